@@ -21,7 +21,7 @@ pub use dry_run::dry_run;
 
 use crate::files::Faults;
 use crate::http;
-use crate::hub::Hub;
+use crate::hub::{Hub, on_compiler_thread};
 use crate::links::{Shared, tls};
 use crate::realtime::Realtime;
 use crate::site::{Digests, SECRETS_FILE, Secret, Site, Sources, compile};
@@ -180,7 +180,7 @@ impl Gateway {
     async fn reload(&mut self, asked: bool) {
         self.watch.renew();
         let (dir, running, tried) = (self.dir.clone(), self.running.clone(), self.tried.clone());
-        let compiling = tokio::task::spawn_blocking(move || {
+        let compiling = on_compiler_thread(move || {
             let sources = Sources::read(&dir);
             let digests = Arc::new(sources.digests());
             (asked || digests != tried).then(|| (digests, recompile(&sources, &running, asked)))

@@ -9,7 +9,7 @@ use serde::de::DeserializeOwned;
 
 use super::error::{Body, Error, json_text, not_json};
 use crate::files::suggest;
-use crate::hub::{Hub, now};
+use crate::hub::{Hub, now, on_compiler_thread};
 use crate::identity::Field;
 use crate::site::{Compiled, Site, Sources, compile_with};
 use crate::wire;
@@ -26,11 +26,11 @@ fn typed<T: DeserializeOwned>(body: Body) -> Result<T, Error> {
         .map_err(|error| if error.is_data() { invalid(error) } else { not_json(&error) })
 }
 
-/// One at a time, since a large site takes much memory to compile.
+/// Drafts wait here and not on the thread, so that a reload is behind one of them at most.
 async fn compile(hub: &Hub, sources: impl FnOnce() -> Sources + Send + 'static) -> Result<Compiled, Error> {
     static TURN: tokio::sync::Mutex<()> = tokio::sync::Mutex::const_new(());
     let (turn, settings) = (TURN.lock().await, hub.read(|state| state.twins.site().settings.clone()));
-    let compiling = tokio::task::spawn_blocking(move || (compile_with(settings, &sources()), drop(turn)).0);
+    let compiling = on_compiler_thread(move || (compile_with(settings, &sources()), drop(turn)).0);
     compiling.await.map_err(|error| Error(StatusCode::INTERNAL_SERVER_ERROR, error.to_string()))
 }
 

@@ -4,6 +4,7 @@
 //! May import `links`, `store` and all below them.
 
 mod calls;
+mod compiler;
 mod history;
 mod remote;
 mod saving;
@@ -20,6 +21,7 @@ use parking_lot::Mutex;
 use tokio::sync::{Notify, Semaphore, broadcast};
 
 pub use calls::{Answer, Sent, Status};
+pub use compiler::on_compiler_thread;
 pub use history::History;
 pub use remote::{Pending, Uplink, UplinkHealth, answered};
 pub use saving::StoreHealth;
