@@ -1,7 +1,7 @@
 //! `sequences`: counters that never repeat a number, and cost the disk next to nothing.
 //!
-//! Each number is written in place before it is used, but not synced: the kernel's cache outlives a
-//! kill. Only a power cut loses it. That shows in the boot id, and every counter then skips ahead.
+//! Each number is written in place before it leaves the process, but not synced: the kernel's cache outlives
+//! a kill. Only a power cut loses it. That shows in the boot id, and every counter then skips ahead.
 //!
 //! Format 1 is text. The first line is `1 FLOOR BOOT`, where FLOOR is what a counter without a line
 //! goes on from, and BOOT the kernel's boot id, or dashes after a clean stop. Each other line is
@@ -18,6 +18,9 @@ pub(super) const FILE: &str = "sequences";
 /// After a power cut. The file is synced long before a counter has gone this far.
 const SKIP: u64 = 1_000_000;
 const SYNC_AFTER: u64 = SKIP / 4;
+const DIGITS: usize = 20;
+/// Numbers this near each other are written in one call.
+const NEAR: usize = 4096;
 const FLOOR_AT: u64 = 2;
 const BOOT_AT: u64 = 23;
 const STOPPED: &str = "------------------------------------";
@@ -26,19 +29,28 @@ struct Counter {
     last: u64,
     synced: u64,
     /// Where its line begins. A full disk may have left it without one.
-    at: Option<u64>,
+    at: Option<usize>,
 }
 
 pub struct Sequences {
     file: Arc<File>,
-    length: u64,
+    /// What the file is to hold, from its second line on; the first is only a filler.
+    text: Vec<u8>,
+    /// The places in `text` of the numbers that the file lacks.
+    unwritten: Vec<usize>,
     floor: u64,
     counters: HashMap<String, Counter>,
     wants_sync: bool,
 }
 
-fn put(file: &File, at: u64, number: u64) -> io::Result<()> {
-    file.write_all_at(format!("{number:020}").as_bytes(), at)
+fn line_of(number: u64, name: &str) -> String {
+    format!("{number:020} {name}\n")
+}
+
+fn put(text: &mut [u8], at: usize, mut number: u64) {
+    for digit in text[at..][..DIGITS].iter_mut().rev() {
+        (*digit, number) = (b'0' + (number % 10) as u8, number / 10);
+    }
 }
 
 impl Sequences {
@@ -56,7 +68,7 @@ impl Sequences {
             .split_inclusive(|byte| *byte == b'\n')
             .map_while(|line| str::from_utf8(line).ok()?.strip_suffix('\n'));
         let numbered = |line: &'_ str| {
-            let (number, rest) = line.split_at_checked(20)?;
+            let (number, rest) = line.split_at_checked(DIGITS)?;
             Some((number.parse::<u64>().ok().filter(|number| *number < 1 << 62)?, rest.strip_prefix(' ')?.to_owned()))
         };
         let first = lines.next().unwrap_or_default();
@@ -69,25 +81,26 @@ impl Sequences {
         } else {
             SKIP
         };
-        let (mut counters, mut length) = (HashMap::new(), BOOT_AT + STOPPED.len() as u64 + 1);
+        let first_length = BOOT_AT as usize + STOPPED.len() + 1;
+        let (mut counters, mut text) = (HashMap::new(), vec![0; first_length]);
         for (last, name) in lines.map_while(numbered).filter(|_| header.is_some()) {
-            let at = length;
-            length += name.len() as u64 + 22;
-            counters.insert(name, Counter { last: last + skip, synced: last + skip, at: Some(at) });
-            put(&file, at, last + skip)?;
+            let (last, at) = (last + skip, Some(text.len()));
+            text.extend(line_of(last, &name).bytes());
+            counters.insert(name, Counter { last, synced: last, at });
         }
+        file.write_all_at(&text[first_length..], first_length as u64)?;
         // With lines lost, only the time is sure to be above all that was used.
         let by_time = jiff::Timestamp::now().as_millisecond().unsigned_abs();
         let floor = match header {
             _ if is_new => 0,
-            Some((floor, _)) if length == bytes.len() as u64 => floor + skip,
+            Some((floor, _)) if text.len() == bytes.len() => floor + skip,
             other => by_time.max(other.map_or(0, |(floor, _)| floor + skip)),
         };
-        file.set_len(length)?;
+        file.set_len(text.len() as u64)?;
         file.write_all_at(format!("1 {floor:020} {}\n", boot.unwrap_or(&"?".repeat(STOPPED.len()))).as_bytes(), 0)?;
         file.sync_all()?;
         File::open(dir)?.sync_all()?;
-        Ok(Self { file: Arc::new(file), length, floor, counters, wants_sync: false })
+        Ok(Self { file: Arc::new(file), text, unwritten: Vec::new(), floor, counters, wants_sync: false })
     }
 
     pub fn names(&self) -> impl Iterator<Item = &str> {
@@ -103,26 +116,48 @@ impl Sequences {
         if let Some(counter) = self.counters.get(name) {
             return counter.last;
         }
-        let line = format!("{:020} {name}\n", self.floor);
-        let at = self.file.write_all_at(line.as_bytes(), self.length).ok().map(|()| self.length);
-        self.length += at.map_or(0, |_| line.len() as u64);
+        let line = line_of(self.floor, name);
+        let at = self.file.write_all_at(line.as_bytes(), self.text.len() as u64).ok().map(|()| self.text.len());
+        self.text.extend(line.bytes().filter(|_| at.is_some()));
         self.counters.insert(name.to_owned(), Counter { last: self.floor, synced: self.floor, at });
         self.floor
     }
 
+    /// The number may not be sent or stored before [`Self::write`].
     pub fn next(&mut self, name: &str) -> u64 {
-        let next = self.last(name) + 1;
-        if let Some(counter) = self.counters.get_mut(name) {
-            counter.last = next;
-            if next - counter.synced >= SYNC_AFTER {
-                (counter.synced, self.wants_sync) = (next, true);
-            }
-            if counter.at.is_none_or(|at| put(&self.file, at, next).is_err()) {
-                self.floor = self.floor.max(next);
-                let _ = put(&self.file, FLOOR_AT, self.floor);
-            }
+        let Some(counter) = self.counters.get_mut(name) else {
+            self.last(name);
+            return self.next(name);
+        };
+        counter.last += 1;
+        let Counter { last, synced, at } = *counter;
+        if last - synced >= SYNC_AFTER {
+            (counter.synced, self.wants_sync) = (last, true);
         }
-        next
+        match at {
+            Some(at) => {
+                put(&mut self.text, at, last);
+                self.unwritten.push(at);
+            }
+            None => self.raise_floor(last),
+        }
+        last
+    }
+
+    pub fn write(&mut self) {
+        self.unwritten.sort_unstable();
+        let written = self.unwritten.chunk_by(|one, next| next - one < NEAR).try_for_each(|places| {
+            self.file.write_all_at(&self.text[places[0]..places[places.len() - 1] + DIGITS], places[0] as u64)
+        });
+        self.unwritten.clear();
+        if written.is_err() {
+            self.raise_floor(self.counters.values().map(|counter| counter.last).max().unwrap_or(0));
+        }
+    }
+
+    fn raise_floor(&mut self, number: u64) {
+        self.floor = self.floor.max(number);
+        let _ = self.file.write_all_at(format!("{:020}", self.floor).as_bytes(), FLOOR_AT);
     }
 
     /// The file, when it is time to sync it.
@@ -131,7 +166,8 @@ impl Sequences {
     }
 
     /// No number may be taken after this.
-    pub fn close(&self) -> io::Result<()> {
+    pub fn close(&mut self) -> io::Result<()> {
+        self.write();
         self.file.sync_all()?;
         self.file.write_all_at(STOPPED.as_bytes(), BOOT_AT)?;
         self.file.sync_all()
@@ -148,10 +184,30 @@ mod tests {
     fn a_counter_goes_on_after_a_stop_or_a_kill_and_skips_after_a_power_cut() {
         let dir = tempfile::tempdir().unwrap();
         let open = |boot: usize| Sequences::open_in(dir.path(), Some(BOOTS[boot])).unwrap();
-        assert_eq!([open(0).next("a"), open(0).next("a"), open(0).next("b")], [1, 2, 1]);
+        let next = |boot, name| {
+            let mut sequences = open(boot);
+            (sequences.next(name), sequences.write()).0
+        };
+        assert_eq!([next(0, "a"), next(0, "a"), next(0, "b")], [1, 2, 1]);
         open(0).close().unwrap();
-        assert_eq!(open(1).next("a"), 3);
-        assert_eq!([open(0).next("a"), open(0).next("b"), open(0).next("lost")], [SKIP + 4, SKIP + 2, SKIP + 1]);
+        assert_eq!(next(1, "a"), 3);
+        assert_eq!([next(0, "a"), next(0, "b"), next(0, "lost")], [SKIP + 4, SKIP + 2, SKIP + 1]);
+    }
+
+    #[test]
+    fn numbers_near_and_far_apart_are_all_written() {
+        let (dir, mut random) = (tempfile::tempdir().unwrap(), fastrand::Rng::with_seed(1));
+        let open = || Sequences::open_in(dir.path(), Some(BOOTS[0])).unwrap();
+        let mut counts = [0; 2000];
+        for taken in [0, 1, 5, 30, 3000, 0] {
+            let mut sequences = open();
+            assert!(counts.iter().enumerate().all(|(twin, count)| sequences.last(&twin.to_string()) == *count));
+            for twin in (0..taken).map(|_| random.usize(..2000)) {
+                counts[twin] += 1;
+                assert_eq!(sequences.next(&twin.to_string()), counts[twin]);
+            }
+            sequences.write();
+        }
     }
 
     #[test]

@@ -145,7 +145,7 @@ impl Outbox {
                 let inner = Event { event: name.clone(), time: wire::time(*time), payload: payload.clone() };
                 let event = Numbered { seq: self.sequences.next(&format!("{id}/events")), inner };
                 let topic = topics::of_twin(id, &format!("events/{}", TwinId::from_any(name)));
-                return self.queue.push(topic, bytes(&event).into(), now);
+                return self.push(topic, &event, now);
             }
             (Notice::Values { time, changes, .. }, Some(AnyTwin::Hardware(twin))) => {
                 let paces = &twin.decision.rule.paces;
@@ -198,7 +198,15 @@ impl Outbox {
     fn send(&mut self, twin: &TwinId, changes: &[Change], time: Timestamp, now: Instant) {
         if !changes.is_empty() {
             let telemetry = ChangesOnly::new(self.sequences.next(twin.as_str()), time, changes);
-            self.queue.push(topics::of_twin(twin, "telemetry"), bytes(&telemetry).into(), now);
+            self.push(topics::of_twin(twin, "telemetry"), &telemetry, now);
+        }
+    }
+
+    fn push(&mut self, topic: String, numbered: &impl Serialize, now: Instant) {
+        self.queue.push(topic, bytes(numbered).into(), now);
+        // A connection writes the numbers with each batch. Without one, what a kill loses must still leave a gap.
+        if !self.connected {
+            self.sequences.write();
         }
     }
 

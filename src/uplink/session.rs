@@ -352,6 +352,9 @@ impl Session<'_> {
                 break;
             }
         }
+        if self.connection.unwritten() > 0 {
+            shared.outbox.lock().sequences.write();
+        }
     }
 
     /// `false` if nothing can go now.

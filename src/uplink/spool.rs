@@ -33,6 +33,7 @@ pub async fn turn(shared: &Shared, patience: Duration) {
     let (job, counters) = {
         let outbox = &mut *shared.outbox.lock();
         let job = outbox.queue.job(patience, outbox.config.settings.queue_size, outbox.connected, Instant::now());
+        outbox.sequences.write();
         (job, outbox.sequences.due_for_sync())
     };
     if let Some(file) = counters {
