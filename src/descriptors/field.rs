@@ -78,6 +78,37 @@ pub struct Field {
     pub optional: bool,
     /// `None` only in a site that has faults, and so never runs.
     validator: Option<Validator>,
+    /// Most fields are no more than this, and most readings then need no validator.
+    range: Option<NumberRange>,
+}
+
+#[derive(Debug)]
+struct NumberRange {
+    whole: bool,
+    minimum: f64,
+    maximum: f64,
+}
+
+impl NumberRange {
+    /// `None` if the schema asks for anything more.
+    fn of(schema: &Value) -> Option<Self> {
+        let known = ["type", "minimum", "maximum", "unit", "widget", "optional", "title", "description", "default"];
+        let whole = schema["type"] == "integer";
+        let bound = |key: &str, none: f64| schema.get(key).map_or(Some(none), Value::as_f64);
+        let is_plain = schema.as_object()?.keys().all(|key| known.contains(&key.as_str()));
+        (is_plain && (whole || schema["type"] == "number")).then_some(Self {
+            whole,
+            minimum: bound("minimum", f64::NEG_INFINITY)?,
+            maximum: bound("maximum", f64::INFINITY)?,
+        })
+    }
+
+    /// A large integer may only round to a bound, so the bounds themselves are left to the validator.
+    fn surely_holds(&self, value: &Value) -> bool {
+        let Value::Number(number) = value else { return false };
+        !(self.whole && number.is_f64())
+            && number.as_f64().is_some_and(|number| self.minimum < number && number < self.maximum)
+    }
 }
 
 impl Field {
@@ -97,7 +128,8 @@ impl Field {
                 )
             })
             .ok();
-        let field = Self { schema, optional: node.at("optional").boolean().unwrap_or(false), validator };
+        let optional = node.at("optional").boolean().unwrap_or(false);
+        let field = Self { range: NumberRange::of(&schema), schema, optional, validator };
         if let (Some(low), Some(high)) = (field.schema["minimum"].as_f64(), field.schema["maximum"].as_f64())
             && low > high
         {
@@ -114,6 +146,15 @@ impl Field {
     }
 
     pub fn validate(&self, value: &Value) -> Result<(), String> {
+        if self.range.as_ref().is_some_and(|range| range.surely_holds(value)) {
+            Ok(())
+        } else {
+            self.ask_validator(value)
+        }
+    }
+
+    #[inline(never)]
+    fn ask_validator(&self, value: &Value) -> Result<(), String> {
         const LONGEST_SHOWN: usize = 80;
         let Some(validator) = self.validator.as_ref().filter(|validator| !validator.is_valid(value)) else {
             return Ok(());
@@ -211,6 +252,37 @@ mod tests {
             field.validate(&json!({"level": 10})).unwrap_err(),
             "at /level, 10 is greater than the maximum of 9"
         );
+    }
+
+    #[test]
+    fn the_short_way_for_numbers_agrees_with_the_validator() {
+        let values = json!([
+            -4,
+            -3,
+            -3.0,
+            -2.5,
+            0,
+            2,
+            2.0,
+            2.5,
+            7,
+            7.5,
+            9007199254740992_u64,
+            9007199254740993_u64,
+            "2",
+            true,
+            [2]
+        ]);
+        for kind in ["number", "integer", "string", "[number, string]"] {
+            for rest in
+                ["unit: V", "minimum: -3, maximum: 7", "maximum: 9007199254740992", "multipleOf: 2", "enum: [2]"]
+            {
+                let (field, _) = compile(&format!("{{type: {kind}, {rest}}}"));
+                for value in values.as_array().unwrap() {
+                    assert_eq!(field.validate(value), field.ask_validator(value), "{kind} {rest} {value}");
+                }
+            }
+        }
     }
 
     #[test]

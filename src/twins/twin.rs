@@ -168,7 +168,8 @@ impl Twin {
     ) -> bool {
         let (online, Decision { id, device, .. }) = (self.is_online(), &self.decision);
         let (mut any_watched, mut any_changed, mut changes) = (false, false, Vec::new());
-        outbox.counts.readings += readings.len() as u64;
+        let count = readings.len();
+        outbox.counts.readings += count as u64;
         for (index, reading) in readings.drain(..) {
             let Some((slot, (name, point))) = self.slots.get_mut(index).zip(device.points.get_index(index)) else {
                 continue;
@@ -191,6 +192,7 @@ impl Twin {
                 }
             }
             if outbox.listening && point.reported.is_some() {
+                changes.reserve_exact(if changes.is_empty() { count } else { 0 });
                 changes.push(Change { name: name.clone(), value: point.shown(&slot.value), quality: slot.quality });
             }
         }

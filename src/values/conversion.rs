@@ -21,6 +21,8 @@ pub static CONVERSION_KEYS: [Key; 4] = [
 pub struct Conversion {
     /// Scale and offset.
     linear: Option<(Decimal, Decimal)>,
+    /// A scale such as 0.1 with no offset, as a fraction. Most readings then need no decimal arithmetic.
+    fraction: Option<(i64, f64)>,
     /// Raw codes and their names.
     names: Vec<(Value, Value)>,
     formula: Option<Expression>,
@@ -72,7 +74,7 @@ impl Conversion {
                 "use scale, offset or enum",
             );
         }
-        Self { linear, names, formula }
+        Self { linear, fraction: linear.and_then(fraction), names, formula }
     }
 
     pub fn has_names(&self) -> bool {
@@ -88,6 +90,16 @@ impl Conversion {
 
     /// A code that the enum lacks is passed on as it is, for the descriptor to flag.
     pub fn read(&self, raw: Value) -> Value {
+        let scaled = self.fraction.zip(raw.as_i64()).and_then(|((above, below), raw)| {
+            // A zero comes out as a whole number, and only these are exact as floats.
+            let product = raw.checked_mul(above).filter(|product| (1..1 << 53).contains(&product.unsigned_abs()))?;
+            Some(product as f64 / below)
+        });
+        scaled.map_or_else(|| self.read_in_decimal(raw), Value::from)
+    }
+
+    #[inline(never)]
+    fn read_in_decimal(&self, raw: Value) -> Value {
         match (&raw, self.linear) {
             (Value::Number(number), Some((scale, offset))) => decimal(number)
                 .and_then(|exact| exact.checked_mul(scale)?.checked_add(offset))
@@ -139,6 +151,11 @@ impl Conversion {
     }
 }
 
+fn fraction((scale, offset): (Decimal, Decimal)) -> Option<(i64, f64)> {
+    let above = scale.mantissa().try_into().ok()?;
+    (offset.is_zero() && (1..=22).contains(&scale.scale())).then(|| (above, 10_i128.pow(scale.scale()) as f64))
+}
+
 fn decimal(number: &Number) -> Option<Decimal> {
     match number.as_i128() {
         Some(integer) => Decimal::try_from_i128_with_scale(integer, 0).ok(),
@@ -167,4 +184,23 @@ pub fn widen(float: f32) -> f64 {
         .ok()
         .and_then(|()| str::from_utf8(&buffer.get_ref()[..buffer.position() as usize]).ok());
     written.and_then(|digits| digits.parse().ok()).unwrap_or(float.into())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::files::sound_yaml;
+
+    #[test]
+    fn scaling_by_a_fraction_gives_what_decimal_arithmetic_does() {
+        let mut random = fastrand::Rng::with_seed(1);
+        for keys in ["0.1", "0.001", "-0.25", "0.00390625", "2.5", "10", "1e-22", "1e-25", "0.1, offset: -40"] {
+            let (node, mut faults) = sound_yaml(&format!("{{scale: {keys}}}"), &Shape::Any);
+            let conversion = Conversion::compile(&node, &Value::Null, &[], &mut faults);
+            assert!(conversion.linear.is_some());
+            for raw in (0..2000).map(|_| random.i64(..) >> random.u32(..64)) {
+                assert_eq!(conversion.read(raw.into()), conversion.read_in_decimal(raw.into()), "{raw} × {keys}");
+            }
+        }
+    }
 }
