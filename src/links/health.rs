@@ -26,8 +26,8 @@ impl Counter {
     /// Each with its name and meaning in metrics.
     pub const ALL: [(Counter, &str, &str); 9] = [
         (Self::Requests, "requests", "Requests and commands sent to hardware"),
-        (Self::Errors, "errors", "Requests that were refused or garbled"),
-        (Self::Timeouts, "timeouts", "Requests that got no reply"),
+        (Self::Errors, "errors", "Requests that were refused or garbled, but for what a scan expects"),
+        (Self::Timeouts, "timeouts", "Requests that got no reply, but for what a scan expects"),
         (Self::SkippedPolls, "skipped_polls", "Polls left out because the hardware is slower than the poll rate"),
         (Self::Messages, "messages", "Messages received"),
         (Self::BadMessages, "bad_messages", "Messages that could not be read as the device file says"),

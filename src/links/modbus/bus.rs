@@ -182,7 +182,9 @@ impl Bus {
         });
         let mut step = interview.step(&place, &self.files);
         if let Step::Ask(question) = step {
+            self.connection.looking = true;
             ask(&mut self.connection, id, question, interview).await;
+            self.connection.looking = false;
             step = interview.step(&place, &self.files);
         }
         if matches!(step, Step::Absent(Failure::Silent | Failure::Garbled(_)))

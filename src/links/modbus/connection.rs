@@ -100,6 +100,7 @@ impl Connections {
             settings,
             health,
             sweeping: false,
+            looking: false,
             connects: 0,
             formats: HashMap::new(),
             usual_format: 0,
@@ -126,6 +127,8 @@ pub struct Connection {
     health: Arc<Health>,
     /// The host is one of a range, and nothing is known to be there.
     pub sweeping: bool,
+    /// A look asks what a unit may well not have, or where there may be none. That is no fault of the link.
+    pub looking: bool,
     pub connects: u64,
     /// Which of the port's formats each unit is spoken to in, and how many it has failed in a row.
     formats: HashMap<u8, (usize, usize)>,
@@ -202,7 +205,11 @@ impl Connection {
         line.open.take_if(|_| {
             is_broken || (is_silent && self.host.is_some() && line.silences.is_multiple_of(most_silences))
         });
-        self.health.count(if is_silent { Counter::Timeouts } else { Counter::Errors }, result.is_err().into());
+        let is_expected =
+            self.looking && matches!(result, Err(Failure::Silent | Failure::Absent | Failure::Refused(_)));
+        if result.is_err() && !is_expected {
+            self.health.count(if is_silent { Counter::Timeouts } else { Counter::Errors }, 1);
+        }
         result
     }
 
