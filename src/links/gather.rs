@@ -3,12 +3,12 @@
 
 use std::time::{Duration, Instant};
 
-/// A stream is dense once this many messages have each come within a pause of the last.
+/// A stream is dense once this many messages have each come within [`GAP`] of the last.
 const DENSE: u32 = 32;
-const PAUSE: Duration = Duration::from_millis(2);
+const GAP: Duration = Duration::from_millis(2);
 
-#[derive(Default)]
 pub struct Gather {
+    pause: Duration,
     last: Option<Instant>,
     streak: u32,
     /// Messages since a pause, until the next chance of one.
@@ -16,10 +16,19 @@ pub struct Gather {
 }
 
 impl Gather {
+    pub fn new(pause: Duration) -> Self {
+        Self { pause, last: None, streak: 0, gathered: None }
+    }
+
+    /// Someone waits for what has just come, so the stream counts as sparse again.
+    pub fn hurry(&mut self) {
+        self.streak = 0;
+    }
+
     pub fn note(&mut self, now: Instant) {
         match (&mut self.gathered, self.last.replace(now)) {
             (Some(count), _) => *count += 1,
-            (None, Some(last)) if now - last < PAUSE => self.streak = self.streak.saturating_add(1),
+            (None, Some(last)) if now - last < GAP => self.streak = self.streak.saturating_add(1),
             (None, _) => self.streak = 0,
         }
     }
@@ -30,7 +39,7 @@ impl Gather {
             self.streak = 0;
         }
         self.gathered = (self.streak >= DENSE).then_some(0);
-        self.gathered.map(|_| PAUSE)
+        self.gathered.map(|_| self.pause)
     }
 }
 
@@ -40,7 +49,7 @@ mod tests {
 
     /// How many of 330 turns end in a pause. In a turn after a pause, `gathered` messages come.
     fn pauses(gap: Duration, gathered: u32) -> usize {
-        let (mut gather, mut now, mut count) = (Gather::default(), Instant::now(), 1);
+        let (mut gather, mut now, mut count) = (Gather::new(GAP), Instant::now(), 1);
         let turn = |_: &u32| {
             now += gap;
             (0..count).for_each(|_| gather.note(now));
@@ -53,6 +62,6 @@ mod tests {
 
     #[test]
     fn only_a_dense_stream_that_goes_on_by_itself_is_kept_waiting() {
-        assert_eq!([pauses(PAUSE / 4, 4), pauses(PAUSE / 4, 1), pauses(PAUSE, 4)], [298, 10, 0]);
+        assert_eq!([pauses(GAP / 4, 4), pauses(GAP / 4, 1), pauses(GAP, 4)], [298, 10, 0]);
     }
 }

@@ -29,6 +29,8 @@ const COALESCE_AT: usize = 1 << 20;
 const MAX_OUTGOING: usize = 8 << 20;
 /// Messages that come faster than they can be taken are refused beyond this.
 const MAX_INCOMING: usize = 16 << 20;
+/// Between the batches of a dense stream to one app.
+const PAUSE: Duration = Duration::from_millis(4);
 
 #[derive(Default)]
 pub struct Connection {
@@ -166,9 +168,12 @@ async fn take_messages(connection: Arc<Connection>, hub: Arc<Hub>, realtime: Arc
 async fn send_messages(connection: Arc<Connection>, hub: Arc<Hub>, session: SessionId, socket: Sid, wires: Wires) {
     // The library has no way to wait for room, so a full buffer is tried again, ever less often.
     let pause = async |tries: u32| tokio::time::sleep(Duration::from_millis(1 << tries.min(8))).await;
-    let mut gather = Gather::default();
+    let mut gather = Gather::new(PAUSE);
     while let Some((arguments, ack)) = connection.outgoing.next().await {
-        gather.note(Instant::now());
+        match ack {
+            Some(_) => gather.hurry(),
+            None => gather.note(Instant::now()),
+        }
         for tries in 0.. {
             match wires.send(socket, &arguments, ack) {
                 Sending::Full if tries == 0 => tokio::task::yield_now().await,

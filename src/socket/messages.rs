@@ -1,5 +1,6 @@
 //! `twinMessage` in both directions, and `twinUpdated`.
 
+use serde::Serialize;
 use serde_json::{Map, Value, json};
 
 use crate::hub::{Answer, Body, Content, Hub, Sent, SessionId, Signal, Status};
@@ -12,33 +13,51 @@ const MAX_REQUEST_ID_BYTES: usize = 256;
 
 /// The arguments of the event that carries `content`.
 pub fn encode(content: &Content, twins: &Twins) -> String {
-    match content {
-        Content::Twin { twin, with_settings } => json!(["twinUpdated", {"twinId": twin.id().as_str(), "data": wire::Twin::seen(*twin, twins, *with_settings)}]),
-        Content::Removed(twin) => json!(["twinDeleted", {"twinId": twin.as_str()}]),
-        Content::Message { twin, source, body } => {
-            let elsewhere = twins.find(source.as_str()).ok().and_then(AnyTwin::gateway);
-            let gateway = elsewhere.map_or(twins.site().settings.gateway.as_str(), |gateway| gateway);
-            let envelope = |kind: String, data: Value| json!({"type": kind, "sourceTwinId": source.as_str(), "sourceDeviceId": gateway, "data": data});
-            let data = match body {
-                Body::Relayed(envelope) => (*envelope).clone(),
-                Body::Named { name, payload, request } => {
-                    let is_app = twins.find(twin.as_str()).is_ok_and(AnyTwin::is_app);
-                    let mut data = (*payload).clone();
-                    // In an event, this key would make a client take it for an action.
-                    data.shift_remove("requestId");
-                    data.extend(request.map(|request| ("requestId".to_owned(), request.clone())));
-                    envelope(if is_app { format!("edgeInstance:{name}") } else { format!("peripheralInstance:{twin}:{name}") }, data.into())
-                }
-                Body::Answer { answer, request } => {
-                    let mut data = json!(wire::Answer::of((*answer).clone()));
-                    data["requestId"] = (*request).clone();
-                    envelope("response".to_owned(), data)
-                }
-            };
-            json!(["twinMessage", {"twinId": twin.as_str(), "sourceTwinId": source.as_str(), "sourceDeviceId": gateway, "data": data}])
+    let (event, payload) = match content {
+        Content::Twin { twin, with_settings } => {
+            let data = wire::Twin::seen(*twin, twins, *with_settings);
+            ("twinUpdated", json!({"twinId": twin.id().as_str(), "data": data}))
         }
-    }
-    .to_string()
+        Content::Removed(twin) => ("twinDeleted", json!({"twinId": twin.as_str()})),
+        Content::Message { twin, source, body } => return twin_message(twin, source, body, twins),
+    };
+    serde_json::to_string(&(event, payload)).unwrap_or_default()
+}
+
+#[derive(Serialize)]
+#[serde(rename_all = "camelCase")]
+struct TwinMessage<'a> {
+    twin_id: &'a str,
+    source_twin_id: &'a str,
+    source_device_id: &'a str,
+    data: &'a Value,
+}
+
+fn twin_message(twin: &TwinId, source: &TwinId, body: &Body, twins: &Twins) -> String {
+    let elsewhere = twins.find(source.as_str()).ok().and_then(AnyTwin::gateway);
+    let gateway = elsewhere.map_or(twins.site().settings.gateway.as_str(), |gateway| gateway);
+    let envelope = |kind: String, data: Value| json!({"type": kind, "sourceTwinId": source.as_str(), "sourceDeviceId": gateway, "data": data});
+    let data = match body {
+        Body::Relayed(envelope) => envelope,
+        Body::Named { name, payload, request } => {
+            let is_app = twins.find(twin.as_str()).is_ok_and(AnyTwin::is_app);
+            let kind =
+                if is_app { format!("edgeInstance:{name}") } else { format!("peripheralInstance:{twin}:{name}") };
+            let mut data = (*payload).clone();
+            // In an event, this key would make a client take it for an action.
+            data.shift_remove("requestId");
+            data.extend(request.map(|request| ("requestId".to_owned(), request.clone())));
+            &envelope(kind, data.into())
+        }
+        Body::Answer { answer, request } => {
+            let mut data = json!(wire::Answer::of((*answer).clone()));
+            data["requestId"] = (*request).clone();
+            &envelope("response".to_owned(), data)
+        }
+    };
+    let message =
+        TwinMessage { twin_id: twin.as_str(), source_twin_id: source.as_str(), source_device_id: gateway, data };
+    serde_json::to_string(&("twinMessage", message)).unwrap_or_default()
 }
 
 pub fn twin_id(value: &Value, key: &str) -> Result<TwinId, Refusal> {

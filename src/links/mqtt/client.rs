@@ -19,6 +19,8 @@ use crate::links::{Context, Counter, Gather, Request};
 /// Commands that the broker has not acknowledged. One more is refused.
 const MAX_OUTSTANDING: usize = 16_384;
 const TICK: Duration = Duration::from_millis(200);
+/// Between the batches of a dense stream. A reading is to reach a data channel within 10 ms.
+const PAUSE: Duration = Duration::from_millis(2);
 /// Brokers limit the size of a packet.
 const FILTERS_AT_ONCE: usize = 200;
 
@@ -42,7 +44,7 @@ pub async fn converse(options: MqttOptions, listener: &mut Listener, context: &C
         // Two gateways may hear each other's replies, so they count from different places.
         last_request: jiff::Timestamp::now().subsec_nanosecond().unsigned_abs(),
     };
-    let mut gather = Gather::default();
+    let mut gather = Gather::new(PAUSE);
     let mut ticks = tokio::time::interval(TICK);
     ticks.set_missed_tick_behavior(tokio::time::MissedTickBehavior::Delay);
     loop {
