@@ -76,6 +76,7 @@ pub fn descriptor(task: Task, dir: &Path, terminal: Terminal) -> Outcome {
         Task::New { name } => {
             let (name, version) = name.split_once('@').unwrap_or((&name, "1.0.0"));
             add(
+                "the new descriptor",
                 SCAFFOLD.replace("VERSION", &yaml_scalar(version)).replacen("NAME", &yaml_scalar(name), 1),
                 Vec::new(),
                 dir,
@@ -105,9 +106,9 @@ fn stem(descriptor: &Descriptor) -> String {
 }
 
 /// Writes the text as a new descriptor file, if it is sound.
-fn add(text: String, notes: Vec<String>, dir: &Path, terminal: Terminal) -> Outcome {
+fn add(origin: &str, text: String, notes: Vec<String>, dir: &Path, terminal: Terminal) -> Outcome {
     let mut faults = Faults::default();
-    let documents = read_yaml("the new descriptor", text.as_bytes(), &DESCRIPTOR_FILE, &mut faults).unwrap_or_default();
+    let documents = read_yaml(origin, text.as_bytes(), &DESCRIPTOR_FILE, &mut faults).unwrap_or_default();
     let descriptor =
         documents.first().and_then(|node| Descriptor::compile(node, &mut faults)).filter(|_| !faults.has_errors());
     let descriptor = descriptor.ok_or_else(|| Failure::SiteFaults(Box::new(faults)))?;
@@ -151,7 +152,7 @@ fn import(file: &Path, name: Option<String>, version: Option<String>, dir: &Path
     let (text, notes) =
         from_json_schema(&schema, name, version.as_deref().or(schema["version"].as_str()).unwrap_or("1.0.0"))
             .map_err(failed)?;
-    add(text, notes, dir, terminal)
+    add(&format!("the descriptor made from {}", file.display()), text, notes, dir, terminal)
 }
 
 fn publish(name: Option<&str>, dir: &Path, terminal: Terminal) -> Outcome {

@@ -12,11 +12,12 @@ use crate::gateway::environment;
 use crate::site::{SETTINGS_FILE, Site, Sources, compile};
 
 pub const LINK_NAME: &str = "scan";
+pub const MODBUS_KINDS: [&str; 3] = ["modbus-tcp", "modbus-rtu", "modbus-rtu-over-tcp"];
 
 #[derive(Args)]
 pub struct LinkFlags {
     /// The kind of link
-    #[arg(value_name = "TYPE", value_parser = ["modbus-tcp", "modbus-rtu", "modbus-rtu-over-tcp", "mqtt", "serial"])]
+    #[arg(value_name = "TYPE", value_parser = [&MODBUS_KINDS[..], &["mqtt", "serial"]].concat())]
     kind: String,
     /// Hosts or ranges, a serial path or pattern, or a broker's URL
     #[arg(required = true, value_name = "WHERE")]

@@ -93,6 +93,11 @@ enum Command {
         plan: PlanOptions,
     },
     /// Read Modbus registers, and show them in every type and byte order
+    #[command(
+        mut_arg("kind", |kind| kind.value_parser(link_flags::MODBUS_KINDS)),
+        mut_arg("targets", |targets| targets.help("A host, or a serial path")),
+        mut_arg("username", |username| username.hide(true))
+    )]
     Probe {
         #[command(flatten)]
         link: link_flags::LinkFlags,
