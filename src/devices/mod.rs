@@ -22,7 +22,7 @@ pub use samples::run as run_samples;
 pub use sighting::Sighting;
 
 use crate::descriptors::{DESCRIPTOR_FILE, Descriptor, Descriptors, qualified_name};
-use crate::files::shape::{key, required};
+use crate::files::shape::{TEXTS, key, required};
 use crate::files::{Faults, Node, Severity, Shape, read_json, suggest};
 use crate::identity::Field;
 use modbus::ModbusDevice;
@@ -31,14 +31,10 @@ use serial::SerialDevice;
 
 pub static DEVICE_FILE: Shape = Shape::Keys(&[&[
     required("device", &Shape::Text, "The name, such as acme/th20."),
-    required(
-        "descriptor",
-        &Shape::OneOrList(&Shape::Text),
-        "The descriptor that it fulfils, as name@version; or a list of them.",
-    ),
+    required("descriptor", &TEXTS, "The descriptor that it fulfils, as name@version; or a list of them."),
     key("title", &Shape::Text, "A short name for people."),
     key("description", &Shape::Text, "What the hardware is."),
-    key("sources", &Shape::OneOrList(&Shape::Text), "Where its facts come from."),
+    key("sources", &TEXTS, "Where its facts come from."),
     key("tried_on_hardware", &Shape::Boolean, "Whether the file was tried on the real device."),
     key("samples", &Shape::List(&samples::SAMPLE), "Raw input and what must come of it; check runs these."),
     key("serial", &serial::SECTION, "For hardware on a serial link."),

@@ -91,6 +91,10 @@ impl Node {
         }
     }
 
+    pub fn strings(&self) -> Vec<String> {
+        self.items().iter().filter_map(Self::string).collect()
+    }
+
     pub fn is_null(&self) -> bool {
         matches!(self.kind, Kind::Null)
     }

@@ -26,6 +26,8 @@ pub enum Shape {
     Defined(&'static str, &'static Shape),
 }
 
+pub static TEXTS: Shape = Shape::OneOrList(&Shape::Text);
+
 #[derive(Debug)]
 pub struct Key {
     pub name: &'static str,

@@ -7,10 +7,9 @@ use axum::http::{Method, StatusCode, Uri};
 use axum::response::{IntoResponse, Response};
 use serde_json::Value;
 
-use crate::files::MAX_DEPTH;
 use crate::hub::UpdateError;
 use crate::twins::Refusal;
-use crate::values::is_shallow;
+use crate::values::parse_json;
 use crate::wire;
 
 pub type Body = Result<Bytes, BytesRejection>;
@@ -67,11 +66,7 @@ pub fn not_json(error: &serde_json::Error) -> Error {
 }
 
 pub fn json_body(body: Body) -> Result<Value, Error> {
-    match serde_json::from_slice(&json_text(body)?) {
-        Ok(value) if is_shallow(&value) => Ok(value),
-        Ok(_) => Err(Error(StatusCode::BAD_REQUEST, format!("the body nests deeper than {MAX_DEPTH} levels"))),
-        Err(error) => Err(not_json(&error)),
-    }
+    parse_json(&json_text(body)?).map_err(|fault| Error(StatusCode::BAD_REQUEST, format!("the body {fault}")))
 }
 
 pub async fn no_route(uri: Uri) -> Error {

@@ -8,7 +8,7 @@ use webrtc::data_channel::{DataChannel, DataChannelEvent};
 
 use super::{Dial, telemetry};
 use crate::hub::{Answer, Hub};
-use crate::values::is_shallow;
+use crate::values::parse_json;
 use crate::wire;
 
 /// Further ones wait in the channel.
@@ -34,7 +34,7 @@ pub async fn next_message(channel: &dyn DataChannel) -> Option<BytesMut> {
 pub async fn serve(channel: &dyn DataChannel, hub: &Hub, dial: &Dial, tells: bool, obeys: bool) {
     let messages = stream::unfold((), |()| async move { Some((next_message(channel).await?, ())) });
     let control = messages.for_each_concurrent(MAX_ACTIONS, |message| async move {
-        let message = serde_json::from_slice(&message).ok().filter(is_shallow).unwrap_or_default();
+        let message = parse_json(&message).unwrap_or_default();
         let answer = if obeys {
             act(&message, hub, dial).await
         } else {

@@ -21,7 +21,7 @@ pub use telemetry::{Pace, Paces};
 
 use crate::descriptors::{Descriptor, Descriptors};
 use crate::devices::{DeviceFile, DeviceFiles};
-use crate::files::shape::{key, required};
+use crate::files::shape::{TEXTS, key, required};
 use crate::files::{Faults, Node, Shape, Span, suggest};
 use crate::identity::{Field, Identity, TwinId};
 use crate::values::Template;
@@ -36,11 +36,7 @@ static RULE: Shape = Shape::Keys(&[&[
     ),
     required("match", &matching::MATCH, "The identities that the rule takes; {} takes all."),
     key("device", &Shape::Text, "The device file. The default is the one that recognised the hardware."),
-    key(
-        "descriptor",
-        &Shape::OneOrList(&Shape::Text),
-        "The descriptor of a twin without hardware, as name@version; or a list of them.",
-    ),
+    key("descriptor", &TEXTS, "The descriptor of a twin without hardware, as name@version; or a list of them."),
     key(
         "twin",
         &Shape::Keys(&[&[

@@ -4,11 +4,10 @@ use globset::{Glob, GlobSet};
 use serde_json::Value;
 
 use super::Secret;
-use crate::files::shape::{key, required};
+use crate::files::shape::{TEXTS, key, required};
 use crate::files::{Faults, Node, Shape};
 use crate::identity::TwinId;
 
-static TEXTS: Shape = Shape::OneOrList(&Shape::Text);
 pub static APP: Shape = Shape::Keys(&[&[
     required("type", &Shape::Choice(&["screen", "edge"]), "The kind of app."),
     key("name", &Shape::Text, "The name of its twin."),
@@ -83,7 +82,7 @@ impl AppSettings {
             kind: if node.at("type").text()? == "screen" { AppKind::Screen } else { AppKind::Edge },
             name: node.at("name").string().unwrap_or(id.to_owned()),
             settings: node.at("settings").entries().map(|(key, _, value)| (key, value.json())).collect(),
-            descriptors: node.at("descriptors").items().iter().filter_map(Node::string).collect(),
+            descriptors: node.at("descriptors").strings(),
             key: node.at("key").text().map(Secret::new),
             origins,
             reads,

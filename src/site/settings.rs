@@ -205,6 +205,10 @@ pub(super) fn certificate(table: &Node, dir: &Path, faults: &mut Faults) -> Opti
 }
 
 /// `username` and `password`.
+pub(super) fn login_in_url(span: Span, faults: &mut Faults) {
+    faults.error(span, "the URL holds a login", "give it as username and password, where no character needs escaping");
+}
+
 pub(super) fn login(table: &Node, faults: &mut Faults) -> Option<(String, Secret)> {
     needs(table, &[("password", "username")], faults);
     Some((table.at("username").string()?, Secret::new(table.at("password").text().unwrap_or_default())))

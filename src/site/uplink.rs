@@ -7,11 +7,10 @@ use globset::GlobSet;
 
 use super::MqttSettings;
 use super::apps::twin_globs;
-use crate::files::shape::{key, required};
+use crate::files::shape::{TEXTS, key, required};
 use crate::files::{Faults, Node, Shape};
 use crate::identity::TwinId;
 
-static TEXTS: Shape = Shape::OneOrList(&Shape::Text);
 pub static UPLINK: Shape = Shape::Keys(&[
     &[required("url", &Shape::Text, "The broker, as mqtt://host:port or mqtts://host:port. It must speak MQTT 5.")],
     &MqttSettings::CLIENT_KEYS,
@@ -60,10 +59,7 @@ impl PartialEq for Selection {
 
 impl Selection {
     fn compile(table: &Node, key: &str, faults: &mut Faults) -> Self {
-        Self {
-            written: table.at(key).items().iter().filter_map(Node::string).collect(),
-            globs: twin_globs(table, key, faults),
-        }
+        Self { written: table.at(key).strings(), globs: twin_globs(table, key, faults) }
     }
 
     pub fn has(&self, twin: &TwinId) -> bool {

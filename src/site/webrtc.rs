@@ -5,10 +5,9 @@ use std::ops::RangeInclusive;
 
 use super::Secret;
 use super::settings::needs;
-use crate::files::shape::key;
+use crate::files::shape::{TEXTS, key};
 use crate::files::{Faults, Node, Shape};
 
-static TEXTS: Shape = Shape::OneOrList(&Shape::Text);
 pub static WEBRTC: Shape = Shape::Keys(&[&[
     key("stun", &TEXTS, "STUN servers, as stun:host:port. There is no default."),
     key("turn", &TEXTS, "TURN servers, as turn:host:port or turns:host:port."),

@@ -17,7 +17,7 @@ use crate::hub::{Answer, UpdateError};
 use crate::identity::TwinId;
 use crate::store::UplinkStore;
 use crate::twins::{Cause, Refusal};
-use crate::values::{as_text, is_shallow};
+use crate::values::{as_text, parse_json};
 use crate::wire;
 use crate::wire::uplink::{Action, DesiredChange, Reply};
 
@@ -78,7 +78,7 @@ pub async fn serve(shared: Arc<Shared>, mut commands: mpsc::Receiver<Command>) {
             |twin: &TwinId| !command.payload.is_empty() && shared.hub.read(|state| state.twins.is_local(twin.as_str()));
         if let Some(twin) = command.twin.clone().filter(|twin| is_own(twin) && config.settings.share.has(twin)) {
             let text = command.payload.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&command.payload);
-            let message = serde_json::from_slice(text).ok().filter(is_shallow).unwrap_or_default();
+            let message = parse_json(text).unwrap_or_default();
             let asked = Asked { shared: shared.clone(), config, twin, message, running: Arc::clone(&running) };
             let outcome = match &command.action {
                 _ if command.retained => Err(Refusal::Invalid("a retained command is never taken".to_owned())),

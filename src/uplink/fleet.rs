@@ -13,7 +13,7 @@ use crate::descriptors::{DESCRIPTOR_FILE, Descriptor};
 use crate::files::{Faults, read_json};
 use crate::identity::{TwinId, digest};
 use crate::twins::{AnyTwin, Quality, Twins};
-use crate::values::is_shallow;
+use crate::values::parse_json;
 use crate::wire::uplink::{GatewayStatus, Numbered};
 use crate::wire::{self, Presence};
 
@@ -72,7 +72,7 @@ impl Publisher {
 
 /// `None` if it is not such JSON, or nests too deep.
 pub fn parse<T: DeserializeOwned>(payload: &[u8]) -> Option<T> {
-    serde_json::from_value(serde_json::from_slice::<Value>(payload).ok().filter(is_shallow)?).ok()
+    serde_json::from_value(parse_json(payload).ok()?).ok()
 }
 
 pub fn hear(shared: &Shared, config: &Config, topic: Topic, payload: &[u8]) {

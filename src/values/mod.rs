@@ -20,6 +20,8 @@ pub use expression::Expression;
 pub use jinja::JinjaTemplate;
 pub use template::{Lookup, Template, ValueTemplate};
 
+use crate::files::MAX_DEPTH;
+
 /// What reading a point gave. `Ok(Value::Null)` is the device saying that it has no value.
 pub type Reading = Result<Value, Arc<str>>;
 
@@ -59,6 +61,19 @@ pub fn merge(target: &mut Value, patch: &Value) {
     }
 }
 
+#[derive(Debug, thiserror::Error)]
+pub enum JsonFault {
+    #[error("is not JSON: {0}")]
+    Syntax(#[from] serde_json::Error),
+    #[error("nests deeper than {MAX_DEPTH} levels")]
+    TooDeep,
+}
+
+/// For JSON from outside.
+pub fn parse_json(bytes: &[u8]) -> Result<Value, JsonFault> {
+    Some(serde_json::from_slice(bytes)?).filter(is_shallow).ok_or(JsonFault::TooDeep)
+}
+
 /// Whether it nests no deeper than a file may. Only such values are sure to be read back from within
 /// a record or a twin.
 pub fn is_shallow(value: &Value) -> bool {
@@ -69,5 +84,5 @@ pub fn is_shallow(value: &Value) -> bool {
             _ => true,
         }
     }
-    within(value, crate::files::MAX_DEPTH)
+    within(value, MAX_DEPTH)
 }

@@ -17,7 +17,7 @@ pub use topic::{MAX_ADDRESS_BYTES, TopicPattern, covers};
 use super::identify::{EXPECT_KEY, identify_keys};
 use super::point::POINT_KEYS;
 use super::{Identify, Point, Section};
-use crate::files::shape::{Key, key, required};
+use crate::files::shape::{Key, TEXTS, key, required};
 use crate::files::{Faults, Node, Shape};
 use crate::identity::{MATCHER, Matcher};
 use crate::values::{CONVERSION_KEYS, as_text};
@@ -66,8 +66,8 @@ static AVAILABILITY: Shape = Shape::Keys(&[
     &EXTRACT_KEYS,
     &[
         key("topic", &Shape::Text, TOPIC_HELP),
-        key("online", &Shape::OneOrList(&Shape::Text), "The value that means online. The default is online."),
-        key("offline", &Shape::OneOrList(&Shape::Text), "The value that means offline. The default is offline."),
+        key("online", &TEXTS, "The value that means online. The default is online."),
+        key("offline", &TEXTS, "The value that means offline. The default is offline."),
         key("timeout", &Shape::Duration(100), "The device is offline after this much silence."),
     ],
 ]);
@@ -238,9 +238,7 @@ impl Source {
 
 impl Availability {
     fn compile(node: &Node, section: &Section, faults: &mut Faults) -> Option<Self> {
-        let words = |key: &str| {
-            node.get(key).map_or(vec![key.to_owned()], |given| given.items().iter().filter_map(Node::string).collect())
-        };
+        let words = |key: &str| node.get(key).map_or(vec![key.to_owned()], Node::strings);
         Some(Self {
             topic: TopicPattern::compile(node.at("topic"), section.generated, faults)?,
             extract: Extract::compile(node, &json!({"type": "string"}), faults),

@@ -4,9 +4,9 @@ use std::cell::OnceCell;
 
 use serde_json::Value;
 
-use crate::files::shape::{Key, key};
-use crate::files::{Faults, MAX_DEPTH, Node, Shape};
-use crate::values::{Decoder, Format, JinjaTemplate, is_shallow};
+use crate::files::shape::{Key, TEXTS, key};
+use crate::files::{Faults, Node, Shape};
+use crate::values::{Decoder, Format, JinjaTemplate, parse_json};
 
 pub static PATH: Shape = Shape::OneOrList(&Shape::Text);
 pub static EXTRACT_KEYS: [Key; 4] = [
@@ -21,7 +21,7 @@ pub static EXTRACT_KEYS: [Key; 4] = [
         &Shape::Choice(&["json", "text", "number", "bytes"]),
         "What the value is. The default follows the descriptor's type.",
     ),
-    key("missing", &Shape::OneOrList(&Shape::Text), "Raw values that mean \"no value\"."),
+    key("missing", &TEXTS, "Raw values that mean \"no value\"."),
 ];
 
 /// A message's bytes, parsed at most once however many points read them.
@@ -38,11 +38,7 @@ impl<'a> Payload<'a> {
     pub fn json(&self) -> Result<&Value, String> {
         // Firmware written in C often sends the NUL that ends its string.
         let bytes = self.bytes.strip_suffix(b"\0").unwrap_or(self.bytes);
-        let parse = || match serde_json::from_slice(bytes) {
-            Ok(value) if is_shallow(&value) => Ok(value),
-            Ok(_) => Err(format!("the payload nests deeper than {MAX_DEPTH} levels")),
-            Err(error) => Err(format!("the payload is not JSON: {error}")),
-        };
+        let parse = || parse_json(bytes).map_err(|fault| format!("the payload {fault}"));
         self.json.get_or_init(parse).as_ref().map_err(String::clone)
     }
 
@@ -64,7 +60,7 @@ impl JsonPath {
                 .filter(|key| !key.is_empty())
                 .map(str::to_owned)
                 .collect(),
-            None => node.items().iter().filter_map(Node::string).collect(),
+            None => node.strings(),
         })
     }
 

@@ -5,13 +5,13 @@ use serde_json::Value;
 
 use super::ENDIAN;
 use super::encoding::{Encoding, PACKED, Packed};
-use crate::files::shape::{Key, key};
+use crate::files::shape::{Key, TEXTS, key};
 use crate::files::{Faults, Node, Shape};
 use crate::values::{Decoder, Format};
 
 pub static CAPTURE_KEYS: [Key; 5] = [
     key("format", &Shape::Choice(&["text", "number"]), "What the text is. The default follows the descriptor's type."),
-    key("missing", &Shape::OneOrList(&Shape::Text), "Raw values that mean \"no value\". An empty group always does."),
+    key("missing", &TEXTS, "Raw values that mean \"no value\". An empty group always does."),
     key("type", &PACKED, "The group is bytes, which hold a number of this type."),
     key("endian", &ENDIAN, "The order of those bytes. The default is big."),
     key("bit", &Shape::Integer(0, 31), "One bit of that number, as true or false."),

@@ -4,14 +4,14 @@ use std::time::Duration;
 
 use super::checksum::Checksum;
 use super::encoding::Encoding;
-use crate::files::shape::{key, required};
+use crate::files::shape::{TEXTS, key, required};
 use crate::files::{Faults, Node, Shape};
 
 /// A frame that stops half way for this long will not be finished.
 const ABANDONED_AFTER: Duration = Duration::from_secs(2);
 
 pub static FRAMING: Shape = Shape::Keys(&[&[
-    key("delimiter", &Shape::OneOrList(&Shape::Text), "What ends a frame. With several, any of them does."),
+    key("delimiter", &TEXTS, "What ends a frame. With several, any of them does."),
     key(
         "length",
         &Shape::OrMap(

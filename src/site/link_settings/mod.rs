@@ -15,18 +15,14 @@ pub use port::{LineFormat, PortSettings};
 pub use rtsp::RtspSettings;
 
 use crate::devices::{DeviceFile, Sighting};
-use crate::files::shape::{Key, key, required};
+use crate::files::shape::{Key, TEXTS, key, required};
 use crate::files::{Faults, Node, Shape};
 use crate::identity::Field;
 use crate::standards::Standard;
 
 static LINK_KEYS: [Key; 3] = [
     required("type", &Shape::Text, "The kind of link."),
-    key(
-        "devices",
-        &Shape::OneOrList(&Shape::Text),
-        "Only these device files may speak on the link. The default is all.",
-    ),
+    key("devices", &TEXTS, "Only these device files may speak on the link. The default is all."),
     key(
         "discover",
         &Shape::OneOrList(&Shape::Choice(&Standard::NAMES)),
@@ -35,11 +31,7 @@ static LINK_KEYS: [Key; 3] = [
 ];
 static VIRTUAL: Shape = Shape::Keys(&[&[
     required("type", &Shape::Text, "The kind of link."),
-    key(
-        "addresses",
-        &Shape::OneOrList(&Shape::Text),
-        "One sighting for each. The default is one, with the link's name.",
-    ),
+    key("addresses", &TEXTS, "One sighting for each. The default is one, with the link's name."),
 ]]);
 static SERIAL: Shape = Shape::Keys(&[
     &LINK_KEYS,
@@ -114,7 +106,7 @@ impl LinkKind {
 
 impl LinkSettings {
     pub(super) fn compile(name: &str, node: &Node, dir: &Path, faults: &mut Faults) -> Option<Self> {
-        let strings = |key: &str| node.get(key).map(|list| list.items().iter().filter_map(Node::string).collect());
+        let strings = |key: &str| node.get(key).map(Node::strings);
         let kind = match node.at("type").text()? {
             "modbus-tcp" | "modbus-rtu" | "modbus-rtu-over-tcp" => {
                 LinkKind::Modbus(Arc::new(ModbusSettings::compile(node, dir, faults)))

@@ -12,29 +12,21 @@ use ipnet::Ipv4Net;
 use super::LINK_KEYS;
 use super::port::{PORT_KEYS, PortSettings};
 use crate::devices::modbus::{MAX_BLOCK, MERGE_KEYS};
-use crate::files::shape::{Key, key, required};
+use crate::files::shape::{Key, TEXTS, key, required};
 use crate::files::{Faults, Node, Shape, parse_integer};
 
 /// A /20.
 const MAX_HOSTS: usize = 4096;
 
 static BUS_KEYS: [Key; 5] = [
-    key(
-        "units",
-        &Shape::OneOrList(&Shape::Text),
-        "The unit ids to look for, such as \"1-4, 17\". The default is 1 on TCP and 1-247 on RTU.",
-    ),
+    key("units", &TEXTS, "The unit ids to look for, such as \"1-4, 17\". The default is 1 on TCP and 1-247 on RTU."),
     key("timeout", &Shape::Duration(10), "How long a reply may take. The default is 1s on TCP and 500ms on RTU."),
     key("rescan", &Shape::Duration(100), "How often to look for new units and new identities. The default is 30s."),
     key("pause", &Shape::Duration(0), "The least time between a reply and the next request."),
     key("pause_after_connect", &Shape::Duration(0), "The time between connecting and the first request."),
 ];
 static HOST_KEYS: [Key; 2] = [
-    required(
-        "hosts",
-        &Shape::OneOrList(&Shape::Text),
-        "Hosts and IPv4 ranges, each with an optional port: plc.local, 192.168.1.0/24:5020.",
-    ),
+    required("hosts", &TEXTS, "Hosts and IPv4 ranges, each with an optional port: plc.local, 192.168.1.0/24:5020."),
     key("port", &Shape::Integer(1, 0xFFFF), "The port of hosts that name none. The default is 502."),
 ];
 static ECHO_KEY: [Key; 1] = [key("echo", &Shape::Boolean, "The RS-485 adapter hears what it sends.")];

@@ -9,7 +9,7 @@ use super::LINK_KEYS;
 use crate::files::shape::{Key, key};
 use crate::files::{Faults, Node, Shape};
 use crate::site::Secret;
-use crate::site::settings::{certificate, file, login, needs, socket_address};
+use crate::site::settings::{certificate, file, login, login_in_url, needs, socket_address};
 
 pub static MQTT: Shape = Shape::Keys(&[
     &LINK_KEYS,
@@ -113,11 +113,7 @@ impl MqttSettings {
 fn remote(node: &Node, ca_file: Option<PathBuf>, faults: &mut Faults) -> Option<MqttServer> {
     let (text, span) = (node.at("url").text()?, node.at("url").span);
     if text.contains('@') {
-        faults.error(
-            span,
-            "the URL holds a login",
-            "give it as username and password, where no character needs escaping",
-        );
+        login_in_url(span, faults);
         return None;
     }
     let parsed = url::Url::parse(text).ok().filter(|url| url.path().len() <= 1).and_then(|url| {

@@ -4,15 +4,11 @@ use std::fmt;
 use std::path::Path;
 use std::time::Duration;
 
-use crate::files::shape::{Key, key, required};
+use crate::files::shape::{Key, TEXTS, key, required};
 use crate::files::{Faults, Node, Shape};
 
 pub static PORT_KEYS: [Key; 9] = [
-    required(
-        "path",
-        &Shape::OneOrList(&Shape::Text),
-        "The port, such as /dev/ttyUSB0, or a pattern such as /dev/serial/by-id/usb-Acme*.",
-    ),
+    required("path", &TEXTS, "The port, such as /dev/ttyUSB0, or a pattern such as /dev/serial/by-id/usb-Acme*."),
     key(
         "baud",
         &Shape::OneOrList(&Shape::Integer(50, 12_000_000)),

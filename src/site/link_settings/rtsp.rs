@@ -4,17 +4,17 @@ use std::time::Duration;
 
 use url::Url;
 
-use crate::files::shape::{key, required};
+use crate::files::shape::{TEXTS, key, required};
 use crate::files::{Faults, Node, Shape};
 use crate::identity::Place;
 use crate::site::Secret;
-use crate::site::settings::{check_id, login};
+use crate::site::settings::{check_id, login, login_in_url};
 
 pub static RTSP: Shape = Shape::Keys(&[&[
     required("type", &Shape::Text, "The kind of link."),
     key("url", &Shape::Text, "The camera's main stream, as rtsp://host:port/path."),
     key("streams", &Shape::Named(&Shape::Text), "The URLs of its other streams, by name."),
-    key("onvif", &Shape::OneOrList(&Shape::Text), "The network interfaces on which to discover cameras by ONVIF."),
+    key("onvif", &TEXTS, "The network interfaces on which to discover cameras by ONVIF."),
     key("username", &Shape::Text, "The user that the gateway signs in as."),
     key("password", &Shape::Text, "That user's password."),
     key("warm", &Shape::Boolean, "Keep the streams running while nobody watches."),
@@ -67,7 +67,7 @@ impl RtspSettings {
         }
         Self {
             streams,
-            onvif: node.at("onvif").items().iter().filter_map(Node::string).collect(),
+            onvif: node.at("onvif").strings(),
             login: login(node, faults),
             warm: node.at("warm").boolean().unwrap_or(false),
             max_viewers: node.at("max_viewers").integer().unwrap_or(16),
@@ -94,11 +94,7 @@ fn stream_url(node: &Node, faults: &mut Faults) -> Option<Url> {
     let url = Url::parse(text).ok().filter(|url| url.scheme() == "rtsp" && url.has_host());
     // An unescaped password can make the URL unreadable, or move the @ out of its authority.
     if url.as_ref().map_or(text.contains('@'), |url| url.authority().contains('@')) {
-        faults.error(
-            node.span,
-            "the URL holds a login",
-            "give it as username and password, where no character needs escaping",
-        );
+        login_in_url(node.span, faults);
         return None;
     }
     if url.is_none() {
