@@ -4,7 +4,10 @@ use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
+use futures_util::future::select_all;
 use serde_json::json;
+use tokio::signal::unix::{SignalKind, signal};
+use tokio::time::timeout;
 
 use super::terminal::Terminal;
 use super::{Failure, Outcome};
@@ -37,25 +40,34 @@ pub fn backup(dir: &Path, file: &Path, terminal: Terminal) -> Outcome {
     Ok(())
 }
 
-pub fn restore(dir: &Path, file: &Path, terminal: Terminal) -> Outcome {
+pub async fn restore(dir: &Path, file: &Path, terminal: Terminal) -> Outcome {
     let state = state_dir(dir)?;
     let failed = |error: &dyn std::fmt::Display| format!("{} cannot be restored: {error}", file.display());
+    // A backup that stayed staged would replace the store at some later start.
+    let kinds = [SignalKind::interrupt(), SignalKind::terminate(), SignalKind::hangup()];
+    let mut signals = kinds.map(signal).into_iter().collect::<Result<Vec<_>, _>>().map_err(|error| failed(&error))?;
+    let mut interrupted = select_all(signals.iter_mut().map(|signal| Box::pin(signal.recv())));
     backup::stage(&state, file).map_err(|error| failed(&error))?;
     let is_running = match StateDir::lock(&state) {
         Ok(locked) => backup::take_staged(&locked).map(|_| false).map_err(|error| failed(&error))?,
         Err(error) if error.kind() == ErrorKind::WouldBlock => true,
-        Err(error) => return Err(failed(&error).into()),
+        Err(error) => {
+            let _ = backup::unstage(&state);
+            return Err(failed(&error).into());
+        }
     };
     let began = Instant::now();
     while backup::is_staged(&state) {
-        if began.elapsed() > RESTART_TIME {
-            backup::unstage(&state).map_err(|error| failed(&error))?;
-            return Err(failed(
-                &"the running gateway does not take it. If its site has errors, mend them or stop it first",
-            )
-            .into());
-        }
-        std::thread::sleep(Duration::from_millis(100));
+        let why = match timeout(Duration::from_millis(100), &mut interrupted).await {
+            Ok(_) if !backup::is_staged(&state) => break,
+            Ok(_) => "it was interrupted",
+            Err(_) if began.elapsed() > RESTART_TIME => {
+                "the running gateway does not take it. If its site has errors, mend them or stop it first"
+            }
+            Err(_) => continue,
+        };
+        backup::unstage(&state).map_err(|error| failed(&error))?;
+        return Err(failed(&why).into());
     }
     terminal.show(&json!({"file": file, "restarted": is_running}), || {
         let restart = if is_running { ", and the gateway is starting again" } else { "" };

@@ -87,11 +87,11 @@ Try this, in another terminal:
   twinbridge set room-1001 setpoint=3
   twinbridge call room-1001 defrost seconds=15
   twinbridge watch
-  twinbridge explain vendor=Demo model=CR2 version=1.10
+  twinbridge explain vendor=Demo model=CR2 version=1.10 serial=1002
   curl -H \"Authorization: Bearer $(cat \"$TWINBRIDGE_SITE/state/token\")\" http://{address}/api/v1/twins
 
 Then edit {rules} and save it:
-change the setpoint, add the rule above to its end, or make a mistake.
+change the setpoint, add the rule above with its dash at the left margin, or make a mistake.
 
 Ctrl-C stops the demo. Its log follows.
 ",

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use clap::{Subcommand, ValueEnum};
 use serde_json::{Value, json};
 
-use super::init::write_new;
+use super::init::{shown_files, write_new};
 use super::terminal::{Terminal, note};
 use super::{Failure, Outcome};
 use crate::contracts::{from_json_schema, json_schema, typescript, xsd};
@@ -129,7 +129,7 @@ fn add(origin: &str, text: String, notes: Vec<String>, dir: &Path, terminal: Ter
     };
     let files = write_new(dir, vec![(name, format!("{modeline}{text}"))])?;
     terminal.show(&json!({"descriptor": descriptor.reference(), "files": files, "notes": notes}), || {
-        terminal.line(format!("Wrote {} to {}.", descriptor.reference(), files.concat()));
+        terminal.line(format!("Wrote {} to {}.", descriptor.reference(), shown_files(dir, &files)));
         notes.iter().for_each(|note| terminal.line(format!("  {note}")));
     });
     Ok(())

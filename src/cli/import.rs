@@ -8,7 +8,7 @@ use clap::Subcommand;
 use serde_json::json;
 
 use super::Outcome;
-use super::init::write_new;
+use super::init::{shown_files, write_new};
 use super::terminal::{Terminal, count};
 use crate::import::{MAX_BYTES, Options, modbus};
 use crate::site::SETTINGS_FILE;
@@ -43,7 +43,7 @@ pub fn import(Source::Modbus { file, options }: &Source, dir: &Path, terminal: T
         || {
             terminal.line(format!(
                 "Wrote {}: {}, with {}.",
-                written.join(" and "),
+                shown_files(dir, &written),
                 imported.name,
                 count(imported.points, "point")
             ));

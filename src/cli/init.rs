@@ -93,3 +93,9 @@ pub fn write_new(dir: &Path, files: Vec<(String, String)>) -> Result<Vec<String>
     }
     Ok(files.into_iter().map(|(name, _)| name).collect())
 }
+
+/// Files of the site in `dir`, by paths that hold from where the command was given.
+pub fn shown_files(dir: &Path, files: &[String]) -> String {
+    let dir = dir.strip_prefix(".").unwrap_or(dir);
+    files.iter().map(|file| dir.join(file).display().to_string()).collect::<Vec<_>>().join(" and ")
+}

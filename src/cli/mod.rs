@@ -241,7 +241,7 @@ fn dispatch(command: Command, dir: &Path, terminal: Terminal) -> Outcome {
         }
         Command::Doctor => doctor::doctor(dir, terminal),
         Command::Backup { file } => backup::backup(dir, &file, terminal),
-        Command::Restore { file } => backup::restore(dir, &file, terminal),
+        Command::Restore { file } => block_on(backup::restore(dir, &file, terminal)),
         Command::Generate { kind, dir } => generate::generate(kind, &dir, terminal),
         Command::Forget { twin } => change::forget(&client()?, &twin, terminal),
         Command::Twins => show::twins(&client()?, terminal),

@@ -217,7 +217,7 @@ impl Faults {
 }
 
 /// The known name that `wrong` most likely is a slip for.
-pub(super) fn nearest<'a>(wrong: &str, known: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
+pub fn nearest<'a>(wrong: &str, known: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
     let wrong = wrong.trim().to_lowercase();
     let allowed = (wrong.chars().count() / 3).clamp(1, 3);
     known

@@ -17,7 +17,7 @@ mod yaml_text;
 
 pub use conform::conform;
 pub use encoding::text as decode_text;
-pub use fault::{Fault, Faults, Severity, Span, suggest};
+pub use fault::{Fault, Faults, Severity, Span, nearest, suggest};
 pub use json_schema::json_schema;
 pub use node::{Kind, Node, parse_duration, parse_integer};
 pub use shape::Shape;

@@ -21,6 +21,10 @@ pub fn read_variables(name: &str, bytes: &[u8], faults: &mut Faults) -> HashMap<
             _ if line.is_empty() || line.starts_with('#') => {}
             Some((name, value)) if is_name(name) => {
                 let unquoted = ['"', '\''].into_iter().find_map(|quote| value.strip_prefix(quote)?.strip_suffix(quote));
+                if unquoted.is_none() && (value.contains(" #") || value.contains("\t#")) {
+                    let hint = "put a comment on a line of its own, or quote the value";
+                    faults.warn(span, format!("the value of {name} goes on past its #"), hint);
+                }
                 if variables.insert(name.to_owned(), unquoted.unwrap_or(value).to_owned()).is_some() {
                     faults.error(span, format!("{name} is given twice"), "keep one");
                 }
@@ -42,5 +46,8 @@ mod tests {
         let read = read_variables("secrets.env", text.as_bytes(), &mut faults);
         assert_eq!((read["A"].as_str(), read["B"].as_str(), read.len()), ("p w", "p@ss#w/rd%1=$x", 2));
         assert!(faults.render().contains("secrets.env:5:1") && !faults.render().contains("hunter2"));
+        assert_eq!(faults.warnings(), 0);
+        read_variables("secrets.env", b"A=hunter2  # checked\nB='a # b'", &mut faults);
+        assert!(faults.warnings() == 1 && !faults.render().contains("hunter2"));
     }
 }

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use super::{LinkKind, LinkSettings, Site};
 use crate::descriptors::Descriptor;
 use crate::devices::DeviceFile;
-use crate::files::{Faults, Severity, suggest};
+use crate::files::{Faults, Severity, Span, nearest, suggest};
 use crate::identity::Field;
 use crate::rules::{EffectKind, Misfit, Rule};
 use crate::standards::Standard;
@@ -157,10 +157,13 @@ fn check_against(site: &Site, rule: &Rule, candidates: &Candidates, faults: &mut
         (!misfits.is_empty(), device.from_library, far, misfits.len())
     };
     results.sort_by_key(distance);
-    if may_describe_itself
-        && (!rule.steps.is_empty() || !rule.handlers.is_empty())
-        && results.first().is_none_or(|(_, best)| !best.is_empty())
-    {
+    let fits_none = (!rule.steps.is_empty() || !rule.handlers.is_empty())
+        && results.first().is_none_or(|(_, best)| !best.is_empty());
+    if let Some((span, hint)) = (fits_none && !candidates.certain).then(|| near_miss(site, rule)).flatten() {
+        let severity = if may_describe_itself { Severity::Warning } else { Severity::Error };
+        return faults.add(severity, span, "no device file that fits this rule has this name", hint);
+    }
+    if may_describe_itself && fits_none {
         let hint =
             format!("if it describes itself by a standard, match on discovery: one of {}", Standard::NAMES.join(", "));
         return faults.warn(
@@ -188,6 +191,23 @@ fn check_against(site: &Site, rule: &Rule, candidates: &Candidates, faults: &mut
         let span = if text.is_empty() { *span } else { faults.narrow(*span, text) };
         faults.add(severity, span, message, hint);
     }
+}
+
+/// A vendor or model of the rule that one of the site's device files spells a little differently.
+fn near_miss(site: &Site, rule: &Rule) -> Option<(Span, String)> {
+    let mut told = rule.matcher.fields.iter().filter(|(field, ..)| matches!(field, Field::Vendor | Field::Model));
+    told.find_map(|(field, span, matcher)| {
+        let own = site.devices.values().filter(|device| !device.from_library);
+        let known: Vec<_> = own.filter_map(|device| Some((device, device.known_values(*field)?))).collect();
+        if known.iter().flat_map(|(_, values)| values).any(|value| matcher.matches(value)) {
+            return None;
+        }
+        let written = matcher.values()?;
+        known.iter().find_map(|(device, values)| {
+            let meant = written.iter().find_map(|wrong| nearest(wrong, values.iter().copied()))?;
+            Some((*span, format!("{} has \"{meant}\"", device.name)))
+        })
+    })
 }
 
 fn misfits<'a>(rule: &'a Rule, device: &DeviceFile) -> Vec<(Misfit, &'a str)> {

@@ -107,6 +107,18 @@ fn higher_priority_wins_then_file_name_then_position() {
 }
 
 #[test]
+fn a_slip_in_a_vendor_or_model_names_the_device_file_that_was_meant() {
+    for (matcher, meant) in [("vendor: Acme.", "Acme"), ("vendor: Acme, model: TH2O", "TH20")] {
+        let rules = format!("rules: [{{name: a, match: {{{matcher}}}, configure: [read_write: {{setpoint: 3}}]}}]");
+        let faults = [Severity::Error, Severity::Warning].map(|severity| faults_of("rules/a.yaml", &rules, severity));
+        assert!(
+            faults.concat().len() == 1 && faults.concat()[0].ends_with(&format!("acme/th20 has \"{meant}\"")),
+            "{faults:?}"
+        );
+    }
+}
+
+#[test]
 fn an_absent_field_matches_nothing_not_even_not() {
     let site = site_with_rules(
         "rules: [{name: a, match: {serial: {not: 1}}}, {name: b, match: {when: 'device.serial != \"1\"'}}]",

@@ -132,6 +132,23 @@ def test_a_restore_beside_the_gateway_brings_back_settings_in_the_same_process(s
     assert (site.folder / "state/replaced-1.db").exists()
 
 
+def test_an_interrupted_restore_is_not_taken_at_a_later_start(backup, site, gateway):
+    # A gateway whose site has an error leaves the backup waiting.
+    faulty = site.folder / "rules/faulty.yaml"
+    faulty.write_text("rules: 7")
+    wait_until(gateway.reload_error)
+    command = [os.environ["TWINBRIDGE_BIN"], "--site", site.folder, "restore", backup]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as restore:
+        wait_until((site.folder / "state/restore").exists)
+        restore.send_signal(signal.SIGINT)
+        assert "interrupted" in restore.communicate(timeout=20)[1]
+    assert restore.returncode == 1
+    faulty.unlink()
+    assert gateway.stop() == 0
+    gateway.start()
+    assert gateway.desired(ROOM)["setpoint"] == 2
+
+
 def test_a_backup_of_a_killed_gateway_sets_up_a_new_box(backup, modbus, site, gateway, tmp_path, own):
     gateway.kill()
     gateway.cli_json("backup", backup)

@@ -53,7 +53,7 @@ def test_coils_are_true_or_false(probe, gateway):
 
 def test_an_exception_is_a_fault_and_a_range_past_the_end_a_wrong_call(probe, gateway):
     refused = gateway.cli(*probe, "--holding", "100")
-    assert (refused.returncode, "exception 02" in refused.stderr) == (1, True)
+    assert (refused.returncode, "exception 02" in refused.stderr, "--count 1" in refused.stderr) == (1, True, True)
     assert gateway.cli(*probe, "--holding", "65535", "--count", "2").returncode == 2
 
 

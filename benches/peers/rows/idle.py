@@ -1,4 +1,4 @@
-"""A gateway whose values do not change. Unlike in `cargo bench -- idle`, its uplink is connected."""
+"""A gateway whose values do not change, with its uplink connected."""
 
 import functools
 import time

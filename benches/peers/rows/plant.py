@@ -1,4 +1,4 @@
-"""A large plant. Unlike in `cargo bench -- readings`, each value also goes up the uplink and is checked there."""
+"""A large plant. Each value goes up the uplink and is checked there."""
 
 from collections.abc import Iterator
 

@@ -65,6 +65,9 @@ pub async fn read_once(settings: Arc<ModbusSettings>, unit: u8, range: Range) ->
     loop {
         match connection.read(unit, range).await {
             Err(Failure::Silent | Failure::Garbled(_)) if connection.try_next_format(unit) => {}
+            Err(failure @ Failure::Refused(2 | 3)) if range.count > 1 => {
+                return Err(format!("unit {unit}, {range}: {failure}. One missing address fails all; try --count 1"));
+            }
             result => return result.map_err(|failure| format!("unit {unit}, {range}: {failure}")),
         }
     }
