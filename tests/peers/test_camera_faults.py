@@ -11,13 +11,13 @@ from urllib.parse import quote
 import pytest
 
 from harness.camera import TIMEOUT, Camera, Stream, Wire, add_camera
+from harness.capped import MIB, cap_memory
 from harness.channels import peer_count
 from harness.viewers import Viewer, play_in_page, whep_request
 from harness.waiting import assert_becomes, assert_stays, wait_until
 
 PASSWORD = "p@ss#w/rd%1"
 SPS, PPS = 7, 8
-MIB = 2**20
 
 
 @pytest.fixture
@@ -92,6 +92,7 @@ def test_late_viewer_gets_a_picture_without_waiting_for_a_keyframe(start, own, v
 
 
 def test_cache_stays_bounded_when_no_keyframe_comes(start, gateway, own):
+    cap_memory(gateway)
     noise = Stream(width=640, height=480, rate=40, pattern="snow", quantizer=10, keyframe_seconds=1000)
     wire = own(Wire(own(Camera(main=noise)).start()))
     start(wire.url, warm=True)

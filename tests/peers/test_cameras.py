@@ -7,6 +7,7 @@ import pytest
 
 from harness.browser import PageError
 from harness.camera import Camera, Stream, add_camera
+from harness.capped import cap_memory
 from harness.channels import Caller, Pictures, peer_count
 from harness.demo import Demo
 from harness.viewers import play_in_page, whep_request
@@ -160,6 +161,7 @@ def test_warm_camera_plays_with_no_viewer(door, view):
 
 
 def test_viewers_beyond_the_cap_are_refused_until_one_leaves(door, gateway, apps, own, view):
+    cap_memory(gateway)
     door(max_viewers=2)
     first, _ = view().watch("door"), own(Caller(apps, apps.raw("guard"), "door", kind="media")).open()
     refused = view().post("door")

@@ -8,6 +8,7 @@ import time
 import pytest
 
 from harness.apps import InLoop
+from harness.capped import cap_memory
 from harness.channels import Caller, Channel, candidates, hang_up, peer_count, without_candidates
 from harness.cold_room import DEFROST, TEMPERATURE, cold_room
 from harness.instruments import Scale
@@ -280,6 +281,7 @@ def test_channel_ends_with_what_it_rests_on(loss, site, till, gateway, apps, dia
 @pytest.fixture
 def unit(site, floor, gateway, apps):
     """The twin `unit-1`, whose values `text` and `rare` come from the broker."""
+    cap_memory(gateway)
     points = {name: {"topic": f"unit/{{address}}/{name}", "json": "value"} for name in ["text", "rare"]}
     site.device("mqtt", {"identify": {"topic": "unit/{address}/info", "vendor": "Acme"}, "points": points}, "floor")
     apps.declare("till")

@@ -9,6 +9,7 @@ import pytest
 import socketio
 
 from harness.apps import listen, result
+from harness.capped import cap_memory
 from harness.waiting import DEADLINE, assert_becomes, wait_until
 
 KEY = "the-key-of-the-till"
@@ -27,6 +28,7 @@ def declared(apps):
 
 @pytest.fixture
 def hub(declared, gateway):
+    cap_memory(gateway)
     gateway.start()
 
 

@@ -7,15 +7,15 @@ import threading
 import pytest
 
 from harness.apps import listen, result
+from harness.capped import MIB, cap_memory
 from harness.proxy import Proxy
 from harness.waiting import DEADLINE, assert_becomes, wait_until
-
-MIB = 1 << 20
 
 
 @pytest.fixture
 def till(apps, gateway):
-    """Answers `ping`."""
+    """Answers `ping`, on a gateway under the memory cap."""
+    cap_memory(gateway)
     for app_id in ["till", "kiosk", "faulty"]:
         apps.declare(app_id)
     gateway.start()

@@ -10,6 +10,7 @@ import yaml
 from paho.mqtt import client as paho
 
 from harness.apps import Apps, listen, result
+from harness.capped import cap_memory
 from harness.fleet import Feed, Recorder, in_seconds, values, without_duplicates
 from harness.waiting import assert_becomes, assert_stays, wait_until
 
@@ -307,6 +308,7 @@ def test_a_read_only_uplink_tells_all_and_refuses_all(shop, plug, cloud):
 
 def test_at_the_cap_the_oldest_go_counted_and_logged(shop, plug, cloud, own):
     cap = 65536
+    cap_memory(shop)
     shop.set_uplink(queue_size=cap)
     join(shop, plug, cloud)
     shop.wait_for_uplink(queued=0)

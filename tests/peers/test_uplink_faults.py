@@ -12,6 +12,8 @@ from pathlib import Path
 
 import pytest
 
+from harness.capped import cap_memory
+from harness.clock import fake_clock
 from harness.cold_room import TEMPERATURE, cold_room
 from harness.fleet import Feed, Recorder, values, without_duplicates
 from harness.site import COLD_ROOM_FILES
@@ -269,6 +271,7 @@ def test_with_the_disk_full_a_backlog_still_drains_and_live_readings_follow(shop
 
 def test_with_disk_and_memory_full_the_losses_are_counted(fleet, own):
     shop, cloud = fleet.add("shop-1"), fleet.observer()
+    cap_memory(shop)
     plug, disk = shop.plug(), own(SmallDisk(shop))
     shop.join(PLUG).wait_for_uplink(queued=0)
     shop.go_offline()
@@ -283,22 +286,6 @@ def test_with_disk_and_memory_full_the_losses_are_counted(fleet, own):
     cloud.wait_for_value(PLUG, 5)
     counts = [each["payload"]["count"] for each in without_duplicates(cloud.heard(f"twins/{PLUG}/events/pressed"))]
     assert counts == list(range(shop.uplink()["dropped"], 200))
-
-
-def fake_clock(shop):
-    """Returns a function that sets by how many seconds the gateway's wall clock, and no other, is off."""
-    offset = shop.site.folder.with_suffix(".clock")
-
-    def set_offset(seconds):
-        draft = offset.with_suffix(".clock-draft")
-        draft.write_text(f"{seconds:+}\n")
-        draft.replace(offset)
-
-    set_offset(0)
-    [library] = Path("/usr/lib").glob("*/faketime/libfaketimeMT.so.1")
-    shop.environment |= {"LD_PRELOAD": str(library), "FAKETIME_TIMESTAMP_FILE": str(offset), "FAKETIME_NO_CACHE": "1"}
-    shop.environment |= {"FAKETIME_DONT_FAKE_MONOTONIC": "1", "NO_FAKE_STAT": "1"}
-    return set_offset
 
 
 def test_when_the_clock_jumps_polling_goes_on_order_holds_and_nothing_expires(fleet, modbus, recorder):
