@@ -227,9 +227,8 @@ class RawApp:
         """Returns the action's answer."""
         request = uuid.uuid4().hex
         self.send(twin_id, action, params | {"requestId": request}, source)
+        return wait_until(lambda: self.answers(request))[0]
 
-        def answers():
-            payloads = (message["data"].get("data") for message in self.got("twinMessage"))
-            return [each for each in payloads if isinstance(each, dict) and each.get("requestId") == request]
-
-        return wait_until(answers)[0]
+    def answers(self, request):
+        payloads = (message["data"].get("data") for message in self.got("twinMessage"))
+        return [each for each in payloads if isinstance(each, dict) and each.get("requestId") == request]

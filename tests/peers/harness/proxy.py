@@ -6,6 +6,7 @@ import threading
 import time
 
 from harness.ports import next_port
+from harness.waiting import DEADLINE
 
 
 class Proxy:
@@ -17,6 +18,8 @@ class Proxy:
         # Maps each piece from the server to the pieces that the client gets.
         self.on_reply = lambda data: [data]
         self.close_after_reply = False
+        # What the client has sent since `hold_requests`.
+        self.held = None
         self._upstream = ("127.0.0.1", upstream_port)
         self._sockets = []
         self._listener = socket.create_server(("127.0.0.1", self.port))
@@ -35,6 +38,11 @@ class Proxy:
 
         self.on_reply = hold
         return held
+
+    def hold_requests(self):
+        """The server gets nothing more, until the returned function is called."""
+        self._released, self.held = threading.Event(), []
+        return self._released.set
 
     def cut(self):
         for each in list(self._sockets):
@@ -65,6 +73,9 @@ class Proxy:
     def _pump(self, source, sink, is_reply):
         with contextlib.suppress(OSError):
             while data := source.recv(65536):
+                if not is_reply and self.held is not None and not self._released.is_set():
+                    self.held.append(data)
+                    self._released.wait(4 * DEADLINE)
                 for piece in self.on_reply(data) if is_reply else [data]:
                     sink.sendall(piece)
                     # Keeps the pieces in separate segments.
