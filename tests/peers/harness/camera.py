@@ -1,5 +1,6 @@
 """A camera made of GStreamer's encoders and RTSP server, and a wire that gives it the faults of cheap firmware."""
 
+import collections
 import json
 import signal
 import subprocess
@@ -146,6 +147,40 @@ class Wire(Proxy):
         packet[2:4] = (sequence % 2**16).to_bytes(2)
         state["sequence"] += 1
         return b"$\0" + len(packet).to_bytes(2) + packet
+
+
+class Script(Wire):
+    """Leaves out the camera's H.264, and sends in its place what `show` is given."""
+
+    def __init__(self, camera):
+        super().__init__(camera)
+        self._waiting = collections.deque()
+
+    def show(self, *pictures):
+        """Each is a list of NAL units. They leave in one piece, with the camera's next packet."""
+        self._waiting.append(pictures)
+
+    def _video(self, packet, state):
+        state.setdefault("sequence", int.from_bytes(packet[2:4]))
+        state.setdefault("timestamp", int.from_bytes(packet[4:8]))
+        packets = []
+        for units in self._waiting.popleft() if self._waiting else []:
+            state["timestamp"] += 3000
+            packet[4:8] = (state["timestamp"] % 2**32).to_bytes(4)
+            payloads = [each for unit in units for each in _fragments(unit)]
+            for number, payload in enumerate(payloads, 1):
+                packet[1] = packet[1] & 0x7F | (0x80 if number == len(payloads) else 0)
+                packets.append(super()._video(packet[:12] + payload, state))
+        return b"".join(packets)
+
+
+def _fragments(unit, size=60_000):
+    """The RTP payloads of a NAL unit, by RFC 6184."""
+    if len(unit) <= size + 1:
+        return [unit]
+    starts = range(1, len(unit), size)
+    flags = {starts[0]: 0x80, starts[-1]: 0x40}
+    return [bytes([unit[0] & 0xE0 | 28, unit[0] & 0x1F | flags.get(at, 0)]) + unit[at : at + size] for at in starts]
 
 
 def add_camera(site, name, url, **keys):

@@ -5,6 +5,7 @@ import hashlib
 import http.server
 import socket
 import threading
+import time
 import uuid
 from datetime import UTC, datetime, timedelta
 from urllib.request import parse_http_list, parse_keqv_list
@@ -58,6 +59,8 @@ class OnvifCamera:
         self.sloppy_discovery = False
         self.clock_error = timedelta()
         self.on_reply = lambda call, reply: reply
+        # Further addresses of its host, from which it answers probes too, as if each were a camera.
+        self.aliases = []
         self._login, self._guard, self._nonce = login, guard, uuid.uuid4().hex
         self._http = http.server.ThreadingHTTPServer(("", self.config.onvif_port), _Soap)
         self._http.camera = self
@@ -122,7 +125,14 @@ class OnvifCamera:
                 with contextlib.suppress(TimeoutError):
                     data, sender = self._udp.recvfrom(65536)
                     self.probes += 1
-                    self._udp.sendto(self._match(parseSOAPMessage(data, sender[0])).encode(), sender)
+                    match = self._match(parseSOAPMessage(data, sender[0])).encode()
+                    self._udp.sendto(match, sender)
+                    for alias in self.aliases:
+                        with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as other:
+                            other.bind((alias, 0))
+                            other.sendto(match, sender)
+                        # A burst would overflow the asker's socket.
+                        time.sleep(0.001)
 
     def _match(self, probe):
         if self.sloppy_discovery:

@@ -80,10 +80,11 @@ class Viewer:
     aiortc has no H.265. With `h265` it offers that in the place of VP8, and `h265_pictures` decodes the packets.
     """
 
-    def __init__(self, gateway, apps, kinds=("video",), h265=False):
+    def __init__(self, gateway, apps, kinds=("video",), h265=False, decodes=True):
         self.packets = {kind: [] for kind in kinds}
         self.frames = {kind: [] for kind in kinds}
         self._gateway, self._apps, self._h265 = gateway, apps, h265
+        self._decodes = decodes and not h265
         self._readers = []
         self.offer = apps.run(self._make_offer, kinds)
 
@@ -162,7 +163,7 @@ class Viewer:
 
         async def tapped(packet, arrival_time_ms):
             self.packets[kind].append(packet)
-            if not self._h265:
+            if self._decodes:
                 await handle(packet, arrival_time_ms)
 
         receiver._handle_rtp_packet = tapped
