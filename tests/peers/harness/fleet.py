@@ -172,13 +172,13 @@ def in_seconds(seconds):
 
 
 class Observer(MqttClient):
-    """Hears all of a tenant. Its methods take topics without `twinbridge/{tenant}/`."""
+    """Hears `topics` of a tenant. Its methods take topics without `twinbridge/{tenant}/`."""
 
-    def __init__(self, port, tenant, protocol=paho.MQTTv311, **connection):
+    def __init__(self, port, tenant, protocol=paho.MQTTv311, topics="#", **connection):
         super().__init__(port, protocol, **connection)
         assert self.refusal is None
         self.root = f"twinbridge/{tenant}"
-        self.subscribe(f"{self.root}/#")
+        self.subscribe(f"{self.root}/{topics}")
 
     def heard(self, topic):
         """An empty message is None."""

@@ -10,15 +10,22 @@ from harness.waiting import DEADLINE, wait_until
 
 
 class MqttClient:
-    """It never reconnects. `refusal` is the broker's reason, or None if it was let in."""
+    """It never reconnects. `refusal` is the broker's reason, or None if it was let in.
 
-    def __init__(self, port, protocol=paho.MQTTv311, login=None, ca=None, will=None):
+    With MQTT 3.1.1, `session` is a client id whose session lasts.
+    """
+
+    def __init__(self, port, protocol=paho.MQTTv311, login=None, ca=None, will=None, session=None):
         self.messages = []
         self._subscribed = set()
         answers = []
-        client_id = f"paho{uuid.uuid4().hex[:12]}"
+        client_id = session or f"paho{uuid.uuid4().hex[:12]}"
         self._paho = paho.Client(
-            paho.CallbackAPIVersion.VERSION2, client_id, protocol=protocol, reconnect_on_failure=False
+            paho.CallbackAPIVersion.VERSION2,
+            client_id,
+            False if session else None,
+            protocol=protocol,
+            reconnect_on_failure=False,
         )
         self._paho.on_connect = lambda _client, _data, _flags, reason, _properties: answers.append(reason)
         self._paho.on_subscribe = lambda _client, _data, mid, _reasons, _properties: self._subscribed.add(mid)
