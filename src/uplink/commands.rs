@@ -9,7 +9,7 @@ use jiff::Timestamp;
 use parking_lot::Mutex;
 use serde::de::DeserializeOwned;
 use serde_json::{Value, json};
-use tokio::sync::mpsc;
+use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc};
 
 use super::outbox::{Delivery, bytes};
 use super::{Config, Shared, fleet, letters, topics};
@@ -21,6 +21,9 @@ use crate::values::{as_text, parse_json};
 use crate::wire;
 use crate::wire::uplink::{Action, DesiredChange, Reply};
 
+/// Of commands that wait their turn. One more is dropped and logged.
+pub const MAX_COMMANDS: usize = 1024;
+const MAX_WAITING_BYTES: usize = 16 << 20;
 const CALLER: &str = "an uplink caller";
 /// So a gateway whose clock is far behind runs no old action.
 const LONGEST_LIFE: Duration = Duration::from_secs(24 * 3600);
@@ -35,11 +38,33 @@ pub struct Command {
     pub payload: Bytes,
     pub retained: bool,
     pub ack: Option<(mpsc::Sender<u16>, u16)>,
+    pub room: Option<OwnedSemaphorePermit>,
 }
 
 impl Command {
-    pub fn acknowledge(self) {
+    fn acknowledge(self) {
         self.ack.map(|(connection, id)| connection.try_send(id));
+    }
+}
+
+/// Where commands wait their turn.
+pub struct Line {
+    commands: mpsc::Sender<Command>,
+    bytes: Arc<Semaphore>,
+}
+
+impl Line {
+    pub fn new() -> (Self, mpsc::Receiver<Command>) {
+        let (commands, waiting) = mpsc::channel(MAX_COMMANDS);
+        (Self { commands, bytes: Arc::new(Semaphore::new(MAX_WAITING_BYTES)) }, waiting)
+    }
+
+    /// `false` if it is dropped.
+    pub fn offer(&self, mut command: Command) -> bool {
+        command.room = self.bytes.clone().try_acquire_many_owned(command.payload.len() as u32).ok();
+        // Of those that need an acknowledgement, the broker sends only a few ahead.
+        (command.room.is_some() || command.ack.is_some())
+            && self.commands.try_send(command).map_err(|full| full.into_inner().acknowledge()).is_ok()
     }
 }
 
@@ -74,9 +99,8 @@ pub async fn serve(shared: Arc<Shared>, mut commands: mpsc::Receiver<Command>) {
     while let Some(command) = commands.recv().await {
         let config = shared.outbox.lock().config.clone();
         // The broker may still have the subscriptions of a twin that has moved on.
-        let is_own =
-            |twin: &TwinId| !command.payload.is_empty() && shared.hub.read(|state| state.twins.is_local(twin.as_str()));
-        if let Some(twin) = command.twin.clone().filter(|twin| is_own(twin) && config.settings.share.has(twin)) {
+        let is_own = |twin: &TwinId| !command.payload.is_empty() && admit(&shared, &config, twin, false).is_ok();
+        if let Some(twin) = command.twin.clone().filter(is_own) {
             let text = command.payload.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&command.payload);
             let message = parse_json(text).unwrap_or_default();
             let asked = Asked { shared: shared.clone(), config, twin, message, running: Arc::clone(&running) };

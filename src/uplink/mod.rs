@@ -21,7 +21,7 @@ use std::time::{Duration, Instant};
 
 use futures_util::FutureExt;
 use parking_lot::Mutex;
-use tokio::sync::{Notify, mpsc, watch};
+use tokio::sync::{Notify, watch};
 use tokio::task::JoinSet;
 use tokio::time::timeout;
 
@@ -39,8 +39,6 @@ const FIRST_RETRY: Duration = Duration::from_millis(250);
 const LONGEST_RETRY: Duration = Duration::from_secs(10);
 const STEADY_AFTER: Duration = Duration::from_secs(2);
 const GOODBYE_TIME: Duration = Duration::from_secs(2);
-/// Commands that wait their turn. One more is dropped and logged.
-const MAX_COMMANDS: usize = 1024;
 
 /// What one connection is made with.
 #[derive(Clone, PartialEq)]
@@ -136,7 +134,7 @@ impl Uplink {
             read_ahead: Notify::new(),
         });
         hub.update(|state, _| state.uplink = Some(shared.clone()));
-        let (to_commands, inbound) = mpsc::channel(MAX_COMMANDS);
+        let (to_commands, inbound) = commands::Line::new();
         Ok(Self {
             connection: JoinSet::from_iter([stay_connected(shared.clone(), to_commands)]),
             spool: JoinSet::from_iter([spool::keep(shared.clone())]),
@@ -175,7 +173,7 @@ impl Uplink {
     }
 }
 
-async fn stay_connected(shared: Arc<Shared>, commands: mpsc::Sender<commands::Command>) {
+async fn stay_connected(shared: Arc<Shared>, commands: commands::Line) {
     let (mut configs, mut failures) = (shared.config.subscribe(), 0);
     while let Some(config) = { configs.borrow_and_update().clone() } {
         let began = Instant::now();

@@ -15,14 +15,15 @@ use serde_json::{Value, json};
 use tokio::sync::{mpsc, oneshot, watch};
 use tokio::time::{Instant, MissedTickBehavior, interval, sleep_until};
 
-use super::commands::Command;
+use super::commands::{Command, Line, MAX_COMMANDS};
 use super::fleet::Publisher;
 use super::mqtt::Connection;
 use super::outbox::{Delivery, Post, bytes};
 use super::topics::{self, Topic};
-use super::{Config, MAX_COMMANDS, Shared, fleet, letters, subscriptions};
+use super::{Config, Shared, fleet, letters, subscriptions};
 use crate::hub::{Answer, Uplink};
 use crate::identity::TwinId;
+use crate::links::Awake;
 use crate::wire::Presence;
 use crate::wire::uplink::{GatewayStatus, Request};
 
@@ -73,7 +74,7 @@ fn status(shared: &Shared, config: &Config, status: Presence) -> (String, Vec<u8
 pub async fn run(
     shared: &Arc<Shared>,
     config: &Config,
-    commands: &mpsc::Sender<Command>,
+    commands: &Line,
     mut configs: watch::Receiver<Option<Config>>,
 ) -> Result<(), String> {
     let (topic, offline) = status(shared, config, Presence::Offline);
@@ -106,11 +107,7 @@ pub async fn run(
 }
 
 impl Session<'_> {
-    async fn converse(
-        &mut self,
-        commands: &mpsc::Sender<Command>,
-        mut configs: watch::Receiver<Option<Config>>,
-    ) -> io::Result<()> {
+    async fn converse(&mut self, commands: &Line, mut configs: watch::Receiver<Option<Config>>) -> io::Result<()> {
         let (shared, started) = (self.shared, Instant::now());
         let mut sweep_at = Some(started + SWEEP_AFTER);
         let (acks, mut to_ack) = mpsc::channel(MAX_COMMANDS + 1);
@@ -129,6 +126,8 @@ impl Session<'_> {
                 break;
             }
             let gather_until = self.gather_until;
+            let _awake =
+                (self.flights.len() + 1 >= self.connection.window && !self.flights.is_empty()).then(Awake::stay);
             tokio::select! {
                 biased;
                 _ = configs.changed(), if leave_at.is_none() => leave_at = Some(Instant::now() + Duration::from_secs(1)),
@@ -151,7 +150,7 @@ impl Session<'_> {
         Ok(())
     }
 
-    fn take(&mut self, packet: Packet, commands: &mpsc::Sender<Command>, acks: &mpsc::Sender<u16>) -> io::Result<()> {
+    fn take(&mut self, packet: Packet, commands: &Line, acks: &mpsc::Sender<u16>) -> io::Result<()> {
         match packet {
             Packet::Publish(message) => self.hear(message, commands, acks),
             Packet::PubAck(PubAck { pkid, reason, .. }) => self.landed(pkid, reason),
@@ -173,11 +172,12 @@ impl Session<'_> {
         Ok(())
     }
 
-    fn hear(&mut self, message: Publish, commands: &mpsc::Sender<Command>, acks: &mpsc::Sender<u16>) {
+    fn hear(&mut self, message: Publish, commands: &Line, acks: &mpsc::Sender<u16>) {
         let Publish { topic, payload, retain, qos, pkid, .. } = message;
         let topic = String::from_utf8_lossy(&topic);
         let ack = (qos != QoS::AtMostOnce).then(|| (acks.clone(), pkid));
-        let mut command = Command { twin: None, action: None, payload: payload.clone(), retained: retain, ack };
+        let mut command =
+            Command { twin: None, action: None, payload: payload.clone(), retained: retain, ack, room: None };
         match self.config.read_topic(&topic) {
             Some(Topic::Desired(twin)) => command.twin = Some(twin),
             Some(Topic::Action(twin, name)) => (command.twin, command.action) = (Some(twin), Some(name.to_owned())),
@@ -201,11 +201,8 @@ impl Session<'_> {
             None => {}
         }
         // Acknowledgements must leave in order, so all that need one go the same way.
-        if (command.twin.is_some() || command.ack.is_some())
-            && let Err(full) = commands.try_send(command)
-        {
+        if (command.twin.is_some() || command.ack.is_some()) && !commands.offer(command) {
             tracing::warn!("the uplink: commands come faster than they can be taken, so one was dropped");
-            full.into_inner().acknowledge();
         }
     }
 

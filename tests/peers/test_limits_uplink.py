@@ -74,6 +74,17 @@ def test_the_command_after_those_that_wait_their_turn_is_dropped_and_logged(shop
     assert answered(cloud) == ["first", *range(1024), "last"]
 
 
+def test_the_command_after_the_bytes_that_wait_is_dropped(shop, plug, cloud, flooder):
+    set_pace(shop, 0.1)
+    join(shop, cloud)
+    with hanging_store(shop):
+        flooder.publish([change("first", 1)])
+        flooder.publish([(topic, text.ljust(MIB - 100)) for topic, text in (change(each, -1) for each in range(17))])
+        wait_until(lambda: "so one was dropped" in shop.log())
+    assert cloud.act(PLUG, "reboot", id="last")["status"] == "success"
+    assert answered(cloud) == ["first", *range(16), "last"]
+
+
 def test_the_answer_after_those_that_wait_to_be_sent_is_dropped(shop, plug, cloud, flooder):
     join(shop, cloud)
     release = shop.line.hold_requests()

@@ -14,13 +14,14 @@ use serde_json::Value;
 
 use super::listener::Listener;
 use crate::devices::mqtt::{Payload, Publication, Reply};
+use crate::links::rest::rest;
 use crate::links::{Context, Counter, Gather, Request};
 
 /// Commands that the broker has not acknowledged. One more is refused.
 const MAX_OUTSTANDING: usize = 16_384;
 const TICK: Duration = Duration::from_millis(200);
 /// Between the batches of a dense stream. A reading is to reach a data channel within 10 ms.
-const PAUSE: Duration = Duration::from_millis(2);
+const PAUSE: Duration = Duration::from_millis(3);
 /// Brokers limit the size of a packet.
 const FILTERS_AT_ONCE: usize = 200;
 
@@ -84,7 +85,7 @@ async fn next_event(events: &mut (impl Stream<Item = Polled> + Unpin), gather: &
         Some(event) => event,
         None => {
             if let Some(pause) = gather.pause() {
-                tokio::time::sleep(pause).await;
+                rest(pause).await;
             }
             events.next().await
         }
