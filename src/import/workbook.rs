@@ -66,7 +66,10 @@ fn check_unpacked_size(bytes: &[u8]) -> Result<(), String> {
 }
 
 fn rows(workbook: &mut Workbook, name: &str) -> Result<Vec<Row>, String> {
-    let too_large = || format!("the sheet {} is too large; the limit is {MAX_ROWS} rows", shown(&clean(name)));
+    let too_large = || {
+        let (name, mebibytes) = (shown(&clean(name)), MAX_TEXT_BYTES >> 20);
+        format!("the sheet {name} is too large; the limits are {MAX_ROWS} rows and {mebibytes} MiB of text")
+    };
     let mut left = MAX_TEXT_BYTES;
     let mut spend = |bytes: usize| left.checked_sub(bytes + 1).map(|rest| left = rest).ok_or_else(too_large);
     let mut rows: BTreeMap<u32, Vec<String>> = BTreeMap::new();

@@ -115,9 +115,9 @@ impl Viewer {
         loop {
             let (frame, is_cached) = match cached.next() {
                 Some(frame) => (frame, true),
-                None => match frames.recv().await {
-                    Ok(frame) => (frame, false),
-                    Err(RecvError::Lagged(_)) => {
+                None => match frames.recv().await.map(|frame| frame.upgrade()) {
+                    Ok(Some(frame)) => (frame, false),
+                    Ok(None) | Err(RecvError::Lagged(_)) => {
                         can_follow = false;
                         continue;
                     }

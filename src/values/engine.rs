@@ -92,3 +92,16 @@ pub fn to_dynamic(value: &Value) -> Dynamic {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// No expression that is short enough for a file is known to take so many.
+    #[test]
+    fn a_run_ends_at_its_operations() {
+        let run = |sums| ENGINE.eval_expression::<Dynamic>(&format!("[{}]", "1 + 2 + 3,".repeat(sums)));
+        assert!(run(500).is_ok());
+        assert!(matches!(*run(5001).unwrap_err(), EvalAltResult::ErrorTooManyOperations(_)));
+    }
+}

@@ -3,7 +3,6 @@
 Those of files and of MQTT have modules of their own.
 """
 
-import asyncio
 import contextlib
 import json
 import os
@@ -13,6 +12,7 @@ import socket
 import pytest
 
 from harness.apps import listen, result
+from harness.bulk import emit_all, give_handlers
 from harness.capped import KIB, MIB, cap_memory, nested
 from harness.channels import Caller, peer_count
 from harness.fleet import Observer, in_seconds
@@ -35,11 +35,6 @@ def capped(gateway, site):
     give_handlers(site)
     yield
     assert gateway.presence("panel") == "Online"
-
-
-def give_handlers(site, *handlers):
-    rule = {"name": "panel", "match": {"link": "panel"}, "descriptor": "test/panel@1.0.0", "twin": {"id": "panel"}}
-    site.write("rules/panel.yaml", {"rules": [rule | {"handlers": list(handlers)}]})
 
 
 def connect(gateway):
@@ -187,17 +182,6 @@ def till(apps, gateway):
     gateway.start()
     gateway.wait_for_presence("panel")
     return apps.raw("till", transports=["websocket"])
-
-
-def emit_all(apps, app, method, payloads):
-    """Without waiting for each. Python's client would take longer over so many than the gateway does."""
-
-    async def send():
-        for payload in payloads:
-            await app.socket.eio.ws.send_str("42" + json.dumps([method, payload]))
-            await asyncio.sleep(0)
-
-    apps.run(send)
 
 
 def test_an_app_s_message_just_over_its_depth_is_refused(till):

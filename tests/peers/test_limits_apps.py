@@ -2,11 +2,11 @@
 
 import pytest
 
+from harness.bulk import emit_all
 from harness.capped import KIB, MIB, cap_memory
 from harness.clock import set_pace
 from harness.store import hanging_store
 from harness.waiting import assert_becomes, wait_until
-from test_limits import emit_all
 
 
 @pytest.fixture

@@ -1,10 +1,12 @@
 """The limits of commands to a broker and of the embedded broker's sessions, on either side and under a memory cap."""
 
 import contextlib
+import resource
 
 import pytest
 
-from harness.capped import KIB, MIB, cap_memory
+from harness.bulk import emit_all
+from harness.capped import KIB, MIB, Flooder, cap_memory
 from harness.clock import fake_clock
 from harness.fleet import PLUG_FILES
 from harness.mqtt_client import MqttClient
@@ -12,7 +14,6 @@ from harness.plug import Plug
 from harness.ports import is_listening, next_port
 from harness.proxy import Proxy
 from harness.waiting import assert_becomes, wait_until
-from test_limits import emit_all
 
 DAY = 24 * 3600
 # How many commands the gateway sends before it waits for an acknowledgement.
@@ -70,6 +71,16 @@ def start(gateway, port, own):
     yield start
     plugs[0].measure(77)
     gateway.wait_for_values("plug-a1", power=77)
+
+
+def test_the_client_after_the_5000th_is_refused(start, port, own):
+    resource.setrlimit(resource.RLIMIT_NOFILE, [resource.getrlimit(resource.RLIMIT_NOFILE)[1]] * 2)
+    start()
+    # The gateway and the plug are clients too.
+    for number in range(4998):
+        own(Flooder(port, f"client-{number}"))
+    with pytest.raises((AssertionError, ConnectionError)):
+        own(Flooder(port, "one-more"))
 
 
 def leave_session(port, name):

@@ -68,3 +68,14 @@ def test_the_camera_after_the_256th_is_left_out(camera, gateway):
     # Two probes make a round, and the third round shows that one with the newcomer has ended.
     wait_until(lambda: camera.probes >= before + 5)
     assert (len(gateway.sightings()), gateway.presence("eye")) == (256, "Online")
+
+
+def test_cameras_that_cannot_be_identified_count_too_and_go_when_they_fall_silent(camera, gateway):
+    def addresses():
+        return {sighting["address"].split(":")[0] for sighting in gateway.sightings()}
+
+    camera.on_reply = lambda _call, _reply: ""
+    gateway.start()
+    for network in ["127.0.1.", "127.0.2."]:
+        camera.aliases = [f"{network}{number}" for number in range(150)]
+        wait_until(addresses, lambda seen: seen == {"127.0.0.1", *camera.aliases})

@@ -64,6 +64,11 @@ def test_a_viewer_too_many_frames_behind_goes_on_at_the_next_keyframe(script, vi
     assert ("c" in wait_for(viewer, "d")) == gets_all
 
 
+def test_more_large_pictures_than_fit_in_memory_do_not_wait_for_a_viewer(script, viewer):
+    script.show(*[[unit(KEY, "b", LARGEST)]] * 100, [unit(KEY, "c", 256 * KIB)])
+    wait_for(viewer, "c")
+
+
 def test_a_late_viewer_gets_only_the_keyframe_of_too_many_cached_frames(script, viewer, view):
     # In parts, so that the first viewer neither falls behind nor loses packets.
     for last, count in [("c", 200), ("d", 200), ("e", 199)]:

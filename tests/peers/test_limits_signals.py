@@ -5,10 +5,10 @@ import socket
 
 import pytest
 
+from harness.bulk import emit_all, give_handlers
 from harness.capped import cap_memory
 from harness.channels import Caller, without_candidates
 from harness.waiting import assert_becomes, assert_stays
-from test_limits import emit_all, give_handlers
 
 NEAR = "10.77.0.1"
 

@@ -15,7 +15,8 @@ use tokio::task::JoinHandle;
 
 use crate::site::{MqttBroker as BrokerSettings, MqttSettings, Secret};
 
-const MAX_CLIENTS: usize = 10_000;
+/// Each takes 32 KiB.
+const MAX_CLIENTS: usize = 5000;
 const MAX_RETAINED: usize = 100_000;
 const MAX_SUBSCRIPTIONS: usize = 50_000;
 /// A larger packet ends its sender's connection.

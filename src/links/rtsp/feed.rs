@@ -1,5 +1,6 @@
 //! One stream on its way from the camera's connection to all its viewers.
 
+use std::collections::VecDeque;
 use std::sync::{Arc, Weak};
 
 use bytes::Bytes;
@@ -13,8 +14,9 @@ use super::VideoCodec;
 const MAX_CACHE_BYTES: usize = 8 << 20;
 /// Browsers hold no more than some hundreds that they have yet to decode.
 const MAX_CACHE_FRAMES: usize = 600;
-/// A viewer that is this many frames behind goes on at the next keyframe.
+/// A viewer that is this many frames or bytes behind goes on at the next keyframe.
 const BACKLOG: usize = 512;
+const BACKLOG_BYTES: usize = 16 << 20;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum AudioCodec {
@@ -68,7 +70,8 @@ impl Frame {
     }
 }
 
-type Frames = broadcast::Receiver<Arc<Frame>>;
+/// A frame that is gone was too far behind.
+type Frames = broadcast::Receiver<Weak<Frame>>;
 
 /// What the twin reports of a stream.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -97,7 +100,9 @@ pub struct Feed {
     viewers: watch::Sender<usize>,
     /// How the last try to play went; `None` while nobody asks for it.
     playing: watch::Sender<Option<Result<Format, String>>>,
-    frames: broadcast::Sender<Arc<Frame>>,
+    frames: broadcast::Sender<Weak<Frame>>,
+    /// The frames that some viewer has yet to take, and their bytes.
+    waiting: Mutex<(VecDeque<Arc<Frame>>, usize)>,
     cache: Mutex<Cache>,
 }
 
@@ -110,6 +115,7 @@ impl Feed {
             viewers: watch::Sender::new(0),
             playing: watch::Sender::new(None),
             frames: broadcast::Sender::new(BACKLOG),
+            waiting: Mutex::default(),
             cache: Mutex::default(),
         }
     }
@@ -130,6 +136,7 @@ impl Feed {
 
     pub fn set_playing(&self, playing: Option<Result<Format, String>>) {
         *self.cache.lock() = Cache::default();
+        self.trim_waiting();
         self.playing.send_replace(playing);
     }
 
@@ -146,7 +153,20 @@ impl Feed {
                 (cache.bytes, cache.is_whole) = (0, false);
             }
         }
-        let _ = self.frames.send(frame);
+        let _ = self.frames.send(Arc::downgrade(&frame));
+        {
+            let (waiting, bytes) = &mut *self.waiting.lock();
+            *bytes += frame.bytes();
+            waiting.push_back(frame);
+        }
+        self.trim_waiting();
+    }
+
+    fn trim_waiting(&self) {
+        let ((waiting, bytes), untaken) = (&mut *self.waiting.lock(), self.frames.len());
+        while waiting.len() > untaken || *bytes > BACKLOG_BYTES {
+            *bytes -= waiting.pop_front().map_or(*bytes, |frame| frame.bytes());
+        }
     }
 }
 
@@ -209,5 +229,19 @@ mod tests {
         assert_eq!(send(4, false, MAX_CACHE_BYTES), (vec![2], false));
         assert_eq!(send(5, false, 10), (vec![2], false));
         assert_eq!(send(6, true, 10), (vec![6], true));
+    }
+
+    #[test]
+    fn frames_wait_for_a_viewer_up_to_their_bytes_and_not_once_they_are_taken() {
+        let feed = Arc::new(Feed::new("main".to_owned(), Url::parse("rtsp://camera/").unwrap()));
+        let (_, _, mut frames) = Viewing::new(&feed).join().unwrap();
+        let payload = Bytes::from(vec![0; BACKLOG_BYTES / 4]);
+        let send =
+            |time| feed.send(Frame { media: Media::Audio(AudioCodec::Opus), time, payloads: vec![payload.clone()] });
+        (0..5).for_each(send);
+        let taken = [(); 5].map(|()| frames.try_recv().unwrap().upgrade().map(|frame| frame.time));
+        assert_eq!(taken, [None, Some(1), Some(2), Some(3), Some(4)]);
+        send(5);
+        assert_eq!(feed.waiting.lock().0.len(), 1);
     }
 }

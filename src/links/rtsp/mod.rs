@@ -8,7 +8,7 @@ pub mod pictures;
 mod session;
 pub mod timeline;
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -107,9 +107,14 @@ impl Cameras<'_> {
 
     async fn discover(&self) {
         let health = &self.context.health;
+        // They answer the probe, but could not be identified.
+        let mut failed = HashSet::new();
         for round in 0_u64.. {
             let (mut devices, problem) = onvif::probe(&self.settings.onvif).await;
             health.set_state(problem.map_or(Ok(()), Err));
+            let present: HashSet<_> = devices.iter().map(|device| device.place(&self.context.settings.name)).collect();
+            let is_gone = |place: &Place| !present.contains(place) && !self.attachments.lock().contains_key(place);
+            failed.extract_if(is_gone).for_each(|place| self.context.report(Report::Withdrawn(place)));
             devices.retain(|device| match self.running.lock().get(&device.place(&self.context.settings.name)) {
                 Some(known) => !known.camera.is_online() || known.since.elapsed() >= ASK_AGAIN,
                 None => true,
@@ -120,7 +125,7 @@ impl Cameras<'_> {
             });
             let mut answers = asking.buffer_unordered(ASKED_AT_ONCE);
             while let Some(answer) = answers.next().await {
-                answer.into_iter().for_each(|(sighting, streams)| self.found(sighting, streams));
+                answer.into_iter().for_each(|(sighting, streams)| self.found(sighting, streams, &mut failed));
             }
             if round == 0 {
                 health.scan_step();
@@ -129,10 +134,11 @@ impl Cameras<'_> {
         }
     }
 
-    fn found(&self, sighting: Sighting, streams: Result<Vec<(String, Url)>, String>) {
+    fn found(&self, sighting: Sighting, streams: Result<Vec<(String, Url)>, String>, failed: &mut HashSet<Place>) {
+        failed.remove(&sighting.place);
         let (is_known, count) = {
             let running = self.running.lock();
-            (running.contains_key(&sighting.place), running.len())
+            (running.contains_key(&sighting.place), running.len() + failed.len())
         };
         let is_wanted = is_known || self.attachments.lock().contains_key(&sighting.place);
         match streams {
@@ -145,6 +151,7 @@ impl Cameras<'_> {
             Err(_) if is_known => {}
             Err(why) => {
                 let place = sighting.place.clone();
+                failed.insert(place.clone());
                 if !is_wanted {
                     self.context.report(Report::Sighted(sighting));
                 }
