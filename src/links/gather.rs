@@ -3,43 +3,49 @@
 
 use std::time::{Duration, Instant};
 
-/// A stream is dense once this many messages have each come within [`GAP`] of the last.
+/// A stream is dense while each so many messages come within [`DENSE_TIME`]. Single gaps tell nothing,
+/// since a sender's TCP holds small packets back.
 const DENSE: u32 = 32;
-const GAP: Duration = Duration::from_millis(2);
+const DENSE_TIME: Duration = Duration::from_millis(48);
+/// After so many pauses in a row that each brought one message, the sender is taken to wait for us.
+const MAX_LEAN: u32 = 3;
 
 pub struct Gather {
     pause: Duration,
-    last: Option<Instant>,
-    streak: u32,
-    /// Messages since a pause, until the next chance of one.
-    gathered: Option<u32>,
+    /// When the count began, and the messages since.
+    counted: Option<(Instant, u32)>,
+    is_dense: bool,
+    /// Messages since the last pause.
+    gathered: u32,
+    lean: u32,
 }
 
 impl Gather {
     pub fn new(pause: Duration) -> Self {
-        Self { pause, last: None, streak: 0, gathered: None }
+        Self { pause, counted: None, is_dense: false, gathered: 0, lean: 0 }
     }
 
-    /// Someone waits for what has just come, so the stream counts as sparse again.
+    /// Someone waits for an answer, so the stream counts as sparse again.
     pub fn hurry(&mut self) {
-        self.streak = 0;
+        *self = Self::new(self.pause);
     }
 
     pub fn note(&mut self, now: Instant) {
-        match (&mut self.gathered, self.last.replace(now)) {
-            (Some(count), _) => *count += 1,
-            (None, Some(last)) if now - last < GAP => self.streak = self.streak.saturating_add(1),
-            (None, _) => self.streak = 0,
+        let (began, count) = self.counted.get_or_insert((now, 0));
+        (*count, self.gathered) = (*count + 1, self.gathered.saturating_add(1));
+        let is_in_time = now - *began < DENSE_TIME;
+        if *count == DENSE || !is_in_time {
+            (self.is_dense, self.counted) = (is_in_time, Some((now, 0)));
         }
     }
 
     /// Ask when there is nothing more to take. Returns how long to leave the stream alone.
     pub fn pause(&mut self) -> Option<Duration> {
-        if self.gathered.take().is_some_and(|count| count < 2) {
-            self.streak = 0;
+        self.lean = if std::mem::take(&mut self.gathered) < 2 && self.is_dense { self.lean + 1 } else { 0 };
+        if self.lean > MAX_LEAN {
+            self.hurry();
         }
-        self.gathered = (self.streak >= DENSE).then_some(0);
-        self.gathered.map(|_| self.pause)
+        self.is_dense.then_some(self.pause)
     }
 }
 
@@ -47,21 +53,25 @@ impl Gather {
 mod tests {
     use super::*;
 
-    /// How many of 330 turns end in a pause. In a turn after a pause, `gathered` messages come.
-    fn pauses(gap: Duration, gathered: u32) -> usize {
-        let (mut gather, mut now, mut count) = (Gather::new(GAP), Instant::now(), 1);
-        let turn = |_: &u32| {
-            now += gap;
+    /// How many of 360 turns end in a pause. After the pauses, `gathered` messages come, by turns.
+    fn pauses(gap_in_micros: u64, gathered: [u32; 2]) -> usize {
+        let (mut gather, mut now, mut count) = (Gather::new(Duration::from_millis(3)), Instant::now(), 1);
+        let mut wait = Duration::ZERO;
+        let turn = |turn: &usize| {
+            now += wait;
             (0..count).for_each(|_| gather.note(now));
             let pause = gather.pause();
-            count = pause.map_or(1, |_| gathered);
+            (count, wait) =
+                pause.map_or((1, Duration::from_micros(gap_in_micros)), |pause| (gathered[turn % 2], pause));
             pause.is_some()
         };
-        (0..330).filter(turn).count()
+        (0..360).filter(turn).count()
     }
 
     #[test]
     fn only_a_dense_stream_that_goes_on_by_itself_is_kept_waiting() {
-        assert_eq!([pauses(GAP / 4, 4), pauses(GAP / 4, 1), pauses(GAP, 4)], [298, 10, 0]);
+        let (even, held_back, in_step, sparse) =
+            (pauses(500, [6, 6]), pauses(500, [1, 11]), pauses(500, [1, 1]), pauses(2000, [6, 6]));
+        assert_eq!([even, held_back, in_step, sparse], [329, 329, 30, 0]);
     }
 }

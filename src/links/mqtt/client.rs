@@ -55,6 +55,7 @@ pub async fn converse(options: MqttOptions, listener: &mut Listener, context: &C
             biased;
             order = context.inbox.next() => {
                 if let Some(request) = listener.obey(order) {
+                    gather.hurry();
                     session.serve(request, listener, context);
                 }
             }

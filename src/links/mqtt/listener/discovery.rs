@@ -22,6 +22,11 @@ impl Listener {
             file.mqtt()
                 .map(|section| (section.announcements.is_empty(), file.from_library, !section.identify.is_selective()))
         });
+        let signs = files.iter().filter_map(|file| file.mqtt()).flat_map(|section| {
+            let announcements = section.announcements.iter().map(|each| &each.topic);
+            announcements.chain(section.availability.iter().map(|each| &each.topic))
+        });
+        self.signs = signs.map(TopicPattern::filter).collect();
         (self.files, self.filters_changed) = (files, true);
         for topic in self.last.topics() {
             if let Some(last) = self.last.get(&topic).cloned() {

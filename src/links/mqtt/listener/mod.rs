@@ -26,6 +26,8 @@ pub struct Listener {
     max_payload: usize,
     /// In the order in which they are tried.
     files: Vec<Arc<DeviceFile>>,
+    /// The filters of the files' announcements and availability.
+    signs: BTreeSet<String>,
     directory: Directory,
     devices: HashMap<Place, Device>,
     /// Sightings without a twin, which may be pushed out.
@@ -99,6 +101,7 @@ impl Listener {
             context,
             max_payload: settings.max_payload,
             files: Vec::new(),
+            signs: BTreeSet::new(),
             devices: HashMap::new(),
             spare: BTreeSet::new(),
             timed: BTreeSet::new(),
@@ -178,7 +181,9 @@ impl Listener {
             return result.unwrap_or_else(|why| self.bad_message(topic, &why));
         }
         self.last.remember(topic, payload.bytes, !retained, |topic| self.routes.contains_key(topic));
-        self.discover(topic, payload, !retained, false);
+        if !self.routes.contains_key(topic) || self.signs.iter().any(|filter| covers(filter, topic)) {
+            self.discover(topic, payload, !retained, false);
+        }
         self.deliver(topic, payload, !retained);
         for filter in self.wildcards.iter().filter(|filter| covers(filter, topic)).cloned().collect::<Vec<_>>() {
             self.last.remember(&filter, payload.bytes, !retained, |topic| self.routes.contains_key(topic));
