@@ -185,6 +185,7 @@ SECTIONS { .text.common_path : { *(
 .text.*_RNvXsB_NtCs*_3std2fsNtB5_7ReadDirNtNtNtNtCs*_4core4iter6traits8iterator8Iterator4next
 .text.*_RNvXsD_NtCs*_5alloc3vecINtB5_3VechEINtNtCs*_4core7convert4FromReE4from
 .text.*_RNvXsO_NtCs*_5alloc6stringINtNtB7_5boxed3BoxeEINtNtCs*_4core7convert4FromNtB5_6StringE4from
+.text.*_RNvXsP_NtCs*_5alloc6stringNtB5_6StringINtNtCs*_4core7convert4FromINtNtB7_6borrow3CoweEE4from
 .text.*_RNvXsZ_NtCs*_5alloc6stringNtB5_6StringNtNtCs*_4core3fmt5Write10write_char
 .text.*_RNvXsZ_NtCs*_5alloc6stringNtB5_6StringNtNtCs*_4core3fmt5Write9write_str
 .text.*_RNvXsZ_NtCs*_5alloc6stringNtB5_6StringNtNtCs*_4core3fmt5Write9write_str.1071
@@ -210,7 +211,9 @@ SECTIONS { .text.common_path : { *(
 .text.*_RNvXsi_NtNtCs*_3std2io5stdioNtB5_10StdoutLockNtB7_5Write9write_all
 .text.*_RNvXsj_NtCs*_3std4pathNtB5_10ComponentsNtNtNtNtCs*_4core4iter6traits12double_ended19DoubleEndedIterator9next_back
 .text.*_RNvXsq_NtCs*_5alloc6stringNtB5_6StringNtNtCs*_4core3fmt7Display3fmt.1240
+.text.*_RNvXsq_NtCs*_5alloc6stringNtB5_6StringNtNtCs*_4core3fmt7Display3fmt.6494
 .text.*_RNvXst_NtNtCs*_4core3str7patternReNtB5_7Pattern15is_contained_in.1464
+.text.*_RNvXst_NtNtCs*_4core3str7patternReNtB5_7Pattern15is_contained_in.1531
 .text.*_RNvXsv_NtNtCs*_4core3str7patternNtB5_11StrSearcherNtB5_8Searcher10next_match
 .text.*_RNvXsv_NtNtCs*_4core3str7patternNtB5_11StrSearcherNtB5_8Searcher4next
 .text.*_RNvXsw_NtNtCs*_5alloc3ffi5c_strNtNtNtCs*_4core3ffi5c_str4CStrNtNtB9_6borrow7ToOwned8to_owned
@@ -218,6 +221,7 @@ SECTIONS { .text.common_path : { *(
 .text.*_ZN100_$LT$core..str..iter..SplitTerminator$LT$P$GT$$u20$as$u20$core..iter..traits..iterator..Iterator$GT$4next17h*
 .text.*_ZN100_$LT$rhai..packages..logic..f32_functions..eq_fi_token$u20$as$u20$rhai..func..plugin..PluginFunc$GT$11has_context17h*
 .text.*_ZN100_$LT$rhai..packages..logic..f32_functions..eq_fi_token$u20$as$u20$rhai..func..plugin..PluginFunc$GT$7is_pure17h*
+.text.*_ZN101_$LT$mqtt5_protocol..error..MqttError$u20$as$u20$core..convert..From$LT$std..io..error..Error$GT$$GT$4from17h*
 .text.*_ZN102_$LT$T$u20$as$u20$axum_core..extract..FromRequest$LT$S$C$axum_core..extract..private..ViaParts$GT$$GT$12from_request17h*
 .text.*_ZN102_$LT$T$u20$as$u20$axum_core..extract..FromRequest$LT$S$C$axum_core..extract..private..ViaParts$GT$$GT$12from_request28_$u7b$$u7b$closure$u7d$$u7d$17h*
 .text.*_ZN102_$LT$core..iter..adapters..map..Map$LT$I$C$F$GT$$u20$as$u20$core..iter..traits..iterator..Iterator$GT$4fold17h*
@@ -233,6 +237,8 @@ SECTIONS { .text.common_path : { *(
 .text.*_ZN104_$LT$core..iter..adapters..copied..Copied$LT$I$GT$$u20$as$u20$core..iter..traits..iterator..Iterator$GT$4fold17h*
 .text.*_ZN104_$LT$core..iter..adapters..copied..Copied$LT$I$GT$$u20$as$u20$core..iter..traits..iterator..Iterator$GT$4next17h*
 .text.*_ZN104_$LT$core..iter..adapters..copied..Copied$LT$I$GT$$u20$as$u20$core..iter..traits..iterator..Iterator$GT$8try_fold17h*
+.text.*_ZN104_$LT$core..iter..adapters..copied..Copied$LT$I$GT$$u20$as$u20$core..iter..traits..iterator..Iterator$GT$9size_hint17h*
+.text.*_ZN104_$LT$futures_util..stream..unfold..Unfold$LT$T$C$F$C$Fut$GT$$u20$as$u20$futures_core..stream..Stream$GT$9poll_next17h*
 .text.*_ZN104_$LT$rhai..packages..arithmetic..f64_functions..sign_token$u20$as$u20$rhai..func..plugin..PluginFunc$GT$4call17h*
 .text.*_ZN104_$LT$rustls..crypto..ring..tls12..GcmAlgorithm$u20$as$u20$rustls..crypto..cipher..Tls12AeadAlgorithm$GT$4fips17h*
 .text.*_ZN104_$LT$toml_parser..parser..event..RecursionGuard$u20$as$u20$toml_parser..parser..event..EventReceiver$GT$10array_open17h*
@@ -432,6 +438,7 @@ SECTIONS { .text.common_path : { *(
 .text.*_ZN10twinbridge11descriptors10Descriptor9reference17h*
 .text.*_ZN10twinbridge11descriptors10check_name17h*
 .text.*_ZN10twinbridge11descriptors14qualified_name17h*
+.text.*_ZN10twinbridge11descriptors5field5Field13ask_validator17h*
 .text.*_ZN10twinbridge11descriptors5field5Field8validate17h*
 .text.*_ZN10twinbridge11descriptors5field9schema_of17h*
 .text.*_ZN10twinbridge11descriptors9catalogue11Descriptors4find17h*
@@ -535,6 +542,7 @@ SECTIONS { .text.common_path : { *(
 .text.*_ZN10twinbridge5files4node4Node7boolean17h*
 .text.*_ZN10twinbridge5files4node4Node7integer17h*
 .text.*_ZN10twinbridge5files4node4Node7json_as17h*
+.text.*_ZN10twinbridge5files4node4Node7strings17h*
 .text.*_ZN10twinbridge5files4node4Node9is_faulty17h*
 .text.*_ZN10twinbridge5files4toml9Converter4node17h*
 .text.*_ZN10twinbridge5files4yaml12within_depth17h*
@@ -579,9 +587,12 @@ SECTIONS { .text.common_path : { *(
 .text.*_ZN10twinbridge5links4port4open28_$u7b$$u7b$closure$u7d$$u7d$17h*
 .text.*_ZN10twinbridge5links4port7present17h*
 .text.*_ZN10twinbridge5links4port7receive28_$u7b$$u7b$closure$u7d$$u7d$17h*
+.text.*_ZN10twinbridge5links4rest13rest_if_asked17h*
+.text.*_ZN10twinbridge5links4rest5Awake4stay17h*
 .text.*_ZN10twinbridge5links4rtsp11sighting_at17h*
 .text.*_ZN10twinbridge5links4rtsp3nal10VideoCodec4role17h*
 .text.*_ZN10twinbridge5links4rtsp4feed4Feed11set_playing17h*
+.text.*_ZN10twinbridge5links4rtsp4feed4Feed12trim_waiting17h*
 .text.*_ZN10twinbridge5links4rtsp4feed4Feed7viewers17h*
 .text.*_ZN10twinbridge5links4rtsp6camera6Camera10stays_warm17h*
 .text.*_ZN10twinbridge5links4rtsp6camera6Camera12set_presence17h*
@@ -599,6 +610,8 @@ SECTIONS { .text.common_path : { *(
 .text.*_ZN10twinbridge5links5inbox5Inbox4send17h*
 .text.*_ZN10twinbridge5links5inbox5Inbox8try_next17h*
 .text.*_ZN10twinbridge5links5inbox7Request6answer17h*
+.text.*_ZN10twinbridge5links6gather6Gather4note17h*
+.text.*_ZN10twinbridge5links6gather6Gather5pause17h*
 .text.*_ZN10twinbridge5links6health6Health4scan17h*
 .text.*_ZN10twinbridge5links6health6Health4took17h*
 .text.*_ZN10twinbridge5links6health6Health5state17h*
@@ -646,10 +659,11 @@ SECTIONS { .text.common_path : { *(
 .text.*_ZN10twinbridge5rules10References6device17h*
 .text.*_ZN10twinbridge5rules10suggestion14suggested_rule17h*
 .text.*_ZN10twinbridge5rules4Rule7twin_id17h*
+.text.*_ZN10twinbridge5rules5Rules6winner17h*
+.text.*_ZN10twinbridge5rules5index5Index6insert17h*
 .text.*_ZN10twinbridge5rules7handler6Effect5check17h*
 .text.*_ZN10twinbridge5rules7handler6Effect6fields17h*
 .text.*_ZN10twinbridge5rules7handler7Handler5check28_$u7b$$u7b$closure$u7d$$u7d$17h*
-.text.*_ZN10twinbridge5rules8matching5Match7matches17h*
 .text.*_ZN10twinbridge5rules9configure4Step5point17h*
 .text.*_ZN10twinbridge5rules9configure4Step5value17h*
 .text.*_ZN10twinbridge5rules9configure5items17h*
@@ -664,9 +678,9 @@ SECTIONS { .text.common_path : { *(
 .text.*_ZN10twinbridge5store6uplink7measure17h*
 .text.*_ZN10twinbridge5store8database4open17h*
 .text.*_ZN10twinbridge5store8database6format17h*
-.text.*_ZN10twinbridge5store9sequences3put17h*
 .text.*_ZN10twinbridge5store9sequences9Sequences4last17h*
 .text.*_ZN10twinbridge5store9sequences9Sequences4next17h*
+.text.*_ZN10twinbridge5store9sequences9Sequences5write17h*
 .text.*_ZN10twinbridge5store9state_dir4read17h*
 .text.*_ZN10twinbridge5store9state_dir8StateDir10install_id17h*
 .text.*_ZN10twinbridge5store9state_dir8StateDir4lock17h*
@@ -746,13 +760,13 @@ SECTIONS { .text.common_path : { *(
 .text.*_ZN10twinbridge6uplink7session7Session7publish17h*
 .text.*_ZN10twinbridge6uplink7session7Session9packet_id17h*
 .text.*_ZN10twinbridge6uplink8commands5serve28_$u7b$$u7b$closure$u7d$$u7d$17h*
+.text.*_ZN10twinbridge6values10conversion10Conversion15read_in_decimal17h*
 .text.*_ZN10twinbridge6values10conversion10Conversion4read17h*
 .text.*_ZN10twinbridge6values10conversion10Conversion5write17h*
 .text.*_ZN10twinbridge6values10conversion10Conversion6finish17h*
 .text.*_ZN10twinbridge6values10conversion10Conversion6finish28_$u7b$$u7b$closure$u7d$$u7d$17h*
 .text.*_ZN10twinbridge6values10conversion10Conversion7compile17h*
 .text.*_ZN10twinbridge6values10conversion11json_number17h*
-.text.*_ZN10twinbridge6values10conversion5float17h*
 .text.*_ZN10twinbridge6values10conversion5widen17h*
 .text.*_ZN10twinbridge6values10conversion7decimal17h*
 .text.*_ZN10twinbridge6values10expression10Expression5holds17h*
@@ -762,6 +776,7 @@ SECTIONS { .text.common_path : { *(
 .text.*_ZN10twinbridge6values10expression10Expression8evaluate17h*
 .text.*_ZN10twinbridge6values10expression11first_field17h*
 .text.*_ZN10twinbridge6values10is_shallow6within17h*
+.text.*_ZN10twinbridge6values10parse_json17h*
 .text.*_ZN10twinbridge6values4same17h*
 .text.*_ZN10twinbridge6values5jinja13JinjaTemplate7compile17h*
 .text.*_ZN10twinbridge6values6engine10to_dynamic17h*
@@ -789,6 +804,7 @@ SECTIONS { .text.common_path : { *(
 .text.*_ZN10twinbridge7devices4mqtt10MqttDevice9announcer17h*
 .text.*_ZN10twinbridge7devices4mqtt12Availability4read17h*
 .text.*_ZN10twinbridge7devices4mqtt5topic12TopicPattern5topic17h*
+.text.*_ZN10twinbridge7devices4mqtt5topic12TopicPattern6filter17h*
 .text.*_ZN10twinbridge7devices4mqtt5topic12TopicPattern7address17h*
 .text.*_ZN10twinbridge7devices4mqtt5topic12TopicPattern7compile17h*
 .text.*_ZN10twinbridge7devices4mqtt5topic6covers17h*
@@ -1064,6 +1080,7 @@ SECTIONS { .text.common_path : { *(
 .text.*_ZN12clap_builder7builder7command7Command9_do_parse17h*
 .text.*_ZN12clap_builder7builder9arg_group8ArgGroup3arg17h*
 .text.*_ZN12clap_builder7builder9arg_group8ArgGroup4args17h*
+.text.*_ZN12clap_builder7mkeymap7MKeyMap14remove_by_name17h*
 .text.*_ZN12clap_builder7mkeymap7MKeyMap3get17h*
 .text.*_ZN12clap_builder7mkeymap7MKeyMap4push17h*
 .text.*_ZN12futures_core4task10__internal12atomic_waker11AtomicWaker8register17h*
@@ -1232,6 +1249,7 @@ SECTIONS { .text.common_path : { *(
 .text.*_ZN14mqtt5_protocol10validation19validate_topic_name17h*
 .text.*_ZN14mqtt5_protocol10validation20topic_matches_filter17h*
 .text.*_ZN14mqtt5_protocol10validation21is_valid_topic_filter17h*
+.text.*_ZN14mqtt5_protocol5error9MqttError20is_normal_disconnect17h*
 .text.*_ZN14mqtt5_protocol5types7message14WillProperties27apply_to_publish_properties17h*
 .text.*_ZN14mqtt5_protocol6packet6Packet16decode_from_body17h*
 .text.*_ZN14mqtt5_protocol6packet6Packet16packet_type_name17h*
@@ -1651,7 +1669,6 @@ SECTIONS { .text.common_path : { *(
 .text.*_ZN4core3ptr1136drop_in_place$LT$core..option..Option$LT$core..iter..adapters..chain..Chain$LT$core..iter..adapters..flatten..FlatMap$LT$core..option..Iter$LT$$LP$twinbridge..values..template..Template$C$twinbridge..files..fault..Span$RP$$GT$$C$core..iter..adapters..map..Map$LT$core..iter..adapters..filter_map..FilterMap$LT$core..slice..iter..Iter$LT$twinbridge..values..template..Part$GT$$C$twinbridge..values..template..Template..placeholders..$u7b$$u7b$closure$u7d$$u7d$$GT$$C$twinbridge..rules..handler..Effect..placeholders..$u7b$$u7b$closure$u7d$$u7d$..$u7b$$u7b$closure$u7d$$u7d$$GT$$C$twinbridge..rules..handler..Effect..placeholders..$u7b$$u7b$closure$u7d$$u7d$$GT$$C$core..iter..adapters..flatten..FlatMap$LT$core..slice..iter..Iter$LT$$LP$alloc..string..String$C$twinbridge..files..fault..Span$C$twinbridge..values..template..ValueTemplate$RP$$GT$$C$core..iter..adapters..map..Map$LT$alloc..vec..into_iter..IntoIter$LT$$RF$str$GT$$C$twinbridge..rules..handler..Effect..placeholders..$u7b$$u7b$closure$u7d$$u7d$..$u7b$$u7b$closure$u7d$$u7d$$GT$$C$twinbridge..rules..handler..Effect..placeholders..$u7b$$u7b$closure$u7d$$u7d$$GT$$GT$$GT$$GT$17h*
 .text.*_ZN4core3ptr113drop_in_place$LT$$LP$alloc..string..String$C$alloc..vec..Vec$LT$$RF$twinbridge..site..fit..Candidates$GT$$RP$$GT$17h*
 .text.*_ZN4core3ptr113drop_in_place$LT$$LP$rhai..func..function..RhaiFunc$C$alloc..boxed..Box$LT$rhai..module..FuncMetadata$GT$$RP$$GT$17h*
-.text.*_ZN4core3ptr113drop_in_place$LT$$u5b$alloc..vec..Vec$LT$$LP$twinbridge..identity..Field$C$alloc..string..String$RP$$GT$$u5d$$GT$17h*
 .text.*_ZN4core3ptr113drop_in_place$LT$$u5b$indexmap..Bucket$LT$twinbridge..devices..mqtt..command..Publication$C$$LP$$RP$$GT$$u5d$$GT$17h*
 .text.*_ZN4core3ptr113drop_in_place$LT$alloc..boxed..Box$LT$dyn$u20$std..io..Read$u2b$core..marker..Sync$u2b$core..marker..Send$GT$$GT$17h*
 .text.*_ZN4core3ptr113drop_in_place$LT$alloc..vec..Vec$LT$$LP$twinbridge..files..node..Node$C$twinbridge..files..node..Node$RP$$GT$$GT$17h*
@@ -1708,12 +1725,12 @@ SECTIONS { .text.common_path : { *(
 .text.*_ZN4core3ptr119drop_in_place$LT$core..option..Option$LT$core..option..Option$LT$regex_automata..util..prefilter..Prefilter$GT$$GT$$GT$17h*
 .text.*_ZN4core3ptr119drop_in_place$LT$hyper..common..buf..BufList$LT$hyper..proto..h1..encode..EncodedBuf$LT$bytes..bytes..Bytes$GT$$GT$$GT$17h*
 .text.*_ZN4core3ptr119drop_in_place$LT$tokio..runtime..task..core..Stage$LT$twinbridge..links..supervise..$u7b$$u7b$closure$u7d$$u7d$$GT$$GT$17h*
-.text.*_ZN4core3ptr119drop_in_place$LT$tokio..sync..broadcast..Sender$LT$alloc..sync..Arc$LT$twinbridge..links..rtsp..feed..Frame$GT$$GT$$GT$17h*
 .text.*_ZN4core3ptr119drop_in_place$LT$tokio..task..join_set..JoinSet$LT$core..result..Result$LT$$LP$$RP$$C$std..io..error..Error$GT$$GT$$GT$17h*
 .text.*_ZN4core3ptr1209drop_in_place$LT$tower..util..map_future..MapFuture$LT$axum..util..MapIntoResponse$LT$tower..util..map_err..MapErr$LT$axum..middleware..from_fn..FromFn$LT$twinbridge..http..access..require_token$C$twinbridge..http..access..Access$C$axum..routing..route..Route$C$$LP$axum..extract..state..State$LT$twinbridge..http..access..Access$GT$$C$http..request..Request$LT$axum_core..body..Body$GT$$RP$$GT$$C$$LT$core..convert..Infallible$u20$as$u20$core..convert..Into$LT$core..convert..Infallible$GT$$GT$..into$GT$$GT$$C$tower..util..boxed_clone_sync..BoxCloneSyncService$LT$http..request..Request$LT$axum_core..body..Body$GT$$C$http..response..Response$LT$axum_core..body..Body$GT$$C$core..convert..Infallible$GT$..new$LT$axum..util..MapIntoResponse$LT$tower..util..map_err..MapErr$LT$axum..middleware..from_fn..FromFn$LT$twinbridge..http..access..require_token$C$twinbridge..http..access..Access$C$axum..routing..route..Route$C$$LP$axum..extract..state..State$LT$twinbridge..http..access..Access$GT$$C$http..request..Request$LT$axum_core..body..Body$GT$$RP$$GT$$C$$LT$core..convert..Infallible$u20$as$u20$core..convert..Into$LT$core..convert..Infallible$GT$$GT$..into$GT$$GT$$GT$..$u7b$$u7b$closure$u7d$$u7d$$GT$$GT$17h*
 .text.*_ZN4core3ptr120drop_in_place$LT$alloc..vec..Vec$LT$$LP$core..ops..range..Range$LT$usize$GT$$C$alloc..borrow..Cow$LT$str$GT$$RP$$GT$$GT$17h*
 .text.*_ZN4core3ptr120drop_in_place$LT$core..iter..sources..from_fn..FromFn$LT$notify..inotify..walk_dirs..$u7b$$u7b$closure$u7d$$u7d$$GT$$GT$17h*
 .text.*_ZN4core3ptr120drop_in_place$LT$mqtt5..broker..server..MqttBroker..spawn_resource_monitor_cleanup_task..$u7b$$u7b$closure$u7d$$u7d$$GT$17h*
+.text.*_ZN4core3ptr120drop_in_place$LT$tokio..sync..broadcast..Sender$LT$alloc..sync..Weak$LT$twinbridge..links..rtsp..feed..Frame$GT$$GT$$GT$17h*
 .text.*_ZN4core3ptr120drop_in_place$LT$tokio..sync..watch..Sender$LT$alloc..sync..Arc$LT$dyn$u20$mqtt5..broker..auth..AuthProvider$GT$$GT$$GT$17h*
 .text.*_ZN4core3ptr120drop_in_place$LT$twinbridge..links..modbus..rtu..Rtu..call..$u7b$$u7b$closure$u7d$$u7d$..$u7b$$u7b$closure$u7d$$u7d$$GT$17h*
 .text.*_ZN4core3ptr121drop_in_place$LT$alloc..vec..Vec$LT$$LP$alloc..string..String$C$twinbridge..devices..serial..capture..Capture$RP$$GT$$GT$17h*
@@ -1762,6 +1779,7 @@ SECTIONS { .text.common_path : { *(
 .text.*_ZN4core3ptr127drop_in_place$LT$core..result..Result$LT$tokio_modbus..frame..Response$C$twinbridge..links..modbus..connection..Failure$GT$$GT$17h*
 .text.*_ZN4core3ptr127drop_in_place$LT$mqtt5..broker..client_handler..ClientHandler..handle_disconnect_cleanup_inner..$u7b$$u7b$closure$u7d$$u7d$$GT$17h*
 .text.*_ZN4core3ptr127drop_in_place$LT$twinbridge..hub..history..$LT$impl$u20$twinbridge..hub..Hub$GT$..keep_history..$u7b$$u7b$closure$u7d$$u7d$$GT$17h*
+.text.*_ZN4core3ptr128drop_in_place$LT$alloc..collections..vec_deque..VecDeque$LT$alloc..sync..Arc$LT$twinbridge..links..rtsp..feed..Frame$GT$$GT$$GT$17h*
 .text.*_ZN4core3ptr128drop_in_place$LT$alloc..vec..Vec$LT$indexmap..Bucket$LT$alloc..string..String$C$twinbridge..wire..descriptor..Action$GT$$GT$$GT$17h*
 .text.*_ZN4core3ptr128drop_in_place$LT$axum..util..MapIntoResponseFuture$LT$axum..routing..route..RouteFuture$LT$core..convert..Infallible$GT$$GT$$GT$17h*
 .text.*_ZN4core3ptr128drop_in_place$LT$tokio_util..codec..framed..Framed$LT$tokio_serial..SerialStream$C$tokio_modbus..codec..rtu..ServerCodec$GT$$GT$17h*
@@ -1824,7 +1842,6 @@ SECTIONS { .text.common_path : { *(
 .text.*_ZN4core3ptr140drop_in_place$LT$$u5b$$LP$alloc..string..String$C$core..result..Result$LT$alloc..vec..Vec$LT$u8$GT$$C$alloc..string..String$GT$$RP$$u5d$$GT$17h*
 .text.*_ZN4core3ptr140drop_in_place$LT$$u5b$$LP$twinbridge..identity..Field$C$twinbridge..files..fault..Span$C$twinbridge..identity..matcher..Matcher$RP$$u5d$$GT$17h*
 .text.*_ZN4core3ptr140drop_in_place$LT$core..option..Option$LT$core..result..Result$LT$twinbridge..devices..sighting..Sighting$C$alloc..string..String$GT$$GT$$GT$17h*
-.text.*_ZN4core3ptr141drop_in_place$LT$$LP$$LP$twinbridge..identity..Field$C$alloc..string..String$RP$$C$alloc..vec..Vec$LT$$RF$twinbridge..rules..Rule$GT$$RP$$GT$17h*
 .text.*_ZN4core3ptr141drop_in_place$LT$core..iter..adapters..flatten..Flatten$LT$core..option..IntoIter$LT$alloc..vec..Vec$LT$alloc..string..String$GT$$GT$$GT$$GT$17h*
 .text.*_ZN4core3ptr141drop_in_place$LT$indexmap..inner..Core$LT$alloc..sync..Arc$LT$str$GT$$C$alloc..sync..Arc$LT$twinbridge..descriptors..field..Field$GT$$GT$$GT$17h*
 .text.*_ZN4core3ptr141drop_in_place$LT$tokio_util..codec..framed..Framed$LT$twinbridge..links..modbus..tcp..Matched$C$tokio_modbus..codec..tcp..ClientCodec$GT$$GT$17h*
@@ -1932,7 +1949,6 @@ SECTIONS { .text.common_path : { *(
 .text.*_ZN4core3ptr170drop_in_place$LT$mqtt5..broker..client_handler..connect..$LT$impl$u20$mqtt5..broker..client_handler..ClientHandler$GT$..session_for_claim..$u7b$$u7b$closure$u7d$$u7d$$GT$17h*
 .text.*_ZN4core3ptr171drop_in_place$LT$$LP$twinbridge..links..inbox..Inbox..next..$u7b$$u7b$closure$u7d$$u7d$$C$twinbridge..links..serial..line..Line..frame..$u7b$$u7b$closure$u7d$$u7d$$RP$$GT$17h*
 .text.*_ZN4core3ptr171drop_in_place$LT$$LT$mqtt5..broker..storage..DynamicStorage$u20$as$u20$mqtt5..broker..storage..StorageBackend$GT$..remove_inflight_message..$u7b$$u7b$closure$u7d$$u7d$$GT$17h*
-.text.*_ZN4core3ptr171drop_in_place$LT$$u5b$tokio..loom..std..parking_lot..Mutex$LT$tokio..sync..broadcast..Slot$LT$alloc..sync..Arc$LT$twinbridge..links..rtsp..feed..Frame$GT$$GT$$GT$$u5d$$GT$17h*
 .text.*_ZN4core3ptr171drop_in_place$LT$alloc..boxed..Box$LT$$LP$core..option..Option$LT$core..num..nonzero..NonZero$LT$usize$GT$$GT$$C$rhai..types..immutable_string..ImmutableString$RP$$GT$$GT$17h*
 .text.*_ZN4core3ptr171drop_in_place$LT$core..option..Option$LT$core..option..Option$LT$alloc..sync..Arc$LT$jsonschema..regex..SequenceMatcher$LT$jsonschema..regex..LazyRegex$GT$$GT$$GT$$GT$$GT$17h*
 .text.*_ZN4core3ptr171drop_in_place$LT$mqtt5..broker..client_handler..subscribe..$LT$impl$u20$mqtt5..broker..client_handler..ClientHandler$GT$..handle_subscribe..$u7b$$u7b$closure$u7d$$u7d$$GT$17h*
@@ -1983,12 +1999,12 @@ SECTIONS { .text.common_path : { *(
 .text.*_ZN4core3ptr194drop_in_place$LT$alloc..collections..btree..dedup_sorted_iter..DedupSortedIter$LT$alloc..string..String$C$u64$C$alloc..vec..into_iter..IntoIter$LT$$LP$alloc..string..String$C$u64$RP$$GT$$GT$$GT$17h*
 .text.*_ZN4core3ptr194drop_in_place$LT$regex_automata..util..pool..inner..CacheLine$LT$std..sync..poison..mutex..Mutex$LT$alloc..vec..Vec$LT$alloc..boxed..Box$LT$regex_automata..meta..regex..Cache$GT$$GT$$GT$$GT$$GT$17h*
 .text.*_ZN4core3ptr194drop_in_place$LT$tokio..runtime..task..core..Cell$LT$twinbridge..links..supervise..$u7b$$u7b$closure$u7d$$u7d$$C$alloc..sync..Arc$LT$tokio..runtime..scheduler..current_thread..Handle$GT$$GT$$GT$17h*
-.text.*_ZN4core3ptr196drop_in_place$LT$alloc..boxed..Box$LT$$u5b$tokio..loom..std..parking_lot..Mutex$LT$tokio..sync..broadcast..Slot$LT$alloc..sync..Arc$LT$twinbridge..links..rtsp..feed..Frame$GT$$GT$$GT$$u5d$$GT$$GT$17h*
 .text.*_ZN4core3ptr196drop_in_place$LT$axum..boxed..MakeErasedHandler$LT$twinbridge..http..assets..router..$u7b$$u7b$closure$u7d$$u7d$..$u7b$$u7b$closure$u7d$$u7d$$C$alloc..sync..Arc$LT$twinbridge..hub..Hub$GT$$GT$$GT$17h*
 .text.*_ZN4core3ptr196drop_in_place$LT$core..iter..adapters..flatten..Flatten$LT$core..array..iter..IntoIter$LT$core..option..Option$LT$core..result..Result$LT$$LP$$RP$$C$serialport..Error$GT$$GT$$C$2_usize$GT$$GT$$GT$17h*
 .text.*_ZN4core3ptr196drop_in_place$LT$hashbrown..scopeguard..ScopeGuard$LT$hashbrown..raw..RawTableInner$C$hashbrown..raw..RawTableInner..prepare_resize$LT$alloc..alloc..Global$GT$..$u7b$$u7b$closure$u7d$$u7d$$GT$$GT$17h*
 .text.*_ZN4core3ptr196drop_in_place$LT$http_body_util..combinators..map_err..MapErr$LT$engineioxide..body..ResponseBody$LT$axum_core..body..Body$GT$$C$axum_core..error..Error..new$LT$axum_core..error..Error$GT$$GT$$GT$17h*
 .text.*_ZN4core3ptr196drop_in_place$LT$indexmap..map..IndexMap$LT$serde_spanned..spanned..Spanned$LT$alloc..borrow..Cow$LT$str$GT$$GT$$C$serde_spanned..spanned..Spanned$LT$toml..de..parser..devalue..DeValue$GT$$GT$$GT$17h*
+.text.*_ZN4core3ptr197drop_in_place$LT$alloc..boxed..Box$LT$$u5b$tokio..loom..std..parking_lot..Mutex$LT$tokio..sync..broadcast..Slot$LT$alloc..sync..Weak$LT$twinbridge..links..rtsp..feed..Frame$GT$$GT$$GT$$u5d$$GT$$GT$17h*
 .text.*_ZN4core3ptr197drop_in_place$LT$tokio..runtime..task..core..Cell$LT$twinbridge..demo..camera..serve..$u7b$$u7b$closure$u7d$$u7d$$C$alloc..sync..Arc$LT$tokio..runtime..scheduler..current_thread..Handle$GT$$GT$$GT$17h*
 .text.*_ZN4core3ptr197drop_in_place$LT$tokio..runtime..task..core..Cell$LT$twinbridge..http..server..greet..$u7b$$u7b$closure$u7d$$u7d$$C$alloc..sync..Arc$LT$tokio..runtime..scheduler..current_thread..Handle$GT$$GT$$GT$17h*
 .text.*_ZN4core3ptr197drop_in_place$LT$tokio..runtime..task..core..Cell$LT$twinbridge..http..server..serve..$u7b$$u7b$closure$u7d$$u7d$$C$alloc..sync..Arc$LT$tokio..runtime..scheduler..current_thread..Handle$GT$$GT$$GT$17h*
@@ -2121,6 +2137,7 @@ SECTIONS { .text.common_path : { *(
 .text.*_ZN4core3ptr43drop_in_place$LT$retina..client..Stream$GT$17h*
 .text.*_ZN4core3ptr43drop_in_place$LT$tempfile..dir..TempDir$GT$17h*
 .text.*_ZN4core3ptr43drop_in_place$LT$twinbridge..site..Site$GT$17h*
+.text.*_ZN4core3ptr440drop_in_place$LT$twinbridge..hub..compiler..on_compiler_thread$LT$core..option..Option$LT$$LP$alloc..sync..Arc$LT$alloc..collections..btree..map..BTreeMap$LT$alloc..string..String$C$core..option..Option$LT$u64$GT$$GT$$GT$$C$core..result..Result$LT$twinbridge..site..Site$C$alloc..string..String$GT$$RP$$GT$$C$twinbridge..gateway..Gateway..reload..$u7b$$u7b$closure$u7d$$u7d$..$u7b$$u7b$closure$u7d$$u7d$$GT$..$u7b$$u7b$closure$u7d$$u7d$$GT$17h*
 .text.*_ZN4core3ptr447drop_in_place$LT$alloc..collections..btree..dedup_sorted_iter..DedupSortedIter$LT$alloc..string..String$C$alloc..collections..btree..set_val..SetValZST$C$core..iter..adapters..map..Map$LT$alloc..vec..into_iter..IntoIter$LT$alloc..string..String$GT$$C$alloc..collections..btree..set..BTreeSet$LT$alloc..string..String$GT$..from_sorted_iter$LT$alloc..vec..into_iter..IntoIter$LT$alloc..string..String$GT$$GT$..$u7b$$u7b$closure$u7d$$u7d$$GT$$GT$$GT$17h*
 .text.*_ZN4core3ptr44drop_in_place$LT$twinbridge..rules..Rule$GT$17h*
 .text.*_ZN4core3ptr459drop_in_place$LT$alloc..collections..btree..dedup_sorted_iter..DedupSortedIter$LT$alloc..string..String$C$alloc..collections..btree..set_val..SetValZST$C$core..iter..adapters..map..Map$LT$core..array..iter..IntoIter$LT$alloc..string..String$C$1_usize$GT$$C$alloc..collections..btree..set..BTreeSet$LT$alloc..string..String$GT$..from_sorted_iter$LT$core..array..iter..IntoIter$LT$alloc..string..String$C$1_usize$GT$$GT$..$u7b$$u7b$closure$u7d$$u7d$$GT$$GT$$GT$17h*
@@ -2233,6 +2250,7 @@ SECTIONS { .text.common_path : { *(
 .text.*_ZN4core3ptr52drop_in_place$LT$twinbridge..devices..DeviceFile$GT$17h*
 .text.*_ZN4core3ptr52drop_in_place$LT$twinbridge..http..access..Grant$GT$17h*
 .text.*_ZN4core3ptr52drop_in_place$LT$twinbridge..links..inbox..Order$GT$17h*
+.text.*_ZN4core3ptr52drop_in_place$LT$twinbridge..rules..index..Index$GT$17h*
 .text.*_ZN4core3ptr52drop_in_place$LT$twinbridge..twins..claims..Seen$GT$17h*
 .text.*_ZN4core3ptr52drop_in_place$LT$twinbridge..twins..port..Change$GT$17h*
 .text.*_ZN4core3ptr52drop_in_place$LT$twinbridge..twins..port..Notice$GT$17h*
@@ -2303,6 +2321,7 @@ SECTIONS { .text.common_path : { *(
 .text.*_ZN4core3ptr55drop_in_place$LT$twinbridge..rules..handler..Effect$GT$17h*
 .text.*_ZN4core3ptr55drop_in_place$LT$twinbridge..rules..matching..Match$GT$17h*
 .text.*_ZN4core3ptr55drop_in_place$LT$twinbridge..twins..port..Operation$GT$17h*
+.text.*_ZN4core3ptr55drop_in_place$LT$twinbridge..uplink..commands..Line$GT$17h*
 .text.*_ZN4core3ptr55drop_in_place$LT$twinbridge..uplink..outbox..Outbox$GT$17h*
 .text.*_ZN4core3ptr55drop_in_place$LT$twinbridge..wire..twin..Properties$GT$17h*
 .text.*_ZN4core3ptr56drop_in_place$LT$$u5b$rumqttc..eventloop..Event$u5d$$GT$17h*
@@ -2368,6 +2387,7 @@ SECTIONS { .text.common_path : { *(
 .text.*_ZN4core3ptr58drop_in_place$LT$twinbridge..twins..desired..Overrides$GT$17h*
 .text.*_ZN4core3ptr58drop_in_place$LT$twinbridge..twins..reconcile..Setting$GT$17h*
 .text.*_ZN4core3ptr58drop_in_place$LT$twinbridge..twins..write_log..Written$GT$17h*
+.text.*_ZN4core3ptr598drop_in_place$LT$$LP$twinbridge..links..inbox..Inbox..next..$u7b$$u7b$closure$u7d$$u7d$$C$tokio..time..interval..Interval..tick..$u7b$$u7b$closure$u7d$$u7d$$C$twinbridge..links..mqtt..client..next_event$LT$core..pin..Pin$LT$$RF$mut$u20$futures_util..stream..unfold..Unfold$LT$rumqttc..eventloop..EventLoop$C$twinbridge..links..mqtt..client..converse..$u7b$$u7b$closure$u7d$$u7d$..$u7b$$u7b$closure$u7d$$u7d$$C$twinbridge..links..mqtt..client..converse..$u7b$$u7b$closure$u7d$$u7d$..$u7b$$u7b$closure$u7d$$u7d$..$u7b$$u7b$closure$u7d$$u7d$$LT$i32$GT$$GT$$GT$$GT$..$u7b$$u7b$closure$u7d$$u7d$$RP$$GT$17h*
 .text.*_ZN4core3ptr59drop_in_place$LT$alloc..vec..Vec$LT$sdp_types..Time$GT$$GT$17h*
 .text.*_ZN4core3ptr59drop_in_place$LT$h264_reader..nal..sps..SeqParameterSet$GT$17h*
 .text.*_ZN4core3ptr59drop_in_place$LT$jsonschema..compiler..LocationCacheKey$GT$17h*
@@ -3364,6 +3384,7 @@ SECTIONS { .text.common_path : { *(
 .text.*_ZN5tokio7runtime2io16registration_set15RegistrationSet8allocate17h*
 .text.*_ZN5tokio7runtime2io6driver6Driver4turn17h*
 .text.*_ZN5tokio7runtime2io6driver6Handle6unpark17h*
+.text.*_ZN5tokio7runtime4park10ParkThread3new17h*
 .text.*_ZN5tokio7runtime4task20UnownedTask$LT$S$GT$3run17h*
 .text.*_ZN5tokio7runtime4task3raw15try_read_output17h*
 .text.*_ZN5tokio7runtime4task3raw17drop_abort_handle17h*
@@ -3413,6 +3434,7 @@ SECTIONS { .text.common_path : { *(
 .text.*_ZN5tokio7runtime6handle6Handle11try_current17h*
 .text.*_ZN5tokio7runtime6handle6Handle5enter17h*
 .text.*_ZN5tokio7runtime6signal6Driver7process17h*
+.text.*_ZN5tokio7runtime7builder7Builder14on_thread_park17h*
 .text.*_ZN5tokio7runtime7builder7Builder3new17h*
 .text.*_ZN5tokio7runtime7builder7Builder3new28_$u7b$$u7b$closure$u7d$$u7d$17h*
 .text.*_ZN5tokio7runtime7builder7Builder5build17h*
@@ -3705,6 +3727,7 @@ SECTIONS { .text.common_path : { *(
 .text.*_ZN81_$LT$tokio_serial..SerialStream$u20$as$u20$tokio..io..async_write..AsyncWrite$GT$10poll_flush17h*
 .text.*_ZN81_$LT$tokio_serial..SerialStream$u20$as$u20$tokio..io..async_write..AsyncWrite$GT$10poll_write17h*
 .text.*_ZN82_$LT$bstr..ext_slice..SplitN$u20$as$u20$core..iter..traits..iterator..Iterator$GT$4next17h*
+.text.*_ZN82_$LT$core..char..ToLowercase$u20$as$u20$core..iter..traits..iterator..Iterator$GT$4fold17h*
 .text.*_ZN82_$LT$hashbrown..raw..RawIntoIter$LT$T$C$A$GT$$u20$as$u20$core..ops..drop..Drop$GT$4drop17h*
 .text.*_ZN82_$LT$hyper_util..rt..tokio..TokioSleep$u20$as$u20$core..future..future..Future$GT$4poll17h*
 .text.*_ZN82_$LT$inotify..events..Events$u20$as$u20$core..iter..traits..iterator..Iterator$GT$4next17h*

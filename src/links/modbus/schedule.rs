@@ -47,6 +47,11 @@ pub enum Job {
     Wait(Option<Instant>),
 }
 
+/// How early a poll goes if the bus is at work anyway. Polls so run back to back, and one waking serves many.
+fn lead(every: Duration) -> Duration {
+    (every / 16).min(Duration::from_millis(50))
+}
+
 #[derive(Debug, Default)]
 pub struct Schedule {
     resting_until: [Option<Instant>; 3],
@@ -72,7 +77,9 @@ impl Schedule {
             });
         match (looks.min(), poll) {
             (Some((at, .., unit)), _) if at <= now => Job::Look { unit, kind: Look::of(&units[&unit]) },
-            (_, Some((due, unit, index))) if due <= now => Job::Poll { unit, index },
+            (_, Some((due, unit, index))) if due <= now + lead(units[&unit].polls[index].block.every) => {
+                Job::Poll { unit, index }
+            }
             (look, poll) => Job::Wait(look.map(|(at, ..)| at).into_iter().chain(poll.map(|(due, ..)| due)).min()),
         }
     }

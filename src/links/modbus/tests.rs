@@ -135,6 +135,28 @@ fn a_dead_unit_and_an_endless_sweep_leave_nine_tenths_of_the_polls() {
     assert!(polls >= 5400 && looks[&true] >= 20 && looks[&false] >= 20, "{polls} polls, {looks:?}");
 }
 
+#[test]
+fn a_poll_that_is_nearly_due_goes_along_and_keeps_its_pace() {
+    let (every, start) = (Duration::from_secs(1), Instant::now());
+    let unit = |(id, millis)| {
+        let block = Block { range: holding(0, 1), points: Vec::new(), every };
+        let polls = vec![Poll::new(block, start + Duration::from_millis(millis))];
+        (id, Unit { online: true, look_at: start + 99 * every, polls, ..Unit::new(start) })
+    };
+    let (mut units, mut now, mut polled) = (BTreeMap::from([(1, 0), (2, 40), (3, 60)].map(unit)), start, Vec::new());
+    while polled.len() < 6 {
+        match Schedule::default().next(&units, every, now) {
+            Job::Poll { unit, index } => {
+                units.get_mut(&unit).unwrap().take(index, &Ok(vec![0]), &mut Vec::new(), now);
+                polled.push((unit, (now - start).as_millis()));
+            }
+            Job::Wait(until) => now = until.unwrap(),
+            look => panic!("{look:?}"),
+        }
+    }
+    assert_eq!(polled, [(1, 0), (2, 0), (3, 60), (1, 1000), (2, 1000), (3, 1060)]);
+}
+
 #[tokio::test]
 async fn late_reply_never_lands_on_the_next_point() {
     let listener = tokio::net::TcpListener::bind("127.0.0.1:0").await.unwrap();

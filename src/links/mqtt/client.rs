@@ -21,7 +21,7 @@ use crate::links::{Context, Counter, Gather, Request};
 const MAX_OUTSTANDING: usize = 16_384;
 const TICK: Duration = Duration::from_millis(200);
 /// Between the batches of a dense stream. A reading is to reach a data channel within 10 ms.
-const PAUSE: Duration = Duration::from_millis(3);
+const PAUSE: Duration = Duration::from_millis(2);
 /// Brokers limit the size of a packet.
 const FILTERS_AT_ONCE: usize = 200;
 
