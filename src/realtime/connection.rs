@@ -1,8 +1,7 @@
 //! A peer connection: its ports, its candidates and its answer.
 
-use std::net::{IpAddr, Ipv4Addr, SocketAddr, UdpSocket};
+use std::net::{IpAddr, Ipv4Addr, SocketAddr};
 use std::sync::Arc;
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::time::Duration;
 
 use rtc::ice::mdns::MulticastDnsMode;
@@ -16,6 +15,7 @@ use webrtc::peer_connection::{
 };
 
 use super::ice_servers;
+use super::ports::PortLease;
 use crate::site::WebRtcSettings;
 use crate::twins::Refusal;
 
@@ -23,6 +23,8 @@ use crate::twins::Refusal;
 const GATHER_TIME: Duration = Duration::from_secs(2);
 /// A peer that sends nothing is taken for gone after twice this.
 const SILENCE: Duration = Duration::from_secs(6);
+/// Another program can take a port between our choice and its binding, so others are then tried.
+const START_ATTEMPTS: u32 = 5;
 const MAX_OFFER_BYTES: usize = 64 << 10;
 /// What may wait to be sent on a channel.
 pub const SEND_BUFFER: usize = 1 << 20;
@@ -32,6 +34,7 @@ pub struct Connection {
     pub state: watch::Receiver<RTCPeerConnectionState>,
     gathered: watch::Receiver<bool>,
     advertised: Vec<SocketAddr>,
+    _lease: PortLease,
 }
 
 struct Events {
@@ -73,22 +76,6 @@ pub fn read_offer(sdp: &str) -> Result<RTCSessionDescription, Refusal> {
     RTCSessionDescription::offer(lines.flat_map(|line| [line, "\r\n"]).collect()).map_err(bad_offer)
 }
 
-/// The same port on every interface, so that a firewall or a router needs one range.
-async fn free_port(settings: &WebRtcSettings) -> Option<u16> {
-    static NEXT: AtomicUsize = AtomicUsize::new(0);
-    let ports = settings.ports.clone().unwrap_or(0..=0);
-    // A peer that this one replaces may still be closing.
-    for _ in 0..5 {
-        let in_turn = std::iter::repeat_with(|| ports.clone().nth(NEXT.fetch_add(1, Relaxed) % ports.len()));
-        let free = |port| Some(UdpSocket::bind((Ipv4Addr::UNSPECIFIED, port?)).ok()?.local_addr().ok()?.port());
-        if let Some(port) = in_turn.take(ports.len()).find_map(free) {
-            return Some(port);
-        }
-        tokio::time::sleep(Duration::from_millis(100)).await;
-    }
-    None
-}
-
 fn own_addresses() -> Vec<IpAddr> {
     let interfaces = if_addrs::get_if_addrs().unwrap_or_default().into_iter();
     let reachable = interfaces.map(|interface| interface.ip()).filter(|ip| match ip {
@@ -102,12 +89,30 @@ impl Connection {
     /// The data channels that the other side opens come on `channels`.
     pub async fn new(
         settings: &WebRtcSettings,
-        mut media: MediaEngine,
+        media: MediaEngine,
         channels: mpsc::Sender<Arc<dyn DataChannel>>,
     ) -> Result<Self, Refusal> {
-        let port = free_port(settings).await;
-        let port =
-            port.ok_or_else(|| Refusal::Unreachable("no UDP port is free; widen ports under [webrtc]".to_owned()))?;
+        let mut attempt = 1;
+        loop {
+            let Some(lease) = PortLease::acquire(settings.ports.as_ref()).await else {
+                return Err(Refusal::Unreachable("no UDP port is free; widen ports under [webrtc]".to_owned()));
+            };
+
+            match Self::start(lease, settings, media.clone(), channels.clone()).await {
+                Ok(connection) => return Ok(connection),
+                Err(_) if attempt < START_ATTEMPTS => attempt += 1,
+                Err(error) => return Err(Refusal::Unreachable(format!("WebRTC cannot start: {error}"))),
+            }
+        }
+    }
+
+    async fn start(
+        lease: PortLease,
+        settings: &WebRtcSettings,
+        mut media: MediaEngine,
+        channels: mpsc::Sender<Arc<dyn DataChannel>>,
+    ) -> webrtc::error::Result<Self> {
+        let port = lease.port();
         let servers = ice_servers(settings, "gateway").into_iter().map(|server| RTCIceServer {
             urls: server.urls,
             username: server.username.unwrap_or_default(),
@@ -134,9 +139,9 @@ impl Connection {
             .with_data_channel_send_buffer_limit(SEND_BUFFER)
             .with_udp_addrs(own_addresses().into_iter().map(|ip| SocketAddr::new(ip, port)).collect())
             .build();
-        let inner = building.await.map_err(|error| Refusal::Unreachable(format!("WebRTC cannot start: {error}")))?;
+        let inner = building.await?;
         let advertised = settings.advertise.iter().map(|ip| SocketAddr::new(*ip, port)).collect();
-        Ok(Self { inner: Box::new(inner), state, gathered, advertised })
+        Ok(Self { inner: Box::new(inner), state, gathered, advertised, _lease: lease })
     }
 
     /// A peer that closes says so by DTLS alone, which leaves the connection's own state as it is.

@@ -7,6 +7,7 @@ mod codecs;
 mod connection;
 mod ice_servers;
 mod peer;
+mod ports;
 mod raw;
 mod relay;
 mod signals;
