@@ -9,7 +9,6 @@ mod inbox;
 pub mod modbus;
 mod mqtt;
 pub mod port;
-mod rest;
 pub mod rtsp;
 mod serial;
 pub mod tls;
@@ -25,7 +24,6 @@ pub use gather::Gather;
 pub use health::{Counter, Health};
 pub use inbox::{Inbox, Opening, Order, Request, Way};
 pub use modbus::read_once;
-pub use rest::{Awake, rest_if_asked};
 pub use rtsp::{AudioCodec, Format, Frame, Media, VideoCodec, Viewing};
 
 use crate::site::{LinkKind, LinkSettings};

@@ -23,7 +23,6 @@ use super::topics::{self, Topic};
 use super::{Config, Shared, fleet, letters, subscriptions};
 use crate::hub::{Answer, Uplink};
 use crate::identity::TwinId;
-use crate::links::Awake;
 use crate::wire::Presence;
 use crate::wire::uplink::{GatewayStatus, Request};
 
@@ -126,8 +125,6 @@ impl Session<'_> {
                 break;
             }
             let gather_until = self.gather_until;
-            let _awake =
-                (self.flights.len() + 1 >= self.connection.window && !self.flights.is_empty()).then(Awake::stay);
             tokio::select! {
                 biased;
                 _ = configs.changed(), if leave_at.is_none() => leave_at = Some(Instant::now() + Duration::from_secs(1)),

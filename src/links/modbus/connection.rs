@@ -19,7 +19,7 @@ use tokio_util::either::Either;
 use super::rtu::Rtu;
 use super::tcp::Matched;
 use crate::devices::modbus::{Range, Table};
-use crate::links::{Awake, Counter, Health, port};
+use crate::links::{Counter, Health, port};
 use crate::site::{LineFormat, ModbusSettings, ModbusTransport};
 
 /// After this many timeouts with no reply between, a TCP connection may be half open.
@@ -175,7 +175,7 @@ impl Connection {
             closed => closed.insert(Box::pin(self.connect()).await?),
         };
         self.health.count(Counter::Requests, 1);
-        let (began, _awake) = (Instant::now(), Awake::stay());
+        let began = Instant::now();
         let (result, is_broken) = match open {
             Open::Tcp(context, _) => {
                 context.set_slave(Slave(unit));

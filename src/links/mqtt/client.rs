@@ -14,7 +14,6 @@ use serde_json::Value;
 
 use super::listener::Listener;
 use crate::devices::mqtt::{Payload, Publication, Reply};
-use crate::links::rest::rest;
 use crate::links::{Context, Counter, Gather, Request};
 
 /// Commands that the broker has not acknowledged. One more is refused.
@@ -86,7 +85,7 @@ async fn next_event(events: &mut (impl Stream<Item = Polled> + Unpin), gather: &
         Some(event) => event,
         None => {
             if let Some(pause) = gather.pause() {
-                rest(pause).await;
+                tokio::time::sleep(pause).await;
             }
             events.next().await
         }
