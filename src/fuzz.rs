@@ -1,5 +1,5 @@
-//! The fuzz targets. Each takes any bytes, opens no socket, and panics only at a fault of twinbridge.
-//! `docs/fuzzing.md` gives the form of each one's input.
+//! The fuzz targets. Each takes any bytes, opens no socket, and panics only at a fault of
+//! twinbridge. `docs/fuzzing.md` gives the form of each one's input.
 
 use std::collections::BTreeMap;
 use std::io::{Cursor, Write};
@@ -43,14 +43,19 @@ const CHECKOUT: &str = env!("CARGO_MANIFEST_DIR");
 
 /// The demo's site, with the files of `fuzz/site` laid over it.
 static SOURCES: LazyLock<Sources> = LazyLock::new(|| {
-    let [mut demo, own] = ["src/demo/site", "fuzz/site"].map(|dir| Sources::read(&Path::new(CHECKOUT).join(dir)));
+    let [mut demo, own] =
+        ["src/demo/site", "fuzz/site"].map(|dir| Sources::read(&Path::new(CHECKOUT).join(dir)));
     demo.files.extend(own.files);
     demo
 });
 
 static SITE: LazyLock<Arc<Site>> = LazyLock::new(|| {
     let checked = compile(&SOURCES, &|_| None).checked();
-    Arc::new(checked.unwrap_or_else(|faults| panic!("{}", faults.render())).0)
+    Arc::new(
+        checked
+            .unwrap_or_else(|faults| panic!("{}", faults.render()))
+            .0,
+    )
 });
 
 /// The device file of that name, and the bytes after the line that holds the name.
@@ -60,7 +65,10 @@ fn named_device(input: &[u8]) -> Option<(&'static DeviceFile, &[u8])> {
 }
 
 fn cut(input: &[u8], mark: u8) -> (&[u8], &[u8]) {
-    input.iter().position(|byte| *byte == mark).map_or((input, &[]), |at| (&input[..at], &input[at + 1..]))
+    input
+        .iter()
+        .position(|byte| *byte == mark)
+        .map_or((input, &[]), |at| (&input[..at], &input[at + 1..]))
 }
 
 fn lines(input: &[u8]) -> impl Iterator<Item = &[u8]> {
@@ -68,17 +76,32 @@ fn lines(input: &[u8]) -> impl Iterator<Item = &[u8]> {
 }
 
 /// Without the library, which would take most of each run.
-fn faults_of(mut files: BTreeMap<String, Result<Vec<u8>, String>>, added: &[(&str, &[u8])]) -> Faults {
-    files.extend(added.iter().map(|(name, bytes)| ((*name).to_owned(), Ok(bytes.to_vec()))));
-    compile_without_library(&Sources { files, ..Sources::default() }, &|name| (name.len() > 1).then(|| name.repeat(2)))
-        .faults
+fn faults_of(
+    mut files: BTreeMap<String, Result<Vec<u8>, String>>,
+    added: &[(&str, &[u8])],
+) -> Faults {
+    files.extend(
+        added
+            .iter()
+            .map(|(name, bytes)| ((*name).to_owned(), Ok(bytes.to_vec()))),
+    );
+    compile_without_library(
+        &Sources {
+            files,
+            ..Sources::default()
+        },
+        &|name| (name.len() > 1).then(|| name.repeat(2)),
+    )
+    .faults
 }
 
 fn site(input: &[u8]) {
     let has = |start: &str| lines(input).any(|line| line.starts_with(start.as_bytes()));
     let faults = if has("device:") {
         let mut faults = Faults::default();
-        for node in read_yaml("devices/a.yaml", input, &DEVICE_FILE, &mut faults).unwrap_or_default() {
+        for node in
+            read_yaml("devices/a.yaml", input, &DEVICE_FILE, &mut faults).unwrap_or_default()
+        {
             let device = DeviceFile::compile(&node, &SITE.descriptors, Origin::Site, &mut faults);
             if let Some(device) = device.filter(|_| !faults.has_errors()) {
                 run_samples(&device, node.at("samples"), &mut faults);
@@ -103,18 +126,33 @@ fn template(input: &[u8]) {
     let (source, payload) = (String::from_utf8_lossy(source), Payload::new(payload));
     let mut faults = Faults::default();
     let node = read_json(&json!(source), &Shape::Text, &mut faults);
-    let lookup = |path: &str| path.split('.').try_fold(payload.json().ok()?, |value, key| value.get(key)).cloned();
+    let lookup = |path: &str| {
+        path.split('.')
+            .try_fold(payload.json().ok()?, |value, key| value.get(key))
+            .cloned()
+    };
     match language {
         b"jinja" => {
             let template = JinjaTemplate::compile(&node, &mut faults);
-            drop(template.map(|template| template.render(&payload.text().into(), payload.json().ok())));
+            drop(
+                template
+                    .map(|template| template.render(&payload.text().into(), payload.json().ok())),
+            );
         }
         b"rhai" => {
             let expression = Expression::compile(&node, &["reported"], &mut faults);
-            drop(expression.map(|expression| (expression.try_out(&lookup), expression.value(&lookup))));
+            drop(
+                expression
+                    .map(|expression| (expression.try_out(&lookup), expression.value(&lookup))),
+            );
         }
         _ => {
-            assert_eq!(Template::parse(&Template::escape(&source)).literal().as_deref(), Some(&*source));
+            assert_eq!(
+                Template::parse(&Template::escape(&source))
+                    .literal()
+                    .as_deref(),
+                Some(&*source)
+            );
             let template = ValueTemplate::unchecked(&node, &["reported"], &mut faults);
             for kind in ["string", "integer", "number", "boolean"] {
                 drop(template.render(&lookup, &json!({"type": kind})));
@@ -124,7 +162,9 @@ fn template(input: &[u8]) {
 }
 
 fn serial(input: &[u8]) {
-    let Some((file, heard)) = named_device(input) else { return };
+    let Some((file, heard)) = named_device(input) else {
+        return;
+    };
     let Some(device) = file.serial() else { return };
     let points: Vec<_> = (0..device.points.len()).collect();
     let mut framer = Framer::new(&device.dialect.framing);
@@ -134,24 +174,40 @@ fn serial(input: &[u8]) {
         frames.extend(std::iter::from_fn(|| framer.next_frame()));
     }
     frames.extend(framer.silence());
-    assert!(frames.iter().map(Vec::len).sum::<usize>() <= heard.len(), "a byte is in two frames");
-    for frame in frames.iter().map(|frame| device.dialect.encoding.decode(frame)) {
+    assert!(
+        frames.iter().map(Vec::len).sum::<usize>() <= heard.len(),
+        "a byte is in two frames"
+    );
+    for frame in frames
+        .iter()
+        .map(|frame| device.dialect.encoding.decode(frame))
+    {
         device.is_reply(&frame, &device.patterns(&points));
         device.events(&frame).for_each(drop);
         for (point, reading) in device.readings(&frame, &points) {
-            drop(reading.and_then(|value| file.settle(point, &value)));
+            drop(reading.and_then(|value| file.quantise(point, &value)));
         }
     }
 }
 
 fn modbus(input: &[u8]) {
     let (kind, rest) = cut(input, b'\n');
-    let words: Vec<u16> = rest.as_chunks().0.iter().copied().map(u16::from_be_bytes).collect();
+    let words: Vec<u16> = rest
+        .as_chunks()
+        .0
+        .iter()
+        .copied()
+        .map(u16::from_be_bytes)
+        .collect();
     match kind {
         b"rtu" => {
-            let Some((request, heard)) = rest.split_at_checked(8) else { return };
+            let Some((request, heard)) = rest.split_at_checked(8) else {
+                return;
+            };
             for reply in rtu_frame::replies(heard, request) {
-                assert!(reply.len() >= 5 && reply[0] == request[0] && reply[1] & 0x7F == request[1]);
+                assert!(
+                    reply.len() >= 5 && reply[0] == request[0] && reply[1] & 0x7F == request[1]
+                );
             }
         }
         b"sunspec" => {
@@ -159,21 +215,37 @@ fn modbus(input: &[u8]) {
                 let from = range.start.checked_sub(40_000).map(usize::from);
                 Ok::<_, ()>(from.and_then(|from| words.get(from..from + usize::from(range.count))))
             });
-            found.into_iter().flatten().flat_map(|sighting| sighting.generated).for_each(|file| decode(&file, &words));
+            found
+                .into_iter()
+                .flatten()
+                .flat_map(|sighting| sighting.generated)
+                .for_each(|file| decode(&file, &words));
         }
-        _ => named_device(input).into_iter().for_each(|(file, _)| decode(file, &words)),
+        _ => named_device(input)
+            .into_iter()
+            .for_each(|(file, _)| decode(file, &words)),
     }
 }
 
 /// Reads each point from `words`, and writes what it has read.
 fn decode(file: &DeviceFile, words: &[u16]) {
-    for (point, register) in file.modbus().into_iter().flat_map(|device| &device.points).enumerate() {
+    for (point, register) in file
+        .modbus()
+        .into_iter()
+        .flat_map(|device| &device.points)
+        .enumerate()
+    {
         let extent = register.extent();
-        let block: Vec<u16> = words.iter().copied().cycle().take(extent.count.into()).collect();
+        let block: Vec<u16> = words
+            .iter()
+            .copied()
+            .cycle()
+            .take(extent.count.into())
+            .collect();
         if !block.is_empty()
             && let Ok(value) = register.decode(extent, &block)
         {
-            drop((register.write(&value), file.settle(point, &value)));
+            drop((register.write(&value), file.quantise(point, &value)));
         }
     }
 }
@@ -187,7 +259,11 @@ fn discovery(input: &[u8]) {
             continue;
         }
         announced.extend(described(&mut directory));
-        for device in announced.iter().chain(SITE.devices.values()).filter_map(|file| file.mqtt()) {
+        for device in announced
+            .iter()
+            .chain(SITE.devices.values())
+            .filter_map(|file| file.mqtt())
+        {
             hear(device, &topic, &payload);
         }
     }
@@ -204,43 +280,82 @@ fn described(directory: &mut Directory) -> impl Iterator<Item = Arc<DeviceFile>>
 /// Reads each point and event from a message, and writes what it has read.
 fn hear(device: &MqttDevice, topic: &str, payload: &Payload) {
     if let Some((_, root)) = device.announcer(topic, payload) {
-        drop(device.identify.evaluate(&Place::new("floor", "a"), |extract| extract.read(payload, root)));
+        drop(
+            device
+                .identify
+                .evaluate(&Place::new("floor", "a"), |extract| {
+                    extract.read(payload, root)
+                }),
+        );
     }
-    for event in device.events.iter().filter(|event| event.topic.address(topic).is_some()) {
+    for event in device
+        .events
+        .iter()
+        .filter(|event| event.topic.address(topic).is_some())
+    {
         drop(event.read(payload));
     }
     for point in &device.points {
-        for source in point.sources.iter().filter(|source| source.topic.address(topic).is_some()) {
-            if let (Ok(Some(value)), Some(command)) = (point.read(payload, &source.root), &point.write) {
-                drop(point.written(&value).and_then(|values| command.render("a", 1, &values)));
+        for source in point
+            .sources
+            .iter()
+            .filter(|source| source.topic.address(topic).is_some())
+        {
+            if let (Ok(Some(value)), Some(command)) =
+                (point.read(payload, &source.root), &point.write)
+            {
+                drop(
+                    point
+                        .written(&value)
+                        .and_then(|values| command.render("a", 1, &values)),
+                );
             }
         }
     }
 }
 
 fn hub(input: &[u8]) {
-    let runtime = tokio::runtime::Builder::new_current_thread().enable_time().build().expect("a runtime starts");
+    let runtime = tokio::runtime::Builder::new_current_thread()
+        .enable_time()
+        .build()
+        .expect("a runtime starts");
     runtime.block_on(async {
         let hub = Hub::new(Twins::new(SITE.clone(), false), None);
         let realtime = Realtime::new(hub.clone());
         let apps = hub.update(|state, now| {
             state.twins.load(SITE.clone(), now);
             let place = Place::new("shop", "shop");
-            state.twins.report(Report::Sighted(Sighting::unnamed(place.clone())), now);
+            state
+                .twins
+                .report(Report::Sighted(Sighting::unnamed(place.clone())), now);
             state.twins.report(Report::Presence(place, Ok(())), now);
             ["till", "kiosk"].map(|app| {
-                let (connection, local) = (Arc::new(Connection::default()), Credential::Local { origin: None });
-                let session = state.sessions.open(app, local, Box::new(connection.clone()), &mut state.twins);
+                let (connection, local) = (
+                    Arc::new(Connection::default()),
+                    Credential::Local { origin: None },
+                );
+                let session =
+                    state
+                        .sessions
+                        .open(app, local, Box::new(connection.clone()), &mut state.twins);
                 (connection, session.expect("the site admits it"))
             })
         });
         for (app, text) in lines(input).map(|line| cut(line, b' ')) {
-            let ((connection, session), text) = (&apps[usize::from(app == b"kiosk")], String::from_utf8_lossy(text));
+            let ((connection, session), text) = (
+                &apps[usize::from(app == b"kiosk")],
+                String::from_utf8_lossy(text),
+            );
             // These two would open sockets.
-            let plain = serde_json::from_str::<Value>(&text).unwrap_or_default().to_string();
+            let plain = serde_json::from_str::<Value>(&text)
+                .unwrap_or_default()
+                .to_string();
             if !plain.contains("offer") && !plain.contains("getDeviceNetworks") {
                 let answer = methods::take(&text, connection, &hub, &realtime, *session).await;
-                assert!(answer["status"] == "success" || answer["message"].is_string(), "{answer}");
+                assert!(
+                    answer["status"] == "success" || answer["message"].is_string(),
+                    "{answer}"
+                );
                 tokio::task::yield_now().await;
             }
         }
@@ -257,20 +372,36 @@ fn import(input: &[u8]) {
     let (flags, table) = if input.starts_with(b"--") {
         let (flags, table) = cut(input, b'\n');
         let flags = String::from_utf8_lossy(flags);
-        (ImportFlags::try_parse_from(["import"].into_iter().chain(flags.split(' '))).unwrap_or_default(), table)
+        (
+            ImportFlags::try_parse_from(["import"].into_iter().chain(flags.split(' ')))
+                .unwrap_or_default(),
+            table,
+        )
     } else {
         (ImportFlags::default(), input)
     };
-    let table = if table.starts_with(b"<") { workbook(table).expect("memory can be written") } else { table.to_vec() };
+    let table = if table.starts_with(b"<") {
+        workbook(table).expect("memory can be written")
+    } else {
+        table.to_vec()
+    };
     if let Ok(imported) = crate::import::modbus("meter.csv", &table, &flags.options) {
         let (device, descriptor) = (imported.device, imported.descriptor);
-        let files = [("devices/a.yaml", device.as_bytes()), ("descriptors/a.yaml", descriptor.as_bytes())];
+        let files = [
+            ("devices/a.yaml", device.as_bytes()),
+            ("descriptors/a.yaml", descriptor.as_bytes()),
+        ];
         let faults = faults_of(BTreeMap::new(), &files);
-        assert!(!faults.has_errors(), "the import wrote what a site refuses:\n{}", faults.render());
+        assert!(
+            !faults.has_errors(),
+            "the import wrote what a site refuses:\n{}",
+            faults.render()
+        );
     }
 }
 
-/// Packs each line as one part of an xlsx file, since few changes to an archive would pass its checksums.
+/// Packs each line as one part of an xlsx file, since few changes to an archive would pass its
+/// checksums.
 fn workbook(parts: &[u8]) -> std::io::Result<Vec<u8>> {
     let names = [
         "xl/worksheets/sheet1.xml",
@@ -279,7 +410,8 @@ fn workbook(parts: &[u8]) -> std::io::Result<Vec<u8>> {
         "xl/_rels/workbook.xml.rels",
         "_rels/.rels",
     ];
-    let stored = zip::write::SimpleFileOptions::default().compression_method(zip::CompressionMethod::Stored);
+    let stored =
+        zip::write::SimpleFileOptions::default().compression_method(zip::CompressionMethod::Stored);
     let mut archive = zip::ZipWriter::new(Cursor::new(Vec::new()));
     for (name, part) in names.into_iter().zip(lines(parts)) {
         archive.start_file(name, stored)?;
@@ -295,7 +427,12 @@ fn camera(input: &[u8]) {
         while let Some((&[a, b, c, d, header], after)) = rest.split_first_chunk() {
             let (payload, after) = after.split_at(after.len().min((header & 0x7F).into()));
             let (timestamp, is_last) = (u32::from_be_bytes([a, b, c, d]), header & 0x80 != 0);
-            pictures.push(timestamp, is_last, Bytes::copy_from_slice(payload), &mut timeline);
+            pictures.push(
+                timestamp,
+                is_last,
+                Bytes::copy_from_slice(payload),
+                &mut timeline,
+            );
             rest = after;
         }
     }
@@ -304,8 +441,15 @@ fn camera(input: &[u8]) {
 #[test]
 fn every_target_takes_its_seeds() {
     for (name, target) in TARGETS {
-        let seeds = glob::glob(&format!("{}/fuzz/seeds/{name}/**/*", glob::Pattern::escape(CHECKOUT))).unwrap();
-        let seeds: Vec<_> = seeds.map(Result::unwrap).filter(|path| path.is_file()).collect();
+        let seeds = glob::glob(&format!(
+            "{}/fuzz/seeds/{name}/**/*",
+            glob::Pattern::escape(CHECKOUT)
+        ))
+        .unwrap();
+        let seeds: Vec<_> = seeds
+            .map(Result::unwrap)
+            .filter(|path| path.is_file())
+            .collect();
         assert!(!seeds.is_empty(), "{name} has no seeds");
         for seed in seeds {
             println!("{}", seed.display());

@@ -16,19 +16,21 @@ impl Gateway {
     pub fn start(links: &str, files: &[(&str, String)], rules: &str) -> Outcome<Self> {
         let site = tempfile::tempdir()?;
         let settings = format!("[http]\nlisten = '127.0.0.1:0'\ntoken = 'bench'\n{links}");
-        for (name, text) in
-            files.iter().cloned().chain([("twinbridge.toml", settings), ("rules/a.yaml", rules.to_owned())])
-        {
+        for (name, text) in files.iter().cloned().chain([
+            ("twinbridge.toml", settings),
+            ("rules/a.yaml", rules.to_owned()),
+        ]) {
             let path = site.path().join(name);
             fs::create_dir_all(path.parent().unwrap_or(site.path()))?;
             fs::write(path, text)?;
         }
-        let process =
-            Command::new(std::env::var_os("TWINBRIDGE_BIN").unwrap_or(env!("CARGO_BIN_EXE_twinbridge").into()))
-                .arg("run")
-                .env("TWINBRIDGE_SITE", site.path())
-                .stderr(Stdio::null())
-                .spawn()?;
+        let process = Command::new(
+            std::env::var_os("TWINBRIDGE_BIN").unwrap_or(env!("CARGO_BIN_EXE_twinbridge").into()),
+        )
+        .arg("run")
+        .env("TWINBRIDGE_SITE", site.path())
+        .stderr(Stdio::null())
+        .spawn()?;
         Ok(Self { process, site })
     }
 
@@ -46,9 +48,13 @@ impl Gateway {
             .call()?
             .into_body()
             .read_to_string()?;
-        let samples =
-            text.lines().filter(|line| line.strip_prefix("twinbridge_").is_some_and(|rest| rest.starts_with(name)));
-        Ok(samples.map(|line| line.rsplit(' ').next().unwrap_or_default().parse::<f64>()).sum::<Result<_, _>>()?)
+        let samples = text.lines().filter(|line| {
+            line.strip_prefix("twinbridge_")
+                .is_some_and(|rest| rest.starts_with(name))
+        });
+        Ok(samples
+            .map(|line| line.rsplit(' ').next().unwrap_or_default().parse::<f64>())
+            .sum::<Result<_, _>>()?)
     }
 
     pub fn await_twins(&self, count: u32) -> Outcome {

@@ -18,7 +18,10 @@ pub struct Units {
 
 impl Units {
     pub fn new() -> Self {
-        Self { polls: Arc::new([const { AtomicU64::new(0) }; 256]), silent: Arc::default() }
+        Self {
+            polls: Arc::new([const { AtomicU64::new(0) }; 256]),
+            silent: Arc::default(),
+        }
     }
 
     /// By unit.
@@ -32,7 +35,11 @@ impl Units {
 
     /// `request` is a unit and a read.
     fn answer(&self, request: &[u8]) -> Option<Vec<u8>> {
-        let (unit, start, count) = (request[0], u16::from_be_bytes([request[2], request[3]]), request[5]);
+        let (unit, start, count) = (
+            request[0],
+            u16::from_be_bytes([request[2], request[3]]),
+            request[5],
+        );
         if unit == self.silent.load(Relaxed) {
             return None;
         }
@@ -58,7 +65,8 @@ impl Units {
                 while stream.read_exact(&mut request).is_ok()
                     && let Some(reply) = self.answer(&request[6..])
                 {
-                    let _ = stream.write_all(&[&request[..5], &[reply.len() as u8], &reply].concat());
+                    let _ =
+                        stream.write_all(&[&request[..5], &[reply.len() as u8], &reply].concat());
                 }
             }
         });
@@ -67,14 +75,25 @@ impl Units {
 
     /// Returns the port's path. Replies take as long as they would on a wire.
     pub fn serve_rtu(self, baud: u32) -> io::Result<String> {
-        let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
+        let runtime = tokio::runtime::Builder::new_current_thread()
+            .enable_all()
+            .build()?;
         let (mut bus, port) = runtime.block_on(async { SerialStream::pair() })?;
         let path = port.name().ok_or(io::ErrorKind::NotFound)?;
         let serve = async move {
             let (_port, mut request) = (port, [0; 8]);
-            while AsyncReadExt::read_exact(&mut bus, &mut request).await.is_ok() {
-                let Some(mut reply) = self.answer(&request) else { continue };
-                reply.extend(const { crc::Crc::<u16>::new(&crc::CRC_16_MODBUS) }.checksum(&reply).to_le_bytes());
+            while AsyncReadExt::read_exact(&mut bus, &mut request)
+                .await
+                .is_ok()
+            {
+                let Some(mut reply) = self.answer(&request) else {
+                    continue;
+                };
+                reply.extend(
+                    const { crc::Crc::<u16>::new(&crc::CRC_16_MODBUS) }
+                        .checksum(&reply)
+                        .to_le_bytes(),
+                );
                 std::thread::sleep(Duration::from_secs(11) * (8 + reply.len() as u32) / baud);
                 let _ = AsyncWriteExt::write_all(&mut bus, &reply).await;
             }

@@ -20,9 +20,13 @@ const RULE: &str = "rules: [{name: all, match: {vendor: Bench}}]";
 fn main() -> Outcome {
     type Measurement = (&'static str, fn() -> Outcome);
     let measurements: [Measurement; 2] = [("new-rule", new_rule), ("dead-unit", dead_unit)];
-    let wanted: Vec<String> = std::env::args().skip(1).filter(|argument| !argument.starts_with('-')).collect();
-    for (name, measure) in
-        measurements.into_iter().filter(|(name, _)| wanted.is_empty() || wanted.iter().any(|each| each == name))
+    let wanted: Vec<String> = std::env::args()
+        .skip(1)
+        .filter(|argument| !argument.starts_with('-'))
+        .collect();
+    for (name, measure) in measurements
+        .into_iter()
+        .filter(|(name, _)| wanted.is_empty() || wanted.iter().any(|each| each == name))
     {
         print!("{name}: ");
         measure()?;
@@ -37,7 +41,10 @@ fn device(points: usize, poll: &str) -> [(&'static str, String); 2] {
     let registers = lines(&|point| format!("    p{point}: {{holding: {point}, scale: 0.1}}\n"));
     let identify = "{vendor: Bench, model: {holding: 1000, expect: 7}, serial: {holding: 1001}}";
     [
-        ("descriptors/bench.yaml", format!("descriptor: bench\nversion: 1\nreported:\n{fields}")),
+        (
+            "descriptors/bench.yaml",
+            format!("descriptor: bench\nversion: 1\nreported:\n{fields}"),
+        ),
         (
             "devices/bench.yaml",
             format!(
@@ -48,9 +55,15 @@ fn device(points: usize, poll: &str) -> [(&'static str, String); 2] {
 }
 
 fn new_rule() -> Outcome {
-    let link =
-        format!("[links.plant]\ntype = 'modbus-tcp'\nhosts = ['{}']\nunits = '1-10'\n", Units::new().serve_tcp()?);
-    let gateway = Gateway::start(&link, &device(10, "1s"), "rules: [{name: one, match: {address: 1}}]")?;
+    let link = format!(
+        "[links.plant]\ntype = 'modbus-tcp'\nhosts = ['{}']\nunits = '1-10'\n",
+        Units::new().serve_tcp()?
+    );
+    let gateway = Gateway::start(
+        &link,
+        &device(10, "1s"),
+        "rules: [{name: one, match: {address: 1}}]",
+    )?;
     gateway.await_twins(1)?;
     let mut slowest = Duration::ZERO;
     for unit in 2..=10 {
@@ -62,7 +75,10 @@ fn new_rule() -> Outcome {
         gateway.await_twins(unit)?;
         slowest = slowest.max(began.elapsed());
     }
-    println!("from saving a rule to its twin being online: at most {} ms in 9 tries", slowest.as_millis());
+    println!(
+        "from saving a rule to its twin being online: at most {} ms in 9 tries",
+        slowest.as_millis()
+    );
     Ok(())
 }
 
@@ -71,13 +87,21 @@ fn dead_unit() -> Outcome {
     for poll in ["250ms", "1s"] {
         let units = Units::new();
         let path = units.clone().serve_rtu(19_200)?;
-        let link = format!("[links.bus]\ntype = 'modbus-rtu'\npath = '{path}'\nbaud = 19200\nunits = '1-10'\n");
+        let link = format!(
+            "[links.bus]\ntype = 'modbus-rtu'\npath = '{path}'\nbaud = 19200\nunits = '1-10'\n"
+        );
         let gateway = Gateway::start(&link, &device(10, poll), RULE)?;
         gateway.await_twins(10)?;
         let slowest_rate = |window: Duration| {
             let before = units.polls();
             sleep(window);
-            let counts = units.polls().into_iter().zip(before).skip(1).take(9).map(|(after, before)| after - before);
+            let counts = units
+                .polls()
+                .into_iter()
+                .zip(before)
+                .skip(1)
+                .take(9)
+                .map(|(after, before)| after - before);
             counts.min().unwrap_or(0) as f64 / window.as_secs_f64()
         };
         let healthy = slowest_rate(WINDOW);

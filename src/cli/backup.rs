@@ -17,7 +17,8 @@ use crate::store::{StateDir, backup};
 
 const RESTART_TIME: Duration = Duration::from_secs(30);
 
-/// A fault elsewhere in the site is no reason to refuse, but one that may have hidden `state_dir` is.
+/// A fault elsewhere in the site is no reason to refuse, but one that may have hidden `state_dir`
+/// is.
 fn state_dir(dir: &Path) -> Result<PathBuf, Failure> {
     let sources = Sources::settings_only(dir);
     let (settings, faults) = Settings::read(&sources, &environment);
@@ -32,24 +33,42 @@ fn state_dir(dir: &Path) -> Result<PathBuf, Failure> {
 pub fn backup(dir: &Path, file: &Path, terminal: Terminal) -> Outcome {
     let state = state_dir(dir)?;
     backup::write(&state, file).map_err(|error| {
-        format!("the state in {} cannot be backed up to {}: {error}", state.display(), file.display())
+        format!(
+            "the state in {} cannot be backed up to {}: {error}",
+            state.display(),
+            file.display()
+        )
     })?;
     terminal.show(&json!({"file": file}), || {
-        terminal.line(format!("wrote {}; it holds the token, so keep it safe", file.display()))
+        terminal.line(format!(
+            "wrote {}; it holds the token, so keep it safe",
+            file.display()
+        ))
     });
     Ok(())
 }
 
 pub async fn restore(dir: &Path, file: &Path, terminal: Terminal) -> Outcome {
     let state = state_dir(dir)?;
-    let failed = |error: &dyn std::fmt::Display| format!("{} cannot be restored: {error}", file.display());
+    let failed =
+        |error: &dyn std::fmt::Display| format!("{} cannot be restored: {error}", file.display());
     // A backup that stayed staged would replace the store at some later start.
-    let kinds = [SignalKind::interrupt(), SignalKind::terminate(), SignalKind::hangup()];
-    let mut signals = kinds.map(signal).into_iter().collect::<Result<Vec<_>, _>>().map_err(|error| failed(&error))?;
+    let kinds = [
+        SignalKind::interrupt(),
+        SignalKind::terminate(),
+        SignalKind::hangup(),
+    ];
+    let mut signals = kinds
+        .map(signal)
+        .into_iter()
+        .collect::<Result<Vec<_>, _>>()
+        .map_err(|error| failed(&error))?;
     let mut interrupted = select_all(signals.iter_mut().map(|signal| Box::pin(signal.recv())));
     backup::stage(&state, file).map_err(|error| failed(&error))?;
     let is_running = match StateDir::lock(&state) {
-        Ok(locked) => backup::take_staged(&locked).map(|_| false).map_err(|error| failed(&error))?,
+        Ok(locked) => backup::take_staged(&locked)
+            .map(|_| false)
+            .map_err(|error| failed(&error))?,
         Err(error) if error.kind() == ErrorKind::WouldBlock => true,
         Err(error) => {
             let _ = backup::unstage(&state);
@@ -70,9 +89,16 @@ pub async fn restore(dir: &Path, file: &Path, terminal: Terminal) -> Outcome {
         return Err(failed(&why).into());
     }
     terminal.show(&json!({"file": file, "restarted": is_running}), || {
-        let restart = if is_running { ", and the gateway is starting again" } else { "" };
+        let restart = if is_running {
+            ", and the gateway is starting again"
+        } else {
+            ""
+        };
         terminal.line(format!("restored {}{restart}", file.display()));
-        terminal.line(format!("any store that was there is kept in {} as replaced-N.db", state.display()));
+        terminal.line(format!(
+            "any store that was there is kept in {} as replaced-N.db",
+            state.display()
+        ));
     });
     Ok(())
 }

@@ -18,40 +18,68 @@ pub fn set(client: &Client, id: &str, values: &[(String, String)], terminal: Ter
     let (twin, descriptors) = with_descriptors(client, id)?;
     let mut patch = json!({});
     for (key, text) in values {
-        let found = descriptors.iter().find_map(|descriptor| Some((descriptor, descriptor.desired.get(key)?)));
+        let found = descriptors
+            .iter()
+            .find_map(|descriptor| Some((descriptor, descriptor.desired.get(key)?)));
         match found {
             Some((descriptor, field)) => patch[&descriptor.name][key] = typed(text, field),
             None if key == "name" => patch["name"] = typed(text, &json!({"type": "string"})),
             // An app's twin takes any path, such as settings.greeting.
-            None if twin.rule.is_none() => *key.split('.').fold(&mut patch, entry) = typed(text, &Value::Null),
+            None if twin.rule.is_none() => {
+                *key.split('.').fold(&mut patch, entry) = typed(text, &Value::Null)
+            }
             None => {
-                let known = descriptors.iter().flat_map(|descriptor| descriptor.desired.keys());
-                return Err(format!("{id} has no desired property \"{key}\"; {}", suggest(key, known)).into());
+                let known = descriptors
+                    .iter()
+                    .flat_map(|descriptor| descriptor.desired.keys());
+                return Err(format!(
+                    "{id} has no desired property \"{key}\"; {}",
+                    suggest(key, known)
+                )
+                .into());
             }
         }
     }
     let mut twin: Twin = client.send("PATCH", &["twins", id, "desired"], &patch)?;
     let is_asked = |key: &String| values.iter().any(|(asked, _)| asked == key);
-    let any_in =
-        |twin: &Twin, state| twin.settings.iter().any(|setting| is_asked(&setting.key) && setting.state == state);
+    let any_in = |twin: &Twin, state| {
+        twin.settings
+            .iter()
+            .any(|setting| is_asked(&setting.key) && setting.state == state)
+    };
     let began = Instant::now();
-    while twin.status == Presence::Online && any_in(&twin, SettingState::Pending) && began.elapsed() < APPLY_TIME {
+    while twin.status == Presence::Online
+        && any_in(&twin, SettingState::Pending)
+        && began.elapsed() < APPLY_TIME
+    {
         std::thread::sleep(Duration::from_millis(100));
         twin = client.get(&["twins", id])?;
     }
     terminal.show(&twin, || {
         terminal.table(
             "",
-            values.iter().map(|(key, text)| match twin.settings.iter().rfind(|setting| setting.key == *key) {
-                Some(setting) => setting_row(setting),
-                None => vec![key.clone(), text.clone()],
+            values.iter().map(|(key, text)| {
+                match twin.settings.iter().rfind(|setting| setting.key == *key) {
+                    Some(setting) => setting_row(setting),
+                    None => vec![key.clone(), text.clone()],
+                }
             }),
         );
     });
-    if any_in(&twin, SettingState::Failed) { Err(Failure::Shown) } else { Ok(()) }
+    if any_in(&twin, SettingState::Failed) {
+        Err(Failure::Shown)
+    } else {
+        Ok(())
+    }
 }
 
-pub fn call(client: &Client, id: &str, action: &str, params: &[(String, String)], terminal: Terminal) -> Outcome {
+pub fn call(
+    client: &Client,
+    id: &str,
+    action: &str,
+    params: &[(String, String)],
+    terminal: Terminal,
+) -> Outcome {
     let (_, descriptors) = with_descriptors(client, id)?;
     let field = |key: &String| {
         descriptors
@@ -59,15 +87,26 @@ pub fn call(client: &Client, id: &str, action: &str, params: &[(String, String)]
             .find_map(|descriptor| descriptor.actions.get(action)?.params.get(key))
             .unwrap_or(&Value::Null)
     };
-    let params: Map<String, Value> = params.iter().map(|(key, text)| (key.clone(), typed(text, field(key)))).collect();
+    let params: Map<String, Value> = params
+        .iter()
+        .map(|(key, text)| (key.clone(), typed(text, field(key))))
+        .collect();
     let answer: Answer = client.send("POST", &["twins", id, "actions", action], &params)?;
     terminal.show(&answer, || {
-        terminal.line(format!("{}: {}", format!("{:?}", answer.status).to_lowercase(), answer.message));
+        terminal.line(format!(
+            "{}: {}",
+            format!("{:?}", answer.status).to_lowercase(),
+            answer.message
+        ));
         if !answer.data.is_null() {
             terminal.document(&answer.data);
         }
     });
-    if answer.status == AnswerStatus::Error { Err(Failure::Shown) } else { Ok(()) }
+    if answer.status == AnswerStatus::Error {
+        Err(Failure::Shown)
+    } else {
+        Ok(())
+    }
 }
 
 fn with_descriptors(client: &Client, id: &str) -> Result<(Twin, Vec<Descriptor>), Failure> {
@@ -95,6 +134,10 @@ fn entry<'a>(object: &'a mut Value, key: &str) -> &'a mut Value {
 
 pub fn forget(client: &Client, id: &str, terminal: Terminal) -> Outcome {
     let answer: Answer = client.send("DELETE", &["twins", id], &json!({}))?;
-    terminal.show(&answer, || terminal.line(format!("{id} is forgotten; it comes back if its hardware does")));
+    terminal.show(&answer, || {
+        terminal.line(format!(
+            "{id} is forgotten; it comes back if its hardware does"
+        ))
+    });
     Ok(())
 }

@@ -11,24 +11,51 @@ use crate::gateway::environment;
 use crate::site::{Compiled, Sources, compile_thoroughly};
 
 pub fn check(dir: &Path, terminal: Terminal) -> Outcome {
-    let Compiled { site, faults, tests, samples, .. } = compile_thoroughly(&Sources::read(dir), &environment);
+    let Compiled {
+        site,
+        faults,
+        tests,
+        samples,
+        ..
+    } = compile_thoroughly(&Sources::read(dir), &environment);
     let mut document = document(&faults);
     (document["tests"], document["samples"]) = (tests.into(), samples.into());
     terminal.show(&document, || {
         terminal.lines("", &faults.render());
         let parts = [
             count(site.settings.links.len(), "link"),
-            count(site.devices.values().filter(|device| !device.from_library).count(), "device file"),
-            count(site.rules.iter().filter(|rule| !rule.from_library).count(), "rule"),
-            format!("{} and {} passed", count(tests, "test"), count(samples, "sample")),
+            count(
+                site.devices
+                    .values()
+                    .filter(|device| !device.from_library)
+                    .count(),
+                "device file",
+            ),
+            count(
+                site.rules.iter().filter(|rule| !rule.from_library).count(),
+                "rule",
+            ),
+            format!(
+                "{} and {} passed",
+                count(tests, "test"),
+                count(samples, "sample")
+            ),
         ];
         terminal.line(match (faults.errors(), faults.warnings()) {
             (0, 0) => format!("ok: {}", parts.join(", ")),
-            (0, warnings) => format!("ok, with {}: {}", count(warnings, "warning"), parts.join(", ")),
+            (0, warnings) => format!(
+                "ok, with {}: {}",
+                count(warnings, "warning"),
+                parts.join(", ")
+            ),
             _ => summary(&faults),
         });
     });
-    if faults.has_errors() { Err(Failure::Shown) } else { Ok(()) }
+    if faults.has_errors() {
+        Err(Failure::Shown)
+    } else {
+        Ok(())
+    }
 }
 
 /// For a command that needs a sound site and has none.
@@ -40,7 +67,11 @@ pub fn refuse(faults: &Faults, terminal: Terminal) {
 }
 
 fn summary(faults: &Faults) -> String {
-    format!("the site has {} and {}", count(faults.errors(), "error"), count(faults.warnings(), "warning"))
+    format!(
+        "the site has {} and {}",
+        count(faults.errors(), "error"),
+        count(faults.warnings(), "warning")
+    )
 }
 
 fn document(faults: &Faults) -> Value {

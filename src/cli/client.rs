@@ -35,15 +35,25 @@ impl Client {
         if sources.files.get(SETTINGS_FILE).is_none_or(Result::is_err) {
             return Err(Failure::SiteFaults(Box::new(faults)));
         }
-        Self::of(&settings)
-            .map_err(|failure| if faults.has_errors() { Failure::SiteFaults(Box::new(faults)) } else { failure })
+        Self::of(&settings).map_err(|failure| {
+            if faults.has_errors() {
+                Failure::SiteFaults(Box::new(faults))
+            } else {
+                failure
+            }
+        })
     }
 
     /// A client, if this site's gateway is running.
     pub fn if_running(settings: &Settings) -> Result<Option<Self>, Failure> {
-        let answer = agent(Duration::from_secs(3)).get(format!("http://{}/healthz", address(settings))).call();
+        let answer = agent(Duration::from_secs(3))
+            .get(format!("http://{}/healthz", address(settings)))
+            .call();
         let liveness: Option<Liveness> = answer.ok().and_then(|response| read(response).ok());
-        liveness.filter(|liveness| liveness.gateway == settings.gateway).map(|_| Self::of(settings)).transpose()
+        liveness
+            .filter(|liveness| liveness.gateway == settings.gateway)
+            .map(|_| Self::of(settings))
+            .transpose()
     }
 
     fn of(settings: &Settings) -> Result<Self, Failure> {
@@ -55,27 +65,52 @@ impl Client {
             );
             environment("TWINBRIDGE_TOKEN").map(Secret::new).ok_or(why)
         })?;
-        Ok(Self { agent: agent(PATIENCE), address: address(settings), token })
+        Ok(Self {
+            agent: agent(PATIENCE),
+            address: address(settings),
+            token,
+        })
     }
 
     pub fn get<T: DeserializeOwned>(&self, path: &[&str]) -> Result<T, Failure> {
         read(self.request("GET", self.url(path)?, Vec::new())?)
     }
 
-    pub fn send<T: DeserializeOwned>(&self, method: &str, path: &[&str], body: &impl Serialize) -> Result<T, Failure> {
-        read(self.request(method, self.url(path)?, serde_json::to_vec(body).map_err(|error| error.to_string())?)?)
+    pub fn send<T: DeserializeOwned>(
+        &self,
+        method: &str,
+        path: &[&str],
+        body: &impl Serialize,
+    ) -> Result<T, Failure> {
+        read(self.request(
+            method,
+            self.url(path)?,
+            serde_json::to_vec(body).map_err(|error| error.to_string())?,
+        )?)
     }
 
     /// The data of each server-sent event, until the gateway stops.
-    pub fn events(&self, twin: Option<&str>) -> Result<impl Iterator<Item = String> + use<>, Failure> {
+    pub fn events(
+        &self,
+        twin: Option<&str>,
+    ) -> Result<impl Iterator<Item = String> + use<>, Failure> {
         let mut url = self.url(&["events"])?;
-        url.query_pairs_mut().extend_pairs(twin.map(|twin| ("twin", twin)));
-        let lines = BufReader::new(self.request("GET", url, Vec::new())?.into_body().into_reader()).lines();
-        Ok(lines.map_while(Result::ok).filter_map(|line| Some(line.strip_prefix("data:")?.trim().to_owned())))
+        url.query_pairs_mut()
+            .extend_pairs(twin.map(|twin| ("twin", twin)));
+        let lines = BufReader::new(
+            self.request("GET", url, Vec::new())?
+                .into_body()
+                .into_reader(),
+        )
+        .lines();
+        Ok(lines
+            .map_while(Result::ok)
+            .filter_map(|line| Some(line.strip_prefix("data:")?.trim().to_owned())))
     }
 
     fn url(&self, path: &[&str]) -> Result<Url, Failure> {
-        let mut url = Url::parse(&format!("http://{}/api/v1", self.address)).map_err(|error| error.to_string())?;
+        let mut url = Url::parse(&format!("http://{}/api/v1", self.address))
+            .map_err(|error| error.to_string())?;
         if let Ok(mut segments) = url.path_segments_mut() {
             segments.extend(path);
         }
@@ -87,15 +122,23 @@ impl Client {
             .method(method)
             .uri(url.as_str())
             .header("Authorization", format!("Bearer {}", self.token.expose()));
-        let request =
-            request.header("Content-Type", "application/json").body(body).map_err(|error| error.to_string())?;
+        let request = request
+            .header("Content-Type", "application/json")
+            .body(body)
+            .map_err(|error| error.to_string())?;
         let response = self.agent.run(request).map_err(|error| {
-            format!("no gateway answers at {} ({error}). Is twinbridge run running for this site?", self.address)
+            format!(
+                "no gateway answers at {} ({error}). Is twinbridge run running for this site?",
+                self.address
+            )
         })?;
         match response.status() {
             status if status.is_success() => Ok(response),
             status => Err(read::<Answer>(response)
-                .map_or_else(|_| format!("{} answered {status}", self.address), |answer| answer.message)
+                .map_or_else(
+                    |_| format!("{} answered {status}", self.address),
+                    |answer| answer.message,
+                )
                 .into()),
         }
     }
@@ -103,20 +146,33 @@ impl Client {
 
 fn agent(patience: Duration) -> Agent {
     // No proxy: the token is for this machine only.
-    let config = Agent::config_builder().proxy(None).max_redirects(0).http_status_as_error(false);
-    config.timeout_connect(Some(Duration::from_secs(3))).timeout_recv_response(Some(patience)).build().into()
+    let config = Agent::config_builder()
+        .proxy(None)
+        .max_redirects(0)
+        .http_status_as_error(false);
+    config
+        .timeout_connect(Some(Duration::from_secs(3)))
+        .timeout_recv_response(Some(patience))
+        .build()
+        .into()
 }
 
 fn address(settings: &Settings) -> SocketAddr {
-    let chosen = || StateDir::read_address(&settings.state_dir).filter(|_| settings.listen.port() == 0);
+    let chosen =
+        || StateDir::read_address(&settings.state_dir).filter(|_| settings.listen.port() == 0);
     let mut address = chosen().unwrap_or(settings.listen);
     if address.ip().is_unspecified() {
-        address.set_ip(if address.is_ipv4() { Ipv4Addr::LOCALHOST.into() } else { Ipv6Addr::LOCALHOST.into() });
+        address.set_ip(if address.is_ipv4() {
+            Ipv4Addr::LOCALHOST.into()
+        } else {
+            Ipv6Addr::LOCALHOST.into()
+        });
     }
     address
 }
 
 fn read<T: DeserializeOwned>(response: Response<Body>) -> Result<T, Failure> {
     let reader = BufReader::new(response.into_body().into_reader());
-    serde_json::from_reader(reader).map_err(|error| format!("the gateway's answer cannot be read: {error}").into())
+    serde_json::from_reader(reader)
+        .map_err(|error| format!("the gateway's answer cannot be read: {error}").into())
 }

@@ -19,7 +19,10 @@ const START_TIME: Duration = Duration::from_secs(10);
 
 pub async fn demo(dir: Option<PathBuf>, terminal: Terminal) -> Outcome {
     let cannot = |error: std::io::Error| format!("the demo cannot start: {error}");
-    let scratch = tempfile::Builder::new().prefix("twinbridge-demo-").tempdir().map_err(cannot)?;
+    let scratch = tempfile::Builder::new()
+        .prefix("twinbridge-demo-")
+        .tempdir()
+        .map_err(cannot)?;
     let dir = std::path::absolute(dir.as_deref().unwrap_or(scratch.path())).map_err(cannot)?;
     let hardware = Hardware::start().await.map_err(cannot)?;
     write_site(&dir, hardware.site_files())?;
@@ -28,7 +31,11 @@ pub async fn demo(dir: Option<PathBuf>, terminal: Terminal) -> Outcome {
     logs::set_quiet(true);
     let gateway = Gateway::start(site, sources).await?;
     let began = Instant::now();
-    while !gateway.hub.read(|state| has_settled(state, hardware.sightings)) && began.elapsed() < START_TIME {
+    while !gateway
+        .hub
+        .read(|state| has_settled(state, hardware.sightings))
+        && began.elapsed() < START_TIME
+    {
         tokio::time::sleep(Duration::from_millis(20)).await;
     }
     gateway.hub.read(|state| {
@@ -50,18 +57,30 @@ pub async fn demo(dir: Option<PathBuf>, terminal: Terminal) -> Outcome {
 }
 
 fn console_link(gateway: &Gateway) -> String {
-    format!("http://{}/#token={}", gateway.address, gateway.token().expose())
+    format!(
+        "http://{}/#token={}",
+        gateway.address,
+        gateway.token().expose()
+    )
 }
 
 fn has_settled(state: &State, sightings: usize) -> bool {
-    let is_settled =
-        |twin: &&twins::Twin| twin.is_online() && twin.settings().all(|(_, state)| *state == twins::State::Applied);
+    let is_settled = |twin: &&twins::Twin| {
+        twin.is_online()
+            && twin
+                .settings()
+                .all(|(_, state)| *state == twins::State::Applied)
+    };
     state.twins.sightings().len() >= sightings && state.twins.all().iter().all(is_settled)
 }
 
 fn print_writes(sighting: &Sighting, state: &State, terminal: Terminal) {
-    for written in
-        state.twins.outbox.writes.iter().filter(|written| sighting.twin.as_deref() == Some(written.twin.as_str()))
+    for written in state
+        .twins
+        .outbox
+        .writes
+        .iter()
+        .filter(|written| sighting.twin.as_deref() == Some(written.twin.as_str()))
     {
         terminal.line(format!("  {written}"));
     }
@@ -107,7 +126,10 @@ Ctrl-C stops the demo. Its log follows.
 /// As one word for a shell.
 fn quoted(path: &Path) -> String {
     let text = path.to_string_lossy();
-    if text.chars().all(|c| c.is_ascii_alphanumeric() || "/._-".contains(c)) {
+    if text
+        .chars()
+        .all(|c| c.is_ascii_alphanumeric() || "/._-".contains(c))
+    {
         text.into_owned()
     } else {
         format!("'{}'", text.replace('\'', r"'\''"))

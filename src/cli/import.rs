@@ -23,11 +23,20 @@ pub enum Source {
     },
 }
 
-pub fn import(Source::Modbus { file, options }: &Source, dir: &Path, terminal: Terminal) -> Outcome {
+pub fn import(
+    Source::Modbus { file, options }: &Source,
+    dir: &Path,
+    terminal: Terminal,
+) -> Outcome {
     let mut bytes = Vec::new();
-    let read = File::open(file).and_then(|opened| opened.take(MAX_BYTES as u64 + 1).read_to_end(&mut bytes));
+    let read = File::open(file)
+        .and_then(|opened| opened.take(MAX_BYTES as u64 + 1).read_to_end(&mut bytes));
     read.map_err(|error| format!("{} cannot be read: {error}", file.display()))?;
-    let imported = modbus(&file.file_name().unwrap_or_default().to_string_lossy(), &bytes, options)?;
+    let imported = modbus(
+        &file.file_name().unwrap_or_default().to_string_lossy(),
+        &bytes,
+        options,
+    )?;
     if !dir.is_dir() {
         return Err(format!(
             "there is no site in {} to write to; name one with --site DIR, or work beside its {SETTINGS_FILE}",
@@ -35,8 +44,11 @@ pub fn import(Source::Modbus { file, options }: &Source, dir: &Path, terminal: T
         )
         .into());
     }
-    let files = [("devices", imported.device), ("descriptors", imported.descriptor)]
-        .map(|(folder, text)| (format!("{folder}/{}.yaml", imported.file_stem), text));
+    let files = [
+        ("devices", imported.device),
+        ("descriptors", imported.descriptor),
+    ]
+    .map(|(folder, text)| (format!("{folder}/{}.yaml", imported.file_stem), text));
     let written = write_new(dir, files.into())?;
     terminal.show(
         &json!({"device": imported.name, "files": written, "points": imported.points, "notes": imported.notes}),

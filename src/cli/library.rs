@@ -19,9 +19,20 @@ struct Entry {
 impl Entry {
     fn all() -> Vec<Self> {
         let entry = |(path, text): &(&'static str, &'static str)| {
-            let node = read_yaml(path, text.as_bytes(), &Shape::Any, &mut Faults::default())?.into_iter().next()?;
-            let kind = ["device", "descriptor"].into_iter().find(|kind| node.has(kind)).unwrap_or("rules");
-            Some(Self { kind, name: node.at(kind).string().unwrap_or((*path).to_owned()), path, text, node })
+            let node = read_yaml(path, text.as_bytes(), &Shape::Any, &mut Faults::default())?
+                .into_iter()
+                .next()?;
+            let kind = ["device", "descriptor"]
+                .into_iter()
+                .find(|kind| node.has(kind))
+                .unwrap_or("rules");
+            Some(Self {
+                kind,
+                name: node.at(kind).string().unwrap_or((*path).to_owned()),
+                path,
+                text,
+                node,
+            })
         };
         LIBRARY_FILES.iter().filter_map(entry).collect()
     }
@@ -31,20 +42,30 @@ impl Entry {
     }
 
     fn protocol(&self) -> Option<&'static str> {
-        ["modbus", "mqtt", "serial"].into_iter().find(|protocol| self.node.has(protocol))
+        ["modbus", "mqtt", "serial"]
+            .into_iter()
+            .find(|protocol| self.node.has(protocol))
     }
 
     fn is_recognised(&self) -> bool {
-        let identify = self.protocol().map_or(Node::absent(), |protocol| self.node.at(protocol).at("identify"));
+        let identify = self.protocol().map_or(Node::absent(), |protocol| {
+            self.node.at(protocol).at("identify")
+        });
         identify.items().iter().any(|step| {
             step.has("expect")
                 || step.has("usb")
-                || step.entries().any(|(.., probe)| !probe.items().iter().all(|each| each.text().is_some()))
+                || step
+                    .entries()
+                    .any(|(.., probe)| !probe.items().iter().all(|each| each.text().is_some()))
         })
     }
 
     fn row(&self) -> Vec<String> {
-        let found = if self.is_recognised() { "by itself" } else { "by a rule" };
+        let found = if self.is_recognised() {
+            "by itself"
+        } else {
+            "by a rule"
+        };
         vec![
             self.name.clone(),
             self.of("title"),
@@ -55,14 +76,22 @@ impl Entry {
     }
 
     fn summary(&self) -> Value {
-        let mut summary =
-            json!({"kind": self.kind, "name": self.name, "file": self.path, "title": self.node.at("title").text()});
+        let mut summary = json!({"kind": self.kind, "name": self.name, "file": self.path, "title": self.node.at("title").text()});
         match self.kind {
             "device" => {
-                (summary["protocol"], summary["descriptor"]) = (self.protocol().into(), self.of("descriptor").into());
-                (summary["recognised"], summary["triedOnHardware"]) =
-                    (self.is_recognised().into(), self.node.at("tried_on_hardware").boolean().into());
-                summary["sources"] = self.node.at("sources").items().iter().filter_map(Node::text).collect();
+                (summary["protocol"], summary["descriptor"]) =
+                    (self.protocol().into(), self.of("descriptor").into());
+                (summary["recognised"], summary["triedOnHardware"]) = (
+                    self.is_recognised().into(),
+                    self.node.at("tried_on_hardware").boolean().into(),
+                );
+                summary["sources"] = self
+                    .node
+                    .at("sources")
+                    .items()
+                    .iter()
+                    .filter_map(Node::text)
+                    .collect();
             }
             "descriptor" => summary["version"] = self.of("version").into(),
             _ => {}
@@ -75,24 +104,35 @@ pub fn library(words: &[String], markdown: bool, terminal: Terminal) -> Outcome 
     let entries = Entry::all();
     let of_kind = |kind: &'static str| entries.iter().filter(move |entry| entry.kind == kind);
     if let Some(name) = words.last().filter(|word| *word != "list") {
-        let unknown =
-            || format!("the library has no \"{name}\"; {}", suggest(name, entries.iter().map(|entry| &entry.name)));
+        let unknown = || {
+            format!(
+                "the library has no \"{name}\"; {}",
+                suggest(name, entries.iter().map(|entry| &entry.name))
+            )
+        };
         let entry = entries
             .iter()
-            .find(|entry| entry.name == *name || format!("{}@{}", entry.name, entry.of("version")) == *name)
+            .find(|entry| {
+                entry.name == *name || format!("{}@{}", entry.name, entry.of("version")) == *name
+            })
             .ok_or_else(unknown)?;
         let mut document = entry.summary();
         document["text"] = entry.text.into();
         terminal.show(&document, || terminal.lines("", entry.text));
         return Ok(());
     }
-    let rows = [["Device file", "Hardware", "Protocol", "Descriptor", "Found"].map(String::from).to_vec()]
-        .into_iter()
-        .chain(of_kind("device").map(Entry::row));
+    let rows = [
+        ["Device file", "Hardware", "Protocol", "Descriptor", "Found"]
+            .map(String::from)
+            .to_vec(),
+    ]
+    .into_iter()
+    .chain(of_kind("device").map(Entry::row));
     if markdown {
         let mut rows: Vec<_> = rows.collect();
         rows.insert(1, vec!["---".to_owned(); 5]);
-        rows.iter().for_each(|row| terminal.line(format!("| {} |", row.join(" | "))));
+        rows.iter()
+            .for_each(|row| terminal.line(format!("| {} |", row.join(" | "))));
         return Ok(());
     }
     let list = |kind| of_kind(kind).map(Entry::summary).collect::<Value>();

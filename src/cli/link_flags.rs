@@ -55,7 +55,10 @@ impl LinkFlags {
             "modbus-rtu" | "serial" => (
                 "path",
                 one_or_list(
-                    self.targets.iter().map(|path| json!(std::path::absolute(path).unwrap_or(path.into()))).collect(),
+                    self.targets
+                        .iter()
+                        .map(|path| json!(std::path::absolute(path).unwrap_or(path.into())))
+                        .collect(),
                 ),
             ),
             _ => ("hosts", json!(self.targets)),
@@ -69,12 +72,21 @@ impl LinkFlags {
             ("timeout", json!(self.timeout)),
             ("echo", json!(self.echo.then_some(true))),
             ("username", json!(self.username)),
-            ("password", json!(self.username.as_ref().map(|_| "${TWINBRIDGE_MQTT_PASSWORD}"))),
+            (
+                "password",
+                json!(
+                    self.username
+                        .as_ref()
+                        .map(|_| "${TWINBRIDGE_MQTT_PASSWORD}")
+                ),
+            ),
         ];
-        let others = self
-            .others
-            .iter()
-            .map(|(key, text)| (key.as_str(), serde_json::from_str(text).unwrap_or_else(|_| json!(text))));
+        let others = self.others.iter().map(|(key, text)| {
+            (
+                key.as_str(),
+                serde_json::from_str(text).unwrap_or_else(|_| json!(text)),
+            )
+        });
         // JSON's strings, numbers and lists are TOML's too.
         let lines: String = keys
             .into_iter()
@@ -90,13 +102,24 @@ impl LinkFlags {
 pub fn site_of(table: &str, dir: &Path) -> Result<Site, Failure> {
     let mut sources = Sources::read(dir);
     sources.files.retain(|name, _| !name.starts_with("rules/"));
-    sources.files.insert(SETTINGS_FILE.to_owned(), Ok(table.into()));
-    compile(&sources, &environment).checked().map(|(site, _)| site).map_err(|faults| {
-        let own =
-            faults.list().into_iter().filter(|fault| fault.file == SETTINGS_FILE && fault.severity == Severity::Error);
-        match own.map(|fault| format!("{}; {}", fault.message, fault.hint)).collect::<Vec<_>>().join("\n") {
-            why if why.is_empty() => Failure::SiteFaults(Box::new(faults)),
-            why => Failure::WrongCall(why),
-        }
-    })
+    sources
+        .files
+        .insert(SETTINGS_FILE.to_owned(), Ok(table.into()));
+    compile(&sources, &environment)
+        .checked()
+        .map(|(site, _)| site)
+        .map_err(|faults| {
+            let own = faults
+                .list()
+                .into_iter()
+                .filter(|fault| fault.file == SETTINGS_FILE && fault.severity == Severity::Error);
+            match own
+                .map(|fault| format!("{}; {}", fault.message, fault.hint))
+                .collect::<Vec<_>>()
+                .join("\n")
+            {
+                why if why.is_empty() => Failure::SiteFaults(Box::new(faults)),
+                why => Failure::WrongCall(why),
+            }
+        })
 }

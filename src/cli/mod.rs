@@ -36,7 +36,10 @@ use terminal::Terminal;
 
 /// Finds hardware, makes each piece a twin, and keeps it configured as the rules say.
 #[derive(Parser)]
-#[command(version, after_help = "Exit status: 0 fine, 1 a fault was found, 2 a wrong call.")]
+#[command(
+    version,
+    after_help = "Exit status: 0 fine, 1 a fault was found, 2 a wrong call."
+)]
 struct Cli {
     /// The site's folder [default: . if it holds a twinbridge.toml, else /etc/twinbridge]
     #[arg(long, global = true, env = "TWINBRIDGE_SITE", value_name = "DIR")]
@@ -135,7 +138,10 @@ enum Command {
     /// Show the links of a running gateway, and whether its last reload worked
     Status,
     /// Show a twin, or one of its values
-    Get { twin: String, property: Option<String> },
+    Get {
+        twin: String,
+        property: Option<String>,
+    },
     /// Follow changes and events; with --json, one document a line
     Watch { twin: Option<String> },
     /// Set desired values; null returns one to its rule's value
@@ -177,7 +183,8 @@ fn pair(text: &str) -> Result<(String, String), String> {
 }
 
 fn duration(text: &str) -> Result<Duration, String> {
-    let parsed = crate::files::parse_duration(text).filter(|duration| duration.as_secs() <= 24 * 3600);
+    let parsed =
+        crate::files::parse_duration(text).filter(|duration| duration.as_secs() <= 24 * 3600);
     parsed.ok_or("give at most a day, with a unit, as in 500ms or 10s".to_owned())
 }
 
@@ -198,13 +205,23 @@ impl From<String> for Failure {
 type Outcome = Result<(), Failure>;
 
 pub fn main() -> ExitCode {
-    let Cli { site, json, command } = Cli::parse();
+    let Cli {
+        site,
+        json,
+        command,
+    } = Cli::parse();
     let terminal = Terminal { json };
-    let here = || Path::new(SETTINGS_FILE).exists().then(|| PathBuf::from("."));
+    let here = || {
+        Path::new(SETTINGS_FILE)
+            .exists()
+            .then(|| PathBuf::from("."))
+    };
     let dir = site.or_else(here).unwrap_or("/etc/twinbridge".into());
     // `--site path/twinbridge.toml` can only mean its folder.
-    let dir =
-        dir.parent().filter(|_| dir.ends_with(SETTINGS_FILE)).map_or(dir.clone(), |parent| Path::new(".").join(parent));
+    let dir = dir
+        .parent()
+        .filter(|_| dir.ends_with(SETTINGS_FILE))
+        .map_or(dir.clone(), |parent| Path::new(".").join(parent));
     logs::start();
     let (why, status) = match dispatch(command, &dir, terminal) {
         Ok(()) => return ExitCode::SUCCESS,
@@ -228,11 +245,22 @@ fn dispatch(command: Command, dir: &Path, terminal: Terminal) -> Outcome {
         Command::Check => check::check(dir, terminal),
         Command::Explain { identity, all } => explain::explain(dir, &identity, all, terminal),
         Command::Schema { file } => init::schema(file, terminal),
-        Command::Plan(plan) | Command::Run { dry_run: true, plan } => plan::plan(dir, plan.wait, terminal),
+        Command::Plan(plan)
+        | Command::Run {
+            dry_run: true,
+            plan,
+        } => plan::plan(dir, plan.wait, terminal),
         Command::Run { .. } => block_on(run::run(dir)),
         Command::Library { words, markdown } => library::library(&words, markdown, terminal),
-        Command::Scan { link, units, plan } => scan::scan(&link, units.as_deref(), plan.wait, dir, terminal),
-        Command::Probe { link, unit, start, count } => probe::probe(&link, unit, &start, count, terminal),
+        Command::Scan { link, units, plan } => {
+            scan::scan(&link, units.as_deref(), plan.wait, dir, terminal)
+        }
+        Command::Probe {
+            link,
+            unit,
+            start,
+            count,
+        } => probe::probe(&link, unit, &start, count, terminal),
         Command::Import(source) => import::import(&source, dir, terminal),
         Command::Descriptor(task) => descriptor::descriptor(task, dir, terminal),
         Command::Openapi => {
@@ -247,17 +275,25 @@ fn dispatch(command: Command, dir: &Path, terminal: Terminal) -> Outcome {
         Command::Twins => show::twins(&client()?, terminal),
         Command::Sightings => show::sightings(&client()?, terminal),
         Command::Status => show::status(&client()?, terminal),
-        Command::Get { twin, property } => show::get(&client()?, &twin, property.as_deref(), terminal),
+        Command::Get { twin, property } => {
+            show::get(&client()?, &twin, property.as_deref(), terminal)
+        }
         Command::Watch { twin } => show::watch(&client()?, twin.as_deref(), terminal),
         Command::Set { twin, values } => change::set(&client()?, &twin, &values, terminal),
-        Command::Call { twin, action, params } => change::call(&client()?, &twin, &action, &params, terminal),
+        Command::Call {
+            twin,
+            action,
+            params,
+        } => change::call(&client()?, &twin, &action, &params, terminal),
     }
 }
 
 /// One thread: a small box gets more readings for its CPU time when none crosses between cores.
 fn block_on<T>(work: impl Future<Output = Result<T, Failure>>) -> Result<T, Failure> {
-    let runtime =
-        tokio::runtime::Builder::new_current_thread().enable_all().build().map_err(|error| error.to_string())?;
+    let runtime = tokio::runtime::Builder::new_current_thread()
+        .enable_all()
+        .build()
+        .map_err(|error| error.to_string())?;
     let result = runtime.block_on(work);
     // A name lookup that hangs must not hold up the exit.
     runtime.shutdown_background();
@@ -267,8 +303,9 @@ fn block_on<T>(work: impl Future<Output = Result<T, Failure>>) -> Result<T, Fail
 /// A site that has no errors. Its warnings are logged.
 fn load(dir: &Path) -> Result<(Site, Sources), Failure> {
     let sources = Sources::read(dir);
-    let (site, warnings) =
-        compile(&sources, &environment).checked().map_err(|faults| Failure::SiteFaults(Box::new(faults)))?;
+    let (site, warnings) = compile(&sources, &environment)
+        .checked()
+        .map_err(|faults| Failure::SiteFaults(Box::new(faults)))?;
     log_warnings(&warnings);
     Ok((site, sources))
 }

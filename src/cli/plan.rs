@@ -25,8 +25,13 @@ pub fn plan(dir: &Path, wait: Duration, terminal: Terminal) -> Outcome {
 /// The hardware may take only one connection, and the gateway has it.
 fn ask(client: &Client, sources: Sources) -> Result<Plan, Failure> {
     note("asking the running gateway, whose links and sightings this plan is for");
-    let yaml = sources.files.into_iter().filter(|(name, _)| name != SETTINGS_FILE && name != SECRETS_FILE);
-    let files = yaml.filter_map(|(name, bytes)| Some((name, decode_text(&bytes.ok()?).0))).collect();
+    let yaml = sources
+        .files
+        .into_iter()
+        .filter(|(name, _)| name != SETTINGS_FILE && name != SECRETS_FILE);
+    let files = yaml
+        .filter_map(|(name, bytes)| Some((name, decode_text(&bytes.ok()?).0)))
+        .collect();
     client.send("POST", &["plan"], &Draft { files: Some(files) })
 }
 
@@ -34,19 +39,30 @@ async fn probe(site: Site, wait: Duration) -> Result<Plan, Failure> {
     logs::set_quiet(true);
     let mut progress = Progress::default();
     let dir = &site.settings.state_dir;
-    let stored = Store::peek(dir).map_err(|error| format!("the store in {} cannot be read: {error}", dir.display()))?;
+    let stored = Store::peek(dir)
+        .map_err(|error| format!("the store in {} cannot be read: {error}", dir.display()))?;
     let hub = dry_run(site, stored, wait, |done, total| progress.set(done, total)).await?;
     Ok(hub.read(|state| Plan::of(&state.twins, state)))
 }
 
 fn print(plan: &Plan, terminal: Terminal) {
     for link in plan.links.iter().filter(|link| !link.up) {
-        terminal.line(format!("! the link {} is down: {}", link.name, link.problem.as_deref().unwrap_or_default()));
+        terminal.line(format!(
+            "! the link {} is down: {}",
+            link.name,
+            link.problem.as_deref().unwrap_or_default()
+        ));
     }
     for device in &plan.devices {
-        print_sighting(&device.sighting, terminal, || terminal.table("    ", rows(device)));
+        print_sighting(&device.sighting, terminal, || {
+            terminal.table("    ", rows(device))
+        });
     }
-    let twins = plan.devices.iter().filter(|device| device.sighting.twin.is_some()).count();
+    let twins = plan
+        .devices
+        .iter()
+        .filter(|device| device.sighting.twin.is_some())
+        .count();
     let writes = plan.devices.iter().map(|device| device.writes.len()).sum();
     terminal.line(format!(
         "{} found. run would make {} and {}. Nothing was written.",
@@ -58,9 +74,17 @@ fn print(plan: &Plan, terminal: Terminal) {
 
 /// Where it is and what it is.
 pub fn heading(sighting: &Sighting) -> String {
-    let offline = if sighting.status == Presence::Offline { " (offline)" } else { "" };
+    let offline = if sighting.status == Presence::Offline {
+        " (offline)"
+    } else {
+        ""
+    };
     let identity = sighting.identity.to_core();
-    let told = identity.told().next().map(|_| format!(": {identity}")).unwrap_or_default();
+    let told = identity
+        .told()
+        .next()
+        .map(|_| format!(": {identity}"))
+        .unwrap_or_default();
     format!("{}{told}{offline}", sighting.place())
 }
 
@@ -70,24 +94,47 @@ pub fn print_sighting(sighting: &Sighting, terminal: Terminal, details: impl FnO
     terminal.line(match (&sighting.rule, &sighting.twin) {
         (Some(rule), Some(twin)) => format!("  rule {rule} -> twin {twin}"),
         (Some(rule), None) => {
-            format!("  ! rule {rule} matches, but {}", sighting.problem.as_deref().unwrap_or_default())
+            format!(
+                "  ! rule {rule} matches, but {}",
+                sighting.problem.as_deref().unwrap_or_default()
+            )
         }
-        (None, _) => "  no rule takes it. This one would, under \"rules:\" in a file in rules/:".to_owned(),
+        (None, _) => {
+            "  no rule takes it. This one would, under \"rules:\" in a file in rules/:".to_owned()
+        }
     });
-    terminal.lines("    ", sighting.suggested_rule.as_deref().unwrap_or_default());
-    sighting.notes.iter().for_each(|note| terminal.line(format!("  note: {note}")));
+    terminal.lines(
+        "    ",
+        sighting.suggested_rule.as_deref().unwrap_or_default(),
+    );
+    sighting
+        .notes
+        .iter()
+        .for_each(|note| terminal.line(format!("  note: {note}")));
     details();
     terminal.line("");
 }
 
 fn rows(device: &PlannedDevice) -> Vec<Vec<String>> {
-    let row = |mark: &str, value: &PlannedValue, text: String| vec![format!("{mark} {}", value.key), text];
+    let row = |mark: &str, value: &PlannedValue, text: String| {
+        vec![format!("{mark} {}", value.key), text]
+    };
     let why = |value: &PlannedValue| value.why.clone().unwrap_or_default();
     let writes = device.writes.iter().map(|each| match each.from.is_null() {
         true => row("+", each, format!("write {}", each.to)),
         false => row("~", each, format!("write {} -> {}", each.from, each.to)),
     });
-    let unchanged = device.unchanged.iter().map(|each| row("=", each, format!("{} already", each.to)));
-    let unknown = device.unknown.iter().map(|each| row("?", each, format!("should be {}; {}", each.to, why(each))));
-    writes.chain(unchanged).chain(unknown).chain(device.problems.iter().map(|each| row("!", each, why(each)))).collect()
+    let unchanged = device
+        .unchanged
+        .iter()
+        .map(|each| row("=", each, format!("{} already", each.to)));
+    let unknown = device
+        .unknown
+        .iter()
+        .map(|each| row("?", each, format!("should be {}; {}", each.to, why(each))));
+    writes
+        .chain(unchanged)
+        .chain(unknown)
+        .chain(device.problems.iter().map(|each| row("!", each, why(each))))
+        .collect()
 }

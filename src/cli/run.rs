@@ -15,7 +15,13 @@ pub async fn run(dir: &Path) -> Outcome {
         return Ok(());
     }
     // The same process, so that a service manager sees no end.
-    let error =
-        program.map_or_else(|error| error, |program| Command::new(program).args(std::env::args_os().skip(1)).exec());
+    let error = program.map_or_else(
+        |error| error,
+        |program| {
+            Command::new(program)
+                .args(std::env::args_os().skip(1))
+                .exec()
+        },
+    );
     Err(format!("the gateway cannot start again after the restore: {error}").into())
 }

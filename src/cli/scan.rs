@@ -14,22 +14,45 @@ use crate::rules::suggested_rule;
 use crate::twins::Stored;
 use crate::wire::{Access, Sighting, Status};
 
-pub fn scan(link: &LinkFlags, units: Option<&str>, wait: Duration, dir: &Path, terminal: Terminal) -> Outcome {
+pub fn scan(
+    link: &LinkFlags,
+    units: Option<&str>,
+    wait: Duration,
+    dir: &Path,
+    terminal: Terminal,
+) -> Outcome {
     let table = link.table(units);
     let site = site_of(&table, dir)?;
     logs::set_quiet(true);
     let mut progress = Progress::default();
-    let hub =
-        block_on(async { Ok(dry_run(site, Stored::default(), wait, |done, total| progress.set(done, total)).await?) })?;
+    let hub = block_on(async {
+        Ok(dry_run(site, Stored::default(), wait, |done, total| {
+            progress.set(done, total)
+        })
+        .await?)
+    })?;
     drop(progress);
     let (sightings, status) = hub.read(|state| {
         let with_rule = |seen: &crate::twins::Seen| Sighting {
             suggested_rule: Some(suggested_rule(&seen.sighting)),
             ..Sighting::of(seen, &state.twins)
         };
-        (state.twins.sightings().into_iter().map(with_rule).collect::<Vec<_>>(), Status::of(state, Access::Full))
+        (
+            state
+                .twins
+                .sightings()
+                .into_iter()
+                .map(with_rule)
+                .collect::<Vec<_>>(),
+            Status::of(state, Access::Full),
+        )
     });
-    if let Some(why) = status.links.into_iter().find_map(|link| link.problem).filter(|_| sightings.is_empty()) {
+    if let Some(why) = status
+        .links
+        .into_iter()
+        .find_map(|link| link.problem)
+        .filter(|_| sightings.is_empty())
+    {
         return Err(why.into());
     }
     terminal.show(&json!({"link": table, "devices": sightings}), || {
@@ -37,21 +60,35 @@ pub fn scan(link: &LinkFlags, units: Option<&str>, wait: Duration, dir: &Path, t
             terminal.line(heading(sighting));
             terminal.line(match (&sighting.device, &sighting.twin) {
                 (Some(device), Some(twin)) => {
-                    format!("  recognised by {device}; with no rule of yours it becomes the twin {twin}")
+                    format!(
+                        "  recognised by {device}; with no rule of yours it becomes the twin {twin}"
+                    )
                 }
                 (Some(device), None) => format!("  recognised by {device}"),
                 (None, _) => "  no device file recognises it".to_owned(),
             });
-            sighting.notes.iter().for_each(|note| terminal.line(format!("  note: {note}")));
+            sighting
+                .notes
+                .iter()
+                .for_each(|note| terminal.line(format!("  note: {note}")));
         }
-        terminal.line(format!("{} answered. Nothing was written.", count(sightings.len(), "device")));
-        let mut rules: Vec<&str> = sightings.iter().filter_map(|sighting| sighting.suggested_rule.as_deref()).collect();
+        terminal.line(format!(
+            "{} answered. Nothing was written.",
+            count(sightings.len(), "device")
+        ));
+        let mut rules: Vec<&str> = sightings
+            .iter()
+            .filter_map(|sighting| sighting.suggested_rule.as_deref())
+            .collect();
         rules.sort_unstable();
         rules.dedup();
         if !rules.is_empty() {
             terminal.lines(
                 "",
-                &format!("\n# For twinbridge.toml:\n{table}\n# For a file in rules/:\nrules:\n{}", rules.concat()),
+                &format!(
+                    "\n# For twinbridge.toml:\n{table}\n# For a file in rules/:\nrules:\n{}",
+                    rules.concat()
+                ),
             );
         }
     });

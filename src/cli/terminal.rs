@@ -13,10 +13,15 @@ pub struct Terminal {
 
 /// Control characters, and those that reorder or break lines, as escapes.
 pub fn plain(text: &str) -> String {
-    let steers = |c: char| c.is_control() || matches!(c, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
+    let steers =
+        |c: char| c.is_control() || matches!(c, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
     let mut shown = String::with_capacity(text.len());
     for c in text.chars() {
-        if steers(c) { shown.extend(c.escape_default()) } else { shown.push(c) }
+        if steers(c) {
+            shown.extend(c.escape_default())
+        } else {
+            shown.push(c)
+        }
     }
     shown
 }
@@ -31,9 +36,14 @@ impl Terminal {
         self.write(&plain(line.as_ref()));
     }
 
-    /// One line of an endless stream, which is JSON with `--json`. `false` if nobody reads any more.
+    /// One line of an endless stream, which is JSON with `--json`. `false` if nobody reads any
+    /// more.
     pub fn stream(self, line: &str) -> bool {
-        if self.json { self.write(line) } else { self.write(&plain(line)) }
+        if self.json {
+            self.write(line)
+        } else {
+            self.write(&plain(line))
+        }
     }
 
     /// Text of several lines, each with `indent` before it.
@@ -54,17 +64,35 @@ impl Terminal {
 
     /// The document with `--json`, and otherwise what `for_people` prints.
     pub fn show(self, document: &impl Serialize, for_people: impl FnOnce()) {
-        if self.json { self.document(document) } else { for_people() }
+        if self.json {
+            self.document(document)
+        } else {
+            for_people()
+        }
     }
 
     pub fn table(self, indent: &str, rows: impl IntoIterator<Item = Vec<String>>) {
-        let rows: Vec<Vec<String>> = rows.into_iter().map(|row| row.iter().map(|cell| plain(cell)).collect()).collect();
+        let rows: Vec<Vec<String>> = rows
+            .into_iter()
+            .map(|row| row.iter().map(|cell| plain(cell)).collect())
+            .collect();
         let width = |column: usize| {
-            rows.iter().filter_map(|row| row.get(column)).map(|cell| cell.chars().count()).max().unwrap_or(0).min(200)
+            rows.iter()
+                .filter_map(|row| row.get(column))
+                .map(|cell| cell.chars().count())
+                .max()
+                .unwrap_or(0)
+                .min(200)
         };
-        let widths: Vec<usize> = (0..rows.iter().map(Vec::len).max().unwrap_or(0)).map(width).collect();
+        let widths: Vec<usize> = (0..rows.iter().map(Vec::len).max().unwrap_or(0))
+            .map(width)
+            .collect();
         for row in &rows {
-            let cells: Vec<String> = row.iter().zip(&widths).map(|(cell, width)| format!("{cell:width$}")).collect();
+            let cells: Vec<String> = row
+                .iter()
+                .zip(&widths)
+                .map(|(cell, width)| format!("{cell:width$}"))
+                .collect();
             self.write(format!("{indent}{}", cells.join("  ")).trim_end());
         }
     }
@@ -94,12 +122,20 @@ impl Progress {
     pub fn set(&mut self, done: usize, total: usize) {
         const WIDTH: usize = 30;
         let mut stderr = std::io::stderr();
-        let step = if stderr.is_terminal() { done } else { 4 * done / total.max(1) };
+        let step = if stderr.is_terminal() {
+            done
+        } else {
+            4 * done / total.max(1)
+        };
         if total == 0 || self.shown.replace(step) == Some(step) {
             return;
         }
         let _ = if stderr.is_terminal() {
-            write!(stderr, "\r\x1b[Kscanning [{:WIDTH$}] {done}/{total}", "=".repeat(WIDTH * done / total))
+            write!(
+                stderr,
+                "\r\x1b[Kscanning [{:WIDTH$}] {done}/{total}",
+                "=".repeat(WIDTH * done / total)
+            )
         } else {
             writeln!(stderr, "scanning: {done}/{total}")
         };

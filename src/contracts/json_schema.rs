@@ -6,11 +6,14 @@ use super::entries;
 
 pub fn json_schema(contract: &Value) -> Value {
     let messages = |group: &str, body: &dyn Fn(&Value) -> Value| {
-        let message = |(name, message): (&String, &Value)| (name.clone(), labelled(body(message), message));
+        let message =
+            |(name, message): (&String, &Value)| (name.clone(), labelled(body(message), message));
         json!({"type": "object", "properties": entries(&contract[group]).map(message).collect::<Map<_, _>>()})
     };
     let action = |action: &Value| {
-        let parts = ["params", "returns"].into_iter().filter(|part| *part == "params" || action.get(part).is_some());
+        let parts = ["params", "returns"]
+            .into_iter()
+            .filter(|part| *part == "params" || action.get(part).is_some());
         json!({"type": "object", "properties": parts.map(|part| (part, object(&action[part], false))).collect::<Value>()})
     };
     let schema = json!({
@@ -29,7 +32,9 @@ pub fn json_schema(contract: &Value) -> Value {
 }
 
 fn labelled(mut schema: Value, from: &Value) -> Value {
-    for (key, label) in entries(from).filter(|(key, _)| ["title", "description"].contains(&key.as_str())) {
+    for (key, label) in
+        entries(from).filter(|(key, _)| ["title", "description"].contains(&key.as_str()))
+    {
         schema[key] = label.clone();
     }
     schema
@@ -37,8 +42,10 @@ fn labelled(mut schema: Value, from: &Value) -> Value {
 
 /// What a twin sends may hold more than its descriptor says; what it is sent may not.
 fn object(fields: &Value, open: bool) -> Value {
-    let required: Vec<&String> =
-        entries(fields).filter(|(_, field)| field["optional"] != true).map(|(name, _)| name).collect();
+    let required: Vec<&String> = entries(fields)
+        .filter(|(_, field)| field["optional"] != true)
+        .map(|(name, _)| name)
+        .collect();
     let field = |(name, field): (&String, &Value)| {
         let mut schema: Map<String, Value> = entries(field)
             .filter(|(key, _)| *key != "optional")
@@ -48,7 +55,11 @@ fn object(fields: &Value, open: bool) -> Value {
         if schema.contains_key("$defs") {
             schema.insert(
                 "$id".to_owned(),
-                format!("urn:twinbridge:field:{}", crate::identity::digest(&field.to_string(), 8)).into(),
+                format!(
+                    "urn:twinbridge:field:{}",
+                    crate::identity::digest(&field.to_string(), 8)
+                )
+                .into(),
             );
         }
         (name.clone(), schema.into())

@@ -65,7 +65,10 @@ fn removals_new_units_and_new_needs_break_and_additions_do_not() {
 #[test]
 fn an_exported_schema_imports_as_the_same_descriptor() {
     let mut random = fastrand::Rng::with_seed(16);
-    let texts = ["1.10", "no", "null", "true", "", " a", "a: b # c", "é\n\"\\", "[x]", "0x10", "~", "-", "12e3", "a,b"];
+    let texts = [
+        "1.10", "no", "null", "true", "", " a", "a: b # c", "é\n\"\\", "[x]", "0x10", "~", "-",
+        "12e3", "a,b",
+    ];
     for _ in 0..60 {
         let mut text = || json!(random.choice(texts).unwrap());
         let original = contract(&format!(
@@ -77,7 +80,11 @@ fn an_exported_schema_imports_as_the_same_descriptor() {
             json!(random.choice(texts).unwrap()),
         ));
         let (imported, notes) = from_json_schema(&json_schema(&original), "a", "1.0.0").unwrap();
-        assert_eq!((first_difference(&original, &compile(&imported)), notes), (None, Vec::new()), "{imported}");
+        assert_eq!(
+            (first_difference(&original, &compile(&imported)), notes),
+            (None, Vec::new()),
+            "{imported}"
+        );
     }
 }
 
@@ -92,7 +99,18 @@ fn references_are_followed_but_not_in_circles_or_out_of_the_file() {
         )
     };
     let (text, notes) = import("#/definitions/Level%3CT%3E").unwrap();
-    assert_eq!((&compile(&text)["desired"]["p"], notes.len()), (&json!({"type": "integer", "widget": "range"}), 1));
-    assert!(import("#/definitions/Tree").unwrap_err().contains("holds itself"));
-    assert!(import("http://127.0.0.1:1/a.json").unwrap_err().contains("not within the file"));
+    assert_eq!(
+        (&compile(&text)["desired"]["p"], notes.len()),
+        (&json!({"type": "integer", "widget": "range"}), 1)
+    );
+    assert!(
+        import("#/definitions/Tree")
+            .unwrap_err()
+            .contains("holds itself")
+    );
+    assert!(
+        import("http://127.0.0.1:1/a.json")
+            .unwrap_err()
+            .contains("not within the file")
+    );
 }

@@ -12,7 +12,12 @@ pub struct Element {
 
 impl Element {
     pub fn new(name: impl Into<String>) -> Self {
-        Self { name: name.into(), attributes: Vec::new(), children: Vec::new(), text: None }
+        Self {
+            name: name.into(),
+            attributes: Vec::new(),
+            children: Vec::new(),
+            text: None,
+        }
     }
 
     pub fn with(self, name: &'static str, value: impl ToString) -> Self {
@@ -20,7 +25,8 @@ impl Element {
     }
 
     pub fn with_some(mut self, name: &'static str, value: Option<impl ToString>) -> Self {
-        self.attributes.extend(value.map(|value| (name, value.to_string())));
+        self.attributes
+            .extend(value.map(|value| (name, value.to_string())));
         self
     }
 
@@ -30,7 +36,10 @@ impl Element {
     }
 
     pub fn saying(self, text: impl Into<String>) -> Self {
-        Self { text: Some(text.into()), ..self }
+        Self {
+            text: Some(text.into()),
+            ..self
+        }
     }
 
     pub fn document(&self) -> String {
@@ -41,15 +50,20 @@ impl Element {
 
     fn write(&self, depth: usize, out: &mut String) {
         let (indent, name) = ("  ".repeat(depth), &self.name);
-        let attributes: String =
-            self.attributes.iter().map(|(key, value)| format!(" {key}=\"{}\"", escaped(value))).collect();
+        let attributes: String = self
+            .attributes
+            .iter()
+            .map(|(key, value)| format!(" {key}=\"{}\"", escaped(value)))
+            .collect();
         *out += &format!("{indent}<{name}{attributes}");
         match (&self.text, self.children.is_empty()) {
             (Some(text), _) => *out += &format!(">{}</{name}>\n", escaped(text)),
             (None, true) => *out += "/>\n",
             (None, false) => {
                 *out += ">\n";
-                self.children.iter().for_each(|child| child.write(depth + 1, out));
+                self.children
+                    .iter()
+                    .for_each(|child| child.write(depth + 1, out));
                 *out += &format!("{indent}</{name}>\n");
             }
         }
@@ -58,19 +72,31 @@ impl Element {
 
 /// XML cannot hold most control characters at all, and a parser would turn the rest into spaces.
 fn escaped(text: &str) -> String {
-    let is_forbidden = |c: char| (c < ' ' && !matches!(c, '\t' | '\n' | '\r')) || matches!(c, '\u{fffe}' | '\u{ffff}');
-    escape(text.replace(is_forbidden, "\u{fffd}")).replace('\t', "&#9;").replace('\n', "&#10;").replace('\r', "&#13;")
+    let is_forbidden = |c: char| {
+        (c < ' ' && !matches!(c, '\t' | '\n' | '\r')) || matches!(c, '\u{fffe}' | '\u{ffff}')
+    };
+    escape(text.replace(is_forbidden, "\u{fffd}"))
+        .replace('\t', "&#9;")
+        .replace('\n', "&#10;")
+        .replace('\r', "&#13;")
 }
 
 /// The element of a descriptor or a property: acme/climate is `acme.climate`.
 pub fn element_name(name: &str) -> String {
-    let lead = if name.starts_with(|c: char| c.is_ascii_alphabetic()) { "" } else { "_" };
+    let lead = if name.starts_with(|c: char| c.is_ascii_alphabetic()) {
+        ""
+    } else {
+        "_"
+    };
     format!("{lead}{}", name.replace('/', "."))
 }
 
 /// The XSD type of a field. `None` for one whose values are written as JSON text.
 pub(super) fn xsd_type(schema: &Value) -> Option<&'static str> {
-    let types: Vec<&Value> = super::items(&schema["type"]).iter().filter(|kind| *kind != "null").collect();
+    let types: Vec<&Value> = super::items(&schema["type"])
+        .iter()
+        .filter(|kind| *kind != "null")
+        .collect();
     let [kind] = types[..] else { return None };
     match (kind.as_str()?, schema["format"].as_str()) {
         ("number", _) => Some("xs:double"),

@@ -34,11 +34,19 @@ fn text_with(kind: &str, attributes: impl IntoIterator<Item = Element>) -> [Elem
 }
 
 fn restriction(name: &str, base: &str, facets: impl IntoIterator<Item = Element>) -> Element {
-    xs("simpleType").with("name", name).holding([xs("restriction").with("base", base).holding(facets)])
+    xs("simpleType")
+        .with("name", name)
+        .holding([xs("restriction").with("base", base).holding(facets)])
 }
 
 fn choice(name: &str, words: &[&str]) -> Element {
-    restriction(name, "xs:string", words.iter().map(|word| xs("enumeration").with("value", word)))
+    restriction(
+        name,
+        "xs:string",
+        words
+            .iter()
+            .map(|word| xs("enumeration").with("value", word)),
+    )
 }
 
 pub fn xsd(contract: &Value) -> String {
@@ -88,11 +96,13 @@ pub fn xsd(contract: &Value) -> String {
 fn twin_elements() -> [Element; 2] {
     let named_values = |name: &str, item: &str| {
         element(name).holding(complex([xs("sequence")
-            .holding([many(element(item)).holding(text_with("xs:string", [required("name", "xs:string")]))])]))
+            .holding([many(element(item))
+                .holding(text_with("xs:string", [required("name", "xs:string")]))])]))
     };
     // A descriptor's element is checked if this schema declares it; a twin may have others too.
-    let descriptors = element("properties")
-        .holding(complex([xs("sequence").holding([many(xs("any")).with("processContents", "lax")])]));
+    let descriptors = element("properties").holding(complex([
+        xs("sequence").holding([many(xs("any")).with("processContents", "lax")])
+    ]));
     let parts = [
         element("name").with("type", "xs:string"),
         named_values("identity", "field"),
@@ -109,38 +119,60 @@ fn twin_elements() -> [Element; 2] {
         ("tenantId", "xs:string"),
     ];
     [
-        element("twins").holding(complex([xs("sequence").holding([many(xs("element").with("ref", "twin"))])])),
+        element("twins").holding(complex([
+            xs("sequence").holding([many(xs("element").with("ref", "twin"))])
+        ])),
         element("twin").holding(complex(
-            [xs("sequence").holding(parts)].into_iter().chain(attributes.map(|(name, kind)| required(name, kind))),
+            [xs("sequence").holding(parts)]
+                .into_iter()
+                .chain(attributes.map(|(name, kind)| required(name, kind))),
         )),
     ]
 }
 
 /// Patterns are left out: XSD's dialect would mean something else by many of them.
 fn field_type(name: &str, field: &Value) -> Element {
-    let Some(base) = xsd_type(field) else { return restriction(name, "xs:string", []) };
+    let Some(base) = xsd_type(field) else {
+        return restriction(name, "xs:string", []);
+    };
     let facet = |facet: &str, value: String| xs(facet).with("value", value);
     let mut facets = Vec::new();
-    for (side, inclusive, exclusive, inward) in
-        [("min", "minimum", "exclusiveMinimum", 1.0), ("max", "maximum", "exclusiveMaximum", -1.0)]
-    {
+    for (side, inclusive, exclusive, inward) in [
+        ("min", "minimum", "exclusiveMinimum", 1.0),
+        ("max", "maximum", "exclusiveMaximum", -1.0),
+    ] {
         // XSD takes one bound for each side, so it gets the tighter.
         let bounds = [(inclusive, "Inclusive"), (exclusive, "Exclusive")]
             .into_iter()
             .filter_map(|(key, kind)| Some((field[key].as_f64()?, &field[key], kind)));
-        facets.extend(bounds.max_by(|a, b| (a.0 * inward).total_cmp(&(b.0 * inward))).and_then(
-            |(bound, exact, kind)| match base {
-                "xs:integer" if bound.fract() != 0.0 => {
-                    Some(facet(&format!("{side}Inclusive"), format!("{:.0}", (bound * inward).ceil() * inward)))
-                }
-                "xs:integer" | "xs:double" => Some(facet(&format!("{side}{kind}"), lexical(exact, field))),
-                _ => None,
-            },
-        ));
+        facets.extend(
+            bounds
+                .max_by(|a, b| (a.0 * inward).total_cmp(&(b.0 * inward)))
+                .and_then(|(bound, exact, kind)| match base {
+                    "xs:integer" if bound.fract() != 0.0 => Some(facet(
+                        &format!("{side}Inclusive"),
+                        format!("{:.0}", (bound * inward).ceil() * inward),
+                    )),
+                    "xs:integer" | "xs:double" => {
+                        Some(facet(&format!("{side}{kind}"), lexical(exact, field)))
+                    }
+                    _ => None,
+                }),
+        );
     }
-    let lengths = ["minLength", "maxLength"].into_iter().filter(|_| base == "xs:string");
+    let lengths = ["minLength", "maxLength"]
+        .into_iter()
+        .filter(|_| base == "xs:string");
     facets.extend(lengths.filter_map(|key| Some(facet(key, field.get(key)?.to_string()))));
-    let values =
-        items(&field["enum"]).iter().chain(field.get("const")).filter(|value| !value.is_null() && base != "xs:boolean");
-    restriction(name, base, facets.into_iter().chain(values.map(|value| facet("enumeration", lexical(value, field)))))
+    let values = items(&field["enum"])
+        .iter()
+        .chain(field.get("const"))
+        .filter(|value| !value.is_null() && base != "xs:boolean");
+    restriction(
+        name,
+        base,
+        facets
+            .into_iter()
+            .chain(values.map(|value| facet("enumeration", lexical(value, field)))),
+    )
 }

@@ -60,17 +60,38 @@ fn answer(method: &str, request: &[String]) -> String {
                  a=framerate:{FRAME_RATE}\r\na=control:video\r\n"
             ),
         ),
-        "SETUP" => ("Session: 1\r\nTransport: RTP/AVP/TCP;unicast;interleaved=0-1", String::new()),
-        _ => ("Public: OPTIONS, DESCRIBE, SETUP, PLAY, TEARDOWN", String::new()),
+        "SETUP" => (
+            "Session: 1\r\nTransport: RTP/AVP/TCP;unicast;interleaved=0-1",
+            String::new(),
+        ),
+        _ => (
+            "Public: OPTIONS, DESCRIBE, SETUP, PLAY, TEARDOWN",
+            String::new(),
+        ),
     };
-    let number =
-        request.iter().find(|line| line.to_ascii_lowercase().starts_with("cseq:")).map_or("CSeq: 0", String::as_str);
-    format!("RTSP/1.0 200 OK\r\n{number}\r\n{header}\r\nContent-Length: {}\r\n\r\n{body}", body.len())
+    let number = request
+        .iter()
+        .find(|line| line.to_ascii_lowercase().starts_with("cseq:"))
+        .map_or("CSeq: 0", String::as_str);
+    format!(
+        "RTSP/1.0 200 OK\r\n{number}\r\n{header}\r\nContent-Length: {}\r\n\r\n{body}",
+        body.len()
+    )
 }
 
 /// One picture as a marked RTP packet, framed for the RTSP connection.
 fn packet(frame: u32) -> Vec<u8> {
-    let (number, time) = ((frame as u16).to_be_bytes(), frame.wrapping_mul(90_000 / FRAME_RATE).to_be_bytes());
-    let rtp = [&[0x80, 0x80 | 96][..], &number, &time, b"demo", &picture(frame)].concat();
+    let (number, time) = (
+        (frame as u16).to_be_bytes(),
+        frame.wrapping_mul(90_000 / FRAME_RATE).to_be_bytes(),
+    );
+    let rtp = [
+        &[0x80, 0x80 | 96][..],
+        &number,
+        &time,
+        b"demo",
+        &picture(frame),
+    ]
+    .concat();
     [&b"$\0"[..], &(rtp.len() as u16).to_be_bytes(), &rtp].concat()
 }

@@ -38,13 +38,24 @@ impl Chiller {
     }
 
     fn input(&self, address: u16) -> Option<u16> {
-        let state = if self.defrost_seconds > 0 { 2 } else { self.cooling.into() };
-        [self.temperature.cast_unsigned(), state].get(usize::from(address)).copied()
+        let state = if self.defrost_seconds > 0 {
+            2
+        } else {
+            self.cooling.into()
+        };
+        [self.temperature.cast_unsigned(), state]
+            .get(usize::from(address))
+            .copied()
     }
 
     fn holding(&self, address: u16) -> Option<u16> {
         let text = |text: &str, word: u16| {
-            u16::from_be_bytes([0, 1].map(|half| *text.as_bytes().get(usize::from(2 * word + half)).unwrap_or(&0)))
+            u16::from_be_bytes([0, 1].map(|half| {
+                *text
+                    .as_bytes()
+                    .get(usize::from(2 * word + half))
+                    .unwrap_or(&0)
+            }))
         };
         match address {
             10 => Some(self.setpoint.cast_unsigned()),
@@ -97,7 +108,11 @@ impl Service for Chillers {
     fn call(&self, SlaveRequest { slave, request }: Self::Request) -> Self::Future {
         let mut chillers = self.0.lock();
         let chiller = chillers.get_mut(usize::from(slave).wrapping_sub(1));
-        ready(chiller.ok_or(ExceptionCode::GatewayTargetDevice).and_then(|chiller| chiller.answer(request)))
+        ready(
+            chiller
+                .ok_or(ExceptionCode::GatewayTargetDevice)
+                .and_then(|chiller| chiller.answer(request)),
+        )
     }
 }
 

@@ -20,10 +20,22 @@ pub const RULES_FILE: &str = "rules/shop.yaml";
 
 const FILES: [(&str, &str); 7] = [
     ("twinbridge.toml", include_str!("site/twinbridge.toml")),
-    ("descriptors/cold-room.yaml", include_str!("site/descriptors/cold-room.yaml")),
-    ("descriptors/plug.yaml", include_str!("site/descriptors/plug.yaml")),
-    ("descriptors/shop.yaml", include_str!("site/descriptors/shop.yaml")),
-    ("devices/chiller.yaml", include_str!("site/devices/chiller.yaml")),
+    (
+        "descriptors/cold-room.yaml",
+        include_str!("site/descriptors/cold-room.yaml"),
+    ),
+    (
+        "descriptors/plug.yaml",
+        include_str!("site/descriptors/plug.yaml"),
+    ),
+    (
+        "descriptors/shop.yaml",
+        include_str!("site/descriptors/shop.yaml"),
+    ),
+    (
+        "devices/chiller.yaml",
+        include_str!("site/devices/chiller.yaml"),
+    ),
     ("devices/plug.yaml", include_str!("site/devices/plug.yaml")),
     (RULES_FILE, include_str!("site/rules/shop.yaml")),
 ];
@@ -62,14 +74,24 @@ impl Hardware {
             tasks.spawn(plug.run(mqtt));
         }
         // The camera and the virtual link make one each.
-        Ok(Self { places, sightings: chillers::COUNT + serial_devices::COUNT + plugs::PLUGS.len() + 2, _tasks: tasks })
+        Ok(Self {
+            places,
+            sightings: chillers::COUNT + serial_devices::COUNT + plugs::PLUGS.len() + 2,
+            _tasks: tasks,
+        })
     }
 
     pub fn site_files(&self) -> impl Iterator<Item = (&'static str, String)> {
         let filled = |text: &str| {
-            self.places.iter().fold(text.to_owned(), |text, (placeholder, place)| text.replace(placeholder, place))
+            self.places
+                .iter()
+                .fold(text.to_owned(), |text, (placeholder, place)| {
+                    text.replace(placeholder, place)
+                })
         };
-        FILES.into_iter().map(move |(name, text)| (name, filled(text)))
+        FILES
+            .into_iter()
+            .map(move |(name, text)| (name, filled(text)))
     }
 }
 

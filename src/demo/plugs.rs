@@ -8,8 +8,22 @@ use rumqttc::{AsyncClient, Event, LastWill, MqttOptions, Packet, QoS};
 use serde_json::{Value, json};
 
 pub const PLUGS: [Plug; 2] = [
-    Plug { name: "window", serial: "A1", load: 140, limit: 3600, on: true, presses: 0 },
-    Plug { name: "oven", serial: "A2", load: 1800, limit: 2000, on: true, presses: 0 },
+    Plug {
+        name: "window",
+        serial: "A1",
+        load: 140,
+        limit: 3600,
+        on: true,
+        presses: 0,
+    },
+    Plug {
+        name: "oven",
+        serial: "A2",
+        load: 1800,
+        limit: 2000,
+        on: true,
+        presses: 0,
+    },
 ];
 
 pub struct Plug {
@@ -23,15 +37,28 @@ pub struct Plug {
 
 impl Plug {
     fn state(&self, tick: u64) -> Value {
-        let power = if self.on { (self.load + tick * 7 % 11).min(self.limit) } else { 0 };
+        let power = if self.on {
+            (self.load + tick * 7 % 11).min(self.limit)
+        } else {
+            0
+        };
         json!({"power": power, "on": self.on, "limit": self.limit})
     }
 
     pub async fn run(self, broker: SocketAddr) {
         let (name, info) = (self.name, json!({"model": "Plug", "serial": self.serial}));
         let topic = |last: &str| format!("demo/{name}/{last}");
-        let mut options = MqttOptions::new(format!("plug-{name}"), broker.ip().to_string(), broker.port());
-        options.set_last_will(LastWill::new(topic("status"), "offline", QoS::AtLeastOnce, true));
+        let mut options = MqttOptions::new(
+            format!("plug-{name}"),
+            broker.ip().to_string(),
+            broker.port(),
+        );
+        options.set_last_will(LastWill::new(
+            topic("status"),
+            "offline",
+            QoS::AtLeastOnce,
+            true,
+        ));
         let (client, mut events) = AsyncClient::new(options, 16);
         // While the broker is away the queue fills, and a real plug would drop its messages too.
         let publish = |last: &str, retain, payload: String| {
@@ -53,7 +80,8 @@ impl Plug {
                         publish("status", true, "online".to_owned());
                     }
                     Ok(Event::Incoming(Packet::Publish(message))) => {
-                        let command: Value = serde_json::from_slice(&message.payload).unwrap_or_default();
+                        let command: Value =
+                            serde_json::from_slice(&message.payload).unwrap_or_default();
                         let mut plug = plug.lock();
                         plug.limit = command["limit"].as_u64().unwrap_or(plug.limit);
                         plug.on = command["on"].as_bool().unwrap_or(plug.on);

@@ -22,13 +22,18 @@ pub struct Terminal {
 impl Terminal {
     pub fn new() -> io::Result<Self> {
         let (device_end, port) = SerialStream::pair()?;
-        Ok(Self { path: port.name().ok_or(io::ErrorKind::NotFound)?, device_end, port })
+        Ok(Self {
+            path: port.name().ok_or(io::ErrorKind::NotFound)?,
+            device_end,
+            port,
+        })
     }
 
     pub async fn be_meter(self) {
         let _port = self.port;
-        if let Err(error) =
-            tokio_modbus::server::rtu::Server::new(self.device_end).serve_forever(Meter(Instant::now())).await
+        if let Err(error) = tokio_modbus::server::rtu::Server::new(self.device_end)
+            .serve_forever(Meter(Instant::now()))
+            .await
         {
             tracing::error!("the simulated meter stopped: {error}");
         }
@@ -38,9 +43,15 @@ impl Terminal {
         let (_port, began) = (self.port, Instant::now());
         let mut stream = BufReader::new(self.device_end);
         let (mut tare, mut line) = (0, Vec::new());
-        while stream.read_until(b'\n', &mut line).await.is_ok_and(|count| count > 0) {
+        while stream
+            .read_until(b'\n', &mut line)
+            .await
+            .is_ok_and(|count| count > 0)
+        {
             let grams = [0, 250, 1250, 480][(began.elapsed().as_secs() / 10 % 4) as usize];
-            let command = String::from_utf8_lossy(&std::mem::take(&mut line)).trim().to_owned();
+            let command = String::from_utf8_lossy(&std::mem::take(&mut line))
+                .trim()
+                .to_owned();
             if matches!(command.as_str(), "T" | "Z") {
                 tare = grams;
             }
@@ -53,7 +64,11 @@ impl Terminal {
                 "Z" => "Z A".to_owned(),
                 _ => "ES".to_owned(),
             };
-            if stream.write_all(format!("{reply}\r\n").as_bytes()).await.is_err() {
+            if stream
+                .write_all(format!("{reply}\r\n").as_bytes())
+                .await
+                .is_err()
+            {
                 return;
             }
         }
@@ -97,9 +112,14 @@ impl Service for Meter {
         };
         ready(match request {
             _ if slave != 1 => Ok(None),
-            Request::ReadInputRegisters(start @ ..0x200, count) => Ok(Some(Response::ReadInputRegisters(
-                (start..).take(count.into()).map(|address| self.input(address)).collect(),
-            ))),
+            Request::ReadInputRegisters(start @ ..0x200, count) => {
+                Ok(Some(Response::ReadInputRegisters(
+                    (start..)
+                        .take(count.into())
+                        .map(|address| self.input(address))
+                        .collect(),
+                )))
+            }
             Request::ReadHoldingRegisters(start, count) => identity(start, count)
                 .map(|words| Some(Response::ReadHoldingRegisters(words)))
                 .ok_or(ExceptionCode::IllegalDataAddress),

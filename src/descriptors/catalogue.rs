@@ -20,7 +20,10 @@ impl Descriptors {
     pub fn insert(&mut self, descriptor: Descriptor) -> bool {
         let is_new = self.find(&descriptor.reference()).is_none();
         if is_new {
-            self.versions.entry(descriptor.name.clone()).or_default().push(Arc::new(descriptor));
+            self.versions
+                .entry(descriptor.name.clone())
+                .or_default()
+                .push(Arc::new(descriptor));
         }
         is_new
     }
@@ -33,8 +36,14 @@ impl Descriptors {
     pub fn find(&self, reference: &str) -> Option<&Arc<Descriptor>> {
         let (name, version) = reference
             .split_once('@')
-            .map_or((reference, None), |(name, version)| (name, Some(Version::parse(version))));
-        let versions = self.versions.get(name)?.iter().map(|each| (Version::parse(&each.version), each));
+            .map_or((reference, None), |(name, version)| {
+                (name, Some(Version::parse(version)))
+            });
+        let versions = self
+            .versions
+            .get(name)?
+            .iter()
+            .map(|each| (Version::parse(&each.version), each));
         versions
             .filter(|(own, _)| version.as_ref().is_none_or(|wanted| wanted == own))
             .max_by(|a, b| a.0.cmp(&b.0))
@@ -46,7 +55,14 @@ impl Descriptors {
         let name = reference.split('@').next().unwrap_or_default();
         match self.versions.get(name) {
             Some(versions) => {
-                format!("there is {}", versions.iter().map(|each| each.reference()).collect::<Vec<_>>().join(", "))
+                format!(
+                    "there is {}",
+                    versions
+                        .iter()
+                        .map(|each| each.reference())
+                        .collect::<Vec<_>>()
+                        .join(", ")
+                )
             }
             None => suggest(name, self.versions.keys()),
         }
@@ -57,7 +73,11 @@ impl Descriptors {
         let resolve = |reference: &Node| {
             let text = reference.text()?;
             if self.find(text).is_none() && !self.incomplete {
-                faults.error(reference.span, format!("unknown descriptor \"{text}\""), self.hint(text));
+                faults.error(
+                    reference.span,
+                    format!("unknown descriptor \"{text}\""),
+                    self.hint(text),
+                );
             }
             self.find(text).cloned()
         };

@@ -19,29 +19,46 @@ use field::FIELD;
 
 static FIELDS: Shape = Shape::Named(&FIELD);
 
-static LABELS: [crate::files::shape::Key; 2] =
-    [key("title", &Shape::Text, "A short name for people."), key("description", &Shape::Text, "What it is for.")];
+static LABELS: [crate::files::shape::Key; 2] = [
+    key("title", &Shape::Text, "A short name for people."),
+    key("description", &Shape::Text, "What it is for."),
+];
 
 pub static DESCRIPTOR_FILE: Shape = Shape::Keys(&[
     &[
-        required("descriptor", &Shape::Text, "The name, such as acme/climate."),
+        required(
+            "descriptor",
+            &Shape::Text,
+            "The name, such as acme/climate.",
+        ),
         required("version", &Shape::Text, "The version, such as 1.0.0."),
         key("reported", &FIELDS, "Properties that the hardware reports."),
-        key("desired", &FIELDS, "Properties that rules and operators set."),
+        key(
+            "desired",
+            &FIELDS,
+            "Properties that rules and operators set.",
+        ),
         key(
             "actions",
             &Shape::Named(&Shape::Keys(&[
                 &LABELS,
                 &[
                     key("params", &FIELDS, "The action's parameters."),
-                    key("returns", &FIELDS, "The fields of its answer's data. They describe, and are not enforced."),
+                    key(
+                        "returns",
+                        &FIELDS,
+                        "The fields of its answer's data. They describe, and are not enforced.",
+                    ),
                 ],
             ])),
             "What a caller can ask for.",
         ),
         key(
             "events",
-            &Shape::Named(&Shape::Keys(&[&LABELS, &[key("payload", &FIELDS, "The event's fields.")]])),
+            &Shape::Named(&Shape::Keys(&[
+                &LABELS,
+                &[key("payload", &FIELDS, "The event's fields.")],
+            ])),
             "What a twin tells unasked.",
         ),
     ],
@@ -85,7 +102,8 @@ impl Descriptor {
         let messages = |key: &str, inner: &str, faults: &mut Faults| {
             let message = |(name, span, node): (&str, Span, &Node)| {
                 check_name(name, span, faults);
-                let (title, description) = (node.at("title").string(), node.at("description").string());
+                let (title, description) =
+                    (node.at("title").string(), node.at("description").string());
                 (
                     name.to_owned(),
                     Message {
@@ -113,24 +131,41 @@ impl Descriptor {
         };
         if RESERVED_NAMES.contains(&descriptor.name.as_str()) {
             let message = format!("\"{}\" is a key of every twin", descriptor.name);
-            faults.error(node.at("descriptor").span, message, "use a name such as acme/climate");
+            faults.error(
+                node.at("descriptor").span,
+                message,
+                "use a name such as acme/climate",
+            );
         }
         if node.at("version").text().is_some_and(|text| {
             !text.starts_with(|c: char| c.is_ascii_digit())
-                || !text.chars().all(|c| c.is_ascii_alphanumeric() || ".-+".contains(c))
+                || !text
+                    .chars()
+                    .all(|c| c.is_ascii_alphanumeric() || ".-+".contains(c))
         }) {
-            faults.error(node.at("version").span, "this is not a version", "write it like 1.0.0");
+            faults.error(
+                node.at("version").span,
+                "this is not a version",
+                "write it like 1.0.0",
+            );
         }
         Some(descriptor)
     }
 
-    /// One descriptor with the fields of all. A name that several have is one property, action or event.
+    /// One descriptor with the fields of all. A name that several have is one property, action or
+    /// event.
     fn joined(parts: &[Arc<Descriptor>]) -> Result<Self, String> {
         let names: Vec<&str> = parts.iter().map(|part| part.name.as_str()).collect();
         if names.is_empty() || (1..names.len()).any(|at| names[..at].contains(&names[at])) {
-            return Err("a twin needs at least one descriptor, and can have one version of each".to_owned());
+            return Err(
+                "a twin needs at least one descriptor, and can have one version of each".to_owned(),
+            );
         }
-        let mut whole = Self { name: names.join(" + "), joined: parts.to_vec(), ..Self::default() };
+        let mut whole = Self {
+            name: names.join(" + "),
+            joined: parts.to_vec(),
+            ..Self::default()
+        };
         // Labels may differ; nothing that decides what a value is or may be.
         let meaning = |field: &Field| {
             field
@@ -138,27 +173,48 @@ impl Descriptor {
                 .as_object()
                 .into_iter()
                 .flatten()
-                .filter(|(key, _)| !["title", "description", "widget", "optional"].contains(&key.as_str()))
+                .filter(|(key, _)| {
+                    !["title", "description", "widget", "optional"].contains(&key.as_str())
+                })
                 .map(|(key, value)| (key.clone(), value.clone()))
                 .collect::<Value>()
         };
-        let meanings =
-            |fields: &Fields| fields.iter().map(|(name, field)| (name.to_string(), meaning(field))).collect::<Value>();
-        for part in parts {
-            let mut properties = part
-                .reported
+        let meanings = |fields: &Fields| {
+            fields
                 .iter()
-                .chain(&part.desired)
-                .filter(|(name, field)| whole.property(name).is_some_and(|other| meaning(other) != meaning(field)));
-            let messages = [(&part.actions, &whole.actions), (&part.events, &whole.events)];
+                .map(|(name, field)| (name.to_string(), meaning(field)))
+                .collect::<Value>()
+        };
+        for part in parts {
+            let mut properties =
+                part.reported
+                    .iter()
+                    .chain(&part.desired)
+                    .filter(|(name, field)| {
+                        whole
+                            .property(name)
+                            .is_some_and(|other| meaning(other) != meaning(field))
+                    });
+            let messages = [
+                (&part.actions, &whole.actions),
+                (&part.events, &whole.events),
+            ];
             let mut messages = messages.into_iter().flat_map(|(own, others)| {
                 own.iter().filter(move |(name, message)| {
-                    others.get(*name).is_some_and(|other| meanings(&other.fields) != meanings(&message.fields))
+                    others
+                        .get(*name)
+                        .is_some_and(|other| meanings(&other.fields) != meanings(&message.fields))
                 })
             });
-            let clash = properties.next().map(|(name, _)| &**name).or(messages.next().map(|(name, _)| name.as_str()));
+            let clash = properties
+                .next()
+                .map(|(name, _)| &**name)
+                .or(messages.next().map(|(name, _)| name.as_str()));
             if let Some(name) = clash {
-                return Err(format!("\"{name}\" means something else in {} than in a descriptor before it", part.name));
+                return Err(format!(
+                    "\"{name}\" means something else in {} than in a descriptor before it",
+                    part.name
+                ));
             }
             drop(messages);
             whole.reported.extend(part.reported.clone());
@@ -172,14 +228,20 @@ impl Descriptor {
 
     /// The descriptors as their files have them.
     pub fn parts(descriptor: &Arc<Descriptor>) -> &[Arc<Descriptor>] {
-        if descriptor.joined.is_empty() { std::slice::from_ref(descriptor) } else { &descriptor.joined }
+        if descriptor.joined.is_empty() {
+            std::slice::from_ref(descriptor)
+        } else {
+            &descriptor.joined
+        }
     }
 
     /// Whether each descriptor of `wanted` is one of those of `given`.
     pub fn fulfils(given: &Arc<Descriptor>, wanted: &Arc<Descriptor>) -> bool {
-        Self::parts(wanted)
-            .iter()
-            .all(|wanted| Self::parts(given).iter().any(|given| given.reference() == wanted.reference()))
+        Self::parts(wanted).iter().all(|wanted| {
+            Self::parts(given)
+                .iter()
+                .any(|given| given.reference() == wanted.reference())
+        })
     }
 
     /// What it promises, with the keys of its file and in one spelling.
@@ -191,15 +253,21 @@ impl Descriptor {
                 .for_each(|keys| keys.retain(|_, value| !value.is_null() && *value != json!({})));
             object
         };
-        let schemas =
-            |fields: &Fields| fields.iter().map(|(name, field)| (&**name, field.schema.clone())).collect::<Value>();
+        let schemas = |fields: &Fields| {
+            fields
+                .iter()
+                .map(|(name, field)| (&**name, field.schema.clone()))
+                .collect::<Value>()
+        };
         let messages = |all: &IndexMap<String, Message>, key: &str| {
             let message = |each: &Message| {
                 given(
                     json!({"title": each.title, "description": each.description, key: schemas(&each.fields), "returns": schemas(&each.returns)}),
                 )
             };
-            all.iter().map(|(name, each)| (name, message(each))).collect::<Value>()
+            all.iter()
+                .map(|(name, each)| (name, message(each)))
+                .collect::<Value>()
         };
         given(json!({
             "descriptor": self.name,
@@ -219,7 +287,11 @@ impl Descriptor {
     }
 
     pub fn reference(&self) -> String {
-        if self.joined.is_empty() { format!("{}@{}", self.name, self.version) } else { self.name.clone() }
+        if self.joined.is_empty() {
+            format!("{}@{}", self.name, self.version)
+        } else {
+            self.name.clone()
+        }
     }
 }
 
@@ -227,13 +299,21 @@ impl Message {
     /// Refuses unknown and missing fields, and values that break theirs.
     pub fn validate(&self, values: &Map<String, Value>) -> Result<(), String> {
         for (name, value) in values {
-            let field = self
-                .fields
-                .get(name.as_str())
-                .ok_or_else(|| format!("unknown field \"{name}\"; {}", suggest(name, self.fields.keys())))?;
-            field.validate(value).map_err(|why| format!("{name}: {why}"))?;
+            let field = self.fields.get(name.as_str()).ok_or_else(|| {
+                format!(
+                    "unknown field \"{name}\"; {}",
+                    suggest(name, self.fields.keys())
+                )
+            })?;
+            field
+                .validate(value)
+                .map_err(|why| format!("{name}: {why}"))?;
         }
-        match self.fields.iter().find(|(name, field)| !field.optional && !values.contains_key(&***name)) {
+        match self
+            .fields
+            .iter()
+            .find(|(name, field)| !field.optional && !values.contains_key(&***name))
+        {
             Some((name, _)) => Err(format!("\"{name}\" is missing")),
             None => Ok(()),
         }
@@ -252,7 +332,11 @@ fn fields(node: &Node, faults: &mut Faults) -> Fields {
 pub fn check_name(name: &str, span: Span, faults: &mut Faults) {
     let allowed = |c: char| c.is_ascii_alphanumeric() || matches!(c, '_' | '-');
     if name.is_empty() || name.len() > 128 || !name.chars().all(allowed) {
-        faults.error(span, format!("\"{name}\" cannot be a name"), "use 1 to 128 of A-Z a-z 0-9 _ -");
+        faults.error(
+            span,
+            format!("\"{name}\" cannot be a name"),
+            "use 1 to 128 of A-Z a-z 0-9 _ -",
+        );
     }
 }
 
@@ -261,7 +345,11 @@ pub fn qualified_name(node: &Node, faults: &mut Faults) -> Option<String> {
     let name = node.string()?;
     let allowed = |c: char| c.is_ascii_alphanumeric() || matches!(c, '_' | '-' | '.' | '/');
     if name.is_empty() || name.len() > 128 || !name.chars().all(allowed) {
-        faults.error(node.span, format!("\"{name}\" cannot be a name"), "use 1 to 128 of A-Z a-z 0-9 _ - . /");
+        faults.error(
+            node.span,
+            format!("\"{name}\" cannot be a name"),
+            "use 1 to 128 of A-Z a-z 0-9 _ - . /",
+        );
     }
     Some(name)
 }

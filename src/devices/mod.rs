@@ -1,5 +1,5 @@
-//! Device files: how one kind of hardware is recognised, and how it fulfils a descriptor. Holds each
-//! protocol's codecs; the sockets are in `links`.
+//! Device files: how one kind of hardware is recognised, and how it fulfils a descriptor. Holds
+//! each protocol's codecs; the sockets are in `links`.
 //!
 //! May import `files`, `identity`, `values` and `descriptors`.
 
@@ -31,12 +31,24 @@ use serial::SerialDevice;
 
 pub static DEVICE_FILE: Shape = Shape::Keys(&[&[
     required("device", &Shape::Text, "The name, such as acme/th20."),
-    required("descriptor", &TEXTS, "The descriptor that it fulfils, as name@version; or a list of them."),
+    required(
+        "descriptor",
+        &TEXTS,
+        "The descriptor that it fulfils, as name@version; or a list of them.",
+    ),
     key("title", &Shape::Text, "A short name for people."),
     key("description", &Shape::Text, "What the hardware is."),
     key("sources", &TEXTS, "Where its facts come from."),
-    key("tried_on_hardware", &Shape::Boolean, "Whether the file was tried on the real device."),
-    key("samples", &Shape::List(&samples::SAMPLE), "Raw input and what must come of it; check runs these."),
+    key(
+        "tried_on_hardware",
+        &Shape::Boolean,
+        "Whether the file was tried on the real device.",
+    ),
+    key(
+        "samples",
+        &Shape::List(&samples::SAMPLE),
+        "Raw input and what must come of it; check runs these.",
+    ),
     key("serial", &serial::SECTION, "For hardware on a serial link."),
     key("modbus", &modbus::SECTION, "For hardware on a Modbus link."),
     key("mqtt", &mqtt::SECTION, "For hardware on an MQTT link."),
@@ -57,7 +69,8 @@ pub struct DeviceFile {
     pub actions: Vec<String>,
     pub protocol: Protocol,
     pub from_library: bool,
-    /// For a file that a standard generated: the JSON that it was compiled from, which the store keeps.
+    /// For a file that a standard generated: the JSON that it was compiled from, which the store
+    /// keeps.
     pub definition: Option<Arc<str>>,
     /// Changes when the file or its descriptor does.
     pub fingerprint: u64,
@@ -85,12 +98,21 @@ struct Section<'a> {
 impl Section<'_> {
     /// Each point's node, beside the point.
     fn points(&self) -> impl Iterator<Item = (&Node, &Point)> {
-        self.node.at("points").entries().map(|(.., node)| node).zip(self.points.values())
+        self.node
+            .at("points")
+            .entries()
+            .map(|(.., node)| node)
+            .zip(self.points.values())
     }
 
     /// The placeholders that an action may use.
     fn params(&self, action: &str) -> Vec<&str> {
-        let fields = self.descriptor.actions.get(action).into_iter().flat_map(|action| action.fields.keys());
+        let fields = self
+            .descriptor
+            .actions
+            .get(action)
+            .into_iter()
+            .flat_map(|action| action.fields.keys());
         fields.map(|name| &**name).collect()
     }
 }
@@ -119,9 +141,15 @@ impl DeviceFile {
         let mut descriptors = Descriptors::default();
         let [descriptor, device] = [("descriptor", &DESCRIPTOR_FILE), ("device", &DEVICE_FILE)]
             .map(|(key, shape)| read_json(&definition[key], shape, &mut faults));
-        Descriptor::compile(&descriptor, &mut faults).map(|descriptor| descriptors.insert(descriptor));
-        match Self::compile(&device, &descriptors, Origin::Standard, &mut faults).filter(|_| !faults.has_errors()) {
-            Some(file) => Ok(Self { definition: Some(definition.to_string().into()), ..file }),
+        Descriptor::compile(&descriptor, &mut faults)
+            .map(|descriptor| descriptors.insert(descriptor));
+        match Self::compile(&device, &descriptors, Origin::Standard, &mut faults)
+            .filter(|_| !faults.has_errors())
+        {
+            Some(file) => Ok(Self {
+                definition: Some(definition.to_string().into()),
+                ..file
+            }),
             None => Err(faults
                 .list()
                 .into_iter()
@@ -132,10 +160,18 @@ impl DeviceFile {
     }
 
     /// `None` if the file's name, descriptor or protocol is unknown.
-    pub fn compile(node: &Node, descriptors: &Descriptors, origin: Origin, faults: &mut Faults) -> Option<Self> {
+    pub fn compile(
+        node: &Node,
+        descriptors: &Descriptors,
+        origin: Origin,
+        faults: &mut Faults,
+    ) -> Option<Self> {
         let name = qualified_name(node.at("device"), faults);
         let resolved = descriptors.resolve(node.at("descriptor"), faults);
-        let protocols: Vec<&str> = ["modbus", "mqtt", "serial"].into_iter().filter(|key| node.has(key)).collect();
+        let protocols: Vec<&str> = ["modbus", "mqtt", "serial"]
+            .into_iter()
+            .filter(|key| node.has(key))
+            .collect();
         let [key] = protocols[..] else {
             if node.is_map() {
                 faults.error(
@@ -150,8 +186,12 @@ impl DeviceFile {
         // Without its descriptor, the rest of the file can still show most of its faults.
         let descriptor = resolved.clone().unwrap_or_default();
         let points = point::compile_all(section.at("points"), &descriptor, faults);
-        let parts =
-            Section { node: section, descriptor: &descriptor, points: &points, generated: origin == Origin::Standard };
+        let parts = Section {
+            node: section,
+            descriptor: &descriptor,
+            points: &points,
+            generated: origin == Origin::Standard,
+        };
         if resolved.is_some() && section.is_map() {
             check_against_descriptor(&parts, node, faults);
         }
@@ -162,7 +202,11 @@ impl DeviceFile {
         };
         Some(Self {
             name: name?.into(),
-            actions: section.at("actions").entries().map(|(name, ..)| name.to_owned()).collect(),
+            actions: section
+                .at("actions")
+                .entries()
+                .map(|(name, ..)| name.to_owned())
+                .collect(),
             fingerprint: node.fingerprint() ^ descriptor.fingerprint,
             descriptor: resolved?,
             points,
@@ -176,7 +220,11 @@ impl DeviceFile {
     pub fn without_hardware(descriptor: Arc<Descriptor>) -> Self {
         let names = descriptor.reported.keys().chain(descriptor.desired.keys());
         let point = |name: &Arc<str>| {
-            let access = if descriptor.desired.contains_key(name) { Access::ReadWrite } else { Access::Read };
+            let access = if descriptor.desired.contains_key(name) {
+                Access::ReadWrite
+            } else {
+                Access::Read
+            };
             (name.clone(), Point::new(name, access, &descriptor))
         };
         Self {
@@ -201,15 +249,27 @@ impl DeviceFile {
     }
 
     pub fn modbus(&self) -> Option<&ModbusDevice> {
-        if let Protocol::Modbus(section) = &self.protocol { Some(section) } else { None }
+        if let Protocol::Modbus(section) = &self.protocol {
+            Some(section)
+        } else {
+            None
+        }
     }
 
     pub fn mqtt(&self) -> Option<&MqttDevice> {
-        if let Protocol::Mqtt(section) = &self.protocol { Some(section) } else { None }
+        if let Protocol::Mqtt(section) = &self.protocol {
+            Some(section)
+        } else {
+            None
+        }
     }
 
     pub fn serial(&self) -> Option<&SerialDevice> {
-        if let Protocol::Serial(section) = &self.protocol { Some(section) } else { None }
+        if let Protocol::Serial(section) = &self.protocol {
+            Some(section)
+        } else {
+            None
+        }
     }
 
     pub fn has_hardware(&self) -> bool {
@@ -229,14 +289,14 @@ impl DeviceFile {
 
     /// What the point will read once `value` is written, or why it cannot be. Comparing this with a
     /// reading is comparing in raw units: 4.54 and 4.5 are one setting at scale 0.1.
-    pub fn settle(&self, point: PointIndex, value: &Value) -> Result<Value, String> {
+    pub fn quantise(&self, point: PointIndex, value: &Value) -> Result<Value, String> {
         if let Some(field) = &self.points[point].desired {
             field.validate(value)?;
         }
         match &self.protocol {
-            Protocol::Modbus(device) => device.points[point].codec.settle(value),
-            Protocol::Mqtt(device) => device.points[point].settle(value),
-            Protocol::Serial(device) => device.settle(point, value),
+            Protocol::Modbus(device) => device.points[point].codec.quantise(value),
+            Protocol::Mqtt(device) => device.points[point].quantise(value),
+            Protocol::Serial(device) => device.quantise(point, value),
             Protocol::Camera | Protocol::None => Ok(value.clone()),
         }
     }
@@ -253,20 +313,47 @@ impl DeviceFile {
 }
 
 fn check_against_descriptor(section: &Section, file: &Node, faults: &mut Faults) {
-    let Section { node, descriptor, points, .. } = section;
-    for (key, noun, known) in [("actions", "action", &descriptor.actions), ("events", "event", &descriptor.events)] {
-        for (name, span, _) in node.at(key).entries().filter(|(name, ..)| !known.contains_key(*name)) {
-            faults.error(span, format!("{} has no {noun} \"{name}\"", descriptor.name), suggest(name, known.keys()));
+    let Section {
+        node,
+        descriptor,
+        points,
+        ..
+    } = section;
+    for (key, noun, known) in [
+        ("actions", "action", &descriptor.actions),
+        ("events", "event", &descriptor.events),
+    ] {
+        for (name, span, _) in node
+            .at(key)
+            .entries()
+            .filter(|(name, ..)| !known.contains_key(*name))
+        {
+            faults.error(
+                span,
+                format!("{} has no {noun} \"{name}\"", descriptor.name),
+                suggest(name, known.keys()),
+            );
         }
     }
-    let spare: Vec<&Arc<str>> =
-        points.iter().filter(|(_, point)| point.reported.is_none()).map(|(name, _)| name).collect();
+    let spare: Vec<&Arc<str>> = points
+        .iter()
+        .filter(|(_, point)| point.reported.is_none())
+        .map(|(name, _)| name)
+        .collect();
     for (name, field) in descriptor.reported.iter().chain(&descriptor.desired) {
         if !field.optional && !points.contains_key(name) {
-            let slip =
-                suggest(name, &spare).strip_prefix("did you mean ").map(|near| format!("is it the point {near} "));
-            let hint = format!("{}add the point, or mark the property optional", slip.unwrap_or_default());
-            faults.warn(file.at("descriptor").span, format!("no point feeds the property \"{name}\""), hint);
+            let slip = suggest(name, &spare)
+                .strip_prefix("did you mean ")
+                .map(|near| format!("is it the point {near} "));
+            let hint = format!(
+                "{}add the point, or mark the property optional",
+                slip.unwrap_or_default()
+            );
+            faults.warn(
+                file.at("descriptor").span,
+                format!("no point feeds the property \"{name}\""),
+                hint,
+            );
         }
     }
 }
@@ -275,10 +362,16 @@ fn check_against_descriptor(section: &Section, file: &Node, faults: &mut Faults)
 #[cfg(test)]
 pub fn sound_device(descriptor: &str, device: &str) -> Arc<DeviceFile> {
     use crate::files::sound_yaml;
-    let (node, mut faults) = sound_yaml(&format!("descriptor: test\nversion: 1.0.0\n{descriptor}"), &DESCRIPTOR_FILE);
+    let (node, mut faults) = sound_yaml(
+        &format!("descriptor: test\nversion: 1.0.0\n{descriptor}"),
+        &DESCRIPTOR_FILE,
+    );
     let mut descriptors = Descriptors::default();
     descriptors.insert(Descriptor::compile(&node, &mut faults).unwrap());
-    let (node, mut faults) = sound_yaml(&format!("device: test\ndescriptor: test\n{device}"), &DEVICE_FILE);
+    let (node, mut faults) = sound_yaml(
+        &format!("device: test\ndescriptor: test\n{device}"),
+        &DEVICE_FILE,
+    );
     let file = DeviceFile::compile(&node, &descriptors, Origin::Site, &mut faults);
     assert!(!faults.has_errors(), "{}", faults.render());
     Arc::new(file.unwrap())

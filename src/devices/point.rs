@@ -6,17 +6,25 @@ use indexmap::IndexMap;
 use serde_json::Value;
 
 use crate::descriptors::{Descriptor, Field, check_name};
-use crate::files::shape::{Key, key};
+use crate::files::shape::{KeySpec, key};
 use crate::files::{Faults, Node, Shape};
 
-pub static POINT_KEYS: [Key; 3] = [
+pub static POINT_KEYS: [KeySpec; 3] = [
     key(
         "access",
         &Shape::Choice(&["read", "read_write", "write"]),
         "Whether it can be read, written or both. The default is read.",
     ),
-    key("secret", &Shape::Boolean, "Its value shows in no log, twin or plan."),
-    key("description", &Shape::Text, "A note for whoever edits the file."),
+    key(
+        "secret",
+        &Shape::Boolean,
+        "Its value shows in no log, twin or plan.",
+    ),
+    key(
+        "description",
+        &Shape::Text,
+        "A note for whoever edits the file.",
+    ),
 ];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -57,7 +65,9 @@ impl Point {
     }
 
     pub fn schema(&self) -> &Value {
-        self.reported.as_ref().map_or(&Value::Null, |field| &field.schema)
+        self.reported
+            .as_ref()
+            .map_or(&Value::Null, |field| &field.schema)
     }
 
     /// For protocols whose points are read by `read_key` and written by `write`.
@@ -66,7 +76,11 @@ impl Point {
             return;
         }
         if self.access.reads() && !node.has(read_key) {
-            faults.error(node.span, format!("a readable point needs \"{read_key}\""), "add it, or set access: write");
+            faults.error(
+                node.span,
+                format!("a readable point needs \"{read_key}\""),
+                "add it, or set access: write",
+            );
         }
         if self.access.writes() != node.has("write") {
             let span = node.key_span(if node.has("write") { "write" } else { "access" });
@@ -80,16 +94,28 @@ impl Point {
 
     /// `value` as it may be shown.
     pub fn shown(&self, value: &Value) -> Value {
-        if self.secret && !value.is_null() { "********".into() } else { value.clone() }
+        if self.secret && !value.is_null() {
+            "********".into()
+        } else {
+            value.clone()
+        }
     }
 
     /// A reason that may quote a value, as it may be shown.
     pub fn shown_reason(&self, why: &str) -> String {
-        if self.secret { "the secret value does not fit".to_owned() } else { why.to_owned() }
+        if self.secret {
+            "the secret value does not fit".to_owned()
+        } else {
+            why.to_owned()
+        }
     }
 }
 
-pub(super) fn compile_all(points: &Node, descriptor: &Descriptor, faults: &mut Faults) -> IndexMap<Arc<str>, Point> {
+pub(super) fn compile_all(
+    points: &Node,
+    descriptor: &Descriptor,
+    faults: &mut Faults,
+) -> IndexMap<Arc<str>, Point> {
     let mut compiled = IndexMap::new();
     for (name, span, node) in points.entries() {
         check_name(name, span, faults);
@@ -99,8 +125,10 @@ pub(super) fn compile_all(points: &Node, descriptor: &Descriptor, faults: &mut F
             _ if node.at("access").is_faulty() => Access::ReadWrite,
             _ => Access::Read,
         };
-        let point =
-            Point { secret: node.at("secret").boolean().unwrap_or(false), ..Point::new(name, access, descriptor) };
+        let point = Point {
+            secret: node.at("secret").boolean().unwrap_or(false),
+            ..Point::new(name, access, descriptor)
+        };
         if point.desired.as_ref().is_some_and(|field| !field.optional) && !access.writes() {
             faults.warn(
                 span,

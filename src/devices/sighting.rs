@@ -19,10 +19,20 @@ pub struct Sighting {
 
 impl Sighting {
     pub fn unnamed(place: Place) -> Self {
-        Self { identity: Identity::at(&place), place, device: None, generated: None, notes: Vec::new() }
+        Self {
+            identity: Identity::at(&place),
+            place,
+            device: None,
+            generated: None,
+            notes: Vec::new(),
+        }
     }
 
     pub fn recognised(place: Place, identity: Identity, file: &DeviceFile) -> Self {
-        Self { identity, device: Some(file.name.clone()), ..Self::unnamed(place) }
+        Self {
+            identity,
+            device: Some(file.name.clone()),
+            ..Self::unnamed(place)
+        }
     }
 }

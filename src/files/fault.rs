@@ -21,11 +21,19 @@ pub struct Span {
 }
 
 impl Span {
-    pub(super) const NOWHERE: Span = Span { file: u32::MAX, start: 0, end: 0 };
+    pub(super) const NOWHERE: Span = Span {
+        file: u32::MAX,
+        start: 0,
+        end: 0,
+    };
 
     pub(super) fn new(file: u32, range: Range<usize>) -> Self {
         let narrow = |offset| u32::try_from(offset).unwrap_or(u32::MAX);
-        Self { file, start: narrow(range.start), end: narrow(range.end.max(range.start)) }
+        Self {
+            file,
+            start: narrow(range.start),
+            end: narrow(range.end.max(range.start)),
+        }
     }
 
     pub(super) fn range(self) -> Range<usize> {
@@ -33,7 +41,10 @@ impl Span {
     }
 
     pub(super) fn through(self, last: Span) -> Span {
-        Span { end: last.end.max(self.end), ..self }
+        Span {
+            end: last.end.max(self.end),
+            ..self
+        }
     }
 
     pub(super) fn part(self, part: Range<usize>) -> Span {
@@ -98,13 +109,29 @@ impl Faults {
         self.error(Span::new(file, 0..0), message, hint);
     }
 
-    pub fn file_warning(&mut self, name: &str, message: impl Into<String>, hint: impl Into<String>) {
+    pub fn file_warning(
+        &mut self,
+        name: &str,
+        message: impl Into<String>,
+        hint: impl Into<String>,
+    ) {
         let file = self.add_file(name, String::new());
         self.warn(Span::new(file, 0..0), message, hint);
     }
 
-    pub fn add(&mut self, severity: Severity, span: Span, message: impl Into<String>, hint: impl Into<String>) {
-        let entry = Entry { span, severity, message: message.into(), hint: hint.into() };
+    pub fn add(
+        &mut self,
+        severity: Severity,
+        span: Span,
+        message: impl Into<String>,
+        hint: impl Into<String>,
+    ) {
+        let entry = Entry {
+            span,
+            severity,
+            message: message.into(),
+            hint: hint.into(),
+        };
         // A group or an alias that is used twice would otherwise show its faults twice.
         if self.entries.contains(&entry) {
             return;
@@ -134,14 +161,20 @@ impl Faults {
     /// `file:line` of a span.
     pub fn place(&self, span: Span) -> String {
         let file = span.file as usize;
-        let line = self.texts.line_index(file, span.start as usize).unwrap_or(0);
+        let line = self
+            .texts
+            .line_index(file, span.start as usize)
+            .unwrap_or(0);
         format!("{}:{}", self.texts.name(file).unwrap_or_default(), line + 1)
     }
 
     /// Narrows `span` to the first place within it where `text` stands.
     pub fn narrow(&self, span: Span, text: &str) -> Span {
         let source = self.texts.source(span.file as usize).unwrap_or_default();
-        match source.get(span.range()).and_then(|within| within.find(text)) {
+        match source
+            .get(span.range())
+            .and_then(|within| within.find(text))
+        {
             Some(at) => span.part(at..at + text.len()),
             None => span,
         }
@@ -149,7 +182,10 @@ impl Faults {
 
     /// The faults, by file and then by position.
     pub fn list(&self) -> Vec<Fault> {
-        self.sorted().into_iter().map(|entry| self.locate(entry)).collect()
+        self.sorted()
+            .into_iter()
+            .map(|entry| self.locate(entry))
+            .collect()
     }
 
     pub fn render(&self) -> String {
@@ -207,10 +243,19 @@ impl Faults {
         let label = Label::primary(entry.span.file as usize, marked).with_message(&entry.hint);
         let diagnostic = diagnostic.with_message(&entry.message).with_label(label);
         (line.len() <= MAX_QUOTED_LINE)
-            .then(|| term::emit_into_string(&term::Config::default(), &self.texts, &diagnostic).ok())
+            .then(|| {
+                term::emit_into_string(&term::Config::default(), &self.texts, &diagnostic).ok()
+            })
             .flatten()
             .unwrap_or_else(|| {
-                let Fault { file, line, column, message, hint, .. } = self.locate(entry);
+                let Fault {
+                    file,
+                    line,
+                    column,
+                    message,
+                    hint,
+                    ..
+                } = self.locate(entry);
                 format!("{word}: {message}\n  ┌─ {file}:{line}:{column}\n  = {hint}\n\n")
             })
     }

@@ -28,10 +28,15 @@ fn describe(shape: &Shape, definitions: &mut Map<String, Value>) -> Value {
         Shape::Duration(_) => json!({"type": "string", "examples": ["300ms", "2s", "5m", "1h"]}),
         Shape::Choice(choices) => {
             // To an editor, an unquoted 5 is a number.
-            let numbers = choices.iter().filter_map(|choice| choice.parse::<u64>().ok()).map(Value::from);
+            let numbers = choices
+                .iter()
+                .filter_map(|choice| choice.parse::<u64>().ok())
+                .map(Value::from);
             json!({"enum": choices.iter().copied().map(Value::from).chain(numbers).collect::<Value>()})
         }
-        Shape::List(item) => json!({"type": ["array", "null"], "items": describe(item, definitions)}),
+        Shape::List(item) => {
+            json!({"type": ["array", "null"], "items": describe(item, definitions)})
+        }
         Shape::OneOrList(item) => {
             let item = describe(item, definitions);
             json!({"anyOf": [item, {"type": "array", "items": item}]})
@@ -41,7 +46,10 @@ fn describe(shape: &Shape, definitions: &mut Map<String, Value>) -> Value {
         }
         Shape::Keys(groups) => {
             let keys = || groups.iter().flat_map(|group| group.iter());
-            let required: Vec<_> = keys().filter(|key| key.required).map(|key| key.name).collect();
+            let required: Vec<_> = keys()
+                .filter(|key| key.required)
+                .map(|key| key.name)
+                .collect();
             let properties: Map<_, _> = keys()
                 .map(|key| {
                     let mut property = describe(key.shape, definitions);
@@ -57,7 +65,9 @@ fn describe(shape: &Shape, definitions: &mut Map<String, Value>) -> Value {
                 "additionalProperties": false,
             })
         }
-        Shape::OrMap(other, map) => json!({"anyOf": [describe(other, definitions), describe(map, definitions)]}),
+        Shape::OrMap(other, map) => {
+            json!({"anyOf": [describe(other, definitions), describe(map, definitions)]})
+        }
         Shape::ByType(variants) => {
             let tags: Vec<_> = variants.iter().map(|(tag, _)| tag).collect();
             let cases: Vec<_> = variants

@@ -29,7 +29,12 @@ const MAX_TOML_BYTES: usize = 1 << 20;
 pub const MAX_DEPTH: usize = 64;
 
 /// Reads each document of a YAML file and conforms it to `shape`. `None` if it cannot be parsed.
-pub fn read_yaml(name: &str, bytes: &[u8], shape: &'static Shape, faults: &mut Faults) -> Option<Vec<Node>> {
+pub fn read_yaml(
+    name: &str,
+    bytes: &[u8],
+    shape: &'static Shape,
+    faults: &mut Faults,
+) -> Option<Vec<Node>> {
     let (file, text) = encoding::decode(name, bytes, str::to_owned, faults)?;
     let mut documents = yaml::parse(file, &text, faults)?;
     for document in &mut documents {

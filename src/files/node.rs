@@ -28,26 +28,49 @@ pub enum Kind {
 }
 
 /// Stands in for a missing key, so that getters chain.
-static ABSENT: Node = Node { span: Span::NOWHERE, kind: Kind::Null };
+static ABSENT: Node = Node {
+    span: Span::NOWHERE,
+    kind: Kind::Null,
+};
 
 impl Node {
     pub(super) fn scalar(span: Span, text: impl Into<Box<str>>, plain: bool) -> Self {
-        Self { span, kind: Kind::Scalar { text: text.into(), plain } }
+        Self {
+            span,
+            kind: Kind::Scalar {
+                text: text.into(),
+                plain,
+            },
+        }
     }
 
     pub(super) fn of_json(value: &Value) -> Self {
         let kind = match value {
             Value::Null => Kind::Null,
-            Value::String(text) => Kind::Scalar { text: text.as_str().into(), plain: false },
+            Value::String(text) => Kind::Scalar {
+                text: text.as_str().into(),
+                plain: false,
+            },
             Value::Array(items) => Kind::List(items.iter().map(Self::of_json).collect()),
             Value::Object(map) => Kind::Map(
                 map.iter()
-                    .map(|(key, value)| (Self::scalar(Span::NOWHERE, key.as_str(), false), Self::of_json(value)))
+                    .map(|(key, value)| {
+                        (
+                            Self::scalar(Span::NOWHERE, key.as_str(), false),
+                            Self::of_json(value),
+                        )
+                    })
                     .collect(),
             ),
-            other => Kind::Scalar { text: other.to_string().into(), plain: true },
+            other => Kind::Scalar {
+                text: other.to_string().into(),
+                plain: true,
+            },
         };
-        Self { span: Span::NOWHERE, kind }
+        Self {
+            span: Span::NOWHERE,
+            kind,
+        }
     }
 
     pub fn absent() -> &'static Node {
@@ -56,7 +79,9 @@ impl Node {
 
     /// The value under `key`, if the key is there.
     pub fn get(&self, key: &str) -> Option<&Node> {
-        self.entries().find(|(name, ..)| *name == key).map(|(.., value)| value)
+        self.entries()
+            .find(|(name, ..)| *name == key)
+            .map(|(.., value)| value)
     }
 
     /// The value under `key`, or a null.
@@ -70,7 +95,9 @@ impl Node {
 
     /// Where `key` is written, or else where this node is.
     pub fn key_span(&self, key: &str) -> Span {
-        self.entries().find(|(name, ..)| *name == key).map_or(self.span, |(_, span, _)| span)
+        self.entries()
+            .find(|(name, ..)| *name == key)
+            .map_or(self.span, |(_, span, _)| span)
     }
 
     /// Each key of a map, with its place and its value.
@@ -79,7 +106,9 @@ impl Node {
             Kind::Map(entries) => entries.as_slice(),
             _ => &[],
         };
-        entries.iter().filter_map(|(key, value)| Some((key.text()?, key.span, value)))
+        entries
+            .iter()
+            .filter_map(|(key, value)| Some((key.text()?, key.span, value)))
     }
 
     /// The items of a list. A single value counts as a list of one.
@@ -166,7 +195,9 @@ impl Node {
                 let only_text = !plain || (wants("string") && !wants_number && !wants("boolean"));
                 let digits = text.trim_start_matches(['-', '+']).as_bytes();
                 let padded = matches!(digits, [b'0', b'0'..=b'9', ..]);
-                let spelt_boolean = ["true", "false"].iter().any(|word| text.eq_ignore_ascii_case(word));
+                let spelt_boolean = ["true", "false"]
+                    .iter()
+                    .any(|word| text.eq_ignore_ascii_case(word));
                 match (self.boolean(), self.number()) {
                     _ if only_text => Value::from(&**text),
                     (Some(boolean), _) if spelt_boolean || wants("boolean") => Value::Bool(boolean),
@@ -174,10 +205,14 @@ impl Node {
                     _ => Value::from(&**text),
                 }
             }
-            Kind::List(items) => items.iter().map(|item| item.json_as(&schema["items"])).collect(),
-            Kind::Map(_) => {
-                self.entries().map(|(key, _, value)| (key, value.json_as(&schema["properties"][key]))).collect()
-            }
+            Kind::List(items) => items
+                .iter()
+                .map(|item| item.json_as(&schema["items"]))
+                .collect(),
+            Kind::Map(_) => self
+                .entries()
+                .map(|(key, _, value)| (key, value.json_as(&schema["properties"][key])))
+                .collect(),
         }
     }
 
@@ -222,7 +257,10 @@ pub fn parse_integer(text: &str) -> Option<i128> {
 
 pub fn parse_duration(text: &str) -> Option<Duration> {
     let text = text.trim();
-    let duration = match text.strip_suffix('d').and_then(|days| days.trim().parse::<u16>().ok()) {
+    let duration = match text
+        .strip_suffix('d')
+        .and_then(|days| days.trim().parse::<u16>().ok())
+    {
         Some(days) => jiff::SignedDuration::from_hours(24 * i64::from(days)),
         None if text == "0" => jiff::SignedDuration::ZERO,
         None => text.parse().ok()?,

@@ -2,7 +2,9 @@
 
 use super::fault::nearest;
 
-const SECRET_WORDS: [&str; 7] = ["password", "passwd", "pass", "token", "secret", "key", "users"];
+const SECRET_WORDS: [&str; 7] = [
+    "password", "passwd", "pass", "token", "secret", "key", "users",
+];
 
 /// The text with every secret starred out. Byte offsets stay as they are.
 pub fn toml(text: &str) -> String {
@@ -48,7 +50,8 @@ pub fn toml(text: &str) -> String {
 
 /// Misspelt keys count too: theirs are the lines that get quoted.
 fn names_a_secret(key: &str) -> bool {
-    key.split(|c: char| !c.is_alphanumeric()).any(|word| word.len() >= 3 && nearest(word, SECRET_WORDS).is_some())
+    key.split(|c: char| !c.is_alphanumeric())
+        .any(|word| word.len() >= 3 && nearest(word, SECRET_WORDS).is_some())
         && !key.contains("_file")
 }
 
@@ -69,7 +72,10 @@ fn secret_start(line: &str) -> Option<usize> {
 }
 
 fn only_names_a_variable(value: &str) -> bool {
-    let name = value.trim().strip_prefix("\"${").and_then(|rest| rest.split_once("}\""));
+    let name = value
+        .trim()
+        .strip_prefix("\"${")
+        .and_then(|rest| rest.split_once("}\""));
     name.is_some_and(|(name, rest)| {
         name.chars().all(|c| c.is_ascii_alphanumeric() || c == '_')
             && (rest.is_empty() || rest.trim_start().starts_with('#'))
@@ -77,6 +83,9 @@ fn only_names_a_variable(value: &str) -> bool {
 }
 
 fn user_info(line: &str) -> Option<std::ops::Range<usize>> {
-    let start = line.find("://").map(|at| at + 3).or_else(|| line.find('"'))?;
+    let start = line
+        .find("://")
+        .map(|at| at + 3)
+        .or_else(|| line.find('"'))?;
     Some(start..start + line[start..].rfind('@')?)
 }

@@ -17,7 +17,7 @@ pub enum Shape {
     /// A map whose keys the user names.
     Named(&'static Shape),
     /// A map of known keys, in groups so that shapes can share some.
-    Keys(&'static [&'static [Key]]),
+    Keys(&'static [&'static [KeySpec]]),
     /// The second shape for a map, the first for anything else.
     OrMap(&'static Shape, &'static Shape),
     /// A map whose `type` says which `Keys` it has.
@@ -29,17 +29,27 @@ pub enum Shape {
 pub static TEXTS: Shape = Shape::OneOrList(&Shape::Text);
 
 #[derive(Debug)]
-pub struct Key {
+pub struct KeySpec {
     pub name: &'static str,
     pub shape: &'static Shape,
     pub help: &'static str,
     pub required: bool,
 }
 
-pub const fn key(name: &'static str, shape: &'static Shape, help: &'static str) -> Key {
-    Key { name, shape, help, required: false }
+pub const fn key(name: &'static str, shape: &'static Shape, help: &'static str) -> KeySpec {
+    KeySpec {
+        name,
+        shape,
+        help,
+        required: false,
+    }
 }
 
-pub const fn required(name: &'static str, shape: &'static Shape, help: &'static str) -> Key {
-    Key { name, shape, help, required: true }
+pub const fn required(name: &'static str, shape: &'static Shape, help: &'static str) -> KeySpec {
+    KeySpec {
+        name,
+        shape,
+        help,
+        required: true,
+    }
 }

@@ -6,7 +6,12 @@ use toml::de::{DeTable, DeValue};
 use super::encoding::slip_near;
 use super::{Faults, Kind, MAX_DEPTH, Node, Span};
 
-pub fn parse(file: u32, text: &str, environment: &dyn Fn(&str) -> Option<String>, faults: &mut Faults) -> Option<Node> {
+pub fn parse(
+    file: u32,
+    text: &str,
+    environment: &dyn Fn(&str) -> Option<String>,
+    faults: &mut Faults,
+) -> Option<Node> {
     let (table, errors) = DeTable::parse_recoverable(text);
     let mut sound = true;
     let mut last_line = None;
@@ -22,12 +27,20 @@ pub fn parse(file: u32, text: &str, environment: &dyn Fn(&str) -> Option<String>
         // The parser stumbles several times over one slip.
         let line = faults.place(span);
         if last_line.replace(line.clone()) != Some(line) {
-            let hint = slip_near(text, range.start).unwrap_or("write key = value, with text in straight quotes");
+            let hint = slip_near(text, range.start)
+                .unwrap_or("write key = value, with text in straight quotes");
             faults.error(span, format!("TOML syntax: {}", error.message()), hint);
         }
     }
     let root = Spanned::new(0..0, DeValue::Table(table.into_inner()));
-    sound.then(|| Converter { file, environment, faults }.node(&root, 0))
+    sound.then(|| {
+        Converter {
+            file,
+            environment,
+            faults,
+        }
+        .node(&root, 0)
+    })
 }
 
 struct Converter<'a> {
@@ -39,26 +52,42 @@ struct Converter<'a> {
 impl Converter<'_> {
     fn node(&mut self, value: &Spanned<DeValue>, depth: usize) -> Node {
         let span = Span::new(self.file, value.span());
-        let plain = |text: String| Kind::Scalar { text: text.into(), plain: true };
+        let plain = |text: String| Kind::Scalar {
+            text: text.into(),
+            plain: true,
+        };
         let kind = match value.get_ref() {
             _ if depth > MAX_DEPTH => {
-                self.faults.error(span, format!("nesting is deeper than {MAX_DEPTH} levels"), "flatten it");
+                self.faults.error(
+                    span,
+                    format!("nesting is deeper than {MAX_DEPTH} levels"),
+                    "flatten it",
+                );
                 Kind::Faulty
             }
             DeValue::String(text) => match self.fill(text, span) {
-                Some(text) => Kind::Scalar { text: text.into(), plain: false },
+                Some(text) => Kind::Scalar {
+                    text: text.into(),
+                    plain: false,
+                },
                 None => Kind::Faulty,
             },
             DeValue::Integer(integer) => plain(integer.to_string()),
             DeValue::Float(float) => plain(float.to_string()),
             DeValue::Boolean(boolean) => plain(boolean.to_string()),
             DeValue::Datetime(time) => plain(time.to_string()),
-            DeValue::Array(items) => Kind::List(items.iter().map(|item| self.node(item, depth + 1)).collect()),
+            DeValue::Array(items) => Kind::List(
+                items
+                    .iter()
+                    .map(|item| self.node(item, depth + 1))
+                    .collect(),
+            ),
             DeValue::Table(table) => Kind::Map(
                 table
                     .iter()
                     .map(|(key, value)| {
-                        let key = Node::scalar(Span::new(self.file, key.span()), &**key.get_ref(), false);
+                        let key =
+                            Node::scalar(Span::new(self.file, key.span()), &**key.get_ref(), false);
                         (key, self.node(value, depth + 1))
                     })
                     .collect(),
@@ -79,13 +108,17 @@ impl Converter<'_> {
                 continue;
             }
             let Some((inside, after)) = after.split_once('}') else {
-                self.faults.error(span, "${ is not closed", "write ${NAME}, or $${ for the characters themselves");
+                self.faults.error(
+                    span,
+                    "${ is not closed",
+                    "write ${NAME}, or $${ for the characters themselves",
+                );
                 return None;
             };
             let value = match inside.split_once(":-") {
-                Some((name, fallback)) => {
-                    (self.environment)(name).filter(|value| !value.is_empty()).or(Some(fallback.to_owned()))
-                }
+                Some((name, fallback)) => (self.environment)(name)
+                    .filter(|value| !value.is_empty())
+                    .or(Some(fallback.to_owned())),
                 None => (self.environment)(inside),
             };
             let Some(value) = value else {

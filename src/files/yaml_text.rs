@@ -9,7 +9,9 @@ const LONGEST_LINE: usize = 100;
 /// Text as one YAML value.
 pub fn yaml_scalar(text: &str) -> String {
     let is_word = text.starts_with(|c: char| c.is_alphanumeric())
-        && text.chars().all(|c| c.is_alphanumeric() || "._-/ °%".contains(c))
+        && text
+            .chars()
+            .all(|c| c.is_alphanumeric() || "._-/ °%".contains(c))
         && !text.ends_with(' ');
     let is_other_type = text.parse::<f64>().is_ok()
         || parse_integer(text).is_some()
@@ -32,7 +34,10 @@ pub fn yaml_of(map: &Value) -> String {
 
 fn block(map: &Value, depth: usize) -> String {
     let entry = |(key, value): (&String, &Value)| {
-        let (head, inline) = (format!("{}{}:", "  ".repeat(depth), yaml_scalar(key)), flow(value));
+        let (head, inline) = (
+            format!("{}{}:", "  ".repeat(depth), yaml_scalar(key)),
+            flow(value),
+        );
         let has_entries = value.as_object().is_some_and(|entries| !entries.is_empty());
         if has_entries && (depth == 0 || head.len() + inline.len() > LONGEST_LINE) {
             format!("{head}\n{}", block(value, depth + 1))
@@ -46,7 +51,10 @@ fn block(map: &Value, depth: usize) -> String {
 fn flow(value: &Value) -> String {
     match value {
         Value::String(text) => yaml_scalar(text),
-        Value::Array(items) => format!("[{}]", items.iter().map(flow).collect::<Vec<_>>().join(", ")),
+        Value::Array(items) => format!(
+            "[{}]",
+            items.iter().map(flow).collect::<Vec<_>>().join(", ")
+        ),
         Value::Object(map) => format!(
             "{{{}}}",
             map.iter()

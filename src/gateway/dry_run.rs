@@ -24,13 +24,27 @@ pub async fn dry_run(
     mut progress: impl FnMut(usize, usize),
 ) -> Result<Arc<Hub>, String> {
     let site = Arc::new(site);
-    let install_id = Secret::generate().map_err(|error| error.to_string())?.expose().to_owned();
+    let install_id = Secret::generate()
+        .map_err(|error| error.to_string())?
+        .expose()
+        .to_owned();
     let hub = Hub::new(Twins::new(site.clone(), true), None);
     hub.update(|state, now| state.twins.restore(stored, now));
-    let mut links = Links::new(hub.clone(), Shared { install_id, dry: true, ..Shared::default() });
+    let mut links = Links::new(
+        hub.clone(),
+        Shared {
+            install_id,
+            dry: true,
+            ..Shared::default()
+        },
+    );
     links.load(site.clone()).await;
 
-    let listens = site.settings.links.values().any(|link| matches!(link.kind, LinkKind::Mqtt(_)));
+    let listens = site
+        .settings
+        .links
+        .values()
+        .any(|link| matches!(link.kind, LinkKind::Mqtt(_)));
     let listen_until = Instant::now() + if listens { listen } else { Duration::ZERO };
     loop {
         let (done, total) = hub.read(|state| {

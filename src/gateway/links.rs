@@ -24,23 +24,34 @@ struct Running {
 
 impl Links {
     pub fn new(hub: Arc<Hub>, shared: Shared) -> Self {
-        Self { hub, shared: Arc::new(shared), running: HashMap::new() }
+        Self {
+            hub,
+            shared: Arc::new(shared),
+            running: HashMap::new(),
+        }
     }
 
     pub async fn load(&mut self, site: Arc<Site>) {
-        let changed = self.running.extract_if(|name, running| site.settings.links.get(name) != Some(&running.settings));
+        let changed = self
+            .running
+            .extract_if(|name, running| site.settings.links.get(name) != Some(&running.settings));
         for (_, mut running) in changed.collect::<Vec<_>>() {
             running.task.shutdown().await;
         }
         self.hub.update(|state, now| {
-            state.links.retain(|name, _| self.running.contains_key(name));
+            state
+                .links
+                .retain(|name, _| self.running.contains_key(name));
             for (name, settings) in &site.settings.links {
                 let devices = site.devices_on(settings);
                 let files: Vec<u64> = devices.iter().map(|device| device.fingerprint).collect();
                 let end = state
                     .links
                     .entry(name.clone())
-                    .or_insert_with(|| LinkEnd { inbox: Inbox::default(), health: Arc::new(Health::new(name.clone())) })
+                    .or_insert_with(|| LinkEnd {
+                        inbox: Inbox::default(),
+                        health: Arc::new(Health::new(name.clone())),
+                    })
                     .clone();
                 let running = self.running.entry(name.clone()).or_insert_with(|| {
                     let mut task = JoinSet::new();
@@ -51,7 +62,11 @@ impl Links {
                         reporter: self.hub.clone(),
                         shared: self.shared.clone(),
                     }));
-                    Running { settings: settings.clone(), files: files.clone(), task }
+                    Running {
+                        settings: settings.clone(),
+                        files: files.clone(),
+                        task,
+                    }
                 });
                 if std::mem::replace(&mut running.files, files) != running.files {
                     end.inbox.send(Order::Recognise(devices));

@@ -80,21 +80,30 @@ impl Gateway {
         .map_err(|error| format!("signals cannot be caught: {error}"))?;
         let site = Arc::new(site);
         let dir = &site.settings.state_dir;
-        let unusable =
-            |error: &dyn std::fmt::Display| format!("the state folder {} cannot be used: {error}", dir.display());
+        let unusable = |error: &dyn std::fmt::Display| {
+            format!("the state folder {} cannot be used: {error}", dir.display())
+        };
         let state_dir = StateDir::lock(dir).map_err(|error| unusable(&error))?;
         if let Some(old) = backup::take_staged(&state_dir).map_err(|error| unusable(&error))? {
-            tracing::info!("restored a backup; the store that it replaced is kept as {}", old.display());
+            tracing::info!(
+                "restored a backup; the store that it replaced is kept as {}",
+                old.display()
+            );
         }
-        let (store, stored) =
-            Store::open(dir).map_err(|error| format!("the store in {} cannot be used: {error}", dir.display()))?;
-        let shared =
-            Shared { install_id: state_dir.install_id().map_err(|error| unusable(&error))?, ..Shared::default() };
+        let (store, stored) = Store::open(dir)
+            .map_err(|error| format!("the store in {} cannot be used: {error}", dir.display()))?;
+        let shared = Shared {
+            install_id: state_dir.install_id().map_err(|error| unusable(&error))?,
+            ..Shared::default()
+        };
         check_certificate(&site)?;
         let access = http::Access::new(tokens(&site, &state_dir)?);
         let listener = listen(site.settings.listen, &state_dir).await?;
 
-        let set_aside = store.set_aside.clone().inspect(|why| tracing::error!("{why}"));
+        let set_aside = store
+            .set_aside
+            .clone()
+            .inspect(|why| tracing::error!("{why}"));
         let hub = Hub::new(Twins::new(site.clone(), false), Some(store));
         hub.update(|state, now| {
             state.store.set_aside = set_aside;
@@ -134,7 +143,8 @@ impl Gateway {
         self.access.token()
     }
 
-    /// Runs until SIGTERM or SIGINT, or if it `can_restart` until a backup is staged, and stops cleanly.
+    /// Runs until SIGTERM or SIGINT, or if it `can_restart` until a backup is staged, and stops
+    /// cleanly.
     pub async fn run(mut self, can_restart: bool) -> Result<End, String> {
         service::ready();
         self.tasks.spawn(service::feed_watchdog(self.hub.clone()));
@@ -172,7 +182,8 @@ impl Gateway {
     fn serve(&mut self, (listener, address): (TcpListener, SocketAddr)) {
         self.address = address;
         self.server.abort_all();
-        self.server.spawn(http::serve(listener, self.router.clone(), self.hub.clone()));
+        self.server
+            .spawn(http::serve(listener, self.router.clone(), self.hub.clone()));
         tracing::info!("listening on {address}");
     }
 
@@ -185,7 +196,9 @@ impl Gateway {
             let digests = Arc::new(sources.digests());
             (asked || digests != tried).then(|| (digests, recompile(&sources, &running, asked)))
         });
-        let Ok(Some((digests, compiled))) = compiling.await else { return };
+        let Ok(Some((digests, compiled))) = compiling.await else {
+            return;
+        };
         self.tried = digests;
         let faults = match compiled {
             Ok(site) => self.apply(Arc::new(site)).await.err(),
@@ -230,7 +243,14 @@ impl Gateway {
 
     /// The uplink comes first, so that it misses no reading.
     async fn load(&mut self, site: Arc<Site>) -> Result<(), String> {
-        Uplink::load(&mut self.uplink, &site.settings, &self.hub, &self.realtime, &self.install_id).await?;
+        Uplink::load(
+            &mut self.uplink,
+            &site.settings,
+            &self.hub,
+            &self.realtime,
+            &self.install_id,
+        )
+        .await?;
         self.links.load(site).await;
         Ok(())
     }
@@ -249,9 +269,13 @@ fn recompile(sources: &Sources, running: &Digests, asked: bool) -> Result<Site, 
             && running.get(*name).is_some_and(Option::is_some)
     };
     if let Some((name, _)) = sources.files.iter().find(is_emptied).filter(|_| !asked) {
-        return Err(format!("{name} is empty, as if it were being saved. If that is meant, delete it or send SIGHUP"));
+        return Err(format!(
+            "{name} is empty, as if it were being saved. If that is meant, delete it or send SIGHUP"
+        ));
     }
-    let (site, warnings) = compile(sources, &environment).checked().map_err(|faults| faults.render())?;
+    let (site, warnings) = compile(sources, &environment)
+        .checked()
+        .map_err(|faults| faults.render())?;
     log_warnings(&warnings);
     Ok(site)
 }
@@ -275,15 +299,30 @@ fn tokens(site: &Site, state_dir: &StateDir) -> Result<http::Tokens, String> {
         .token
         .clone()
         .map_or_else(|| state_dir.token(), Ok)
-        .map(|full| http::Tokens { full, read: site.settings.read_token.clone() })
-        .map_err(|error| format!("no token can be stored in {}: {error}", state_dir.path().display()))
+        .map(|full| http::Tokens {
+            full,
+            read: site.settings.read_token.clone(),
+        })
+        .map_err(|error| {
+            format!(
+                "no token can be stored in {}: {error}",
+                state_dir.path().display()
+            )
+        })
 }
 
-async fn listen(address: SocketAddr, state_dir: &StateDir) -> Result<(TcpListener, SocketAddr), String> {
-    let bound = TcpListener::bind(address).await.and_then(|listener| Ok((listener.local_addr()?, listener)));
-    let (address, listener) =
-        bound.map_err(|error| format!("cannot listen on {address}: {error}. Set another port under [http] listen"))?;
-    // Only a site that lets the system choose the port needs this, so a full disk is no reason to stop.
+async fn listen(
+    address: SocketAddr,
+    state_dir: &StateDir,
+) -> Result<(TcpListener, SocketAddr), String> {
+    let bound = TcpListener::bind(address)
+        .await
+        .and_then(|listener| Ok((listener.local_addr()?, listener)));
+    let (address, listener) = bound.map_err(|error| {
+        format!("cannot listen on {address}: {error}. Set another port under [http] listen")
+    })?;
+    // Only a site that lets the system choose the port needs this, so a full disk is no reason to
+    // stop.
     let _ = state_dir.publish_address(address);
     Ok((listener, address))
 }

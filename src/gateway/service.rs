@@ -20,10 +20,12 @@ pub fn stopping() {
     tell(NotifyState::Stopping);
 }
 
-/// All tasks share this thread, so one that hangs stops the feeding, and so does a store that hangs.
-/// Hardware that is down does not: a restart would not mend it.
+/// All tasks share this thread, so one that hangs stops the feeding, and so does a store that
+/// hangs. Hardware that is down does not: a restart would not mend it.
 pub async fn feed_watchdog(hub: Arc<Hub>) {
-    let Some(patience) = sd_notify::watchdog_enabled() else { return std::future::pending().await };
+    let Some(patience) = sd_notify::watchdog_enabled() else {
+        return std::future::pending().await;
+    };
     loop {
         hub.settled().await;
         tell(NotifyState::Watchdog);

@@ -38,14 +38,17 @@ impl Changes {
         let concerns_site = |path: &&PathBuf| {
             let name = path.file_name().unwrap_or_default().to_string_lossy();
             if path.parent() == Some(dir) {
-                [SETTINGS_FILE, SECRETS_FILE, LOCK_FILE].contains(&&*name) || FOLDERS.contains(&&*name)
+                [SETTINGS_FILE, SECRETS_FILE, LOCK_FILE].contains(&&*name)
+                    || FOLDERS.contains(&&*name)
             } else {
                 is_site_file(&name) || !name.contains('.')
             }
         };
         for path in event.paths.iter().filter(concerns_site) {
             match event.kind {
-                EventKind::Modify(ModifyKind::Data(_)) => drop(self.open.lock().insert(path.clone())),
+                EventKind::Modify(ModifyKind::Data(_)) => {
+                    drop(self.open.lock().insert(path.clone()))
+                }
                 EventKind::Access(AccessKind::Close(AccessMode::Write))
                 | EventKind::Remove(_)
                 | EventKind::Modify(ModifyKind::Name(_)) => drop(self.open.lock().remove(path)),
@@ -71,7 +74,11 @@ impl Watch {
                 tracing::warn!("the site's files cannot be watched ({error}); edits may take {LOOK_ANYWAY:?} to show")
             })
             .ok();
-        Self { dir, watcher, changes }
+        Self {
+            dir,
+            watcher,
+            changes,
+        }
     }
 
     /// Takes in folders that were made or replaced since the last time.
@@ -89,7 +96,10 @@ impl Watch {
     pub async fn changed(&self) {
         let _ = timeout(LOOK_ANYWAY, self.changes.happened.notified()).await;
         let began = Instant::now();
-        while (timeout(QUIET, self.changes.happened.notified()).await.is_ok() || !self.changes.open.lock().is_empty())
+        while (timeout(QUIET, self.changes.happened.notified())
+            .await
+            .is_ok()
+            || !self.changes.open.lock().is_empty())
             && began.elapsed() < LONGEST_SAVE
         {}
         self.changes.open.lock().clear();

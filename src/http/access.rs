@@ -20,8 +20,14 @@ pub struct Tokens {
 
 impl Tokens {
     fn access(&self, given: &Secret) -> Option<wire::Access> {
-        let is_reader = self.read.as_ref().is_some_and(|token| token.is(given.expose()));
-        self.full.is(given.expose()).then_some(wire::Access::Full).or(is_reader.then_some(wire::Access::Read))
+        let is_reader = self
+            .read
+            .as_ref()
+            .is_some_and(|token| token.is(given.expose()));
+        self.full
+            .is(given.expose())
+            .then_some(wire::Access::Full)
+            .or(is_reader.then_some(wire::Access::Read))
     }
 }
 
@@ -43,7 +49,10 @@ impl Grant {
     }
 
     pub async fn revoked(mut self) {
-        let _ = self.tokens.wait_for(|tokens| tokens.access(&self.token).is_none()).await;
+        let _ = self
+            .tokens
+            .wait_for(|tokens| tokens.access(&self.token).is_none())
+            .await;
     }
 }
 
@@ -61,25 +70,46 @@ impl Access {
     }
 }
 
-pub(super) async fn require_token(State(Access(tokens)): State<Access>, mut request: Request, next: Next) -> Response {
-    let header = request.headers().get(header::AUTHORIZATION).and_then(|value| value.to_str().ok()?.split_once(' '));
-    let given =
-        header.filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer")).map(|(_, token)| Secret::new(token.trim()));
+pub(super) async fn require_token(
+    State(Access(tokens)): State<Access>,
+    mut request: Request,
+    next: Next,
+) -> Response {
+    let header = request
+        .headers()
+        .get(header::AUTHORIZATION)
+        .and_then(|value| value.to_str().ok()?.split_once(' '));
+    let given = header
+        .filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer"))
+        .map(|(_, token)| Secret::new(token.trim()));
     let why = match given.map(|token| (tokens.borrow().access(&token), token)) {
         Some((Some(access), token)) => {
-            request.extensions_mut().insert(Grant { access, token, tokens: tokens.subscribe() });
+            request.extensions_mut().insert(Grant {
+                access,
+                token,
+                tokens: tokens.subscribe(),
+            });
             return next.run(request).await;
         }
         Some(_) => "the token is wrong",
         None => "this route needs the header Authorization: Bearer TOKEN",
     };
-    ([(header::WWW_AUTHENTICATE, HeaderValue::from_static("Bearer"))], Error(StatusCode::UNAUTHORIZED, why.to_owned()))
+    (
+        [(header::WWW_AUTHENTICATE, HeaderValue::from_static("Bearer"))],
+        Error(StatusCode::UNAUTHORIZED, why.to_owned()),
+    )
         .into_response()
 }
 
-pub(super) async fn require_full(Extension(grant): Extension<Grant>, request: Request, next: Next) -> Response {
+pub(super) async fn require_full(
+    Extension(grant): Extension<Grant>,
+    request: Request,
+    next: Next,
+) -> Response {
     match grant.access {
         wire::Access::Full => next.run(request).await,
-        wire::Access::Read => Error(StatusCode::FORBIDDEN, "this token can only read".to_owned()).into_response(),
+        wire::Access::Read => {
+            Error(StatusCode::FORBIDDEN, "this token can only read".to_owned()).into_response()
+        }
     }
 }

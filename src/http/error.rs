@@ -54,25 +54,43 @@ impl From<QueryRejection> for Error {
     }
 }
 
-/// The body as JSON, whatever its content type says; `curl -d` sends a form's. An empty one is `{}`.
+/// The body as JSON, whatever its content type says; `curl -d` sends a form's. An empty one is
+/// `{}`.
 pub fn json_text(body: Body) -> Result<Bytes, Error> {
     let body = body.map_err(|rejection| Error(rejection.status(), rejection.body_text()))?;
-    let text = body.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&body).trim_ascii();
-    Ok(if text.is_empty() { "{}".into() } else { body.slice_ref(text) })
+    let text = body
+        .strip_prefix("\u{feff}".as_bytes())
+        .unwrap_or(&body)
+        .trim_ascii();
+    Ok(if text.is_empty() {
+        "{}".into()
+    } else {
+        body.slice_ref(text)
+    })
 }
 
 pub fn not_json(error: &serde_json::Error) -> Error {
-    Error(StatusCode::BAD_REQUEST, format!("the body is not JSON: {error}"))
+    Error(
+        StatusCode::BAD_REQUEST,
+        format!("the body is not JSON: {error}"),
+    )
 }
 
 pub fn json_body(body: Body) -> Result<Value, Error> {
-    parse_json(&json_text(body)?).map_err(|fault| Error(StatusCode::BAD_REQUEST, format!("the body {fault}")))
+    parse_json(&json_text(body)?)
+        .map_err(|fault| Error(StatusCode::BAD_REQUEST, format!("the body {fault}")))
 }
 
 pub async fn no_route(uri: Uri) -> Error {
-    Error(StatusCode::NOT_FOUND, format!("there is no route {}", uri.path()))
+    Error(
+        StatusCode::NOT_FOUND,
+        format!("there is no route {}", uri.path()),
+    )
 }
 
 pub async fn wrong_method(method: Method, uri: Uri) -> Error {
-    Error(StatusCode::METHOD_NOT_ALLOWED, format!("{} does not take {method}", uri.path()))
+    Error(
+        StatusCode::METHOD_NOT_ALLOWED,
+        format!("{} does not take {method}", uri.path()),
+    )
 }

@@ -28,25 +28,38 @@ pub async fn events(
     filter: Result<Query<Filter>, QueryRejection>,
 ) -> Result<Sse<impl Stream<Item = Result<Event, Infallible>>>, Error> {
     let only = filter?.0.twin;
-    let watch = only.as_deref().and_then(TwinId::new).map(|twin| hub.watch(twin));
-    let heard = stream::unfold(hub.subscribe(), async |mut notices| match notices.recv().await {
-        Ok(notice) => Some((Ok(notice), notices)),
-        Err(RecvError::Lagged(missed)) => Some((Err(missed), notices)),
-        Err(RecvError::Closed) => None,
+    let watch = only
+        .as_deref()
+        .and_then(TwinId::new)
+        .map(|twin| hub.watch(twin));
+    let heard = stream::unfold(hub.subscribe(), async |mut notices| {
+        match notices.recv().await {
+            Ok(notice) => Some((Ok(notice), notices)),
+            Err(RecvError::Lagged(missed)) => Some((Err(missed), notices)),
+            Err(RecvError::Closed) => None,
+        }
     });
     let events = heard.flat_map(move |heard| {
         // Held for as long as the stream is.
         let _ = &watch;
         let notices = match heard {
-            Ok(notice) if only.as_ref().is_some_and(|id| id != notice.twin().as_str()) => Vec::new(),
+            Ok(notice) if only.as_ref().is_some_and(|id| id != notice.twin().as_str()) => {
+                Vec::new()
+            }
             Ok(notice) => wire::Notice::of(&notice, &hub),
             Err(missed) => vec![wire::Notice::Lagged { missed }],
         };
-        stream::iter(
-            notices.into_iter().filter_map(|notice| Event::default().event(notice.name()).json_data(&notice).ok()),
-        )
+        stream::iter(notices.into_iter().filter_map(|notice| {
+            Event::default()
+                .event(notice.name())
+                .json_data(&notice)
+                .ok()
+        }))
     });
     // The comment tells a client that it is subscribed.
     let opened = stream::iter([Event::default().comment("listening")]);
-    Ok(Sse::new(opened.chain(events).map(Ok).take_until(grant.revoked())).keep_alive(KeepAlive::default()))
+    Ok(
+        Sse::new(opened.chain(events).map(Ok).take_until(grant.revoked()))
+            .keep_alive(KeepAlive::default()),
+    )
 }

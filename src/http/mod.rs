@@ -34,16 +34,24 @@ pub fn router(hub: Arc<Hub>, access: Access, sockets: &Sockets, realtime: Arc<Re
     // The routes come from the table that the OpenAPI document does, so neither can lack one.
     openapi::routes()
         .into_iter()
-        .fold(Router::new(), |router, route| router.route(route.path, route.handler))
+        .fold(Router::new(), |router, route| {
+            router.route(route.path, route.handler)
+        })
         .fallback(error::no_route)
         .method_not_allowed_fallback(error::wrong_method)
-        .layer(middleware::from_fn_with_state(access, access::require_token))
+        .layer(middleware::from_fn_with_state(
+            access,
+            access::require_token,
+        ))
         .route("/healthz", get(routes::health))
         .merge(assets::router())
         .layer(middleware::from_fn(whep::allow_pages))
         .layer(Extension(realtime))
         .layer(DefaultBodyLimit::max(MAX_BODY))
         .layer(sockets.layer.clone())
-        .layer(middleware::from_fn_with_state(Arc::default(), handshakes::guard))
+        .layer(middleware::from_fn_with_state(
+            Arc::default(),
+            handshakes::guard,
+        ))
         .with_state(hub)
 }

@@ -61,11 +61,18 @@ fn route<T: JsonSchema>(
 
 impl Route {
     fn taking<T: JsonSchema>(self, refusals: &'static [u16]) -> Self {
-        Self { body: Some((JSON, SchemaGenerator::subschema_for::<T>)), refusals, ..self }
+        Self {
+            body: Some((JSON, SchemaGenerator::subschema_for::<T>)),
+            refusals,
+            ..self
+        }
     }
 
     fn taking_text(self, media: &'static str) -> Self {
-        Self { body: Some((media, SchemaGenerator::subschema_for::<String>)), ..self }
+        Self {
+            body: Some((media, SchemaGenerator::subschema_for::<String>)),
+            ..self
+        }
     }
 
     fn asking(self, query: &'static [(&'static str, &'static str, &'static str)]) -> Self {
@@ -77,11 +84,21 @@ impl Route {
     }
 
     fn changing(self) -> Self {
-        Self { handler: self.handler.route_layer(middleware::from_fn(access::require_full)), changes: true, ..self }
+        Self {
+            handler: self
+                .handler
+                .route_layer(middleware::from_fn(access::require_full)),
+            changes: true,
+            ..self
+        }
     }
 
     fn giving(self, media: &'static [&'static str], refusals: &'static [u16]) -> Self {
-        Self { media, refusals, ..self }
+        Self {
+            media,
+            refusals,
+            ..self
+        }
     }
 }
 
@@ -93,9 +110,21 @@ pub fn routes() -> Vec<Route> {
     const WHEP_SESSION: &str = "/api/v1/twins/{id}/whep/{session}";
     let plan = post(drafts::plan).layer(DefaultBodyLimit::max(MAX_PLAN_BODY));
     vec![
-        route::<String>("get", "/metrics", get(metrics::metrics), "getMetrics", "Prometheus metrics")
-            .giving(&["application/openmetrics-text"], &[]),
-        route::<Object>("get", "/api/v1/openapi.json", get(async || Json(document())), "getOpenApi", "This document"),
+        route::<String>(
+            "get",
+            "/metrics",
+            get(metrics::metrics),
+            "getMetrics",
+            "Prometheus metrics",
+        )
+        .giving(&["application/openmetrics-text"], &[]),
+        route::<Object>(
+            "get",
+            "/api/v1/openapi.json",
+            get(async || Json(document())),
+            "getOpenApi",
+            "This document",
+        ),
         route::<wire::Status>(
             "get",
             "/api/v1/status",
@@ -103,10 +132,22 @@ pub fn routes() -> Vec<Route> {
             "getStatus",
             "The links, the apps, the store and the last reload",
         ),
-        route::<Vec<wire::Twin>>("get", "/api/v1/twins", get(routes::twins), "listTwins", "All twins")
-            .giving(JSON_OR_XML, &[]),
-        route::<wire::Twin>("get", "/api/v1/twins/{id}", get(routes::twin), "getTwin", "One twin")
-            .giving(JSON_OR_XML, &[400, 404]),
+        route::<Vec<wire::Twin>>(
+            "get",
+            "/api/v1/twins",
+            get(routes::twins),
+            "listTwins",
+            "All twins",
+        )
+        .giving(JSON_OR_XML, &[]),
+        route::<wire::Twin>(
+            "get",
+            "/api/v1/twins/{id}",
+            get(routes::twin),
+            "getTwin",
+            "One twin",
+        )
+        .giving(JSON_OR_XML, &[400, 404]),
         route::<wire::Twin>(
             "patch",
             "/api/v1/twins/{id}/desired",
@@ -152,11 +193,17 @@ pub fn routes() -> Vec<Route> {
         )
         .asking(&[ONE_TWIN, ("limit", "integer", "At most this many")])
         .giving(&[JSON], &[400]),
-        route::<String>("post", "/api/v1/twins/{id}/whep", post(whep::watch), "watch", "Watch a camera by WHEP")
-            .asking(&[("stream", "string", "The stream's name; the default is main")])
-            .taking_text(whep::SDP)
-            .with_status(201)
-            .giving(&[whep::SDP], &[400, 404, 413, 415, 422, 503]),
+        route::<String>(
+            "post",
+            "/api/v1/twins/{id}/whep",
+            post(whep::watch),
+            "watch",
+            "Watch a camera by WHEP",
+        )
+        .asking(&[("stream", "string", "The stream's name; the default is main")])
+        .taking_text(whep::SDP)
+        .with_status(201)
+        .giving(&[whep::SDP], &[400, 404, 413, 415, 422, 503]),
         route::<()>(
             "patch",
             WHEP_SESSION,
@@ -167,8 +214,14 @@ pub fn routes() -> Vec<Route> {
         .taking_text(whep::CANDIDATES)
         .with_status(204)
         .giving(&[], &[400, 404, 413, 415, 422]),
-        route::<()>("delete", WHEP_SESSION, delete(whep::stop), "stopWatching", "End a WHEP session")
-            .giving(&[], &[400, 404]),
+        route::<()>(
+            "delete",
+            WHEP_SESSION,
+            delete(whep::stop),
+            "stopWatching",
+            "End a WHEP session",
+        )
+        .giving(&[], &[400, 404]),
         route::<Vec<wire::Sighting>>(
             "get",
             "/api/v1/sightings",
@@ -223,7 +276,13 @@ pub fn document() -> Value {
     let mut generator = SchemaSettings::draft2020_12()
         .with(|settings| settings.definitions_path = "/components/schemas".into())
         .into_generator();
-    let health = route::<wire::Liveness>("get", "/healthz", MethodRouter::new(), "getHealth", "Liveness");
+    let health = route::<wire::Liveness>(
+        "get",
+        "/healthz",
+        MethodRouter::new(),
+        "getHealth",
+        "Liveness",
+    );
     let mut paths = json!({"/healthz": {"get": operation(&health, false, &mut generator)}});
     for route in routes() {
         paths[route.path][route.method] = operation(&route, true, &mut generator);
@@ -239,11 +298,20 @@ pub fn document() -> Value {
 
 fn operation(route: &Route, needs_token: bool, generator: &mut SchemaGenerator) -> Value {
     let answer = (route.answer)(generator);
-    let content = route
-        .media
-        .iter()
-        .map(|media| (*media, if media.ends_with("xml") { json!({}) } else { json!({"schema": answer}) }));
-    let names = route.path.split('/').filter_map(|part| part.strip_prefix('{')?.strip_suffix('}'));
+    let content = route.media.iter().map(|media| {
+        (
+            *media,
+            if media.ends_with("xml") {
+                json!({})
+            } else {
+                json!({"schema": answer})
+            },
+        )
+    });
+    let names = route
+        .path
+        .split('/')
+        .filter_map(|part| part.strip_prefix('{')?.strip_suffix('}'));
     let query = route.query.iter().map(
         |(name, kind, about)| json!({"name": name, "in": "query", "description": about, "schema": {"type": kind}}),
     );
@@ -253,10 +321,17 @@ fn operation(route: &Route, needs_token: bool, generator: &mut SchemaGenerator) 
         "parameters": names.map(|name| json!({"name": name, "in": "path", "required": true, "schema": {"type": "string", "pattern": "^[A-Za-z0-9_-][A-Za-z0-9._-]*$"}})).chain(query).collect::<Value>(),
         "responses": {route.status.to_string(): {"description": "Done", "content": content.collect::<Value>()}},
     });
-    for status in route.refusals.iter().copied().chain(needs_token.then_some(401)).chain(route.changes.then_some(403)) {
-        let reason = axum::http::StatusCode::from_u16(status).ok().and_then(|status| status.canonical_reason());
-        operation["responses"][status.to_string()] =
-            json!({"description": reason, "content": {JSON: {"schema": generator.subschema_for::<wire::Answer>()}}});
+    for status in route
+        .refusals
+        .iter()
+        .copied()
+        .chain(needs_token.then_some(401))
+        .chain(route.changes.then_some(403))
+    {
+        let reason = axum::http::StatusCode::from_u16(status)
+            .ok()
+            .and_then(|status| status.canonical_reason());
+        operation["responses"][status.to_string()] = json!({"description": reason, "content": {JSON: {"schema": generator.subschema_for::<wire::Answer>()}}});
     }
     if let Some((media, body)) = route.body {
         operation["requestBody"] = json!({"content": {media: {"schema": body(generator)}}});

@@ -22,11 +22,15 @@ pub async fn health(State(hub): State<Arc<Hub>>) -> Json<wire::Liveness> {
     Json(hub.read(wire::Liveness::of))
 }
 
-pub async fn status(State(hub): State<Arc<Hub>>, Extension(grant): Extension<Grant>) -> Json<wire::Status> {
+pub async fn status(
+    State(hub): State<Arc<Hub>>,
+    Extension(grant): Extension<Grant>,
+) -> Json<wire::Status> {
     Json(hub.read(|state| wire::Status::of(state, grant.access)))
 }
 
-/// Whether the caller would rather have XML than JSON. A browser, which asks for HTML first, would not.
+/// Whether the caller would rather have XML than JSON. A browser, which asks for HTML first, would
+/// not.
 fn wants_xml(headers: &HeaderMap) -> bool {
     let accepted = headers
         .get_all(header::ACCEPT)
@@ -34,18 +38,45 @@ fn wants_xml(headers: &HeaderMap) -> bool {
         .filter_map(|value| value.to_str().ok())
         .flat_map(|value| value.split(','));
     let weighted = accepted.map(|range| {
-        let weight = range.split(';').find_map(|part| part.trim().strip_prefix("q=")?.parse().ok()).unwrap_or(1.0_f32);
-        (range.split(';').next().unwrap_or_default().trim().to_ascii_lowercase(), weight)
+        let weight = range
+            .split(';')
+            .find_map(|part| part.trim().strip_prefix("q=")?.parse().ok())
+            .unwrap_or(1.0_f32);
+        (
+            range
+                .split(';')
+                .next()
+                .unwrap_or_default()
+                .trim()
+                .to_ascii_lowercase(),
+            weight,
+        )
     });
     let best = weighted.filter(|(media, weight)| {
-        *weight > 0.0 && ["application/xml", "text/xml", "application/json", "text/html"].contains(&media.as_str())
+        *weight > 0.0
+            && [
+                "application/xml",
+                "text/xml",
+                "application/json",
+                "text/html",
+            ]
+            .contains(&media.as_str())
     });
-    best.reduce(|best, next| if next.1 > best.1 { next } else { best }).is_some_and(|(media, _)| media.ends_with("xml"))
+    best.reduce(|best, next| if next.1 > best.1 { next } else { best })
+        .is_some_and(|(media, _)| media.ends_with("xml"))
 }
 
 fn negotiated(is_xml: bool, body: Vec<u8>) -> Response {
-    let media = if is_xml { "application/xml; charset=utf-8" } else { "application/json" };
-    ([(header::CONTENT_TYPE, media), (header::VARY, "accept")], body).into_response()
+    let media = if is_xml {
+        "application/xml; charset=utf-8"
+    } else {
+        "application/json"
+    };
+    (
+        [(header::CONTENT_TYPE, media), (header::VARY, "accept")],
+        body,
+    )
+        .into_response()
 }
 
 pub async fn twins(State(hub): State<Arc<Hub>>, headers: HeaderMap) -> Response {
@@ -55,7 +86,13 @@ pub async fn twins(State(hub): State<Arc<Hub>>, headers: HeaderMap) -> Response 
         // One twin at a time, so that a large site is never in memory twice over.
         false => negotiated(
             false,
-            wire::array(state.twins.everything().into_iter().map(|twin| wire::Twin::of(twin, &state.twins))),
+            wire::array(
+                state
+                    .twins
+                    .everything()
+                    .into_iter()
+                    .map(|twin| wire::Twin::of(twin, &state.twins)),
+            ),
         ),
     })
 }
@@ -70,7 +107,14 @@ pub async fn twin(
     hub.read(|state| {
         let twin = state.twins.find_or_suggest(&id)?;
         let json = || serde_json::to_vec(&wire::Twin::of(twin, &state.twins)).unwrap_or_default();
-        Ok(negotiated(is_xml, if is_xml { wire::xml::one(twin, &state.twins).into() } else { json() }))
+        Ok(negotiated(
+            is_xml,
+            if is_xml {
+                wire::xml::one(twin, &state.twins).into()
+            } else {
+                json()
+            },
+        ))
     })
 }
 
@@ -92,7 +136,12 @@ pub async fn forget(
     id: Result<Path<String>, PathRejection>,
 ) -> Result<Json<wire::Answer>, Error> {
     let id = id?;
-    match hub.commit(Cause::caller(CALLER), |state| Ok((state.twins.forgetting(&id)?, ()))).await {
+    match hub
+        .commit(Cause::caller(CALLER), |state| {
+            Ok((state.twins.forgetting(&id)?, ()))
+        })
+        .await
+    {
         Err(UpdateError::Refused(Refusal::Forbidden(why))) => Err(Error(StatusCode::CONFLICT, why)),
         done => Ok(done.map(|()| Json(wire::Answer::of(Answer::of_result(Ok(Value::Null)))))?),
     }
@@ -107,22 +156,37 @@ pub async fn act(
     let params = match json_body(body)? {
         Value::Object(params) => params,
         Value::Null => serde_json::Map::new(),
-        _ => return Err(Refusal::Invalid("the parameters must be a JSON object".to_owned()).into()),
+        _ => {
+            return Err(Refusal::Invalid("the parameters must be a JSON object".to_owned()).into());
+        }
     };
-    let call = hub.read(|state| state.twins.check_call(&id, &action, params, Cause::caller(CALLER)))?;
+    let call = hub.read(|state| {
+        state
+            .twins
+            .check_call(&id, &action, params, Cause::caller(CALLER))
+    })?;
     Ok(Json(wire::Answer::of(hub.call(call).await)))
 }
 
 pub async fn sightings(State(hub): State<Arc<Hub>>) -> Json<Vec<wire::Sighting>> {
-    Json(
-        hub.read(|state| {
-            state.twins.sightings().into_iter().map(|seen| wire::Sighting::of(seen, &state.twins)).collect()
-        }),
-    )
+    Json(hub.read(|state| {
+        state
+            .twins
+            .sightings()
+            .into_iter()
+            .map(|seen| wire::Sighting::of(seen, &state.twins))
+            .collect()
+    }))
 }
 
 pub async fn descriptors(State(hub): State<Arc<Hub>>) -> Json<Vec<wire::Descriptor>> {
-    Json(hub.read(|state| state.twins.descriptors().map(wire::Descriptor::of).collect()))
+    Json(hub.read(|state| {
+        state
+            .twins
+            .descriptors()
+            .map(wire::Descriptor::of)
+            .collect()
+    }))
 }
 
 pub async fn history(
@@ -131,7 +195,12 @@ pub async fn history(
 ) -> Result<Json<wire::History>, Error> {
     let id = id?;
     hub.glance_at(&id);
-    hub.read(|state| Ok(Json(wire::History::of(state.twins.find_or_suggest(&id)?, &state.history))))
+    hub.read(|state| {
+        Ok(Json(wire::History::of(
+            state.twins.find_or_suggest(&id)?,
+            &state.history,
+        )))
+    })
 }
 
 #[derive(Deserialize)]
@@ -147,7 +216,15 @@ pub async fn writes(
     let WriteFilter { twin, limit } = filter?.0;
     hub.read(|state| {
         let newest = state.twins.outbox.writes.iter().rev();
-        let wanted = newest.filter(|written| twin.as_ref().is_none_or(|twin| twin == written.twin.as_str()));
-        Ok(Json(wanted.take(limit.unwrap_or(usize::MAX)).map(wire::Write::of).collect()))
+        let wanted = newest.filter(|written| {
+            twin.as_ref()
+                .is_none_or(|twin| twin == written.twin.as_str())
+        });
+        Ok(Json(
+            wanted
+                .take(limit.unwrap_or(usize::MAX))
+                .map(wire::Write::of)
+                .collect(),
+        ))
     })
 }

@@ -39,7 +39,8 @@ struct Certificate {
 
 impl Certificate {
     fn acceptor(&mut self, files: Files) -> Option<TlsAcceptor> {
-        let times = [&files.0, &files.1].map(|path| fs::metadata(path).and_then(|file| file.modified()).ok());
+        let times = [&files.0, &files.1]
+            .map(|path| fs::metadata(path).and_then(|file| file.modified()).ok());
         let present = Some((files.clone(), times));
         if self.read_from != present {
             self.read_from = present;
@@ -82,11 +83,24 @@ async fn greet(
 ) -> Option<()> {
     let acceptor = |files| certificate.lock().acceptor(files);
     stream.set_nodelay(true).ok()?;
-    let Some(files) = files else { return converse(stream, peer, router).await };
+    let Some(files) = files else {
+        return converse(stream, peer, router).await;
+    };
     let mut first = [0];
-    timeout(PATIENCE, stream.peek(&mut first)).await.ok()?.ok()?;
+    timeout(PATIENCE, stream.peek(&mut first))
+        .await
+        .ok()?
+        .ok()?;
     if first == [TLS_HANDSHAKE] {
-        return converse(timeout(PATIENCE, acceptor(files)?.accept(stream)).await.ok()?.ok()?, peer, router).await;
+        return converse(
+            timeout(PATIENCE, acceptor(files)?.accept(stream))
+                .await
+                .ok()?
+                .ok()?,
+            peer,
+            router,
+        )
+        .await;
     }
     if peer.ip().to_canonical().is_loopback() || peer.ip() == stream.local_addr().ok()?.ip() {
         return converse(stream, peer, router).await;
@@ -98,7 +112,10 @@ async fn greet(
     );
     // Closing on unread bytes would reset the connection before the answer is read.
     let _ = stream.try_read(&mut [0; 4096]);
-    timeout(PATIENCE, stream.write_all(response.as_bytes())).await.ok()?.ok()
+    timeout(PATIENCE, stream.write_all(response.as_bytes()))
+        .await
+        .ok()?
+        .ok()
 }
 
 async fn converse(
@@ -106,7 +123,10 @@ async fn converse(
     peer: SocketAddr,
     router: Router,
 ) -> Option<()> {
-    let service = TowerToHyperService::new(tower_layer::Layer::layer(&Extension(Peer(peer.ip())), router));
+    let service = TowerToHyperService::new(tower_layer::Layer::layer(
+        &Extension(Peer(peer.ip())),
+        router,
+    ));
     let mut http = hyper::server::conn::http1::Builder::new();
     http.timer(TokioTimer::new())
         .header_read_timeout(PATIENCE)

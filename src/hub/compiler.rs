@@ -1,7 +1,7 @@
 //! The thread on which sites are compiled while the gateway runs.
 //!
-//! The C library keeps freed memory for the thread that took it. On a pool, every thread would in time
-//! hold as much as a compile needs.
+//! The C library keeps freed memory for the thread that took it. On a pool, every thread would in
+//! time hold as much as a compile needs.
 
 use std::io;
 use std::sync::LazyLock;
@@ -10,9 +10,18 @@ use std::time::Duration;
 use tokio::runtime::{Builder, Runtime};
 
 /// The work goes on if its caller stops waiting.
-pub async fn on_compiler_thread<T: Send + 'static>(work: impl FnOnce() -> T + Send + 'static) -> io::Result<T> {
+pub async fn on_compiler_thread<T: Send + 'static>(
+    work: impl FnOnce() -> T + Send + 'static,
+) -> io::Result<T> {
     static THREAD: LazyLock<io::Result<Runtime>> = LazyLock::new(|| {
-        Builder::new_current_thread().max_blocking_threads(1).thread_keep_alive(Duration::MAX).build()
+        Builder::new_current_thread()
+            .max_blocking_threads(1)
+            .thread_keep_alive(Duration::MAX)
+            .build()
     });
-    Ok(THREAD.as_ref().map_err(io::Error::kind)?.spawn_blocking(work).await?)
+    Ok(THREAD
+        .as_ref()
+        .map_err(io::Error::kind)?
+        .spawn_blocking(work)
+        .await?)
 }

@@ -1,4 +1,5 @@
-//! Recent values, and when each twin came and went. Values are sampled, so readings pay nothing for it.
+//! Recent values, and when each twin came and went. Values are sampled, so readings pay nothing for
+//! it.
 
 use std::collections::{HashMap, VecDeque};
 use std::sync::Arc;
@@ -38,9 +39,14 @@ impl History {
         match notice {
             Notice::Removed { twin } => drop(self.twins.remove(twin)),
             Notice::Twin { twin: id } => {
-                let Ok(twin) = twins.find(id.as_str()) else { return };
+                let Ok(twin) = twins.find(id.as_str()) else {
+                    return;
+                };
                 let presence = &mut self.twins.entry(id.clone()).or_default().presence;
-                if presence.back().is_none_or(|(_, online)| *online != twin.is_online()) {
+                if presence
+                    .back()
+                    .is_none_or(|(_, online)| *online != twin.is_online())
+                {
                     presence.drain(..(presence.len() + 1).saturating_sub(MAX_PRESENCE));
                     presence.push_back((Timestamp::now(), twin.is_online()));
                 }
@@ -54,7 +60,9 @@ impl History {
         let most = (MAX_SAMPLES / count.max(1)).clamp(2, MAX_OF_A_VALUE);
         let second = u32::try_from(time.as_second()).unwrap_or_default();
         for (id, past) in &mut self.twins {
-            let Ok(twin) = twins.find(id.as_str()) else { continue };
+            let Ok(twin) = twins.find(id.as_str()) else {
+                continue;
+            };
             if past.sampled_version.replace(twin.version()) != Some(twin.version()) {
                 past.sample(twin, second, most);
             }
@@ -63,15 +71,31 @@ impl History {
 
     /// Oldest first.
     pub fn presence(&self, twin: &TwinId) -> impl Iterator<Item = (Timestamp, bool)> {
-        self.twins.get(twin).into_iter().flat_map(|past| &past.presence).copied()
+        self.twins
+            .get(twin)
+            .into_iter()
+            .flat_map(|past| &past.presence)
+            .copied()
     }
 
     /// Oldest first. `None` is a gap.
-    pub fn values(&self, twin: &TwinId, name: &str) -> impl Iterator<Item = (Timestamp, Option<f64>)> {
-        let samples = self.twins.get(twin).and_then(|past| past.values.get(name)).into_iter().flatten();
+    pub fn values(
+        &self,
+        twin: &TwinId,
+        name: &str,
+    ) -> impl Iterator<Item = (Timestamp, Option<f64>)> {
+        let samples = self
+            .twins
+            .get(twin)
+            .and_then(|past| past.values.get(name))
+            .into_iter()
+            .flatten();
         samples.map(|(second, bytes)| {
             let value = Some(f64::from_ne_bytes(*bytes)).filter(|value| !value.is_nan());
-            (Timestamp::from_second((*second).into()).unwrap_or_default(), value)
+            (
+                Timestamp::from_second((*second).into()).unwrap_or_default(),
+                value,
+            )
         })
     }
 }
@@ -87,8 +111,10 @@ impl Past {
             if number.is_none() && !self.values.contains_key(name) {
                 continue;
             }
-            let (samples, bytes) =
-                (self.values.entry(name.clone()).or_default(), number.unwrap_or(f64::NAN).to_ne_bytes());
+            let (samples, bytes) = (
+                self.values.entry(name.clone()).or_default(),
+                number.unwrap_or(f64::NAN).to_ne_bytes(),
+            );
             if samples.back().is_none_or(|(_, last)| *last != bytes) {
                 samples.drain(..(samples.len() + 1).saturating_sub(most));
                 // Doubling would take up to twice the share.
@@ -125,8 +151,20 @@ mod tests {
             bench.change("temperature", (second / 2).into());
             history.sample(&bench.twins, Timestamp::from_second(second).unwrap());
         }
-        let kept: Vec<_> = history.values(&id, "temperature").map(|(time, value)| (time.as_second(), value)).collect();
-        assert_eq!((kept.len(), kept[0], kept[719]), (720, (560, Some(280.0)), (1998, Some(999.0))));
-        assert_eq!(history.presence(&id).map(|(_, online)| online).collect::<Vec<_>>(), [true]);
+        let kept: Vec<_> = history
+            .values(&id, "temperature")
+            .map(|(time, value)| (time.as_second(), value))
+            .collect();
+        assert_eq!(
+            (kept.len(), kept[0], kept[719]),
+            (720, (560, Some(280.0)), (1998, Some(999.0)))
+        );
+        assert_eq!(
+            history
+                .presence(&id)
+                .map(|(_, online)| online)
+                .collect::<Vec<_>>(),
+            [true]
+        );
     }
 }

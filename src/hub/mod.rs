@@ -1,5 +1,5 @@
-//! The hub holds the twins, and routes between them, the links, the store, apps and subscribers. It gives
-//! the core its clock, and knows no transport.
+//! The hub holds the twins, and routes between them, the links, the store, apps and subscribers. It
+//! gives the core its clock, and knows no transport.
 //!
 //! May import `links`, `store` and all below them.
 
@@ -75,7 +75,10 @@ pub struct LinkEnd {
 }
 
 pub fn now() -> Now {
-    Now { mono: Instant::now(), wall: jiff::Timestamp::now() }
+    Now {
+        mono: Instant::now(),
+        wall: jiff::Timestamp::now(),
+    }
 }
 
 impl Hub {
@@ -109,15 +112,21 @@ impl Hub {
     /// Changes the state, and then does all that the core asks for.
     pub fn update<T>(&self, change: impl FnOnce(&mut State, Now) -> T) -> T {
         let state = &mut *self.state.lock();
-        let wants_saving = |twins: &Twins| (twins.outbox.values_changed, twins.outbox.shape_changed);
+        let wants_saving =
+            |twins: &Twins| (twins.outbox.values_changed, twins.outbox.shape_changed);
         let (deadline, wanted_saving) = (state.twins.deadline(), wants_saving(&state.twins));
-        state.twins.outbox.listening =
-            state.uplink.is_some() || self.notices.receiver_count() > 0 || state.sessions.has_subscribers();
+        state.twins.outbox.listening = state.uplink.is_some()
+            || self.notices.receiver_count() > 0
+            || state.sessions.has_subscribers();
         let result = change(state, now());
         for output in std::mem::take(&mut state.twins.outbox.outputs) {
             self.dispatch(output, state);
         }
-        if state.twins.deadline().is_some_and(|new| deadline.is_none_or(|old| new < old)) {
+        if state
+            .twins
+            .deadline()
+            .is_some_and(|new| deadline.is_none_or(|old| new < old))
+        {
             self.timer.notify_one();
         }
         if wants_saving(&state.twins) != wanted_saving {
@@ -138,35 +147,78 @@ impl Hub {
                 state.twins.deadline()
             });
             match deadline {
-                Some(deadline) => drop(tokio::time::timeout_at(deadline.into(), self.timer.notified()).await),
+                Some(deadline) => {
+                    drop(tokio::time::timeout_at(deadline.into(), self.timer.notified()).await)
+                }
                 None => self.timer.notified().await,
             }
         }
     }
 
-    fn dispatch(&self, output: Output, State { links, sessions, twins, history, uplink, .. }: &mut State) {
+    fn dispatch(
+        &self,
+        output: Output,
+        State {
+            links,
+            sessions,
+            twins,
+            history,
+            uplink,
+            ..
+        }: &mut State,
+    ) {
         let order = |link: Arc<str>, order| {
-            links.get(&link).into_iter().zip([order]).for_each(|(end, order)| end.inbox.send(order))
+            links
+                .get(&link)
+                .into_iter()
+                .zip([order])
+                .for_each(|(end, order)| end.inbox.send(order))
         };
         match output {
-            Output::Attach(attachment) => order(attachment.sighting.place.link.clone(), Order::Attach(attachment)),
+            Output::Attach(attachment) => order(
+                attachment.sighting.place.link.clone(),
+                Order::Attach(attachment),
+            ),
             Output::Detach(place) => order(place.link.clone(), Order::Detach(place)),
-            Output::Operate { place, binding, operation, ticket } => {
+            Output::Operate {
+                place,
+                binding,
+                operation,
+                ticket,
+            } => {
                 let reply = ticket.map(|ticket| self.await_write(binding, ticket));
-                order(place.link.clone(), Order::Request(Request { place, binding, operation, reply }));
+                order(
+                    place.link.clone(),
+                    Order::Request(Request {
+                        place,
+                        binding,
+                        operation,
+                        reply,
+                    }),
+                );
             }
-            Output::Call(call) => self.for_handler(call.cause.by.clone(), async |hub| match hub.call(call).await {
-                Answer { status: Status::Error, message, .. } => Err(message),
-                _ => Ok(()),
+            Output::Call(call) => self.for_handler(call.cause.by.clone(), async |hub| {
+                match hub.call(call).await {
+                    Answer {
+                        status: Status::Error,
+                        message,
+                        ..
+                    } => Err(message),
+                    _ => Ok(()),
+                }
             }),
             Output::Desire { twin, patch, cause } => {
                 self.for_handler(cause.by.clone(), async move |hub| {
-                    hub.desire(twin.as_str(), &patch, cause).await.map_err(|error| error.to_string())
+                    hub.desire(twin.as_str(), &patch, cause)
+                        .await
+                        .map_err(|error| error.to_string())
                 });
             }
             Output::Notice(notice) => {
                 history.note(&notice, twins);
-                uplink.iter().for_each(|uplink| uplink.notice(&notice, twins));
+                uplink
+                    .iter()
+                    .for_each(|uplink| uplink.notice(&notice, twins));
                 sessions.notify(&notice, twins);
                 if self.notices.receiver_count() > 0 {
                     let _ = self.notices.send(Arc::new(notice));
@@ -181,8 +233,13 @@ impl Hub {
     where
         F: Future<Output = Result<(), String>> + Send + 'static,
     {
-        let (Some(hub), Ok(permit)) = (self.this.upgrade(), self.handler_tasks.clone().try_acquire_owned()) else {
-            return tracing::warn!("{handler}: dropped, since {MAX_HANDLER_TASKS} effects are under way");
+        let (Some(hub), Ok(permit)) = (
+            self.this.upgrade(),
+            self.handler_tasks.clone().try_acquire_owned(),
+        ) else {
+            return tracing::warn!(
+                "{handler}: dropped, since {MAX_HANDLER_TASKS} effects are under way"
+            );
         };
         let work = work(hub);
         tokio::spawn(async move {
@@ -202,7 +259,8 @@ impl Reporter for Hub {
     fn starting(&self, link: &str) {
         self.update(|state, now| {
             let site = state.twins.site();
-            if let Some((end, settings)) = state.links.get(link).zip(site.settings.links.get(link)) {
+            if let Some((end, settings)) = state.links.get(link).zip(site.settings.links.get(link))
+            {
                 end.inbox.send(Order::Recognise(site.devices_on(settings)));
             }
             state.twins.link_started(link, now);

@@ -57,7 +57,10 @@ impl Answer {
             Err(Refusal::Forbidden(why) | Refusal::NotOwner(why)) => ("forbidden", why),
             Err(Refusal::Unreachable(why)) => ("unreachable", why),
         };
-        Self { data: json!({"refusal": kind}), ..Self::error(why) }
+        Self {
+            data: json!({"refusal": kind}),
+            ..Self::error(why)
+        }
     }
 
     pub fn into_result(self) -> Result<Value, Refusal> {
@@ -71,7 +74,8 @@ impl Answer {
     }
 }
 
-/// The twins that callers other than apps watch: how many hold each, and until when it was glanced at.
+/// The twins that callers other than apps watch: how many hold each, and until when it was glanced
+/// at.
 #[derive(Default)]
 pub struct Watches(HashMap<TwinId, (usize, Instant)>);
 
@@ -80,20 +84,38 @@ pub struct Watch(Arc<Hub>, TwinId);
 
 impl Drop for Watch {
     fn drop(&mut self) {
-        self.0.update(|state, _| state.watches.0.get_mut(&self.1).map(|(holders, _)| *holders -= 1));
+        self.0.update(|state, _| {
+            state
+                .watches
+                .0
+                .get_mut(&self.1)
+                .map(|(holders, _)| *holders -= 1)
+        });
     }
 }
 
 impl State {
     /// The twins of other gateways that someone here watches.
     pub fn watched(&self) -> BTreeSet<TwinId> {
-        let held = self.watches.0.iter().filter(|(_, (holders, until))| *holders > 0 || *until > Instant::now());
+        let held = self
+            .watches
+            .0
+            .iter()
+            .filter(|(_, (holders, until))| *holders > 0 || *until > Instant::now());
         let all = held.map(|(twin, _)| twin).chain(self.sessions.subscribed());
-        all.filter(|id| self.twins.find(id.as_str()).is_ok_and(|twin| twin.gateway().is_some())).cloned().collect()
+        all.filter(|id| {
+            self.twins
+                .find(id.as_str())
+                .is_ok_and(|twin| twin.gateway().is_some())
+        })
+        .cloned()
+        .collect()
     }
 
     pub fn uplink(&self) -> Result<&Arc<dyn Uplink>, Refusal> {
-        self.uplink.as_ref().ok_or_else(|| Refusal::Unreachable("there is no uplink".to_owned()))
+        self.uplink
+            .as_ref()
+            .ok_or_else(|| Refusal::Unreachable("there is no uplink".to_owned()))
     }
 }
 
@@ -106,20 +128,39 @@ impl Hub {
     /// Whoever asks for one twin is likely to ask again.
     pub fn glance_at(&self, id: &str) {
         let remote = self.read(|state| {
-            state.twins.find(id).ok().filter(|twin| twin.gateway().is_some()).map(|twin| twin.id().clone())
+            state
+                .twins
+                .find(id)
+                .ok()
+                .filter(|twin| twin.gateway().is_some())
+                .map(|twin| twin.id().clone())
         });
         remote.inspect(|twin| self.note_watch(twin, |(_, until), now| *until = now + GLANCE));
     }
 
     fn note_watch(&self, twin: &TwinId, change: impl FnOnce(&mut (usize, Instant), Instant)) {
         self.update(|state, now| {
-            state.watches.0.retain(|_, (holders, until)| *holders > 0 || *until > now.mono);
-            change(state.watches.0.entry(twin.clone()).or_insert((0, now.mono)), now.mono);
-            state.uplink.as_ref().inspect(|uplink| uplink.watch_changed());
+            state
+                .watches
+                .0
+                .retain(|_, (holders, until)| *holders > 0 || *until > now.mono);
+            change(
+                state.watches.0.entry(twin.clone()).or_insert((0, now.mono)),
+                now.mono,
+            );
+            state
+                .uplink
+                .as_ref()
+                .inspect(|uplink| uplink.watch_changed());
         });
     }
 
-    pub(super) async fn desire_remotely(&self, twin: &TwinId, patch: &Value, cause: &Cause) -> Result<(), Refusal> {
+    pub(super) async fn desire_remotely(
+        &self,
+        twin: &TwinId,
+        patch: &Value,
+        cause: &Cause,
+    ) -> Result<(), Refusal> {
         let pending = self.read(|state| {
             let is_away = !state
                 .twins

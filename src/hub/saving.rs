@@ -4,13 +4,14 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use super::Hub;
-use crate::twins::Allowance;
+use crate::twins::RateLimit;
 
 /// What changes within this time goes into the same batch.
 const GATHER: Duration = Duration::from_secs(1);
-/// A quiet site has each change saved at once; a busy one soon falls back to one batch in `save_every`.
+/// A quiet site has each change saved at once; a busy one soon falls back to one batch in
+/// `save_every`.
 const VALUE_BURST: u32 = 5;
-const SHAPE_SAVES: Allowance = Allowance::new(30, Duration::from_secs(20));
+const SHAPE_SAVES: RateLimit = RateLimit::new(30, Duration::from_secs(20));
 
 #[derive(Clone, Debug, Default)]
 pub struct StoreHealth {
@@ -24,7 +25,8 @@ pub struct StoreHealth {
 
 impl Hub {
     pub async fn keep_saving(self: Arc<Self>) {
-        let (mut save_every, mut value_saves, mut shape_saves) = (Duration::ZERO, SHAPE_SAVES, SHAPE_SAVES);
+        let (mut save_every, mut value_saves, mut shape_saves) =
+            (Duration::ZERO, SHAPE_SAVES, SHAPE_SAVES);
         loop {
             let (values, shape, every) = self.read(|state| {
                 (
@@ -34,12 +36,18 @@ impl Hub {
                 )
             });
             if std::mem::replace(&mut save_every, every) != every {
-                value_saves = Allowance::new(VALUE_BURST, every);
+                value_saves = RateLimit::new(VALUE_BURST, every);
             }
-            let allowance = if shape { &mut shape_saves } else { &mut value_saves };
+            let allowance = if shape {
+                &mut shape_saves
+            } else {
+                &mut value_saves
+            };
             match allowance.wait_until(Instant::now()) {
                 _ if !values && !shape => self.saver.notified().await,
-                Some(until) => drop(tokio::time::timeout_at(until.into(), self.saver.notified()).await),
+                Some(until) => {
+                    drop(tokio::time::timeout_at(until.into(), self.saver.notified()).await)
+                }
                 None => {
                     allowance.take(Instant::now());
                     tokio::time::sleep(GATHER.min(every)).await;
@@ -55,23 +63,30 @@ impl Hub {
         self.read(|_| ());
     }
 
-    /// `running` is false for the last save of a clean stop. A failure is counted and logged, and what
-    /// could not be saved stays for the next batch.
+    /// `running` is false for the last save of a clean stop. A failure is counted and logged, and
+    /// what could not be saved stays for the next batch.
     pub async fn save(&self, running: bool) {
         let mut store = self.store.clone().lock_owned().await;
         let batch = Arc::new(self.update(|state, _| state.twins.take_batch(!running)));
         let writing = batch.clone();
         let work = tokio::task::spawn_blocking(move || {
-            let result = store.as_mut().map_or(Ok(()), |store| store.save(&writing, running));
+            let result = store
+                .as_mut()
+                .map_or(Ok(()), |store| store.save(&writing, running));
             // Closing folds the write-ahead log into the file.
             store.take_if(|_| !running);
             result.map_err(|error| error.to_string())
         });
-        let failure = work.await.unwrap_or_else(|error| Err(error.to_string())).err();
+        let failure = work
+            .await
+            .unwrap_or_else(|error| Err(error.to_string()))
+            .err();
         self.update(|state, _| {
             match (&failure, &state.store.failing) {
                 (Some(why), None) => {
-                    tracing::error!("state cannot be saved: {why}. The gateway runs on, and keeps trying")
+                    tracing::error!(
+                        "state cannot be saved: {why}. The gateway runs on, and keeps trying"
+                    )
                 }
                 (None, Some(_)) => tracing::info!("state is being saved again"),
                 _ => {}

@@ -1,4 +1,5 @@
-//! The apps that are connected, what they subscribe to, and the actions that they have yet to answer.
+//! The apps that are connected, what they subscribe to, and the actions that they have yet to
+//! answer.
 
 use std::cell::OnceCell;
 use std::collections::{BTreeMap, HashMap, HashSet, VecDeque};
@@ -65,7 +66,10 @@ pub enum Body<'a> {
 
 impl<'a> From<Content<'a>> for Delivery<'a> {
     fn from(content: Content<'a>) -> Self {
-        Self { content, encoded: OnceCell::new() }
+        Self {
+            content,
+            encoded: OnceCell::new(),
+        }
     }
 }
 
@@ -88,7 +92,8 @@ pub(super) struct Session {
     subscriptions: HashSet<TwinId>,
     /// By the twin that the answer will be addressed to, and the request's id.
     pub unanswered: HashMap<(TwinId, String), (Waiter, AbortHandle)>,
-    /// It has sent something. A socket that a client has given up may still sign in again by itself.
+    /// It has sent something. A socket that a client has given up may still sign in again by
+    /// itself.
     pub has_spoken: bool,
     /// Newest first.
     pub dialled: VecDeque<Dialled>,
@@ -115,7 +120,11 @@ pub struct Sessions {
 impl Sessions {
     /// Oldest first.
     pub fn of_app(&self, app: &TwinId) -> Vec<SessionId> {
-        self.open.iter().filter(|(_, session)| session.app.id == *app).map(|(id, _)| *id).collect()
+        self.open
+            .iter()
+            .filter(|(_, session)| session.app.id == *app)
+            .map(|(id, _)| *id)
+            .collect()
     }
 
     pub fn app(&self, session: SessionId) -> Result<&Arc<AppSettings>, Refusal> {
@@ -126,7 +135,9 @@ impl Sessions {
     }
 
     pub fn heard_from(&mut self, session: SessionId) {
-        self.open.entry(session).and_modify(|session| session.has_spoken = true);
+        self.open
+            .entry(session)
+            .and_modify(|session| session.has_spoken = true);
     }
 
     pub(super) fn subscribed(&self) -> impl Iterator<Item = &TwinId> {
@@ -145,7 +156,13 @@ impl Sessions {
         outlet: Box<dyn Outlet>,
         twins: &mut Twins,
     ) -> Option<SessionId> {
-        let app = twins.site().settings.apps.get(app).filter(|app| app.admits(&credential))?.clone();
+        let app = twins
+            .site()
+            .settings
+            .apps
+            .get(app)
+            .filter(|app| app.admits(&credential))?
+            .clone();
         if let [oldest, rest @ ..] = &self.of_app(&app.id)[..]
             && rest.len() + 1 >= MAX_OF_AN_APP
         {
@@ -169,12 +186,24 @@ impl Sessions {
     }
 
     pub fn close(&mut self, id: SessionId, twins: &mut Twins) {
-        let Some(session) = self.open.remove(&id) else { return };
+        let Some(session) = self.open.remove(&id) else {
+            return;
+        };
         session.outlet.cut();
-        session.subscriptions.iter().for_each(|twin| self.leave(id, twin));
+        session
+            .subscriptions
+            .iter()
+            .for_each(|twin| self.leave(id, twin));
         for (waiter, timer) in session.unanswered.into_values() {
             timer.abort();
-            self.answer(waiter, Answer::error(format!("{} went offline before it answered", session.app.id)), twins);
+            self.answer(
+                waiter,
+                Answer::error(format!(
+                    "{} went offline before it answered",
+                    session.app.id
+                )),
+                twins,
+            );
         }
         twins.set_connected(&session.app.id, !self.of_app(&session.app.id).is_empty());
     }
@@ -182,8 +211,16 @@ impl Sessions {
     /// After a reload: cuts those that the site no longer admits.
     pub fn review(&mut self, twins: &mut Twins) {
         for id in self.open.keys().copied().collect::<Vec<_>>() {
-            let Some(session) = self.open.get_mut(&id) else { continue };
-            match twins.site().settings.apps.get(&session.app.id).filter(|app| app.admits(&session.credential)) {
+            let Some(session) = self.open.get_mut(&id) else {
+                continue;
+            };
+            match twins
+                .site()
+                .settings
+                .apps
+                .get(&session.app.id)
+                .filter(|app| app.admits(&session.credential))
+            {
                 Some(app) => session.app = app.clone(),
                 None => self.close(id, twins),
             }
@@ -194,11 +231,11 @@ impl Sessions {
     pub fn subscribe(&mut self, id: SessionId, twin: TwinId, twins: &Twins) -> Result<(), Refusal> {
         twins.may_read(self.app(id)?, twin.as_str())?;
         let has_room = |session: &&mut Session| session.subscriptions.len() < MAX_SUBSCRIPTIONS;
-        let session = self
-            .open
-            .get_mut(&id)
-            .filter(has_room)
-            .ok_or_else(|| Refusal::Invalid(format!("a connection may have {MAX_SUBSCRIPTIONS} subscriptions")))?;
+        let session = self.open.get_mut(&id).filter(has_room).ok_or_else(|| {
+            Refusal::Invalid(format!(
+                "a connection may have {MAX_SUBSCRIPTIONS} subscriptions"
+            ))
+        })?;
         if session.subscriptions.insert(twin.clone()) {
             self.audiences.entry(twin).or_default().sessions.push(id);
         }
@@ -206,28 +243,48 @@ impl Sessions {
     }
 
     pub fn unsubscribe(&mut self, id: SessionId, twin: &TwinId) {
-        self.open.get_mut(&id).map(|session| session.subscriptions.remove(twin));
+        self.open
+            .get_mut(&id)
+            .map(|session| session.subscriptions.remove(twin));
         self.leave(id, twin);
     }
 
     fn leave(&mut self, id: SessionId, twin: &TwinId) {
-        self.audiences.entry(twin.clone()).and_modify(|audience| audience.sessions.retain(|each| *each != id));
-        if self.audiences.get(twin).is_some_and(|audience| audience.sessions.is_empty()) {
+        self.audiences
+            .entry(twin.clone())
+            .and_modify(|audience| audience.sessions.retain(|each| *each != id));
+        if self
+            .audiences
+            .get(twin)
+            .is_some_and(|audience| audience.sessions.is_empty())
+        {
             self.audiences.remove(twin);
         }
     }
 
     /// The subscribers that may still read the twin.
     pub(super) fn audience(&self, twin: &TwinId, twins: &Twins) -> Vec<SessionId> {
-        let subscribed = self.audiences.get(twin).into_iter().flat_map(|audience| &audience.sessions);
+        let subscribed = self
+            .audiences
+            .get(twin)
+            .into_iter()
+            .flat_map(|audience| &audience.sessions);
         subscribed
             .copied()
-            .filter(|id| self.app(*id).is_ok_and(|app| twins.may_read(app, twin.as_str()).is_ok()))
+            .filter(|id| {
+                self.app(*id)
+                    .is_ok_and(|app| twins.may_read(app, twin.as_str()).is_ok())
+            })
             .collect()
     }
 
     /// `false` if it reached none of them.
-    pub(super) fn deliver(&mut self, to: impl IntoIterator<Item = SessionId>, content: Content, twins: &Twins) -> bool {
+    pub(super) fn deliver(
+        &mut self,
+        to: impl IntoIterator<Item = SessionId>,
+        content: Content,
+        twins: &Twins,
+    ) -> bool {
         let delivery = content.into();
         let mut reached = false;
         for session in to.into_iter().filter_map(|id| self.open.get(&id)) {
@@ -235,7 +292,10 @@ impl Sessions {
                 (self.delivered, reached) = (self.delivered + 1, true);
             } else {
                 self.dropped += 1;
-                tracing::warn!("the app {} does not keep up, so messages for it are dropped", session.app.id);
+                tracing::warn!(
+                    "the app {} does not keep up, so messages for it are dropped",
+                    session.app.id
+                );
             }
         }
         reached
@@ -244,13 +304,21 @@ impl Sessions {
     pub(super) fn answer(&mut self, waiter: Waiter, answer: Answer, twins: &Twins) {
         match waiter {
             Waiter::Task(task) => drop(task.send(answer)),
-            Waiter::Session { session, under, target, request } => {
+            Waiter::Session {
+                session,
+                under,
+                target,
+                request,
+            } => {
                 self.deliver(
                     [session],
                     Content::Message {
                         twin: &under,
                         source: &target,
-                        body: Body::Answer { answer: &answer, request: &request },
+                        body: Body::Answer {
+                            answer: &answer,
+                            request: &request,
+                        },
                     },
                     twins,
                 );
@@ -260,22 +328,49 @@ impl Sessions {
 
     /// Sends a twin as it is now to its subscribers, or to `only` that one.
     pub fn send_twin(&mut self, id: &TwinId, only: Option<SessionId>, twins: &Twins) {
-        let Ok(twin) = twins.find(id.as_str()) else { return };
-        let audience = self.audience(id, twins).into_iter().filter(|session| only.is_none_or(|only| only == *session));
+        let Ok(twin) = twins.find(id.as_str()) else {
+            return;
+        };
+        let audience = self
+            .audience(id, twins)
+            .into_iter()
+            .filter(|session| only.is_none_or(|only| only == *session));
         let (own, others): (Vec<_>, Vec<_>) =
             audience.partition(|session| self.app(*session).is_ok_and(|app| app.id == *id));
-        self.deliver(own, Content::Twin { twin, with_settings: true }, twins);
-        self.deliver(others, Content::Twin { twin, with_settings: false }, twins);
+        self.deliver(
+            own,
+            Content::Twin {
+                twin,
+                with_settings: true,
+            },
+            twins,
+        );
+        self.deliver(
+            others,
+            Content::Twin {
+                twin,
+                with_settings: false,
+            },
+            twins,
+        );
     }
 
     pub(super) fn notify(&mut self, notice: &Notice, twins: &Twins) {
         let id = notice.twin();
-        let Some(audience) = self.audiences.get_mut(id) else { return };
+        let Some(audience) = self.audiences.get_mut(id) else {
+            return;
+        };
         let content = match notice {
             Notice::Event { relayed: true, .. } => return,
-            Notice::Event { name, payload, .. } => {
-                Content::Message { twin: id, source: id, body: Body::Named { name, payload, request: None } }
-            }
+            Notice::Event { name, payload, .. } => Content::Message {
+                twin: id,
+                source: id,
+                body: Body::Named {
+                    name,
+                    payload,
+                    request: None,
+                },
+            },
             Notice::Removed { .. } => {
                 audience.version = None;
                 Content::Removed(id)

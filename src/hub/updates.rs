@@ -16,7 +16,8 @@ pub enum UpdateError {
 impl Hub {
     /// Applies a merge patch to a twin's desired values.
     pub async fn desire(&self, id: &str, patch: &Value, cause: Cause) -> Result<(), UpdateError> {
-        self.commit(cause, |state| Ok((state.twins.patched(id, patch)?, ()))).await
+        self.commit(cause, |state| Ok((state.twins.patched(id, patch)?, ())))
+            .await
     }
 
     /// No other update comes between `prepare` and the effect of what it gives.
@@ -29,18 +30,33 @@ impl Hub {
         let (update, result) = self.read(prepare)?;
         if let Update::Remote(twin, patch) = &update {
             drop(store);
-            return Ok(self.desire_remotely(twin, patch, &cause).await.map(|()| result)?);
+            return Ok(self
+                .desire_remotely(twin, patch, &cause)
+                .await
+                .map(|()| result)?);
         }
         let is_new = self.read(|state| state.twins.is_news(&update));
-        let Some(hub) = self.this.upgrade().filter(|_| is_new || !cause.is_handler()) else { return Ok(result) };
-        // On a thread that finishes even if the caller hangs up, so that disk and twin cannot differ.
+        let Some(hub) = self
+            .this
+            .upgrade()
+            .filter(|_| is_new || !cause.is_handler())
+        else {
+            return Ok(result);
+        };
+        // On a thread that finishes even if the caller hangs up, so that disk and twin cannot
+        // differ.
         let work = tokio::task::spawn_blocking(move || {
             if let Some(store) = store.as_mut().filter(|_| is_new) {
-                store.save_update(&update).map_err(|error| error.to_string())?;
+                store
+                    .save_update(&update)
+                    .map_err(|error| error.to_string())?;
             }
             hub.update(|state, now| state.twins.apply(update, &cause, now));
             Ok(())
         });
-        work.await.unwrap_or_else(|error| Err(error.to_string())).map(|()| result).map_err(UpdateError::NotStored)
+        work.await
+            .unwrap_or_else(|error| Err(error.to_string()))
+            .map(|()| result)
+            .map_err(UpdateError::NotStored)
     }
 }

@@ -10,14 +10,33 @@ use super::{Field, Version};
 use crate::files::shape::key;
 use crate::files::{Faults, Node, Shape};
 
-pub static MATCHER: Shape = Shape::Defined("matcher", &Shape::OneOrList(&Shape::OrMap(&Shape::Text, &TESTS)));
+pub static MATCHER: Shape = Shape::Defined(
+    "matcher",
+    &Shape::OneOrList(&Shape::OrMap(&Shape::Text, &TESTS)),
+);
 static TESTS: Shape = Shape::Keys(&[&[
-    key("glob", &Shape::Text, "A pattern with * and ?, ignoring case."),
-    key("regex", &Shape::Text, "A regular expression, found anywhere in the value."),
+    key(
+        "glob",
+        &Shape::Text,
+        "A pattern with * and ?, ignoring case.",
+    ),
+    key(
+        "regex",
+        &Shape::Text,
+        "A regular expression, found anywhere in the value.",
+    ),
     key("not", &MATCHER, "A matcher that must fail."),
-    key("above", &Shape::Text, "A version or number that the value must exceed."),
+    key(
+        "above",
+        &Shape::Text,
+        "A version or number that the value must exceed.",
+    ),
     key("at_least", &Shape::Text, "The lowest version or number."),
-    key("below", &Shape::Text, "A version or number that the value must stay under."),
+    key(
+        "below",
+        &Shape::Text,
+        "A version or number that the value must stay under.",
+    ),
     key("at_most", &Shape::Text, "The highest version or number."),
 ]]);
 
@@ -46,7 +65,9 @@ pub struct Bound {
 
 impl Bound {
     fn admits(&self, version: &Version) -> bool {
-        version.against(&self.version).is_some_and(|order| order == self.side || (self.inclusive && order.is_eq()))
+        version
+            .against(&self.version)
+            .is_some_and(|order| order == self.side || (self.inclusive && order.is_eq()))
     }
 }
 
@@ -54,21 +75,37 @@ impl Matcher {
     pub fn compile(node: &Node, field: Option<Field>, faults: &mut Faults) -> Option<Self> {
         if let Some(text) = node.text() {
             let version = Version::parse(text).filter(|_| field == Some(Field::Version));
-            return Some(Self::Equal { text: text.trim().to_owned(), version });
+            return Some(Self::Equal {
+                text: text.trim().to_owned(),
+                version,
+            });
         }
         let parts: Vec<Option<Self>> = if node.is_map() {
-            node.entries().map(|(name, _, value)| Self::test(name, value, field, faults)).collect()
+            node.entries()
+                .map(|(name, _, value)| Self::test(name, value, field, faults))
+                .collect()
         } else {
-            node.items().iter().map(|item| Self::compile(item, field, faults)).collect()
+            node.items()
+                .iter()
+                .map(|item| Self::compile(item, field, faults))
+                .collect()
         };
         if parts.is_empty() {
             if !node.is_faulty() {
-                faults.error(node.span, "this matcher is empty", "give a value, or remove the key");
+                faults.error(
+                    node.span,
+                    "this matcher is empty",
+                    "give a value, or remove the key",
+                );
             }
             return None;
         }
         let parts = parts.into_iter().collect::<Option<Vec<_>>>()?;
-        Some(if node.is_map() { Self::AllOf(parts) } else { Self::AnyOf(parts) })
+        Some(if node.is_map() {
+            Self::AllOf(parts)
+        } else {
+            Self::AnyOf(parts)
+        })
     }
 
     fn test(name: &str, value: &Node, field: Option<Field>, faults: &mut Faults) -> Option<Self> {
@@ -102,18 +139,28 @@ impl Matcher {
             );
             return None;
         };
-        Some(Self::Bound(Bound { side, inclusive, version, text: text.to_owned() }))
+        Some(Self::Bound(Bound {
+            side,
+            inclusive,
+            version,
+            text: text.to_owned(),
+        }))
     }
 
     pub fn matches(&self, value: &str) -> bool {
         let value = value.trim();
         match self {
-            Self::Equal { version: Some(version), .. } => Version::parse(value).as_ref() == Some(version),
+            Self::Equal {
+                version: Some(version),
+                ..
+            } => Version::parse(value).as_ref() == Some(version),
             Self::Equal { text, .. } => folded(text).eq(folded(value)),
             Self::Glob(glob) => glob.is_match(value),
             Self::Regex(regex) => regex.is_match(value),
             Self::Not(inner) => !inner.matches(value),
-            Self::Bound(bound) => Version::parse(value).is_some_and(|version| bound.admits(&version)),
+            Self::Bound(bound) => {
+                Version::parse(value).is_some_and(|version| bound.admits(&version))
+            }
             Self::AnyOf(parts) => parts.iter().any(|part| part.matches(value)),
             Self::AllOf(parts) => parts.iter().all(|part| part.matches(value)),
         }
@@ -123,7 +170,13 @@ impl Matcher {
     pub fn values(&self) -> Option<Vec<&str>> {
         match self {
             Self::Equal { text, .. } => Some(vec![text]),
-            Self::AnyOf(parts) => Some(parts.iter().map(Self::values).collect::<Option<Vec<_>>>()?.concat()),
+            Self::AnyOf(parts) => Some(
+                parts
+                    .iter()
+                    .map(Self::values)
+                    .collect::<Option<Vec<_>>>()?
+                    .concat(),
+            ),
             _ => None,
         }
     }
@@ -138,7 +191,8 @@ impl Matcher {
             (Self::AnyOf(parts), _) => parts.iter().any(|part| part.covers(other)),
             (Self::Not(ours), Self::Not(theirs)) => theirs.covers(ours),
             (Self::Bound(ours), Self::Bound(theirs)) if ours.side == theirs.side => {
-                ours.admits(&theirs.version) || (!theirs.inclusive && ours.version == theirs.version)
+                ours.admits(&theirs.version)
+                    || (!theirs.inclusive && ours.version == theirs.version)
             }
             (Self::Glob(ours), _) if ours.glob().glob() == "*" => true,
             _ => self.to_string() == other.to_string(),
@@ -147,18 +201,32 @@ impl Matcher {
 
     /// Whether its bounds leave no value between them.
     pub fn is_contradictory(&self) -> bool {
-        let Self::AllOf(parts) = self else { return false };
-        let bounds = || parts.iter().filter_map(|part| if let Self::Bound(bound) = part { Some(bound) } else { None });
+        let Self::AllOf(parts) = self else {
+            return false;
+        };
+        let bounds = || {
+            parts.iter().filter_map(|part| {
+                if let Self::Bound(bound) = part {
+                    Some(bound)
+                } else {
+                    None
+                }
+            })
+        };
         bounds().any(|low| {
             low.side.is_gt()
-                && bounds().any(|high| high.side.is_lt() && !(low.admits(&high.version) && high.admits(&low.version)))
+                && bounds().any(|high| {
+                    high.side.is_lt() && !(low.admits(&high.version) && high.admits(&low.version))
+                })
         })
     }
 }
 
 /// An accent is the same whether it is part of its letter or follows it.
 pub fn folded(text: &str) -> impl Iterator<Item = char> {
-    icu_normalizer::DecomposingNormalizerBorrowed::new_nfd().normalize_iter(text.chars()).flat_map(char::to_lowercase)
+    icu_normalizer::DecomposingNormalizerBorrowed::new_nfd()
+        .normalize_iter(text.chars())
+        .flat_map(char::to_lowercase)
 }
 
 pub fn compile_regex(node: &Node, faults: &mut Faults) -> Option<Regex> {
@@ -168,7 +236,11 @@ pub fn compile_regex(node: &Node, faults: &mut Faults) -> Option<Regex> {
         .build()
         .map_err(|error| {
             let error = error.to_string();
-            let cause = error.lines().last().unwrap_or_default().trim_start_matches("error: ");
+            let cause = error
+                .lines()
+                .last()
+                .unwrap_or_default()
+                .trim_start_matches("error: ");
             faults.error(
                 node.span,
                 format!("this regular expression is wrong: {cause}"),
@@ -181,13 +253,24 @@ pub fn compile_regex(node: &Node, faults: &mut Faults) -> Option<Regex> {
 /// Reads on from "must be".
 impl fmt::Display for Matcher {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let joined = |parts: &[Matcher], word: &str| parts.iter().map(Self::to_string).collect::<Vec<_>>().join(word);
+        let joined = |parts: &[Matcher], word: &str| {
+            parts
+                .iter()
+                .map(Self::to_string)
+                .collect::<Vec<_>>()
+                .join(word)
+        };
         match self {
             Self::Equal { text, .. } => write!(f, "\"{text}\""),
             Self::Glob(glob) => write!(f, "like \"{}\"", glob.glob()),
             Self::Regex(regex) => write!(f, "a match for /{regex}/"),
             Self::Not(inner) => write!(f, "other than ({inner})"),
-            Self::Bound(Bound { side, inclusive, text, .. }) => match (side.is_gt(), inclusive) {
+            Self::Bound(Bound {
+                side,
+                inclusive,
+                text,
+                ..
+            }) => match (side.is_gt(), inclusive) {
                 (true, false) => write!(f, "above {text}"),
                 (true, true) => write!(f, "at least {text}"),
                 (false, false) => write!(f, "below {text}"),
@@ -251,7 +334,10 @@ mod tests {
             for narrow in matchers.iter().filter(|narrow| wide.covers(narrow)) {
                 covered += 1;
                 for value in ["0", "1", "1.5", "2", "2.5", "3", "4"] {
-                    assert!(wide.matches(value) || !narrow.matches(value), "{wide} over {narrow} at {value}");
+                    assert!(
+                        wide.matches(value) || !narrow.matches(value),
+                        "{wide} over {narrow} at {value}"
+                    );
                 }
             }
         }

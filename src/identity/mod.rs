@@ -46,9 +46,25 @@ impl Field {
         Self::Discovery,
     ];
     /// The fields that the hardware tells of itself.
-    pub const TOLD: [Field; 5] = [Self::Vendor, Self::Model, Self::Version, Self::Serial, Self::Hostname];
-    pub const NAMES: [&str; 10] =
-        ["vendor", "model", "version", "serial", "hostname", "link", "host", "address", "usb", "discovery"];
+    pub const TOLD: [Field; 5] = [
+        Self::Vendor,
+        Self::Model,
+        Self::Version,
+        Self::Serial,
+        Self::Hostname,
+    ];
+    pub const NAMES: [&str; 10] = [
+        "vendor",
+        "model",
+        "version",
+        "serial",
+        "hostname",
+        "link",
+        "host",
+        "address",
+        "usb",
+        "discovery",
+    ];
 
     pub fn name(self) -> &'static str {
         Self::NAMES[self as usize]
@@ -72,7 +88,12 @@ pub struct Place {
 
 impl Place {
     pub fn new(link: &str, address: &str) -> Self {
-        Self { link: link.into(), host: None, family: None, address: address.into() }
+        Self {
+            link: link.into(),
+            host: None,
+            family: None,
+            address: address.into(),
+        }
     }
 }
 
@@ -113,24 +134,33 @@ impl Identity {
     }
 
     pub fn fields(&self) -> impl Iterator<Item = (&'static str, &str)> {
-        Field::ALL.into_iter().filter_map(|field| Some((field.name(), self.get(field)?)))
+        Field::ALL
+            .into_iter()
+            .filter_map(|field| Some((field.name(), self.get(field)?)))
     }
 
     pub fn told(&self) -> impl Iterator<Item = (&'static str, &str)> {
-        Field::TOLD.into_iter().filter_map(|field| Some((field.name(), self.get(field)?)))
+        Field::TOLD
+            .into_iter()
+            .filter_map(|field| Some((field.name(), self.get(field)?)))
     }
 
     /// Whether a serial number shows the two to be one piece of hardware.
     pub fn is_same_hardware(&self, other: &Identity) -> bool {
         self.get(Field::Serial).is_some()
-            && [Field::Vendor, Field::Model, Field::Serial].iter().all(|field| self.get(*field) == other.get(*field))
+            && [Field::Vendor, Field::Model, Field::Serial]
+                .iter()
+                .all(|field| self.get(*field) == other.get(*field))
     }
 }
 
 /// Takes fields by name, and passes over other names.
 impl<'a> Extend<(&'a str, &'a str)> for Identity {
     fn extend<I: IntoIterator<Item = (&'a str, &'a str)>>(&mut self, fields: I) {
-        for (field, text) in fields.into_iter().filter_map(|(name, text)| Some((Field::named(name)?, text))) {
+        for (field, text) in fields
+            .into_iter()
+            .filter_map(|(name, text)| Some((Field::named(name)?, text)))
+        {
             self.set(field, text);
         }
     }
@@ -152,6 +182,10 @@ impl fmt::Display for Identity {
             .zip(labels)
             .filter_map(|(field, label)| Some(format!("{label}{}", self.get(field)?)))
             .collect();
-        if told.is_empty() { f.write_str("an unnamed device") } else { f.write_str(&told.join(" ")) }
+        if told.is_empty() {
+            f.write_str("an unnamed device")
+        } else {
+            f.write_str(&told.join(" "))
+        }
     }
 }

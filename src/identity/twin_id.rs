@@ -20,7 +20,9 @@ impl TwinId {
 
     pub fn new(text: &str) -> Option<Self> {
         // "." and ".." would vanish from a URL's path.
-        let valid = text.len() <= MAX_LENGTH && text.chars().all(Self::allows) && text.contains(|c| c != '.');
+        let valid = text.len() <= MAX_LENGTH
+            && text.chars().all(Self::allows)
+            && text.contains(|c| c != '.');
         valid.then(|| Self(text.into()))
     }
 
@@ -41,9 +43,18 @@ impl TwinId {
     /// With a serial number the id follows the hardware; without one it stays with the place.
     pub fn default_for(gateway: &str, identity: &Identity) -> Self {
         let parts = match identity.get(Field::Serial) {
-            Some(serial) => vec![identity.get(Field::Vendor), identity.get(Field::Model), Some(serial)],
+            Some(serial) => vec![
+                identity.get(Field::Vendor),
+                identity.get(Field::Model),
+                Some(serial),
+            ],
             None => {
-                vec![Some(gateway), identity.get(Field::Link), identity.get(Field::Host), identity.get(Field::Address)]
+                vec![
+                    Some(gateway),
+                    identity.get(Field::Link),
+                    identity.get(Field::Host),
+                    identity.get(Field::Address),
+                ]
             }
         };
         Self::from_any(&parts.into_iter().flatten().collect::<Vec<_>>().join("-"))
@@ -80,11 +91,16 @@ mod tests {
     #[test]
     fn odd_names_give_distinct_valid_ids() {
         let mut random = fastrand::Rng::with_seed(3);
-        let mut names: HashSet<String> =
-            ["lamp #1", "lamp_#1", "a/b", "a\tb", "a_b", "..", ""].map(String::from).into();
+        let mut names: HashSet<String> = ["lamp #1", "lamp_#1", "a/b", "a\tb", "a_b", "..", ""]
+            .map(String::from)
+            .into();
         for _ in 0..2000 {
             let length = *random.choice(&[2, 3, 200]).unwrap();
-            names.insert((0..length).map(|_| random.choice(['a', '_', '/', '#', ' ', 'é', '.']).unwrap()).collect());
+            names.insert(
+                (0..length)
+                    .map(|_| random.choice(['a', '_', '/', '#', ' ', 'é', '.']).unwrap())
+                    .collect(),
+            );
         }
         let ids: HashSet<TwinId> = names.iter().map(|name| TwinId::from_any(name)).collect();
         assert_eq!(ids.len(), names.len());
@@ -98,9 +114,20 @@ mod tests {
 
     #[test]
     fn default_id_follows_the_serial_or_else_the_place() {
-        let place = [("link", "plant"), ("address", "7"), ("vendor", "Acme"), ("model", "TH20")];
+        let place = [
+            ("link", "plant"),
+            ("address", "7"),
+            ("vendor", "Acme"),
+            ("model", "TH20"),
+        ];
         let with_serial = place.into_iter().chain([("serial", "1001")]).collect();
-        assert_eq!(TwinId::default_for("shop", &with_serial).as_str(), "Acme-TH20-1001");
-        assert_eq!(TwinId::default_for("shop", &place.into_iter().collect()).as_str(), "shop-plant-7");
+        assert_eq!(
+            TwinId::default_for("shop", &with_serial).as_str(),
+            "Acme-TH20-1001"
+        );
+        assert_eq!(
+            TwinId::default_for("shop", &place.into_iter().collect()).as_str(),
+            "shop-plant-7"
+        );
     }
 }

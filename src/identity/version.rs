@@ -44,24 +44,32 @@ impl Version {
         let text = text.trim().to_lowercase();
         let text = text.split('+').next().unwrap_or_default();
         let (prefix, rest) = text.split_at(text.find(|c: char| c.is_ascii_digit())?);
-        let end = rest.find(|c: char| !c.is_ascii_digit() && c != '.').unwrap_or(rest.len());
+        let end = rest
+            .find(|c: char| !c.is_ascii_digit() && c != '.')
+            .unwrap_or(rest.len());
         let (release, suffix) = rest.split_at(end);
         let mut release: Vec<Digits> = release.split('.').map(Digits::new).collect();
         while release.pop_if(|digits| digits.0 == 0).is_some() {}
         let parts = parts(suffix);
         let suffix = match parts.first() {
             None => Suffix::None,
-            Some(Part::Word(word)) if PRERELEASE_WORDS.contains(&word.as_str()) => Suffix::Prerelease(parts),
+            Some(Part::Word(word)) if PRERELEASE_WORDS.contains(&word.as_str()) => {
+                Suffix::Prerelease(parts)
+            }
             _ if suffix.starts_with(['-', '~']) => Suffix::Prerelease(parts),
             _ => Suffix::Revision(parts),
         };
         let prefix = prefix.trim_matches(|c: char| !c.is_alphanumeric());
         let prefix = if prefix == "v" { "" } else { prefix };
-        Some(Self { prefix: prefix.to_owned(), release, suffix })
+        Some(Self {
+            prefix: prefix.to_owned(),
+            release,
+            suffix,
+        })
     }
 
-    /// How this compares to a rule's bound. A bound without a prefix fits any, so "FW 1.10" is above
-    /// 1.9; versions of two different series do not compare.
+    /// How this compares to a rule's bound. A bound without a prefix fits any, so "FW 1.10" is
+    /// above 1.9; versions of two different series do not compare.
     pub fn against(&self, bound: &Version) -> Option<Ordering> {
         (bound.prefix.is_empty() || bound.prefix == self.prefix)
             .then(|| (&self.release, &self.suffix).cmp(&(&bound.release, &bound.suffix)))
@@ -71,11 +79,17 @@ impl Version {
 fn parts(text: &str) -> Vec<Part> {
     let characters: Vec<char> = text.chars().collect();
     characters
-        .chunk_by(|a, b| a.is_ascii_digit() == b.is_ascii_digit() && a.is_alphanumeric() == b.is_alphanumeric())
+        .chunk_by(|a, b| {
+            a.is_ascii_digit() == b.is_ascii_digit() && a.is_alphanumeric() == b.is_alphanumeric()
+        })
         .filter(|run| run[0].is_alphanumeric())
         .map(|run| {
             let text: String = run.iter().collect();
-            if run[0].is_ascii_digit() { Part::Number(Digits::new(&text)) } else { Part::Word(text) }
+            if run[0].is_ascii_digit() {
+                Part::Number(Digits::new(&text))
+            } else {
+                Part::Word(text)
+            }
         })
         .collect()
 }
@@ -90,8 +104,17 @@ mod tests {
 
     #[test]
     fn versions_order_part_by_part() {
-        let rising =
-            ["0.1-beta", "0.1-RC3", "0.1rc10", "0.1", "0.1a", "0.1.1", "1.9", "1.10", "20231219133934000000001"];
+        let rising = [
+            "0.1-beta",
+            "0.1-RC3",
+            "0.1rc10",
+            "0.1",
+            "0.1a",
+            "0.1.1",
+            "1.9",
+            "1.10",
+            "20231219133934000000001",
+        ];
         for pair in rising.windows(2) {
             assert!(version(pair[0]) < version(pair[1]), "{pair:?}");
         }
@@ -106,7 +129,10 @@ mod tests {
 
     #[test]
     fn a_bound_without_a_prefix_fits_any_series() {
-        assert_eq!(version("FW 1.10").against(&version("1.9")), Some(Ordering::Greater));
+        assert_eq!(
+            version("FW 1.10").against(&version("1.9")),
+            Some(Ordering::Greater)
+        );
         assert_eq!(version("A7").against(&version("B1")), None);
         assert_eq!(Version::parse("unknown"), None);
     }

@@ -45,16 +45,28 @@ impl Table {
                     "^coil( address| status| 0x+)?$|(^|and |modbus |output )coils( |$)|(fc|function( code)?) ?(0x)?0?1( |$)"
                 ),
             ),
-            (Self::Discrete, pattern!("discrete inputs?|^discrete$|(fc|function( code)?) ?(0x)?0?2( |$)")),
+            (
+                Self::Discrete,
+                pattern!("discrete inputs?|^discrete$|(fc|function( code)?) ?(0x)?0?2( |$)"),
+            ),
         ];
-        patterns.into_iter().filter(|(_, pattern)| pattern.is_match(&words)).map(|(table, _)| table).collect()
+        patterns
+            .into_iter()
+            .filter(|(_, pattern)| pattern.is_match(&words))
+            .map(|(table, _)| table)
+            .collect()
     }
 
-    /// The tables that a cell of a function or table column allows; of several, any gives the value.
+    /// The tables that a cell of a function or table column allows; of several, any gives the
+    /// value.
     pub fn of_cell(text: &str) -> Option<Vec<Self>> {
         let codes = function_codes(text);
         let by_codes = |pairs: &[(u8, Self)]| -> Vec<Self> {
-            pairs.iter().filter(|(code, _)| codes.contains(code)).map(|(_, table)| *table).collect()
+            pairs
+                .iter()
+                .filter(|(code, _)| codes.contains(code))
+                .map(|(_, table)| *table)
+                .collect()
         };
         let by_word = match folded(text).as_str() {
             "hr" | "4x" | "4xxxx" => vec![Self::Holding],
@@ -63,9 +75,21 @@ impl Table {
             "di" | "1x" | "1xxxx" => vec![Self::Discrete],
             _ => Vec::new(),
         };
-        let reads = by_codes(&[(3, Self::Holding), (4, Self::Input), (1, Self::Coil), (2, Self::Discrete)]);
-        let writes = by_codes(&[(6, Self::Holding), (16, Self::Holding), (5, Self::Coil), (15, Self::Coil)]);
-        [by_word, reads, writes, Self::named_in(text)].into_iter().find(|tables| !tables.is_empty())
+        let reads = by_codes(&[
+            (3, Self::Holding),
+            (4, Self::Input),
+            (1, Self::Coil),
+            (2, Self::Discrete),
+        ]);
+        let writes = by_codes(&[
+            (6, Self::Holding),
+            (16, Self::Holding),
+            (5, Self::Coil),
+            (15, Self::Coil),
+        ]);
+        [by_word, reads, writes, Self::named_in(text)]
+            .into_iter()
+            .find(|tables| !tables.is_empty())
     }
 }
 
@@ -76,7 +100,10 @@ pub fn function_codes(text: &str) -> Vec<u8> {
         match word.strip_prefix("0x").or(word.strip_suffix('h')) {
             Some(digits) => u8::from_str_radix(digits, 16).ok(),
             // There is no function 10 for data, so it is 0x10.
-            None => word.parse().ok().map(|code| if code == 10 { 16 } else { code }),
+            None => word
+                .parse()
+                .ok()
+                .map(|code| if code == 10 { 16 } else { code }),
         }
     };
     // A column named "Function" may hold prose, where "phase 1" is no code.
@@ -84,7 +111,12 @@ pub fn function_codes(text: &str) -> Vec<u8> {
         "^(fc?|function|code|and|or|[rw]+|read|write|single|multiple|holding|input|discrete|register|coil|status)s?$"
     );
     let words = folded(text);
-    words.split(' ').filter(|word| !filler.is_match(word)).map(code).collect::<Option<_>>().unwrap_or_default()
+    words
+        .split(' ')
+        .filter(|word| !filler.is_match(word))
+        .map(code)
+        .collect::<Option<_>>()
+        .unwrap_or_default()
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -118,12 +150,17 @@ impl Written {
 }
 
 pub fn parse(text: &str, in_hex_column: bool) -> Option<Written> {
-    let text = without_footnote(text).trim_start_matches('\'').to_ascii_lowercase();
+    let text = without_footnote(text)
+        .trim_start_matches('\'')
+        .to_ascii_lowercase();
     if let Some(written) = single(&text, in_hex_column) {
         return Some(written);
     }
     if let Some(parts) = pattern!("^([0-9a-fxh]+)(?:[.,:]| ?bit ?)([0-9]{1,2})$").captures(&text) {
-        return Some(Written { bit: parts[2].parse().ok(), ..single(&parts[1], in_hex_column)? });
+        return Some(Written {
+            bit: parts[2].parse().ok(),
+            ..single(&parts[1], in_hex_column)?
+        });
     }
     let parts = pattern!(r"^(.+?) ?(?:-|~|\.{2,3}|…|/|,|&| to | bis ) ?(.+)$").captures(&text)?;
     let first = single(&parts[1], in_hex_column)?;
@@ -134,14 +171,20 @@ pub fn parse(text: &str, in_hex_column: bool) -> Option<Written> {
     } else {
         0
     };
-    Some(Written { span: Some((kept + last.number).checked_sub(first.number)? + 1), ..first })
+    Some(Written {
+        span: Some((kept + last.number).checked_sub(first.number)? + 1),
+        ..first
+    })
 }
 
 fn single(text: &str, in_hex_column: bool) -> Option<Written> {
-    let marked = ["0x", "16#", "$", "&h"].iter().find_map(|mark| text.strip_prefix(mark));
+    let marked = ["0x", "16#", "$", "&h"]
+        .iter()
+        .find_map(|mark| text.strip_prefix(mark));
     // Shorter words of these letters, such as "each" and "Ah", are no addresses.
-    let marked = marked
-        .or(text.strip_suffix('h').filter(|digits| digits.contains(|c: char| c.is_ascii_digit()) || digits.len() == 4));
+    let marked = marked.or(text
+        .strip_suffix('h')
+        .filter(|digits| digits.contains(|c: char| c.is_ascii_digit()) || digits.len() == 4));
     let is_hex = marked.is_some() || in_hex_column;
     let digits = match marked {
         Some(digits) => digits.trim().to_owned(),
@@ -153,6 +196,14 @@ fn single(text: &str, in_hex_column: bool) -> Option<Written> {
         None => text.to_owned(),
     };
     let fits = digits.len() <= 7 && digits.bytes().all(|byte| byte.is_ascii_hexdigit());
-    let number = u32::from_str_radix(&digits, if is_hex { 16 } else { 10 }).ok().filter(|_| fits)?;
-    Some(Written { number, is_hex, digits: digits.len(), span: None, bit: None })
+    let number = u32::from_str_radix(&digits, if is_hex { 16 } else { 10 })
+        .ok()
+        .filter(|_| fits)?;
+    Some(Written {
+        number,
+        is_hex,
+        digits: digits.len(),
+        span: None,
+        bit: None,
+    })
 }

@@ -29,9 +29,12 @@ impl Addressing {
         let zero = pattern!(
             "(^| )((0|zero|null) ?(based|basiert|indexed)|(base|from|starts? at) ?0|pdu|wire address|address wire|protocol address)( |$)"
         );
-        let one =
-            pattern!("(^| )((1|one|eins) ?(based|basiert|indexed)|(base|from|starts? at) ?1|subtract (1|one))( |$)");
-        one.is_match(&words).then_some(Self::OneBased).or(zero.is_match(&words).then_some(Self::Wire))
+        let one = pattern!(
+            "(^| )((1|one|eins) ?(based|basiert|indexed)|(base|from|starts? at) ?1|subtract (1|one))( |$)"
+        );
+        one.is_match(&words)
+            .then_some(Self::OneBased)
+            .or(zero.is_match(&words).then_some(Self::Wire))
     }
 
     fn meaning(self) -> &'static str {
@@ -50,7 +53,10 @@ pub fn locate<'a>(
 ) -> Result<Vec<Located<'a>>, String> {
     let is_open = |entry: &&Entry| !entry.written.is_hex && entry.stated.is_none();
     let plain = plain_addressing(&listing.entries.iter().filter(is_open).collect::<Vec<_>>());
-    let remark = listing.remarks.iter().find_map(|(line, text)| Some((*line, Addressing::stated(text)?)));
+    let remark = listing
+        .remarks
+        .iter()
+        .find_map(|(line, text)| Some((*line, Addressing::stated(text)?)));
     let (mut located, mut readings) = (Vec::new(), Vec::new());
     for entry in &listing.entries {
         let (addressing, reason) = match options.addressing {
@@ -67,20 +73,31 @@ pub fn locate<'a>(
         let place = match addressing {
             Addressing::Wire => Ok((table_of(entry, options)?, number)),
             Addressing::OneBased if number == 0 => {
-                return Err(format!("{} cannot count from 1; give --addressing wire", at(entry)));
+                return Err(format!(
+                    "{} cannot count from 1; give --addressing wire",
+                    at(entry)
+                ));
             }
             Addressing::OneBased => Ok((table_of(entry, options)?, number - 1)),
             Addressing::Register => register(entry, options)?,
         };
-        match place
-            .and_then(|(table, wire)| Ok((table, u16::try_from(wire).map_err(|_| "its address is above 65535")?)))
-        {
-            Ok((table, address)) => located.push(Located { entry, table, address }),
+        match place.and_then(|(table, wire)| {
+            Ok((
+                table,
+                u16::try_from(wire).map_err(|_| "its address is above 65535")?,
+            ))
+        }) {
+            Ok((table, address)) => located.push(Located {
+                entry,
+                table,
+                address,
+            }),
             Err(why) => notes.push(entry.left_out(why)),
         }
     }
-    let read_as =
-        |(addressing, reason): (Addressing, &str)| format!("addresses are read as {}: {reason}", addressing.meaning());
+    let read_as = |(addressing, reason): (Addressing, &str)| {
+        format!("addresses are read as {}: {reason}", addressing.meaning())
+    };
     notes.splice(0..0, readings.into_iter().map(read_as));
     Ok(located)
 }
@@ -88,7 +105,11 @@ pub fn locate<'a>(
 type Settled = Result<(Addressing, &'static str), String>;
 
 fn at(entry: &Entry) -> String {
-    format!("line {}: the address {}", entry.line, shown(&entry.address_text))
+    format!(
+        "line {}: the address {}",
+        entry.line,
+        shown(&entry.address_text)
+    )
 }
 
 fn looks_like_register(entry: &Entry) -> bool {
@@ -99,7 +120,10 @@ fn addressing_of(entry: &Entry, plain: &Settled, remark: Option<(usize, Addressi
     let is_hex = entry.written.is_hex;
     let settled = match entry.stated {
         Some(Addressing::OneBased) if !is_hex && looks_like_register(entry) => {
-            return Err(format!("{} counts from 1, but its first digit may or may not name the table", at(entry)));
+            return Err(format!(
+                "{} counts from 1, but its first digit may or may not name the table",
+                at(entry)
+            ));
         }
         Some(stated) => return Ok((stated, "the address columns say so")),
         None if is_hex => (Addressing::Wire, "they are hexadecimal"),
@@ -129,8 +153,12 @@ fn plain_addressing(entries: &[&Entry]) -> Settled {
     for entry in entries {
         let doubt = match entry.written.as_register() {
             None => "is no register number",
-            Some((table, _)) if contradicts(entry, table) => "is not in the table that its first digit stands for",
-            Some((table, _)) if !table.can_be_written() && Access::of(entry).is_some_and(Access::writes) => {
+            Some((table, _)) if contradicts(entry, table) => {
+                "is not in the table that its first digit stands for"
+            }
+            Some((table, _))
+                if !table.can_be_written() && Access::of(entry).is_some_and(Access::writes) =>
+            {
                 "is writable, which its first digit rules out"
             }
             Some(_) => continue,
@@ -145,20 +173,28 @@ fn plain_addressing(entries: &[&Entry]) -> Settled {
 }
 
 fn contradicts(entry: &Entry, table: Table) -> bool {
-    let told = entry.cell(Role::Table).and_then(Table::of_cell).or(entry.section.map(|section| vec![section]));
+    let told = entry
+        .cell(Role::Table)
+        .and_then(Table::of_cell)
+        .or(entry.section.map(|section| vec![section]));
     told.is_some_and(|tables| !tables.contains(&table))
 }
 
 /// The inner error leaves out one row; the outer one stops the import.
-fn register(entry: &Entry, options: &Options) -> Result<Result<(Table, u32), &'static str>, String> {
+fn register(
+    entry: &Entry,
+    options: &Options,
+) -> Result<Result<(Table, u32), &'static str>, String> {
     let written = entry.written;
     match (written.as_register(), options.table) {
-        (Some((table, _)), Some(given)) if table != given && options.addressing.is_none() => Err(format!(
-            "{} is a register number of the {} table, but --table says {}; give --addressing too, or drop --table",
-            at(entry),
-            table.name(),
-            given.name()
-        )),
+        (Some((table, _)), Some(given)) if table != given && options.addressing.is_none() => {
+            Err(format!(
+                "{} is a register number of the {} table, but --table says {}; give --addressing too, or drop --table",
+                at(entry),
+                table.name(),
+                given.name()
+            ))
+        }
         (Some(place), _) => Ok(Ok(place)),
         // A spreadsheet drops the zeros of 00001.
         _ if !written.is_hex
@@ -172,8 +208,14 @@ fn register(entry: &Entry, options: &Options) -> Result<Result<(Table, u32), &'s
 }
 
 fn table_of(entry: &Entry, options: &Options) -> Result<Table, String> {
-    let told = entry.cell(Role::Table).and_then(Table::of_cell).unwrap_or_default();
-    let chosen = options.table.filter(|given| told.contains(given)).or(told.first().copied());
+    let told = entry
+        .cell(Role::Table)
+        .and_then(Table::of_cell)
+        .unwrap_or_default();
+    let chosen = options
+        .table
+        .filter(|given| told.contains(given))
+        .or(told.first().copied());
     chosen.or(options.table).or(entry.section).ok_or_else(|| {
         format!("{} may be a holding or an input register, and the table does not tell; give --table holding|input|coil|discrete", at(entry))
     })

@@ -8,11 +8,14 @@ use super::{MAX_COLUMNS, MAX_ROWS, Options, Row, Sheet, columns};
 pub fn given_encoding(label: &str) -> Result<&'static Encoding, String> {
     let found = |label: &str| Encoding::for_label_no_replacement(label.as_bytes());
     let found = found(label).or_else(|| found(&label.replace('-', "")));
-    found.ok_or("give one such as windows-1252, windows-1250, gbk, shift_jis or utf-16le".to_owned())
+    found
+        .ok_or("give one such as windows-1252, windows-1250, gbk, shift_jis or utf-16le".to_owned())
 }
 
 pub fn read(bytes: &[u8], options: &Options) -> Result<Sheet, String> {
-    let text = decode(bytes, options.encoding)?.replace("\r\n", "\n").replace('\r', "\n");
+    let text = decode(bytes, options.encoding)?
+        .replace("\r\n", "\n")
+        .replace('\r', "\n");
     let declared = pattern!("^\"?(?i-u:sep)=([\t -~])\"?[,;\t ]*\n").captures(&text);
     // The line stays as an empty one, so that the others keep their numbers.
     let (text, separators) = match &declared {
@@ -38,7 +41,13 @@ fn decode(bytes: &[u8], given: Option<&'static Encoding>) -> Result<String, Stri
     let mut text = String::with_capacity(3 * bytes.len() + 16);
     let (result, _) = decoder.decode_to_string_without_replacement(&bytes[mark..], &mut text, true);
     if text.contains('\0') {
-        let line = text.split('\0').next().unwrap_or_default().matches('\n').count() + 1;
+        let line = text
+            .split('\0')
+            .next()
+            .unwrap_or_default()
+            .matches('\n')
+            .count()
+            + 1;
         return Err(format!(
             "line {line} has a zero byte, which text has not; for UTF-16, give --encoding utf-16le or utf-16be"
         ));
@@ -59,7 +68,11 @@ fn split(text: &str, separator: u8) -> (Vec<Row>, Option<String>) {
     // A quote opens a cell only right after the separator.
     let text = pattern!("([,;\t|\n]) +(\"[^\"])").replace_all(text, "$1$2");
     let text = text.as_bytes();
-    let mut reader = csv::ReaderBuilder::new().has_headers(false).flexible(true).delimiter(separator).from_reader(text);
+    let mut reader = csv::ReaderBuilder::new()
+        .has_headers(false)
+        .flexible(true)
+        .delimiter(separator)
+        .from_reader(text);
     let (mut rows, mut record) = (Vec::new(), csv::StringRecord::new());
     let (mut start, mut next_line) = (0, 1);
     while reader.read_record(&mut record).unwrap_or(false) {
@@ -69,7 +82,10 @@ fn split(text: &str, separator: u8) -> (Vec<Row>, Option<String>) {
         let line = next_line + raw.iter().take_while(|byte| **byte == b'\n').count();
         (start, next_line) = (end, next_line + count(b'\n'));
         if count(b'"') % 2 == 1 && record.iter().any(|cell| cell.contains('\n')) {
-            return (rows, Some(format!("line {line}: a quote is opened and not closed")));
+            return (
+                rows,
+                Some(format!("line {line}: a quote is opened and not closed")),
+            );
         }
         let cells: Vec<String> = record.iter().take(MAX_COLUMNS).map(clean).collect();
         if cells.iter().any(|cell| !cell.is_empty()) {

@@ -31,8 +31,15 @@ pub struct Listing {
 impl Entry {
     /// The filled cells of all columns with this role.
     pub fn all(&self, role: Role) -> impl Iterator<Item = &str> {
-        let columns = self.header.columns.iter().filter(move |column| column.role == Some(role));
-        columns.filter_map(|column| self.cells.get(column.index)).map(String::as_str).filter(|cell| !is_blank(cell))
+        let columns = self
+            .header
+            .columns
+            .iter()
+            .filter(move |column| column.role == Some(role));
+        columns
+            .filter_map(|column| self.cells.get(column.index))
+            .map(String::as_str)
+            .filter(|cell| !is_blank(cell))
     }
 
     pub fn cell(&self, role: Role) -> Option<&str> {
@@ -48,25 +55,38 @@ impl Entry {
     }
 
     pub fn label(&self) -> &str {
-        self.cell(Role::Name).or(self.cell(Role::Description)).unwrap_or_default()
+        self.cell(Role::Name)
+            .or(self.cell(Role::Description))
+            .unwrap_or_default()
     }
 
     pub fn left_out(&self, why: &str) -> String {
-        let label = Some(self.label()).filter(|label| !label.is_empty()).unwrap_or(&self.address_text);
+        let label = Some(self.label())
+            .filter(|label| !label.is_empty())
+            .unwrap_or(&self.address_text);
         format!("line {}: {} is left out: {why}", self.line, shown(label))
     }
 
     /// Takes in a row that only goes on with this one's list of values or its description.
     fn continues_with(&mut self, row: &Row) -> bool {
         let is_prose = |index: usize| {
-            let role = self.header.columns.iter().find(|column| column.index == index).and_then(|column| column.role);
+            let role = self
+                .header
+                .columns
+                .iter()
+                .find(|column| column.index == index)
+                .and_then(|column| column.role);
             matches!(role, Some(Role::Values | Role::Description | Role::Range))
         };
-        let differs = |(index, cell): &(usize, &String)| !cell.is_empty() && self.cells.get(*index) != Some(cell);
+        let differs = |(index, cell): &(usize, &String)| {
+            !cell.is_empty() && self.cells.get(*index) != Some(cell)
+        };
         let new: Vec<(usize, &String)> = row.cells.iter().enumerate().filter(differs).collect();
         let is_code = |text: &str| pattern!("^[0-9]+ ?[:=-]").is_match(text);
         let fits = |(index, cell): &(usize, &String)| {
-            is_prose(*index) && is_code(cell) && self.cells.get(*index).is_some_and(|own| own.len() < 4000)
+            is_prose(*index)
+                && is_code(cell)
+                && self.cells.get(*index).is_some_and(|own| own.len() < 4000)
         };
         let continues = !new.is_empty() && new.iter().all(fits);
         for (index, cell) in new.into_iter().filter(|_| continues) {
@@ -85,12 +105,21 @@ fn written(row: &Row, column: &Column) -> Option<Written> {
 }
 
 fn filled(row: &Row) -> Vec<&str> {
-    row.cells.iter().map(String::as_str).filter(|cell| !cell.is_empty()).collect()
+    row.cells
+        .iter()
+        .map(String::as_str)
+        .filter(|cell| !cell.is_empty())
+        .collect()
 }
 
 pub fn list(sheet: &Sheet, options: &Options, notes: &mut Vec<String>) -> Result<Listing, String> {
     let headers = headers(&sheet.rows, options)?;
-    let ends: Vec<usize> = headers.iter().skip(1).map(|(start, _)| *start).chain([sheet.rows.len()]).collect();
+    let ends: Vec<usize> = headers
+        .iter()
+        .skip(1)
+        .map(|(start, _)| *start)
+        .chain([sheet.rows.len()])
+        .collect();
     let mut listing = Listing::default();
     let mut section = None;
     enter_section(sheet.name.as_deref().unwrap_or_default(), &mut section);
@@ -100,18 +129,38 @@ pub fn list(sheet: &Sheet, options: &Options, notes: &mut Vec<String>) -> Result
     let titles = listing.remarks.len();
     for ((start, mut header), end) in headers.into_iter().zip(ends) {
         let rows = &sheet.rows[start + header.height..end];
-        header.correct_by(&rows.iter().filter(|row| filled(row).len() > 1).collect::<Vec<_>>());
+        header.correct_by(
+            &rows
+                .iter()
+                .filter(|row| filled(row).len() > 1)
+                .collect::<Vec<_>>(),
+        );
         for column in header.columns.iter().filter(|column| column.role.is_none()) {
-            let note = format!("the column {} is not used; --column gives it a role", shown(&column.title));
+            let note = format!(
+                "the column {} is not used; --column gives it a role",
+                shown(&column.title)
+            );
             if !notes.contains(&note) {
                 notes.push(note);
             }
         }
-        listing.add(Rc::new(header), rows, sheet.name.is_none(), &mut section, notes)?;
+        listing.add(
+            Rc::new(header),
+            rows,
+            sheet.name.is_none(),
+            &mut section,
+            notes,
+        )?;
     }
     if listing.remarks.len() > titles {
-        let lines: Vec<String> = listing.remarks[titles..].iter().map(|(line, _)| line.to_string()).collect();
-        notes.push(format!("lines taken for headings or footnotes: {}", lines.join(", ")));
+        let lines: Vec<String> = listing.remarks[titles..]
+            .iter()
+            .map(|(line, _)| line.to_string())
+            .collect();
+        notes.push(format!(
+            "lines taken for headings or footnotes: {}",
+            lines.join(", ")
+        ));
     }
     if listing.reserved > 0 {
         notes.push(format!("reserved rows left out: {}", listing.reserved));
@@ -131,17 +180,31 @@ fn headers(rows: &[Row], options: &Options) -> Result<Vec<(usize, Header)>, Stri
         start += height;
     }
     let exists = |title: &str| {
-        let in_header =
-            found.iter().flat_map(|(_, header)| &header.columns).any(|column| same_title(&column.title, title));
-        in_header || found.is_empty() && rows.iter().flat_map(|row| &row.cells).any(|cell| same_title(cell, title))
+        let in_header = found
+            .iter()
+            .flat_map(|(_, header)| &header.columns)
+            .any(|column| same_title(&column.title, title));
+        in_header
+            || found.is_empty()
+                && rows
+                    .iter()
+                    .flat_map(|row| &row.cells)
+                    .any(|cell| same_title(cell, title))
     };
-    let likeliest = rows.iter().take(20).rev().max_by_key(|row| filled(row).len());
+    let likeliest = rows
+        .iter()
+        .take(20)
+        .rev()
+        .max_by_key(|row| filled(row).len());
     let seen = likeliest.map_or(String::new(), |row| {
         let cells: Vec<String> = filled(row).into_iter().take(20).map(shown).collect();
         format!(" (line {} has {})", row.line, cells.join(", "))
     });
     match options.columns.iter().find(|(_, title)| !exists(title)) {
-        Some((_, title)) => Err(format!("--column names {}, which is no header{seen}", shown(title))),
+        Some((_, title)) => Err(format!(
+            "--column names {}, which is no header{seen}",
+            shown(title)
+        )),
         None if found.is_empty() => Err(format!(
             "no header with an address and a name was found{seen}; name the columns with --column address=HEADER --column name=HEADER"
         )),
@@ -173,13 +236,27 @@ impl Listing {
         section: &mut Option<Table>,
         notes: &mut Vec<String>,
     ) -> Result<(), String> {
-        let Some((column, stated)) = address_column(&header, rows)? else { return Ok(()) };
-        for column in header.columns.iter().filter(|column| column.holds_addresses()) {
+        let Some((column, stated)) = address_column(&header, rows)? else {
+            return Ok(());
+        };
+        for column in header
+            .columns
+            .iter()
+            .filter(|column| column.holds_addresses())
+        {
             enter_section(&column.title, section);
         }
-        let is_even = 2 * rows.iter().filter(|row| row.cells.len() <= header.width).count() >= rows.len();
+        let is_even = 2 * rows
+            .iter()
+            .filter(|row| row.cells.len() <= header.width)
+            .count()
+            >= rows.len();
         for row in rows {
-            if self.entries.last_mut().is_some_and(|last| last.continues_with(row)) {
+            if self
+                .entries
+                .last_mut()
+                .is_some_and(|last| last.continues_with(row))
+            {
                 continue;
             }
             let (text, cells) = (cell(row, column), filled(row));
@@ -201,8 +278,16 @@ impl Listing {
                 } else {
                     enter_section(if cells.len() == 2 { cells[0] } else { "" }, section);
                     notes.push(match text {
-                        "" => format!("line {}: {} is left out: it has no address", row.line, shown(cells[0])),
-                        _ => format!("line {}: the row is left out: {} is not an address", row.line, shown(text)),
+                        "" => format!(
+                            "line {}: {} is left out: it has no address",
+                            row.line,
+                            shown(cells[0])
+                        ),
+                        _ => format!(
+                            "line {}: the row is left out: {} is not an address",
+                            row.line,
+                            shown(text)
+                        ),
                     });
                 }
                 continue;
@@ -221,9 +306,14 @@ impl Listing {
                 self.reserved += 1;
             } else if is_csv
                 && row.cells.len() > header_width
-                && (is_even || row.cells[header_width..].iter().any(|cell| !cell.is_empty()))
+                && (is_even
+                    || row.cells[header_width..]
+                        .iter()
+                        .any(|cell| !cell.is_empty()))
             {
-                notes.push(entry.left_out("it has more cells than the header; quote the cell that holds a separator"));
+                notes.push(entry.left_out(
+                    "it has more cells than the header; quote the cell that holds a separator",
+                ));
             } else if entry.label().is_empty() && entry.cell(Role::Type).is_none() {
                 notes.push(entry.left_out("it has no name and no type"));
             } else {
@@ -241,31 +331,63 @@ fn is_reserved(text: &str) -> bool {
 type Relation<'a> = &'a dyn Fn(&Written, &Written) -> bool;
 
 /// The column to read addresses from. Two that agree can show how they count.
-fn address_column<'a>(header: &'a Header, rows: &[Row]) -> Result<Option<(&'a Column, Option<Addressing>)>, String> {
-    let all = || header.columns.iter().filter(|column| column.holds_addresses());
+fn address_column<'a>(
+    header: &'a Header,
+    rows: &[Row],
+) -> Result<Option<(&'a Column, Option<Addressing>)>, String> {
+    let all = || {
+        header
+            .columns
+            .iter()
+            .filter(|column| column.holds_addresses())
+    };
     let stated = |column: &'a Column| Some((column, Addressing::stated(&column.title)));
     let mut used = all().filter(|column| rows.iter().any(|row| written(row, column).is_some()));
     let (a, b) = match (used.next(), used.next()) {
         (Some(a), Some(b)) => (a, b),
         (only, _) => return Ok(only.or(all().next()).and_then(stated)),
     };
-    let pairs: Vec<(&Row, Written, Written)> =
-        rows.iter().filter_map(|row| Some((row, written(row, a)?, written(row, b)?))).collect();
-    let is_register_of = |a: &Written, b: &Written| a.as_register().is_some_and(|(_, wire)| wire == b.number);
+    let pairs: Vec<(&Row, Written, Written)> = rows
+        .iter()
+        .filter_map(|row| Some((row, written(row, a)?, written(row, b)?)))
+        .collect();
+    let is_register_of =
+        |a: &Written, b: &Written| a.as_register().is_some_and(|(_, wire)| wire == b.number);
     let relations: [(Relation, &Column, Option<Addressing>); 7] = [
         (&is_register_of, a, Some(Addressing::Register)),
         (&|a, b| is_register_of(b, a), b, Some(Addressing::Register)),
-        (&|a, b| a.number == b.number + 1, a, Some(Addressing::OneBased)),
-        (&|a, b| b.number == a.number + 1, b, Some(Addressing::OneBased)),
+        (
+            &|a, b| a.number == b.number + 1,
+            a,
+            Some(Addressing::OneBased),
+        ),
+        (
+            &|a, b| b.number == a.number + 1,
+            b,
+            Some(Addressing::OneBased),
+        ),
         (&|a, b| a.number == b.number && a.is_hex, a, None),
         (&|a, b| a.number == b.number, b, None),
         (&|_, b| b.number == 0, a, None),
     ];
-    let holds_for = |relation: Relation| pairs.iter().take_while(|(_, a, b)| relation(a, b)).count();
-    if let Some((_, column, addressing)) = relations.iter().find(|(relation, ..)| holds_for(relation) == pairs.len()) {
-        return Ok(Some((column, addressing.or(Addressing::stated(&a.title)).or(Addressing::stated(&b.title)))));
+    let holds_for =
+        |relation: Relation| pairs.iter().take_while(|(_, a, b)| relation(a, b)).count();
+    if let Some((_, column, addressing)) = relations
+        .iter()
+        .find(|(relation, ..)| holds_for(relation) == pairs.len())
+    {
+        return Ok(Some((
+            column,
+            addressing
+                .or(Addressing::stated(&a.title))
+                .or(Addressing::stated(&b.title)),
+        )));
     }
-    let (row, ..) = pairs[relations.iter().map(|(relation, ..)| holds_for(relation)).max().unwrap_or(0)];
+    let (row, ..) = pairs[relations
+        .iter()
+        .map(|(relation, ..)| holds_for(relation))
+        .max()
+        .unwrap_or(0)];
     Err(format!(
         "line {}: {} under {} and {} under {} are not one address; choose with --column address=HEADER or --column hex=HEADER, and name a column that is added to values with --column offset=HEADER",
         row.line,

@@ -46,20 +46,28 @@ pub struct Point {
 
 impl Access {
     pub fn parse(text: &str) -> Option<Self> {
-        Some(match folded(without_footnote(text)).replace(' ', "").as_str() {
-            "r" | "ro" | "read" | "readonly" | "l" | "lesen" | "nurlesen" | "lecture" | "lectureseule" | "lectura"
-            | "sololectura" | "lettura" | "solalettura" => Self::Read,
-            "rw" | "wr" | "readwrite" | "readandwrite" | "le" | "ls" | "lesenschreiben" | "lectureecriture"
-            | "lecturaescritura" | "letturascrittura" => Self::ReadWrite,
-            "w" | "wo" | "write" | "writeonly" | "schreiben" | "ecriture" | "escritura" | "scrittura" => Self::Write,
-            _ => return None,
-        })
+        Some(
+            match folded(without_footnote(text)).replace(' ', "").as_str() {
+                "r" | "ro" | "read" | "readonly" | "l" | "lesen" | "nurlesen" | "lecture"
+                | "lectureseule" | "lectura" | "sololectura" | "lettura" | "solalettura" => {
+                    Self::Read
+                }
+                "rw" | "wr" | "readwrite" | "readandwrite" | "le" | "ls" | "lesenschreiben"
+                | "lectureecriture" | "lecturaescritura" | "letturascrittura" => Self::ReadWrite,
+                "w" | "wo" | "write" | "writeonly" | "schreiben" | "ecriture" | "escritura"
+                | "scrittura" => Self::Write,
+                _ => return None,
+            },
+        )
     }
 
     /// `None` if its access cell is not understood.
     pub fn of(entry: &Entry) -> Option<Self> {
         let Some(text) = entry.cell(Role::Access) else {
-            let reads = entry.all(Role::Table).flat_map(function_codes).any(|code| (1..=4).contains(&code));
+            let reads = entry
+                .all(Role::Table)
+                .flat_map(function_codes)
+                .any(|code| (1..=4).contains(&code));
             return Some(match (write_functions(entry).is_empty(), reads) {
                 (true, _) => Self::Read,
                 (false, true) => Self::ReadWrite,
@@ -80,15 +88,34 @@ impl Access {
 }
 
 fn write_functions(entry: &Entry) -> Vec<u8> {
-    entry.all(Role::Table).flat_map(function_codes).filter(|code| matches!(code, 5 | 6 | 15 | 16)).collect()
+    entry
+        .all(Role::Table)
+        .flat_map(function_codes)
+        .filter(|code| matches!(code, 5 | 6 | 15 | 16))
+        .collect()
 }
 
-pub fn build_all(rows: &[Located], options: &Options, notes: &mut Vec<String>) -> Result<Vec<Point>, String> {
+pub fn build_all(
+    rows: &[Located],
+    options: &Options,
+    notes: &mut Vec<String>,
+) -> Result<Vec<Point>, String> {
     let entries = || rows.iter().map(|row| row.entry);
-    let roles = [Role::Scale, Role::Divisor, Role::Offset, Role::Unit, Role::Min, Role::Max];
-    let mark = options
-        .decimal
-        .or_else(|| decimal_mark(entries().flat_map(|entry| roles.map(|role| entry.cell(role))).flatten()));
+    let roles = [
+        Role::Scale,
+        Role::Divisor,
+        Role::Offset,
+        Role::Unit,
+        Role::Min,
+        Role::Max,
+    ];
+    let mark = options.decimal.or_else(|| {
+        decimal_mark(
+            entries()
+                .flat_map(|entry| roles.map(|role| entry.cell(role)))
+                .flatten(),
+        )
+    });
     let length_unit = data_type::length_unit(entries());
     let (mut points, mut taken) = (Vec::<Point>::new(), HashMap::new());
     for row in rows {
@@ -96,7 +123,11 @@ pub fn build_all(rows: &[Located], options: &Options, notes: &mut Vec<String>) -
         match Point::build(row, mark, length_unit, options, &mut remarks) {
             Err(Unusable::Table(why)) => return Err(format!("line {}: {why}", row.entry.line)),
             Err(Unusable::Row(why)) => notes.push(row.entry.left_out(&why)),
-            Ok(point) if points.last().is_some_and(|last| last.title == point.title && last.overlaps(&point)) => {
+            Ok(point)
+                if points
+                    .last()
+                    .is_some_and(|last| last.title == point.title && last.overlaps(&point)) =>
+            {
                 notes.push(row.entry.left_out("it is part of the value above"));
             }
             Ok(point) => {
@@ -105,13 +136,22 @@ pub fn build_all(rows: &[Located], options: &Options, notes: &mut Vec<String>) -
                     &format!("{}{}", row.table.name(), row.address),
                     &mut taken,
                 );
-                notes.extend(remarks.iter().map(|remark| format!("line {}: {name}: {remark}", point.line)));
+                notes.extend(
+                    remarks
+                        .iter()
+                        .map(|remark| format!("line {}: {name}: {remark}", point.line)),
+                );
                 points.push(Point { name, ..point });
             }
         }
     }
-    for (role, verb, other) in [(Role::Scale, "multiplied", "divisor"), (Role::Divisor, "divided", "scale")] {
-        if let Some(entry) = entries().find(|entry| entry.cell(role).is_some() && !entry.is_given(role)) {
+    for (role, verb, other) in [
+        (Role::Scale, "multiplied", "divisor"),
+        (Role::Divisor, "divided", "scale"),
+    ] {
+        if let Some(entry) =
+            entries().find(|entry| entry.cell(role).is_some() && !entry.is_given(role))
+        {
             let title = shown(entry.title(role));
             notes.push(format!(
                 "raw values are {verb} by the numbers under {title}; --column {other}={title} does the opposite"
@@ -137,18 +177,29 @@ impl Point {
         options: &Options,
         remarks: &mut Vec<String>,
     ) -> Result<Self, Unusable> {
-        let Located { entry, table, address } = *row;
+        let Located {
+            entry,
+            table,
+            address,
+        } = *row;
         let (data_type, bits) = layout(row, length_unit).map_err(Unusable::Row)?;
         if entry.cell(Role::Type).is_none() && !table.is_bits() && bits.is_none() {
             remarks.push("it has no type, and is read as u16".to_owned());
         }
         if data_type.kind == Kind::Text {
-            remarks.push(format!("it is read as {} characters in {} registers", 2 * data_type.words, data_type.words));
+            remarks.push(format!(
+                "it is read as {} characters in {} registers",
+                2 * data_type.words,
+                data_type.words
+            ));
         }
         let access = match Access::of(entry) {
             Some(access) if !access.writes() || table.can_be_written() => access,
             Some(_) => {
-                remarks.push(format!("it is read-only, since the {} table cannot be written", table.name()));
+                remarks.push(format!(
+                    "it is read-only, since the {} table cannot be written",
+                    table.name()
+                ));
                 Access::Read
             }
             None => {
@@ -161,15 +212,26 @@ impl Point {
         };
         let is_flag = bits.is_some_and(|(low, high)| low == high);
         let is_number = !matches!(data_type.kind, Kind::Boolean | Kind::Text) && !is_flag;
-        let measure = if is_number { Measure::of(entry, mark)? } else { Measure::default() };
+        let measure = if is_number {
+            Measure::of(entry, mark)?
+        } else {
+            Measure::default()
+        };
         // Codes beside a unit, as in "0: off" for a time, are only some of the values.
         let may_have_codes = is_number
             && matches!(data_type.kind, Kind::Unsigned | Kind::Signed)
             && !measure.is_scaled()
             && measure.unit.is_none();
-        let prose = || [Role::Description, Role::Values].into_iter().flat_map(|role| entry.all(role));
-        let mut codes =
-            prose().chain(entry.all(Role::Range)).filter(|_| may_have_codes).find_map(codes).unwrap_or_default();
+        let prose = || {
+            [Role::Description, Role::Values]
+                .into_iter()
+                .flat_map(|role| entry.all(role))
+        };
+        let mut codes = prose()
+            .chain(entry.all(Role::Range))
+            .filter(|_| may_have_codes)
+            .find_map(codes)
+            .unwrap_or_default();
         let mut bounds = [None; 2];
         if is_number {
             match measure.bounds(entry, mark, options.limits) {
@@ -180,7 +242,10 @@ impl Point {
         if matches!(bounds, [Some(low), Some(high)] if high - low >= codes.len() as f64) {
             codes.clear();
         }
-        let description = prose().filter(|text| *text != entry.label()).collect::<Vec<_>>().join("; ");
+        let description = prose()
+            .filter(|text| *text != entry.label())
+            .collect::<Vec<_>>()
+            .join("; ");
         let write_function = match write_functions(entry)[..] {
             [only @ (15 | 16)] if access.writes() => Some(only),
             _ => None,
@@ -209,11 +274,14 @@ impl Point {
     }
 }
 
-fn layout(row: &Located, length_unit: Option<u32>) -> Result<(DataType, Option<(u32, u32)>), String> {
+fn layout(
+    row: &Located,
+    length_unit: Option<u32>,
+) -> Result<(DataType, Option<(u32, u32)>), String> {
     let entry = row.entry;
     if row.table.is_bits() {
-        let is_wide =
-            data_type::of(entry, length_unit).is_ok_and(|found| found.words > 1) || entry.written.span > Some(1);
+        let is_wide = data_type::of(entry, length_unit).is_ok_and(|found| found.words > 1)
+            || entry.written.span > Some(1);
         return if is_wide {
             Err(format!("the {} table holds single bits", row.table.name()))
         } else {
@@ -225,9 +293,15 @@ fn layout(row: &Located, length_unit: Option<u32>) -> Result<(DataType, Option<(
         return Err("it runs past address 65535".to_owned());
     }
     let bits = match entry.cell(Role::Bit) {
-        Some(text) => Some(bit_range(text).ok_or(format!("the bit {} is not understood", shown(text)))?),
+        Some(text) => {
+            Some(bit_range(text).ok_or(format!("the bit {} is not understood", shown(text)))?)
+        }
         // 40001.0 is also how a whole number is saved as a float.
-        None => entry.written.bit.filter(|bit| *bit > 0 || data_type.kind == Kind::Boolean).map(|bit| (bit, bit)),
+        None => entry
+            .written
+            .bit
+            .filter(|bit| *bit > 0 || data_type.kind == Kind::Boolean)
+            .map(|bit| (bit, bit)),
     };
     if let Some((_, high)) = bits {
         if high >= 16 * data_type.words || matches!(data_type.kind, Kind::Float | Kind::Text) {
@@ -241,23 +315,34 @@ fn layout(row: &Located, length_unit: Option<u32>) -> Result<(DataType, Option<(
 }
 
 fn bit_range(text: &str) -> Option<(u32, u32)> {
-    let parts = pattern!(r"^(?:[Bb](?:it)? ?)?([0-9]+)(?:[.,]0| ?(?:-|~|\.{2,3}|:) ?([0-9]+))?$").captures(text)?;
+    let parts = pattern!(r"^(?:[Bb](?:it)? ?)?([0-9]+)(?:[.,]0| ?(?:-|~|\.{2,3}|:) ?([0-9]+))?$")
+        .captures(text)?;
     let first: u32 = parts[1].parse().ok()?;
-    let last = parts.get(2).map_or(Some(first), |last| last.as_str().parse().ok())?;
+    let last = parts
+        .get(2)
+        .map_or(Some(first), |last| last.as_str().parse().ok())?;
     Some((first.min(last), first.max(last)))
 }
 
-/// The codes of a text such as "0: off, 1: on". One that speaks of bits or spans lists only some values.
+/// The codes of a text such as "0: off, 1: on". One that speaks of bits or spans lists only some
+/// values.
 fn codes(text: &str) -> Option<Vec<(i64, String)>> {
-    if pattern!(r"[Bb][Ii][Tt] ?[0-9]|[0-9] ?(-|~|\.{2,3}|…|to) ?[0-9]+ ?[:=]|[<>]=? ?[0-9]|\.\.\.|…").is_match(text)
+    if pattern!(
+        r"[Bb][Ii][Tt] ?[0-9]|[0-9] ?(-|~|\.{2,3}|…|to) ?[0-9]+ ?[:=]|[<>]=? ?[0-9]|\.\.\.|…"
+    )
+    .is_match(text)
     {
         return None;
     }
-    let marks: Vec<_> =
-        pattern!("(?:^|[ ,;|/(])(0[xX][0-9A-Fa-f]+|-?[0-9]+) ?(?:[:=]|- )").captures_iter(text).collect();
+    let marks: Vec<_> = pattern!("(?:^|[ ,;|/(])(0[xX][0-9A-Fa-f]+|-?[0-9]+) ?(?:[:=]|- )")
+        .captures_iter(text)
+        .collect();
     let mut codes: Vec<(i64, String)> = Vec::new();
     for (index, mark) in marks.iter().enumerate() {
-        let end = marks.get(index + 1).and_then(|next| next.get(0)).map_or(text.len(), |next| next.start());
+        let end = marks
+            .get(index + 1)
+            .and_then(|next| next.get(0))
+            .map_or(text.len(), |next| next.start());
         let mut label = text[mark.get(0)?.end()..end].trim_matches([' ', ',', ';', '|', '/', '.']);
         if !label.contains('(') {
             label = label.trim_end_matches(')');
@@ -267,8 +352,17 @@ fn codes(text: &str) -> Option<Vec<(i64, String)>> {
             return None;
         }
         // A write finds its code by the label, so no two may be alike.
-        let is_taken = codes.iter().any(|(_, known)| known.to_lowercase() == label.to_lowercase());
-        codes.push((code, if is_taken { format!("{label} ({code})") } else { label.to_owned() }));
+        let is_taken = codes
+            .iter()
+            .any(|(_, known)| known.to_lowercase() == label.to_lowercase());
+        codes.push((
+            code,
+            if is_taken {
+                format!("{label} ({code})")
+            } else {
+                label.to_owned()
+            },
+        ));
     }
     (codes.len() > 1).then_some(codes)
 }

@@ -26,7 +26,9 @@ pub struct Measure {
 impl Measure {
     pub fn of(entry: &Entry, mark: Option<DecimalMark>) -> Result<Self, Unusable> {
         let unread = |what: &str, text: &str, why: Unread| match why {
-            Unread::NoNumber => Unusable::Row(format!("the {what} {} is not understood", shown(text))),
+            Unread::NoNumber => {
+                Unusable::Row(format!("the {what} {} is not understood", shown(text)))
+            }
             Unread::Ambiguous => Unusable::Table(format!(
                 "the {what} {} may have a decimal or a thousands mark; give --decimal point or --decimal comma",
                 shown(text)
@@ -34,8 +36,11 @@ impl Measure {
         };
         let (mut scales, mut unit) = (Vec::new(), None);
         for (role, divides) in [(Role::Scale, false), (Role::Divisor, true)] {
-            let Some(text) = entry.cell(role) else { continue };
-            let (amount, rest) = split_unit(without_footnote(text)).unwrap_or((without_footnote(text), ""));
+            let Some(text) = entry.cell(role) else {
+                continue;
+            };
+            let (amount, rest) =
+                split_unit(without_footnote(text)).unwrap_or((without_footnote(text), ""));
             let scale = factor(amount, divides, mark).map_err(|why| unread("scale", text, why))?;
             if divides && scale > 1.0 && number(amount, mark).is_ok() && !entry.is_given(role) {
                 let title = shown(entry.title(role));
@@ -55,12 +60,18 @@ impl Measure {
             unit = unit.or(Some(rest));
         }
         for (role, divides) in [(Role::Exponent, false), (Role::Decimals, true)] {
-            let Some(text) = entry.cell(role) else { continue };
-            let power = number(text, mark).and_then(|power| factor(&format!("10^{power}"), divides, mark));
+            let Some(text) = entry.cell(role) else {
+                continue;
+            };
+            let power =
+                number(text, mark).and_then(|power| factor(&format!("10^{power}"), divides, mark));
             scales.push(power.map_err(|why| unread("power of ten", text, why))?);
         }
         if let Some(text) = entry.cell(Role::Unit) {
-            let text = text.strip_prefix('[').and_then(|inner| inner.strip_suffix(']')).unwrap_or(text);
+            let text = text
+                .strip_prefix('[')
+                .and_then(|inner| inner.strip_suffix(']'))
+                .unwrap_or(text);
             let after = pattern!("^(.+?) ?(/ ?10+)$")
                 .captures(text)
                 .map(|parts| parts.extract().1)
@@ -81,7 +92,9 @@ impl Measure {
         if let [a, b, ..] = scales[..] {
             return Err(Unusable::Row(format!("it has two scales, {a} and {b}")));
         }
-        let offset = entry.cell(Role::Offset).map(|text| number(text, mark).map_err(|why| unread("offset", text, why)));
+        let offset = entry
+            .cell(Role::Offset)
+            .map(|text| number(text, mark).map_err(|why| unread("offset", text, why)));
         Ok(Self {
             scale: scales.first().copied(),
             offset: offset.transpose()?.filter(|offset| offset.abs() >= 1e-12),
@@ -106,11 +119,22 @@ impl Measure {
         });
         let mut bounds = [None; 2];
         for (index, role) in [Role::Min, Role::Max].into_iter().enumerate() {
-            let Some(text) = entry.cell(role).or(range.as_ref().map(|range| &range[index + 1])) else { continue };
-            let amount = self.unit.as_ref().and_then(|unit| text.strip_suffix(unit.as_str())).unwrap_or(text);
+            let Some(text) = entry
+                .cell(role)
+                .or(range.as_ref().map(|range| &range[index + 1]))
+            else {
+                continue;
+            };
+            let amount = self
+                .unit
+                .as_ref()
+                .and_then(|unit| text.strip_suffix(unit.as_str()))
+                .unwrap_or(text);
             bounds[index] = Some(number(amount, mark).map_err(|why| match why {
                 Unread::NoNumber => format!("{} is not a number", shown(text)),
-                Unread::Ambiguous => format!("{} needs --decimal point or --decimal comma", shown(text)),
+                Unread::Ambiguous => {
+                    format!("{} needs --decimal point or --decimal comma", shown(text))
+                }
             })?);
         }
         if matches!(bounds, [Some(low), Some(high)] if low > high) {
@@ -121,10 +145,16 @@ impl Measure {
             _ if !self.is_scaled() || bounds == [None; 2] => {}
             Some(Limits::Scaled) => {}
             None if has_fraction => {}
-            None => return Err("they may be raw or scaled; give --limits raw or --limits scaled".to_owned()),
+            None => {
+                return Err(
+                    "they may be raw or scaled; give --limits raw or --limits scaled".to_owned(),
+                );
+            }
             Some(Limits::Raw) => {
                 let scale = self.scale.unwrap_or(1.0);
-                bounds = bounds.map(|bound| bound.map(|raw| rounded(raw * scale + self.offset.unwrap_or(0.0))));
+                bounds = bounds.map(|bound| {
+                    bound.map(|raw| rounded(raw * scale + self.offset.unwrap_or(0.0)))
+                });
                 if scale < 0.0 {
                     bounds.reverse();
                 }
@@ -136,8 +166,10 @@ impl Measure {
 
 /// "0.1 V" as its amount and its unit. "1/min" and "1e-3" are not of this form.
 fn split_unit(text: &str) -> Option<(&str, &str)> {
-    let parts =
-        pattern!(r"^((?:[x×*] ?)?(?:10\^-?[0-9]+|1/10+|[0-9]*[.,]?[0-9]+)) ?([A-Za-z°º%‰µμΩ℃℉].*)$").captures(text)?;
+    let parts = pattern!(
+        r"^((?:[x×*] ?)?(?:10\^-?[0-9]+|1/10+|[0-9]*[.,]?[0-9]+)) ?([A-Za-z°º%‰µμΩ℃℉].*)$"
+    )
+    .captures(text)?;
     let (_, [amount, unit]) = parts.extract();
     (!pattern!("^[eExX][-+]?[0-9]").is_match(unit)).then_some((amount, unit))
 }
@@ -151,14 +183,20 @@ fn factor(text: &str, divides: bool, mark: Option<DecimalMark>) -> Result<f64, U
         .replace("10³", "1000")
         .replace('²', "2")
         .replace('³', "3");
-    let amount = |text: &str| match pattern!(r"^ ?10 ?(?:\^|\*\*) ?\(?([-+]?[0-9]{1,2})\)?$").captures(text) {
+    let amount = |text: &str| match pattern!(r"^ ?10 ?(?:\^|\*\*) ?\(?([-+]?[0-9]{1,2})\)?$")
+        .captures(text)
+    {
         Some(power) => number(&format!("1e{}", &power[1]), mark),
         // 10E-2 is written both for 0.1 and for 0.01.
         None if pattern!("^ ?10[eE]").is_match(text) => Err(Unread::NoNumber),
         None => number(text, mark),
     };
     let factor = if let Some((above, below)) = text.split_once(['/', '÷']) {
-        (if above.is_empty() { 1.0 } else { amount(above)? }) / amount(below)?
+        (if above.is_empty() {
+            1.0
+        } else {
+            amount(above)?
+        }) / amount(below)?
     } else if let Some(rest) = text.strip_prefix(['x', 'X', '×', '*']) {
         amount(rest)?
     } else if divides {
@@ -166,5 +204,7 @@ fn factor(text: &str, divides: bool, mark: Option<DecimalMark>) -> Result<f64, U
     } else {
         amount(&text)?
     };
-    Some(rounded(factor)).filter(|factor| (1e-12..=1e12).contains(&factor.abs())).ok_or(Unread::NoNumber)
+    Some(rounded(factor))
+        .filter(|factor| (1e-12..=1e12).contains(&factor.abs()))
+        .ok_or(Unread::NoNumber)
 }

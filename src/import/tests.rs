@@ -28,12 +28,19 @@ fn import(table: impl AsRef<[u8]>, flags: &str) -> Result<Imported, String> {
 
 fn points(table: impl AsRef<[u8]>, flags: &str) -> Vec<String> {
     let device = import(table, flags).unwrap().device;
-    device.lines().filter_map(|line| line.strip_prefix("    ")).map(str::to_owned).collect()
+    device
+        .lines()
+        .filter_map(|line| line.strip_prefix("    "))
+        .map(str::to_owned)
+        .collect()
 }
 
 #[track_caller]
 fn assert_has(text: &str, parts: &[&str]) {
-    assert!(parts.iter().all(|part| text.contains(part)), "{parts:?} are not all in:\n{text}");
+    assert!(
+        parts.iter().all(|part| text.contains(part)),
+        "{parts:?} are not all in:\n{text}"
+    );
 }
 
 #[test]
@@ -49,17 +56,34 @@ fn a_table_of_register_numbers_needs_no_flag() {
         ]
     );
     let imported = import(SAMPLE, "--name acme/m1").unwrap();
-    assert_eq!((imported.name.as_str(), imported.file_stem.as_str(), imported.points), ("acme/m1", "acme-m1", 5));
+    assert_eq!(
+        (
+            imported.name.as_str(),
+            imported.file_stem.as_str(),
+            imported.points
+        ),
+        ("acme/m1", "acme-m1", 5)
+    );
     assert_has(
         &imported.descriptor,
         &["desired:\n  setpoint: {type: number, unit: \"°C\", minimum: -20.5, maximum: 30"],
     );
-    assert_has(&imported.notes.join("\n"), &["register numbers", "reserved rows left out: 1", "twinbridge probe"]);
+    assert_has(
+        &imported.notes.join("\n"),
+        &[
+            "register numbers",
+            "reserved rows left out: 1",
+            "twinbridge probe",
+        ],
+    );
 }
 
 #[test]
 fn the_way_a_file_was_saved_changes_nothing() {
-    let utf16: Vec<u8> = format!("\u{FEFF}{SAMPLE}").encode_utf16().flat_map(u16::to_le_bytes).collect();
+    let utf16: Vec<u8> = format!("\u{FEFF}{SAMPLE}")
+        .encode_utf16()
+        .flat_map(u16::to_le_bytes)
+        .collect();
     let semicolons = SAMPLE.replace(',', ";").replace('.', ",");
     let header = SAMPLE.lines().next().unwrap();
     let forms = [
@@ -73,7 +97,12 @@ fn the_way_a_file_was_saved_changes_nothing() {
         semicolons,
     ];
     for form in forms.map(String::into_bytes).into_iter().chain([utf16]) {
-        assert_eq!(points(&form, ""), points(SAMPLE, ""), "{}", String::from_utf8_lossy(&form));
+        assert_eq!(
+            points(&form, ""),
+            points(SAMPLE, ""),
+            "{}",
+            String::from_utf8_lossy(&form)
+        );
     }
 }
 
@@ -81,7 +110,10 @@ fn the_way_a_file_was_saved_changes_nothing() {
 fn a_code_page_is_never_guessed() {
     let table = b"Adresse;Bezeichnung;Datentyp;Faktor\n40001;R\xFCcklauf;INT;0,1\n";
     assert_has(&import(table, "").unwrap_err(), &["line 2", "--encoding"]);
-    assert_eq!(points(table, "--encoding windows-1252"), ["ruecklauf: {holding: 0, type: i16, scale: 0.1}"]);
+    assert_eq!(
+        points(table, "--encoding windows-1252"),
+        ["ruecklauf: {holding: 0, type: i16, scale: 0.1}"]
+    );
 }
 
 #[test]
@@ -92,7 +124,10 @@ fn doubt_names_the_line_and_the_flag() {
         ("Address,Name,FC\n30001,A,3", "--addressing"),
         ("Address,Name,Access\n30001,A,RW", "--addressing"),
         ("Address,Name\n50001,A\n40001,B", "--addressing"),
-        ("Address,Name,FC\n0x10,A,3\nAddresses are 1-based", "--addressing"),
+        (
+            "Address,Name,FC\n0x10,A,3\nAddresses are 1-based",
+            "--addressing",
+        ),
         ("Address,Name\n0x10,A", "--table"),
         ("Address,Name\n001A,A", "--column hex="),
         ("Address,Hex,Name\n20,10,A", "--column"),
@@ -108,20 +143,48 @@ fn doubt_names_the_line_and_the_flag() {
 #[test]
 fn a_flag_or_the_table_settles_the_address() {
     for (table, flags, place) in [
-        ("Address,Name\n7,A", "--addressing wire --table input", "input: 7,"),
-        ("Address,Name\n7,A", "--addressing one-based --table coil", "coil: 6}"),
-        ("Address,Name\n40001,A", "--addressing wire --table holding", "holding: 40001,"),
+        (
+            "Address,Name\n7,A",
+            "--addressing wire --table input",
+            "input: 7,",
+        ),
+        (
+            "Address,Name\n7,A",
+            "--addressing one-based --table coil",
+            "coil: 6}",
+        ),
+        (
+            "Address,Name\n40001,A",
+            "--addressing wire --table holding",
+            "holding: 40001,",
+        ),
         ("Address,Name\n465536,A", "", "holding: 65535,"),
         ("Address;Name\n40.011;A", "", "holding: 10,"),
-        ("Address,Name,Type\n40001.3,A,BOOL", "", "holding: 0, type: u16, bit: 3"),
+        (
+            "Address,Name,Type\n40001.3,A,BOOL",
+            "",
+            "holding: 0, type: u16, bit: 3",
+        ),
         ("Address,Name,Function code\n0010H,A,04", "", "input: 16,"),
-        ("Address (1-based),Name,Type\n10h,A,Holding", "", "holding: 15,"),
+        (
+            "Address (1-based),Name,Type\n10h,A,Holding",
+            "",
+            "holding: 15,",
+        ),
         ("Address,Name\nInput registers\n0,A", "", "input: 0,"),
         ("Address,,Name,FC\nDec,Hex,,\n17,10,A,3", "", "holding: 16,"),
-        ("Address,Name,Function\n40001,A,Voltage of phase 1", "", "holding: 0,"),
+        (
+            "Address,Name,Function\n40001,A,Voltage of phase 1",
+            "",
+            "holding: 0,",
+        ),
         ("Address,Name,Data\n40001,A,Signed 16 bit", "", "type: i16"),
         ("Register,Offset,Name\n30003,2,A", "", "input: 2,"),
-        ("Wo,Was\n40002,A", "--column address=wo --column name=Was", "holding: 1,"),
+        (
+            "Wo,Was\n40002,A",
+            "--column address=wo --column name=Was",
+            "holding: 1,",
+        ),
     ] {
         assert_has(&points(table, flags)[0], &["a: {", place]);
     }
@@ -143,9 +206,15 @@ fn scales_are_read_in_their_usual_spellings() {
         ("Unit", "A/100", "0.01"),
     ] {
         let expected = format!("a: {{holding: 0, type: u16, scale: {scale}}}");
-        assert_eq!(points(format!("Address;Name;{header}\n40001;A;{cell}"), ""), [expected]);
+        assert_eq!(
+            points(format!("Address;Name;{header}\n40001;A;{cell}"), ""),
+            [expected]
+        );
     }
-    assert_eq!(points("Address,Name,Unit\n40001,A,1/min", ""), ["a: {holding: 0, type: u16}"]);
+    assert_eq!(
+        points("Address,Name,Unit\n40001,A,1/min", ""),
+        ["a: {holding: 0, type: u16}"]
+    );
 }
 
 #[test]
@@ -173,8 +242,14 @@ fn types_are_read_in_their_usual_spellings() {
 #[test]
 fn limits_of_a_scaled_value_are_not_guessed() {
     let table = "Address,Name,Scale,Range\n40001,A,0.1,-50..300";
-    assert_has(&import(table, "").unwrap().notes.join("\n"), &["line 2: a: its limits", "--limits"]);
-    assert_has(&import(table, "--limits raw").unwrap().descriptor, &["minimum: -5, maximum: 30,"]);
+    assert_has(
+        &import(table, "").unwrap().notes.join("\n"),
+        &["line 2: a: its limits", "--limits"],
+    );
+    assert_has(
+        &import(table, "--limits raw").unwrap().descriptor,
+        &["minimum: -5, maximum: 30,"],
+    );
 }
 
 #[test]
@@ -184,15 +259,37 @@ fn every_unusable_row_is_listed_with_its_line() {
     assert_eq!(imported.points, 1);
     assert_has(
         &imported.notes.join("\n"),
-        &["line 5: \"B\"", "BCD", "line 6", "tbd", "line 7: \"D\"", "line 8: \"E\""],
+        &[
+            "line 5: \"B\"",
+            "BCD",
+            "line 6",
+            "tbd",
+            "line 7: \"D\"",
+            "line 8: \"E\"",
+        ],
     );
 }
 
 #[test]
 fn names_are_distinct_and_never_keywords() {
-    let found = points("Address,Name\n40001,Power\n40002,POWER\n40003,电压\n40004,Null\n40005,3rd harmonic", "");
-    let names: Vec<&str> = found.iter().filter_map(|point| point.split(':').next()).collect();
-    assert_eq!(names, ["power", "power2", "holding2", "\"null\"", "value3rdHarmonic"]);
+    let found = points(
+        "Address,Name\n40001,Power\n40002,POWER\n40003,电压\n40004,Null\n40005,3rd harmonic",
+        "",
+    );
+    let names: Vec<&str> = found
+        .iter()
+        .filter_map(|point| point.split(':').next())
+        .collect();
+    assert_eq!(
+        names,
+        [
+            "power",
+            "power2",
+            "holding2",
+            "\"null\"",
+            "value3rdHarmonic"
+        ]
+    );
 }
 
 #[test]
@@ -209,12 +306,21 @@ fn any_address_in_any_notation_comes_out_as_its_wire_address() {
             _ => (wire.to_string(), "--addressing wire"),
         };
         let function = function.to_string();
-        let mut columns = [("Address", address.as_str()), ("Name", "A"), ("Type", "S32"), ("FC", &function)];
+        let mut columns = [
+            ("Address", address.as_str()),
+            ("Name", "A"),
+            ("Type", "S32"),
+            ("FC", &function),
+        ];
         random.shuffle(&mut columns);
         let (header, row): (Vec<&str>, Vec<&str>) = columns.into_iter().unzip();
         let separator = random.choice([",", ";", "\t", " ; "]).unwrap();
         let text = format!("{}\n{}", header.join(separator), row.join(separator));
-        assert_eq!(points(&text, flags), [format!("a: {{{table}: {wire}, type: i32}}")], "{text}");
+        assert_eq!(
+            points(&text, flags),
+            [format!("a: {{{table}: {wire}, type: i32}}")],
+            "{text}"
+        );
     }
 }
 
@@ -241,7 +347,10 @@ fn mangled_input_never_panics() {
         "Hex",
     ];
     let mut random = fastrand::Rng::with_seed(2);
-    let flags = [options(""), options("--addressing one-based --table holding --limits raw --encoding latin1")];
+    let flags = [
+        options(""),
+        options("--addressing one-based --table holding --limits raw --encoding latin1"),
+    ];
     for round in 0..600 {
         let mut bytes = SAMPLE.as_bytes().to_vec();
         for _ in 0..random.usize(1..6) {

@@ -8,7 +8,8 @@ const MAX_NAME_CHARS: usize = 60;
 /// One line with single spaces, and nothing invisible.
 pub fn clean(text: &str) -> String {
     // Text copied from a web page or a terminal brings its markup along.
-    let text = pattern!(r"</?(b|i|u|p|br|em|strong|span|sub) ?/?>|&nbsp;|\x1B\[[0-9;]*m").replace_all(text, " ");
+    let text = pattern!(r"</?(b|i|u|p|br|em|strong|span|sub) ?/?>|&nbsp;|\x1B\[[0-9;]*m")
+        .replace_all(text, " ");
     let invisible = |c: &char| matches!(c, '\u{AD}' | '\u{200B}'..='\u{200F}' | '\u{202A}'..='\u{202E}' | '\u{2060}'..='\u{2069}' | '\u{FEFF}' | '\u{FFFE}' | '\u{FFFF}');
     let plain = |c: char| match c {
         '\u{2010}'..='\u{2015}' | '\u{2212}' => '-',
@@ -17,7 +18,13 @@ pub fn clean(text: &str) -> String {
         _ if c.is_control() => ' ',
         _ => c,
     };
-    let text: String = text.trim().chars().filter(|c| !invisible(c)).map(plain).take(MAX_CELL_CHARS).collect();
+    let text: String = text
+        .trim()
+        .chars()
+        .filter(|c| !invisible(c))
+        .map(plain)
+        .take(MAX_CELL_CHARS)
+        .collect();
     text.split_whitespace().collect::<Vec<_>>().join(" ")
 }
 
@@ -30,7 +37,9 @@ pub fn shown(text: &str) -> String {
 /// Whether a cell only says that there is nothing to say.
 pub fn is_blank(text: &str) -> bool {
     text.chars().all(|c| matches!(c, '-' | '/' | '\\' | '_'))
-        || ["n/a", "n.a.", "na", "none"].iter().any(|word| text.eq_ignore_ascii_case(word))
+        || ["n/a", "n.a.", "na", "none"]
+            .iter()
+            .any(|word| text.eq_ignore_ascii_case(word))
 }
 
 /// Without a trailing footnote mark such as `*`, `¹` or `[2]`.
@@ -70,12 +79,17 @@ pub fn split_folded(text: &str) -> String {
     folded(&pattern!("([a-z])([A-Z][a-z])").replace_all(text, "$1 $2"))
 }
 
-/// A camelCase name that is not yet `taken`. `place`, such as holding12, serves where the label has no Latin letters.
+/// A camelCase name that is not yet `taken`. `place`, such as holding12, serves where the label has
+/// no Latin letters.
 pub fn point_name(label: &str, place: &str, taken: &mut HashMap<String, usize>) -> String {
     let mut base = String::new();
     for word in split_folded(label).split_whitespace() {
         let (first, rest) = word.split_at(1);
-        base += &if base.is_empty() { first.to_owned() } else { first.to_uppercase() };
+        base += &if base.is_empty() {
+            first.to_owned()
+        } else {
+            first.to_uppercase()
+        };
         base += rest;
     }
     base.truncate(MAX_NAME_CHARS);
@@ -84,7 +98,11 @@ pub fn point_name(label: &str, place: &str, taken: &mut HashMap<String, usize>) 
     } else if base.starts_with(|c: char| c.is_ascii_digit()) {
         base.insert_str(0, "value");
     }
-    let joint = if base.ends_with(|c: char| c.is_ascii_digit()) { "n" } else { "" };
+    let joint = if base.ends_with(|c: char| c.is_ascii_digit()) {
+        "n"
+    } else {
+        ""
+    };
     let (mut name, mut count) = (base.clone(), taken.get(&base).copied().unwrap_or(1));
     while taken.contains_key(&name) {
         count += 1;
@@ -97,7 +115,12 @@ pub fn point_name(label: &str, place: &str, taken: &mut HashMap<String, usize>) 
 }
 
 pub fn name_of_file(file_name: &str) -> String {
-    let mut name = folded(file_name.rsplit_once('.').map_or(file_name, |(stem, _)| stem)).replace(' ', "-");
+    let mut name = folded(
+        file_name
+            .rsplit_once('.')
+            .map_or(file_name, |(stem, _)| stem),
+    )
+    .replace(' ', "-");
     name.truncate(MAX_NAME_CHARS);
     match name.as_str() {
         "" => "imported".to_owned(),
@@ -108,8 +131,8 @@ pub fn name_of_file(file_name: &str) -> String {
 }
 
 pub fn given_name(text: &str) -> Result<String, String> {
-    let fits =
-        text.len() <= 128 && pattern!("^[A-Za-z0-9][A-Za-z0-9_.-]*(/[A-Za-z0-9][A-Za-z0-9_.-]*)*$").is_match(text);
+    let fits = text.len() <= 128
+        && pattern!("^[A-Za-z0-9][A-Za-z0-9_.-]*(/[A-Za-z0-9][A-Za-z0-9_.-]*)*$").is_match(text);
     let is_twin_key = ["name", "hardwareId", "instanceId", "settings", "status"].contains(&text);
     if !fits || is_twin_key {
         return Err("write it like acme/th20, with at most 128 of A-Z a-z 0-9 _ - . /".to_owned());

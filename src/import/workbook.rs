@@ -22,11 +22,27 @@ pub fn read(bytes: &[u8], options: &Options, notes: &mut Vec<String>) -> Result<
     if names.len() > MAX_SHEETS {
         return Err(format!("it has more than {MAX_SHEETS} sheets"));
     }
-    let listed = |names: &[String]| names.iter().map(|name| shown(&clean(name))).collect::<Vec<_>>().join(", ");
+    let listed = |names: &[String]| {
+        names
+            .iter()
+            .map(|name| shown(&clean(name)))
+            .collect::<Vec<_>>()
+            .join(", ")
+    };
     let chosen = match (&options.sheet, &names[..]) {
         (Some(wanted), _) => {
-            let found = names.iter().find(|name| clean(name).to_lowercase() == clean(wanted).to_lowercase());
-            found.ok_or_else(|| format!("there is no sheet {}; it has {}", shown(wanted), listed(&names)))?.clone()
+            let found = names
+                .iter()
+                .find(|name| clean(name).to_lowercase() == clean(wanted).to_lowercase());
+            found
+                .ok_or_else(|| {
+                    format!(
+                        "there is no sheet {}; it has {}",
+                        shown(wanted),
+                        listed(&names)
+                    )
+                })?
+                .clone()
         }
         (None, [only]) => only.clone(),
         (None, _) => {
@@ -38,19 +54,38 @@ pub fn read(bytes: &[u8], options: &Options, notes: &mut Vec<String>) -> Result<
             }
             match &tables[..] {
                 [only] => only.clone(),
-                [] => return Err(format!("no register table was found in {}; name one with --sheet", listed(&names))),
-                _ => return Err(format!("several sheets have a table: {}; name one with --sheet", listed(&tables))),
+                [] => {
+                    return Err(format!(
+                        "no register table was found in {}; name one with --sheet",
+                        listed(&names)
+                    ));
+                }
+                _ => {
+                    return Err(format!(
+                        "several sheets have a table: {}; name one with --sheet",
+                        listed(&tables)
+                    ));
+                }
             }
         }
     };
     if names.len() > 1 {
-        notes.push(format!("only the sheet {} was read", shown(&clean(&chosen))));
+        notes.push(format!(
+            "only the sheet {} was read",
+            shown(&clean(&chosen))
+        ));
     }
-    Ok(Sheet { rows: rows(&mut workbook, &chosen)?, name: Some(clean(&chosen)) })
+    Ok(Sheet {
+        rows: rows(&mut workbook, &chosen)?,
+        name: Some(clean(&chosen)),
+    })
 }
 
 fn unreadable(error: impl std::fmt::Display) -> String {
-    format!("this is not a readable xlsx workbook ({}); save it as xlsx or CSV", clean(&error.to_string()))
+    format!(
+        "this is not a readable xlsx workbook ({}); save it as xlsx or CSV",
+        clean(&error.to_string())
+    )
 }
 
 /// Unpacks everything once, since the sizes that an archive states need not be true.
@@ -60,7 +95,10 @@ fn check_unpacked_size(bytes: &[u8]) -> Result<(), String> {
     for index in 0..archive.len() {
         let part = archive.by_index(index).map_err(unreadable)?;
         let size = io::copy(&mut part.take(left + 1), &mut io::sink()).map_err(unreadable)?;
-        left = left.checked_sub(size).ok_or(format!("it unpacks to more than {} MiB", MAX_UNPACKED_BYTES >> 20))?;
+        left = left.checked_sub(size).ok_or(format!(
+            "it unpacks to more than {} MiB",
+            MAX_UNPACKED_BYTES >> 20
+        ))?;
     }
     Ok(())
 }
@@ -68,10 +106,16 @@ fn check_unpacked_size(bytes: &[u8]) -> Result<(), String> {
 fn rows(workbook: &mut Workbook, name: &str) -> Result<Vec<Row>, String> {
     let too_large = || {
         let (name, mebibytes) = (shown(&clean(name)), MAX_TEXT_BYTES >> 20);
-        format!("the sheet {name} is too large; the limits are {MAX_ROWS} rows and {mebibytes} MiB of text")
+        format!(
+            "the sheet {name} is too large; the limits are {MAX_ROWS} rows and {mebibytes} MiB of text"
+        )
     };
     let mut left = MAX_TEXT_BYTES;
-    let mut spend = |bytes: usize| left.checked_sub(bytes + 1).map(|rest| left = rest).ok_or_else(too_large);
+    let mut spend = |bytes: usize| {
+        left.checked_sub(bytes + 1)
+            .map(|rest| left = rest)
+            .ok_or_else(too_large)
+    };
     let mut rows: BTreeMap<u32, Vec<String>> = BTreeMap::new();
     let mut reader = match workbook.worksheet_cells_reader(name) {
         Err(calamine::XlsxError::NotAWorksheet(_)) => return Ok(Vec::new()),
@@ -89,9 +133,16 @@ fn rows(workbook: &mut Workbook, name: &str) -> Result<Vec<Row>, String> {
     }
     drop(reader);
     // A cell merged downward holds for each of its rows. One merged sideways is still one value.
-    for merged in workbook.merge_cells_by_sheet_name(name).map_err(unreadable)? {
+    for merged in workbook
+        .merge_cells_by_sheet_name(name)
+        .map_err(unreadable)?
+    {
         let (top, column) = (merged.start.0, merged.start.1 as usize);
-        let Some(text) = rows.get(&top).and_then(|cells| cells.get(column)).filter(|text| !text.is_empty()).cloned()
+        let Some(text) = rows
+            .get(&top)
+            .and_then(|cells| cells.get(column))
+            .filter(|text| !text.is_empty())
+            .cloned()
         else {
             continue;
         };
@@ -100,7 +151,13 @@ fn rows(workbook: &mut Workbook, name: &str) -> Result<Vec<Row>, String> {
             put(cells, column, text.clone());
         }
     }
-    Ok(rows.into_iter().map(|(row, cells)| Row { line: row as usize + 1, cells }).collect())
+    Ok(rows
+        .into_iter()
+        .map(|(row, cells)| Row {
+            line: row as usize + 1,
+            cells,
+        })
+        .collect())
 }
 
 fn put(cells: &mut Vec<String>, column: usize, text: String) {
@@ -116,7 +173,9 @@ fn text(value: &DataRef) -> String {
         DataRef::SharedString(text) => clean(text),
         DataRef::Bool(boolean) => boolean.to_string(),
         // Spreadsheets turn 1/10 into a date, whose day count must not pass for a number.
-        DataRef::DateTime(_) | DataRef::DateTimeIso(_) | DataRef::DurationIso(_) => "(a date)".to_owned(),
+        DataRef::DateTime(_) | DataRef::DateTimeIso(_) | DataRef::DurationIso(_) => {
+            "(a date)".to_owned()
+        }
         DataRef::Error(error) => error.to_string(),
         DataRef::Empty => String::new(),
     }

@@ -25,13 +25,37 @@ pub enum Counter {
 impl Counter {
     /// Each with its name and meaning in metrics.
     pub const ALL: [(Counter, &str, &str); 9] = [
-        (Self::Requests, "requests", "Requests and commands sent to hardware"),
-        (Self::Errors, "errors", "Requests that were refused or garbled, but for what a scan expects"),
-        (Self::Timeouts, "timeouts", "Requests that got no reply, but for what a scan expects"),
-        (Self::SkippedPolls, "skipped_polls", "Polls left out because the hardware is slower than the poll rate"),
+        (
+            Self::Requests,
+            "requests",
+            "Requests and commands sent to hardware",
+        ),
+        (
+            Self::Errors,
+            "errors",
+            "Requests that were refused or garbled, but for what a scan expects",
+        ),
+        (
+            Self::Timeouts,
+            "timeouts",
+            "Requests that got no reply, but for what a scan expects",
+        ),
+        (
+            Self::SkippedPolls,
+            "skipped_polls",
+            "Polls left out because the hardware is slower than the poll rate",
+        ),
         (Self::Messages, "messages", "Messages received"),
-        (Self::BadMessages, "bad_messages", "Messages that could not be read as the device file says"),
-        (Self::DroppedMessages, "dropped_messages", "Messages dropped at a limit"),
+        (
+            Self::BadMessages,
+            "bad_messages",
+            "Messages that could not be read as the device file says",
+        ),
+        (
+            Self::DroppedMessages,
+            "dropped_messages",
+            "Messages dropped at a limit",
+        ),
         (Self::Connects, "connects", "Connections made"),
         (Self::Restarts, "restarts", "Restarts after a crash"),
     ];
@@ -92,16 +116,25 @@ impl Health {
 
     /// Logs only a change between up and down.
     pub(super) fn set_state(&self, state: Result<(), String>) {
-        let was_up = self.state.lock().replace(state.clone()).map(|old| old.is_ok());
+        let was_up = self
+            .state
+            .lock()
+            .replace(state.clone())
+            .map(|old| old.is_ok());
         match state {
             Ok(()) if was_up == Some(false) => tracing::info!("the link {} is up", self.link),
-            Err(why) if was_up != Some(false) => tracing::warn!("the link {} is down: {why}", self.link),
+            Err(why) if was_up != Some(false) => {
+                tracing::warn!("the link {} is down: {why}", self.link)
+            }
             _ => {}
         }
     }
 
     pub fn state(&self) -> Result<(), String> {
-        self.state.lock().clone().unwrap_or(Err("it is starting".to_owned()))
+        self.state
+            .lock()
+            .clone()
+            .unwrap_or(Err("it is starting".to_owned()))
     }
 
     pub(super) fn plan_scan(&self, steps: usize) {

@@ -65,8 +65,8 @@ impl Request {
     }
 }
 
-/// Sending never waits. Of the orders for one place only the latest is kept, so none is lost and the
-/// inbox is bounded all the same. They all go before any request.
+/// Sending never waits. Of the orders for one place only the latest is kept, so none is lost and
+/// the inbox is bounded all the same. They all go before any request.
 #[derive(Clone, Default)]
 pub struct Inbox(Arc<(Mutex<Pending>, Notify)>);
 
@@ -84,9 +84,11 @@ impl Inbox {
         let mut pending = self.0.0.lock();
         match order {
             Order::Recognise(devices) => pending.devices = Some(devices),
-            Order::Attach(attachment) => {
-                drop(pending.places.insert(attachment.sighting.place.clone(), Some(attachment)))
-            }
+            Order::Attach(attachment) => drop(
+                pending
+                    .places
+                    .insert(attachment.sighting.place.clone(), Some(attachment)),
+            ),
             Order::Detach(place) => drop(pending.places.insert(place, None)),
             Order::Request(request) if pending.requests.len() >= MAX_REQUESTS => {
                 request.answer(Err("the link has too many requests waiting".to_owned()))

@@ -3,7 +3,7 @@
 //!
 //! May import `twins` and all below it.
 
-mod gather;
+mod batcher;
 mod health;
 mod inbox;
 pub mod modbus;
@@ -20,7 +20,7 @@ use std::time::Duration;
 
 use futures_util::FutureExt;
 
-pub use gather::Gather;
+pub use batcher::Batcher;
 pub use health::{Counter, Health};
 pub use inbox::{Inbox, Opening, Order, Request, Way};
 pub use modbus::read_once;
@@ -69,7 +69,9 @@ pub async fn supervise(context: Context) {
         context.reporter.starting(&context.settings.name);
         let _ = AssertUnwindSafe(run(&context)).catch_unwind().await;
         context.health.count(Counter::Restarts, 1);
-        context.health.set_state(Err("it crashed and is starting again".to_owned()));
+        context
+            .health
+            .set_state(Err("it crashed and is starting again".to_owned()));
         tokio::time::sleep(Duration::from_secs(1)).await;
     }
 }
@@ -86,5 +88,7 @@ async fn run(context: &Context) {
 
 /// Doubles a wait, from `least` up to `most`.
 pub fn back_off(failures: u32, least: Duration, most: Duration) -> Duration {
-    least.saturating_mul(1 << failures.min(16)).min(most.max(least))
+    least
+        .saturating_mul(1 << failures.min(16))
+        .min(most.max(least))
 }

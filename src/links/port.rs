@@ -5,7 +5,9 @@ use std::time::Duration;
 use std::{fs, io};
 
 use tokio::io::AsyncReadExt;
-use tokio_serial::{DataBits, FlowControl, Parity, SerialPort, SerialPortBuilderExt, SerialStream, StopBits};
+use tokio_serial::{
+    DataBits, FlowControl, Parity, SerialPort, SerialPortBuilderExt, SerialStream, StopBits,
+};
 
 use crate::identity::Field;
 use crate::site::{LineFormat, PortSettings};
@@ -13,9 +15,17 @@ use crate::site::{LineFormat, PortSettings};
 /// The paths that match now. Of several names for one port, the first counts.
 pub fn present(settings: &PortSettings) -> Vec<String> {
     let mut targets = std::collections::HashSet::new();
-    let matching = settings.paths.iter().filter_map(|pattern| glob::glob(pattern).ok()).flatten().flatten();
+    let matching = settings
+        .paths
+        .iter()
+        .filter_map(|pattern| glob::glob(pattern).ok())
+        .flatten()
+        .flatten();
     matching
-        .filter(|path| path.canonicalize().is_ok_and(|target| targets.insert(target)))
+        .filter(|path| {
+            path.canonicalize()
+                .is_ok_and(|target| targets.insert(target))
+        })
         .map(|path| path.to_string_lossy().into_owned())
         .collect()
 }
@@ -33,7 +43,9 @@ pub async fn open(path: &str, settings: &PortSettings) -> Result<SerialStream, S
     };
     let failed = |error: tokio_serial::Error| {
         let hint = match error.kind {
-            tokio_serial::ErrorKind::Io(io::ErrorKind::PermissionDenied) => "; is this user in the group dialout?",
+            tokio_serial::ErrorKind::Io(io::ErrorKind::PermissionDenied) => {
+                "; is this user in the group dialout?"
+            }
             tokio_serial::ErrorKind::NoDevice => "; does another program have it open?",
             _ => "",
         };
@@ -46,7 +58,9 @@ pub async fn open(path: &str, settings: &PortSettings) -> Result<SerialStream, S
     set_format(&mut port, settings.formats[0]).map_err(failed)?;
     // Pseudo-terminals and some adapters have no such lines.
     let lines = [
-        settings.dtr.map(|level| port.write_data_terminal_ready(level)),
+        settings
+            .dtr
+            .map(|level| port.write_data_terminal_ready(level)),
         settings.rts.map(|level| port.write_request_to_send(level)),
     ];
     if let Some(error) = lines.into_iter().flatten().find_map(Result::err) {
@@ -62,7 +76,11 @@ pub async fn open(path: &str, settings: &PortSettings) -> Result<SerialStream, S
 pub fn set_format(port: &mut SerialStream, format: LineFormat) -> tokio_serial::Result<()> {
     port.set_baud_rate(format.baud)?;
     port.set_data_bits(DataBits::try_from(format.data_bits).unwrap_or(DataBits::Eight))?;
-    port.set_stop_bits(if format.stop_bits == 2 { StopBits::Two } else { StopBits::One })?;
+    port.set_stop_bits(if format.stop_bits == 2 {
+        StopBits::Two
+    } else {
+        StopBits::One
+    })?;
     port.set_parity(match format.parity {
         'E' => Parity::Even,
         'O' => Parity::Odd,
@@ -86,21 +104,42 @@ pub async fn receive<'a>(
 
 /// What the USB device behind `path` says of itself. `ttys` is `/sys/class/tty`.
 pub fn usb_identity(path: &Path, ttys: &Path) -> Vec<(Field, String)> {
-    let device =
-        path.canonicalize().ok().and_then(|port| ttys.join(port.file_name()?).join("device").canonicalize().ok());
-    let Some(usb) =
-        device.as_deref().and_then(|device| device.ancestors().find(|folder| folder.join("idVendor").exists()))
-    else {
+    let device = path.canonicalize().ok().and_then(|port| {
+        ttys.join(port.file_name()?)
+            .join("device")
+            .canonicalize()
+            .ok()
+    });
+    let Some(usb) = device.as_deref().and_then(|device| {
+        device
+            .ancestors()
+            .find(|folder| folder.join("idVendor").exists())
+    }) else {
         return Vec::new();
     };
-    let read = |name: &str| fs::read_to_string(usb.join(name)).ok().map(|text| text.trim().to_owned());
+    let read = |name: &str| {
+        fs::read_to_string(usb.join(name))
+            .ok()
+            .map(|text| text.trim().to_owned())
+    };
     let fields = [
-        (Field::Usb, read("idVendor").zip(read("idProduct")).map(|(vendor, product)| format!("{vendor}:{product}"))),
-        (Field::Vendor, read("manufacturer").or_else(|| read("idVendor"))),
+        (
+            Field::Usb,
+            read("idVendor")
+                .zip(read("idProduct"))
+                .map(|(vendor, product)| format!("{vendor}:{product}")),
+        ),
+        (
+            Field::Vendor,
+            read("manufacturer").or_else(|| read("idVendor")),
+        ),
         (Field::Model, read("product").or_else(|| read("idProduct"))),
         (Field::Serial, read("serial")),
     ];
-    fields.into_iter().filter_map(|(field, text)| Some((field, text?))).collect()
+    fields
+        .into_iter()
+        .filter_map(|(field, text)| Some((field, text?)))
+        .collect()
 }
 
 #[cfg(test)]
@@ -128,7 +167,10 @@ mod tests {
         }
         symlink(at("ttyUSB3"), at("by-id")).unwrap();
         symlink(at("usb1/1-2/1-2:1.0/ttyUSB3"), at("class/ttyUSB3/device")).unwrap();
-        let told: Vec<String> = usb_identity(&at("by-id"), &at("class")).into_iter().map(|(_, text)| text).collect();
+        let told: Vec<String> = usb_identity(&at("by-id"), &at("class"))
+            .into_iter()
+            .map(|(_, text)| text)
+            .collect();
         assert_eq!(told, ["0403:6001", "0403", "FT232R", "A50"]);
     }
 }

@@ -32,7 +32,10 @@ pub async fn next_message(channel: &dyn DataChannel) -> Option<BytesMut> {
 }
 
 pub async fn serve(channel: &dyn DataChannel, hub: &Hub, dial: &Dial, tells: bool, obeys: bool) {
-    let messages = stream::unfold((), |()| async move { Some((next_message(channel).await?, ())) });
+    let messages = stream::unfold(
+        (),
+        |()| async move { Some((next_message(channel).await?, ())) },
+    );
     let control = messages.for_each_concurrent(MAX_ACTIONS, |message| async move {
         let message = parse_json(&message).unwrap_or_default();
         let answer = if obeys {
@@ -51,10 +54,16 @@ pub async fn serve(channel: &dyn DataChannel, hub: &Hub, dial: &Dial, tells: boo
 }
 
 async fn act(message: &Value, hub: &Hub, dial: &Dial) -> Result<Answer, String> {
-    let Request { action, params } = Request::deserialize(message)
-        .map_err(|_| r#"send an action as JSON, like {"action": "name", "params": {}, "requestId": "1"}"#)?;
+    let Request { action, params } = Request::deserialize(message).map_err(
+        |_| r#"send an action as JSON, like {"action": "name", "params": {}, "requestId": "1"}"#,
+    )?;
     let call = hub.read(|state| {
-        state.twins.check_call(dial.twin.as_str(), &action, params.unwrap_or_default(), dial.allowed(true, state)?)
+        state.twins.check_call(
+            dial.twin.as_str(),
+            &action,
+            params.unwrap_or_default(),
+            dial.allowed(true, state)?,
+        )
     });
     Ok(hub.call(call.map_err(|refusal| refusal.to_string())?).await)
 }

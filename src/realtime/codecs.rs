@@ -19,17 +19,34 @@ pub struct Chosen {
 }
 
 fn name(codec: &RTCRtpCodecParameters) -> &str {
-    codec.rtp_codec.mime_type.split_once('/').map_or("", |(_, name)| name)
+    codec
+        .rtp_codec
+        .mime_type
+        .split_once('/')
+        .map_or("", |(_, name)| name)
 }
 
 /// Those of the first section of that kind, in the viewer's order.
-fn offered(offer: &RTCSessionDescription, kind: &str) -> Result<Vec<RTCRtpCodecParameters>, Refusal> {
+fn offered(
+    offer: &RTCSessionDescription,
+    kind: &str,
+) -> Result<Vec<RTCRtpCodecParameters>, Refusal> {
     let sections = offer.unmarshal().map_err(bad_offer)?.media_descriptions;
-    let Some(section) = sections.iter().find(|section| section.media_name.media == kind) else { return Ok(Vec::new()) };
+    let Some(section) = sections
+        .iter()
+        .find(|section| section.media_name.media == kind)
+    else {
+        return Ok(Vec::new());
+    };
     let codecs = section.codecs();
-    let listed = section.media_name.formats.iter().filter_map(|number| codecs.get(&number.parse().ok()?));
-    let parameters =
-        listed.filter(|codec| !HELPERS.contains(&codec.name.as_str())).map(|codec| RTCRtpCodecParameters {
+    let listed = section
+        .media_name
+        .formats
+        .iter()
+        .filter_map(|number| codecs.get(&number.parse().ok()?));
+    let parameters = listed
+        .filter(|codec| !HELPERS.contains(&codec.name.as_str()))
+        .map(|codec| RTCRtpCodecParameters {
             payload_type: codec.payload_type,
             rtp_codec: RTCRtpCodec {
                 mime_type: format!("{kind}/{}", codec.name),
@@ -48,9 +65,16 @@ pub fn choose(offer: &RTCSessionDescription, format: Format) -> Result<Chosen, R
     if videos.is_empty() {
         return Err(bad_offer("it asks for no video"));
     }
-    let same = videos.iter().filter(|codec| name(codec).eq_ignore_ascii_case(format.video.name()));
+    let same = videos
+        .iter()
+        .filter(|codec| name(codec).eq_ignore_ascii_case(format.video.name()));
     // Mode 0 has no fragments.
-    let video = same.min_by_key(|codec| !codec.rtp_codec.sdp_fmtp_line.contains("packetization-mode=1"));
+    let video = same.min_by_key(|codec| {
+        !codec
+            .rtp_codec
+            .sdp_fmtp_line
+            .contains("packetization-mode=1")
+    });
     let video = video.ok_or_else(|| {
         let names: indexmap::IndexSet<&str> = videos.iter().map(name).collect();
         Refusal::Invalid(format!(
@@ -59,6 +83,14 @@ pub fn choose(offer: &RTCSessionDescription, format: Format) -> Result<Chosen, R
             Vec::from_iter(names).join(", ")
         ))
     })?;
-    let audio = format.audio.and_then(|own| audios.iter().find(|codec| name(codec).eq_ignore_ascii_case(own.name())));
-    Ok(Chosen { video: video.clone(), sound: audio.and(format.audio), audio: audio.or(audios.first()).cloned() })
+    let audio = format.audio.and_then(|own| {
+        audios
+            .iter()
+            .find(|codec| name(codec).eq_ignore_ascii_case(own.name()))
+    });
+    Ok(Chosen {
+        video: video.clone(),
+        sound: audio.and(format.audio),
+        audio: audio.or(audios.first()).cloned(),
+    })
 }

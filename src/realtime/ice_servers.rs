@@ -30,16 +30,27 @@ pub fn ice_servers(settings: &WebRtcSettings, user: &str) -> Vec<IceServer> {
     });
     let turn = settings.turn.as_ref().map(|(urls, login)| {
         let (username, credential) = match login {
-            TurnLogin::Fixed(username, password) => (username.clone(), password.expose().to_owned()),
+            TurnLogin::Fixed(username, password) => {
+                (username.clone(), password.expose().to_owned())
+            }
             TurnLogin::Shared(secret) => {
-                let username =
-                    format!("{}:{user}", Timestamp::now().as_second() + CREDENTIAL_LIFE.as_secs().cast_signed());
-                let key = hmac::Key::new(hmac::HMAC_SHA1_FOR_LEGACY_USE_ONLY, secret.expose().as_bytes());
+                let username = format!(
+                    "{}:{user}",
+                    Timestamp::now().as_second() + CREDENTIAL_LIFE.as_secs().cast_signed()
+                );
+                let key = hmac::Key::new(
+                    hmac::HMAC_SHA1_FOR_LEGACY_USE_ONLY,
+                    secret.expose().as_bytes(),
+                );
                 let credential = STANDARD.encode(hmac::sign(&key, username.as_bytes()));
                 (username, credential)
             }
         };
-        IceServer { urls: urls.clone(), username: Some(username), credential: Some(credential) }
+        IceServer {
+            urls: urls.clone(),
+            username: Some(username),
+            credential: Some(credential),
+        }
     });
     stun.into_iter().chain(turn).collect()
 }

@@ -1,4 +1,5 @@
-//! The WebRTC edge: the gateway as the peer of a hardware twin, for data channels and camera streams.
+//! The WebRTC edge: the gateway as the peer of a hardware twin, for data channels and camera
+//! streams.
 //!
 //! May import `wire`, `hub` and all below them.
 
@@ -51,18 +52,28 @@ struct Line {
 impl Line {
     fn early() -> Self {
         let (candidates, receiver) = mpsc::channel(MAX_CANDIDATES);
-        Self { candidates, early: Some((Instant::now(), receiver)) }
+        Self {
+            candidates,
+            early: Some((Instant::now(), receiver)),
+        }
     }
 
     fn is_live(&self) -> bool {
         !self.candidates.is_closed()
-            && self.early.as_ref().is_none_or(|(since, _)| since.elapsed() < peer::CONNECT_TIME)
+            && self
+                .early
+                .as_ref()
+                .is_none_or(|(since, _)| since.elapsed() < peer::CONNECT_TIME)
     }
 }
 
 impl Realtime {
     pub fn new(hub: Arc<Hub>) -> Arc<Self> {
-        Arc::new(Self { hub, lines: Mutex::default(), room: Arc::new(Semaphore::new(MAX_PEERS)) })
+        Arc::new(Self {
+            hub,
+            lines: Mutex::default(),
+            room: Arc::new(Semaphore::new(MAX_PEERS)),
+        })
     }
 
     pub fn peers(&self) -> usize {
@@ -70,19 +81,33 @@ impl Realtime {
     }
 
     /// Starts a peer at once, in place of any with the same key. The future gives the SDP answer.
-    pub fn dial(&self, key: String, dial: Dial) -> impl Future<Output = Option<Result<String, Refusal>>> + use<> {
+    pub fn dial(
+        &self,
+        key: String,
+        dial: Dial,
+    ) -> impl Future<Output = Option<Result<String, Refusal>>> + use<> {
         let (reply, answer) = oneshot::channel();
         let mut lines = self.lines.lock();
         lines.retain(|_, line| line.is_live());
-        let mut line = lines.remove(&key).filter(|line| line.early.is_some()).unwrap_or_else(Line::early);
-        match line.early.take().zip(self.room.clone().try_acquire_owned().ok()) {
+        let mut line = lines
+            .remove(&key)
+            .filter(|line| line.early.is_some())
+            .unwrap_or_else(Line::early);
+        match line
+            .early
+            .take()
+            .zip(self.room.clone().try_acquire_owned().ok())
+        {
             Some(((_, candidates), place)) => {
-                tokio::spawn(hold(place, peer::run(self.hub.clone(), dial, candidates, reply)));
+                tokio::spawn(hold(
+                    place,
+                    peer::run(self.hub.clone(), dial, candidates, reply),
+                ));
                 lines.insert(key, line);
             }
-            None => drop(
-                reply.send(Err(Refusal::Unreachable(format!("the gateway has {MAX_PEERS} peers, the most it takes")))),
-            ),
+            None => drop(reply.send(Err(Refusal::Unreachable(format!(
+                "the gateway has {MAX_PEERS} peers, the most it takes"
+            ))))),
         }
         async { answer.await.ok() }
     }
@@ -99,8 +124,15 @@ impl Realtime {
             && connection::is_usable(candidate)
             && (lines.len() < 2 * MAX_PEERS || lines.contains_key(&key))
         {
-            let candidate = RTCIceCandidateInit { candidate: candidate.to_owned(), ..Default::default() };
-            let _ = lines.entry(key).or_insert_with(Line::early).candidates.try_send(candidate);
+            let candidate = RTCIceCandidateInit {
+                candidate: candidate.to_owned(),
+                ..Default::default()
+            };
+            let _ = lines
+                .entry(key)
+                .or_insert_with(Line::early)
+                .candidates
+                .try_send(candidate);
         }
     }
 
@@ -111,7 +143,8 @@ impl Realtime {
     /// Before the gateway stops, so that peers learn of it at once.
     pub async fn hang_up_all(&self) {
         self.lines.lock().clear();
-        let _ = tokio::time::timeout(peer::CLOSE_TIME, self.room.acquire_many(MAX_PEERS as u32)).await;
+        let _ =
+            tokio::time::timeout(peer::CLOSE_TIME, self.room.acquire_many(MAX_PEERS as u32)).await;
     }
 }
 

@@ -9,7 +9,9 @@ use tokio::io::DuplexStream;
 use tokio::sync::{mpsc, oneshot};
 use tokio::time::{sleep, timeout};
 use webrtc::data_channel::DataChannel;
-use webrtc::peer_connection::{MediaEngine, RTCIceCandidateInit, RTCPeerConnectionState, RTCSessionDescription};
+use webrtc::peer_connection::{
+    MediaEngine, RTCIceCandidateInit, RTCPeerConnectionState, RTCSessionDescription,
+};
 
 use super::connection::{Connection, bad_offer, read_offer};
 use super::viewer::Viewer;
@@ -62,21 +64,37 @@ impl Dial {
         let app = match &self.caller {
             Caller::App(session) => state.sessions.app(*session)?,
             Caller::Other { holds, .. } if !holds() => {
-                return Err(Refusal::Forbidden("the caller's right has ended".to_owned()));
+                return Err(Refusal::Forbidden(
+                    "the caller's right has ended".to_owned(),
+                ));
             }
-            Caller::Other { cause, commands: may, .. } if *may || !commands => return Ok(cause.clone()),
+            Caller::Other {
+                cause,
+                commands: may,
+                ..
+            } if *may || !commands => return Ok(cause.clone()),
             Caller::Other { cause, .. } => {
-                return Err(Refusal::Forbidden(format!("{} may not command {}", cause.by, self.twin)));
+                return Err(Refusal::Forbidden(format!(
+                    "{} may not command {}",
+                    cause.by, self.twin
+                )));
             }
         };
-        let check = if commands { crate::twins::Twins::may_command } else { crate::twins::Twins::may_read };
-        check(&state.twins, app, self.twin.as_str()).map(|()| Cause::caller(&format!("the app {}", app.id)))
+        let check = if commands {
+            crate::twins::Twins::may_command
+        } else {
+            crate::twins::Twins::may_read
+        };
+        check(&state.twins, app, self.twin.as_str())
+            .map(|()| Cause::caller(&format!("the app {}", app.id)))
     }
 
     pub(super) fn review(&self, state: &State) -> Result<Cause, Refusal> {
         let id = &self.twin;
-        let cause =
-            self.allowed(matches!(&self.service, Service::Channel(name) if name == "control" || name == "raw"), state)?;
+        let cause = self.allowed(
+            matches!(&self.service, Service::Channel(name) if name == "control" || name == "raw"),
+            state,
+        )?;
         // What a twin offers is for its own gateway to say.
         if state.twins.find(id.as_str())?.gateway().is_some() {
             return Ok(cause);
@@ -86,11 +104,15 @@ impl Dial {
         let why = match &self.service {
             Service::Stream(_) if protocol != Some("rtsp") => format!("{id} is no camera"),
             Service::Channel(name) if !CHANNELS.contains(&name.as_str()) => {
-                format!("{id} has no channel \"{name}\"; {}", suggest(name, CHANNELS))
+                format!(
+                    "{id} has no channel \"{name}\"; {}",
+                    suggest(name, CHANNELS)
+                )
             }
             Service::Channel(name)
                 if name == "raw"
-                    && (protocol != Some("serial") || twin.is_none_or(|twin| !twin.decision.rule.offers_raw)) =>
+                    && (protocol != Some("serial")
+                        || twin.is_none_or(|twin| !twin.decision.rule.offers_raw)) =>
             {
                 format!("{id} has no raw channel; only a serial twin whose rule says raw: true has")
             }
@@ -103,12 +125,19 @@ impl Dial {
         let cause = hub.read(|state| self.review(state))?;
         let offer = read_offer(&self.offer)?;
         let work = match &self.service {
-            Service::Stream(name) => Work::Video(Box::new(Viewer::admit(hub, &self.twin, name, &offer).await?)),
+            Service::Stream(name) => Work::Video(Box::new(
+                Viewer::admit(hub, &self.twin, name, &offer).await?,
+            )),
             Service::Channel(_) if !offer.sdp.contains("\nm=application") => {
                 return Err(bad_offer("it has no data channel"));
             }
-            Service::Channel(name) if name == "raw" => Work::Raw(raw::open(hub, &self.twin, &cause).await?),
-            Service::Channel(name) => Work::Messages { tells: name != "control", obeys: name != "telemetry" },
+            Service::Channel(name) if name == "raw" => {
+                Work::Raw(raw::open(hub, &self.twin, &cause).await?)
+            }
+            Service::Channel(name) => Work::Messages {
+                tells: name != "control",
+                obeys: name != "telemetry",
+            },
         };
         Ok((work, offer))
     }
@@ -121,15 +150,30 @@ pub async fn run(
     mut candidates: mpsc::Receiver<RTCIceCandidateInit>,
     reply: oneshot::Sender<Result<String, Refusal>>,
 ) {
-    if let Some(gateway) = hub.read(|state| state.twins.find(dial.twin.as_str()).ok()?.gateway().cloned()) {
+    if let Some(gateway) = hub.read(|state| {
+        state
+            .twins
+            .find(dial.twin.as_str())
+            .ok()?
+            .gateway()
+            .cloned()
+    }) {
         return relay::run(&hub, &gateway, dial, candidates, reply).await;
     }
     let (opened, channels) = mpsc::channel(1);
     let starting = async {
         let (work, offer) = dial.prepare(&hub).await?;
-        let media = if let Work::Video(viewer) = &work { viewer.media_engine()? } else { MediaEngine::default() };
+        let media = if let Work::Video(viewer) = &work {
+            viewer.media_engine()?
+        } else {
+            MediaEngine::default()
+        };
         let settings = hub.read(|state| state.twins.site().settings.webrtc.clone());
-        Ok((Box::pin(Connection::new(&settings, media, opened)).await?, work, offer))
+        Ok((
+            Box::pin(Connection::new(&settings, media, opened)).await?,
+            work,
+            offer,
+        ))
     };
     let (connection, work, offer) = match starting.await {
         Ok(started) => started,
@@ -162,7 +206,12 @@ pub async fn run(
         let mut state = connection.state.clone();
         let lost = async {
             let _ = state
-                .wait_for(|state| matches!(state, RTCPeerConnectionState::Failed | RTCPeerConnectionState::Closed))
+                .wait_for(|state| {
+                    matches!(
+                        state,
+                        RTCPeerConnectionState::Failed | RTCPeerConnectionState::Closed
+                    )
+                })
                 .await;
         };
         tokio::select! {
@@ -188,10 +237,13 @@ async fn serve(
     let mut first_channel = async || timeout(CONNECT_TIME, channels.recv()).await.ok()?;
     let channel = match work {
         Work::Video(viewer) => {
-            timeout(CONNECT_TIME, state.wait_for(|state| *state == RTCPeerConnectionState::Connected))
-                .await
-                .ok()?
-                .ok()?;
+            timeout(
+                CONNECT_TIME,
+                state.wait_for(|state| *state == RTCPeerConnectionState::Connected),
+            )
+            .await
+            .ok()?
+            .ok()?;
             return viewer.play().await;
         }
         Work::Raw(port) => {

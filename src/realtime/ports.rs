@@ -14,7 +14,10 @@ const SEARCH_INTERVAL: Duration = Duration::from_millis(100);
 /// How often one search asks the system for a port, if the site names no range.
 const SYSTEM_PORT_TRIES: usize = 16;
 
-static LEASES: Mutex<Leases> = Mutex::new(Leases { held: BTreeSet::new(), next: 0 });
+static LEASES: Mutex<Leases> = Mutex::new(Leases {
+    held: BTreeSet::new(),
+    next: 0,
+});
 
 struct Leases {
     held: BTreeSet<u16>,
@@ -85,7 +88,9 @@ mod tests {
     #[test]
     fn a_port_that_is_leased_but_not_yet_bound_goes_to_no_other_peer() {
         // Left to itself, the system repeats a port well within this many.
-        let leases: Vec<PortLease> = (0..1000).map(|_| PortLease::search(None).unwrap()).collect();
+        let leases: Vec<PortLease> = (0..1000)
+            .map(|_| PortLease::search(None).unwrap())
+            .collect();
         let ports: BTreeSet<u16> = leases.iter().map(PortLease::port).collect();
         assert_eq!(ports.len(), leases.len());
 

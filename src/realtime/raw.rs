@@ -14,9 +14,15 @@ use crate::twins::{Cause, Refusal, WriteKind, Written};
 const MESSAGE_BYTES: usize = 16 << 10;
 
 pub async fn open(hub: &Hub, twin: &TwinId, cause: &Cause) -> Result<DuplexStream, Refusal> {
-    let port = hub.open(twin, Way::Raw).await?.map_err(Refusal::Unreachable)?;
+    let port = hub
+        .open(twin, Way::Raw)
+        .await?
+        .map_err(Refusal::Unreachable)?;
     hub.update(|state, now| {
-        state.twins.outbox.wrote(Written::new(WriteKind::Raw, twin, "raw", &cause.by, now.wall), false)
+        state.twins.outbox.wrote(
+            Written::new(WriteKind::Raw, twin, "raw", &cause.by, now.wall),
+            false,
+        )
     });
     Ok(port)
 }
@@ -32,7 +38,10 @@ pub async fn serve(channel: &dyn DataChannel, port: DuplexStream) {
     let outward = async {
         let mut buffer = vec![0; MESSAGE_BYTES];
         while let Ok(length @ 1..) = from_port.read(&mut buffer).await
-            && channel.send(BytesMut::from(&buffer[..length])).await.is_ok()
+            && channel
+                .send(BytesMut::from(&buffer[..length]))
+                .await
+                .is_ok()
         {}
     };
     tokio::select! {

@@ -27,7 +27,9 @@ pub async fn run(
 ) {
     let Ok(peer) = Secret::generate() else { return };
     let peer = || peer.expose().to_owned();
-    let ask = |request: Request| hub.read(|state| Ok::<_, Refusal>(state.uplink()?.ask(gateway, json!(request))));
+    let ask = |request: Request| {
+        hub.read(|state| Ok::<_, Refusal>(state.uplink()?.ask(gateway, json!(request))))
+    };
     let may_command = || hub.read(|state| dial.allowed(true, state).is_ok());
     let commands = may_command();
     let dialling = async {
@@ -36,7 +38,10 @@ pub async fn run(
             return Err(Refusal::Unreachable(format!("{} is offline", dial.twin)));
         }
         let (Service::Channel(name) | Service::Stream(name)) = &dial.service;
-        let (is_stream, offer) = (matches!(dial.service, Service::Stream(_)), dial.offer.clone());
+        let (is_stream, offer) = (
+            matches!(dial.service, Service::Stream(_)),
+            dial.offer.clone(),
+        );
         let request = Request::Dial {
             peer: peer(),
             twin: dial.twin.to_string(),
@@ -46,14 +51,22 @@ pub async fn run(
             asker,
             commands,
         };
-        Ok(answered(ask(request)?).await.into_result()?.as_str().unwrap_or_default().to_owned())
+        Ok(answered(ask(request)?)
+            .await
+            .into_result()?
+            .as_str()
+            .unwrap_or_default()
+            .to_owned())
     };
     let answer = dialling.await;
     let is_refused = answer.is_err();
     if !candidates.is_closed() && reply.send(answer).is_ok() && !is_refused {
         let pass_candidates = async {
             while let Some(RTCIceCandidateInit { candidate, .. }) = candidates.recv().await {
-                let _ = ask(Request::Candidate { peer: peer(), candidate });
+                let _ = ask(Request::Candidate {
+                    peer: peer(),
+                    candidate,
+                });
             }
         };
         let review = async {
@@ -65,7 +78,9 @@ pub async fn run(
             let mut misses = 0;
             while misses < MAX_MISSES {
                 sleep(CHECK_EVERY).await;
-                let Ok(pending) = ask(Request::Check { peer: peer() }) else { return };
+                let Ok(pending) = ask(Request::Check { peer: peer() }) else {
+                    return;
+                };
                 match answered(pending).await.into_result() {
                     Ok(goes_on) if goes_on == false => return,
                     Ok(_) => misses = 0,

@@ -27,7 +27,8 @@ pub async fn send(channel: &dyn DataChannel, hub: &Hub, id: &TwinId) -> Option<(
     let mut notices = hub.subscribe();
     let mut next = Telemetry::default();
     let take_all = |next: &mut Telemetry| {
-        hub.read(|state| state.twins.find(id.as_str()).map(|twin| next.set_all(twin))).ok()?;
+        hub.read(|state| state.twins.find(id.as_str()).map(|twin| next.set_all(twin)))
+            .ok()?;
         (next.seq, next.time) = (next.seq + 1, wire::time(jiff::Timestamp::now()));
         Some(())
     };
@@ -36,7 +37,10 @@ pub async fn send(channel: &dyn DataChannel, hub: &Hub, id: &TwinId) -> Option<(
     let mut repeat = std::pin::pin!(tokio::time::sleep(REPEAT_AFTER).fuse());
     loop {
         if is_due && channel.outstanding_bytes().await.ok()? < BEHIND {
-            (next.seq, is_due) = (send_values(channel, std::mem::take(&mut next)).await?, false);
+            (next.seq, is_due) = (
+                send_values(channel, std::mem::take(&mut next)).await?,
+                false,
+            );
         }
         let heard = tokio::select! {
             heard = notices.recv() => heard,
@@ -52,13 +56,26 @@ pub async fn send(channel: &dyn DataChannel, hub: &Hub, id: &TwinId) -> Option<(
                 next.set_changes(changes);
                 (next.seq, next.time) = (next.seq + 1, wire::time(*time));
             }
-            Ok(Notice::Event { time, name, payload, .. }) => {
-                let event = Event { event: name.clone(), time: wire::time(*time), payload: payload.clone() };
-                let _ = channel.try_send_text(&serde_json::to_string(&event).ok()?).await;
+            Ok(Notice::Event {
+                time,
+                name,
+                payload,
+                ..
+            }) => {
+                let event = Event {
+                    event: name.clone(),
+                    time: wire::time(*time),
+                    payload: payload.clone(),
+                };
+                let _ = channel
+                    .try_send_text(&serde_json::to_string(&event).ok()?)
+                    .await;
                 continue;
             }
             // Its values have gone stale, and a peer must not take them for live.
-            Ok(Notice::Twin { .. }) if std::mem::replace(&mut online, is_online(hub, id)) && !online => {
+            Ok(Notice::Twin { .. })
+                if std::mem::replace(&mut online, is_online(hub, id)) && !online =>
+            {
                 take_all(&mut next)?
             }
             Ok(_) => continue,
@@ -74,7 +91,12 @@ pub async fn send(channel: &dyn DataChannel, hub: &Hub, id: &TwinId) -> Option<(
 }
 
 fn is_online(hub: &Hub, id: &TwinId) -> bool {
-    hub.read(|state| state.twins.find(id.as_str()).is_ok_and(|twin| twin.is_online()))
+    hub.read(|state| {
+        state
+            .twins
+            .find(id.as_str())
+            .is_ok_and(|twin| twin.is_online())
+    })
 }
 
 /// In several messages, if one would be too large. Returns the last `seq`.

@@ -43,26 +43,50 @@ struct Track {
 
 impl Track {
     fn new(kind: RtpCodecKind, codec: &RTCRtpCodecParameters, twin: &TwinId) -> Self {
-        // Each connection has keys and sockets of its own, so these need differ only from each other.
+        // Each connection has keys and sockets of its own, so these need differ only from each
+        // other.
         let ssrc = 0x7477_0000 + u32::from(kind == RtpCodecKind::Video);
         let encoding = RTCRtpEncodingParameters {
-            rtp_coding_parameters: RTCRtpCodingParameters { ssrc: Some(ssrc), ..Default::default() },
+            rtp_coding_parameters: RTCRtpCodingParameters {
+                ssrc: Some(ssrc),
+                ..Default::default()
+            },
             codec: codec.rtp_codec.clone(),
             ..Default::default()
         };
         // A client that dials again passes over a track whose id it has seen.
         let id = format!("{kind}-{}", jiff::Timestamp::now().as_nanosecond());
-        let track = MediaStreamTrack::new(twin.to_string(), id, kind.to_string(), kind, vec![encoding]);
-        let header =
-            Header { version: 2, payload_type: codec.payload_type, ssrc, sequence_number: 1, ..Header::default() };
-        Self { local: Arc::new(TrackLocalStaticRTP::new(track)), header }
+        let track =
+            MediaStreamTrack::new(twin.to_string(), id, kind.to_string(), kind, vec![encoding]);
+        let header = Header {
+            version: 2,
+            payload_type: codec.payload_type,
+            ssrc,
+            sequence_number: 1,
+            ..Header::default()
+        };
+        Self {
+            local: Arc::new(TrackLocalStaticRTP::new(track)),
+            header,
+        }
     }
 
     async fn send(&mut self, frame: &Frame, timestamp: u32) -> Option<()> {
         for (payload, count) in frame.payloads.iter().zip(1..) {
-            let marker = count == frame.payloads.len() && matches!(frame.media, Media::Video { .. });
-            let header = Header { timestamp, marker, ..self.header.clone() };
-            self.local.write_rtp(Packet { header, payload: payload.clone() }).await.ok()?;
+            let marker =
+                count == frame.payloads.len() && matches!(frame.media, Media::Video { .. });
+            let header = Header {
+                timestamp,
+                marker,
+                ..self.header.clone()
+            };
+            self.local
+                .write_rtp(Packet {
+                    header,
+                    payload: payload.clone(),
+                })
+                .await
+                .ok()?;
             self.header.sequence_number = self.header.sequence_number.wrapping_add(1);
             if count % BURST == 0 {
                 sleep(Duration::from_millis(1)).await;
@@ -74,19 +98,39 @@ impl Track {
 
 impl Viewer {
     /// Takes a place among the camera's viewers, and waits until it plays.
-    pub async fn admit(hub: &Hub, twin: &TwinId, stream: &str, offer: &RTCSessionDescription) -> Result<Self, Refusal> {
-        let viewing = hub.open(twin, |reply| Way::Stream(stream.to_owned(), reply)).await??;
-        let format =
-            viewing.format().await.map_err(|why| Refusal::Unreachable(format!("{twin} does not play: {why}")))?;
+    pub async fn admit(
+        hub: &Hub,
+        twin: &TwinId,
+        stream: &str,
+        offer: &RTCSessionDescription,
+    ) -> Result<Self, Refusal> {
+        let viewing = hub
+            .open(twin, |reply| Way::Stream(stream.to_owned(), reply))
+            .await??;
+        let format = viewing
+            .format()
+            .await
+            .map_err(|why| Refusal::Unreachable(format!("{twin} does not play: {why}")))?;
         let chosen = choose(offer, format)?;
         let video = Track::new(RtpCodecKind::Video, &chosen.video, twin);
-        let audio = chosen.sound.and(chosen.audio.as_ref()).map(|codec| Track::new(RtpCodecKind::Audio, codec, twin));
-        Ok(Self { viewing, codec: format.video, chosen, video, audio })
+        let audio = chosen
+            .sound
+            .and(chosen.audio.as_ref())
+            .map(|codec| Track::new(RtpCodecKind::Audio, codec, twin));
+        Ok(Self {
+            viewing,
+            codec: format.video,
+            chosen,
+            video,
+            audio,
+        })
     }
 
     pub fn media_engine(&self) -> Result<MediaEngine, Refusal> {
         let mut engine = MediaEngine::default();
-        engine.register_codec(self.chosen.video.clone(), RtpCodecKind::Video).map_err(bad_offer)?;
+        engine
+            .register_codec(self.chosen.video.clone(), RtpCodecKind::Video)
+            .map_err(bad_offer)?;
         self.chosen
             .audio
             .iter()
@@ -97,7 +141,11 @@ impl Viewer {
 
     pub async fn add_tracks(&self, connection: &Connection) -> Result<(), Refusal> {
         for track in [&self.video].into_iter().chain(&self.audio) {
-            connection.inner.add_track(track.local.clone()).await.map_err(bad_offer)?;
+            connection
+                .inner
+                .add_track(track.local.clone())
+                .await
+                .map_err(bad_offer)?;
         }
         Ok(())
     }
@@ -126,8 +174,10 @@ impl Viewer {
             };
             match frame.media {
                 Media::Audio(codec) => {
-                    if let Some(track) =
-                        self.audio.as_mut().filter(|_| offset.is_some() && self.chosen.sound == Some(codec))
+                    if let Some(track) = self
+                        .audio
+                        .as_mut()
+                        .filter(|_| offset.is_some() && self.chosen.sound == Some(codec))
                     {
                         track.send(&frame, frame.time).await?;
                     }
@@ -135,9 +185,11 @@ impl Viewer {
                 Media::Video { codec, .. } if codec != self.codec => return None,
                 Media::Video { is_key, .. } if is_cached || is_key || can_follow => {
                     can_follow |= !is_cached;
-                    let by_clock = (began.elapsed().as_secs_f64() * f64::from(VideoCodec::CLOCK_RATE)) as u32;
-                    stamp =
-                        offset.map_or(by_clock.max(stamp.wrapping_add(1)), |offset| frame.time.wrapping_add(offset));
+                    let by_clock =
+                        (began.elapsed().as_secs_f64() * f64::from(VideoCodec::CLOCK_RATE)) as u32;
+                    stamp = offset.map_or(by_clock.max(stamp.wrapping_add(1)), |offset| {
+                        frame.time.wrapping_add(offset)
+                    });
                     self.video.send(&frame, stamp).await?;
                     if offset.is_none() && !is_cached && frames.is_empty() {
                         offset = Some(stamp.wrapping_sub(frame.time));

@@ -17,11 +17,23 @@ const MAX_GROUP_DEPTH: usize = 16;
 
 static VALUES: Shape = Shape::Named(&Shape::Any);
 pub static STEPS: Shape = Shape::List(&Shape::Keys(&[&[
-    key("read_write", &VALUES, "Read each point, write it only on a difference, and put drift right."),
-    key("write_only", &VALUES, "Write each point once whenever the device comes online or its settings change."),
+    key(
+        "read_write",
+        &VALUES,
+        "Read each point, write it only on a difference, and put drift right.",
+    ),
+    key(
+        "write_only",
+        &VALUES,
+        "Write each point once whenever the device comes online or its settings change.",
+    ),
     key("read_only", &VALUES, "Never write; report a difference."),
     key("group", &Shape::Text, "Include a named group here."),
-    key("every", &Shape::Duration(100), "Write again this often. Never for values that the device keeps in EEPROM."),
+    key(
+        "every",
+        &Shape::Duration(100),
+        "Write again this often. Never for values that the device keeps in EEPROM.",
+    ),
 ]]));
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -59,7 +71,10 @@ impl Step {
         let key = &self.key;
         let misfit = |message: String, hint: &str| Err((self.key_span, message, hint.to_owned()));
         let Some((index, _, point)) = device.points.get_full(key.as_str()) else {
-            return misfit(format!("{} has no point \"{key}\"", device.name), &suggest(key, device.points.keys()));
+            return misfit(
+                format!("{} has no point \"{key}\"", device.name),
+                &suggest(key, device.points.keys()),
+            );
         };
         if self.mode != Mode::ReadOnly && !point.access.writes() {
             return misfit(
@@ -68,12 +83,20 @@ impl Step {
             );
         }
         if self.mode != Mode::WriteOnly && !point.access.reads() {
-            return misfit(format!("the point \"{key}\" of {} cannot be read back", device.name), "use write_only");
+            return misfit(
+                format!("the point \"{key}\" of {} cannot be read back", device.name),
+                "use write_only",
+            );
         }
         Ok(index)
     }
 
-    pub fn value(&self, device: &DeviceFile, point: PointIndex, identity: &Identity) -> Result<Value, String> {
+    pub fn value(
+        &self,
+        device: &DeviceFile,
+        point: PointIndex,
+        identity: &Identity,
+    ) -> Result<Value, String> {
         let schema = match (device.points[point].schema(), &device.protocol) {
             (Value::Null, Protocol::Modbus(modbus)) => &modbus.points[point].codec.schema(),
             (schema, _) => schema,
@@ -81,9 +104,12 @@ impl Step {
         let wants_number = matches!(schema["type"].as_str(), Some("number" | "integer"));
         // An identity is all text, also a unit number that is meant for a numeric point.
         let lookup = |name: &str| {
-            identity
-                .named(name)
-                .map(|text| text.parse().ok().filter(|_| wants_number).map_or(text.into(), Value::Number))
+            identity.named(name).map(|text| {
+                text.parse()
+                    .ok()
+                    .filter(|_| wants_number)
+                    .map_or(text.into(), Value::Number)
+            })
         };
         self.value.render(&lookup, schema)
     }
@@ -91,14 +117,20 @@ impl Step {
     /// All that can be told of it without the hardware.
     pub fn check(&self, device: &DeviceFile) -> Result<(), Misfit> {
         let index = self.point(device)?;
-        let Ok(value) = self.value(device, index, &Identity::default()) else { return Ok(()) };
-        device.settle(index, &value).map(drop).map_err(|why| {
+        let Ok(value) = self.value(device, index, &Identity::default()) else {
+            return Ok(());
+        };
+        device.quantise(index, &value).map(drop).map_err(|why| {
             let point = &device.points[index];
-            let hint = point
-                .desired
-                .as_ref()
-                .map_or("see the point's type and scale in the device file".to_owned(), |field| field.hint());
-            (self.value_span, format!("{}: {}", self.key, point.shown_reason(&why)), hint)
+            let hint = point.desired.as_ref().map_or(
+                "see the point's type and scale in the device file".to_owned(),
+                |field| field.hint(),
+            );
+            (
+                self.value_span,
+                format!("{}: {}", self.key, point.shown_reason(&why)),
+                hint,
+            )
         })
     }
 }
@@ -116,10 +148,20 @@ pub struct Groups {
 }
 
 /// Gathers the groups of all `files`.
-pub fn compile_groups<'a>(files: impl Iterator<Item = &'a Node>, incomplete: bool, faults: &mut Faults) -> Groups {
-    let mut groups = Groups { items: HashMap::new(), incomplete };
+pub fn compile_groups<'a>(
+    files: impl Iterator<Item = &'a Node>,
+    incomplete: bool,
+    faults: &mut Faults,
+) -> Groups {
+    let mut groups = Groups {
+        items: HashMap::new(),
+        incomplete,
+    };
     for (name, span, steps) in files.flat_map(|file| file.at("groups").entries()) {
-        if let Some((first, _)) = groups.items.insert(name.to_owned(), (span, items(steps, faults))) {
+        if let Some((first, _)) = groups
+            .items
+            .insert(name.to_owned(), (span, items(steps, faults)))
+        {
             faults.error(
                 span,
                 format!("there is another group \"{name}\""),
@@ -129,19 +171,39 @@ pub fn compile_groups<'a>(files: impl Iterator<Item = &'a Node>, incomplete: boo
     }
     // So that a group which no rule includes yet shows its faults too.
     for (name, (_, items)) in &groups.items {
-        expand(items, &groups, &mut vec![name], &mut Vec::new(), &mut 0, faults);
+        expand(
+            items,
+            &groups,
+            &mut vec![name],
+            &mut Vec::new(),
+            &mut 0,
+            faults,
+        );
     }
     groups
 }
 
 pub fn compile(node: &Node, groups: &Groups, faults: &mut Faults) -> Vec<Step> {
     let mut steps = Vec::new();
-    expand(&items(node, faults), groups, &mut Vec::new(), &mut steps, &mut 0, faults);
+    expand(
+        &items(node, faults),
+        groups,
+        &mut Vec::new(),
+        &mut steps,
+        &mut 0,
+        faults,
+    );
     // Two values for one point would fight for ever, so the later wins. Only write_only may repeat,
     // as in unlock, set, lock.
-    let last: HashMap<String, usize> = steps.iter().enumerate().map(|(at, step)| (step.key.clone(), at)).collect();
-    let kept =
-        steps.into_iter().enumerate().filter(|(at, step)| step.mode == Mode::WriteOnly || last[&step.key] == *at);
+    let last: HashMap<String, usize> = steps
+        .iter()
+        .enumerate()
+        .map(|(at, step)| (step.key.clone(), at))
+        .collect();
+    let kept = steps
+        .into_iter()
+        .enumerate()
+        .filter(|(at, step)| step.mode == Mode::WriteOnly || last[&step.key] == *at);
     kept.map(|(_, step)| step).collect()
 }
 
@@ -219,12 +281,16 @@ fn expand<'a>(
         }
         match item {
             Item::Step(step) => steps.push(step.clone()),
-            Item::Group(name, _) if within.contains(&name) => {
-                faults.error(span, format!("the group \"{name}\" includes itself"), "remove this step")
-            }
-            Item::Group(..) if within.len() >= MAX_GROUP_DEPTH => {
-                faults.error(span, format!("groups nest deeper than {MAX_GROUP_DEPTH} levels"), "flatten them")
-            }
+            Item::Group(name, _) if within.contains(&name) => faults.error(
+                span,
+                format!("the group \"{name}\" includes itself"),
+                "remove this step",
+            ),
+            Item::Group(..) if within.len() >= MAX_GROUP_DEPTH => faults.error(
+                span,
+                format!("groups nest deeper than {MAX_GROUP_DEPTH} levels"),
+                "flatten them",
+            ),
             Item::Group(name, _) => match groups.items.get(name) {
                 Some((_, inner)) => {
                     within.push(name);
@@ -235,7 +301,11 @@ fn expand<'a>(
                 None => {
                     let mut known: Vec<_> = groups.items.keys().collect();
                     known.sort();
-                    faults.error(span, format!("unknown group \"{name}\""), suggest(name, known));
+                    faults.error(
+                        span,
+                        format!("unknown group \"{name}\""),
+                        suggest(name, known),
+                    );
                 }
             },
         }

@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 use super::configure::Misfit;
 use crate::descriptors::{Descriptor, Fields};
 use crate::devices::DeviceFile;
-use crate::files::shape::{Key, key, required};
+use crate::files::shape::{KeySpec, key, required};
 use crate::files::{Faults, Node, Shape, Span, suggest};
 use crate::identity::Field;
 use crate::values::{Expression, Template, ValueTemplate};
@@ -15,7 +15,11 @@ use crate::values::{Expression, Template, ValueTemplate};
 const OBJECTS: [&str; 4] = ["reported", "desired", "event", "device"];
 
 static VALUES: Shape = Shape::Named(&Shape::Any);
-static TWIN_KEY: [Key; 1] = [key("twin", &Shape::Text, "The twin's id. The default is the rule's own twin.")];
+static TWIN_KEY: [KeySpec; 1] = [key(
+    "twin",
+    &Shape::Text,
+    "The twin's id. The default is the rule's own twin.",
+)];
 static EMIT: Shape = Shape::Keys(&[
     &TWIN_KEY,
     &[
@@ -26,13 +30,21 @@ static EMIT: Shape = Shape::Keys(&[
 static CALL: Shape = Shape::Keys(&[
     &TWIN_KEY,
     &[
-        required("action", &Shape::Text, "An action of the twin's descriptor."),
+        required(
+            "action",
+            &Shape::Text,
+            "An action of the twin's descriptor.",
+        ),
         key("params", &VALUES, "The action's parameters."),
     ],
 ]);
 static SET: Shape = Shape::Keys(&[
     &TWIN_KEY,
-    &[required("desired", &VALUES, "Desired properties and their values; null returns one to its rule's value.")],
+    &[required(
+        "desired",
+        &VALUES,
+        "Desired properties and their values; null returns one to its rule's value.",
+    )],
 ]);
 pub static HANDLER: Shape = Shape::Keys(&[&[
     key(
@@ -40,11 +52,19 @@ pub static HANDLER: Shape = Shape::Keys(&[&[
         &Shape::Text,
         "A Rhai expression on reported, desired, device and event. Without an event, the handler fires when it turns true.",
     ),
-    key("for", &Shape::Duration(0), "How long \"when\" must stay true."),
+    key(
+        "for",
+        &Shape::Duration(0),
+        "How long \"when\" must stay true.",
+    ),
     key("event", &Shape::Text, "Fire on this event of the twin."),
     key("emit", &Shape::OneOrList(&EMIT), "Emit an event."),
     key("call", &Shape::OneOrList(&CALL), "Call an action."),
-    key("set", &Shape::OneOrList(&SET), "Set desired values, as an operator would."),
+    key(
+        "set",
+        &Shape::OneOrList(&SET),
+        "Set desired values, as an operator would.",
+    ),
 ]]);
 
 #[derive(Debug)]
@@ -86,13 +106,20 @@ impl Handler {
                 "set" => (EffectKind::Set, "desired", "desired"),
                 _ => continue,
             };
-            effects.extend(given.items().iter().map(|each| Effect::compile(kind, each, name, values, faults)));
+            effects.extend(
+                given
+                    .items()
+                    .iter()
+                    .map(|each| Effect::compile(kind, each, name, values, faults)),
+            );
         }
         if node.is_faulty() || when.is_some() != node.has("when") {
             return None;
         }
         if !node.has("event")
-            && !when.as_ref().is_some_and(|when| when.paths().any(|path| !path.starts_with("device.")))
+            && !when
+                .as_ref()
+                .is_some_and(|when| when.paths().any(|path| !path.starts_with("device.")))
         {
             faults.error(
                 node.key_span("when"),
@@ -101,13 +128,24 @@ impl Handler {
             );
         }
         if node.has("event") && node.has("for") {
-            faults.error(node.key_span("for"), "an event has no duration", "remove \"for\"");
+            faults.error(
+                node.key_span("for"),
+                "an event has no duration",
+                "remove \"for\"",
+            );
         }
         if effects.is_empty() {
-            faults.error(node.span, "this handler does nothing", "add emit, call or set");
+            faults.error(
+                node.span,
+                "this handler does nothing",
+                "add emit, call or set",
+            );
         }
         Some(Self {
-            event: node.at("event").string().map(|name| (name, node.at("event").span)),
+            event: node
+                .at("event")
+                .string()
+                .map(|name| (name, node.at("event").span)),
             when,
             hold: node.at("for").duration().unwrap_or_default(),
             effects,
@@ -121,7 +159,10 @@ impl Handler {
     pub fn check(&self, device: &DeviceFile) -> Vec<(Misfit, &str)> {
         let descriptor = &device.descriptor;
         let event = self.event.as_ref().and_then(|(name, _)| {
-            descriptor.events.get(name).or(descriptor.actions.get(name).filter(|_| !device.has_hardware()))
+            descriptor.events.get(name).or(descriptor
+                .actions
+                .get(name)
+                .filter(|_| !device.has_hardware()))
         });
         if let (Some((name, span)), None) = (&self.event, event) {
             return vec![(
@@ -133,8 +174,10 @@ impl Handler {
                 "",
             )];
         }
-        let mut known: Vec<(String, &Value)> =
-            Field::NAMES.iter().map(|name| (format!("device.{name}"), &Value::Null)).collect();
+        let mut known: Vec<(String, &Value)> = Field::NAMES
+            .iter()
+            .map(|name| (format!("device.{name}"), &Value::Null))
+            .collect();
         known.extend(
             device
                 .points
@@ -142,19 +185,31 @@ impl Handler {
                 .filter(|(_, point)| point.access.reads())
                 .map(|(name, point)| (format!("reported.{name}"), point.schema())),
         );
-        known.extend(descriptor.desired.iter().map(|(name, field)| (format!("desired.{name}"), &field.schema)));
         known.extend(
-            event.iter().flat_map(|event| &event.fields).map(|(name, field)| (format!("event.{name}"), &field.schema)),
+            descriptor
+                .desired
+                .iter()
+                .map(|(name, field)| (format!("desired.{name}"), &field.schema)),
+        );
+        known.extend(
+            event
+                .iter()
+                .flat_map(|event| &event.fields)
+                .map(|(name, field)| (format!("event.{name}"), &field.schema)),
         );
 
-        let in_when = self.when.iter().flat_map(|when| when.paths().map(|path| (path, when.span)));
+        let in_when = self
+            .when
+            .iter()
+            .flat_map(|when| when.paths().map(|path| (path, when.span)));
         let in_effects = self.effects.iter().flat_map(Effect::placeholders);
         let mut misfits: Vec<(Misfit, &str)> = in_when
             .chain(in_effects)
             // Only the first field is declared; a path may go on into its value.
             .filter(|(path, _)| {
                 !known.iter().any(|(each, _)| {
-                    path.strip_prefix(each.as_str()).is_some_and(|rest| rest.is_empty() || rest.starts_with('.'))
+                    path.strip_prefix(each.as_str())
+                        .is_some_and(|rest| rest.is_empty() || rest.starts_with('.'))
                 })
             })
             .map(|(path, span)| {
@@ -169,7 +224,9 @@ impl Handler {
             })
             .collect();
         if let Some(when) = self.when.as_ref().filter(|_| misfits.is_empty()) {
-            let sample = |path: &str| match known.iter().find(|(each, _)| each == path)?.1["type"].as_str()? {
+            let sample = |path: &str| match known.iter().find(|(each, _)| each == path)?.1["type"]
+                .as_str()?
+            {
                 "number" => Some(json!(1.5)),
                 "integer" => Some(json!(1)),
                 "boolean" => Some(json!(true)),
@@ -177,23 +234,46 @@ impl Handler {
                 _ => None,
             };
             misfits.extend(when.try_out(&sample).err().map(|why| {
-                ((when.span, format!("Rhai: {why}"), "compare the value, as in reported.level > 8".to_owned()), "")
+                (
+                    (
+                        when.span,
+                        format!("Rhai: {why}"),
+                        "compare the value, as in reported.level > 8".to_owned(),
+                    ),
+                    "",
+                )
             }));
         }
         let own = self.effects.iter().filter(|effect| effect.twin.is_none());
-        misfits.extend(own.flat_map(|effect| effect.check(descriptor)).map(|misfit| (misfit, "")));
+        misfits.extend(
+            own.flat_map(|effect| effect.check(descriptor))
+                .map(|misfit| (misfit, "")),
+        );
         misfits
     }
 }
 
 impl Effect {
-    fn compile(kind: EffectKind, node: &Node, name: &str, values: &str, faults: &mut Faults) -> Self {
+    fn compile(
+        kind: EffectKind,
+        node: &Node,
+        name: &str,
+        values: &str,
+        faults: &mut Faults,
+    ) -> Self {
         let value = |(key, span, value): (&str, Span, &Node)| {
-            (key.to_owned(), span, ValueTemplate::unchecked(value, &OBJECTS, faults))
+            (
+                key.to_owned(),
+                span,
+                ValueTemplate::unchecked(value, &OBJECTS, faults),
+            )
         };
         Self {
             kind,
-            twin: node.at("twin").text().map(|text| (Template::parse(text), node.at("twin").span)),
+            twin: node
+                .at("twin")
+                .text()
+                .map(|text| (Template::parse(text), node.at("twin").span)),
             name: node.at(name).string().unwrap_or_default(),
             span: node.at(name).span,
             values: node.at(values).entries().map(value).collect(),
@@ -201,10 +281,13 @@ impl Effect {
     }
 
     fn placeholders(&self) -> impl Iterator<Item = (&str, Span)> {
-        let in_twin = self.twin.iter().flat_map(|(template, span)| template.placeholders().map(|path| (path, *span)));
-        in_twin.chain(
-            self.values.iter().flat_map(|(_, span, value)| value.placeholders().into_iter().map(|path| (path, *span))),
-        )
+        let in_twin = self
+            .twin
+            .iter()
+            .flat_map(|(template, span)| template.placeholders().map(|path| (path, *span)));
+        in_twin.chain(self.values.iter().flat_map(|(_, span, value)| {
+            value.placeholders().into_iter().map(|path| (path, *span))
+        }))
     }
 
     /// The fields that its values fill, on a twin of `descriptor`.
@@ -221,7 +304,10 @@ impl Effect {
                 suggest(&self.name, messages.keys()),
             )
         };
-        messages.get(&self.name).map(|message| &message.fields).ok_or_else(unknown)
+        messages
+            .get(&self.name)
+            .map(|message| &message.fields)
+            .ok_or_else(unknown)
     }
 
     pub fn check(&self, descriptor: &Descriptor) -> Vec<Misfit> {
@@ -239,8 +325,9 @@ impl Effect {
                 ));
                 continue;
             };
-            let literal =
-                value.literal(&field.schema).filter(|literal| !(literal.is_null() && self.kind == EffectKind::Set));
+            let literal = value
+                .literal(&field.schema)
+                .filter(|literal| !(literal.is_null() && self.kind == EffectKind::Set));
             misfits.extend(
                 literal
                     .and_then(|literal| field.validate(&literal).err())
@@ -248,9 +335,9 @@ impl Effect {
             );
         }
         if self.kind != EffectKind::Set && misfits.is_empty() {
-            let missing = fields
-                .iter()
-                .filter(|(name, field)| !field.optional && !self.values.iter().any(|(key, ..)| **key == ***name));
+            let missing = fields.iter().filter(|(name, field)| {
+                !field.optional && !self.values.iter().any(|(key, ..)| **key == ***name)
+            });
             misfits.extend(missing.map(|(name, _)| {
                 (
                     self.span,

@@ -17,16 +17,27 @@ pub struct Index {
 
 /// For each field that is matched by plain values, those values. Versions have too many spellings.
 fn keys(matcher: &Match) -> impl Iterator<Item = Vec<Key>> {
-    let fields = matcher.fields.iter().filter(|(field, ..)| *field != Field::Version);
+    let fields = matcher
+        .fields
+        .iter()
+        .filter(|(field, ..)| *field != Field::Version);
     fields.filter_map(|(field, _, matcher)| {
-        Some(matcher.values()?.iter().map(|value| (*field, folded(value).collect())).collect())
+        Some(
+            matcher
+                .values()?
+                .iter()
+                .map(|value| (*field, folded(value).collect()))
+                .collect(),
+        )
     })
 }
 
 impl Index {
     pub fn insert(&mut self, position: usize, matcher: &Match) {
         match keys(matcher).min_by_key(|keys| self.by_value.get(&keys[0]).map_or(0, Vec::len)) {
-            Some(keys) => keys.into_iter().for_each(|key| self.by_value.entry(key).or_default().push(position)),
+            Some(keys) => keys
+                .into_iter()
+                .for_each(|key| self.by_value.entry(key).or_default().push(position)),
             None => self.general.push(position),
         }
     }
@@ -42,8 +53,12 @@ impl Index {
     }
 
     fn under(&self, keys: impl Iterator<Item = Key>) -> Vec<usize> {
-        let mut found: Vec<usize> =
-            keys.filter_map(|key| self.by_value.get(&key)).flatten().chain(&self.general).copied().collect();
+        let mut found: Vec<usize> = keys
+            .filter_map(|key| self.by_value.get(&key))
+            .flatten()
+            .chain(&self.general)
+            .copied()
+            .collect();
         found.sort_unstable();
         found
     }

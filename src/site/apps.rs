@@ -9,17 +9,37 @@ use crate::files::{Faults, Node, Shape};
 use crate::identity::TwinId;
 
 pub static APP: Shape = Shape::Keys(&[&[
-    required("type", &Shape::Choice(&["screen", "edge"]), "The kind of app."),
+    required(
+        "type",
+        &Shape::Choice(&["screen", "edge"]),
+        "The kind of app.",
+    ),
     key("name", &Shape::Text, "The name of its twin."),
-    key("key", &Shape::Text, "With a key, the app signs in from anywhere; without, from this machine only."),
+    key(
+        "key",
+        &Shape::Text,
+        "With a key, the app signs in from anywhere; without, from this machine only.",
+    ),
     key(
         "origins",
         &TEXTS,
         "The origins of web pages that may sign in as this app without a key, such as http://localhost:3000.",
     ),
-    key("settings", &Shape::Named(&Shape::Any), "The app's settings, which no other app can read."),
-    key("descriptors", &TEXTS, "The descriptors that its twin fulfils, as name@version."),
-    key("reads", &TEXTS, "The twins that it may read and subscribe to, as ids or globs. The default is all."),
+    key(
+        "settings",
+        &Shape::Named(&Shape::Any),
+        "The app's settings, which no other app can read.",
+    ),
+    key(
+        "descriptors",
+        &TEXTS,
+        "The descriptors that its twin fulfils, as name@version.",
+    ),
+    key(
+        "reads",
+        &TEXTS,
+        "The twins that it may read and subscribe to, as ids or globs. The default is all.",
+    ),
     key(
         "commands",
         &TEXTS,
@@ -66,8 +86,16 @@ impl AppSettings {
             );
         }
         let mut origins = Vec::new();
-        for (item, text) in node.at("origins").items().iter().filter_map(|item| Some((item, item.text()?))) {
-            match url::Url::parse(text).ok().filter(|url| url.has_host() && url.path().len() <= 1) {
+        for (item, text) in node
+            .at("origins")
+            .items()
+            .iter()
+            .filter_map(|item| Some((item, item.text()?)))
+        {
+            match url::Url::parse(text)
+                .ok()
+                .filter(|url| url.has_host() && url.path().len() <= 1)
+            {
                 Some(url) => origins.push(url[..url::Position::BeforePath].to_owned()),
                 None => faults.error(
                     item.span,
@@ -79,9 +107,17 @@ impl AppSettings {
         let [reads, commands] = ["reads", "commands"].map(|key| twin_globs(node, key, faults));
         Some(Self {
             id: TwinId::new(id)?,
-            kind: if node.at("type").text()? == "screen" { AppKind::Screen } else { AppKind::Edge },
+            kind: if node.at("type").text()? == "screen" {
+                AppKind::Screen
+            } else {
+                AppKind::Edge
+            },
             name: node.at("name").string().unwrap_or(id.to_owned()),
-            settings: node.at("settings").entries().map(|(key, _, value)| (key, value.json())).collect(),
+            settings: node
+                .at("settings")
+                .entries()
+                .map(|(key, _, value)| (key, value.json()))
+                .collect(),
             descriptors: node.at("descriptors").strings(),
             key: node.at("key").text().map(Secret::new),
             origins,
@@ -97,7 +133,9 @@ impl AppSettings {
     pub fn admits(&self, credential: &Credential) -> bool {
         match (&self.key, credential) {
             (Some(key), Credential::Key(given)) => key.is(given.expose()),
-            (None, Credential::Local { origin }) => origin.as_ref().is_none_or(|origin| self.origins.contains(origin)),
+            (None, Credential::Local { origin }) => origin
+                .as_ref()
+                .is_none_or(|origin| self.origins.contains(origin)),
             _ => false,
         }
     }
@@ -107,7 +145,9 @@ impl AppSettings {
     }
 
     pub fn commands(&self, twin: &str) -> bool {
-        self.commands.as_ref().is_none_or(|twins| twins.is_match(twin))
+        self.commands
+            .as_ref()
+            .is_none_or(|twins| twins.is_match(twin))
     }
 }
 
@@ -116,7 +156,11 @@ pub(super) fn twin_globs(table: &Node, key: &str, faults: &mut Faults) -> Option
     let glob = |item: &Node| {
         Glob::new(item.text()?)
             .map_err(|error| {
-                faults.error(item.span, format!("this glob is wrong: {}", error.kind()), "write it like room-*")
+                faults.error(
+                    item.span,
+                    format!("this glob is wrong: {}", error.kind()),
+                    "write it like room-*",
+                )
             })
             .ok()
     };

@@ -5,13 +5,13 @@
 
 mod apps;
 mod compile;
-mod fit;
 mod link_settings;
 mod lock;
 mod rule_tests;
 mod settings;
 mod sources;
 mod uplink;
+mod validate;
 mod webrtc;
 
 use std::sync::Arc;
@@ -21,8 +21,8 @@ pub use apps::{AppKind, AppSettings, Credential};
 pub use compile::compile_without_library;
 pub use compile::{Compiled, LIBRARY_FILES, compile, compile_thoroughly, compile_with};
 pub use link_settings::{
-    LineFormat, LinkKind, LinkSettings, ModbusSettings, ModbusTransport, MqttBroker, MqttServer, MqttSettings,
-    PortSettings, RtspSettings, SerialSettings,
+    LineFormat, LinkKind, LinkSettings, ModbusSettings, ModbusTransport, MqttBroker, MqttServer,
+    MqttSettings, PortSettings, RtspSettings, SerialSettings,
 };
 pub use lock::{LOCK_FILE, Lock};
 pub use settings::{SETTINGS_FILE, SETTINGS_SHAPE, Secret, Settings};
@@ -62,15 +62,24 @@ pub enum Untaken {
 
 impl Site {
     pub fn decide(&self, sighting: &Sighting) -> Result<Decision, Untaken> {
-        let rule = self.rules.winner(&sighting.identity).ok_or(Untaken::NoRule)?;
+        let rule = self
+            .rules
+            .winner(&sighting.identity)
+            .ok_or(Untaken::NoRule)?;
         if rule.ignores {
-            return Err(Untaken::Ignored { rule: rule.name.clone() });
+            return Err(Untaken::Ignored {
+                rule: rule.name.clone(),
+            });
         }
-        // The library's rules are for the hardware of its own files, and have nothing to tell of other.
+        // The library's rules are for the hardware of its own files, and have nothing to tell of
+        // other.
         if rule.from_library && sighting.device.is_none() {
             return Err(Untaken::NoRule);
         }
-        let unfit = |why| Untaken::Unfit { rule: rule.name.clone(), why };
+        let unfit = |why| Untaken::Unfit {
+            rule: rule.name.clone(),
+            why,
+        };
         let device = self.device_for(rule, sighting).map_err(unfit)?;
         let id = rule
             .twin_id(&self.settings.gateway, &sighting.identity)
@@ -78,27 +87,49 @@ impl Site {
         if self.settings.apps.contains_key(&id) {
             return Err(unfit(format!("the id \"{id}\" is an app's")));
         }
-        let name = rule.twin_name(&sighting.identity).unwrap_or_else(|| id.to_string());
-        Ok(Decision { rule: rule.clone(), id, name, device })
+        let name = rule
+            .twin_name(&sighting.identity)
+            .unwrap_or_else(|| id.to_string());
+        Ok(Decision {
+            rule: rule.clone(),
+            id,
+            name,
+            device,
+        })
     }
 
     fn device_for(&self, rule: &Rule, sighting: &Sighting) -> Result<Arc<DeviceFile>, String> {
-        let link = self.settings.links.get(&sighting.place.link).ok_or("its link is gone")?;
+        let link = self
+            .settings
+            .links
+            .get(&sighting.place.link)
+            .ok_or("its link is gone")?;
         if link.kind.protocol().is_none() {
-            let descriptor = rule.descriptor.clone().or(rule.device.as_ref().map(|device| device.descriptor.clone()));
-            let descriptor = descriptor.ok_or("a twin on a virtual link needs \"descriptor\" in its rule")?;
+            let descriptor = rule
+                .descriptor
+                .clone()
+                .or(rule.device.as_ref().map(|device| device.descriptor.clone()));
+            let descriptor =
+                descriptor.ok_or("a twin on a virtual link needs \"descriptor\" in its rule")?;
             return Ok(Arc::new(DeviceFile::without_hardware(descriptor)));
         }
-        let camera = matches!(link.kind, LinkKind::Rtsp(_)).then(|| self.camera()).flatten();
-        let recognised =
-            camera.as_ref().or(sighting.generated.as_ref()).or_else(|| self.devices.get(sighting.device.as_ref()?));
+        let camera = matches!(link.kind, LinkKind::Rtsp(_))
+            .then(|| self.camera())
+            .flatten();
+        let recognised = camera
+            .as_ref()
+            .or(sighting.generated.as_ref())
+            .or_else(|| self.devices.get(sighting.device.as_ref()?));
         let device = rule
             .device
             .as_ref()
             .or(recognised)
             .ok_or("no device file recognised it; name one with \"device\" in the rule")?;
         if !link.admits(device) && device.definition.is_none() {
-            return Err(format!("the device file {} may not speak on the link {}", device.name, link.name));
+            return Err(format!(
+                "the device file {} may not speak on the link {}",
+                device.name, link.name
+            ));
         }
         match &rule.descriptor {
             Some(wanted) if !Descriptor::fulfils(&device.descriptor, wanted) => Err(format!(
@@ -113,12 +144,18 @@ impl Site {
 
     /// What stands for the device file of every camera.
     fn camera(&self) -> Option<Arc<DeviceFile>> {
-        Some(Arc::new(DeviceFile::camera(self.descriptors.find(DeviceFile::CAMERA)?.clone())))
+        Some(Arc::new(DeviceFile::camera(
+            self.descriptors.find(DeviceFile::CAMERA)?.clone(),
+        )))
     }
 
     /// The device files that may speak on `link`, in the order in which they are tried.
     pub fn devices_on(&self, link: &LinkSettings) -> Vec<Arc<DeviceFile>> {
-        self.devices.values().filter(|device| link.admits(device)).cloned().collect()
+        self.devices
+            .values()
+            .filter(|device| link.admits(device))
+            .cloned()
+            .collect()
     }
 }
 

@@ -23,10 +23,26 @@ pub static SETTINGS_SHAPE: Shape = Shape::Keys(&[&[
     key(
         "gateway",
         &Shape::Keys(&[&[
-            key("id", &Shape::Text, "This gateway's id. The default is gateway."),
-            key("tenant", &Shape::Text, "Whose gateway it is. The default is default."),
-            key("space", &Shape::Text, "The place that it is in, which apps get as spaceId. The default is its id."),
-            key("state_dir", &Shape::Text, "Where state is stored, relative to this file. The default is state."),
+            key(
+                "id",
+                &Shape::Text,
+                "This gateway's id. The default is gateway.",
+            ),
+            key(
+                "tenant",
+                &Shape::Text,
+                "Whose gateway it is. The default is default.",
+            ),
+            key(
+                "space",
+                &Shape::Text,
+                "The place that it is in, which apps get as spaceId. The default is its id.",
+            ),
+            key(
+                "state_dir",
+                &Shape::Text,
+                "Where state is stored, relative to this file. The default is state.",
+            ),
             key(
                 "save_every",
                 &Shape::Duration(100),
@@ -38,22 +54,50 @@ pub static SETTINGS_SHAPE: Shape = Shape::Keys(&[&[
     key(
         "http",
         &Shape::Keys(&[&[
-            key("listen", &Shape::Text, "The address and port. The default is 127.0.0.1:55000."),
-            key("token", &Shape::Text, "The bearer token. Left out, one is generated into state_dir."),
-            key("read_token", &Shape::Text, "A second token, which can look but change nothing."),
+            key(
+                "listen",
+                &Shape::Text,
+                "The address and port. The default is 127.0.0.1:55000.",
+            ),
+            key(
+                "token",
+                &Shape::Text,
+                "The bearer token. Left out, one is generated into state_dir.",
+            ),
+            key(
+                "read_token",
+                &Shape::Text,
+                "A second token, which can look but change nothing.",
+            ),
             key(
                 "cert_file",
                 &Shape::Text,
                 "A PEM certificate chain. With it the port serves TLS, and plain HTTP to this machine only.",
             ),
-            key("key_file", &Shape::Text, "The PEM private key of cert_file."),
+            key(
+                "key_file",
+                &Shape::Text,
+                "The PEM private key of cert_file.",
+            ),
         ]]),
         "The HTTP port.",
     ),
-    key("links", &Shape::Named(&LINK), "The ways to hardware, by name."),
-    key("apps", &Shape::Named(&APP), "The apps that may sign in, by id."),
+    key(
+        "links",
+        &Shape::Named(&LINK),
+        "The ways to hardware, by name.",
+    ),
+    key(
+        "apps",
+        &Shape::Named(&APP),
+        "The apps that may sign in, by id.",
+    ),
     key("webrtc", &WEBRTC, "Real-time channels and camera streams."),
-    key("uplink", &UPLINK, "The broker on which gateways and head offices meet."),
+    key(
+        "uplink",
+        &UPLINK,
+        "The broker on which gateways and head offices meet.",
+    ),
 ]]);
 
 /// Text that no `Debug` prints.
@@ -79,7 +123,10 @@ impl Secret {
 
     /// Compares digests in constant time, so that not even the length shows.
     pub fn is(&self, given: &str) -> bool {
-        digest(&self.0, 32).as_bytes().ct_eq(digest(given, 32).as_bytes()).into()
+        digest(&self.0, 32)
+            .as_bytes()
+            .ct_eq(digest(given, 32).as_bytes())
+            .into()
     }
 }
 
@@ -118,7 +165,11 @@ impl Settings {
         let (gateway, http) = (node.at("gateway"), node.at("http"));
         let mut id = |key: &str, default: &str| {
             let given = gateway.at(key);
-            given.text().inspect(|text| check_id(text, given.span, faults)).unwrap_or(default).to_owned()
+            given
+                .text()
+                .inspect(|text| check_id(text, given.span, faults))
+                .unwrap_or(default)
+                .to_owned()
         };
         let (gateway_id, tenant) = (id("id", "gateway"), id("tenant", "default"));
         let [token, read_token] = ["token", "read_token"].map(|key| {
@@ -133,18 +184,26 @@ impl Settings {
             Some(Secret::new(token))
         });
         if token.is_some() && token == read_token {
-            faults.error(http.key_span("read_token"), "the two tokens are the same", "give each its own");
+            faults.error(
+                http.key_span("read_token"),
+                "the two tokens are the same",
+                "give each its own",
+            );
         }
         let mut apps = IndexMap::new();
         for (id, span, app) in node.at("apps").entries() {
             check_id(id, span, faults);
-            apps.extend(AppSettings::compile(id, app, faults).map(|app| (app.id.clone(), Arc::new(app))));
+            apps.extend(
+                AppSettings::compile(id, app, faults).map(|app| (app.id.clone(), Arc::new(app))),
+            );
         }
         let mut links = IndexMap::new();
         for (name, span, link) in node.at("links").entries() {
             check_id(name, span, faults);
-            links
-                .extend(LinkSettings::compile(name, link, dir, faults).map(|link| (link.name.clone(), Arc::new(link))));
+            links.extend(
+                LinkSettings::compile(name, link, dir, faults)
+                    .map(|link| (link.name.clone(), Arc::new(link))),
+            );
         }
         Self {
             space: gateway.at("space").string().unwrap_or(gateway_id.clone()),
@@ -154,15 +213,23 @@ impl Settings {
             apps,
             tenant,
             state_dir: dir.join(gateway.at("state_dir").text().unwrap_or("state")),
-            save_every: gateway.at("save_every").duration().unwrap_or(Duration::from_secs(60)),
-            listen: socket_address(http.at("listen"), faults).unwrap_or((Ipv4Addr::LOCALHOST, 55000).into()),
+            save_every: gateway
+                .at("save_every")
+                .duration()
+                .unwrap_or(Duration::from_secs(60)),
+            listen: socket_address(http.at("listen"), faults)
+                .unwrap_or((Ipv4Addr::LOCALHOST, 55000).into()),
             token,
             read_token,
             webrtc: Arc::new(WebRtcSettings::compile(node.at("webrtc"), faults)),
             links,
             uplink: UplinkSettings::compile(node.at("uplink"), dir, faults).map(Arc::new),
             has_other_twins: node.has("apps") || node.has("uplink"),
-            link_names: node.at("links").entries().map(|(name, ..)| name.to_owned()).collect(),
+            link_names: node
+                .at("links")
+                .entries()
+                .map(|(name, ..)| name.to_owned())
+                .collect(),
         }
     }
 }
@@ -199,24 +266,46 @@ pub(super) fn file(node: &Node, dir: &Path, faults: &mut Faults) -> Option<PathB
 }
 
 /// `cert_file` and `key_file`.
-pub(super) fn certificate(table: &Node, dir: &Path, faults: &mut Faults) -> Option<(PathBuf, PathBuf)> {
-    needs(table, &[("cert_file", "key_file"), ("key_file", "cert_file")], faults);
+pub(super) fn certificate(
+    table: &Node,
+    dir: &Path,
+    faults: &mut Faults,
+) -> Option<(PathBuf, PathBuf)> {
+    needs(
+        table,
+        &[("cert_file", "key_file"), ("key_file", "cert_file")],
+        faults,
+    );
     file(table.at("cert_file"), dir, faults).zip(file(table.at("key_file"), dir, faults))
 }
 
 /// `username` and `password`.
 pub(super) fn login_in_url(span: Span, faults: &mut Faults) {
-    faults.error(span, "the URL holds a login", "give it as username and password, where no character needs escaping");
+    faults.error(
+        span,
+        "the URL holds a login",
+        "give it as username and password, where no character needs escaping",
+    );
 }
 
 pub(super) fn login(table: &Node, faults: &mut Faults) -> Option<(String, Secret)> {
     needs(table, &[("password", "username")], faults);
-    Some((table.at("username").string()?, Secret::new(table.at("password").text().unwrap_or_default())))
+    Some((
+        table.at("username").string()?,
+        Secret::new(table.at("password").text().unwrap_or_default()),
+    ))
 }
 
 /// Each pair is a key, and another that must be given with it.
 pub(super) fn needs(table: &Node, pairs: &[(&str, &str)], faults: &mut Faults) {
-    for (given, needed) in pairs.iter().filter(|(given, needed)| table.has(given) && !table.has(needed)) {
-        faults.error(table.key_span(given), format!("\"{given}\" needs \"{needed}\""), "add it");
+    for (given, needed) in pairs
+        .iter()
+        .filter(|(given, needed)| table.has(given) && !table.has(needed))
+    {
+        faults.error(
+            table.key_span(given),
+            format!("\"{given}\" needs \"{needed}\""),
+            "add it",
+        );
     }
 }

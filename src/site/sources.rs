@@ -38,21 +38,38 @@ pub fn is_site_file(name: &str) -> bool {
 
 impl Sources {
     pub fn settings_only(dir: &Path) -> Self {
-        let names =
-            [SETTINGS_FILE, SECRETS_FILE].into_iter().filter(|name| *name == SETTINGS_FILE || dir.join(name).exists());
-        let files = names.map(|name| (name.to_owned(), read(&dir.join(name)).map_err(|error| error.to_string())));
-        Self { dir: dir.to_owned(), files: files.collect() }
+        let names = [SETTINGS_FILE, SECRETS_FILE]
+            .into_iter()
+            .filter(|name| *name == SETTINGS_FILE || dir.join(name).exists());
+        let files = names.map(|name| {
+            (
+                name.to_owned(),
+                read(&dir.join(name)).map_err(|error| error.to_string()),
+            )
+        });
+        Self {
+            dir: dir.to_owned(),
+            files: files.collect(),
+        }
     }
 
     pub fn read(dir: &Path) -> Self {
         let mut sources = Self::settings_only(dir);
         if dir.join(LOCK_FILE).exists() {
-            sources.files.insert(LOCK_FILE.to_owned(), read(&dir.join(LOCK_FILE)).map_err(|error| error.to_string()));
+            sources.files.insert(
+                LOCK_FILE.to_owned(),
+                read(&dir.join(LOCK_FILE)).map_err(|error| error.to_string()),
+            );
         }
         let mut bytes = 0;
-        for folder in FOLDERS.into_iter().filter(|folder| dir.join(folder).exists()) {
+        for folder in FOLDERS
+            .into_iter()
+            .filter(|folder| dir.join(folder).exists())
+        {
             if let Err(error) = sources.read_folder(folder, &mut bytes) {
-                sources.files.insert(format!("{folder}/"), Err(error.to_string()));
+                sources
+                    .files
+                    .insert(format!("{folder}/"), Err(error.to_string()));
             }
         }
         sources
@@ -63,12 +80,17 @@ impl Sources {
         let digest = |content: &Result<Vec<u8>, String>| {
             (!content.as_ref().is_ok_and(Vec::is_empty)).then(|| hasher.hash_one(content))
         };
-        self.files.iter().map(|(name, content)| (name.clone(), digest(content))).collect()
+        self.files
+            .iter()
+            .map(|(name, content)| (name.clone(), digest(content)))
+            .collect()
     }
 
     fn read_folder(&mut self, folder: &str, bytes: &mut usize) -> io::Result<()> {
         if folder.matches('/').count() >= MAX_FOLDER_DEPTH {
-            return Err(io::Error::other(format!("folders nest deeper than {MAX_FOLDER_DEPTH} levels")));
+            return Err(io::Error::other(format!(
+                "folders nest deeper than {MAX_FOLDER_DEPTH} levels"
+            )));
         }
         for entry in fs::read_dir(self.dir.join(folder))? {
             let entry = entry?;
@@ -99,6 +121,8 @@ fn read(path: &Path) -> io::Result<Vec<u8>> {
         return Err(io::Error::other("it is not a regular file"));
     }
     let mut bytes = Vec::new();
-    File::open(path)?.take(MAX_FILE_BYTES as u64 + 1).read_to_end(&mut bytes)?;
+    File::open(path)?
+        .take(MAX_FILE_BYTES as u64 + 1)
+        .read_to_end(&mut bytes)?;
     Ok(bytes)
 }

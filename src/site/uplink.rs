@@ -12,7 +12,11 @@ use crate::files::{Faults, Node, Shape};
 use crate::identity::TwinId;
 
 pub static UPLINK: Shape = Shape::Keys(&[
-    &[required("url", &Shape::Text, "The broker, as mqtt://host:port or mqtts://host:port. It must speak MQTT 5.")],
+    &[required(
+        "url",
+        &Shape::Text,
+        "The broker, as mqtt://host:port or mqtts://host:port. It must speak MQTT 5.",
+    )],
     &MqttSettings::CLIENT_KEYS,
     &[
         key(
@@ -25,10 +29,26 @@ pub static UPLINK: Shape = Shape::Keys(&[
             &Shape::Duration(100),
             "How often a twin's state is sent if only its values changed. The default is 30s, or 2s with home_assistant.",
         ),
-        key("read_only", &Shape::Boolean, "Take no desired change, action or message from the broker."),
-        key("share", &TEXTS, "The gateway's twins that the broker gets, as ids or globs. The default is all."),
-        key("follow", &TEXTS, "The twins of other gateways that are listed here, as ids or globs. The default is all."),
-        key("home_assistant", &Shape::Boolean, "Announce the twins by Home Assistant's MQTT discovery."),
+        key(
+            "read_only",
+            &Shape::Boolean,
+            "Take no desired change, action or message from the broker.",
+        ),
+        key(
+            "share",
+            &TEXTS,
+            "The gateway's twins that the broker gets, as ids or globs. The default is all.",
+        ),
+        key(
+            "follow",
+            &TEXTS,
+            "The twins of other gateways that are listed here, as ids or globs. The default is all.",
+        ),
+        key(
+            "home_assistant",
+            &Shape::Boolean,
+            "Announce the twins by Home Assistant's MQTT discovery.",
+        ),
     ],
 ]);
 
@@ -59,16 +79,23 @@ impl PartialEq for Selection {
 
 impl Selection {
     fn compile(table: &Node, key: &str, faults: &mut Faults) -> Self {
-        Self { written: table.at(key).strings(), globs: twin_globs(table, key, faults) }
+        Self {
+            written: table.at(key).strings(),
+            globs: twin_globs(table, key, faults),
+        }
     }
 
     pub fn has(&self, twin: &TwinId) -> bool {
-        self.globs.as_ref().is_none_or(|globs| globs.is_match(twin.as_str()))
+        self.globs
+            .as_ref()
+            .is_none_or(|globs| globs.is_match(twin.as_str()))
     }
 
     /// If it is a plain list of ids.
     pub fn ids(&self) -> Option<Vec<TwinId>> {
-        self.globs.as_ref().and(self.written.iter().map(|id| TwinId::new(id)).collect())
+        self.globs
+            .as_ref()
+            .and(self.written.iter().map(|id| TwinId::new(id)).collect())
     }
 }
 

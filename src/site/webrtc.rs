@@ -9,13 +9,37 @@ use crate::files::shape::{TEXTS, key};
 use crate::files::{Faults, Node, Shape};
 
 pub static WEBRTC: Shape = Shape::Keys(&[&[
-    key("stun", &TEXTS, "STUN servers, as stun:host:port. There is no default."),
-    key("turn", &TEXTS, "TURN servers, as turn:host:port or turns:host:port."),
-    key("turn_secret", &Shape::Text, "The TURN servers' shared secret, from which short-lived credentials are made."),
-    key("turn_username", &Shape::Text, "A fixed TURN user, in place of turn_secret."),
+    key(
+        "stun",
+        &TEXTS,
+        "STUN servers, as stun:host:port. There is no default.",
+    ),
+    key(
+        "turn",
+        &TEXTS,
+        "TURN servers, as turn:host:port or turns:host:port.",
+    ),
+    key(
+        "turn_secret",
+        &Shape::Text,
+        "The TURN servers' shared secret, from which short-lived credentials are made.",
+    ),
+    key(
+        "turn_username",
+        &Shape::Text,
+        "A fixed TURN user, in place of turn_secret.",
+    ),
     key("turn_password", &Shape::Text, "That user's password."),
-    key("ports", &Shape::Text, "The UDP ports to use, one for each peer, such as 50000-50199. The default is any."),
-    key("advertise", &TEXTS, "Further addresses at which peers reach these ports, such as that of a router."),
+    key(
+        "ports",
+        &Shape::Text,
+        "The UDP ports to use, one for each peer, such as 50000-50199. The default is any.",
+    ),
+    key(
+        "advertise",
+        &TEXTS,
+        "Further addresses at which peers reach these ports, such as that of a router.",
+    ),
 ]]);
 
 #[derive(Debug)]
@@ -35,10 +59,21 @@ pub enum TurnLogin {
 impl WebRtcSettings {
     pub(super) fn compile(node: &Node, faults: &mut Faults) -> Self {
         let (user, password) = ("turn_username", "turn_password");
-        needs(node, &[(user, password), (password, user), (user, "turn"), ("turn_secret", "turn")], faults);
+        needs(
+            node,
+            &[
+                (user, password),
+                (password, user),
+                (user, "turn"),
+                ("turn_secret", "turn"),
+            ],
+            faults,
+        );
         let secret = |key| node.at(key).text().map(Secret::new);
         let login = secret("turn_secret").map(TurnLogin::Shared).xor(
-            node.at(user).string().map(|user| TurnLogin::Fixed(user, secret(password).unwrap_or(Secret::new("")))),
+            node.at(user)
+                .string()
+                .map(|user| TurnLogin::Fixed(user, secret(password).unwrap_or(Secret::new("")))),
         );
         if node.has("turn") && node.has("turn_secret") == node.has(user) {
             faults.error(
@@ -50,11 +85,19 @@ impl WebRtcSettings {
         let [stun, turn] = ["stun", "turn"].map(|scheme| {
             let server = |text: &str| {
                 let (given, rest) = text.split_once(':')?;
-                let is_host = url::Url::parse(&format!("x://{rest}"))
-                    .is_ok_and(|url| url.has_host() && url.path().is_empty() && !rest.contains('@'));
-                (is_host && given.strip_suffix('s').unwrap_or(given) == scheme).then(|| text.to_owned())
+                let is_host = url::Url::parse(&format!("x://{rest}")).is_ok_and(|url| {
+                    url.has_host() && url.path().is_empty() && !rest.contains('@')
+                });
+                (is_host && given.strip_suffix('s').unwrap_or(given) == scheme)
+                    .then(|| text.to_owned())
             };
-            parsed(node.at(scheme), server, "a server's URL", &format!("{scheme}:ice.example:3478"), faults)
+            parsed(
+                node.at(scheme),
+                server,
+                "a server's URL",
+                &format!("{scheme}:ice.example:3478"),
+                faults,
+            )
         });
         let range = |text: &str| {
             let (first, last) = text.split_once('-').unwrap_or((text, text));
@@ -64,17 +107,40 @@ impl WebRtcSettings {
         Self {
             stun,
             turn: login.map(|login| (turn, login)),
-            ports: parsed(node.at("ports"), range, "a range of ports", "50000-50199", faults).pop(),
-            advertise: parsed(node.at("advertise"), |text| text.parse().ok(), "an IP address", "203.0.113.7", faults),
+            ports: parsed(
+                node.at("ports"),
+                range,
+                "a range of ports",
+                "50000-50199",
+                faults,
+            )
+            .pop(),
+            advertise: parsed(
+                node.at("advertise"),
+                |text| text.parse().ok(),
+                "an IP address",
+                "203.0.113.7",
+                faults,
+            ),
         }
     }
 }
 
-fn parsed<T>(list: &Node, parse: impl Fn(&str) -> Option<T>, what: &str, example: &str, faults: &mut Faults) -> Vec<T> {
+fn parsed<T>(
+    list: &Node,
+    parse: impl Fn(&str) -> Option<T>,
+    what: &str,
+    example: &str,
+    faults: &mut Faults,
+) -> Vec<T> {
     let one = |item: &Node| {
         let value = parse(item.text()?.trim());
         if value.is_none() {
-            faults.error(item.span, format!("this is not {what}"), format!("write it like {example}"));
+            faults.error(
+                item.span,
+                format!("this is not {what}"),
+                format!("write it like {example}"),
+            );
         }
         value
     };

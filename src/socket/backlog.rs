@@ -21,7 +21,14 @@ struct State<T> {
 
 impl<T> Default for Backlog<T> {
     fn default() -> Self {
-        Self { state: Mutex::new(State { entries: VecDeque::new(), bytes: 0, closed: false }), changed: Notify::new() }
+        Self {
+            state: Mutex::new(State {
+                entries: VecDeque::new(),
+                bytes: 0,
+                closed: false,
+            }),
+            changed: Notify::new(),
+        }
     }
 }
 

@@ -1,7 +1,8 @@
 //! One app's connection: a task that takes its messages in order, and one that sends to it.
 //!
 //! An app that reads too slowly holds up nobody. Beyond [`COALESCE_AT`] it gets each twin's latest
-//! state once it has caught up, and none in between; beyond [`MAX_OUTGOING`] messages for it are dropped.
+//! state once it has caught up, and none in between; beyond [`MAX_OUTGOING`] messages for it are
+//! dropped.
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
@@ -20,7 +21,7 @@ use super::sign_in::{Auth, Door, peer};
 use super::{messages, methods};
 use crate::hub::{Content, Delivery, Hub, Outlet, SessionId};
 use crate::identity::TwinId;
-use crate::links::Gather;
+use crate::links::Batcher;
 use crate::realtime::Realtime;
 use crate::site::Credential;
 use crate::twins::Twins;
@@ -68,8 +69,13 @@ impl Outlet for Arc<Connection> {
             return true;
         }
         // One that is closing misses nothing that it would have read.
-        self.push(delivery.encoded.get_or_init(|| messages::encode(&delivery.content, twins).into()).clone(), None)
-            || self.outgoing.is_closed()
+        self.push(
+            delivery
+                .encoded
+                .get_or_init(|| messages::encode(&delivery.content, twins).into())
+                .clone(),
+            None,
+        ) || self.outgoing.is_closed()
     }
 
     fn cut(&self) {
@@ -84,7 +90,9 @@ struct InOrder(Arc<Connection>);
 impl MessageHandler<Packets, InOrder> for InOrder {
     fn call(&self, _: Arc<Socket<Packets>>, value: socketioxide_core::Value, ack: Option<i64>) {
         let refusal = match value {
-            socketioxide_core::Value::Str(text, binary) if binary.as_ref().is_none_or(|parts| parts.is_empty()) => {
+            socketioxide_core::Value::Str(text, binary)
+                if binary.as_ref().is_none_or(|parts| parts.is_empty()) =>
+            {
                 let bytes = text.len();
                 if self.0.incoming.push((text, ack), bytes, MAX_INCOMING) {
                     return;
@@ -93,7 +101,8 @@ impl MessageHandler<Packets, InOrder> for InOrder {
             }
             _ => "binary data cannot be sent through the hub",
         };
-        self.0.acknowledge(ack, &json!({"status": "error", "message": refusal}));
+        self.0
+            .acknowledge(ack, &json!({"status": "error", "message": refusal}));
     }
 }
 
@@ -140,7 +149,12 @@ pub fn open(
     // Dropped with the socket, however that ends.
     let ending = Arc::new(Ending(connection.clone()));
     socket.on_disconnect(async move || ending.0.incoming.close());
-    tokio::spawn(take_messages(connection.clone(), hub.clone(), realtime, session));
+    tokio::spawn(take_messages(
+        connection.clone(),
+        hub.clone(),
+        realtime,
+        session,
+    ));
     tokio::spawn(send_messages(connection, hub, session, socket.id, wires));
     Ok(())
 }
@@ -153,7 +167,12 @@ impl Drop for Ending {
     }
 }
 
-async fn take_messages(connection: Arc<Connection>, hub: Arc<Hub>, realtime: Arc<Realtime>, session: SessionId) {
+async fn take_messages(
+    connection: Arc<Connection>,
+    hub: Arc<Hub>,
+    realtime: Arc<Realtime>,
+    session: SessionId,
+) {
     let mut is_first = true;
     while let Some((text, ack)) = connection.incoming.next().await {
         if std::mem::take(&mut is_first) {
@@ -165,14 +184,21 @@ async fn take_messages(connection: Arc<Connection>, hub: Arc<Hub>, realtime: Arc
     hub.update(|state, _| state.sessions.close(session, &mut state.twins));
 }
 
-async fn send_messages(connection: Arc<Connection>, hub: Arc<Hub>, session: SessionId, socket: Sid, wires: Wires) {
+async fn send_messages(
+    connection: Arc<Connection>,
+    hub: Arc<Hub>,
+    session: SessionId,
+    socket: Sid,
+    wires: Wires,
+) {
     // The library has no way to wait for room, so a full buffer is tried again, ever less often.
-    let pause = async |tries: u32| tokio::time::sleep(Duration::from_millis(1 << tries.min(8))).await;
-    let mut gather = Gather::new(PAUSE);
+    let pause =
+        async |tries: u32| tokio::time::sleep(Duration::from_millis(1 << tries.min(8))).await;
+    let mut batcher = Batcher::new(PAUSE);
     while let Some((arguments, ack)) = connection.outgoing.next().await {
         match ack {
-            Some(_) => gather.hurry(),
-            None => gather.note(Instant::now()),
+            Some(_) => batcher.hurry(),
+            None => batcher.note(Instant::now()),
         }
         for tries in 0.. {
             match wires.send(socket, &arguments, ack) {
@@ -187,7 +213,7 @@ async fn send_messages(connection: Arc<Connection>, hub: Arc<Hub>, session: Sess
             hub.update(|state, _| state.sessions.send_twin(&twin, Some(session), &state.twins));
         }
         if connection.outgoing.bytes() == 0
-            && let Some(pause) = gather.pause()
+            && let Some(pause) = batcher.pause()
         {
             tokio::time::sleep(pause).await;
         }

@@ -14,9 +14,15 @@ const MAX_REQUEST_ID_BYTES: usize = 256;
 /// The arguments of the event that carries `content`.
 pub fn encode(content: &Content, twins: &Twins) -> String {
     let (event, payload) = match content {
-        Content::Twin { twin, with_settings } => {
+        Content::Twin {
+            twin,
+            with_settings,
+        } => {
             let data = wire::Twin::seen(*twin, twins, *with_settings);
-            ("twinUpdated", json!({"twinId": twin.id().as_str(), "data": data}))
+            (
+                "twinUpdated",
+                json!({"twinId": twin.id().as_str(), "data": data}),
+            )
         }
         Content::Removed(twin) => ("twinDeleted", json!({"twinId": twin.as_str()})),
         Content::Message { twin, source, body } => return twin_message(twin, source, body, twins),
@@ -39,10 +45,17 @@ fn twin_message(twin: &TwinId, source: &TwinId, body: &Body, twins: &Twins) -> S
     let envelope = |kind: String, data: Value| json!({"type": kind, "sourceTwinId": source.as_str(), "sourceDeviceId": gateway, "data": data});
     let data = match body {
         Body::Relayed(envelope) => envelope,
-        Body::Named { name, payload, request } => {
+        Body::Named {
+            name,
+            payload,
+            request,
+        } => {
             let is_app = twins.find(twin.as_str()).is_ok_and(AnyTwin::is_app);
-            let kind =
-                if is_app { format!("edgeInstance:{name}") } else { format!("peripheralInstance:{twin}:{name}") };
+            let kind = if is_app {
+                format!("edgeInstance:{name}")
+            } else {
+                format!("peripheralInstance:{twin}:{name}")
+            };
             let mut data = (*payload).clone();
             // In an event, this key would make a client take it for an action.
             data.shift_remove("requestId");
@@ -55,8 +68,12 @@ fn twin_message(twin: &TwinId, source: &TwinId, body: &Body, twins: &Twins) -> S
             &envelope("response".to_owned(), data)
         }
     };
-    let message =
-        TwinMessage { twin_id: twin.as_str(), source_twin_id: source.as_str(), source_device_id: gateway, data };
+    let message = TwinMessage {
+        twin_id: twin.as_str(),
+        source_twin_id: source.as_str(),
+        source_device_id: gateway,
+        data,
+    };
     serde_json::to_string(&("twinMessage", message)).unwrap_or_default()
 }
 
@@ -69,7 +86,9 @@ pub fn twin_id(value: &Value, key: &str) -> Result<TwinId, Refusal> {
 
 fn bare(kind: &str) -> &str {
     let of_peripheral = || Some(kind.strip_prefix("peripheralInstance:")?.split_once(':')?.1);
-    kind.strip_prefix("edgeInstance:").or_else(of_peripheral).unwrap_or(kind)
+    kind.strip_prefix("edgeInstance:")
+        .or_else(of_peripheral)
+        .unwrap_or(kind)
 }
 
 /// `fault` is why the message must be refused, if it must. An action is answered even then.
@@ -88,28 +107,45 @@ pub fn take(
         twin_id(&message["sourceTwinId"], "sourceTwinId")?
     };
     let mut envelope = message["data"].take();
-    let name =
-        bare(envelope["type"].as_str().ok_or_else(|| Refusal::Invalid("data.type is missing".to_owned()))?).to_owned();
+    let name = bare(
+        envelope["type"]
+            .as_str()
+            .ok_or_else(|| Refusal::Invalid("data.type is missing".to_owned()))?,
+    )
+    .to_owned();
     let mut payload = match &envelope["data"] {
         Value::Object(payload) => payload.clone(),
         Value::Null => Map::new(),
         other => Map::from_iter([("value".to_owned(), other.clone())]),
     };
-    let request = payload.shift_remove("requestId").filter(|request| !request.is_null() && request != "");
-    if request.as_ref().is_some_and(|request| request.to_string().len() > MAX_REQUEST_ID_BYTES) {
-        return Err(Refusal::Invalid(format!("requestId is longer than {MAX_REQUEST_ID_BYTES} bytes")));
+    let request = payload
+        .shift_remove("requestId")
+        .filter(|request| !request.is_null() && request != "");
+    if request
+        .as_ref()
+        .is_some_and(|request| request.to_string().len() > MAX_REQUEST_ID_BYTES)
+    {
+        return Err(Refusal::Invalid(format!(
+            "requestId is longer than {MAX_REQUEST_ID_BYTES} bytes"
+        )));
     }
     if let Some(request) = request.as_ref().filter(|_| name == "response") {
-        let answer = fault
-            .as_ref()
-            .map_or_else(|| answer_of(payload), |fault| Answer::error(format!("the answer was refused: {fault}")));
-        return hub.answer(session, to, request, answer).and(fault.map_or(Ok(()), Err));
+        let answer = fault.as_ref().map_or_else(
+            || answer_of(payload),
+            |fault| Answer::error(format!("the answer was refused: {fault}")),
+        );
+        return hub
+            .answer(session, to, request, answer)
+            .and(fault.map_or(Ok(()), Err));
     }
     // The client names there the peripheral through whose handle it sends, and listens under it.
     let under = twin_id(&envelope["sourceTwinId"], "").unwrap_or_else(|_| source.clone());
     hub.read(|state| {
         let is_handle = under == to && !state.twins.find(to.as_str()).is_ok_and(AnyTwin::is_app);
-        if envelope.get("sourceTwinId").is_some() && !is_handle && !state.twins.is_owner(app, under.as_str()) {
+        if envelope.get("sourceTwinId").is_some()
+            && !is_handle
+            && !state.twins.is_owner(app, under.as_str())
+        {
             envelope["sourceTwinId"] = source.as_str().into();
         }
         if let Some(device) = envelope.get_mut("sourceDeviceId") {
@@ -118,12 +154,25 @@ pub fn take(
     });
     if let Some(label) = envelope["type"].as_str().and_then(Label::of) {
         let peer_id = envelope["peerId"].as_str().map(str::to_owned);
-        let signal = Signal { to, source, peer_id, is_offer: label.is_offer(), envelope };
+        let signal = Signal {
+            to,
+            source,
+            peer_id,
+            is_offer: label.is_offer(),
+            envelope,
+        };
         return fault.map_or_else(|| realtime.signal(session, &label, signal), Err);
     }
     hub.send(
         session,
-        Sent { to, source, name, payload, request: request.map(|request| (request, under)), envelope },
+        Sent {
+            to,
+            source,
+            name,
+            payload,
+            request: request.map(|request| (request, under)),
+            envelope,
+        },
         fault,
     )
 }
@@ -134,7 +183,14 @@ fn answer_of(mut payload: Map<String, Value>) -> Answer {
         Some(Some("warning")) => Status::Warning,
         _ => Status::Error,
     };
-    let message =
-        payload.get("message").filter(|message| !message.is_null()).map(crate::values::as_text).unwrap_or_default();
-    Answer { status, message, data: payload.shift_remove("data").unwrap_or_default() }
+    let message = payload
+        .get("message")
+        .filter(|message| !message.is_null())
+        .map(crate::values::as_text)
+        .unwrap_or_default();
+    Answer {
+        status,
+        message,
+        data: payload.shift_remove("data").unwrap_or_default(),
+    }
 }

@@ -19,12 +19,19 @@ use crate::wire;
 type Outcome = Result<Value, UpdateError>;
 
 /// `text` is the event's name and arguments, as a JSON array. Returns the acknowledgement.
-pub async fn take(text: &str, connection: &Connection, hub: &Hub, realtime: &Realtime, session: SessionId) -> Value {
+pub async fn take(
+    text: &str,
+    connection: &Connection,
+    hub: &Hub,
+    realtime: &Realtime,
+    session: SessionId,
+) -> Value {
     let (mut answer, status) = match call(text, connection, hub, realtime, session).await {
         Ok(answer) => (answer, "success"),
-        Err(UpdateError::Refused(Refusal::NotOwner(message))) => {
-            (json!({"message": message, "errorType": "PeripheralOwnershipError"}), "error")
-        }
+        Err(UpdateError::Refused(Refusal::NotOwner(message))) => (
+            json!({"message": message, "errorType": "PeripheralOwnershipError"}),
+            "error",
+        ),
         Err(error) => (json!({"message": error.to_string()}), "error"),
     };
     answer["status"] = status.into();
@@ -35,17 +42,29 @@ fn invalid(why: impl Into<String>) -> Refusal {
     Refusal::Invalid(why.into())
 }
 
-async fn call(text: &str, connection: &Connection, hub: &Hub, realtime: &Realtime, session: SessionId) -> Outcome {
+async fn call(
+    text: &str,
+    connection: &Connection,
+    hub: &Hub,
+    realtime: &Realtime,
+    session: SessionId,
+) -> Outcome {
     let app = hub.read(|state| state.sessions.app(session).cloned())?;
     let mut arguments = serde_json::from_str::<Vec<Value>>(text)
         .map_err(|error| invalid(format!("the message is not JSON that can be read: {error}")))?
         .into_iter();
-    let (event, payload) = (arguments.next().unwrap_or_default(), arguments.next().unwrap_or_default());
+    let (event, payload) = (
+        arguments.next().unwrap_or_default(),
+        arguments.next().unwrap_or_default(),
+    );
     let fault = match payload {
-        _ if text.len() > MAX_MESSAGE_BYTES => {
-            Some(invalid(format!("the message is larger than {} MiB", MAX_MESSAGE_BYTES >> 20)))
-        }
-        _ if !is_shallow(&payload) => Some(invalid(format!("the message nests deeper than {MAX_DEPTH} levels"))),
+        _ if text.len() > MAX_MESSAGE_BYTES => Some(invalid(format!(
+            "the message is larger than {} MiB",
+            MAX_MESSAGE_BYTES >> 20
+        ))),
+        _ if !is_shallow(&payload) => Some(invalid(format!(
+            "the message nests deeper than {MAX_DEPTH} levels"
+        ))),
         Value::Null | Value::Object(_) => None,
         _ => return Err(invalid("the payload must be an object").into()),
     };
@@ -61,13 +80,20 @@ async fn call(text: &str, connection: &Connection, hub: &Hub, realtime: &Realtim
     let caller = Caller { hub, session, app };
     match (method.as_str(), fault) {
         ("twinMessage", fault) => {
-            Ok(messages::take(payload, fault, &caller.app.id, hub, realtime, session).map(|()| json!({}))?)
+            Ok(
+                messages::take(payload, fault, &caller.app.id, hub, realtime, session)
+                    .map(|()| json!({}))?,
+            )
         }
         (_, Some(fault)) => Err(fault.into()),
         ("authenticate", _) => Ok(caller.authenticate(&payload, connection)?),
         ("updatePeripheralTwinDesired", _) => caller.desire(&payload).await,
         ("createPeripheralTwin", _) => caller.create(&payload["data"]).await,
-        ("deletePeripheralTwin", _) => caller.delete(twin_id(&payload["data"]["twinId"], "data.twinId")?).await,
+        ("deletePeripheralTwin", _) => {
+            caller
+                .delete(twin_id(&payload["data"]["twinId"], "data.twinId")?)
+                .await
+        }
         (method, _) => Ok(hub.update(|state, now| caller.at_once(method, &payload, state, now))?),
     }
 }
@@ -84,7 +110,11 @@ impl Caller<'_> {
     }
 
     fn seen(&self, twin: AnyTwin, state: &State) -> Value {
-        json!(wire::Twin::seen(twin, &state.twins, *twin.id() == self.app.id))
+        json!(wire::Twin::seen(
+            twin,
+            &state.twins,
+            *twin.id() == self.app.id
+        ))
     }
 
     fn twin(&self, id: &TwinId, state: &State) -> Result<Value, Refusal> {
@@ -104,29 +134,43 @@ impl Caller<'_> {
         let facts = json!({"deviceId": settings.gateway, "tenantId": settings.tenant, "spaceId": settings.space});
         Ok(match method {
             "connectDevice" => json!({"twins": [self.twin(&self.app.id, state)?]}),
-            "getTwinById" => json!({"twin": self.twin(&twin_id(&data["twinId"], "data.twinId")?, state)?}),
+            "getTwinById" => {
+                json!({"twin": self.twin(&twin_id(&data["twinId"], "data.twinId")?, state)?})
+            }
             "twinSubscribe" => {
                 let id = twin_id(&payload["twinId"], "twinId")?;
-                state.sessions.subscribe(self.session, id.clone(), &state.twins)?;
-                state.uplink.iter().for_each(|uplink| uplink.watch_changed());
-                // The client never asks twice, so the subscription stands for the twin's coming.
                 state
-                    .twins
-                    .find(id.as_str())
-                    .map_err(|unknown| Refusal::Unknown(format!("{unknown} yet; the subscription stands")))?;
+                    .sessions
+                    .subscribe(self.session, id.clone(), &state.twins)?;
+                state
+                    .uplink
+                    .iter()
+                    .for_each(|uplink| uplink.watch_changed());
+                // The client never asks twice, so the subscription stands for the twin's coming.
+                state.twins.find(id.as_str()).map_err(|unknown| {
+                    Refusal::Unknown(format!("{unknown} yet; the subscription stands"))
+                })?;
                 json!({})
             }
             "twinUnsubscribe" => {
-                state.sessions.unsubscribe(self.session, &twin_id(&payload["twinId"], "twinId")?);
+                state
+                    .sessions
+                    .unsubscribe(self.session, &twin_id(&payload["twinId"], "twinId")?);
                 json!({})
             }
-            "reportEdgeTwinProperties" | "reportScreenTwinProperties" | "reportPeripheralTwinProperties" => {
+            "reportEdgeTwinProperties"
+            | "reportScreenTwinProperties"
+            | "reportPeripheralTwinProperties" => {
                 let id = twin_id(&payload["twinId"], "twinId")?;
-                state.twins.take_report(&self.app.id, id.as_str(), data, now)?;
+                state
+                    .twins
+                    .take_report(&self.app.id, id.as_str(), data, now)?;
                 json!({"twin": self.twin(&id, state)?})
             }
             "getPeripheralTwins" => {
-                let owned = state.twins.peripherals_of(data["instanceId"].as_str().unwrap_or(self.app.id.as_str()));
+                let owned = state
+                    .twins
+                    .peripherals_of(data["instanceId"].as_str().unwrap_or(self.app.id.as_str()));
                 json!({"twins": owned.into_iter().filter_map(|twin| self.twin(&twin.id, state).ok()).collect::<Value>()})
             }
             "getIceServers" => {
@@ -136,24 +180,36 @@ impl Caller<'_> {
                 facts,
                 json!({"socketConnected": true, "socketAuthenticated": true, "version": env!("CARGO_PKG_VERSION")}),
             ),
-            "getDeviceInstance" => {
-                merged(json!({"instanceId": self.app.id.as_str(), "twin": self.twin(&self.app.id, state)?}), facts)
-            }
+            "getDeviceInstance" => merged(
+                json!({"instanceId": self.app.id.as_str(), "twin": self.twin(&self.app.id, state)?}),
+                facts,
+            ),
             "getDeviceNetworks" => merged(facts, json!({"networks": networks()})),
-            _ => return Err(Refusal::Unknown(format!("the gateway does not serve the method \"{method}\""))),
+            _ => {
+                return Err(Refusal::Unknown(format!(
+                    "the gateway does not serve the method \"{method}\""
+                )));
+            }
         })
     }
 
-    /// The keys were checked at connect. Any others end the connection, so this is no way to try keys.
+    /// The keys were checked at connect. Any others end the connection, so this is no way to try
+    /// keys.
     fn authenticate(&self, payload: &Value, connection: &Connection) -> Result<Value, Refusal> {
-        let key = Credential::Key(Secret::new(payload["accessKey"].as_str().unwrap_or_default()));
+        let key = Credential::Key(Secret::new(
+            payload["accessKey"].as_str().unwrap_or_default(),
+        ));
         if payload["deviceId"] == self.app.id.as_str() && self.app.admits(&key) {
             connection.emit("deviceAuthenticated", &json!({"status": "success"}));
             return Ok(json!({}));
         }
         let why = "these are not the keys that the connection signed in with";
-        connection.emit("deviceAuthenticated", &json!({"status": "error", "message": why}));
-        self.hub.update(|state, _| state.sessions.close(self.session, &mut state.twins));
+        connection.emit(
+            "deviceAuthenticated",
+            &json!({"status": "error", "message": why}),
+        );
+        self.hub
+            .update(|state, _| state.sessions.close(self.session, &mut state.twins));
         Err(Refusal::Forbidden(why.to_owned()))
     }
 
@@ -162,21 +218,38 @@ impl Caller<'_> {
         let prepare = |state: &State| {
             state.twins.may_command(&self.app, id.as_str())?;
             if state.twins.find(id.as_str())?.is_app() {
-                return Err(Refusal::Forbidden(format!("{id} is an app, whose desired properties only the site sets")));
+                return Err(Refusal::Forbidden(format!(
+                    "{id} is an app, whose desired properties only the site sets"
+                )));
             }
-            Ok((state.twins.patched(id.as_str(), &state.twins.nested_patch(id.as_str(), &payload["data"])?)?, ()))
+            Ok((
+                state.twins.patched(
+                    id.as_str(),
+                    &state.twins.nested_patch(id.as_str(), &payload["data"])?,
+                )?,
+                (),
+            ))
         };
         self.hub.commit(self.cause(), prepare).await?;
-        Ok(self.hub.read(|state| self.twin(&id, state)).map_or(json!({}), |twin| json!({"twin": twin})))
+        Ok(self
+            .hub
+            .read(|state| self.twin(&id, state))
+            .map_or(json!({}), |twin| json!({"twin": twin})))
     }
 
     async fn create(&self, data: &Value) -> Outcome {
-        if data["instanceId"].as_str().is_some_and(|owner| owner != self.app.id.as_str()) {
-            return Err(
-                Refusal::Forbidden(format!("{} may not create a peripheral for another app", self.app.id)).into()
-            );
+        if data["instanceId"]
+            .as_str()
+            .is_some_and(|owner| owner != self.app.id.as_str())
+        {
+            return Err(Refusal::Forbidden(format!(
+                "{} may not create a peripheral for another app",
+                self.app.id
+            ))
+            .into());
         }
-        let pin = |(name, version): (&String, &Value)| Some((name.clone(), version.as_str()?.to_owned()));
+        let pin =
+            |(name, version): (&String, &Value)| Some((name.clone(), version.as_str()?.to_owned()));
         let pins = |pins: &Value| {
             pins.as_object()
                 .and_then(|pins| pins.iter().map(pin).collect())
@@ -186,24 +259,42 @@ impl Caller<'_> {
             hardware_id: data["hardwareId"].as_str().unwrap_or_default().to_owned(),
             name: data["peripheralName"].as_str().map(str::to_owned),
             desired: data["desiredProperties"].clone(),
-            descriptors: Some(&data["descriptors"]).filter(|pins| !pins.is_null()).map(pins).transpose()?,
+            descriptors: Some(&data["descriptors"])
+                .filter(|pins| !pins.is_null())
+                .map(pins)
+                .transpose()?,
         };
         let key = AppKey::Peripheral(new.hardware_id.clone());
         let owner = |state: &State| state.twins.app_twin(&key).map(|twin| twin.owner().clone());
         let previous = self
             .hub
-            .commit(self.cause(), |state| Ok((state.twins.registration(&self.app, new)?, owner(state))))
+            .commit(self.cause(), |state| {
+                Ok((state.twins.registration(&self.app, new)?, owner(state)))
+            })
             .await?;
-        let twin = self.hub.read(|state| state.twins.app_twin(&key).map(|twin| self.seen(AnyTwin::App(twin), state)));
+        let twin = self.hub.read(|state| {
+            state
+                .twins
+                .app_twin(&key)
+                .map(|twin| self.seen(AnyTwin::App(twin), state))
+        });
         let handover = previous
             .as_ref()
             .filter(|previous| **previous != self.app.id)
             .map(|previous| json!({"previousInstanceId": previous.as_str()}));
-        Ok(merged(json!({"twin": twin, "created": previous.is_none()}), json!({"handover": handover})))
+        Ok(merged(
+            json!({"twin": twin, "created": previous.is_none()}),
+            json!({"handover": handover}),
+        ))
     }
 
     async fn delete(&self, id: TwinId) -> Outcome {
-        let prepare = |state: &State| Ok((state.twins.deletion(&self.app.id, id.as_str())?, self.twin(&id, state)?));
+        let prepare = |state: &State| {
+            Ok((
+                state.twins.deletion(&self.app.id, id.as_str())?,
+                self.twin(&id, state)?,
+            ))
+        };
         Ok(json!({"twin": self.hub.commit(self.cause(), prepare).await?}))
     }
 }
@@ -214,7 +305,9 @@ fn merged(mut object: Value, more: Value) -> Value {
 }
 
 fn networks() -> Value {
-    let interfaces =
-        if_addrs::get_if_addrs().unwrap_or_default().into_iter().filter(|interface| !interface.is_loopback());
+    let interfaces = if_addrs::get_if_addrs()
+        .unwrap_or_default()
+        .into_iter()
+        .filter(|interface| !interface.is_loopback());
     interfaces.map(|interface| json!({"interface": interface.name, if interface.ip().is_ipv4() { "ipv4" } else { "ipv6" }: interface.ip()})).collect()
 }

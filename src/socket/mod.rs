@@ -52,7 +52,14 @@ impl Sockets {
             .build_layer();
         let (door, for_door) = (Arc::new(Door::default()), wires.clone());
         let sign_in = async move |socket: SocketRef<Packets>, TryData(auth): TryData<Auth>| {
-            connection::open(&socket, auth.unwrap_or_default(), &door, hub, realtime, for_door)
+            connection::open(
+                &socket,
+                auth.unwrap_or_default(),
+                &door,
+                hub,
+                realtime,
+                for_door,
+            )
         };
         io.ns("/", (async || ()).with(sign_in));
         Self { layer, io, wires }
@@ -60,9 +67,9 @@ impl Sockets {
 
     /// Before the gateway stops.
     pub async fn say_goodbye(&self) {
-        // PhyStack's Python client reconnects after a lost connection, but never sends again: it has
-        // replaced the handler that would note the return. Told of an error first, it does not note
-        // the loss either, and carries on. Other clients would take that error as final.
+        // PhyStack's Python client reconnects after a lost connection, but never sends again: it
+        // has replaced the handler that would note the return. Told of an error first, it does not
+        // note the loss either, and carries on. Other clients would take that error as final.
         let is_python = |socket: &SocketRef<Packets>| {
             socket
                 .req_parts()

@@ -1,5 +1,5 @@
-//! Sends packets that are already encoded. socketioxide's own `emit` encodes for each recipient, and
-//! loses an acknowledgement when its buffer is full; an adapter is its way to the layer below.
+//! Sends packets that are already encoded. socketioxide's own `emit` encodes for each recipient,
+//! and loses an acknowledgement when its buffer is full; an adapter is its way to the layer below.
 
 use std::convert::Infallible;
 use std::sync::{Arc, OnceLock, Weak};
@@ -7,7 +7,9 @@ use std::time::Duration;
 
 use socketioxide::SocketError;
 use socketioxide::adapter::Emitter;
-use socketioxide_core::adapter::{BroadcastOptions, CoreAdapter, CoreLocalAdapter, DefinedAdapter, SocketEmitter};
+use socketioxide_core::adapter::{
+    BroadcastOptions, CoreAdapter, CoreLocalAdapter, DefinedAdapter, SocketEmitter,
+};
 use socketioxide_core::packet::Packet;
 use socketioxide_core::{Sid, Str, Value};
 
@@ -40,26 +42,32 @@ impl Wires {
     }
 
     pub fn error(&self, socket: Sid, message: &str) -> bool {
-        matches!(self.packet(socket, Packet::connect_error("/", message)), Sending::Sent)
+        matches!(
+            self.packet(socket, Packet::connect_error("/", message)),
+            Sending::Sent
+        )
     }
 
     /// `false` if there is no room for the packet that says so.
     pub fn disconnect(&self, socket: Sid) -> bool {
-        self.0
-            .get()
-            .and_then(Weak::upgrade)
-            .is_none_or(|packets| packets.local.disconnect_socket(BroadcastOptions::new(socket)).is_ok())
+        self.0.get().and_then(Weak::upgrade).is_none_or(|packets| {
+            packets
+                .local
+                .disconnect_socket(BroadcastOptions::new(socket))
+                .is_ok()
+        })
     }
 
     fn packet(&self, socket: Sid, packet: Packet) -> Sending {
-        match self
-            .0
-            .get()
-            .and_then(Weak::upgrade)
-            .map(|packets| packets.local.broadcast(packet, BroadcastOptions::new(socket)))
-        {
+        match self.0.get().and_then(Weak::upgrade).map(|packets| {
+            packets
+                .local
+                .broadcast(packet, BroadcastOptions::new(socket))
+        }) {
             Some(Ok(())) => Sending::Sent,
-            Some(Err(errors)) if matches!(errors[..], [SocketError::InternalChannelFull]) => Sending::Full,
+            Some(Err(errors)) if matches!(errors[..], [SocketError::InternalChannelFull]) => {
+                Sending::Full
+            }
             _ => Sending::Closed,
         }
     }
@@ -72,7 +80,10 @@ impl CoreAdapter<Emitter> for Packets {
     type InitRes = ();
 
     fn new(wires: &Wires, local: CoreLocalAdapter<Emitter>) -> Self {
-        Self { local, wires: wires.clone() }
+        Self {
+            local,
+            wires: wires.clone(),
+        }
     }
 
     fn init(self: Arc<Self>, on_success: impl FnOnce() + Send + 'static) {

@@ -42,10 +42,16 @@ impl Directory {
         let filters = |standard: &Standard| {
             let filters = match standard {
                 Standard::HomeAssistant => {
-                    vec![format!("{home_assistant_prefix}/+/+/config"), format!("{home_assistant_prefix}/+/+/+/config")]
+                    vec![
+                        format!("{home_assistant_prefix}/+/+/config"),
+                        format!("{home_assistant_prefix}/+/+/+/config"),
+                    ]
                 }
                 Standard::Tasmota => {
-                    vec!["tasmota/discovery/+/config".to_owned(), "tasmota/discovery/+/sensors".to_owned()]
+                    vec![
+                        "tasmota/discovery/+/config".to_owned(),
+                        "tasmota/discovery/+/sensors".to_owned(),
+                    ]
                 }
                 Standard::Zigbee2Mqtt => vec!["+/bridge/devices".to_owned()],
                 Standard::SunSpec => Vec::new(),
@@ -68,14 +74,30 @@ impl Directory {
 
     /// A device from before a restart is withdrawn if the list that held it no longer does.
     pub fn remember(&mut self, place: &Place) {
-        if let Some(family) = place.family.as_ref().filter(|family| family.ends_with("/bridge/devices")) {
-            self.by_topic.entry(family.to_string()).or_default().insert(place.clone());
+        if let Some(family) = place
+            .family
+            .as_ref()
+            .filter(|family| family.ends_with("/bridge/devices"))
+        {
+            self.by_topic
+                .entry(family.to_string())
+                .or_default()
+                .insert(place.clone());
         }
     }
 
     /// `None` if this is no discovery topic.
-    pub fn hear(&mut self, topic: &str, payload: &Payload, live: bool) -> Option<Result<(), String>> {
-        let (filter, standard) = self.filters.iter().find(|(filter, _)| covers(filter, topic))?.clone();
+    pub fn hear(
+        &mut self,
+        topic: &str,
+        payload: &Payload,
+        live: bool,
+    ) -> Option<Result<(), String>> {
+        let (filter, standard) = self
+            .filters
+            .iter()
+            .find(|(filter, _)| covers(filter, topic))?
+            .clone();
         Some(
             self.parts_of(standard, &filter, topic, payload)
                 .and_then(|parts| self.replace(standard, topic, parts, live)),
@@ -99,13 +121,26 @@ impl Directory {
             .map(|(level, _)| level)
             .collect();
         let (family, parts) = match standard {
-            Standard::HomeAssistant => (standard.name(), home_assistant::split(&levels, payload.json()?)?),
+            Standard::HomeAssistant => (
+                standard.name(),
+                home_assistant::split(&levels, payload.json()?)?,
+            ),
             Standard::Zigbee2Mqtt => (topic, zigbee2mqtt::split(payload.json()?)?),
-            _ => (standard.name(), vec![(levels.concat(), payload.json()?.clone())]),
+            _ => (
+                standard.name(),
+                vec![(levels.concat(), payload.json()?.clone())],
+            ),
         };
-        let place = |address: &str| Place { family: Some(family.into()), ..Place::new(&self.link, address) };
-        let fitting = parts.into_iter().filter(|(address, _)| (1..=MAX_ADDRESS_BYTES).contains(&address.len()));
-        Ok(fitting.map(|(address, part)| (place(&address), part.to_string())).collect())
+        let place = |address: &str| Place {
+            family: Some(family.into()),
+            ..Place::new(&self.link, address)
+        };
+        let fitting = parts
+            .into_iter()
+            .filter(|(address, _)| (1..=MAX_ADDRESS_BYTES).contains(&address.len()));
+        Ok(fitting
+            .map(|(address, part)| (place(&address), part.to_string()))
+            .collect())
     }
 
     fn replace(
@@ -116,18 +151,39 @@ impl Directory {
         live: bool,
     ) -> Result<(), String> {
         let cost = |part: &String| 256 + 2 * topic.len() + part.len();
-        let old = self.by_topic.get(topic).into_iter().flatten().filter_map(|place| self.parts.get(place)?.get(topic));
-        if self.bytes - old.map(cost).sum::<usize>() + parts.values().map(cost).sum::<usize>() > MAX_BYTES {
-            return Err(format!("there are more than {} MiB of discovery messages", MAX_BYTES >> 20));
+        let old = self
+            .by_topic
+            .get(topic)
+            .into_iter()
+            .flatten()
+            .filter_map(|place| self.parts.get(place)?.get(topic));
+        if self.bytes - old.map(cost).sum::<usize>() + parts.values().map(cost).sum::<usize>()
+            > MAX_BYTES
+        {
+            return Err(format!(
+                "there are more than {} MiB of discovery messages",
+                MAX_BYTES >> 20
+            ));
         }
         let named: BTreeSet<Place> = parts.keys().cloned().collect();
-        for place in self.by_topic.remove(topic).unwrap_or_default().union(&named) {
-            let (own, new) = (self.parts.entry(place.clone()).or_default(), parts.remove(place));
+        for place in self
+            .by_topic
+            .remove(topic)
+            .unwrap_or_default()
+            .union(&named)
+        {
+            let (own, new) = (
+                self.parts.entry(place.clone()).or_default(),
+                parts.remove(place),
+            );
             let old = own.remove(topic);
             // A bridge's list says nothing of whether its devices are alive.
             let alive = live && new.is_some() && standard != Standard::Zigbee2Mqtt;
             if old != new || alive || new.is_none() {
-                self.changed.entry(place.clone()).or_insert(Change { standard, alive }).alive |= alive;
+                self.changed
+                    .entry(place.clone())
+                    .or_insert(Change { standard, alive })
+                    .alive |= alive;
             }
             self.bytes = self.bytes + new.as_ref().map_or(0, cost) - old.as_ref().map_or(0, cost);
             own.extend(new.map(|part| (topic.to_owned(), part)));
@@ -153,14 +209,21 @@ impl Directory {
             .get(&place)
             .into_iter()
             .flatten()
-            .map(|(topic, part)| (topic.as_str(), serde_json::from_str(part).unwrap_or_default()));
+            .map(|(topic, part)| {
+                (
+                    topic.as_str(),
+                    serde_json::from_str(part).unwrap_or_default(),
+                )
+            });
         let parts: Vec<(&str, Value)> = parsed.collect();
         let draft = match standard {
             // Zigbee2MQTT announces its devices both ways, and its own way tells more.
             Standard::HomeAssistant if self.is_in_a_zigbee_list(&place.address) => None,
             Standard::HomeAssistant => home_assistant::describe(&parts),
             Standard::Tasmota => tasmota::describe(&parts),
-            _ => parts.first().map(|(topic, entry)| zigbee2mqtt::describe(topic, entry)),
+            _ => parts
+                .first()
+                .map(|(topic, entry)| zigbee2mqtt::describe(topic, entry)),
         };
         if standard == Standard::Zigbee2Mqtt {
             let twice = Place {
@@ -168,7 +231,13 @@ impl Directory {
                 ..Place::new(&self.link, &format!("zigbee2mqtt_{}", place.address))
             };
             if self.parts.contains_key(&twice) {
-                self.changed.insert(twice, Change { standard: Standard::HomeAssistant, alive: false });
+                self.changed.insert(
+                    twice,
+                    Change {
+                        standard: Standard::HomeAssistant,
+                        alive: false,
+                    },
+                );
             }
         }
         Some(match draft {
@@ -178,9 +247,15 @@ impl Directory {
     }
 
     fn is_in_a_zigbee_list(&self, address: &str) -> bool {
-        let Some(ieee) = address.strip_prefix("zigbee2mqtt_") else { return false };
+        let Some(ieee) = address.strip_prefix("zigbee2mqtt_") else {
+            return false;
+        };
         self.parts.keys().any(|place| {
-            *place.address == *ieee && place.family.as_ref().is_some_and(|family| family.ends_with("/bridge/devices"))
+            *place.address == *ieee
+                && place
+                    .family
+                    .as_ref()
+                    .is_some_and(|family| family.ends_with("/bridge/devices"))
         })
     }
 }

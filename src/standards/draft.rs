@@ -47,7 +47,10 @@ pub fn literal(text: &str) -> String {
 
 /// An object without its nulls.
 pub fn given(mut object: Value) -> Value {
-    object.as_object_mut().into_iter().for_each(|map| map.retain(|_, value| !value.is_null()));
+    object
+        .as_object_mut()
+        .into_iter()
+        .for_each(|map| map.retain(|_, value| !value.is_null()));
     object
 }
 
@@ -56,11 +59,29 @@ impl Draft {
         if self.features.len() >= MAX_FEATURES {
             return self.note(format!("only its first {MAX_FEATURES} features are served"));
         }
-        let stem: String =
-            name.chars().map(|c| if c.is_ascii_alphanumeric() || c == '-' { c } else { '_' }).take(100).collect();
-        let mut spellings = [stem.clone()].into_iter().chain((2..).map(|count| format!("{stem}_{count}")));
-        let name = spellings.find(|name| !name.is_empty() && self.names.insert(name.clone())).unwrap_or_default();
-        self.features.push(Feature { name, kind, declared: given(declared), mapped: given(mapped) });
+        let stem: String = name
+            .chars()
+            .map(|c| {
+                if c.is_ascii_alphanumeric() || c == '-' {
+                    c
+                } else {
+                    '_'
+                }
+            })
+            .take(100)
+            .collect();
+        let mut spellings = [stem.clone()]
+            .into_iter()
+            .chain((2..).map(|count| format!("{stem}_{count}")));
+        let name = spellings
+            .find(|name| !name.is_empty() && self.names.insert(name.clone()))
+            .unwrap_or_default();
+        self.features.push(Feature {
+            name,
+            kind,
+            declared: given(declared),
+            mapped: given(mapped),
+        });
     }
 
     pub fn note(&mut self, note: String) {
@@ -72,8 +93,10 @@ impl Draft {
 
     /// What cannot be compiled is left out and named, and the rest of the device works.
     pub fn finish(mut self, standard: Standard, place: Place) -> Sighting {
-        let name: String =
-            format!("{}/{}", standard.name(), TwinId::from_any(&place.address)).chars().take(128).collect();
+        let name: String = format!("{}/{}", standard.name(), TwinId::from_any(&place.address))
+            .chars()
+            .take(128)
+            .collect();
         let compile = |features: &[Feature], availability: &[Value]| {
             DeviceFile::generate(&definition(&name, features, availability))
         };
@@ -92,7 +115,11 @@ impl Draft {
         });
         let mut identity = Identity::at(&place);
         identity.set(Field::Discovery, standard.name());
-        for (field, value) in self.identity.iter().filter(|(_, value)| value.is_string() || value.is_number()) {
+        for (field, value) in self
+            .identity
+            .iter()
+            .filter(|(_, value)| value.is_string() || value.is_number())
+        {
             identity.set(*field, &as_text(value));
         }
         let generated = file.map_err(|why| self.note(why)).ok().map(Arc::new);
@@ -109,7 +136,13 @@ impl Draft {
 fn definition(name: &str, features: &[Feature], availability: &[Value]) -> Value {
     let mut descriptor = json!({"descriptor": name, "version": "1.0.0"});
     let mut mqtt = json!({"availability": availability});
-    for Feature { name, kind, declared, mapped } in features {
+    for Feature {
+        name,
+        kind,
+        declared,
+        mapped,
+    } in features
+    {
         let (in_descriptor, in_file) = match kind {
             Kind::Reported => ("reported", "points"),
             Kind::Desired => ("desired", "points"),

@@ -22,7 +22,12 @@ pub enum Standard {
 }
 
 impl Standard {
-    pub const ALL: [Standard; 4] = [Self::SunSpec, Self::HomeAssistant, Self::Tasmota, Self::Zigbee2Mqtt];
+    pub const ALL: [Standard; 4] = [
+        Self::SunSpec,
+        Self::HomeAssistant,
+        Self::Tasmota,
+        Self::Zigbee2Mqtt,
+    ];
     pub const NAMES: [&str; 4] = ["sunspec", "home-assistant", "tasmota", "zigbee2mqtt"];
 
     pub fn name(self) -> &'static str {
@@ -31,7 +36,11 @@ impl Standard {
 
     /// The section of the device files that it makes.
     pub fn protocol(self) -> &'static str {
-        if self == Self::SunSpec { "modbus" } else { "mqtt" }
+        if self == Self::SunSpec {
+            "modbus"
+        } else {
+            "mqtt"
+        }
     }
 }
 

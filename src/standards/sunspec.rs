@@ -65,15 +65,19 @@ struct Model {
     length: u16,
 }
 
-/// `None` if the unit is not SunSpec. `read` gives `None` for registers that the unit refuses, and an
-/// error to stop, such as for those that are yet to be read.
+/// `None` if the unit is not SunSpec. `read` gives `None` for registers that the unit refuses, and
+/// an error to stop, such as for those that are yet to be read.
 pub fn recognise<'a, E>(
     place: &Place,
     mut read: impl FnMut(Range) -> Result<Option<&'a [u16]>, E>,
 ) -> Result<Option<Sighting>, E> {
     let mut read = |start: u16, count: u16| {
         if start.checked_add(count - 1).is_some() {
-            read(Range { table: Table::Holding, start, count })
+            read(Range {
+                table: Table::Holding,
+                start,
+                count,
+            })
         } else {
             Ok(None)
         }
@@ -93,58 +97,114 @@ pub fn recognise<'a, E>(
         models.push(Model { id, at, length });
         next = at.checked_add(length).and_then(|end| end.checked_add(2));
     }
-    let Some(common) = models.iter().find(|model| model.id == 1) else { return Ok(None) };
+    let Some(common) = models.iter().find(|model| model.id == 1) else {
+        return Ok(None);
+    };
     let mut identity = Identity::at(place);
     identity.set(Field::Discovery, Standard::SunSpec.name());
     let words = read(common.at.saturating_add(2), 64)?.unwrap_or(&[0; 64]);
-    for (field, range) in
-        [(Field::Vendor, 0..16), (Field::Model, 16..32), (Field::Version, 40..48), (Field::Serial, 48..64)]
-    {
-        let bytes: Vec<u8> =
-            words[range].iter().flat_map(|word| word.to_be_bytes()).take_while(|byte| *byte != 0).collect();
+    for (field, range) in [
+        (Field::Vendor, 0..16),
+        (Field::Model, 16..32),
+        (Field::Version, 40..48),
+        (Field::Serial, 48..64),
+    ] {
+        let bytes: Vec<u8> = words[range]
+            .iter()
+            .flat_map(|word| word.to_be_bytes())
+            .take_while(|byte| *byte != 0)
+            .collect();
         identity.set(field, &String::from_utf8_lossy(&bytes));
     }
-    Ok(Some(describe(&models, Sighting { identity, ..Sighting::unnamed(place.clone()) })))
+    Ok(Some(describe(
+        &models,
+        Sighting {
+            identity,
+            ..Sighting::unnamed(place.clone())
+        },
+    )))
 }
 
 fn describe(models: &[Model], mut sighting: Sighting) -> Sighting {
-    let inverter = models.iter().find(|model| matches!(model.id, 101..=103 | 111..=113));
-    let meter = models.iter().find(|model| matches!(model.id, 201..=204));
-    let unread = models
+    let inverter = models
         .iter()
-        .filter(|model| model.id != 1 && ![inverter, meter].iter().flatten().any(|read| read.at == model.at));
+        .find(|model| matches!(model.id, 101..=103 | 111..=113));
+    let meter = models.iter().find(|model| matches!(model.id, 201..=204));
+    let unread = models.iter().filter(|model| {
+        model.id != 1
+            && ![inverter, meter]
+                .iter()
+                .flatten()
+                .any(|read| read.at == model.at)
+    });
     let unread: Vec<String> = unread.map(|model| model.id.to_string()).collect();
-    sighting.notes.extend(
-        (!unread.is_empty())
-            .then(|| format!("these SunSpec models are not supported, or come a second time: {}", unread.join(", "))),
-    );
+    sighting.notes.extend((!unread.is_empty()).then(|| {
+        format!(
+            "these SunSpec models are not supported, or come a second time: {}",
+            unread.join(", ")
+        )
+    }));
     let mut points = Map::new();
     let mut add = |model: Option<&Model>, table: &[Point]| {
-        points.extend(model.into_iter().flat_map(|model| table.iter().filter_map(|each| point(*model, *each))))
+        points.extend(
+            model
+                .into_iter()
+                .flat_map(|model| table.iter().filter_map(|each| point(*model, *each))),
+        )
     };
-    add(inverter, if inverter.is_some_and(|model| model.id > 110) { &FLOAT_INVERTER } else { &SCALED_INVERTER });
-    add(meter, if inverter.is_some() { &METER_OF_INVERTER } else { &SCALED_METER });
-    let Some(main) = inverter.or(meter) else { return sighting };
+    add(
+        inverter,
+        if inverter.is_some_and(|model| model.id > 110) {
+            &FLOAT_INVERTER
+        } else {
+            &SCALED_INVERTER
+        },
+    );
+    add(
+        meter,
+        if inverter.is_some() {
+            &METER_OF_INVERTER
+        } else {
+            &SCALED_METER
+        },
+    );
+    let Some(main) = inverter.or(meter) else {
+        return sighting;
+    };
     let documents = read_yaml(
         "",
         if inverter.is_some() { INVERTER } else { METER }.as_bytes(),
         &Shape::Any,
         &mut Faults::default(),
     );
-    let descriptor = documents.into_iter().flatten().next().map(|document| document.json()).unwrap_or_default();
+    let descriptor = documents
+        .into_iter()
+        .flatten()
+        .next()
+        .map(|document| document.json())
+        .unwrap_or_default();
     // A model has no holes, so it is read in one request, with all its scale factors.
     let device = json!({"device": format!("sunspec/{}", main.id), "descriptor": descriptor["descriptor"], "modbus": {"max_gap": 30, "points": points}});
     match DeviceFile::generate(&json!({"descriptor": descriptor, "device": device})) {
-        Ok(file) => (sighting.device, sighting.generated) = (Some(file.name.clone()), Some(Arc::new(file))),
-        Err(why) => sighting.notes.push(format!("its models cannot be read: {why}")),
+        Ok(file) => {
+            (sighting.device, sighting.generated) = (Some(file.name.clone()), Some(Arc::new(file)))
+        }
+        Err(why) => sighting
+            .notes
+            .push(format!("its models cannot be read: {why}")),
     }
     sighting
 }
 
 /// `None` if the model is too short to hold it.
 fn point(model: Model, (name, offset, kind, scale_at): Point) -> Option<(String, Value)> {
-    let last = scale_at.unwrap_or(0).max(offset + u16::from(kind.ends_with("32")));
-    model.at.checked_add(last).filter(|_| last - 2 < model.length)?;
+    let last = scale_at
+        .unwrap_or(0)
+        .max(offset + u16::from(kind.ends_with("32")));
+    model
+        .at
+        .checked_add(last)
+        .filter(|_| last - 2 < model.length)?;
     let mut point = json!({"holding": model.at + offset, "type": kind.replace("acc", "u")});
     // The codes for "not implemented"; a float's is NaN.
     point["missing"] = match kind {

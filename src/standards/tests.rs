@@ -12,14 +12,22 @@ fn directory() -> Directory {
 /// What comes of the messages: each sighting, or the address of one that is withdrawn.
 fn hear(directory: &mut Directory, messages: &[(&str, Value)]) -> Vec<Result<Sighting, String>> {
     for (topic, message) in messages {
-        let text = if message.is_null() { String::new() } else { message.to_string() };
-        let _ = directory.hear(topic, &Payload::new(text.as_bytes()), false).unwrap();
+        let text = if message.is_null() {
+            String::new()
+        } else {
+            message.to_string()
+        };
+        let _ = directory
+            .hear(topic, &Payload::new(text.as_bytes()), false)
+            .unwrap();
     }
     let finding = |finding| match finding {
         Finding::Described(sighting, _) => Ok(*sighting),
         Finding::Withdrawn(place) => Err(place.address.to_string()),
     };
-    std::iter::from_fn(|| directory.next_finding()).map(finding).collect()
+    std::iter::from_fn(|| directory.next_finding())
+        .map(finding)
+        .collect()
 }
 
 fn described(messages: &[(&str, Value)]) -> Sighting {
@@ -30,18 +38,39 @@ fn described(messages: &[(&str, Value)]) -> Sighting {
 fn values(sighting: &Sighting, topic: &str, payload: &str) -> Value {
     let file = sighting.generated.as_ref().unwrap();
     let read = |(name, point): (&std::sync::Arc<str>, &crate::devices::mqtt::MqttPoint)| {
-        let source = point.sources.iter().find(|source| source.topic.topic("") == topic)?;
-        Some((name.to_string(), point.read(&Payload::new(payload.as_bytes()), &source.root).unwrap()?))
+        let source = point
+            .sources
+            .iter()
+            .find(|source| source.topic.topic("") == topic)?;
+        Some((
+            name.to_string(),
+            point
+                .read(&Payload::new(payload.as_bytes()), &source.root)
+                .unwrap()?,
+        ))
     };
-    file.points.keys().zip(&file.mqtt().unwrap().points).filter_map(read).collect()
+    file.points
+        .keys()
+        .zip(&file.mqtt().unwrap().points)
+        .filter_map(read)
+        .collect()
 }
 
 /// The topic and payload that set a point.
 fn written(sighting: &Sighting, name: &str, value: Value) -> String {
     let file = sighting.generated.as_ref().unwrap();
     let point = &file.mqtt().unwrap().points[file.points.get_index_of(name).unwrap()];
-    let publication = point.write.as_ref().unwrap().render("", 0, &point.written(&value).unwrap()).unwrap();
-    format!("{} {}", publication.topic, String::from_utf8(publication.payload).unwrap())
+    let publication = point
+        .write
+        .as_ref()
+        .unwrap()
+        .render("", 0, &point.written(&value).unwrap())
+        .unwrap();
+    format!(
+        "{} {}",
+        publication.topic,
+        String::from_utf8(publication.payload).unwrap()
+    )
 }
 
 fn panel() -> Value {
@@ -89,12 +118,22 @@ fn a_home_assistant_device_is_read_and_written_and_what_is_unsupported_is_named(
     let sighting = described(&[("homeassistant/device/panel/config", panel())]);
     assert_eq!(sighting.identity.to_string(), "Acme Panel serial panel-1");
     assert_eq!(
-        values(&sighting, "panel/state", r#"{"heat": true, "target": 21.5, "mode": "1.10"}"#),
+        values(
+            &sighting,
+            "panel/state",
+            r#"{"heat": true, "target": 21.5, "mode": "1.10"}"#
+        ),
         json!({"heat": true, "target": 21.5, "mode": "1.10"})
     );
-    assert_eq!(values(&sighting, "panel/state", r#"{"target": null}"#), json!({"target": null}));
     assert_eq!(
-        [written(&sighting, "heat", json!(false)), written(&sighting, "target", json!(5.0))],
+        values(&sighting, "panel/state", r#"{"target": null}"#),
+        json!({"target": null})
+    );
+    assert_eq!(
+        [
+            written(&sighting, "heat", json!(false)),
+            written(&sighting, "target", json!(5.0))
+        ],
         ["panel/{heat} 0", "panel/set {\"target\": 5}"]
     );
     assert_eq!(sighting.generated.unwrap().actions, ["reset"]);
@@ -110,25 +149,48 @@ fn a_home_assistant_device_is_read_and_written_and_what_is_unsupported_is_named(
 #[test]
 fn entities_gather_by_device_which_goes_with_its_last() {
     let entity = json!({"stat_t": "a/state", "unit_of_meas": "W", "dev": {"ids": ["a"]}});
-    let (first, second) = ("homeassistant/sensor/a/one/config", "homeassistant/sensor/two/config");
+    let (first, second) = (
+        "homeassistant/sensor/a/one/config",
+        "homeassistant/sensor/two/config",
+    );
     let mut directory = directory();
-    let found = hear(&mut directory, &[(first, entity.clone()), (second, entity.clone())]);
-    assert_eq!((found.len(), values(found[0].as_ref().unwrap(), "a/state", "5")), (1, json!({"one": 5, "two": 5})));
+    let found = hear(
+        &mut directory,
+        &[(first, entity.clone()), (second, entity.clone())],
+    );
+    assert_eq!(
+        (
+            found.len(),
+            values(found[0].as_ref().unwrap(), "a/state", "5")
+        ),
+        (1, json!({"one": 5, "two": 5}))
+    );
     assert!(hear(&mut directory, &[(first, entity)]).is_empty());
     assert!(hear(&mut directory, &[(first, Value::Null)])[0].is_ok());
-    assert_eq!(hear(&mut directory, &[(second, Value::Null)]), [Err("a".to_owned())]);
+    assert_eq!(
+        hear(&mut directory, &[(second, Value::Null)]),
+        [Err("a".to_owned())]
+    );
 }
 
 #[test]
 fn tasmota_s_topics_and_words_are_its_own() {
     let sighting = described(&plug());
-    for (topic, payload) in [("s/RESULT", r#"{"POWER": "AN"}"#), ("t/STATE", r#"{"POWER1": "AN"}"#), ("s/POWER", "AN")]
-    {
-        assert_eq!(values(&sighting, &format!("hall-112233/{topic}"), payload), json!({"relay1": true}));
+    for (topic, payload) in [
+        ("s/RESULT", r#"{"POWER": "AN"}"#),
+        ("t/STATE", r#"{"POWER1": "AN"}"#),
+        ("s/POWER", "AN"),
+    ] {
+        assert_eq!(
+            values(&sighting, &format!("hall-112233/{topic}"), payload),
+            json!({"relay1": true})
+        );
     }
-    assert_eq!(written(&sighting, "relay1", json!(false)), "hall-112233/c/POWER AUS");
-    let readings =
-        r#"{"StatusSNS": {"ENERGY": {"Total": 1.5, "ApparentPower": [7, 8]}, "DS18B20": {"Temperature": 70.7}}}"#;
+    assert_eq!(
+        written(&sighting, "relay1", json!(false)),
+        "hall-112233/c/POWER AUS"
+    );
+    let readings = r#"{"StatusSNS": {"ENERGY": {"Total": 1.5, "ApparentPower": [7, 8]}, "DS18B20": {"Temperature": 70.7}}}"#;
     assert_eq!(
         values(&sighting, "hall-112233/s/STATUS10", readings),
         json!({"energyTotal": 1.5, "apparentPower1": 7, "apparentPower2": 8, "ds18b20Temperature": 21.5})
@@ -137,23 +199,38 @@ fn tasmota_s_topics_and_words_are_its_own() {
 
 #[test]
 fn a_zigbee_device_is_one_twin_although_it_is_announced_twice() {
-    let twice =
-        ("homeassistant/sensor/0x01/x/config", json!({"stat_t": "z/hall/lamp", "dev": {"ids": ["zigbee2mqtt_0x01"]}}));
+    let twice = (
+        "homeassistant/sensor/0x01/x/config",
+        json!({"stat_t": "z/hall/lamp", "dev": {"ids": ["zigbee2mqtt_0x01"]}}),
+    );
     let mut directory = directory();
     assert!(hear(&mut directory, &[twice])[0].is_ok());
     let found = hear(&mut directory, &[("z/bridge/devices", zigbee_list())]);
-    let [Ok(lamp), Err(_)] = &found[..] else { panic!("{found:?}") };
+    let [Ok(lamp), Err(_)] = &found[..] else {
+        panic!("{found:?}")
+    };
     assert_eq!(
         values(lamp, "z/hall/lamp", r#"{"state": "ON", "contact": false}"#),
         json!({"state": true, "contact": false})
     );
-    assert_eq!(written(lamp, "state", json!(true)), r#"z/hall/lamp/set {"state":"ON"}"#);
+    assert_eq!(
+        written(lamp, "state", json!(true)),
+        r#"z/hall/lamp/set {"state":"ON"}"#
+    );
     let file = lamp.generated.as_ref().unwrap();
     let event = |payload: &str| {
-        file.mqtt().unwrap().events[0].read(&Payload::new(payload.as_bytes())).unwrap().map(Value::Object)
+        file.mqtt().unwrap().events[0]
+            .read(&Payload::new(payload.as_bytes()))
+            .unwrap()
+            .map(Value::Object)
     };
     assert_eq!(
-        [r#"{"action": "single"}"#, r#"{"action": ""}"#, r#"{"action": null}"#].map(event),
+        [
+            r#"{"action": "single"}"#,
+            r#"{"action": ""}"#,
+            r#"{"action": null}"#
+        ]
+        .map(event),
         [Some(json!({"action": "single"})), None, None]
     );
     assert_eq!(file.actions, ["effect"]);
@@ -184,10 +261,17 @@ fn mangled_discovery_messages_never_panic() {
     let mut random = fastrand::Rng::with_seed(13);
     let mut working = 0;
     for _ in 0..150 {
-        let mut messages =
-            [&plug()[..], &[("homeassistant/device/panel/config", panel()), ("z/bridge/devices", zigbee_list())]]
-                .concat();
-        messages.iter_mut().for_each(|(_, message)| mangle(message, &mut random));
+        let mut messages = [
+            &plug()[..],
+            &[
+                ("homeassistant/device/panel/config", panel()),
+                ("z/bridge/devices", zigbee_list()),
+            ],
+        ]
+        .concat();
+        messages
+            .iter_mut()
+            .for_each(|(_, message)| mangle(message, &mut random));
         for sighting in hear(&mut directory(), &messages).into_iter().flatten() {
             assert!(sighting.generated.is_some(), "{:?}", sighting.notes);
             working += 1;
@@ -201,22 +285,39 @@ fn a_sunspec_chain_is_walked_by_its_lengths_and_a_wild_one_ends() {
     let mut random = fastrand::Rng::with_seed(14);
     for round in 0..100 {
         let mut words = vec![0; 0x1_0000];
-        let length = if round == 0 { 65 } else { random.u16(..) >> random.u8(..16) };
+        let length = if round == 0 {
+            65
+        } else {
+            random.u16(..) >> random.u8(..16)
+        };
         let mut at = 50_000;
-        for (header, body) in
-            [([0x5375, 0x6E53], 0), ([1, 66], 66), ([120, length], length), ([103, 50], 50), ([203, length], length)]
-        {
-            words.iter_mut().skip(at).zip(header).for_each(|(word, given)| *word = given);
+        for (header, body) in [
+            ([0x5375, 0x6E53], 0),
+            ([1, 66], 66),
+            ([120, length], length),
+            ([103, 50], 50),
+            ([203, length], length),
+        ] {
+            words
+                .iter_mut()
+                .skip(at)
+                .zip(header)
+                .for_each(|(word, given)| *word = given);
             at += 2 + usize::from(body);
         }
-        let read =
-            |range: crate::devices::modbus::Range| Ok::<_, ()>(words.get(range.start.into()..range.end() as usize));
-        let sighting = sunspec::recognise(&Place::new("plant", "1"), read).unwrap().unwrap();
+        let read = |range: crate::devices::modbus::Range| {
+            Ok::<_, ()>(words.get(range.start.into()..range.end() as usize))
+        };
+        let sighting = sunspec::recognise(&Place::new("plant", "1"), read)
+            .unwrap()
+            .unwrap();
         assert!(sighting.notes[0].ends_with("120"));
         if round == 0 {
             let file = sighting.generated.unwrap();
             assert_eq!(
-                file.modbus().unwrap().points[file.points.get_index_of("power").unwrap()].range.start,
+                file.modbus().unwrap().points[file.points.get_index_of("power").unwrap()]
+                    .range
+                    .start,
                 50_002 + 68 + 67 + 14
             );
             assert!(file.points.contains_key("meterEnergyImport"));

@@ -15,26 +15,35 @@ use super::{FILE, StateDir, Store, StoreError, database, sequences};
 
 /// In the state folder, from when a backup was checked until it has taken the store's place.
 const STAGED: &str = "restore";
-/// Each with the most bytes that it may unpack to. The store is last, so it marks the others as done.
+/// Each with the most bytes that it may unpack to. The store is last, so it marks the others as
+/// done.
 const PARTS: [(&str, u64); 3] = [(TOKEN, 4096), (INSTALL, 4096), (FILE, 4 << 30)];
 
 fn beside(path: &Path) -> &Path {
-    path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
+    path.parent()
+        .filter(|parent| !parent.as_os_str().is_empty())
+        .unwrap_or(Path::new("."))
 }
 
 /// A gateway may be running. Only the owner can read the result.
 pub fn write(dir: &Path, to: &Path) -> Result<(), StoreError> {
-    if fs::symlink_metadata(to).is_ok_and(|old| !old.is_file()) || beside(to).canonicalize()? == dir.canonicalize()? {
+    if fs::symlink_metadata(to).is_ok_and(|old| !old.is_file())
+        || beside(to).canonicalize()? == dir.canonicalize()?
+    {
         return Err(io::Error::other("name an ordinary file outside the state folder").into());
     }
     let scratch = tempfile::tempdir_in(beside(to))?;
     let store = Connection::open_with_flags(dir.join(FILE), OpenFlags::SQLITE_OPEN_READ_WRITE)?;
-    store.execute("VACUUM INTO ?", [scratch.path().join(FILE).to_string_lossy()])?;
+    store.execute(
+        "VACUUM INTO ?",
+        [scratch.path().join(FILE).to_string_lossy()],
+    )?;
     let mut zip = ZipWriter::new(tempfile::NamedTempFile::new_in(beside(to))?);
     for (name, _) in PARTS {
         let path = if name == FILE { scratch.path() } else { dir }.join(name);
         if path.exists() {
-            zip.start_file(name, SimpleFileOptions::default().unix_permissions(0o600)).map_err(io::Error::other)?;
+            zip.start_file(name, SimpleFileOptions::default().unix_permissions(0o600))
+                .map_err(io::Error::other)?;
             io::copy(&mut File::open(path)?, &mut zip)?;
         }
     }
@@ -53,9 +62,14 @@ pub fn stage(dir: &Path, from: &Path) -> Result<(), StoreError> {
     for (name, most) in PARTS {
         match zip.by_name(name) {
             Ok(part) => {
-                let mut file =
-                    File::options().write(true).create_new(true).mode(0o600).open(scratch.path().join(name))?;
-                if io::copy(&mut part.take(most), &mut file).map_err(|error| damaged(&error))? == most {
+                let mut file = File::options()
+                    .write(true)
+                    .create_new(true)
+                    .mode(0o600)
+                    .open(scratch.path().join(name))?;
+                if io::copy(&mut part.take(most), &mut file).map_err(|error| damaged(&error))?
+                    == most
+                {
                     return Err(damaged(&format!("{name} is too large")));
                 }
                 file.sync_all()?;
@@ -80,20 +94,26 @@ pub fn stage(dir: &Path, from: &Path) -> Result<(), StoreError> {
 }
 
 pub fn unstage(dir: &Path) -> io::Result<()> {
-    if dir.join(STAGED).exists() { fs::remove_dir_all(dir.join(STAGED)) } else { Ok(()) }
+    if dir.join(STAGED).exists() {
+        fs::remove_dir_all(dir.join(STAGED))
+    } else {
+        Ok(())
+    }
 }
 
 pub fn is_staged(dir: &Path) -> bool {
     dir.join(STAGED).join(FILE).exists()
 }
 
-/// Puts a staged backup in place. After a power cut it carries on. Returns where the old store is now.
+/// Puts a staged backup in place. After a power cut it carries on. Returns where the old store is
+/// now.
 pub fn take_staged(state: &StateDir) -> io::Result<Option<PathBuf>> {
     let (dir, staged) = (state.path(), state.path().join(STAGED));
     if !is_staged(dir) {
         return Ok(None);
     }
-    // On a new box. Empty counters are taken for damaged ones, and go on from a number that was never used.
+    // On a new box. Empty counters are taken for damaged ones, and go on from a number that was
+    // never used.
     if File::create_new(dir.join(sequences::FILE)).is_ok() {
         hand_over(&dir.join(sequences::FILE), dir)?;
     }

@@ -23,7 +23,10 @@ impl StoreError {
     fn is_damage(&self) -> bool {
         match self {
             Self::Sqlite(error) => {
-                matches!(error.sqlite_error_code(), Some(ErrorCode::DatabaseCorrupt | ErrorCode::NotADatabase))
+                matches!(
+                    error.sqlite_error_code(),
+                    Some(ErrorCode::DatabaseCorrupt | ErrorCode::NotADatabase)
+                )
             }
             other => matches!(other, Self::Damaged(_)),
         }
@@ -39,13 +42,18 @@ pub fn format(connection: &Connection) -> rusqlite::Result<usize> {
 pub fn open(path: &Path, migrations: &[&str]) -> Result<Connection, StoreError> {
     let mut connection = Connection::open(path)?;
     let found = format(&connection)?;
-    let due = migrations.get(found..).ok_or(StoreError::Newer { found, latest: migrations.len() })?;
+    let due = migrations.get(found..).ok_or(StoreError::Newer {
+        found,
+        latest: migrations.len(),
+    })?;
     // So that a file which has emptied gives its room back.
     if found == 0 {
         connection.execute_batch("PRAGMA auto_vacuum = FULL")?;
     }
     // FULL syncs each commit, so what was acknowledged survives a power cut.
-    connection.execute_batch("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA cache_size = -512;")?;
+    connection.execute_batch(
+        "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA cache_size = -512;",
+    )?;
     let verdict: String = connection.query_row("PRAGMA quick_check(1)", [], |row| row.get(0))?;
     if verdict != "ok" {
         return Err(StoreError::Damaged(verdict));
@@ -59,7 +67,8 @@ pub fn open(path: &Path, migrations: &[&str]) -> Result<Connection, StoreError> 
     Ok(connection)
 }
 
-/// A damaged file is set aside, never deleted, and a new one takes its place. Returns what became of it.
+/// A damaged file is set aside, never deleted, and a new one takes its place. Returns what became
+/// of it.
 pub fn or_anew<T>(
     path: &Path,
     open: impl Fn(&Path) -> Result<T, StoreError>,
@@ -67,7 +76,13 @@ pub fn or_anew<T>(
     match open(path) {
         Err(error) if error.is_damage() => {
             let aside = set_aside(path, "damaged")?;
-            Ok((open(path)?, Some(format!("could not be read ({error}); it is kept as {}", aside.display()))))
+            Ok((
+                open(path)?,
+                Some(format!(
+                    "could not be read ({error}); it is kept as {}",
+                    aside.display()
+                )),
+            ))
         }
         result => Ok((result?, None)),
     }
@@ -77,7 +92,10 @@ pub fn or_anew<T>(
 pub fn set_aside(path: &Path, name: &str) -> std::io::Result<PathBuf> {
     let mut names = (1..).map(|count| path.with_file_name(format!("{name}-{count}.db")));
     let aside = names.find(|path| !path.exists()).unwrap_or_default();
-    parts(path).zip(parts(&aside)).filter(|(from, _)| from.exists()).try_for_each(|(from, to)| fs::rename(from, to))?;
+    parts(path)
+        .zip(parts(&aside))
+        .filter(|(from, _)| from.exists())
+        .try_for_each(|(from, to)| fs::rename(from, to))?;
     Ok(aside)
 }
 

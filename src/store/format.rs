@@ -47,25 +47,43 @@ struct StoredOverrides {
 }
 
 pub fn write_record(record: &Record) -> String {
-    let Sighting { place, identity, device, generated, notes } = record.sighting.clone();
+    let Sighting {
+        place,
+        identity,
+        device,
+        generated,
+        notes,
+    } = record.sighting.clone();
     let stored = StoredTwin {
         link: place.link,
         host: place.host,
         family: place.family,
         address: place.address,
-        identity: identity.fields().map(|(name, text)| (name.to_owned(), text.to_owned())).collect(),
+        identity: identity
+            .fields()
+            .map(|(name, text)| (name.to_owned(), text.to_owned()))
+            .collect(),
         device,
         definition: generated.and_then(|file| file.definition.clone()),
         notes,
         version: record.version,
-        values: record.values.iter().map(|(name, value, time)| (name.clone(), value, time.as_millisecond())).collect(),
+        values: record
+            .values
+            .iter()
+            .map(|(name, value, time)| (name.clone(), value, time.as_millisecond()))
+            .collect(),
     };
     serde_json::to_string(&stored).unwrap_or_default()
 }
 
 pub fn read_record(id: TwinId, text: &str) -> serde_json::Result<Record> {
     let stored: StoredTwin<Value> = serde_json::from_str(text)?;
-    let place = Place { link: stored.link, host: stored.host, family: stored.family, address: stored.address };
+    let place = Place {
+        link: stored.link,
+        host: stored.host,
+        family: stored.family,
+        address: stored.address,
+    };
     let mut identity = Identity::at(&place);
     // The place has its address as it is, and setting a field trims it.
     identity.extend(
@@ -76,15 +94,26 @@ pub fn read_record(id: TwinId, text: &str) -> serde_json::Result<Record> {
             .map(|(name, text)| (name.as_str(), text.as_str())),
     );
     // One that no longer compiles is made again when its hardware is next heard from.
-    let generated =
-        stored.definition.and_then(|text| DeviceFile::generate(&serde_json::from_str(&text).ok()?).ok()).map(Arc::new);
-    let values = stored
-        .values
-        .into_iter()
-        .map(|(name, value, time)| (name, value, Timestamp::from_millisecond(time).unwrap_or_default()));
+    let generated = stored
+        .definition
+        .and_then(|text| DeviceFile::generate(&serde_json::from_str(&text).ok()?).ok())
+        .map(Arc::new);
+    let values = stored.values.into_iter().map(|(name, value, time)| {
+        (
+            name,
+            value,
+            Timestamp::from_millisecond(time).unwrap_or_default(),
+        )
+    });
     Ok(Record {
         id,
-        sighting: Sighting { place, identity, device: stored.device, generated, notes: stored.notes },
+        sighting: Sighting {
+            place,
+            identity,
+            device: stored.device,
+            generated,
+            notes: stored.notes,
+        },
         version: stored.version,
         values: values.collect(),
     })
@@ -126,29 +155,70 @@ pub fn write_key(key: &AppKey) -> String {
 }
 
 fn read_key(text: &str) -> AppKey {
-    text.strip_prefix(PERIPHERAL)
-        .map_or_else(|| AppKey::App(TwinId::from_any(text)), |hardware_id| AppKey::Peripheral(hardware_id.to_owned()))
+    text.strip_prefix(PERIPHERAL).map_or_else(
+        || AppKey::App(TwinId::from_any(text)),
+        |hardware_id| AppKey::Peripheral(hardware_id.to_owned()),
+    )
 }
 
 pub fn write_registration(registration: &Registration) -> String {
-    let Registration { owner, descriptors, desired } = registration.clone();
-    serde_json::to_string(&StoredRegistration { owner: owner.map(|owner| owner.to_string()), descriptors, desired })
-        .unwrap_or_default()
+    let Registration {
+        owner,
+        descriptors,
+        desired,
+    } = registration.clone();
+    serde_json::to_string(&StoredRegistration {
+        owner: owner.map(|owner| owner.to_string()),
+        descriptors,
+        desired,
+    })
+    .unwrap_or_default()
 }
 
 pub fn read_registration(key: &str, text: &str) -> serde_json::Result<(AppKey, Registration)> {
-    let StoredRegistration { owner, descriptors, desired } = serde_json::from_str(text)?;
-    Ok((read_key(key), Registration { owner: owner.as_deref().map(TwinId::from_any), descriptors, desired }))
+    let StoredRegistration {
+        owner,
+        descriptors,
+        desired,
+    } = serde_json::from_str(text)?;
+    Ok((
+        read_key(key),
+        Registration {
+            owner: owner.as_deref().map(TwinId::from_any),
+            descriptors,
+            desired,
+        },
+    ))
 }
 
 pub fn write_report(reported: &Reported) -> String {
-    let Reported { values, times, version } = reported.clone();
-    serde_json::to_string(&StoredReport { values, times, version }).unwrap_or_default()
+    let Reported {
+        values,
+        times,
+        version,
+    } = reported.clone();
+    serde_json::to_string(&StoredReport {
+        values,
+        times,
+        version,
+    })
+    .unwrap_or_default()
 }
 
 pub fn read_report(key: &str, text: &str) -> serde_json::Result<(AppKey, Reported)> {
-    let StoredReport { values, times, version } = serde_json::from_str(text)?;
-    Ok((read_key(key), Reported { values, times, version }))
+    let StoredReport {
+        values,
+        times,
+        version,
+    } = serde_json::from_str(text)?;
+    Ok((
+        read_key(key),
+        Reported {
+            values,
+            times,
+            version,
+        },
+    ))
 }
 
 #[derive(Serialize, Deserialize)]
@@ -173,12 +243,50 @@ struct StoredWrite {
 }
 
 pub fn write_written(written: &Written) -> String {
-    let Written { time, twin, kind, key, from, to, by, error, .. } = written.clone();
-    serde_json::to_string(&StoredWrite { time, twin: twin.to_string(), kind, key, from, to, by, error })
-        .unwrap_or_default()
+    let Written {
+        time,
+        twin,
+        kind,
+        key,
+        from,
+        to,
+        by,
+        error,
+        ..
+    } = written.clone();
+    serde_json::to_string(&StoredWrite {
+        time,
+        twin: twin.to_string(),
+        kind,
+        key,
+        from,
+        to,
+        by,
+        error,
+    })
+    .unwrap_or_default()
 }
 
 pub fn read_written(_: &str, text: &str) -> serde_json::Result<Written> {
-    let StoredWrite { time, twin, kind, key, from, to, by, error } = serde_json::from_str(text)?;
-    Ok(Written { time, twin: TwinId::from_any(&twin), kind, key, from, to, by, error, repeats: 0 })
+    let StoredWrite {
+        time,
+        twin,
+        kind,
+        key,
+        from,
+        to,
+        by,
+        error,
+    } = serde_json::from_str(text)?;
+    Ok(Written {
+        time,
+        twin: TwinId::from_any(&twin),
+        kind,
+        key,
+        from,
+        to,
+        by,
+        error,
+        repeats: 0,
+    })
 }

@@ -24,10 +24,14 @@ impl StateDir {
         let lock = File::create(path.join("lock"))?;
         hand_over(&path.join("lock"), path)?;
         match lock.try_lock() {
-            Ok(()) => Ok(Self { path: path.to_owned(), _lock: lock }),
-            Err(TryLockError::WouldBlock) => {
-                Err(io::Error::new(io::ErrorKind::WouldBlock, "another gateway is running on it"))
-            }
+            Ok(()) => Ok(Self {
+                path: path.to_owned(),
+                _lock: lock,
+            }),
+            Err(TryLockError::WouldBlock) => Err(io::Error::new(
+                io::ErrorKind::WouldBlock,
+                "another gateway is running on it",
+            )),
             Err(TryLockError::Error(error)) => Err(error),
         }
     }
@@ -84,7 +88,11 @@ impl StateDir {
 /// What root makes in the service's folder must be the service's, or that could not start again.
 pub(super) fn hand_over(path: &Path, dir: &Path) -> io::Result<()> {
     let (own, wanted) = (fs::symlink_metadata(path)?, dir.metadata()?);
-    if own.uid() == 0 && wanted.uid() != 0 { lchown(path, Some(wanted.uid()), Some(wanted.gid())) } else { Ok(()) }
+    if own.uid() == 0 && wanted.uid() != 0 {
+        lchown(path, Some(wanted.uid()), Some(wanted.gid()))
+    } else {
+        Ok(())
+    }
 }
 
 fn read(dir: &Path, name: &str) -> io::Result<String> {

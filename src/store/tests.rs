@@ -6,7 +6,10 @@ use crate::identity::{Field, Place};
 use crate::twins::{AppKey, Record, Registration, Reported};
 
 fn record() -> Record {
-    let mut sighting = Sighting::unnamed(Place { host: Some("10.0.0.5:502".into()), ..Place::new("plant", "1") });
+    let mut sighting = Sighting::unnamed(Place {
+        host: Some("10.0.0.5:502".into()),
+        ..Place::new("plant", "1")
+    });
     sighting.identity.set(Field::Serial, "1001");
     sighting.device = Some("acme/th20".into());
     let time = "2026-01-02T03:04:05.678Z".parse().unwrap();
@@ -20,7 +23,10 @@ fn record() -> Record {
 
 fn overrides() -> Overrides {
     let values = json!({"setpoint": 3.5}).as_object().unwrap().clone();
-    Overrides { name: Some("Fish".to_owned()), values: [("acme/climate".to_owned(), values)].into() }
+    Overrides {
+        name: Some("Fish".to_owned()),
+        values: [("acme/climate".to_owned(), values)].into(),
+    }
 }
 
 fn door() -> (AppKey, Registration, Reported) {
@@ -30,27 +36,53 @@ fn door() -> (AppKey, Registration, Reported) {
         descriptors: vec![("acme/door".to_owned(), "1.0.0".to_owned())],
         desired: map(json!({"name": "Front"})),
     };
-    let times = serde_json::from_value(json!({"acme/door": {"open": "2026-01-02T03:04:05Z"}})).unwrap();
+    let times =
+        serde_json::from_value(json!({"acme/door": {"open": "2026-01-02T03:04:05Z"}})).unwrap();
     (
         AppKey::Peripheral("door:1".to_owned()),
         registration,
-        Reported { values: map(json!({"acme/door": {"open": true}})), times, version: 3 },
+        Reported {
+            values: map(json!({"acme/door": {"open": true}})),
+            times,
+            version: 3,
+        },
     )
 }
 
 fn assert_whole(stored: Stored) {
-    assert_eq!((stored.records, stored.overrides), (vec![record()], vec![(record().id, overrides())]));
-    assert_eq!((stored.registrations, stored.reports), (vec![(door().0, door().1)], vec![(door().0, door().2)]));
+    assert_eq!(
+        (stored.records, stored.overrides),
+        (vec![record()], vec![(record().id, overrides())])
+    );
+    assert_eq!(
+        (stored.registrations, stored.reports),
+        (vec![(door().0, door().1)], vec![(door().0, door().2)])
+    );
 }
 
 fn filled(running: bool) -> tempfile::TempDir {
     let dir = tempfile::tempdir().unwrap();
     let (mut store, _) = Store::open(dir.path()).unwrap();
     store
-        .save(&Batch { records: vec![record()], reports: vec![(door().0, door().2)], ..Batch::default() }, running)
+        .save(
+            &Batch {
+                records: vec![record()],
+                reports: vec![(door().0, door().2)],
+                ..Batch::default()
+            },
+            running,
+        )
         .unwrap();
-    store.save_update(&Update::Overrides { id: record().id, overrides: overrides(), patch: json!({}) }).unwrap();
-    store.save_update(&Update::Registration(door().0, Some(door().1))).unwrap();
+    store
+        .save_update(&Update::Overrides {
+            id: record().id,
+            overrides: overrides(),
+            patch: json!({}),
+        })
+        .unwrap();
+    store
+        .save_update(&Update::Registration(door().0, Some(door().1)))
+        .unwrap();
     dir
 }
 
@@ -63,14 +95,20 @@ fn what_was_saved_comes_back() {
 #[test]
 fn a_store_of_format_1_opens_whole() {
     let dir = tempfile::tempdir().unwrap();
-    Connection::open(dir.path().join(FILE)).unwrap().execute_batch(include_str!("format_1.sql")).unwrap();
+    Connection::open(dir.path().join(FILE))
+        .unwrap()
+        .execute_batch(include_str!("format_1.sql"))
+        .unwrap();
     let stored = Store::open(dir.path()).unwrap().1;
     assert_whole(stored);
 }
 
 #[test]
 fn versions_skip_ahead_after_a_kill() {
-    assert_eq!(Store::open(filled(true).path()).unwrap().1.records[0].version, 7 + VERSION_SKIP);
+    assert_eq!(
+        Store::open(filled(true).path()).unwrap().1.records[0].version,
+        7 + VERSION_SKIP
+    );
 }
 
 #[test]
@@ -87,9 +125,15 @@ fn a_damaged_store_is_set_aside_whole() {
 #[test]
 fn a_newer_store_is_refused_untouched() {
     let dir = filled(false);
-    Connection::open(dir.path().join(FILE)).unwrap().pragma_update(None, "user_version", 99).unwrap();
+    Connection::open(dir.path().join(FILE))
+        .unwrap()
+        .pragma_update(None, "user_version", 99)
+        .unwrap();
     let before = fs::read(dir.path().join(FILE)).unwrap();
-    assert!(matches!(Store::open(dir.path()), Err(StoreError::Newer { found: 99, .. })));
+    assert!(matches!(
+        Store::open(dir.path()),
+        Err(StoreError::Newer { found: 99, .. })
+    ));
     assert_eq!(fs::read(dir.path().join(FILE)).unwrap(), before);
 }
 
@@ -98,5 +142,8 @@ fn a_second_gateway_cannot_take_the_folder() {
     let dir = tempfile::tempdir().unwrap();
     let first = StateDir::lock(dir.path()).unwrap();
     assert!(StateDir::lock(dir.path()).is_err());
-    assert_eq!(first.token().unwrap(), StateDir::read_token(dir.path()).unwrap());
+    assert_eq!(
+        first.token().unwrap(),
+        StateDir::read_token(dir.path()).unwrap()
+    );
 }

@@ -61,7 +61,11 @@ impl<'a> AnyTwin<'a> {
 
     /// The other gateway that has it.
     pub fn gateway(self) -> Option<&'a Arc<str>> {
-        if let Self::Remote(twin) = self { Some(&twin.state.gateway) } else { None }
+        if let Self::Remote(twin) = self {
+            Some(&twin.state.gateway)
+        } else {
+            None
+        }
     }
 
     /// The properties that have been reported, as they may be shown.
@@ -69,7 +73,8 @@ impl<'a> AnyTwin<'a> {
         match self {
             Self::Hardware(twin) => {
                 let slots = twin.device().points.iter().zip(&twin.slots);
-                let reported = slots.filter(|((_, point), slot)| point.reported.is_some() && slot.time.is_some());
+                let reported = slots
+                    .filter(|((_, point), slot)| point.reported.is_some() && slot.time.is_some());
                 reported
                     .map(|((name, point), slot)| {
                         let value = if point.secret {
@@ -93,7 +98,11 @@ impl<'a> AnyTwin<'a> {
             }
             Self::Remote(twin) => {
                 let values = twin.state.values.iter();
-                values.map(|(name, (value, quality, _))| (name, Cow::Borrowed(value), twin.quality(*quality))).collect()
+                values
+                    .map(|(name, (value, quality, _))| {
+                        (name, Cow::Borrowed(value), twin.quality(*quality))
+                    })
+                    .collect()
             }
         }
     }
@@ -110,7 +119,11 @@ impl<'a> AnyTwin<'a> {
 impl Twins {
     /// The refusal names no other twin, so any caller may see it.
     pub fn find(&self, id: &str) -> Result<AnyTwin<'_>, Refusal> {
-        let found = self.twins.get(id).map(AnyTwin::Hardware).or_else(|| self.apps.get(id).map(AnyTwin::App));
+        let found = self
+            .twins
+            .get(id)
+            .map(AnyTwin::Hardware)
+            .or_else(|| self.apps.get(id).map(AnyTwin::App));
         found
             .or_else(|| self.fleet.twins.get(id).map(AnyTwin::Remote))
             .ok_or_else(|| Refusal::Unknown(format!("there is no twin \"{id}\"")))
@@ -128,12 +141,19 @@ impl Twins {
 
     /// This gateway's, in no order.
     pub fn local(&self) -> impl Iterator<Item = AnyTwin<'_>> {
-        self.twins.values().map(AnyTwin::Hardware).chain(self.apps.values().map(AnyTwin::App))
+        self.twins
+            .values()
+            .map(AnyTwin::Hardware)
+            .chain(self.apps.values().map(AnyTwin::App))
     }
 
     /// Of all kinds, by id.
     pub fn everything(&self) -> Vec<AnyTwin<'_>> {
-        let remote = self.fleet.twins.values().filter(|twin| !self.is_local(twin.id.as_str()));
+        let remote = self
+            .fleet
+            .twins
+            .values()
+            .filter(|twin| !self.is_local(twin.id.as_str()));
         let mut twins: Vec<AnyTwin> = self.local().chain(remote.map(AnyTwin::Remote)).collect();
         twins.sort_by_key(|twin| twin.id());
         twins

@@ -25,10 +25,12 @@ impl Twins {
     /// The places of other hardware that claims this twin's id.
     pub fn contenders(&self, id: &TwinId) -> impl Iterator<Item = &Place> {
         let from = self.contenders.range((id.clone(), Place::new("", ""))..);
-        from.take_while(move |(each, _)| each == id).map(|(_, place)| place)
+        from.take_while(move |(each, _)| each == id)
+            .map(|(_, place)| place)
     }
 
-    /// Matches every sighting against `site`. A twin whose id and device file stay goes on undisturbed.
+    /// Matches every sighting against `site`. A twin whose id and device file stay goes on
+    /// undisturbed.
     pub fn load(&mut self, site: Arc<Site>, now: Now) {
         self.site = site;
         let mut decisions = Vec::new();
@@ -57,13 +59,26 @@ impl Twins {
 
     /// A link has started anew and knows nothing: its hardware is offline until it says otherwise.
     pub fn link_started(&mut self, link: &str, now: Now) {
-        let places: Vec<Place> = self.sightings.keys().filter(|place| *place.link == *link).cloned().collect();
+        let places: Vec<Place> = self
+            .sightings
+            .keys()
+            .filter(|place| *place.link == *link)
+            .cloned()
+            .collect();
         for place in places {
-            if self.sightings.get(&place).is_some_and(|seen| seen.presence.is_ok()) {
+            if self
+                .sightings
+                .get(&place)
+                .is_some_and(|seen| seen.presence.is_ok())
+            {
                 self.presence(&place, Err("its link restarted".to_owned()), now);
             }
         }
-        for twin in self.twins.values().filter(|twin| *twin.sighting.place.link == *link) {
+        for twin in self
+            .twins
+            .values()
+            .filter(|twin| *twin.sighting.place.link == *link)
+        {
             self.outbox.push(Output::Attach(twin.attachment()));
         }
     }
@@ -80,7 +95,13 @@ impl Twins {
                 let presence = Err("it has not been heard from".to_owned());
                 self.sightings.insert(
                     place.clone(),
-                    Seen { sighting, presence, since: now.wall, twin: Err(Untaken::NoRule), contends_for: None },
+                    Seen {
+                        sighting,
+                        presence,
+                        since: now.wall,
+                        twin: Err(Untaken::NoRule),
+                        contends_for: None,
+                    },
                 );
             }
         }
@@ -96,9 +117,14 @@ impl Twins {
     /// For a twin that is gone for good.
     pub fn forgetting(&self, id: &str) -> Result<Update, Refusal> {
         let why = match self.find_or_suggest(id)? {
-            AnyTwin::Remote(twin) => format!("{id} belongs to the gateway {}; forget it there", twin.state.gateway),
+            AnyTwin::Remote(twin) => format!(
+                "{id} belongs to the gateway {}; forget it there",
+                twin.state.gateway
+            ),
             twin if twin.is_app() => format!("{id} is an app; take it out of twinbridge.toml"),
-            twin if twin.is_online() => format!("{id} is online; to be rid of it, give it a rule with ignore: true"),
+            twin if twin.is_online() => {
+                format!("{id} is online; to be rid of it, give it a rule with ignore: true")
+            }
             AnyTwin::App(twin) => return Ok(Update::Registration(twin.key.clone(), None)),
             AnyTwin::Hardware(twin) => return Ok(Update::Forget(twin.id().clone())),
         };
@@ -116,17 +142,27 @@ impl Twins {
     pub(super) fn presence(&mut self, place: &Place, presence: Result<(), String>, now: Now) {
         // Its link still knows it, and will not say again who it is.
         if presence.is_ok()
-            && let Some(sighting) = self.forgotten.remove(place).filter(|_| !self.sightings.contains_key(place))
+            && let Some(sighting) = self
+                .forgotten
+                .remove(place)
+                .filter(|_| !self.sightings.contains_key(place))
         {
             self.sighted(sighting, now);
         }
-        let Some(seen) = self.sightings.get_mut(place) else { return };
+        let Some(seen) = self.sightings.get_mut(place) else {
+            return;
+        };
         let online = presence.is_ok();
         if std::mem::replace(&mut seen.presence, presence).is_ok() == online {
             return;
         }
         seen.since = now.wall;
-        let Some(twin) = seen.twin.as_ref().ok().and_then(|id| self.twins.get_mut(id)) else {
+        let Some(twin) = seen
+            .twin
+            .as_ref()
+            .ok()
+            .and_then(|id| self.twins.get_mut(id))
+        else {
             let wanted = seen.contends_for.clone();
             return self.offer(wanted, now);
         };
@@ -141,7 +177,9 @@ impl Twins {
     }
 
     fn decide(&mut self, place: &Place, is_news: bool, now: Now) {
-        let Some(seen) = self.sightings.get(place) else { return };
+        let Some(seen) = self.sightings.get(place) else {
+            return;
+        };
         let decision = self.site.decide(&seen.sighting);
         let freed = self.release_unless(place, decision.as_ref().ok());
         self.claim(place, decision, is_news, now);
@@ -150,20 +188,28 @@ impl Twins {
 
     /// Lets those that contend for an id try again.
     fn offer(&mut self, id: Option<TwinId>, now: Now) {
-        let places: Vec<Place> = id.iter().flat_map(|id| self.contenders(id)).cloned().collect();
+        let places: Vec<Place> = id
+            .iter()
+            .flat_map(|id| self.contenders(id))
+            .cloned()
+            .collect();
         for place in places {
             self.decide(&place, false, now);
         }
     }
 
-    /// Ends what the sighting holds or contends for, unless `next` is for the same id. Returns the id
-    /// that came free.
+    /// Ends what the sighting holds or contends for, unless `next` is for the same id. Returns the
+    /// id that came free.
     fn release_unless(&mut self, place: &Place, next: Option<&Decision>) -> Option<TwinId> {
         let seen = self.sightings.get_mut(place)?;
         if let Some(id) = seen.contends_for.take() {
             self.contenders.remove(&(id, place.clone()));
         }
-        let id = seen.twin.clone().ok().filter(|id| next.is_none_or(|next| next.id != *id))?;
+        let id = seen
+            .twin
+            .clone()
+            .ok()
+            .filter(|id| next.is_none_or(|next| next.id != *id))?;
         seen.twin = Err(Untaken::NoRule);
         self.take_twin(&id)?;
         self.outbox.info(format!("{id} is removed"));
@@ -179,28 +225,54 @@ impl Twins {
         if let Some(at) = twin.timer {
             self.timers.remove(&(at, id.clone()));
         }
-        self.outbox.push(Output::Detach(twin.sighting.place.clone()));
+        self.outbox
+            .push(Output::Detach(twin.sighting.place.clone()));
         Some(twin)
     }
 
-    fn claim(&mut self, place: &Place, decision: Result<Decision, Untaken>, is_news: bool, now: Now) {
-        let Some(seen) = self.sightings.get_mut(place) else { return };
-        let holder = decision.as_ref().ok().and_then(|decision| self.twins.get(&decision.id));
+    fn claim(
+        &mut self,
+        place: &Place,
+        decision: Result<Decision, Untaken>,
+        is_news: bool,
+        now: Now,
+    ) {
+        let Some(seen) = self.sightings.get_mut(place) else {
+            return;
+        };
+        let holder = decision
+            .as_ref()
+            .ok()
+            .and_then(|decision| self.twins.get(&decision.id));
         let has_moved = |holder: &Twin| {
             seen.presence.is_ok()
                 && !holder.is_online()
-                && holder.sighting.identity.is_same_hardware(&seen.sighting.identity)
+                && holder
+                    .sighting
+                    .identity
+                    .is_same_hardware(&seen.sighting.identity)
         };
         let decision = match (decision, holder) {
-            (Ok(Decision { id, rule, .. }), Some(holder)) if holder.sighting.place != *place && !has_moved(holder) => {
-                let why = format!("the id \"{id}\" is taken by the device at {}", holder.sighting.place);
+            (Ok(Decision { id, rule, .. }), Some(holder))
+                if holder.sighting.place != *place && !has_moved(holder) =>
+            {
+                let why = format!(
+                    "the id \"{id}\" is taken by the device at {}",
+                    holder.sighting.place
+                );
                 self.contenders.insert((id.clone(), place.clone()));
                 seen.contends_for = Some(id);
-                Err(Untaken::Unfit { rule: rule.name.clone(), why })
+                Err(Untaken::Unfit {
+                    rule: rule.name.clone(),
+                    why,
+                })
             }
             (decision, _) => decision,
         };
-        let outcome = decision.as_ref().map(|decision| decision.id.clone()).map_err(Untaken::clone);
+        let outcome = decision
+            .as_ref()
+            .map(|decision| decision.id.clone())
+            .map_err(Untaken::clone);
         let is_new_rule = decision
             .as_ref()
             .ok()
@@ -209,14 +281,17 @@ impl Twins {
         if is_news || is_new_rule || outcome != seen.twin {
             let found = format!("found {} at {place}", seen.sighting.identity);
             match &decision {
-                Ok(Decision { id, rule, .. }) => {
-                    self.outbox.info(format!("{found}: the rule \"{}\" makes it the twin {id}", rule.name))
-                }
-                Err(Untaken::Ignored { rule }) => self.outbox.info(format!("{found}: the rule \"{rule}\" ignores it")),
+                Ok(Decision { id, rule, .. }) => self.outbox.info(format!(
+                    "{found}: the rule \"{}\" makes it the twin {id}",
+                    rule.name
+                )),
+                Err(Untaken::Ignored { rule }) => self
+                    .outbox
+                    .info(format!("{found}: the rule \"{rule}\" ignores it")),
                 Err(Untaken::NoRule) => self.outbox.info(format!("{found}: no rule takes it")),
-                Err(Untaken::Unfit { rule, why }) => {
-                    self.outbox.warn(format!("{found}: the rule \"{rule}\" matches, but {why}"))
-                }
+                Err(Untaken::Unfit { rule, why }) => self
+                    .outbox
+                    .warn(format!("{found}: the rule \"{rule}\" matches, but {why}")),
             }
         }
         seen.twin = outcome;
@@ -230,8 +305,13 @@ impl Twins {
         let id = decision.id.clone();
         let overrides = self.overrides(id.as_str());
         match self.twins.get_mut(&id) {
-            Some(twin) if twin.sighting == sighting && twin.device().fingerprint == decision.device.fingerprint => {
-                if std::mem::replace(&mut twin.decision, decision).rule.name != twin.decision.rule.name {
+            Some(twin)
+                if twin.sighting == sighting
+                    && twin.device().fingerprint == decision.device.fingerprint =>
+            {
+                if std::mem::replace(&mut twin.decision, decision).rule.name
+                    != twin.decision.rule.name
+                {
                     twin.changed(&mut self.outbox);
                 }
                 twin.configure(&overrides, &[], now, &mut self.outbox);
@@ -243,7 +323,9 @@ impl Twins {
                     if old.sighting.place != twin.sighting.place {
                         self.sightings.remove(&old.sighting.place);
                     }
-                    if old.sighting.identity.get(Field::Serial) == twin.sighting.identity.get(Field::Serial) {
+                    if old.sighting.identity.get(Field::Serial)
+                        == twin.sighting.identity.get(Field::Serial)
+                    {
                         twin.inherit(old.values());
                     }
                     (twin.version, twin.reactions) = (old.version, old.reactions);

@@ -4,7 +4,6 @@
 //!
 //! May import `site` and all below it.
 
-mod allowance;
 mod any;
 mod apps;
 mod claims;
@@ -12,6 +11,7 @@ mod desired;
 mod effects;
 mod plan;
 mod port;
+mod rate_limit;
 mod reactions;
 mod readings;
 mod reconcile;
@@ -24,14 +24,16 @@ use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::sync::Arc;
 use std::time::Instant;
 
-pub use allowance::Allowance;
 pub use any::AnyTwin;
 pub use apps::{AppKey, AppTwin, NewPeripheral, Registration, Reported};
 pub use claims::Seen;
 pub use desired::{Overrides, Refusal, Update};
 pub use effects::{Call, Cause, Executor};
 pub use plan::Forecast;
-pub use port::{Attachment, Binding, Change, Level, Notice, Now, Operation, Outbox, Output, Report, Ticket};
+pub use port::{
+    Attachment, Binding, Change, Level, Notice, Now, Operation, Outbox, Output, Report, Ticket,
+};
+pub use rate_limit::RateLimit;
 pub use readings::{Quality, Slot};
 pub use reconcile::{Setting, State};
 pub use record::{Batch, Record, Stored};
@@ -117,9 +119,14 @@ impl Twins {
             .site
             .descriptors
             .iter()
-            .chain(self.all().into_iter().flat_map(|twin| Descriptor::parts(&twin.device().descriptor)))
+            .chain(
+                self.all()
+                    .into_iter()
+                    .flat_map(|twin| Descriptor::parts(&twin.device().descriptor)),
+            )
             .chain(self.fleet.descriptors());
-        all.map(|descriptor| &**descriptor).filter(move |descriptor| listed.insert(descriptor.reference()))
+        all.map(|descriptor| &**descriptor)
+            .filter(move |descriptor| listed.insert(descriptor.reference()))
     }
 
     /// By link and host, and then by address with numbers in their order.
@@ -137,22 +144,37 @@ impl Twins {
             Report::Sighted(sighting) => self.sighted(sighting, now),
             Report::Withdrawn(place) => self.withdraw(&place, now),
             Report::Presence(place, presence) => self.presence(&place, presence, now),
-            Report::Readings { binding, time, readings } => {
+            Report::Readings {
+                binding,
+                time,
+                readings,
+            } => {
                 self.with_bound(binding, now, |twin, outbox| {
                     twin.read(readings, time.unwrap_or(now.wall), now, outbox)
                 });
                 // Those of a binding that has ended must not go on to the link's next twin.
                 readings.clear();
             }
-            Report::Event { binding, name, payload } => {
+            Report::Event {
+                binding,
+                name,
+                payload,
+            } => {
                 if let Some(id) = self.bindings.get(&binding).cloned() {
-                    let depth = self.twins.get_mut(&id).map_or(0, |twin| twin.reactions.depth_of_event(now.mono));
+                    let depth = self
+                        .twins
+                        .get_mut(&id)
+                        .map_or(0, |twin| twin.reactions.depth_of_event(now.mono));
                     self.emit(&id, name, payload, depth, now);
                 }
             }
-            Report::Written { binding, ticket, result } => {
-                self.with_bound(binding, now, |twin, outbox| twin.written(ticket, result, now, outbox))
-            }
+            Report::Written {
+                binding,
+                ticket,
+                result,
+            } => self.with_bound(binding, now, |twin, outbox| {
+                twin.written(ticket, result, now, outbox)
+            }),
         }
     }
 
@@ -162,8 +184,12 @@ impl Twins {
     }
 
     pub fn tick(&mut self, now: Now) {
-        let due: Vec<TwinId> =
-            self.timers.iter().take_while(|(at, _)| *at <= now.mono).map(|(_, id)| id.clone()).collect();
+        let due: Vec<TwinId> = self
+            .timers
+            .iter()
+            .take_while(|(at, _)| *at <= now.mono)
+            .map(|(_, id)| id.clone())
+            .collect();
         for id in due {
             self.advance(&id, now);
         }
@@ -171,8 +197,17 @@ impl Twins {
 
     /// What comes under a binding that has ended is of other hardware or another device file.
     /// `change` says whether settings or handlers need a look.
-    fn with_bound(&mut self, binding: Binding, now: Now, change: impl FnOnce(&mut Twin, &mut Outbox) -> bool) {
-        let Some((id, twin)) = self.bindings.get(&binding).and_then(|id| Some((id, self.twins.get_mut(id)?))) else {
+    fn with_bound(
+        &mut self,
+        binding: Binding,
+        now: Now,
+        change: impl FnOnce(&mut Twin, &mut Outbox) -> bool,
+    ) {
+        let Some((id, twin)) = self
+            .bindings
+            .get(&binding)
+            .and_then(|id| Some((id, self.twins.get_mut(id)?)))
+        else {
             return;
         };
         if change(twin, &mut self.outbox) {
@@ -182,7 +217,9 @@ impl Twins {
 
     /// Lets a twin's reconciler and handlers act on its present state, and sets its timer.
     fn advance(&mut self, id: &TwinId, now: Now) {
-        let Some(twin) = self.twins.get_mut(id).filter(|_| !self.dry) else { return };
+        let Some(twin) = self.twins.get_mut(id).filter(|_| !self.dry) else {
+            return;
+        };
         let (fired, deadline) = twin.advance(now, &mut self.outbox);
         if twin.timer != deadline {
             if let Some(old) = std::mem::replace(&mut twin.timer, deadline) {

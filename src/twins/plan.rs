@@ -29,7 +29,10 @@ pub enum Forecast {
 impl Twins {
     /// A dry copy with `site` loaded, as a reload would leave this one.
     pub fn preview(&self, site: Arc<Site>, now: Now) -> Twins {
-        let mut draft = Twins { dry: true, ..self.clone() };
+        let mut draft = Twins {
+            dry: true,
+            ..self.clone()
+        };
         draft.load(site, now);
         draft
     }
@@ -37,7 +40,9 @@ impl Twins {
     /// Whether a twin that is online has yet to tell a value that a setting depends on.
     pub fn awaits_readings(&self, now: Now) -> bool {
         let online = self.twins.values().filter(|twin| twin.is_online());
-        online.flat_map(|twin| twin.plan(now)).any(|planned| matches!(planned.forecast, Forecast::Unknown(_)))
+        online
+            .flat_map(|twin| twin.plan(now))
+            .any(|planned| matches!(planned.forecast, Forecast::Unknown(_)))
     }
 }
 
@@ -55,7 +60,9 @@ impl Twin {
                 Need::Wait { why, .. } => Forecast::Unknown(why.into_owned()),
             };
             let target = setting.target.as_ref().ok();
-            let from = target.and_then(|(point, _)| slots[*point].current()).map(|from| self.shown(setting, from));
+            let from = target
+                .and_then(|(point, _)| slots[*point].current())
+                .map(|from| self.shown(setting, from));
             // A later step for the same point meets what this one leaves.
             if let Some((point, to)) = target.filter(|_| forecast == Forecast::Write) {
                 slots[*point].value = to.clone();

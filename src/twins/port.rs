@@ -126,8 +126,10 @@ pub enum Notice {
 
 impl Notice {
     pub fn twin(&self) -> &TwinId {
-        let (Self::Twin { twin } | Self::Removed { twin } | Self::Values { twin, .. } | Self::Event { twin, .. }) =
-            self;
+        let (Self::Twin { twin }
+        | Self::Removed { twin }
+        | Self::Values { twin, .. }
+        | Self::Event { twin, .. }) = self;
         twin
     }
 }
@@ -177,7 +179,11 @@ impl Outbox {
         if is_periodic && self.writes.repeat(&written) {
             return;
         }
-        let level = if written.error.is_some() { Level::Warn } else { Level::Info };
+        let level = if written.error.is_some() {
+            Level::Warn
+        } else {
+            Level::Info
+        };
         self.push(Output::Log(level, format!("{}: {written}", written.twin)));
         self.writes.push(written);
         self.values_changed = true;

@@ -5,14 +5,14 @@ use std::time::{Duration, Instant};
 
 use serde_json::{Map, Value};
 
-use super::{Allowance, Outbox, Twin};
+use super::{Outbox, RateLimit, Twin};
 use crate::devices::PointIndex;
 use crate::rules::Handler;
 use crate::site::Decision;
 
 /// The longest chain of handlers that fire one another.
 const MAX_DEPTH: u8 = 16;
-const FIRINGS: Allowance = Allowance::new(1000, Duration::from_millis(5));
+const FIRINGS: RateLimit = RateLimit::new(1000, Duration::from_millis(5));
 /// A change this soon after a handler set the point counts as its doing.
 const SET_ECHO: Duration = Duration::from_secs(10);
 /// An event this soon after a handler called an action counts as its doing. People are slower.
@@ -38,7 +38,7 @@ struct Reaction {
     /// The reported points that its condition reads.
     points: Vec<PointIndex>,
     phase: Phase,
-    firings: Allowance,
+    firings: RateLimit,
     problem: Option<String>,
 }
 
@@ -57,12 +57,32 @@ impl Reactions {
     pub fn set(&mut self, decision: &Decision) {
         let reaction = |handler: &Arc<Handler>| {
             let paths = handler.when.iter().flat_map(|when| when.paths());
-            let points =
-                paths.filter_map(|path| decision.device.points.get_index_of(path.strip_prefix("reported.")?)).collect();
-            let fresh =
-                Reaction { handler: handler.clone(), points, phase: Phase::Armed, firings: FIRINGS, problem: None };
-            match self.reactions.iter().find(|old| old.handler.fingerprint == handler.fingerprint) {
-                Some(old) => Reaction { phase: old.phase, firings: old.firings, problem: old.problem.clone(), ..fresh },
+            let points = paths
+                .filter_map(|path| {
+                    decision
+                        .device
+                        .points
+                        .get_index_of(path.strip_prefix("reported.")?)
+                })
+                .collect();
+            let fresh = Reaction {
+                handler: handler.clone(),
+                points,
+                phase: Phase::Armed,
+                firings: FIRINGS,
+                problem: None,
+            };
+            match self
+                .reactions
+                .iter()
+                .find(|old| old.handler.fingerprint == handler.fingerprint)
+            {
+                Some(old) => Reaction {
+                    phase: old.phase,
+                    firings: old.firings,
+                    problem: old.problem.clone(),
+                    ..fresh
+                },
                 None => fresh,
             }
         };
@@ -71,11 +91,15 @@ impl Reactions {
     }
 
     pub fn points(&self) -> impl Iterator<Item = PointIndex> {
-        self.reactions.iter().flat_map(|reaction| reaction.points.iter().copied())
+        self.reactions
+            .iter()
+            .flat_map(|reaction| reaction.points.iter().copied())
     }
 
     pub fn problems(&self) -> impl Iterator<Item = &str> {
-        self.reactions.iter().filter_map(|reaction| reaction.problem.as_deref())
+        self.reactions
+            .iter()
+            .filter_map(|reaction| reaction.problem.as_deref())
     }
 
     pub fn stir(&mut self, depth: u8) {
@@ -89,7 +113,11 @@ impl Reactions {
 
     pub fn point_changed(&mut self, point: PointIndex, now: Instant) {
         let cause = self.set.extract_if(.., |(each, ..)| *each == point).last();
-        self.stir(cause.filter(|(.., until)| now < *until).map_or(0, |(_, depth, _)| depth));
+        self.stir(
+            cause
+                .filter(|(.., until)| now < *until)
+                .map_or(0, |(_, depth, _)| depth),
+        );
     }
 
     pub fn expect_event(&mut self, depth: u8, now: Instant) {
@@ -97,43 +125,75 @@ impl Reactions {
     }
 
     pub fn depth_of_event(&mut self, now: Instant) -> u8 {
-        self.called.take().filter(|(_, until)| now < *until).map_or(0, |(depth, _)| depth)
+        self.called
+            .take()
+            .filter(|(_, until)| now < *until)
+            .map_or(0, |(depth, _)| depth)
     }
 
     /// Notes what went wrong with a handler, and logs it if that is news.
     pub fn trouble(&mut self, twin: &str, handler: &Handler, why: &str, outbox: &mut Outbox) {
-        if let Some(reaction) = self.reactions.iter_mut().find(|each| each.handler.fingerprint == handler.fingerprint) {
+        if let Some(reaction) = self
+            .reactions
+            .iter_mut()
+            .find(|each| each.handler.fingerprint == handler.fingerprint)
+        {
             reaction.trouble(twin, why, outbox);
         }
     }
 
-    /// Whether the handler has fired and its condition was not false since. Its trouble is then forgotten.
+    /// Whether the handler has fired and its condition was not false since. Its trouble is then
+    /// forgotten.
     pub fn try_again(&mut self, handler: &Handler) -> bool {
-        let own = self.reactions.iter_mut().find(|each| each.handler.fingerprint == handler.fingerprint);
-        own.filter(|reaction| reaction.phase == Phase::Spent).map(|reaction| reaction.problem = None).is_some()
+        let own = self
+            .reactions
+            .iter_mut()
+            .find(|each| each.handler.fingerprint == handler.fingerprint);
+        own.filter(|reaction| reaction.phase == Phase::Spent)
+            .map(|reaction| reaction.problem = None)
+            .is_some()
     }
 
     /// The handlers whose condition has turned true, and when the next `for` runs out.
-    pub fn on_values(&mut self, twin: &Twin, now: Instant, outbox: &mut Outbox) -> (Vec<Fired>, Option<Instant>) {
+    pub fn on_values(
+        &mut self,
+        twin: &Twin,
+        now: Instant,
+        outbox: &mut Outbox,
+    ) -> (Vec<Fired>, Option<Instant>) {
         let stirred = self.stirred.take();
         let (mut fired, mut deadline) = (Vec::new(), None);
-        for reaction in self.reactions.iter_mut().filter(|reaction| reaction.handler.event.is_none()) {
+        for reaction in self
+            .reactions
+            .iter_mut()
+            .filter(|reaction| reaction.handler.event.is_none())
+        {
             if stirred.is_some() {
-                // A stale or failed value says nothing: it neither fires a handler nor arms it again.
-                let is_known =
-                    twin.is_online() && reaction.points.iter().all(|point| twin.slots[*point].quality.is_current());
-                reaction.phase =
-                    match (is_known.then(|| reaction.holds(twin, &Map::new(), outbox)).flatten(), reaction.phase) {
-                        (Some(true), Phase::Armed) => Phase::Holding(now + reaction.handler.hold),
-                        (Some(false), _) | (None, Phase::Holding(_)) => Phase::Armed,
-                        (_, phase) => phase,
-                    };
+                // A stale or failed value says nothing: it neither fires a handler nor arms it
+                // again.
+                let is_known = twin.is_online()
+                    && reaction
+                        .points
+                        .iter()
+                        .all(|point| twin.slots[*point].quality.is_current());
+                reaction.phase = match (
+                    is_known
+                        .then(|| reaction.holds(twin, &Map::new(), outbox))
+                        .flatten(),
+                    reaction.phase,
+                ) {
+                    (Some(true), Phase::Armed) => Phase::Holding(now + reaction.handler.hold),
+                    (Some(false), _) | (None, Phase::Holding(_)) => Phase::Armed,
+                    (_, phase) => phase,
+                };
             }
             match reaction.phase {
                 Phase::Holding(until) if until <= now => {
                     reaction.phase = Phase::Spent;
                     // Handlers that wait for each other are a timer that someone meant to build.
-                    let depth = stirred.filter(|_| reaction.handler.hold.is_zero()).unwrap_or(0);
+                    let depth = stirred
+                        .filter(|_| reaction.handler.hold.is_zero())
+                        .unwrap_or(0);
                     fired.extend(reaction.fire(twin, depth, now, outbox));
                 }
                 Phase::Holding(until) => deadline = deadline.into_iter().chain([until]).min(),
@@ -144,7 +204,9 @@ impl Reactions {
     }
 
     pub fn handles(&self, event: &str) -> bool {
-        self.reactions.iter().any(|reaction| reaction.handles(event))
+        self.reactions
+            .iter()
+            .any(|reaction| reaction.handles(event))
     }
 
     pub fn on_event(
@@ -156,10 +218,15 @@ impl Reactions {
         now: Instant,
         outbox: &mut Outbox,
     ) -> Vec<Fired> {
-        let handling = self.reactions.iter_mut().filter(|reaction| reaction.handles(name));
+        let handling = self
+            .reactions
+            .iter_mut()
+            .filter(|reaction| reaction.handles(name));
         handling
             .filter_map(|reaction| {
-                reaction.holds(twin, payload, outbox)?.then(|| reaction.fire(twin, depth, now, outbox))?
+                reaction
+                    .holds(twin, payload, outbox)?
+                    .then(|| reaction.fire(twin, depth, now, outbox))?
             })
             .collect()
     }
@@ -167,13 +234,31 @@ impl Reactions {
 
 impl Reaction {
     fn handles(&self, event: &str) -> bool {
-        self.handler.event.as_ref().is_some_and(|(name, _)| name == event)
+        self.handler
+            .event
+            .as_ref()
+            .is_some_and(|(name, _)| name == event)
     }
 
     /// `None` if the condition failed to run.
-    fn holds(&mut self, twin: &Twin, event: &Map<String, Value>, outbox: &mut Outbox) -> Option<bool> {
-        let result = self.handler.when.as_ref().map_or(Ok(true), |when| when.holds(&|path| twin.look_up(path, event)));
-        result.map_err(|why| self.trouble(twin.id().as_str(), &format!("its condition failed: {why}"), outbox)).ok()
+    fn holds(
+        &mut self,
+        twin: &Twin,
+        event: &Map<String, Value>,
+        outbox: &mut Outbox,
+    ) -> Option<bool> {
+        let result = self.handler.when.as_ref().map_or(Ok(true), |when| {
+            when.holds(&|path| twin.look_up(path, event))
+        });
+        result
+            .map_err(|why| {
+                self.trouble(
+                    twin.id().as_str(),
+                    &format!("its condition failed: {why}"),
+                    outbox,
+                )
+            })
+            .ok()
     }
 
     fn fire(&mut self, twin: &Twin, depth: u8, now: Instant, outbox: &mut Outbox) -> Option<Fired> {
@@ -182,7 +267,10 @@ impl Reaction {
         } else if !self.firings.take(now) {
             "it fires more than 200 times a second, so it was cut as a loop".to_owned()
         } else {
-            return Some(Fired { handler: self.handler.clone(), depth: depth + 1 });
+            return Some(Fired {
+                handler: self.handler.clone(),
+                depth: depth + 1,
+            });
         };
         outbox.counts.loops_cut += 1;
         self.trouble(twin.id().as_str(), &why, outbox);

@@ -53,9 +53,15 @@ pub struct Slot {
 }
 
 impl Slot {
-    /// Returns whether the value or its quality changed. This runs for every reading, so an unchanged
-    /// one costs a comparison and no more.
-    pub(super) fn update(&mut self, reading: Reading, time: Timestamp, online: bool, point: &Point) -> bool {
+    /// Returns whether the value or its quality changed. This runs for every reading, so an
+    /// unchanged one costs a comparison and no more.
+    pub(super) fn update(
+        &mut self,
+        reading: Reading,
+        time: Timestamp,
+        online: bool,
+        point: &Point,
+    ) -> bool {
         self.count = self.count.wrapping_add(1);
         let value = match reading {
             Ok(value) => value,
@@ -71,7 +77,9 @@ impl Slot {
             return false;
         }
         let field = point.reported.as_ref().filter(|_| !value.is_null());
-        self.problem = field.and_then(|field| field.validate(&value).err()).map(|why| point.shown_reason(&why).into());
+        self.problem = field
+            .and_then(|field| field.validate(&value).err())
+            .map(|why| point.shown_reason(&why).into());
         (self.value, self.quality) = (value, quality);
         true
     }
@@ -80,7 +88,11 @@ impl Slot {
         if self.quality == Quality::Error {
             self.problem = None;
         }
-        self.quality = if self.time.is_some() { Quality::Stale } else { Quality::Missing };
+        self.quality = if self.time.is_some() {
+            Quality::Stale
+        } else {
+            Quality::Missing
+        };
     }
 
     pub(super) fn current(&self) -> Option<&Value> {

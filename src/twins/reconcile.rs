@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 
 use serde_json::Value;
 
-use super::{Allowance, Quality, Slot, Ticket};
+use super::{Quality, RateLimit, Slot, Ticket};
 use crate::devices::PointIndex;
 use crate::rules::Mode;
 use crate::values::same;
@@ -19,7 +19,7 @@ const RETRY_REFUSED_AFTER: Duration = Duration::from_secs(600);
 /// How long a setting that has no reading yet holds back those after it.
 const HOLD_FOR_READING: Duration = Duration::from_secs(5);
 /// Keeps a fight with the device, or with another master, from wearing out its EEPROM.
-const DRIFT_CORRECTIONS: Allowance = Allowance::new(20, Duration::from_secs(300));
+const DRIFT_CORRECTIONS: RateLimit = RateLimit::new(20, Duration::from_secs(300));
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Setting {
@@ -36,7 +36,8 @@ pub struct Setting {
 
 impl Setting {
     fn asks_the_same(&self, other: &Setting) -> bool {
-        (&self.key, self.mode, &self.target, self.every) == (&other.key, other.mode, &other.target, other.every)
+        (&self.key, self.mode, &self.target, self.every)
+            == (&other.key, other.mode, &other.target, other.every)
     }
 }
 
@@ -59,9 +60,10 @@ pub(super) struct Entry {
     last: Option<Attempt>,
     /// It has had the value since it came online, so a difference is drift.
     had_it: bool,
-    /// An operator has just asked for it, so it is written even if the device never tells its value.
+    /// An operator has just asked for it, so it is written even if the device never tells its
+    /// value.
     asked: bool,
-    corrections: Allowance,
+    corrections: RateLimit,
 }
 
 #[derive(Clone, Debug)]
@@ -109,15 +111,26 @@ impl Reconciler {
     pub fn set(&mut self, settings: Vec<Setting>, asked: &[String], now: Instant) {
         let unchanged = |mode: Option<Mode>| {
             let wanted = |setting: &&Setting| mode.is_none_or(|mode| setting.mode == mode);
-            let old: Vec<_> = self.entries.iter().map(|entry| &entry.setting).filter(wanted).collect();
+            let old: Vec<_> = self
+                .entries
+                .iter()
+                .map(|entry| &entry.setting)
+                .filter(wanted)
+                .collect();
             let new: Vec<_> = settings.iter().filter(wanted).collect();
             old.len() == new.len() && old.iter().zip(new).all(|(old, new)| old.asks_the_same(new))
         };
         let is_asked = |setting: &Setting| asked.iter().any(|key| **key == *setting.key);
-        let asked_again =
-            self.entries.iter().any(|entry| is_asked(&entry.setting) && matches!(entry.state, State::Failed(_)));
+        let asked_again = self
+            .entries
+            .iter()
+            .any(|entry| is_asked(&entry.setting) && matches!(entry.state, State::Failed(_)));
         if unchanged(None) && !asked_again {
-            return self.entries.iter_mut().zip(settings).for_each(|(entry, setting)| entry.setting = setting);
+            return self
+                .entries
+                .iter_mut()
+                .zip(settings)
+                .for_each(|(entry, setting)| entry.setting = setting);
         }
         // A new unlock code may be just what a failed setting lacked.
         let keeps_progress = unchanged(Some(Mode::WriteOnly));
@@ -125,9 +138,16 @@ impl Reconciler {
         self.entries = settings
             .into_iter()
             .map(|setting| {
-                let keeps = keeps_progress && setting.mode != Mode::WriteOnly && !is_asked(&setting);
-                match old.iter().find(|entry| keeps && entry.setting.asks_the_same(&setting)) {
-                    Some(entry) => Entry { setting, ..entry.clone() },
+                let keeps =
+                    keeps_progress && setting.mode != Mode::WriteOnly && !is_asked(&setting);
+                match old
+                    .iter()
+                    .find(|entry| keeps && entry.setting.asks_the_same(&setting))
+                {
+                    Some(entry) => Entry {
+                        setting,
+                        ..entry.clone()
+                    },
                     None => Entry {
                         asked: is_asked(&setting),
                         setting,
@@ -149,12 +169,14 @@ impl Reconciler {
         self.writing = None;
         for entry in &mut self.entries {
             // A device that would not keep a value gets one more try each time it returns.
-            let gave_up = entry.tries >= MAX_TRIES && entry.last.as_ref().is_none_or(|last| last.error.is_none());
-            entry.tries = if entry.setting.mode == Mode::ReadWrite && (gave_up || entry.last.is_none()) {
-                entry.tries.min(MAX_TRIES - 1)
-            } else {
-                0
-            };
+            let gave_up = entry.tries >= MAX_TRIES
+                && entry.last.as_ref().is_none_or(|last| last.error.is_none());
+            entry.tries =
+                if entry.setting.mode == Mode::ReadWrite && (gave_up || entry.last.is_none()) {
+                    entry.tries.min(MAX_TRIES - 1)
+                } else {
+                    0
+                };
             (entry.last, entry.had_it) = (None, false);
         }
     }
@@ -167,12 +189,23 @@ impl Reconciler {
             let state = match (&entry.setting.target, self.since) {
                 (Err(why), _) => State::Failed(why.clone()),
                 (_, None) => OFFLINE,
-                _ if self.writing.is_some_and(|(_, writing)| writing == Some(index)) => entry.state.clone(),
+                _ if self
+                    .writing
+                    .is_some_and(|(_, writing)| writing == Some(index)) =>
+                {
+                    entry.state.clone()
+                }
                 (_, Some(since)) => match entry.need(slots, since, now) {
                     Need::Nothing => {
                         (entry.tries, entry.had_it, entry.asked) = (0, true, false);
-                        entry.last.take_if(|_| entry.setting.mode != Mode::WriteOnly);
-                        wake = entry.last.as_ref().zip(entry.setting.every).map(|(last, every)| last.at + every);
+                        entry
+                            .last
+                            .take_if(|_| entry.setting.mode != Mode::WriteOnly);
+                        wake = entry
+                            .last
+                            .as_ref()
+                            .zip(entry.setting.every)
+                            .map(|(last, every)| last.at + every);
                         State::Applied
                     }
                     Need::Failed { why, retry } => {
@@ -186,7 +219,8 @@ impl Reconciler {
                     }
                     Need::Write => {
                         // A periodic rewrite, or one more try after a failure, is no news.
-                        let is_routine = entry.tries >= MAX_TRIES || (entry.had_it && entry.setting.every.is_some());
+                        let is_routine = entry.tries >= MAX_TRIES
+                            || (entry.had_it && entry.setting.every.is_some());
                         if !std::mem::replace(&mut held, true) {
                             if std::mem::take(&mut entry.had_it) && !is_routine {
                                 entry.corrections.take(now);
@@ -195,7 +229,11 @@ impl Reconciler {
                             self.writing = Some((self.last_ticket, Some(index)));
                             progress.write = Some((self.last_ticket, index));
                         }
-                        if is_routine { entry.state.clone() } else { WRITING }
+                        if is_routine {
+                            entry.state.clone()
+                        } else {
+                            WRITING
+                        }
                     }
                 },
             };
@@ -209,12 +247,26 @@ impl Reconciler {
     }
 
     /// Takes the result of a write. `None` if that write is of no interest any more.
-    pub fn written(&mut self, ticket: Ticket, error: Option<String>, slots: &[Slot], now: Instant) -> Option<()> {
+    pub fn written(
+        &mut self,
+        ticket: Ticket,
+        error: Option<String>,
+        slots: &[Slot],
+        now: Instant,
+    ) -> Option<()> {
         let (_, index) = self.writing.take_if(|(writing, _)| *writing == ticket)?;
         if let Some(entry) = index.map(|index| &mut self.entries[index]) {
-            let readings = entry.setting.target.as_ref().map_or(0, |(point, _)| slots[*point].count);
+            let readings = entry
+                .setting
+                .target
+                .as_ref()
+                .map_or(0, |(point, _)| slots[*point].count);
             entry.tries = entry.tries.saturating_add(1);
-            entry.last = Some(Attempt { at: now, readings, error });
+            entry.last = Some(Attempt {
+                at: now,
+                readings,
+                error,
+            });
         }
         Some(())
     }
@@ -235,37 +287,71 @@ impl Entry {
         let current = slot.current();
         match (self.setting.mode, &self.last) {
             (Mode::WriteOnly, None) => return Need::Write,
-            (Mode::WriteOnly, Some(Attempt { at, error: None, .. })) => {
+            (
+                Mode::WriteOnly,
+                Some(Attempt {
+                    at, error: None, ..
+                }),
+            ) => {
                 return if self.setting.every.is_some_and(|every| now >= *at + every) {
                     Need::Write
                 } else {
                     Need::Nothing
                 };
             }
-            (Mode::ReadWrite | Mode::ReadOnly, _) if current.is_some_and(|current| same(current, wanted)) => {
+            (Mode::ReadWrite | Mode::ReadOnly, _)
+                if current.is_some_and(|current| same(current, wanted)) =>
+            {
                 return Need::Nothing;
             }
-            (_, Some(Attempt { at, error: Some(why), .. })) if self.tries >= MAX_TRIES => {
+            (
+                _,
+                Some(Attempt {
+                    at,
+                    error: Some(why),
+                    ..
+                }),
+            ) if self.tries >= MAX_TRIES => {
                 let retry = *at + self.setting.every.unwrap_or(RETRY_REFUSED_AFTER);
-                return if now >= retry { Need::Write } else { Need::Failed { why: why.clone(), retry: Some(retry) } };
+                return if now >= retry {
+                    Need::Write
+                } else {
+                    Need::Failed {
+                        why: why.clone(),
+                        retry: Some(retry),
+                    }
+                };
             }
             (_, Some(last)) if now < last.at + RETRY_AFTER => {
                 let why = match &last.error {
                     Some(why) => format!("the write failed and will be tried again: {why}").into(),
                     None => "written, and not yet read back".into(),
                 };
-                return Need::Wait { why, until: Some(last.at + RETRY_AFTER) };
+                return Need::Wait {
+                    why,
+                    until: Some(last.at + RETRY_AFTER),
+                };
             }
             (_, Some(Attempt { error: Some(_), .. })) => return Need::Write,
             (_, Some(last)) if last.readings == slot.count => {
-                return Need::Wait { why: "written, and not yet read back".into(), until: None };
+                return Need::Wait {
+                    why: "written, and not yet read back".into(),
+                    until: None,
+                };
             }
             _ => {}
         }
         let Some(current) = current else {
-            let until = since + if self.asked { RETRY_AFTER } else { HOLD_FOR_READING };
+            let until = since
+                + if self.asked {
+                    RETRY_AFTER
+                } else {
+                    HOLD_FOR_READING
+                };
             return match &slot.problem {
-                Some(why) if slot.quality == Quality::Error => failed(format!("it cannot be read: {why}")),
+                Some(why) if slot.quality == Quality::Error => {
+                    failed(format!("it cannot be read: {why}"))
+                }
                 _ if self.asked && now >= until && self.last.is_none() => Need::Write,
                 _ => Need::Wait {
                     why: "the device has not told its value yet".into(),
@@ -274,13 +360,16 @@ impl Entry {
             };
         };
         match self.corrections.wait_until(now) {
-            _ if self.setting.mode == Mode::ReadOnly => failed(format!("the device has {current}, not {wanted}")),
-            _ if self.tries >= MAX_TRIES => {
-                failed(format!("the device keeps {current} after {MAX_TRIES} writes of {wanted}"))
+            _ if self.setting.mode == Mode::ReadOnly => {
+                failed(format!("the device has {current}, not {wanted}"))
             }
-            Some(retry) if self.had_it => {
-                Need::Failed { why: "something keeps changing it back".to_owned(), retry: Some(retry) }
-            }
+            _ if self.tries >= MAX_TRIES => failed(format!(
+                "the device keeps {current} after {MAX_TRIES} writes of {wanted}"
+            )),
+            Some(retry) if self.had_it => Need::Failed {
+                why: "something keeps changing it back".to_owned(),
+                retry: Some(retry),
+            },
             _ => Need::Write,
         }
     }

@@ -39,15 +39,41 @@ pub struct Stored {
 
 impl Twins {
     /// Stored twins are matched against today's rules, and are offline until their links find them.
-    pub fn restore(&mut self, Stored { records, overrides, registrations, reports, writes }: Stored, now: Now) {
+    pub fn restore(
+        &mut self,
+        Stored {
+            records,
+            overrides,
+            registrations,
+            reports,
+            writes,
+        }: Stored,
+        now: Now,
+    ) {
         self.outbox.writes = WriteLog::restored(writes);
         self.overrides.extend(overrides);
-        for Record { id, sighting, version, values } in records {
+        for Record {
+            id,
+            sighting,
+            version,
+            values,
+        } in records
+        {
             let place = sighting.place.clone();
-            if self.site.settings.links.get(&place.link).is_some_and(|link| link.covers(&sighting)) {
+            if self
+                .site
+                .settings
+                .links
+                .get(&place.link)
+                .is_some_and(|link| link.covers(&sighting))
+            {
                 self.sighted(sighting, now);
             }
-            match self.twins.get_mut(&id).filter(|twin| twin.sighting.place == place) {
+            match self
+                .twins
+                .get_mut(&id)
+                .filter(|twin| twin.sighting.place == place)
+            {
                 Some(twin) => {
                     twin.inherit(values.into_iter());
                     twin.version += version;
@@ -87,7 +113,9 @@ impl Twins {
             .values_mut()
             .chain(self.retired.values_mut())
             .filter_map(|twin| (std::mem::take(&mut twin.unsaved) || everything).then_some(twin));
-        let reports = unsaved.map(|twin| (twin.key.clone(), twin.reported.clone())).collect();
+        let reports = unsaved
+            .map(|twin| (twin.key.clone(), twin.reported.clone()))
+            .collect();
         Batch {
             records,
             reports,
@@ -99,11 +127,19 @@ impl Twins {
     /// The store could not take `batch`, so the next one holds it again.
     pub fn return_batch(&mut self, batch: &Batch) {
         for record in &batch.records {
-            self.twins.entry(record.id.clone()).and_modify(|twin| twin.unsaved = true);
+            self.twins
+                .entry(record.id.clone())
+                .and_modify(|twin| twin.unsaved = true);
         }
         self.apps.values_mut().for_each(|twin| twin.unsaved = true);
         self.outbox.writes.return_unsaved(batch.writes.len());
-        self.removed.extend(batch.removed.iter().filter(|id| !self.twins.contains_key(*id)).cloned());
+        self.removed.extend(
+            batch
+                .removed
+                .iter()
+                .filter(|id| !self.twins.contains_key(*id))
+                .cloned(),
+        );
         self.outbox.shape_changed = true;
     }
 }

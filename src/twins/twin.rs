@@ -11,8 +11,8 @@ use super::desired::settings;
 use super::reactions::{Fired, Reactions};
 use super::reconcile::Reconciler;
 use super::{
-    Attachment, Binding, Change, Notice, Now, Operation, Outbox, Output, Overrides, Quality, Setting, Slot, State,
-    Ticket, WriteKind, Written,
+    Attachment, Binding, Change, Notice, Now, Operation, Outbox, Output, Overrides, Quality,
+    Setting, Slot, State, Ticket, WriteKind, Written,
 };
 use crate::devices::{DeviceFile, PointIndex, Sighting};
 use crate::identity::{Field, TwinId};
@@ -73,19 +73,37 @@ impl Twin {
     }
 
     pub fn hardware_id(&self) -> &str {
-        self.sighting.identity.get(Field::Serial).unwrap_or(self.id().as_str())
+        self.sighting
+            .identity
+            .get(Field::Serial)
+            .unwrap_or(self.id().as_str())
     }
 
     pub fn settings(&self) -> impl Iterator<Item = (&Setting, &State)> {
-        self.reconciler.entries.iter().map(|entry| (&entry.setting, &entry.state))
+        self.reconciler
+            .entries
+            .iter()
+            .map(|entry| (&entry.setting, &entry.state))
     }
 
     /// The value that is wanted of a point. Only a twin without hardware falls back on the default.
     pub fn desired(&self, point: PointIndex) -> Option<&Value> {
-        let wanted =
-            self.settings().filter(|(setting, _)| setting.target.as_ref().is_ok_and(|(each, _)| *each == point)).last();
-        let default =
-            || self.device().points[point].desired.as_ref()?.default().filter(|_| !self.device().has_hardware());
+        let wanted = self
+            .settings()
+            .filter(|(setting, _)| {
+                setting
+                    .target
+                    .as_ref()
+                    .is_ok_and(|(each, _)| *each == point)
+            })
+            .last();
+        let default = || {
+            self.device().points[point]
+                .desired
+                .as_ref()?
+                .default()
+                .filter(|_| !self.device().has_hardware())
+        };
         wanted.map(|(setting, _)| &setting.value).or_else(default)
     }
 
@@ -95,7 +113,11 @@ impl Twin {
     }
 
     pub(super) fn attachment(&self) -> Attachment {
-        Attachment { binding: self.binding, sighting: self.sighting.clone(), device: self.device().clone() }
+        Attachment {
+            binding: self.binding,
+            sighting: self.sighting.clone(),
+            device: self.device().clone(),
+        }
     }
 
     /// Takes over the values of the twin that it replaces, as stale ones.
@@ -108,13 +130,27 @@ impl Twin {
     }
 
     pub(super) fn values(&self) -> impl Iterator<Item = (Arc<str>, Value, Timestamp)> {
-        let named = self.device().points.iter().zip(&self.slots).filter(|((_, point), _)| !point.secret);
+        let named = self
+            .device()
+            .points
+            .iter()
+            .zip(&self.slots)
+            .filter(|((_, point), _)| !point.secret);
         named.filter_map(|((name, _), slot)| Some((name.clone(), slot.value.clone(), slot.time?)))
     }
 
     /// Works out its name, settings and handlers again, from its decision and `overrides`.
-    pub(super) fn configure(&mut self, overrides: &Overrides, asked: &[String], now: Now, outbox: &mut Outbox) {
-        let name = overrides.name.clone().unwrap_or_else(|| self.decision.name.clone());
+    pub(super) fn configure(
+        &mut self,
+        overrides: &Overrides,
+        asked: &[String],
+        now: Now,
+        outbox: &mut Outbox,
+    ) {
+        let name = overrides
+            .name
+            .clone()
+            .unwrap_or_else(|| self.decision.name.clone());
         let settings = settings(&self.decision, &self.sighting.identity, overrides);
         if name != self.name || !self.settings().map(|(setting, _)| setting).eq(&settings) {
             self.name = name;
@@ -123,7 +159,11 @@ impl Twin {
         self.reconciler.set(settings, asked, now.mono);
         self.reactions.set(&self.decision);
         self.slots.iter_mut().for_each(|slot| slot.watched = false);
-        let set = self.reconciler.entries.iter().filter_map(|entry| Some(entry.setting.target.as_ref().ok()?.0));
+        let set = self
+            .reconciler
+            .entries
+            .iter()
+            .filter_map(|entry| Some(entry.setting.target.as_ref().ok()?.0));
         for point in set.chain(self.reactions.points()) {
             self.slots[point].watched = true;
         }
@@ -144,9 +184,8 @@ impl Twin {
             return;
         }
         let differs = |(point, slot): (usize, &Slot)| match self.desired(point) {
-            Some(wanted) => {
-                (!slot.current().is_some_and(|current| same(current, wanted))).then(|| (point, Ok(wanted.clone())))
-            }
+            Some(wanted) => (!slot.current().is_some_and(|current| same(current, wanted)))
+                .then(|| (point, Ok(wanted.clone()))),
             None => (!slot.value.is_null()).then_some((point, Ok(Value::Null))),
         };
         let mut readings = self.slots.iter().enumerate().filter_map(differs).collect();
@@ -155,7 +194,9 @@ impl Twin {
 
     pub(super) fn changed(&mut self, outbox: &mut Outbox) {
         self.version += 1;
-        outbox.notice(Notice::Twin { twin: self.id().clone() });
+        outbox.notice(Notice::Twin {
+            twin: self.id().clone(),
+        });
     }
 
     /// The path of every reading. Returns whether a setting or a handler depends on one of them.
@@ -171,7 +212,11 @@ impl Twin {
         let count = readings.len();
         outbox.counts.readings += count as u64;
         for (index, reading) in readings.drain(..) {
-            let Some((slot, (name, point))) = self.slots.get_mut(index).zip(device.points.get_index(index)) else {
+            let Some((slot, (name, point))) = self
+                .slots
+                .get_mut(index)
+                .zip(device.points.get_index(index))
+            else {
                 continue;
             };
             let (is_first, had_problem) = (slot.time.is_none(), slot.problem.is_some());
@@ -187,13 +232,21 @@ impl Twin {
             if let Some(why) = &slot.problem {
                 outbox.counts.invalid += u64::from(slot.quality != Quality::Error);
                 if !had_problem {
-                    let what = if slot.quality == Quality::Error { "cannot be read" } else { "breaks its descriptor" };
+                    let what = if slot.quality == Quality::Error {
+                        "cannot be read"
+                    } else {
+                        "breaks its descriptor"
+                    };
                     outbox.warn(format!("{id}: {name} {what}: {why}"));
                 }
             }
             if outbox.listening && point.reported.is_some() {
                 changes.reserve_exact(if changes.is_empty() { count } else { 0 });
-                changes.push(Change { name: name.clone(), value: point.shown(&slot.value), quality: slot.quality });
+                changes.push(Change {
+                    name: name.clone(),
+                    value: point.shown(&slot.value),
+                    quality: slot.quality,
+                });
             }
         }
         if any_changed {
@@ -201,7 +254,12 @@ impl Twin {
             (self.unsaved, outbox.values_changed) = (true, true);
         }
         if !changes.is_empty() {
-            outbox.notice(Notice::Values { twin: id.clone(), version: self.version, time, changes });
+            outbox.notice(Notice::Values {
+                twin: id.clone(),
+                version: self.version,
+                time,
+                changes,
+            });
         }
         any_watched
     }
@@ -213,10 +271,24 @@ impl Twin {
         now: Now,
         outbox: &mut Outbox,
     ) -> bool {
-        if self.reconciler.written(ticket, result.clone().err(), &self.slots, now.mono).is_none() {
+        if self
+            .reconciler
+            .written(ticket, result.clone().err(), &self.slots, now.mono)
+            .is_none()
+        {
             return false;
         }
-        let Some((Setting { key, mode, target: Ok((index, to)), every, by_operator, .. }, from)) = self.writing.take()
+        let Some((
+            Setting {
+                key,
+                mode,
+                target: Ok((index, to)),
+                every,
+                by_operator,
+                ..
+            },
+            from,
+        )) = self.writing.take()
         else {
             return true;
         };
@@ -242,19 +314,39 @@ impl Twin {
     }
 
     fn operate(&self, operation: Operation, ticket: Option<Ticket>, outbox: &mut Outbox) {
-        outbox.push(Output::Operate { place: self.sighting.place.clone(), binding: self.binding, operation, ticket });
+        outbox.push(Output::Operate {
+            place: self.sighting.place.clone(),
+            binding: self.binding,
+            operation,
+            ticket,
+        });
     }
 
     /// Returns the handlers that fire, and when to come again.
-    pub(super) fn advance(&mut self, now: Now, outbox: &mut Outbox) -> (Vec<Fired>, Option<Instant>) {
+    pub(super) fn advance(
+        &mut self,
+        now: Now,
+        outbox: &mut Outbox,
+    ) -> (Vec<Fired>, Option<Instant>) {
         let progress = self.reconciler.step(&self.slots, now.mono);
         if let Some((ticket, index)) = progress.write
-            && let setting @ Setting { target: Ok((point, _)), .. } = &self.reconciler.entries[index].setting
+            && let setting @ Setting {
+                target: Ok((point, _)),
+                ..
+            } = &self.reconciler.entries[index].setting
         {
-            self.operate(Operation::Write(*point, setting.value.clone()), Some(ticket), outbox);
+            self.operate(
+                Operation::Write(*point, setting.value.clone()),
+                Some(ticket),
+                outbox,
+            );
             self.writing = Some((setting.clone(), self.slots[*point].current().cloned()));
         }
-        for entry in progress.changed.iter().map(|index| &self.reconciler.entries[*index]) {
+        for entry in progress
+            .changed
+            .iter()
+            .map(|index| &self.reconciler.entries[*index])
+        {
             if let State::Failed(why) = &entry.state {
                 outbox.warn(format!(
                     "{}: the setting {} failed: {}",
@@ -275,11 +367,17 @@ impl Twin {
 
     /// A setting's value as it may be shown.
     pub fn shown(&self, setting: &Setting, value: &Value) -> Value {
-        self.device().points.get(&setting.key).map_or_else(|| value.clone(), |point| point.shown(value))
+        self.device()
+            .points
+            .get(&setting.key)
+            .map_or_else(|| value.clone(), |point| point.shown(value))
     }
 
     pub fn shown_reason(&self, setting: &Setting, why: &str) -> String {
-        self.device().points.get(&setting.key).map_or_else(|| why.to_owned(), |point| point.shown_reason(why))
+        self.device()
+            .points
+            .get(&setting.key)
+            .map_or_else(|| why.to_owned(), |point| point.shown_reason(why))
     }
 
     /// The value of a handler's path, such as `reported.temperature`.

@@ -40,7 +40,17 @@ pub struct Written {
 impl Written {
     pub fn new(kind: WriteKind, twin: &TwinId, key: &str, by: &str, time: Timestamp) -> Self {
         let (twin, key, by) = (twin.clone(), key.into(), by.to_owned());
-        Self { time, twin, kind, key, from: None, to: Value::Null, by, error: None, repeats: 0 }
+        Self {
+            time,
+            twin,
+            kind,
+            key,
+            from: None,
+            to: Value::Null,
+            by,
+            error: None,
+            repeats: 0,
+        }
     }
 }
 
@@ -49,7 +59,11 @@ impl fmt::Display for Written {
         let Self { key, to, by, .. } = self;
         match (self.kind, &self.error, &self.from) {
             (WriteKind::Raw, ..) => write!(f, "{by} opened the raw channel"),
-            (WriteKind::Action, error, _) => write!(f, "{by} called {key}: {}", error.as_deref().unwrap_or("done")),
+            (WriteKind::Action, error, _) => write!(
+                f,
+                "{by} called {key}: {}",
+                error.as_deref().unwrap_or("done")
+            ),
             (_, Some(why), _) => write!(f, "writing {key} failed: {why}"),
             (_, None, Some(from)) => write!(f, "wrote {key} = {to} (was {from})"),
             (_, None, None) => write!(f, "wrote {key} = {to}"),
@@ -69,7 +83,10 @@ impl WriteLog {
     pub const KEPT: usize = 5000;
 
     pub(super) fn restored(entries: Vec<Written>) -> Self {
-        Self { entries: entries.into(), unsaved: 0 }
+        Self {
+            entries: entries.into(),
+            unsaved: 0,
+        }
     }
 
     pub fn iter(&self) -> impl DoubleEndedIterator<Item = &Written> {
@@ -83,19 +100,29 @@ impl WriteLog {
                 *value = format!("({bytes} bytes)").into();
             }
         }
-        self.entries.drain(..(self.entries.len() + 1).saturating_sub(Self::KEPT));
+        self.entries
+            .drain(..(self.entries.len() + 1).saturating_sub(Self::KEPT));
         self.entries.push_back(written);
         self.return_unsaved(1);
     }
 
-    /// Counts it on the setting's last entry, if that is the same. Rewrites would crowd out all else.
+    /// Counts it on the setting's last entry, if that is the same. Rewrites would crowd out all
+    /// else.
     pub(super) fn repeat(&mut self, written: &Written) -> bool {
-        let last = self.entries.iter_mut().rfind(|last| last.twin == written.twin && last.key == written.key);
-        last.filter(|last| last.to == written.to && last.error == written.error).map(|last| last.repeats += 1).is_some()
+        let last = self
+            .entries
+            .iter_mut()
+            .rfind(|last| last.twin == written.twin && last.key == written.key);
+        last.filter(|last| last.to == written.to && last.error == written.error)
+            .map(|last| last.repeats += 1)
+            .is_some()
     }
 
     pub(super) fn take_unsaved(&mut self) -> Vec<Written> {
-        self.entries.range(self.entries.len() - std::mem::take(&mut self.unsaved)..).cloned().collect()
+        self.entries
+            .range(self.entries.len() - std::mem::take(&mut self.unsaved)..)
+            .cloned()
+            .collect()
     }
 
     pub(super) fn return_unsaved(&mut self, count: usize) {

@@ -12,7 +12,7 @@ use serde_json::{Value, json};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc};
 
 use super::outbox::{Delivery, bytes};
-use super::{Config, Shared, fleet, letters, topics};
+use super::{Config, Shared, fleet, rpc, topics};
 use crate::hub::{Answer, UpdateError};
 use crate::identity::TwinId;
 use crate::store::UplinkStore;
@@ -56,29 +56,50 @@ pub struct Line {
 impl Line {
     pub fn new() -> (Self, mpsc::Receiver<Command>) {
         let (commands, waiting) = mpsc::channel(MAX_COMMANDS);
-        (Self { commands, bytes: Arc::new(Semaphore::new(MAX_WAITING_BYTES)) }, waiting)
+        (
+            Self {
+                commands,
+                bytes: Arc::new(Semaphore::new(MAX_WAITING_BYTES)),
+            },
+            waiting,
+        )
     }
 
     /// `false` if it is dropped.
     pub fn offer(&self, mut command: Command) -> bool {
-        command.room = self.bytes.clone().try_acquire_many_owned(command.payload.len() as u32).ok();
+        command.room = self
+            .bytes
+            .clone()
+            .try_acquire_many_owned(command.payload.len() as u32)
+            .ok();
         // Of those that need an acknowledgement, the broker sends only a few ahead.
         (command.room.is_some() || command.ack.is_some())
-            && self.commands.try_send(command).map_err(|full| full.into_inner().acknowledge()).is_ok()
+            && self
+                .commands
+                .try_send(command)
+                .map_err(|full| full.into_inner().acknowledge())
+                .is_ok()
     }
 }
 
 /// Whether the uplink may reach the twin, and with `changes` change it.
-pub fn admit(shared: &Shared, config: &Config, twin: &TwinId, changes: bool) -> Result<(), Refusal> {
+pub fn admit(
+    shared: &Shared,
+    config: &Config,
+    twin: &TwinId,
+    changes: bool,
+) -> Result<(), Refusal> {
     let gateway = &config.gateway;
     shared.hub.read(|state| match state.twins.rival(twin) {
-        _ if !state.twins.is_local(twin.as_str()) || !config.settings.share.has(twin) => {
-            Err(Refusal::Unknown(format!("the gateway {gateway} has no twin \"{twin}\"")))
-        }
-        _ if changes && config.settings.read_only => {
-            Err(Refusal::Forbidden(format!("the uplink of {gateway} is read-only")))
-        }
-        Some(rival) if changes => Err(Refusal::Forbidden(format!("both {gateway} and {rival} claim the id {twin}"))),
+        _ if !state.twins.is_local(twin.as_str()) || !config.settings.share.has(twin) => Err(
+            Refusal::Unknown(format!("the gateway {gateway} has no twin \"{twin}\"")),
+        ),
+        _ if changes && config.settings.read_only => Err(Refusal::Forbidden(format!(
+            "the uplink of {gateway} is read-only"
+        ))),
+        Some(rival) if changes => Err(Refusal::Forbidden(format!(
+            "both {gateway} and {rival} claim the id {twin}"
+        ))),
         _ => Ok(()),
     })
 }
@@ -90,7 +111,10 @@ pub fn check_expiry(expires: Timestamp) -> Result<(), Refusal> {
         Ok(life) if life > LONGEST_LIFE => "expires more than 24 hours from now",
         Ok(_) => return Ok(()),
     };
-    Err(Refusal::Invalid(format!("the action {why}: the gateway's clock says {}", wire::time(now))))
+    Err(Refusal::Invalid(format!(
+        "the action {why}: the gateway's clock says {}",
+        wire::time(now)
+    )))
 }
 
 /// Each is acknowledged once it is on disk, so a kill loses none.
@@ -99,19 +123,38 @@ pub async fn serve(shared: Arc<Shared>, mut commands: mpsc::Receiver<Command>) {
     while let Some(command) = commands.recv().await {
         let config = shared.outbox.lock().config.clone();
         // The broker may still have the subscriptions of a twin that has moved on.
-        let is_own = |twin: &TwinId| !command.payload.is_empty() && admit(&shared, &config, twin, false).is_ok();
+        let is_own = |twin: &TwinId| {
+            !command.payload.is_empty() && admit(&shared, &config, twin, false).is_ok()
+        };
         if let Some(twin) = command.twin.clone().filter(is_own) {
-            let text = command.payload.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&command.payload);
+            let text = command
+                .payload
+                .strip_prefix("\u{feff}".as_bytes())
+                .unwrap_or(&command.payload);
             let message = parse_json(text).unwrap_or_default();
-            let asked = Asked { shared: shared.clone(), config, twin, message, running: Arc::clone(&running) };
+            let asked = Asked {
+                shared: shared.clone(),
+                config,
+                twin,
+                message,
+                running: Arc::clone(&running),
+            };
             let outcome = match &command.action {
-                _ if command.retained => Err(Refusal::Invalid("a retained command is never taken".to_owned())),
+                _ if command.retained => Err(Refusal::Invalid(
+                    "a retained command is never taken".to_owned(),
+                )),
                 Some(name) => asked.act(name).await,
                 None => asked.desire().await,
             };
             outcome.unwrap_or_else(|refusal| asked.reply(Answer::of_result(Err(refusal))));
-        } else if let Some(twin) = command.twin.as_ref().filter(|_| !command.payload.is_empty()) {
-            tracing::warn!("the uplink: dropped a command for {twin}, which this gateway does not share");
+        } else if let Some(twin) = command
+            .twin
+            .as_ref()
+            .filter(|_| !command.payload.is_empty())
+        {
+            tracing::warn!(
+                "the uplink: dropped a command for {twin}, which this gateway does not share"
+            );
         }
         command.acknowledge();
     }
@@ -131,19 +174,31 @@ impl Asked {
     fn read<T: DeserializeOwned>(&self, example: &str) -> Result<T, Refusal> {
         admit(&self.shared, &self.config, &self.twin, true)?;
         T::deserialize(&self.message).map_err(|error| {
-            let cause = if self.message.is_object() { error.to_string() } else { "it is no JSON object".to_owned() };
-            Refusal::Invalid(format!("the command cannot be read: {cause:.200}; write it like {example}"))
+            let cause = if self.message.is_object() {
+                error.to_string()
+            } else {
+                "it is no JSON object".to_owned()
+            };
+            Refusal::Invalid(format!(
+                "the command cannot be read: {cause:.200}; write it like {example}"
+            ))
         })
     }
 
     fn reply(&self, answer: Answer) {
         let id = &self.message["id"];
         match self.message["from"][0].as_str().zip(id.as_str()) {
-            Some((gateway, id)) => letters::answer(&self.shared, gateway, id, answer),
+            Some((gateway, id)) => rpc::answer(&self.shared, gateway, id, answer),
             None => {
-                let reply = bytes(&Reply { id: id.clone(), answer: wire::Answer::of(answer) });
+                let reply = bytes(&Reply {
+                    id: id.clone(),
+                    answer: wire::Answer::of(answer),
+                });
                 let topic = self.config.topic(&topics::of_twin(&self.twin, "replies"));
-                self.shared.outbox.lock().post(topic, reply, Delivery::AtLeastOnce(None));
+                self.shared
+                    .outbox
+                    .lock()
+                    .post(topic, reply, Delivery::AtLeastOnce(None));
                 self.shared.wake.notify_one();
             }
         }
@@ -151,15 +206,22 @@ impl Asked {
 
     async fn desire(&self) -> Result<(), Refusal> {
         let (hub, id) = (&self.shared.hub, self.twin.as_str());
-        let DesiredChange { desired, from, .. } = self.read(r#"{"id": "1", "desired": {"setpoint": 3}}"#)?;
+        let DesiredChange { desired, from, .. } =
+            self.read(r#"{"id": "1", "desired": {"setpoint": 3}}"#)?;
         let cause = from.map_or(Cause::caller(CALLER), |(gateway, asker)| asker.at(&gateway));
         let patch = hub.read(|state| state.twins.nested_patch(id, &desired.into()))?;
-        hub.desire(id, &patch, cause).await.map_err(|error| match error {
-            UpdateError::Refused(refusal) => refusal,
-            other => Refusal::Unreachable(other.to_string()),
-        })?;
+        hub.desire(id, &patch, cause)
+            .await
+            .map_err(|error| match error {
+                UpdateError::Refused(refusal) => refusal,
+                other => Refusal::Unreachable(other.to_string()),
+            })?;
         let state = hub.read(|state| {
-            Ok(json!(fleet::state_of(state.twins.find(id)?, &state.twins, &mut self.shared.outbox.lock())))
+            Ok(json!(fleet::state_of(
+                state.twins.find(id)?,
+                &state.twins,
+                &mut self.shared.outbox.lock()
+            )))
         });
         self.reply(Answer::of_result(state));
         Ok(())
@@ -170,35 +232,59 @@ impl Asked {
         work: impl FnOnce(&mut UplinkStore) -> rusqlite::Result<T> + Send + 'static,
     ) -> Result<T, String> {
         let store = self.shared.store.clone();
-        let done = tokio::task::spawn_blocking(move || work(&mut store.lock()).map_err(|error| error.to_string()));
+        let done = tokio::task::spawn_blocking(move || {
+            work(&mut store.lock()).map_err(|error| error.to_string())
+        });
         done.await.map_err(|error| error.to_string())?
     }
 
     /// Its id is on disk before it runs, so it runs at most once whatever happens.
     async fn act(&self, name: &str) -> Result<(), Refusal> {
-        let Action { id, expires, params } =
-            self.read(r#"{"id": "1", "expires": "2030-01-01T12:00:10Z", "params": {}}"#)?;
+        let Action {
+            id,
+            expires,
+            params,
+        } = self.read(r#"{"id": "1", "expires": "2030-01-01T12:00:10Z", "params": {}}"#)?;
         let id = Some(&id)
             .filter(|id| id.is_string() || id.is_number())
             .map(as_text)
             .filter(|id| (1..=MAX_ID_BYTES).contains(&id.len()));
-        let id = id.ok_or_else(|| Refusal::Invalid(format!("the id must be text of 1 to {MAX_ID_BYTES} bytes")))?;
+        let id = id.ok_or_else(|| {
+            Refusal::Invalid(format!("the id must be text of 1 to {MAX_ID_BYTES} bytes"))
+        })?;
         check_expiry(expires)?;
         let (hub, key) = (&self.shared.hub, format!("{}/{name}/{id}", self.twin));
         let call = hub.read(|state| {
-            state.twins.check_call(self.twin.as_str(), name, params.unwrap_or_default(), Cause::caller(CALLER))
+            state.twins.check_call(
+                self.twin.as_str(),
+                name,
+                params.unwrap_or_default(),
+                Cause::caller(CALLER),
+            )
         })?;
         // Its answer is on the way, and serves the duplicate too.
         if self.running.lock().contains(&key) {
             return Ok(());
         }
         let claimed = key.clone();
-        match self.on_disk(move |store| store.claim_action(&claimed)).await {
-            Err(why) => Err(Refusal::Unreachable(format!("it was not run, since its id could not be stored: {why}"))),
+        match self
+            .on_disk(move |store| store.claim_action(&claimed))
+            .await
+        {
+            Err(why) => Err(Refusal::Unreachable(format!(
+                "it was not run, since its id could not be stored: {why}"
+            ))),
             Ok(Some(earlier)) => {
-                let answer = earlier.and_then(|text| serde_json::from_str(&text).ok()).map(wire::Answer::into_core);
-                let unknown = "an action with this id has been started before, and its answer is not known".to_owned();
-                self.reply(answer.unwrap_or(Answer { status: crate::hub::Status::Warning, ..Answer::error(unknown) }));
+                let answer = earlier
+                    .and_then(|text| serde_json::from_str(&text).ok())
+                    .map(wire::Answer::into_core);
+                let unknown =
+                    "an action with this id has been started before, and its answer is not known"
+                        .to_owned();
+                self.reply(answer.unwrap_or(Answer {
+                    status: crate::hub::Status::Warning,
+                    ..Answer::error(unknown)
+                }));
                 Ok(())
             }
             Ok(None) => {
@@ -212,7 +298,9 @@ impl Asked {
                         (kept.data, kept.message) = (Value::Null, format!("{:.500}", kept.message));
                     }
                     let noted = key.clone();
-                    let _ = asked.on_disk(move |store| store.note_answer(&noted, &json!(kept).to_string())).await;
+                    let _ = asked
+                        .on_disk(move |store| store.note_answer(&noted, &json!(kept).to_string()))
+                        .await;
                     asked.running.lock().remove(&key);
                     asked.reply(answer);
                 });

@@ -26,13 +26,17 @@ pub struct Publisher {
 }
 
 pub fn state_of(twin: AnyTwin, twins: &Twins, outbox: &mut Outbox) -> Numbered<wire::Twin> {
-    Numbered { seq: outbox.sequences.last(twin.id().as_str()), inner: wire::Twin::seen(twin, twins, false) }
+    Numbered {
+        seq: outbox.sequences.last(twin.id().as_str()),
+        inner: wire::Twin::seen(twin, twins, false),
+    }
 }
 
 impl Publisher {
     /// The twin's state, or an empty one if it is not here or not shared.
     pub fn post(&mut self, id: &TwinId, config: &Config, twins: &Twins, outbox: &mut Outbox) {
-        let is_shared = |twin: &AnyTwin| twin.gateway().is_none() && config.settings.share.has(twin.id());
+        let is_shared =
+            |twin: &AnyTwin| twin.gateway().is_none() && config.settings.share.has(twin.id());
         let twin = twins.find(id.as_str()).ok().filter(is_shared);
         if twin.is_none() && !outbox.sequences.has(id.as_str()) {
             return;
@@ -47,19 +51,38 @@ impl Publisher {
                 .flat_map(AnyTwin::descriptors)
                 .map(|each| (each.reference(), each))
                 .collect();
-            let payload = wire::array(all.values().map(|descriptor| wire::Descriptor::of(descriptor)));
-            outbox.post(config.topic(&topics::of_gateway(&config.gateway, "descriptors")), payload, Delivery::Retained);
-            self.descriptors =
-                all.into_iter().map(|(reference, descriptor)| (reference, descriptor.fingerprint)).collect();
+            let payload = wire::array(
+                all.values()
+                    .map(|descriptor| wire::Descriptor::of(descriptor)),
+            );
+            outbox.post(
+                config.topic(&topics::of_gateway(&config.gateway, "descriptors")),
+                payload,
+                Delivery::Retained,
+            );
+            self.descriptors = all
+                .into_iter()
+                .map(|(reference, descriptor)| (reference, descriptor.fingerprint))
+                .collect();
         }
         let state = twin.map(|twin| state_of(twin, twins, outbox));
         if config.settings.home_assistant {
             let announcement = twin
                 .zip(state.as_ref())
                 .and_then(|(twin, state)| home_assistant::announcement(twin, &state.inner, config));
-            let text = announcement.map(|announcement| announcement.to_string()).unwrap_or_default();
-            if self.announcements.insert(id.clone(), digest(&text, 8)).is_none_or(|last| last != digest(&text, 8)) {
-                outbox.post(home_assistant::topic(id, config), text.into(), Delivery::Retained);
+            let text = announcement
+                .map(|announcement| announcement.to_string())
+                .unwrap_or_default();
+            if self
+                .announcements
+                .insert(id.clone(), digest(&text, 8))
+                .is_none_or(|last| last != digest(&text, 8))
+            {
+                outbox.post(
+                    home_assistant::topic(id, config),
+                    text.into(),
+                    Delivery::Retained,
+                );
             }
         }
         outbox.post(
@@ -78,23 +101,49 @@ pub fn parse<T: DeserializeOwned>(payload: &[u8]) -> Option<T> {
 pub fn hear(shared: &Shared, config: &Config, topic: Topic, payload: &[u8]) {
     let is_read = match topic {
         Topic::State(id) => hear_state(shared, config, &id, payload),
-        Topic::Telemetry(id) => parse(payload).and_then(|wire::Telemetry { seq, time, values, quality }| {
-            let values = values.into_iter().map(|(name, value)| {
-                let quality = quality.get(&name).map_or(Quality::Good, |quality| quality.to_core());
-                (name, value, quality)
-            });
-            let time = time.parse().ok()?;
-            shared.hub.update(|state, _| state.twins.remote_values(&id, seq, time, values));
-            Some(())
-        }),
-        Topic::Event(id) => parse(payload).and_then(|Numbered { seq, inner: wire::Event { event, time, payload } }| {
-            let time = time.parse().ok()?;
-            shared.hub.update(|state, _| state.twins.remote_event(&id, seq, time, event, payload));
-            Some(())
-        }),
+        Topic::Telemetry(id) => parse(payload).and_then(
+            |wire::Telemetry {
+                 seq,
+                 time,
+                 values,
+                 quality,
+             }| {
+                let values = values.into_iter().map(|(name, value)| {
+                    let quality = quality
+                        .get(&name)
+                        .map_or(Quality::Good, |quality| quality.to_core());
+                    (name, value, quality)
+                });
+                let time = time.parse().ok()?;
+                shared
+                    .hub
+                    .update(|state, _| state.twins.remote_values(&id, seq, time, values));
+                Some(())
+            },
+        ),
+        Topic::Event(id) => parse(payload).and_then(
+            |Numbered {
+                 seq,
+                 inner:
+                     wire::Event {
+                         event,
+                         time,
+                         payload,
+                     },
+             }| {
+                let time = time.parse().ok()?;
+                shared
+                    .hub
+                    .update(|state, _| state.twins.remote_event(&id, seq, time, event, payload));
+                Some(())
+            },
+        ),
         Topic::Status(gateway) => {
-            let is_online = parse::<GatewayStatus>(payload).is_some_and(|status| status.status == Presence::Online);
-            shared.hub.update(|state, _| state.twins.gateway_status(&gateway.into(), is_online));
+            let is_online = parse::<GatewayStatus>(payload)
+                .is_some_and(|status| status.status == Presence::Online);
+            shared
+                .hub
+                .update(|state, _| state.twins.gateway_status(&gateway.into(), is_online));
             Some(())
         }
         Topic::Descriptors(gateway) if gateway != config.gateway && !payload.is_empty() => {
@@ -103,13 +152,16 @@ pub fn hear(shared: &Shared, config: &Config, topic: Topic, payload: &[u8]) {
         _ => Some(()),
     };
     if is_read.is_none() {
-        tracing::warn!("the uplink: a state, telemetry, event or list of descriptors could not be read");
+        tracing::warn!(
+            "the uplink: a state, telemetry, event or list of descriptors could not be read"
+        );
     }
 }
 
 /// Also for the state that comes with an answer.
 pub fn hear_state(shared: &Shared, config: &Config, id: &TwinId, payload: &[u8]) -> Option<()> {
-    let is_local = shared.hub.read(|state| state.twins.is_local(id.as_str())) && config.settings.share.has(id);
+    let is_local =
+        shared.hub.read(|state| state.twins.is_local(id.as_str())) && config.settings.share.has(id);
     let was_local = shared.outbox.lock().sequences.has(id.as_str());
     if !is_local && !was_local && !config.settings.follow.has(id) {
         return Some(());
@@ -117,7 +169,11 @@ pub fn hear_state(shared: &Shared, config: &Config, id: &TwinId, payload: &[u8])
     if payload.is_empty() {
         shared.hub.update(|state, _| state.twins.remote_removed(id));
         // Another gateway has given up the id, and wiped our state with its own.
-        shared.outbox.lock().states.extend(is_local.then(|| id.clone()));
+        shared
+            .outbox
+            .lock()
+            .states
+            .extend(is_local.then(|| id.clone()));
         return Some(());
     }
     let Numbered { seq, inner: twin } =
@@ -125,7 +181,11 @@ pub fn hear_state(shared: &Shared, config: &Config, id: &TwinId, payload: &[u8])
     TwinId::new(&twin.device_id)?;
     if twin.device_id == config.gateway {
         // It went while the uplink was down.
-        shared.outbox.lock().states.extend((!is_local).then(|| id.clone()));
+        shared
+            .outbox
+            .lock()
+            .states
+            .extend((!is_local).then(|| id.clone()));
     } else if is_local || config.settings.follow.has(id) {
         let remote = twin.to_remote(str::from_utf8(payload).ok()?, seq);
         let is_new = shared.hub.update(|state, now| {
@@ -153,10 +213,19 @@ fn hear_descriptors(shared: &Shared, gateway: &str, payload: &[u8]) -> Option<()
             })
             .then_some(())?;
         let mut faults = Faults::default();
-        Descriptor::compile(&read_json(&descriptor, &DESCRIPTOR_FILE, &mut faults), &mut faults)
-            .filter(|_| !faults.has_errors())
+        Descriptor::compile(
+            &read_json(&descriptor, &DESCRIPTOR_FILE, &mut faults),
+            &mut faults,
+        )
+        .filter(|_| !faults.has_errors())
     };
-    let new = parse::<Vec<Value>>(payload)?.into_iter().take(1000).filter_map(compile).collect();
-    shared.hub.update(|state, _| state.twins.gateway_descriptors(gateway, new));
+    let new = parse::<Vec<Value>>(payload)?
+        .into_iter()
+        .take(1000)
+        .filter_map(compile)
+        .collect();
+    shared
+        .hub
+        .update(|state, _| state.twins.gateway_descriptors(gateway, new));
     Some(())
 }

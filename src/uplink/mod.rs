@@ -1,15 +1,16 @@
-//! The MQTT uplink: this gateway's twins go to a broker, and commands and other gateways' twins come from it.
+//! The MQTT uplink: this gateway's twins go to a broker, and commands and other gateways' twins
+//! come from it.
 //!
 //! May import `realtime`, `wire`, `hub` and all below them.
 
 mod commands;
 mod fleet;
 mod home_assistant;
-mod letters;
 mod mqtt;
 mod outbox;
 mod pacing;
 mod queue;
+mod rpc;
 mod session;
 mod spool;
 mod subscriptions;
@@ -96,14 +97,24 @@ impl Uplink {
         match (Config::of(settings), running.take()) {
             (Some(config), Some(uplink)) => {
                 uplink.shared.outbox.lock().config = config.clone();
-                hub.update(|state, _| state.twins.sweep_remote(false, |twin| config.settings.follow.has(twin)));
-                uplink.shared.config.send_if_modified(|old| old.replace(config) != *old);
+                hub.update(|state, _| {
+                    state
+                        .twins
+                        .sweep_remote(false, |twin| config.settings.follow.has(twin))
+                });
+                uplink
+                    .shared
+                    .config
+                    .send_if_modified(|old| old.replace(config) != *old);
                 *running = Some(uplink);
             }
             (Some(config), None) => {
                 let started = Self::start(config, settings, hub, realtime, install_id);
                 *running = Some(started.map_err(|why| {
-                    format!("the uplink's queue in {} cannot be used: {why}", settings.state_dir.display())
+                    format!(
+                        "the uplink's queue in {} cannot be used: {why}",
+                        settings.state_dir.display()
+                    )
                 })?);
             }
             (None, Some(uplink)) => uplink.stop().await,
@@ -120,8 +131,14 @@ impl Uplink {
         install_id: &str,
     ) -> Result<Self, crate::store::StoreError> {
         let (store, lost) = UplinkStore::open(&settings.state_dir)?;
-        lost.inspect(|how| tracing::error!("the uplink's queue {how}, and what waited in it is not sent"));
-        let outbox = Outbox::new(config.clone(), Queue::new(&store)?, Sequences::open(&settings.state_dir)?);
+        lost.inspect(|how| {
+            tracing::error!("the uplink's queue {how}, and what waited in it is not sent")
+        });
+        let outbox = Outbox::new(
+            config.clone(),
+            Queue::new(&store)?,
+            Sequences::open(&settings.state_dir)?,
+        );
         let shared = Arc::new(Shared {
             hub: hub.clone(),
             realtime: realtime.clone(),
@@ -145,7 +162,15 @@ impl Uplink {
 
     /// Never returns, unless a task has crashed.
     pub async fn crashed(running: &mut Option<Self>) {
-        let Some(Self { connection, spool, commands, .. }) = running else { return std::future::pending().await };
+        let Some(Self {
+            connection,
+            spool,
+            commands,
+            ..
+        }) = running
+        else {
+            return std::future::pending().await;
+        };
         tokio::select! {
             _ = connection.join_next() => {}
             _ = spool.join_next() => {}
@@ -177,16 +202,32 @@ async fn stay_connected(shared: Arc<Shared>, commands: commands::Line) {
     let (mut configs, mut failures) = (shared.config.subscribe(), 0);
     while let Some(config) = { configs.borrow_and_update().clone() } {
         let began = Instant::now();
-        let session =
-            AssertUnwindSafe(Box::pin(session::run(&shared, &config, &commands, configs.clone()))).catch_unwind();
-        let ended = session.await.unwrap_or(Err("it crashed and is starting again".to_owned()));
+        let session = AssertUnwindSafe(Box::pin(session::run(
+            &shared,
+            &config,
+            &commands,
+            configs.clone(),
+        )))
+        .catch_unwind();
+        let ended = session
+            .await
+            .unwrap_or(Err("it crashed and is starting again".to_owned()));
         shared.outbox.lock().disconnected(ended.clone().err());
         shared.hub.update(|state, _| state.twins.uplink_lost());
-        failures = if began.elapsed() < STEADY_AFTER { failures + 1 } else { 0 };
+        failures = if began.elapsed() < STEADY_AFTER {
+            failures + 1
+        } else {
+            0
+        };
         if ended.is_err() {
             // Gateways that lost one broker together must not all return in the same instant.
-            let spread = 1.0 - f64::from(jiff::Timestamp::now().subsec_microsecond() % 1000) / 2000.0;
-            let _ = timeout(back_off(failures, FIRST_RETRY, LONGEST_RETRY).mul_f64(spread), configs.changed()).await;
+            let spread =
+                1.0 - f64::from(jiff::Timestamp::now().subsec_microsecond() % 1000) / 2000.0;
+            let _ = timeout(
+                back_off(failures, FIRST_RETRY, LONGEST_RETRY).mul_f64(spread),
+                configs.changed(),
+            )
+            .await;
         }
     }
 }

@@ -1,5 +1,6 @@
 //! An MQTT 5 connection, on rumqttc's codec. Its client is not used: it gives a subscription the id
-//! of a message that is in flight, hides which message was acknowledged, and writes each packet alone.
+//! of a message that is in flight, hides which message was acknowledged, and writes each packet
+//! alone.
 
 use std::io;
 use std::sync::Arc;
@@ -7,7 +8,9 @@ use std::time::Duration;
 
 use bytes::BytesMut;
 use rumqttc::v5::mqttbytes::Error;
-use rumqttc::v5::mqttbytes::v5::{Connect, ConnectProperties, ConnectReturnCode, LastWill, Login, Packet, PingReq};
+use rumqttc::v5::mqttbytes::v5::{
+    Connect, ConnectProperties, ConnectReturnCode, LastWill, Login, Packet, PingReq,
+};
 use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt, ReadHalf, WriteHalf};
 use tokio::net::TcpStream;
 use tokio::time::{Instant, sleep_until, timeout};
@@ -42,8 +45,19 @@ pub struct Connection {
 }
 
 impl Connection {
-    pub async fn open(settings: &MqttSettings, default_id: String, will: LastWill) -> Result<Self, String> {
-        let MqttServer::Remote { host, port, tls, ca_file, login } = &settings.server else {
+    pub async fn open(
+        settings: &MqttSettings,
+        default_id: String,
+        will: LastWill,
+    ) -> Result<Self, String> {
+        let MqttServer::Remote {
+            host,
+            port,
+            tls,
+            ca_file,
+            login,
+        } = &settings.server
+        else {
             return Err("it needs a url".to_owned());
         };
         let opening = async {
@@ -51,10 +65,14 @@ impl Connection {
             let stream = TcpStream::connect((host, *port)).await?;
             stream.set_nodelay(true)?;
             let stream: Box<dyn Stream> = if *tls {
-                let config =
-                    tls::client(ca_file.as_deref(), settings.certificate.as_ref()).map_err(io::Error::other)?;
+                let config = tls::client(ca_file.as_deref(), settings.certificate.as_ref())
+                    .map_err(io::Error::other)?;
                 let name = host.to_owned().try_into().map_err(io::Error::other)?;
-                Box::new(TlsConnector::from(Arc::new(config)).connect(name, stream).await?)
+                Box::new(
+                    TlsConnector::from(Arc::new(config))
+                        .connect(name, stream)
+                        .await?,
+                )
             } else {
                 Box::new(stream)
             };
@@ -66,18 +84,35 @@ impl Connection {
             };
             let connect = Connect {
                 keep_alive: settings.keep_alive.as_secs().try_into().unwrap_or(u16::MAX),
-                client_id: settings.client_id.clone().filter(|id| !id.is_empty()).unwrap_or(default_id),
+                client_id: settings
+                    .client_id
+                    .clone()
+                    .filter(|id| !id.is_empty())
+                    .unwrap_or(default_id),
                 clean_start: false,
                 properties: Some(properties),
             };
-            let login = login.as_ref().map(|(user, password)| Login::new(user, password.expose()));
-            Self::greet(stream, settings.keep_alive, Packet::Connect(connect, Some(will), login)).await
+            let login = login
+                .as_ref()
+                .map(|(user, password)| Login::new(user, password.expose()));
+            Self::greet(
+                stream,
+                settings.keep_alive,
+                Packet::Connect(connect, Some(will), login),
+            )
+            .await
         };
-        let opened = timeout(CONNECT_TIME, opening).await.unwrap_or(Err(io::Error::other("it does not answer")));
+        let opened = timeout(CONNECT_TIME, opening)
+            .await
+            .unwrap_or(Err(io::Error::other("it does not answer")));
         opened.map_err(|error| format!("{host}:{port}: {error}"))
     }
 
-    async fn greet(stream: Box<dyn Stream>, keep_alive: Duration, connect: Packet) -> io::Result<Self> {
+    async fn greet(
+        stream: Box<dyn Stream>,
+        keep_alive: Duration,
+        connect: Packet,
+    ) -> io::Result<Self> {
         let (reader, writer) = tokio::io::split(stream);
         let (incoming, outgoing, now) = (BytesMut::new(), BytesMut::new(), Instant::now());
         let mut connection = Self {
@@ -103,15 +138,26 @@ impl Connection {
         match answer.code {
             ConnectReturnCode::Success => {}
             ConnectReturnCode::BadUserNamePassword | ConnectReturnCode::NotAuthorized => {
-                return Err(io::Error::other("the broker refused the username or password"));
+                return Err(io::Error::other(
+                    "the broker refused the username or password",
+                ));
             }
-            other => return Err(io::Error::other(format!("the broker refused the connection: {other:?}"))),
+            other => {
+                return Err(io::Error::other(format!(
+                    "the broker refused the connection: {other:?}"
+                )));
+            }
         }
         if let Some(limits) = answer.properties {
-            connection.window = limits.receive_max.unwrap_or(u16::MAX).clamp(1, MAX_IN_FLIGHT).into();
+            connection.window = limits
+                .receive_max
+                .unwrap_or(u16::MAX)
+                .clamp(1, MAX_IN_FLIGHT)
+                .into();
             connection.max_packet = limits.max_packet_size;
             let asked = limits.server_keep_alive.filter(|seconds| *seconds > 0);
-            connection.keep_alive = asked.map_or(keep_alive, |seconds| Duration::from_secs(seconds.into()));
+            connection.keep_alive =
+                asked.map_or(keep_alive, |seconds| Duration::from_secs(seconds.into()));
         }
         Ok(connection)
     }
@@ -130,13 +176,22 @@ impl Connection {
         match Packet::read(&mut self.incoming, Some(MAX_PACKET)) {
             Ok(packet) => Ok(Some(packet)),
             Err(Error::InsufficientBytes(_)) => Ok(None),
-            Err(error) => Err(io::Error::other(format!("the broker sent what is not MQTT 5: {error}"))),
+            Err(error) => Err(io::Error::other(format!(
+                "the broker sent what is not MQTT 5: {error}"
+            ))),
         }
     }
 
     /// Reads or writes some bytes, or pings. Loses nothing if it is cancelled.
     pub async fn exchange(&mut self) -> io::Result<()> {
-        let Self { reader, writer, incoming, outgoing, is_flushed, .. } = self;
+        let Self {
+            reader,
+            writer,
+            incoming,
+            outgoing,
+            is_flushed,
+            ..
+        } = self;
         let must_write = !outgoing.is_empty() || !*is_flushed;
         let write = async {
             if !outgoing.is_empty() {
@@ -150,7 +205,10 @@ impl Connection {
             io::Result::Ok(())
         };
         incoming.reserve(4096);
-        let (ping_at, dead_at) = (self.pinged_at + self.keep_alive, self.heard_at + 2 * self.keep_alive);
+        let (ping_at, dead_at) = (
+            self.pinged_at + self.keep_alive,
+            self.heard_at + 2 * self.keep_alive,
+        );
         tokio::select! {
             biased;
             written = write, if must_write => written?,

@@ -39,7 +39,8 @@ pub struct Outbox {
     pub config: Config,
     pub queue: Queue,
     pub sequences: Sequences,
-    /// Of the twins whose rules pace them, and of apps' twins, whose notices do not say what changed.
+    /// Of the twins whose rules pace them, and of apps' twins, whose notices do not say what
+    /// changed.
     pacers: HashMap<TwinId, Pacer>,
     /// When the state of each twin that has changed is to be sent.
     changed: HashMap<TwinId, Instant>,
@@ -90,9 +91,19 @@ impl Outbox {
 
     pub fn health(&self) -> UplinkHealth {
         let (queued, queued_bytes) = self.queue.size();
-        let problem =
-            self.problem.iter().chain(&self.disk_problem).cloned().reduce(|one, other| format!("{one}; {other}"));
-        UplinkHealth { connected: self.connected, problem, queued, queued_bytes, dropped: self.queue.dropped }
+        let problem = self
+            .problem
+            .iter()
+            .chain(&self.disk_problem)
+            .cloned()
+            .reduce(|one, other| format!("{one}; {other}"));
+        UplinkHealth {
+            connected: self.connected,
+            problem,
+            queued,
+            queued_bytes,
+            dropped: self.queue.dropped,
+        }
     }
 
     /// Logs it, if it is news.
@@ -105,7 +116,10 @@ impl Outbox {
 
     /// `why` is `None` if it was meant.
     pub fn disconnected(&mut self, why: Option<String>) {
-        if let Some(why) = why.as_ref().filter(|_| self.connected || self.problem.is_none()) {
+        if let Some(why) = why
+            .as_ref()
+            .filter(|_| self.connected || self.problem.is_none())
+        {
             tracing::warn!("the uplink is down: {why}");
         }
         (self.connected, self.problem, self.post_bytes) = (false, why, 0);
@@ -119,21 +133,30 @@ impl Outbox {
         let has_room = self.connected && self.post_bytes < MAX_POST_BYTES;
         if has_room {
             self.post_bytes += payload.len() + topic.len();
-            self.posts.push_back(Post { topic, payload, delivery });
+            self.posts.push_back(Post {
+                topic,
+                payload,
+                delivery,
+            });
         }
         has_room
     }
 
     /// Without `has_room` for one more acknowledgement, only a post that needs none.
     pub fn next_post(&mut self, has_room: bool) -> Option<Post> {
-        let post = self.posts.pop_front_if(|post| has_room || matches!(post.delivery, Delivery::AtMostOnce))?;
+        let post = self
+            .posts
+            .pop_front_if(|post| has_room || matches!(post.delivery, Delivery::AtMostOnce))?;
         self.post_bytes -= post.payload.len() + post.topic.len();
         Some(post)
     }
 
     pub fn notice(&mut self, notice: &Notice, twins: &Twins) {
         let (id, now) = (notice.twin(), Instant::now());
-        let twin = twins.find(id.as_str()).ok().filter(|twin| twin.gateway().is_none());
+        let twin = twins
+            .find(id.as_str())
+            .ok()
+            .filter(|twin| twin.gateway().is_none());
         // Only a twin that was sent has a counter.
         let was_own = matches!(notice, Notice::Removed { .. }) && self.sequences.has(id.as_str());
         if !(twin.is_some() || was_own) || !self.config.settings.share.has(id) {
@@ -141,9 +164,24 @@ impl Outbox {
         }
         let mut due = now;
         match (notice, twin) {
-            (Notice::Event { time, name, payload, .. }, _) => {
-                let inner = Event { event: name.clone(), time: wire::time(*time), payload: payload.clone() };
-                let event = Numbered { seq: self.sequences.next(&format!("{id}/events")), inner };
+            (
+                Notice::Event {
+                    time,
+                    name,
+                    payload,
+                    ..
+                },
+                _,
+            ) => {
+                let inner = Event {
+                    event: name.clone(),
+                    time: wire::time(*time),
+                    payload: payload.clone(),
+                };
+                let event = Numbered {
+                    seq: self.sequences.next(&format!("{id}/events")),
+                    inner,
+                };
                 let topic = topics::of_twin(id, &format!("events/{}", TwinId::from_any(name)));
                 return self.push(topic, &event, now);
             }
@@ -153,7 +191,11 @@ impl Outbox {
                     self.send(id, changes, *time, now);
                 } else {
                     let pacer = self.pacers.entry(id.clone()).or_default();
-                    let is_due = |Change { name, value, quality }: &&Change| {
+                    let is_due = |Change {
+                                      name,
+                                      value,
+                                      quality,
+                                  }: &&Change| {
                         pacer.admits(name, value, *quality, paces.of(name), now)
                     };
                     let due: Vec<Change> = changes.iter().filter(is_due).cloned().collect();
@@ -171,17 +213,28 @@ impl Outbox {
                 self.pacers.remove(id);
             }
         }
-        self.changed.entry(id.clone()).and_modify(|earlier| *earlier = due.min(*earlier)).or_insert(due);
+        self.changed
+            .entry(id.clone())
+            .and_modify(|earlier| *earlier = due.min(*earlier))
+            .or_insert(due);
     }
 
     /// Sends those of a twin's present values that are due.
     fn review(&mut self, twin: AnyTwin, now: Instant) {
-        let paces = if let AnyTwin::Hardware(twin) = twin { Some(&twin.decision.rule.paces) } else { None };
+        let paces = if let AnyTwin::Hardware(twin) = twin {
+            Some(&twin.decision.rule.paces)
+        } else {
+            None
+        };
         if paces.is_some_and(|paces| paces.is_empty()) {
             return drop(self.pacers.remove(twin.id()));
         }
-        let (pacer, mut changes) = (self.pacers.entry(twin.id().clone()).or_default(), Vec::new());
-        // Of a twin that has gone offline, only what the least interval held back is still to be sent.
+        let (pacer, mut changes) = (
+            self.pacers.entry(twin.id().clone()).or_default(),
+            Vec::new(),
+        );
+        // Of a twin that has gone offline, only what the least interval held back is still to be
+        // sent.
         for (name, value, quality) in twin.values() {
             let pace = paces.map(|paces| paces.of(name)).unwrap_or_default();
             let is_due = match quality {
@@ -189,7 +242,11 @@ impl Outbox {
                 _ => pacer.admits(name, &value, quality, pace, now),
             };
             if is_due {
-                changes.push(Change { name: name.clone(), value: value.into_owned(), quality });
+                changes.push(Change {
+                    name: name.clone(),
+                    value: value.into_owned(),
+                    quality,
+                });
             }
         }
         self.send(twin.id(), &changes, Timestamp::now(), now);
@@ -204,7 +261,8 @@ impl Outbox {
 
     fn push(&mut self, topic: String, numbered: &impl Serialize, now: Instant) {
         self.queue.push(topic, bytes(numbered).into(), now);
-        // A connection writes the numbers with each batch. Without one, what a kill loses must still leave a gap.
+        // A connection writes the numbers with each batch. Without one, what a kill loses must
+        // still leave a gap.
         if !self.connected {
             self.sequences.write();
         }
@@ -219,8 +277,14 @@ impl Outbox {
             .filter(|id| self.config.settings.share.has(id))
             .filter_map(|id| twins.get(id.as_str()))
             .collect();
-        paced.into_iter().for_each(|twin| self.review(AnyTwin::Hardware(twin), now));
-        self.states.extend(self.changed.extract_if(|_, due| *due <= now).map(|(twin, _)| twin));
+        paced
+            .into_iter()
+            .for_each(|twin| self.review(AnyTwin::Hardware(twin), now));
+        self.states.extend(
+            self.changed
+                .extract_if(|_, due| *due <= now)
+                .map(|(twin, _)| twin),
+        );
         self.awaited.retain(|_, asker| !asker.is_closed());
         let twins_changed = std::mem::take(&mut self.twins_changed);
         self.subscriptions_changed |= twins_changed;

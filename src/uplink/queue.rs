@@ -53,13 +53,29 @@ impl Job {
     pub fn run(self, store: &mut UplinkStore) -> Done {
         let mut error = None;
         let mut failed = |cause: rusqlite::Error| error = Some(cause.to_string());
-        self.delete_to.map(|id| store.delete(id).map_err(&mut failed));
-        let appended_to =
-            self.append.last().and_then(|last| store.append(&self.append).map_err(&mut failed).ok().map(|()| last.id));
+        self.delete_to
+            .map(|id| store.delete(id).map_err(&mut failed));
+        let appended_to = self.append.last().and_then(|last| {
+            store
+                .append(&self.append)
+                .map_err(&mut failed)
+                .ok()
+                .map(|()| last.id)
+        });
         let trimmed = store.trim(self.most).map_err(&mut failed).unwrap_or(0);
-        let read =
-            self.read_after.and_then(|id| Some((id, store.read(id, Self::READ_BYTES).map_err(&mut failed).ok()?)));
-        Done { appended_to, read, trimmed, on_disk: (store.count, store.bytes), error }
+        let read = self.read_after.and_then(|id| {
+            Some((
+                id,
+                store.read(id, Self::READ_BYTES).map_err(&mut failed).ok()?,
+            ))
+        });
+        Done {
+            appended_to,
+            read,
+            trimmed,
+            on_disk: (store.count, store.bytes),
+            error,
+        }
     }
 }
 
@@ -82,12 +98,19 @@ impl Queue {
 
     /// Messages and bytes.
     pub fn size(&self) -> (u64, u64) {
-        (self.on_disk.0 + self.tail.len() as u64, self.on_disk.1 + self.tail_bytes)
+        (
+            self.on_disk.0 + self.tail.len() as u64,
+            self.on_disk.1 + self.tail_bytes,
+        )
     }
 
     pub fn push(&mut self, topic: String, payload: Bytes, now: Instant) {
         self.last_id += 1;
-        let message = Message { id: self.last_id, topic, payload };
+        let message = Message {
+            id: self.last_id,
+            topic,
+            payload,
+        };
         self.tail_bytes += message.bytes();
         self.tail.push_back((now, message));
         while self.tail_bytes > MAX_MEMORY {
@@ -125,7 +148,11 @@ impl Queue {
 
     pub fn acknowledge(&mut self, id: i64) {
         self.unacknowledged.remove(&id);
-        self.done = self.done.max(self.unacknowledged.first().map_or(self.sent, |first| first - 1));
+        self.done = self.done.max(
+            self.unacknowledged
+                .first()
+                .map_or(self.sent, |first| first - 1),
+        );
         self.forget_to(self.done);
     }
 
@@ -137,16 +164,29 @@ impl Queue {
     }
 
     /// What has waited for `patience` goes to disk. `None` if there is nothing to do.
-    pub fn job(&self, patience: Duration, most: u64, is_sending: bool, now: Instant) -> Option<Job> {
-        let old = self.tail.iter().take_while(|(at, _)| now - *at >= patience || self.tail_bytes > MAX_MEMORY / 4);
-        let has_done = self.on_disk.0 > 0 && self.done + self.on_disk.0.cast_signed() > self.spilled;
+    pub fn job(
+        &self,
+        patience: Duration,
+        most: u64,
+        is_sending: bool,
+        now: Instant,
+    ) -> Option<Job> {
+        let old = self
+            .tail
+            .iter()
+            .take_while(|(at, _)| now - *at >= patience || self.tail_bytes > MAX_MEMORY / 4);
+        let has_done =
+            self.on_disk.0 > 0 && self.done + self.on_disk.0.cast_signed() > self.spilled;
         let job = Job {
             append: old.map(|(_, message)| message.clone()).collect(),
             delete_to: (has_done || (is_sending && self.on_disk.0 > 0)).then_some(self.done),
             read_after: (is_sending && self.must_read()).then_some(self.sent),
             most,
         };
-        (!job.append.is_empty() || job.delete_to.is_some() || job.read_after.is_some() || self.on_disk.1 > most)
+        (!job.append.is_empty()
+            || job.delete_to.is_some()
+            || job.read_after.is_some()
+            || self.on_disk.1 > most)
             .then_some(job)
     }
 
@@ -157,7 +197,10 @@ impl Queue {
             self.forget_to(id);
         }
         // The connection may have ended meanwhile.
-        if let Some((_, read)) = done.read.filter(|(after, _)| *after == self.sent && self.ahead.is_empty()) {
+        if let Some((_, read)) = done
+            .read
+            .filter(|(after, _)| *after == self.sent && self.ahead.is_empty())
+        {
             // What was awaited has been dropped at the cap.
             if read.is_empty() {
                 self.sent = self.sent.max(spilled);
@@ -172,12 +215,18 @@ impl Queue {
 mod tests {
     use super::*;
 
-    /// Returns the messages that the broker got, in the order of their first arrival, and the count dropped.
+    /// Returns the messages that the broker got, in the order of their first arrival, and the count
+    /// dropped.
     fn run(seed: u64, most: u64) -> (Vec<u32>, u64) {
-        let (dir, now, mut random) = (tempfile::tempdir().unwrap(), Instant::now(), fastrand::Rng::with_seed(seed));
+        let (dir, now, mut random) = (
+            tempfile::tempdir().unwrap(),
+            Instant::now(),
+            fastrand::Rng::with_seed(seed),
+        );
         let (mut store, _) = UplinkStore::open(dir.path()).unwrap();
         let mut queue = Queue::new(&store).unwrap();
-        let (mut pushed, mut got, mut on_wire, mut done, mut dropped) = (0_u32, Vec::new(), VecDeque::new(), None, 0);
+        let (mut pushed, mut got, mut on_wire, mut done, mut dropped) =
+            (0_u32, Vec::new(), VecDeque::new(), None, 0);
         for step in 0..3000 {
             match random.u8(..20) {
                 0..5 if step < 1000 => {
@@ -186,7 +235,9 @@ mod tests {
                 }
                 0..11 => on_wire.extend(queue.next()),
                 11..16 => {
-                    let Some(Message { id, payload, .. }) = on_wire.pop_front() else { continue };
+                    let Some(Message { id, payload, .. }) = on_wire.pop_front() else {
+                        continue;
+                    };
                     let number = str::from_utf8(&payload).unwrap().parse().unwrap();
                     got.extend((!got.contains(&number)).then_some(number));
                     queue.acknowledge(id);
@@ -200,17 +251,29 @@ mod tests {
                             .job(Duration::ZERO, most, false, now)
                             .into_iter()
                             .for_each(|job| queue.finish(job.run(&mut store)));
-                        dropped += std::mem::replace(&mut queue, Queue::new(&store).unwrap()).dropped;
+                        dropped +=
+                            std::mem::replace(&mut queue, Queue::new(&store).unwrap()).dropped;
                     }
                 }
                 _ => match done.take() {
                     Some(done) => queue.finish(done),
-                    None => done = queue.job(Duration::ZERO, most, true, now).map(|job| job.run(&mut store)),
+                    None => {
+                        done = queue
+                            .job(Duration::ZERO, most, true, now)
+                            .map(|job| job.run(&mut store))
+                    }
                 },
             }
         }
-        assert_eq!((queue.size(), got.last()), ((0, 0), Some(&pushed)), "{seed}");
-        assert!(got.is_sorted() && got.len() as u64 + dropped + queue.dropped >= pushed.into(), "{seed}");
+        assert_eq!(
+            (queue.size(), got.last()),
+            ((0, 0), Some(&pushed)),
+            "{seed}"
+        );
+        assert!(
+            got.is_sorted() && got.len() as u64 + dropped + queue.dropped >= pushed.into(),
+            "{seed}"
+        );
         (got, dropped + queue.dropped)
     }
 

@@ -8,8 +8,8 @@ use std::time::Duration;
 use bytes::Bytes;
 use rumqttc::v5::mqttbytes::QoS;
 use rumqttc::v5::mqttbytes::v5::{
-    Disconnect, DisconnectReasonCode, LastWill, Packet, PubAck, PubAckReason, Publish, Subscribe, SubscribeReasonCode,
-    Unsubscribe,
+    Disconnect, DisconnectReasonCode, LastWill, Packet, PubAck, PubAckReason, Publish, Subscribe,
+    SubscribeReasonCode, Unsubscribe,
 };
 use serde_json::{Value, json};
 use tokio::sync::{mpsc, oneshot, watch};
@@ -20,19 +20,21 @@ use super::fleet::Publisher;
 use super::mqtt::Connection;
 use super::outbox::{Delivery, Post, bytes};
 use super::topics::{self, Topic};
-use super::{Config, Shared, fleet, letters, subscriptions};
+use super::{Config, Shared, fleet, rpc, subscriptions};
 use crate::hub::{Answer, Uplink};
 use crate::identity::TwinId;
 use crate::wire::Presence;
 use crate::wire::uplink::{GatewayStatus, Request};
 
-/// No more of the backlog is under way, so that what comes next is not far behind it on a slow line.
+/// No more of the backlog is under way, so that what comes next is not far behind it on a slow
+/// line.
 const MAX_BACKLOG_BYTES: usize = 128 << 10;
 const MAX_UNWRITTEN: usize = 64 << 10;
 /// Brokers limit the size of a packet.
 const FILTERS_AT_ONCE: usize = 100;
 const REVIEW_EVERY: Duration = Duration::from_secs(2);
-/// What comes this soon after the queue has emptied waits for more. One write for many costs far less.
+/// What comes this soon after the queue has emptied waits for more. One write for many costs far
+/// less.
 const GATHER: Duration = Duration::from_millis(8);
 const RETRY_REFUSED: Duration = Duration::from_secs(5);
 /// By then the broker has sent every retained state.
@@ -65,8 +67,16 @@ struct Session<'a> {
 
 fn status(shared: &Shared, config: &Config, status: Presence) -> (String, Vec<u8>) {
     let version = env!("CARGO_PKG_VERSION").to_owned();
-    let status = GatewayStatus { gateway: config.gateway.clone(), status, version, instance: shared.instance.clone() };
-    (config.topic(&topics::of_gateway(&config.gateway, "status")), bytes(&status))
+    let status = GatewayStatus {
+        gateway: config.gateway.clone(),
+        status,
+        version,
+        instance: shared.instance.clone(),
+    };
+    (
+        config.topic(&topics::of_gateway(&config.gateway, "status")),
+        bytes(&status),
+    )
 }
 
 /// `Ok` if it ended because `configs` changed.
@@ -85,7 +95,11 @@ pub async fn run(
     tracing::info!("the uplink is up");
     {
         let outbox = &mut *shared.outbox.lock();
-        (outbox.connected, outbox.problem, outbox.subscriptions_changed) = (true, None, true);
+        (
+            outbox.connected,
+            outbox.problem,
+            outbox.subscriptions_changed,
+        ) = (true, None, true);
     }
     let mut session = Session {
         shared,
@@ -102,11 +116,18 @@ pub async fn run(
         subscribing: HashMap::new(),
         is_greeted: false,
     };
-    session.converse(commands, configs).await.map_err(|error| error.to_string())
+    session
+        .converse(commands, configs)
+        .await
+        .map_err(|error| error.to_string())
 }
 
 impl Session<'_> {
-    async fn converse(&mut self, commands: &Line, mut configs: watch::Receiver<Option<Config>>) -> io::Result<()> {
+    async fn converse(
+        &mut self,
+        commands: &Line,
+        mut configs: watch::Receiver<Option<Config>>,
+    ) -> io::Result<()> {
         let (shared, started) = (self.shared, Instant::now());
         let mut sweep_at = Some(started + SWEEP_AFTER);
         let (acks, mut to_ack) = mpsc::channel(MAX_COMMANDS + 1);
@@ -119,9 +140,10 @@ impl Session<'_> {
                 self.take(packet, commands, &acks)?;
             }
             self.fill(leave_at.is_none());
-            if leave_at
-                .is_some_and(|at| (self.flights.is_empty() && self.connection.unwritten() == 0) || at <= Instant::now())
-            {
+            if leave_at.is_some_and(|at| {
+                (self.flights.is_empty() && self.connection.unwritten() == 0)
+                    || at <= Instant::now()
+            }) {
                 break;
             }
             let gather_until = self.gather_until;
@@ -142,27 +164,41 @@ impl Session<'_> {
             }
         }
         // This reason has the broker publish the will.
-        self.connection.send(&Packet::Disconnect(Disconnect::new(DisconnectReasonCode::DisconnectWithWillMessage)));
+        self.connection.send(&Packet::Disconnect(Disconnect::new(
+            DisconnectReasonCode::DisconnectWithWillMessage,
+        )));
         let _ = tokio::time::timeout(Duration::from_millis(200), self.connection.exchange()).await;
         Ok(())
     }
 
-    fn take(&mut self, packet: Packet, commands: &Line, acks: &mpsc::Sender<u16>) -> io::Result<()> {
+    fn take(
+        &mut self,
+        packet: Packet,
+        commands: &Line,
+        acks: &mpsc::Sender<u16>,
+    ) -> io::Result<()> {
         match packet {
             Packet::Publish(message) => self.hear(message, commands, acks),
             Packet::PubAck(PubAck { pkid, reason, .. }) => self.landed(pkid, reason),
             Packet::SubAck(answer) => {
-                let asked = self.subscribing.remove(&answer.pkid).into_iter().flatten().zip(answer.return_codes);
-                if let Some((filter, _)) = { asked }.find(|(_, code)| !matches!(code, SubscribeReasonCode::Success(_)))
+                let asked = self
+                    .subscribing
+                    .remove(&answer.pkid)
+                    .into_iter()
+                    .flatten()
+                    .zip(answer.return_codes);
+                if let Some((filter, _)) =
+                    { asked }.find(|(_, code)| !matches!(code, SubscribeReasonCode::Success(_)))
                 {
-                    self.shared
-                        .outbox
-                        .lock()
-                        .trouble(format!("the broker refused the subscription {filter}; check its ACL"));
+                    self.shared.outbox.lock().trouble(format!(
+                        "the broker refused the subscription {filter}; check its ACL"
+                    ));
                 }
             }
             Packet::Disconnect(Disconnect { reason_code, .. }) => {
-                return Err(io::Error::other(format!("the broker ended the connection: {reason_code:?}")));
+                return Err(io::Error::other(format!(
+                    "the broker ended the connection: {reason_code:?}"
+                )));
             }
             _ => {}
         }
@@ -170,43 +206,78 @@ impl Session<'_> {
     }
 
     fn hear(&mut self, message: Publish, commands: &Line, acks: &mpsc::Sender<u16>) {
-        let Publish { topic, payload, retain, qos, pkid, .. } = message;
+        let Publish {
+            topic,
+            payload,
+            retain,
+            qos,
+            pkid,
+            ..
+        } = message;
         let topic = String::from_utf8_lossy(&topic);
         let ack = (qos != QoS::AtMostOnce).then(|| (acks.clone(), pkid));
-        let mut command =
-            Command { twin: None, action: None, payload: payload.clone(), retained: retain, ack, room: None };
+        let mut command = Command {
+            twin: None,
+            action: None,
+            payload: payload.clone(),
+            retained: retain,
+            ack,
+            room: None,
+        };
         match self.config.read_topic(&topic) {
             Some(Topic::Desired(twin)) => command.twin = Some(twin),
-            Some(Topic::Action(twin, name)) => (command.twin, command.action) = (Some(twin), Some(name.to_owned())),
+            Some(Topic::Action(twin, name)) => {
+                (command.twin, command.action) = (Some(twin), Some(name.to_owned()))
+            }
             Some(Topic::Inbox(gateway)) if gateway == self.config.gateway && !retain => {
-                letters::take(self.shared, self.config, &payload)
+                rpc::take(self.shared, self.config, &payload)
             }
             // The broker keeps subscriptions from earlier connections.
             Some(Topic::Telemetry(twin) | Topic::Event(twin)) if !self.watched.contains(&twin) => {
                 self.unsubscribe(subscriptions::of_watched(&twin))
             }
             Some(Topic::State(twin))
-                if !self.is_wanted(&topics::of_twin(&twin, "state"), &topics::of_twin("+", "state")) =>
+                if !self.is_wanted(
+                    &topics::of_twin(&twin, "state"),
+                    &topics::of_twin("+", "state"),
+                ) =>
             {
-                let everyone = [topics::of_gateway("+", "status"), topics::of_gateway("+", "descriptors")];
+                let everyone = [
+                    topics::of_gateway("+", "status"),
+                    topics::of_gateway("+", "descriptors"),
+                ];
                 self.unsubscribe(
-                    [topics::of_twin(&twin, "state"), topics::of_twin("+", "state")].into_iter().chain(everyone),
+                    [
+                        topics::of_twin(&twin, "state"),
+                        topics::of_twin("+", "state"),
+                    ]
+                    .into_iter()
+                    .chain(everyone),
                 );
             }
-            Some(Topic::Status(gateway)) if gateway == self.config.gateway => self.hear_own_status(&payload),
+            Some(Topic::Status(gateway)) if gateway == self.config.gateway => {
+                self.hear_own_status(&payload)
+            }
             Some(topic) => fleet::hear(self.shared, self.config, topic, &payload),
             None => {}
         }
         // Acknowledgements must leave in order, so all that need one go the same way.
         if (command.twin.is_some() || command.ack.is_some()) && !commands.offer(command) {
-            tracing::warn!("the uplink: commands come faster than they can be taken, so one was dropped");
+            tracing::warn!(
+                "the uplink: commands come faster than they can be taken, so one was dropped"
+            );
         }
     }
 
     /// It comes from an earlier connection, or from another install with our id.
     fn hear_own_status(&mut self, payload: &[u8]) {
-        let clash = format!("another gateway has the id {} too; set id under [gateway]", self.config.gateway);
-        match fleet::parse::<GatewayStatus>(payload).filter(|status| status.status == Presence::Online) {
+        let clash = format!(
+            "another gateway has the id {} too; set id under [gateway]",
+            self.config.gateway
+        );
+        match fleet::parse::<GatewayStatus>(payload)
+            .filter(|status| status.status == Presence::Online)
+        {
             Some(status) if status.instance == self.shared.instance => {}
             Some(_) => self.shared.outbox.lock().trouble(clash),
             None => {
@@ -223,10 +294,16 @@ impl Session<'_> {
     }
 
     fn landed(&mut self, packet_id: u16, reason: PubAckReason) {
-        let Some((topic, flight)) = self.flights.remove(&packet_id) else { return };
-        let is_taken = matches!(reason, PubAckReason::Success | PubAckReason::NoMatchingSubscribers);
+        let Some((topic, flight)) = self.flights.remove(&packet_id) else {
+            return;
+        };
+        let is_taken = matches!(
+            reason,
+            PubAckReason::Success | PubAckReason::NoMatchingSubscribers
+        );
         let outbox = &mut *self.shared.outbox.lock();
-        let refusal = (!is_taken).then(|| format!("the broker refused {topic} ({reason:?}); check its ACL"));
+        let refusal =
+            (!is_taken).then(|| format!("the broker refused {topic} ({reason:?}); check its ACL"));
         match flight {
             Flight::Queued(id, size) => {
                 self.backlog_bytes -= size;
@@ -238,17 +315,22 @@ impl Session<'_> {
                 }
             }
             Flight::Post(asker) => {
-                let answer = refusal.clone().map_or(Answer::of_result(Ok(Value::Null)), Answer::error);
+                let answer = refusal
+                    .clone()
+                    .map_or(Answer::of_result(Ok(Value::Null)), Answer::error);
                 asker.map(|asker| asker.send(answer));
             }
         }
-        refusal.into_iter().for_each(|refusal| outbox.trouble(refusal));
+        refusal
+            .into_iter()
+            .for_each(|refusal| outbox.trouble(refusal));
     }
 
     fn packet_id(&mut self) -> u16 {
         loop {
             self.last_packet_id = self.last_packet_id % u16::MAX + 1;
-            if !self.flights.contains_key(&self.last_packet_id) && !self.subscribing.contains_key(&self.last_packet_id)
+            if !self.flights.contains_key(&self.last_packet_id)
+                && !self.subscribing.contains_key(&self.last_packet_id)
             {
                 return self.last_packet_id;
             }
@@ -256,26 +338,53 @@ impl Session<'_> {
     }
 
     /// `false` if the broker would not take it for its size.
-    fn publish(&mut self, topic: String, payload: Bytes, retain: bool, flight: Option<Flight>) -> bool {
-        let (qos, pkid) = if flight.is_some() { (QoS::AtLeastOnce, self.packet_id()) } else { (QoS::AtMostOnce, 0) };
-        let message = Publish { dup: false, qos, retain, topic: topic.clone().into(), pkid, payload, properties: None };
+    fn publish(
+        &mut self,
+        topic: String,
+        payload: Bytes,
+        retain: bool,
+        flight: Option<Flight>,
+    ) -> bool {
+        let (qos, pkid) = if flight.is_some() {
+            (QoS::AtLeastOnce, self.packet_id())
+        } else {
+            (QoS::AtMostOnce, 0)
+        };
+        let message = Publish {
+            dup: false,
+            qos,
+            retain,
+            topic: topic.clone().into(),
+            pkid,
+            payload,
+            properties: None,
+        };
         let fits = self.connection.send(&Packet::Publish(message));
         if fits {
-            self.flights.extend(flight.map(|flight| (pkid, (topic, flight))));
+            self.flights
+                .extend(flight.map(|flight| (pkid, (topic, flight))));
         } else {
-            self.shared
-                .outbox
-                .lock()
-                .trouble(format!("dropped a message on {topic}, which is larger than the broker takes"));
+            self.shared.outbox.lock().trouble(format!(
+                "dropped a message on {topic}, which is larger than the broker takes"
+            ));
         }
         fits
     }
 
     fn subscribe(&mut self, filters: impl IntoIterator<Item = String>) {
         for chunk in Vec::from_iter(filters).chunks(FILTERS_AT_ONCE) {
-            let (pkid, filters) =
-                (self.packet_id(), chunk.iter().map(|rest| subscriptions::filter(self.config, rest)).collect());
-            if self.connection.send(&Packet::Subscribe(Subscribe { pkid, filters, properties: None })) {
+            let (pkid, filters) = (
+                self.packet_id(),
+                chunk
+                    .iter()
+                    .map(|rest| subscriptions::filter(self.config, rest))
+                    .collect(),
+            );
+            if self.connection.send(&Packet::Subscribe(Subscribe {
+                pkid,
+                filters,
+                properties: None,
+            })) {
                 self.subscribing.insert(pkid, chunk.to_vec());
             }
         }
@@ -283,8 +392,15 @@ impl Session<'_> {
 
     fn unsubscribe(&mut self, filters: impl IntoIterator<Item = String>) {
         for chunk in Vec::from_iter(filters).chunks(FILTERS_AT_ONCE) {
-            let (pkid, filters) = (self.packet_id(), chunk.iter().map(|rest| self.config.topic(rest)).collect());
-            self.connection.send(&Packet::Unsubscribe(Unsubscribe { pkid, filters, properties: None }));
+            let (pkid, filters) = (
+                self.packet_id(),
+                chunk.iter().map(|rest| self.config.topic(rest)).collect(),
+            );
+            self.connection.send(&Packet::Unsubscribe(Unsubscribe {
+                pkid,
+                filters,
+                properties: None,
+            }));
         }
     }
 
@@ -304,13 +420,24 @@ impl Session<'_> {
             self.standing = wanted;
         }
         if std::mem::take(&mut outbox.lock().watch_changed) {
-            let (old, wanted) = (std::mem::take(&mut self.watched), hub.read(|state| state.watched()));
+            let (old, wanted) = (
+                std::mem::take(&mut self.watched),
+                hub.read(|state| state.watched()),
+            );
             self.unsubscribe(old.difference(&wanted).flat_map(subscriptions::of_watched));
             self.subscribe(wanted.difference(&old).flat_map(subscriptions::of_watched));
             // Its retained state may be older than the telemetry that was just missed.
             for twin in wanted.difference(&old) {
-                let gateway = hub.read(|state| state.twins.find(twin.as_str()).ok()?.gateway().cloned());
-                gateway.map(|gateway| self.shared.ask(&gateway, json!(Request::Refresh { twin: twin.to_string() })));
+                let gateway =
+                    hub.read(|state| state.twins.find(twin.as_str()).ok()?.gateway().cloned());
+                gateway.map(|gateway| {
+                    self.shared.ask(
+                        &gateway,
+                        json!(Request::Refresh {
+                            twin: twin.to_string()
+                        }),
+                    )
+                });
             }
             self.watched = wanted;
         }
@@ -323,25 +450,39 @@ impl Session<'_> {
         if !std::mem::replace(&mut self.is_greeted, true) {
             let (topic, online) = status(shared, config, Presence::Online);
             self.publish(topic, online.into(), true, Some(Flight::Post(None)));
-            shared
-                .hub
-                .read(|state| shared.outbox.lock().states.extend(state.twins.local().map(|twin| twin.id().clone())));
+            shared.hub.read(|state| {
+                shared
+                    .outbox
+                    .lock()
+                    .states
+                    .extend(state.twins.local().map(|twin| twin.id().clone()))
+            });
         }
         while self.connection.unwritten() < MAX_UNWRITTEN {
             let room = self.connection.window.saturating_sub(self.flights.len());
             let post = shared.outbox.lock().next_post(room > 0);
-            if let Some(Post { topic, payload, delivery }) = post {
+            if let Some(Post {
+                topic,
+                payload,
+                delivery,
+            }) = post
+            {
                 match delivery {
                     Delivery::AtMostOnce => self.publish(topic, payload.into(), false, None),
                     Delivery::AtLeastOnce(asker) => {
                         self.publish(topic, payload.into(), false, Some(Flight::Post(asker)))
                     }
-                    Delivery::Retained => self.publish(topic, payload.into(), true, Some(Flight::Post(None))),
+                    Delivery::Retained => {
+                        self.publish(topic, payload.into(), true, Some(Flight::Post(None)))
+                    }
                 };
             } else if room == 0 {
                 break;
             } else if let Some(twin) = { shared.outbox.lock().states.pop() } {
-                shared.hub.read(|state| self.publisher.post(&twin, config, &state.twins, &mut shared.outbox.lock()));
+                shared.hub.read(|state| {
+                    self.publisher
+                        .post(&twin, config, &state.twins, &mut shared.outbox.lock())
+                });
             } else if !with_queue || !self.send_queued(room) {
                 break;
             }
@@ -353,7 +494,11 @@ impl Session<'_> {
 
     /// `false` if nothing can go now.
     fn send_queued(&mut self, room: usize) -> bool {
-        if self.refused_until.take_if(|until| *until <= Instant::now() && self.backlog_bytes == 0).is_some() {
+        if self
+            .refused_until
+            .take_if(|until| *until <= Instant::now() && self.backlog_bytes == 0)
+            .is_some()
+        {
             self.shared.outbox.lock().queue.rewind();
         }
         // One place stays free for what is urgent.
@@ -376,7 +521,14 @@ impl Session<'_> {
         let (size, topic) = (message.bytes() as usize, self.config.topic(&message.topic));
         // Taking a twin out of `share` is the way past one that the broker refuses.
         let is_shared = matches!(self.config.read_topic(&topic), Some(Topic::Telemetry(twin) | Topic::Event(twin)) if self.config.settings.share.has(&twin));
-        if is_shared && self.publish(topic, message.payload, false, Some(Flight::Queued(message.id, size))) {
+        if is_shared
+            && self.publish(
+                topic,
+                message.payload,
+                false,
+                Some(Flight::Queued(message.id, size)),
+            )
+        {
             self.backlog_bytes += size;
         } else {
             let queue = &mut self.shared.outbox.lock().queue;

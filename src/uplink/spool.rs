@@ -13,7 +13,10 @@ pub async fn keep(shared: Arc<Shared>) {
     let (mut logged, mut logged_at) = (0, None::<Instant>);
     while shared.config.borrow().is_some() {
         let _ = tokio::time::timeout(TICK, shared.read_ahead.notified()).await;
-        if shared.hub.read(|state| shared.outbox.lock().tick(&state.twins)) {
+        if shared
+            .hub
+            .read(|state| shared.outbox.lock().tick(&state.twins))
+        {
             shared.wake.notify_one();
         }
         turn(&shared, TICK).await;
@@ -32,21 +35,35 @@ pub async fn keep(shared: Arc<Shared>) {
 pub async fn turn(shared: &Shared, patience: Duration) {
     let (job, counters) = {
         let outbox = &mut *shared.outbox.lock();
-        let job = outbox.queue.job(patience, outbox.config.settings.queue_size, outbox.connected, Instant::now());
+        let job = outbox.queue.job(
+            patience,
+            outbox.config.settings.queue_size,
+            outbox.connected,
+            Instant::now(),
+        );
         outbox.sequences.write();
         (job, outbox.sequences.due_for_sync())
     };
     if let Some(file) = counters {
         tokio::task::spawn_blocking(move || file.sync_data());
     }
-    let (Some(job), store) = (job, shared.store.clone()) else { return };
-    let Ok(done) = tokio::task::spawn_blocking(move || job.run(&mut store.lock())).await else { return };
+    let (Some(job), store) = (job, shared.store.clone()) else {
+        return;
+    };
+    let Ok(done) = tokio::task::spawn_blocking(move || job.run(&mut store.lock())).await else {
+        return;
+    };
     let has_failed = done.error.is_some();
     {
         let outbox = &mut *shared.outbox.lock();
-        let problem = done.error.as_ref().map(|why| format!("the uplink's queue cannot be written: {why}"));
+        let problem = done
+            .error
+            .as_ref()
+            .map(|why| format!("the uplink's queue cannot be written: {why}"));
         if outbox.disk_problem.is_none() {
-            problem.iter().for_each(|problem| tracing::error!("{problem}. Messages wait in memory"));
+            problem
+                .iter()
+                .for_each(|problem| tracing::error!("{problem}. Messages wait in memory"));
         }
         outbox.disk_problem = problem;
         outbox.queue.finish(done);

@@ -1,5 +1,5 @@
-//! What the gateway asks the broker for. Twins are named one by one wherever they can be, so that the
-//! cost follows what is watched and not the size of the fleet.
+//! What the gateway asks the broker for. Twins are named one by one wherever they can be, so that
+//! the cost follows what is watched and not the size of the fleet.
 
 use std::collections::BTreeSet;
 
@@ -10,20 +10,39 @@ use super::{Config, topics};
 use crate::identity::TwinId;
 use crate::twins::Twins;
 
-/// `ever_shared` are the ids under which this gateway has sent a state. One that is no longer here may
-/// still have it on the broker.
-pub fn standing(config: &Config, twins: &Twins, ever_shared: impl Iterator<Item = TwinId>) -> BTreeSet<String> {
-    let own: Vec<&TwinId> = twins.local().map(|twin| twin.id()).filter(|id| config.settings.share.has(id)).collect();
+/// `ever_shared` are the ids under which this gateway has sent a state. One that is no longer here
+/// may still have it on the broker.
+pub fn standing(
+    config: &Config,
+    twins: &Twins,
+    ever_shared: impl Iterator<Item = TwinId>,
+) -> BTreeSet<String> {
+    let own: Vec<&TwinId> = twins
+        .local()
+        .map(|twin| twin.id())
+        .filter(|id| config.settings.share.has(id))
+        .collect();
     let mut wanted = BTreeSet::from([topics::of_gateway(&config.gateway, "inbox")]);
-    wanted.extend(own.iter().flat_map(|id| ["desired", "actions/+"].map(|rest| topics::of_twin(id, rest))));
-    let mut follow_gateway =
-        |id: &str| wanted.extend(["status", "descriptors"].map(|rest| topics::of_gateway(id, rest)));
+    wanted.extend(
+        own.iter()
+            .flat_map(|id| ["desired", "actions/+"].map(|rest| topics::of_twin(id, rest))),
+    );
+    let mut follow_gateway = |id: &str| {
+        wanted.extend(["status", "descriptors"].map(|rest| topics::of_gateway(id, rest)))
+    };
     match config.settings.follow.ids() {
         Some(followed) => {
-            twins.fleet().gateways().filter(|(.., has_twins)| *has_twins).for_each(|(id, ..)| follow_gateway(id));
+            twins
+                .fleet()
+                .gateways()
+                .filter(|(.., has_twins)| *has_twins)
+                .for_each(|(id, ..)| follow_gateway(id));
             // Its own topics show another gateway that claims them.
             wanted.insert(topics::of_gateway(&config.gateway, "status"));
-            let states = followed.into_iter().chain(ever_shared).chain(own.into_iter().cloned());
+            let states = followed
+                .into_iter()
+                .chain(ever_shared)
+                .chain(own.into_iter().cloned());
             wanted.extend(states.map(|id| topics::of_twin(id, "state")));
         }
         None => {
@@ -38,16 +57,27 @@ pub fn of_watched(twin: &TwinId) -> [String; 2] {
     ["telemetry", "events/+"].map(|rest| topics::of_twin(twin, rest))
 }
 
-/// Only commands wait at the broker while the gateway is away. All else is retained, or of use only live.
+/// Only commands wait at the broker while the gateway is away. All else is retained, or of use only
+/// live.
 pub fn filter(config: &Config, rest: &str) -> Filter {
     let is_command = rest.ends_with("/desired") || rest.ends_with("/actions/+");
-    let is_retained = ["/state", "/status", "/descriptors"].iter().any(|end| rest.ends_with(end));
+    let is_retained = ["/state", "/status", "/descriptors"]
+        .iter()
+        .any(|end| rest.ends_with(end));
     Filter {
         path: config.topic(rest),
-        qos: if is_command { QoS::AtLeastOnce } else { QoS::AtMostOnce },
+        qos: if is_command {
+            QoS::AtLeastOnce
+        } else {
+            QoS::AtMostOnce
+        },
         nolocal: true,
         // So a retained command is known as such even if it is published while we listen.
         preserve_retain: true,
-        retain_forward_rule: if is_retained { RetainForwardRule::OnEverySubscribe } else { RetainForwardRule::Never },
+        retain_forward_rule: if is_retained {
+            RetainForwardRule::OnEverySubscribe
+        } else {
+            RetainForwardRule::Never
+        },
     }
 }

@@ -31,7 +31,9 @@ impl Config {
     /// `None` for any other, such as one of a tenant that the gateway had before.
     pub fn read_topic<'a>(&self, topic: &'a str) -> Option<Topic<'a>> {
         let levels: Vec<&str> = topic.splitn(7, '/').collect();
-        let ["twinbridge", tenant, kind, name, ref rest @ ..] = levels[..] else { return None };
+        let ["twinbridge", tenant, kind, name, ref rest @ ..] = levels[..] else {
+            return None;
+        };
         let id = TwinId::new(name).filter(|_| tenant == self.tenant)?;
         Some(match (kind, rest) {
             ("twins", ["state"]) => Topic::State(id),

@@ -7,21 +7,34 @@ use rust_decimal::{Decimal, RoundingStrategy};
 use serde_json::{Number, Value};
 
 use super::{Expression, Lookup, as_text, same};
-use crate::files::shape::{Key, key};
+use crate::files::shape::{KeySpec, key};
 use crate::files::{Faults, Node, Shape, parse_integer, suggest};
 
-pub static CONVERSION_KEYS: [Key; 4] = [
-    key("formula", &Shape::Text, "A Rhai expression on raw.value that gives the value, where scaling is not enough."),
-    key("scale", &Shape::Number, "The raw value is multiplied by this."),
+pub static CONVERSION_KEYS: [KeySpec; 4] = [
+    key(
+        "formula",
+        &Shape::Text,
+        "A Rhai expression on raw.value that gives the value, where scaling is not enough.",
+    ),
+    key(
+        "scale",
+        &Shape::Number,
+        "The raw value is multiplied by this.",
+    ),
     key("offset", &Shape::Number, "Added after scaling."),
-    key("enum", &Shape::Named(&Shape::Text), "Raw codes, and the values that they stand for."),
+    key(
+        "enum",
+        &Shape::Named(&Shape::Text),
+        "Raw codes, and the values that they stand for.",
+    ),
 ];
 
 #[derive(Clone, Debug, Default)]
 pub struct Conversion {
     /// Scale and offset.
     linear: Option<(Decimal, Decimal)>,
-    /// A scale such as 0.1 with no offset, as a fraction. Most readings then need no decimal arithmetic.
+    /// A scale such as 0.1 with no offset, as a fraction. Most readings then need no decimal
+    /// arithmetic.
     fraction: Option<(i64, f64)>,
     /// Raw codes and their names.
     names: Vec<(Value, Value)>,
@@ -34,25 +47,48 @@ impl Conversion {
     pub fn compile(node: &Node, schema: &Value, others: &[&str], faults: &mut Faults) -> Self {
         let [scale, offset] = ["scale", "offset"].map(|key| {
             let given = node.at(key);
-            let exact = decimal(&given.number()?).filter(|exact| key == "offset" || !exact.is_zero());
+            let exact =
+                decimal(&given.number()?).filter(|exact| key == "offset" || !exact.is_zero());
             if exact.is_none() {
-                faults.error(given.span, format!("this {key} cannot be used"), "give a number between 1e-28 and 1e28");
+                faults.error(
+                    given.span,
+                    format!("this {key} cannot be used"),
+                    "give a number between 1e-28 and 1e28",
+                );
             }
             exact
         });
-        let linear = scale.or(offset).map(|_| (scale.unwrap_or(Decimal::ONE), offset.unwrap_or(Decimal::ZERO)));
+        let linear = scale.or(offset).map(|_| {
+            (
+                scale.unwrap_or(Decimal::ONE),
+                offset.unwrap_or(Decimal::ZERO),
+            )
+        });
         if linear.is_some() && node.has("enum") {
-            faults.error(node.key_span("enum"), "an enum cannot be scaled", "remove \"scale\" and \"offset\"");
+            faults.error(
+                node.key_span("enum"),
+                "an enum cannot be scaled",
+                "remove \"scale\" and \"offset\"",
+            );
         }
         let code = |text: &str| match text {
             "true" | "false" => (text == "true").into(),
             // A device that says 001 wants to hear 001.
-            _ if text.len() > 1 && text.starts_with('0') && text.bytes().all(|byte| byte.is_ascii_digit()) => {
+            _ if text.len() > 1
+                && text.starts_with('0')
+                && text.bytes().all(|byte| byte.is_ascii_digit()) =>
+            {
                 text.into()
             }
-            _ => parse_integer(text).and_then(Number::from_i128).map_or(text.into(), Value::Number),
+            _ => parse_integer(text)
+                .and_then(Number::from_i128)
+                .map_or(text.into(), Value::Number),
         };
-        let names = node.at("enum").entries().map(|(text, _, name)| (code(text), name.json_as(schema))).collect();
+        let names = node
+            .at("enum")
+            .entries()
+            .map(|(text, _, name)| (code(text), name.json_as(schema)))
+            .collect();
         let formula = Expression::compile(node.at("formula"), &["raw"], faults);
         let known = [&["value"], others].concat();
         for name in formula
@@ -67,14 +103,24 @@ impl Conversion {
                 suggest(name, &known),
             );
         }
-        if formula.is_some() && node.at("access").text().is_some_and(|access| access != "read") {
+        if formula.is_some()
+            && node
+                .at("access")
+                .text()
+                .is_some_and(|access| access != "read")
+        {
             faults.error(
                 node.key_span("formula"),
                 "a formula cannot be undone for writing",
                 "use scale, offset or enum",
             );
         }
-        Self { linear, fraction: linear.and_then(fraction), names, formula }
+        Self {
+            linear,
+            fraction: linear.and_then(fraction),
+            names,
+            formula,
+        }
     }
 
     pub fn has_names(&self) -> bool {
@@ -85,16 +131,24 @@ impl Conversion {
     pub fn shifted(&self, exponent: i16) -> Option<Self> {
         let (scale, offset) = self.linear.unwrap_or((Decimal::ONE, Decimal::ZERO));
         let power = Decimal::from_scientific(&format!("1e{exponent}")).ok()?;
-        Some(Self { linear: Some((scale.checked_mul(power)?, offset)), ..Self::default() })
+        Some(Self {
+            linear: Some((scale.checked_mul(power)?, offset)),
+            ..Self::default()
+        })
     }
 
     /// A code that the enum lacks is passed on as it is, for the descriptor to flag.
     pub fn read(&self, raw: Value) -> Value {
-        let scaled = self.fraction.zip(raw.as_i64()).and_then(|((above, below), raw)| {
-            // A zero comes out as a whole number, and only these are exact as floats.
-            let product = raw.checked_mul(above).filter(|product| (1..1 << 53).contains(&product.unsigned_abs()))?;
-            Some(product as f64 / below)
-        });
+        let scaled = self
+            .fraction
+            .zip(raw.as_i64())
+            .and_then(|((above, below), raw)| {
+                // A zero comes out as a whole number, and only these are exact as floats.
+                let product = raw
+                    .checked_mul(above)
+                    .filter(|product| (1..1 << 53).contains(&product.unsigned_abs()))?;
+                Some(product as f64 / below)
+            });
         scaled.map_or_else(|| self.read_in_decimal(raw), Value::from)
     }
 
@@ -104,7 +158,9 @@ impl Conversion {
             (Value::Number(number), Some((scale, offset))) => decimal(number)
                 .and_then(|exact| exact.checked_mul(scale)?.checked_add(offset))
                 .map(json_number)
-                .unwrap_or_else(|| (number.as_f64().unwrap_or(f64::NAN) * float(scale) + float(offset)).into()),
+                .unwrap_or_else(|| {
+                    (number.as_f64().unwrap_or(f64::NAN) * float(scale) + float(offset)).into()
+                }),
             _ if self.names.is_empty() => raw,
             _ => {
                 let text = as_text(&raw);
@@ -123,10 +179,19 @@ impl Conversion {
 
     /// Applies the formula, if there is one, to what [`Self::read`] gave.
     pub fn finish(&self, value: Value, others: Lookup) -> Result<Value, String> {
-        let Some(formula) = self.formula.as_ref().filter(|_| !value.is_null()) else { return Ok(value) };
-        let lookup =
-            |path: &str| if path == "raw.value" { Some(value.clone()) } else { others(path.strip_prefix("raw.")?) };
-        formula.value(&lookup).map_err(|why| format!("the formula failed: {why}"))
+        let Some(formula) = self.formula.as_ref().filter(|_| !value.is_null()) else {
+            return Ok(value);
+        };
+        let lookup = |path: &str| {
+            if path == "raw.value" {
+                Some(value.clone())
+            } else {
+                others(path.strip_prefix("raw.")?)
+            }
+        };
+        formula
+            .value(&lookup)
+            .map_err(|why| format!("the formula failed: {why}"))
     }
 
     /// The raw value that stands for `value`, rounded to a whole number if `whole`.
@@ -135,25 +200,35 @@ impl Conversion {
             let found = self.names.iter().find(|(_, name)| same(name, value));
             return found.map(|(code, _)| code.clone()).ok_or_else(|| {
                 let names = self.names.iter().map(|(_, name)| as_text(name));
-                format!("{value} has no code in the enum; {}", suggest(&as_text(value), names))
+                format!(
+                    "{value} has no code in the enum; {}",
+                    suggest(&as_text(value), names)
+                )
             });
         }
         if self.linear.is_none() && !whole {
             return Ok(value.clone());
         }
-        let number = value.as_number().ok_or_else(|| format!("{value} is not a number"))?;
+        let number = value
+            .as_number()
+            .ok_or_else(|| format!("{value} is not a number"))?;
         let (scale, offset) = self.linear.unwrap_or((Decimal::ONE, Decimal::ZERO));
         let raw = decimal(number)
             .and_then(|exact| exact.checked_sub(offset)?.checked_div(scale))
             .ok_or_else(|| format!("{value} is out of range"))?;
-        let raw = if whole { raw.round_dp_with_strategy(0, RoundingStrategy::MidpointAwayFromZero) } else { raw };
+        let raw = if whole {
+            raw.round_dp_with_strategy(0, RoundingStrategy::MidpointAwayFromZero)
+        } else {
+            raw
+        };
         Ok(json_number(raw.normalize()))
     }
 }
 
 fn fraction((scale, offset): (Decimal, Decimal)) -> Option<(i64, f64)> {
     let above = scale.mantissa().try_into().ok()?;
-    (offset.is_zero() && (1..=22).contains(&scale.scale())).then(|| (above, 10_i128.pow(scale.scale()) as f64))
+    (offset.is_zero() && (1..=22).contains(&scale.scale()))
+        .then(|| (above, 10_i128.pow(scale.scale()) as f64))
 }
 
 fn decimal(number: &Number) -> Option<Decimal> {
@@ -173,7 +248,9 @@ fn float(exact: Decimal) -> f64 {
 }
 
 fn json_number(exact: Decimal) -> Value {
-    let integer = (exact.scale() == 0).then(|| Number::from_i128(exact.mantissa())).flatten();
+    let integer = (exact.scale() == 0)
+        .then(|| Number::from_i128(exact.mantissa()))
+        .flatten();
     integer.map_or_else(|| float(exact).into(), Value::Number)
 }
 
@@ -183,7 +260,9 @@ pub fn widen(float: f32) -> f64 {
     let written = write!(buffer, "{float:e}")
         .ok()
         .and_then(|()| str::from_utf8(&buffer.get_ref()[..buffer.position() as usize]).ok());
-    written.and_then(|digits| digits.parse().ok()).unwrap_or(float.into())
+    written
+        .and_then(|digits| digits.parse().ok())
+        .unwrap_or(float.into())
 }
 
 #[cfg(test)]
@@ -194,12 +273,26 @@ mod tests {
     #[test]
     fn scaling_by_a_fraction_gives_what_decimal_arithmetic_does() {
         let mut random = fastrand::Rng::with_seed(1);
-        for keys in ["0.1", "0.001", "-0.25", "0.00390625", "2.5", "10", "1e-22", "1e-25", "0.1, offset: -40"] {
+        for keys in [
+            "0.1",
+            "0.001",
+            "-0.25",
+            "0.00390625",
+            "2.5",
+            "10",
+            "1e-22",
+            "1e-25",
+            "0.1, offset: -40",
+        ] {
             let (node, mut faults) = sound_yaml(&format!("{{scale: {keys}}}"), &Shape::Any);
             let conversion = Conversion::compile(&node, &Value::Null, &[], &mut faults);
             assert!(conversion.linear.is_some());
             for raw in (0..2000).map(|_| random.i64(..) >> random.u32(..64)) {
-                assert_eq!(conversion.read(raw.into()), conversion.read_in_decimal(raw.into()), "{raw} × {keys}");
+                assert_eq!(
+                    conversion.read(raw.into()),
+                    conversion.read_in_decimal(raw.into()),
+                    "{raw} × {keys}"
+                );
             }
         }
     }

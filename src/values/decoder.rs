@@ -1,4 +1,5 @@
-//! From a device's text or JSON to a typed value. The device file says what it is; nothing is guessed.
+//! From a device's text or JSON to a typed value. The device file says what it is; nothing is
+//! guessed.
 
 use serde_json::{Number, Value};
 
@@ -42,14 +43,26 @@ pub struct Decoder {
 
 impl Decoder {
     /// `others` are the names beside `value` that a formula may read.
-    pub fn compile(node: &Node, format: Format, schema: &Value, others: &[&str], faults: &mut Faults) -> Self {
+    pub fn compile(
+        node: &Node,
+        format: Format,
+        schema: &Value,
+        others: &[&str],
+        faults: &mut Faults,
+    ) -> Self {
         let missing = node.at("missing").items().iter().map(Node::json).collect();
-        Self { format, missing, conversion: Conversion::compile(node, schema, others, faults) }
+        Self {
+            format,
+            missing,
+            conversion: Conversion::compile(node, schema, others, faults),
+        }
     }
 
     pub fn read(&self, raw: Value, others: Lookup) -> Result<Value, String> {
-        let is_code = |raw: &Value, code: &Value| same(code, raw) || raw.as_str() == Some(&as_text(code));
-        let is_missing = |raw: &Value| raw.is_null() || self.missing.iter().any(|code| is_code(raw, code));
+        let is_code =
+            |raw: &Value, code: &Value| same(code, raw) || raw.as_str() == Some(&as_text(code));
+        let is_missing =
+            |raw: &Value| raw.is_null() || self.missing.iter().any(|code| is_code(raw, code));
         if is_missing(&raw) {
             return Ok(Value::Null);
         }
@@ -59,20 +72,30 @@ impl Decoder {
             (Format::Text, raw) => as_text(&raw).into(),
             (_, raw) => raw,
         };
-        if is_missing(&typed) { Ok(Value::Null) } else { self.conversion.finish(self.conversion.read(typed), others) }
+        if is_missing(&typed) {
+            Ok(Value::Null)
+        } else {
+            self.conversion.finish(self.conversion.read(typed), others)
+        }
     }
 }
 
-/// "nan" and "null" are a device's way to say that it has no value. Scales pad between sign and digits.
+/// "nan" and "null" are a device's way to say that it has no value. Scales pad between sign and
+/// digits.
 fn number(text: &str) -> Result<Value, String> {
     let text = text.trim();
-    let joined = text.split_at_checked(1).filter(|(sign, rest)| matches!(*sign, "+" | "-") && rest.starts_with(' '));
+    let joined = text
+        .split_at_checked(1)
+        .filter(|(sign, rest)| matches!(*sign, "+" | "-") && rest.starts_with(' '));
     let joined = joined.map(|(sign, digits)| format!("{sign}{}", digits.trim_start()));
     let text = joined.as_deref().unwrap_or(text);
     match text.parse().ok().and_then(Number::from_i128) {
         Some(integer) => Ok(integer.into()),
         None if text == "null" => Ok(Value::Null),
-        None => text.parse::<f64>().map(Value::from).map_err(|_| "the value is not a number".to_owned()),
+        None => text
+            .parse::<f64>()
+            .map(Value::from)
+            .map_err(|_| "the value is not a number".to_owned()),
     }
 }
 

@@ -4,8 +4,8 @@ use std::cmp::Ordering;
 use std::sync::LazyLock;
 
 use rhai::packages::{
-    ArithmeticPackage, BasicArrayPackage, BasicIteratorPackage, BasicMapPackage, BasicMathPackage, BasicStringPackage,
-    LogicPackage, MoreStringPackage, Package,
+    ArithmeticPackage, BasicArrayPackage, BasicIteratorPackage, BasicMapPackage, BasicMathPackage,
+    BasicStringPackage, LogicPackage, MoreStringPackage, Package,
 };
 use rhai::{Dynamic, Engine, EvalAltResult, OptimizationLevel};
 use serde_json::Value;
@@ -58,20 +58,37 @@ fn register_comparisons(engine: &mut Engine) {
     for (operator, holds) in operators {
         let orders = !matches!(operator, "==" | "!=");
         let mixed = move |text: &str, number: f64, flip: bool| -> Outcome<bool> {
-            match text.trim().parse::<f64>().ok().and_then(|parsed| parsed.partial_cmp(&number)) {
+            match text
+                .trim()
+                .parse::<f64>()
+                .ok()
+                .and_then(|parsed| parsed.partial_cmp(&number))
+            {
                 Some(order) => Ok(holds(if flip { order.reverse() } else { order })),
-                None if orders => Err(format!("the text \"{text}\" cannot be compared with a number").into()),
+                None if orders => {
+                    Err(format!("the text \"{text}\" cannot be compared with a number").into())
+                }
                 None => Ok(operator == "!="),
             }
         };
-        engine.register_fn(operator, move |text: &str, number: i64| mixed(text, number as f64, false));
-        engine.register_fn(operator, move |text: &str, number: f64| mixed(text, number, false));
-        engine.register_fn(operator, move |number: i64, text: &str| mixed(text, number as f64, true));
-        engine.register_fn(operator, move |number: f64, text: &str| mixed(text, number, true));
+        engine.register_fn(operator, move |text: &str, number: i64| {
+            mixed(text, number as f64, false)
+        });
+        engine.register_fn(operator, move |text: &str, number: f64| {
+            mixed(text, number, false)
+        });
+        engine.register_fn(operator, move |number: i64, text: &str| {
+            mixed(text, number as f64, true)
+        });
+        engine.register_fn(operator, move |number: f64, text: &str| {
+            mixed(text, number, true)
+        });
         if orders {
-            engine.register_fn(operator, move |a: &str, b: &str| match (Version::parse(a), Version::parse(b)) {
-                (Some(a), Some(b)) => a.against(&b).is_some_and(holds),
-                _ => holds(a.cmp(b)),
+            engine.register_fn(operator, move |a: &str, b: &str| {
+                match (Version::parse(a), Version::parse(b)) {
+                    (Some(a), Some(b)) => a.against(&b).is_some_and(holds),
+                    _ => holds(a.cmp(b)),
+                }
             });
         }
     }
@@ -82,14 +99,17 @@ pub fn to_dynamic(value: &Value) -> Dynamic {
     match value {
         Value::Null => Dynamic::UNIT,
         Value::Bool(boolean) => (*boolean).into(),
-        Value::Number(number) => {
-            number.as_i64().map_or_else(|| number.as_f64().unwrap_or(f64::NAN).into(), Dynamic::from_int)
-        }
+        Value::Number(number) => number.as_i64().map_or_else(
+            || number.as_f64().unwrap_or(f64::NAN).into(),
+            Dynamic::from_int,
+        ),
         Value::String(text) => text.into(),
         Value::Array(items) => Dynamic::from_array(items.iter().map(to_dynamic).collect()),
-        Value::Object(map) => {
-            Dynamic::from_map(map.iter().map(|(key, value)| (key.into(), to_dynamic(value))).collect())
-        }
+        Value::Object(map) => Dynamic::from_map(
+            map.iter()
+                .map(|(key, value)| (key.into(), to_dynamic(value)))
+                .collect(),
+        ),
     }
 }
 
@@ -100,8 +120,12 @@ mod tests {
     /// No expression that is short enough for a file is known to take so many.
     #[test]
     fn a_run_ends_at_its_operations() {
-        let run = |sums| ENGINE.eval_expression::<Dynamic>(&format!("[{}]", "1 + 2 + 3,".repeat(sums)));
+        let run =
+            |sums| ENGINE.eval_expression::<Dynamic>(&format!("[{}]", "1 + 2 + 3,".repeat(sums)));
         assert!(run(500).is_ok());
-        assert!(matches!(*run(5001).unwrap_err(), EvalAltResult::ErrorTooManyOperations(_)));
+        assert!(matches!(
+            *run(5001).unwrap_err(),
+            EvalAltResult::ErrorTooManyOperations(_)
+        ));
     }
 }

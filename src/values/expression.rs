@@ -12,8 +12,10 @@ use super::engine::{ENGINE, MAX_SOURCE_BYTES, to_dynamic};
 use crate::files::{Faults, Node, Span, suggest};
 
 static FUNCTIONS: LazyLock<HashSet<String>> = LazyLock::new(|| {
-    let mut names: HashSet<_> =
-        ENGINE.collect_fn_metadata(None, |info| Some(info.metadata.name.to_string()), true).into_iter().collect();
+    let mut names: HashSet<_> = ENGINE
+        .collect_fn_metadata(None, |info| Some(info.metadata.name.to_string()), true)
+        .into_iter()
+        .collect();
     names.insert("type_of".to_owned());
     names
 });
@@ -42,10 +44,19 @@ impl Expression {
         let ast = ENGINE
             .compile_expression(source)
             .map_err(|error| {
-                let line = source.lines().nth(error.position().line().unwrap_or(1) - 1).unwrap_or_default();
-                let rest: String =
-                    line.chars().skip(error.position().position().unwrap_or(1).saturating_sub(1)).collect();
-                let span = if rest.is_empty() { node.span } else { faults.narrow(node.span, &rest) };
+                let line = source
+                    .lines()
+                    .nth(error.position().line().unwrap_or(1) - 1)
+                    .unwrap_or_default();
+                let rest: String = line
+                    .chars()
+                    .skip(error.position().position().unwrap_or(1).saturating_sub(1))
+                    .collect();
+                let span = if rest.is_empty() {
+                    node.span
+                } else {
+                    faults.narrow(node.span, &rest)
+                };
                 faults.error(
                     span,
                     format!("Rhai: {}", error.err_type()),
@@ -63,7 +74,12 @@ impl Expression {
         });
         paths.sort();
         paths.dedup();
-        (faults.errors() == errors).then(|| Self { source: source.into(), span: node.span, ast: Arc::new(ast), paths })
+        (faults.errors() == errors).then(|| Self {
+            source: source.into(),
+            span: node.span,
+            ast: Arc::new(ast),
+            paths,
+        })
     }
 
     pub fn paths(&self) -> impl Iterator<Item = &str> {
@@ -73,13 +89,20 @@ impl Expression {
     /// A path without a value reads as `()`.
     fn evaluate(&self, lookup: Lookup) -> Result<Dynamic, String> {
         let mut scope = Scope::new();
-        for group in self.paths.chunk_by(|a, b| a.split('.').next() == b.split('.').next()) {
+        for group in self
+            .paths
+            .chunk_by(|a, b| a.split('.').next() == b.split('.').next())
+        {
             let value_of = |path: &String| lookup(path).as_ref().map_or(Dynamic::UNIT, to_dynamic);
-            let fields = group.iter().filter_map(|path| Some((path.split_once('.')?.1.into(), value_of(path))));
+            let fields = group
+                .iter()
+                .filter_map(|path| Some((path.split_once('.')?.1.into(), value_of(path))));
             let object = group[0].split('.').next().unwrap_or_default();
             scope.push_dynamic(object, Dynamic::from_map(fields.collect()));
         }
-        ENGINE.eval_ast_with_scope(&mut scope, &self.ast).map_err(|mut error| error.clear_position().to_string())
+        ENGINE
+            .eval_ast_with_scope(&mut scope, &self.ast)
+            .map_err(|mut error| error.clear_position().to_string())
     }
 
     pub fn holds(&self, lookup: Lookup) -> Result<bool, String> {
@@ -87,18 +110,26 @@ impl Expression {
         if result.is_unit() {
             return Ok(false);
         }
-        result.as_bool().map_err(|kind| format!("it gives a {kind}, not true or false"))
+        result
+            .as_bool()
+            .map_err(|kind| format!("it gives a {kind}, not true or false"))
     }
 
     pub fn value(&self, lookup: Lookup) -> Result<Value, String> {
         let result = self.evaluate(lookup)?;
         // Fifteen digits leave out the noise of binary arithmetic: 0.1 * 3 is 0.3.
         let float = |float: f64| format!("{float:.14e}").parse().unwrap_or(float).into();
-        let plain =
-            result.as_bool().map(Value::from).or(result.as_int().map(Value::from)).or(result.as_float().map(float));
+        let plain = result
+            .as_bool()
+            .map(Value::from)
+            .or(result.as_int().map(Value::from))
+            .or(result.as_float().map(float));
         plain.or_else(|kind| match result.is_unit() {
             true => Ok(Value::Null),
-            false => result.into_string().map(Value::from).map_err(|_| format!("it gives a {kind}")),
+            false => result
+                .into_string()
+                .map(Value::from)
+                .map_err(|_| format!("it gives a {kind}")),
         })
     }
 
@@ -106,7 +137,9 @@ impl Expression {
     pub fn try_out(&self, sample: Lookup) -> Result<(), String> {
         match self.evaluate(sample) {
             Ok(result) if !result.is_bool() && !result.is_unit() => self.holds(sample).map(drop),
-            Err(error) if error.starts_with("Function not found") && !error.contains("()") => Err(error),
+            Err(error) if error.starts_with("Function not found") && !error.contains("()") => {
+                Err(error)
+            }
             // Other errors may be down to the sample.
             _ => Ok(()),
         }
@@ -114,7 +147,11 @@ impl Expression {
 }
 
 /// Looks at the last node of `trail`. A fault is the text to point at, a message and a hint.
-fn inspect(trail: &[ASTNode], objects: &[&str], paths: &mut Vec<String>) -> Result<(), (String, String, String)> {
+fn inspect(
+    trail: &[ASTNode],
+    objects: &[&str],
+    paths: &mut Vec<String>,
+) -> Result<(), (String, String, String)> {
     let call = match trail.last() {
         Some(
             ASTNode::Expr(Expr::FnCall(call, _) | Expr::MethodCall(call, _))
@@ -124,14 +161,24 @@ fn inspect(trail: &[ASTNode], objects: &[&str], paths: &mut Vec<String>) -> Resu
             let object = variable.1.to_string();
             if !objects.contains(&object.as_str()) {
                 let hint = format!("{}. Text needs double quotes", suggest(&object, objects));
-                return Err((object.clone(), format!("unknown variable \"{object}\""), hint));
+                return Err((
+                    object.clone(),
+                    format!("unknown variable \"{object}\""),
+                    hint,
+                ));
             }
             let field = match trail.iter().nth_back(1) {
-                Some(ASTNode::Expr(Expr::Dot(pair, ..) | Expr::Index(pair, ..))) => first_field(&pair.rhs),
+                Some(ASTNode::Expr(Expr::Dot(pair, ..) | Expr::Index(pair, ..))) => {
+                    first_field(&pair.rhs)
+                }
                 _ => None,
             };
             let field = field.ok_or_else(|| {
-                (object.clone(), format!("\"{object}\" needs a field"), format!("write {object}.name"))
+                (
+                    object.clone(),
+                    format!("\"{object}\" needs a field"),
+                    format!("write {object}.name"),
+                )
             })?;
             paths.push(format!("{object}.{field}"));
             return Ok(());
@@ -140,14 +187,23 @@ fn inspect(trail: &[ASTNode], objects: &[&str], paths: &mut Vec<String>) -> Resu
     };
     let name = call.name.to_string();
     if name.starts_with(|c: char| c.is_alphabetic()) && !FUNCTIONS.contains(&name) {
-        let mut known: Vec<&String> =
-            FUNCTIONS.iter().filter(|name| name.chars().all(|c| c.is_alphanumeric() || c == '_')).collect();
+        let mut known: Vec<&String> = FUNCTIONS
+            .iter()
+            .filter(|name| name.chars().all(|c| c.is_alphanumeric() || c == '_'))
+            .collect();
         known.sort();
-        return Err((name.clone(), format!("unknown function \"{name}\""), suggest(&name, known)));
+        return Err((
+            name.clone(),
+            format!("unknown function \"{name}\""),
+            suggest(&name, known),
+        ));
     }
     let is_version = |expr: &Expr| matches!(expr, Expr::Dot(pair, ..) if matches!(&pair.lhs, Expr::Variable(variable, ..) if variable.1 == "device") && matches!(&pair.rhs, Expr::Property(property, _) if property.2 == "version"));
     if call.args.iter().any(is_version)
-        && call.args.iter().any(|arg| matches!(arg, Expr::FloatConstant(..) | Expr::IntegerConstant(..)))
+        && call
+            .args
+            .iter()
+            .any(|arg| matches!(arg, Expr::FloatConstant(..) | Expr::IntegerConstant(..)))
     {
         return Err((
             "version".to_owned(),
@@ -176,11 +232,13 @@ mod tests {
 
     fn compile(source: &str) -> Result<Expression, String> {
         let (node, mut faults) = sound_yaml(&json!(source).to_string(), &Shape::Text);
-        Expression::compile(&node, &["device"], &mut faults).ok_or_else(|| faults.list()[0].message.clone())
+        Expression::compile(&node, &["device"], &mut faults)
+            .ok_or_else(|| faults.list()[0].message.clone())
     }
 
     fn holds(source: &str) -> Result<bool, String> {
-        let device = json!({"device.model": "TH20", "device.address": "25", "device.version": "1.10"});
+        let device =
+            json!({"device.model": "TH20", "device.address": "25", "device.version": "1.10"});
         compile(source)?.holds(&|path| device.get(path).cloned())
     }
 
@@ -200,13 +258,22 @@ mod tests {
         }
         assert_eq!(holds("device.serial != \"X\""), Ok(false));
         assert_eq!(holds("device.serial != ()"), Ok(false));
-        assert!(holds("device.model > 20").unwrap_err().contains("cannot be compared"));
+        assert!(
+            holds("device.model > 20")
+                .unwrap_err()
+                .contains("cannot be compared")
+        );
     }
 
     #[test]
     fn every_field_is_found_also_behind_a_short_circuit() {
-        let expression = compile("true || device.modle.contains(device.serial) || `${device.link}` == \"\"").unwrap();
-        assert_eq!(expression.paths().collect::<Vec<_>>(), ["device.link", "device.modle", "device.serial"]);
+        let expression =
+            compile("true || device.modle.contains(device.serial) || `${device.link}` == \"\"")
+                .unwrap();
+        assert_eq!(
+            expression.paths().collect::<Vec<_>>(),
+            ["device.link", "device.modle", "device.serial"]
+        );
     }
 
     #[test]
@@ -219,14 +286,24 @@ mod tests {
             ("device.model = \"a\"", "Rhai: "),
             ("loop {}", "Rhai: "),
             ("eval(\"1\")", "Rhai: "),
-            (&format!("{}1{}", "(".repeat(200), ")".repeat(200)), "Rhai: "),
+            (
+                &format!("{}1{}", "(".repeat(200), ")".repeat(200)),
+                "Rhai: ",
+            ),
         ] {
-            assert!(compile(source).unwrap_err().starts_with(message), "{source}");
+            assert!(
+                compile(source).unwrap_err().starts_with(message),
+                "{source}"
+            );
         }
     }
 
     #[test]
     fn a_huge_string_is_cut_short() {
-        assert!(holds("device.model.pad(1000000000, 'x') == ()").unwrap_err().contains("too"));
+        assert!(
+            holds("device.model.pad(1000000000, 'x') == ()")
+                .unwrap_err()
+                .contains("too")
+        );
     }
 }

@@ -28,10 +28,16 @@ pub type Reading = Result<Value, Arc<str>>;
 /// Equality in which 4 and 4.0 are one number.
 pub fn same(a: &Value, b: &Value) -> bool {
     match (a, b) {
-        (Value::Number(a), Value::Number(b)) if a.is_f64() != b.is_f64() => a.as_f64() == b.as_f64(),
-        (Value::Array(a), Value::Array(b)) => a.len() == b.len() && a.iter().zip(b).all(|(a, b)| same(a, b)),
+        (Value::Number(a), Value::Number(b)) if a.is_f64() != b.is_f64() => {
+            a.as_f64() == b.as_f64()
+        }
+        (Value::Array(a), Value::Array(b)) => {
+            a.len() == b.len() && a.iter().zip(b).all(|(a, b)| same(a, b))
+        }
         (Value::Object(a), Value::Object(b)) => {
-            a.len() == b.len() && a.iter().all(|(key, a)| b.get(key).is_some_and(|b| same(a, b)))
+            a.len() == b.len()
+                && a.iter()
+                    .all(|(key, a)| b.get(key).is_some_and(|b| same(a, b)))
         }
         _ => a == b,
     }
@@ -39,7 +45,9 @@ pub fn same(a: &Value, b: &Value) -> bool {
 
 /// A string as it is; anything else as JSON.
 pub fn as_text(value: &Value) -> String {
-    value.as_str().map_or_else(|| value.to_string(), str::to_owned)
+    value
+        .as_str()
+        .map_or_else(|| value.to_string(), str::to_owned)
 }
 
 /// Applies a JSON merge patch (RFC 7386).
@@ -71,11 +79,13 @@ pub enum JsonFault {
 
 /// For JSON from outside.
 pub fn parse_json(bytes: &[u8]) -> Result<Value, JsonFault> {
-    Some(serde_json::from_slice(bytes)?).filter(is_shallow).ok_or(JsonFault::TooDeep)
+    Some(serde_json::from_slice(bytes)?)
+        .filter(is_shallow)
+        .ok_or(JsonFault::TooDeep)
 }
 
-/// Whether it nests no deeper than a file may. Only such values are sure to be read back from within
-/// a record or a twin.
+/// Whether it nests no deeper than a file may. Only such values are sure to be read back from
+/// within a record or a twin.
 pub fn is_shallow(value: &Value) -> bool {
     fn within(value: &Value, levels: usize) -> bool {
         match value {

@@ -26,7 +26,9 @@ impl Template {
         let mut rest = text;
         while let Some((before, after)) = rest.split_once('{') {
             literal += before;
-            let escaped = after.strip_prefix('{').and_then(|inner| leading_name(inner, "}}"));
+            let escaped = after
+                .strip_prefix('{')
+                .and_then(|inner| leading_name(inner, "}}"));
             if let Some((name, after)) = escaped {
                 literal += &format!("{{{name}}}");
                 rest = after;
@@ -57,7 +59,9 @@ impl Template {
         let mut rest = text;
         while let Some((before, after)) = rest.split_once('{') {
             let (braced, after) = leading_name(after, "}")
-                .map_or(("{".to_owned(), after), |(name, after)| (format!("{{{{{name}}}}}"), after));
+                .map_or(("{".to_owned(), after), |(name, after)| {
+                    (format!("{{{{{name}}}}}"), after)
+                });
             escaped.extend([before, &braced]);
             rest = after;
         }
@@ -103,9 +107,18 @@ impl Template {
     }
 }
 
-fn report_unknown<'a>(used: impl IntoIterator<Item = &'a str>, node: &Node, known: &[&str], faults: &mut Faults) {
+fn report_unknown<'a>(
+    used: impl IntoIterator<Item = &'a str>,
+    node: &Node,
+    known: &[&str],
+    faults: &mut Faults,
+) {
     for name in used.into_iter().filter(|name| !known.contains(name)) {
-        faults.error(faults.narrow(node.span, name), format!("unknown placeholder {{{name}}}"), suggest(name, known));
+        faults.error(
+            faults.narrow(node.span, name),
+            format!("unknown placeholder {{{name}}}"),
+            suggest(name, known),
+        );
     }
 }
 
@@ -116,7 +129,8 @@ fn look_up(lookup: Lookup, name: &str) -> Result<Value, String> {
 fn leading_name<'a>(text: &'a str, close: &str) -> Option<(&'a str, &'a str)> {
     let end = text.find(|c: char| !c.is_alphanumeric() && !matches!(c, '_' | '.' | '-'))?;
     let (name, rest) = text.split_at(end);
-    name.starts_with(|c: char| c.is_alphabetic() || c == '_').then_some((name, rest.strip_prefix(close)?))
+    name.starts_with(|c: char| c.is_alphabetic() || c == '_')
+        .then_some((name, rest.strip_prefix(close)?))
 }
 
 /// A JSON value with templates in its strings.
@@ -140,11 +154,19 @@ impl ValueTemplate {
     /// Leaves it to the caller to check the placeholders, whose paths begin with one of `roots`.
     pub fn unchecked(node: &Node, roots: &[&str], faults: &mut Faults) -> Self {
         match &node.kind {
-            Kind::List(items) => Self::List(items.iter().map(|item| Self::unchecked(item, roots, faults)).collect()),
+            Kind::List(items) => Self::List(
+                items
+                    .iter()
+                    .map(|item| Self::unchecked(item, roots, faults))
+                    .collect(),
+            ),
             Kind::Map(entries) => {
                 if let [(key, value)] = entries.as_slice()
-                    && let Some(name) =
-                        key.text().filter(|name| name.split('.').next().is_some_and(|root| roots.contains(&root)))
+                    && let Some(name) = key.text().filter(|name| {
+                        name.split('.')
+                            .next()
+                            .is_some_and(|root| roots.contains(&root))
+                    })
                     && value.is_null()
                 {
                     faults.error(
@@ -155,7 +177,9 @@ impl ValueTemplate {
                 }
                 Self::Map(
                     node.entries()
-                        .map(|(key, _, value)| (key.to_owned(), Self::unchecked(value, roots, faults)))
+                        .map(|(key, _, value)| {
+                            (key.to_owned(), Self::unchecked(value, roots, faults))
+                        })
                         .collect(),
                 )
             }
@@ -169,17 +193,22 @@ impl ValueTemplate {
             Self::Literal(_) => Vec::new(),
             Self::Text(template) => template.placeholders().collect(),
             Self::List(items) => items.iter().flat_map(Self::placeholders).collect(),
-            Self::Map(entries) => entries.iter().flat_map(|(_, value)| value.placeholders()).collect(),
+            Self::Map(entries) => entries
+                .iter()
+                .flat_map(|(_, value)| value.placeholders())
+                .collect(),
         }
     }
 
     /// The value, if it has no placeholder.
     pub fn literal(&self, schema: &Value) -> Option<Value> {
-        self.placeholders().is_empty().then(|| self.render(&|_| None, schema).ok())?
+        self.placeholders()
+            .is_empty()
+            .then(|| self.render(&|_| None, schema).ok())?
     }
 
-    /// A value that is only a placeholder keeps its type; in a map, its key is left out if it has no
-    /// value. `schema` types the literals.
+    /// A value that is only a placeholder keeps its type; in a map, its key is left out if it has
+    /// no value. `schema` types the literals.
     pub fn render(&self, lookup: Lookup, schema: &Value) -> Result<Value, String> {
         match self {
             Self::Literal(node) => Ok(node.json_as(schema)),
@@ -187,11 +216,16 @@ impl ValueTemplate {
                 Some(name) => look_up(lookup, name),
                 None => template.render(lookup).map(Value::from),
             },
-            Self::List(items) => items.iter().map(|item| item.render(lookup, &schema["items"])).collect(),
+            Self::List(items) => items
+                .iter()
+                .map(|item| item.render(lookup, &schema["items"]))
+                .collect(),
             Self::Map(entries) => entries
                 .iter()
                 .filter(|(_, value)| match value {
-                    Self::Text(template) => template.only_placeholder().is_none_or(|name| lookup(name).is_some()),
+                    Self::Text(template) => template
+                        .only_placeholder()
+                        .is_none_or(|name| lookup(name).is_some()),
                     _ => true,
                 })
                 .map(|(key, value)| Ok((key, value.render(lookup, &schema["properties"][key])?)))
@@ -211,12 +245,20 @@ mod tests {
         let (node, mut faults) = sound_yaml(yaml, &Shape::Any);
         let template = ValueTemplate::compile(&node, &["value", "absent"], &mut faults);
         assert!(!faults.has_errors());
-        template.render(&|name| (name == "value").then(|| value.clone()), &Value::Null).unwrap()
+        template
+            .render(
+                &|name| (name == "value").then(|| value.clone()),
+                &Value::Null,
+            )
+            .unwrap()
     }
 
     #[test]
     fn a_lone_placeholder_keeps_its_type() {
-        let rendered = render(r#"{a: "{value}", b: "{value} W", c: "{absent}", d: "{{value}} {1}"}"#, json!(5));
+        let rendered = render(
+            r#"{a: "{value}", b: "{value} W", c: "{absent}", d: "{{value}} {1}"}"#,
+            json!(5),
+        );
         assert_eq!(rendered, json!({"a": 5, "b": "5 W", "d": "{value} {1}"}));
     }
 
@@ -224,9 +266,17 @@ mod tests {
     fn filled_in_text_stays_data() {
         let mut random = fastrand::Rng::with_seed(4);
         for _ in 0..500 {
-            let text: String =
-                (0..6).map(|_| random.choice(["\"", "}", "{value}", ",\"x\":", "\\", "é"]).unwrap()).collect();
-            assert_eq!(render(r#"{a: "<{value}>"}"#, json!(text)), json!({"a": format!("<{text}>")}));
+            let text: String = (0..6)
+                .map(|_| {
+                    random
+                        .choice(["\"", "}", "{value}", ",\"x\":", "\\", "é"])
+                        .unwrap()
+                })
+                .collect();
+            assert_eq!(
+                render(r#"{a: "<{value}>"}"#, json!(text)),
+                json!({"a": format!("<{text}>")})
+            );
         }
     }
 
@@ -234,8 +284,13 @@ mod tests {
     fn escaped_text_comes_back_as_it_was() {
         let mut random = fastrand::Rng::with_seed(12);
         for _ in 0..2000 {
-            let text: String = (0..8).map(|_| random.choice(['{', '}', 'a', '/']).unwrap()).collect();
-            assert_eq!(Template::parse(&Template::escape(&text)).literal(), Some(text));
+            let text: String = (0..8)
+                .map(|_| random.choice(['{', '}', 'a', '/']).unwrap())
+                .collect();
+            assert_eq!(
+                Template::parse(&Template::escape(&text)).literal(),
+                Some(text)
+            );
         }
     }
 

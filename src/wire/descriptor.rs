@@ -45,15 +45,24 @@ pub struct Event {
 
 impl Descriptor {
     pub fn of(descriptor: &descriptors::Descriptor) -> Self {
-        let schemas =
-            |fields: &Fields| fields.iter().map(|(name, field)| (name.to_string(), field.schema.clone())).collect();
-        let labels =
-            |message: &Message| Labels { title: message.title.clone(), description: message.description.clone() };
+        let schemas = |fields: &Fields| {
+            fields
+                .iter()
+                .map(|(name, field)| (name.to_string(), field.schema.clone()))
+                .collect()
+        };
+        let labels = |message: &Message| Labels {
+            title: message.title.clone(),
+            description: message.description.clone(),
+        };
         Self {
             descriptor: descriptor.name.clone(),
             name: descriptor.name.clone(),
             version: descriptor.version.clone(),
-            labels: Labels { title: descriptor.title.clone(), description: descriptor.description.clone() },
+            labels: Labels {
+                title: descriptor.title.clone(),
+                description: descriptor.description.clone(),
+            },
             reported: schemas(&descriptor.reported),
             desired: schemas(&descriptor.desired),
             actions: descriptor
@@ -73,7 +82,15 @@ impl Descriptor {
             events: descriptor
                 .events
                 .iter()
-                .map(|(name, event)| (name.clone(), Event { labels: labels(event), payload: schemas(&event.fields) }))
+                .map(|(name, event)| {
+                    (
+                        name.clone(),
+                        Event {
+                            labels: labels(event),
+                            payload: schemas(&event.fields),
+                        },
+                    )
+                })
                 .collect(),
         }
     }

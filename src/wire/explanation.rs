@@ -38,19 +38,30 @@ pub enum Outcome {
 impl Explanation {
     /// The library's rules that do not match are left out, unless `all`.
     pub fn of(identity: &identity::Identity, site: &Site, all: bool) -> Self {
-        let rules = site.rules.explain(identity).into_iter().filter_map(|(rule, verdict)| {
-            let (outcome, reasons) = match verdict {
-                Verdict::Won => (Outcome::Won, Vec::new()),
-                Verdict::Outranked(reason) => (Outcome::Outranked, vec![reason]),
-                Verdict::Mismatched(_) if rule.from_library && !all => return None,
-                Verdict::Mismatched(reasons) => (Outcome::Mismatched, reasons),
-            };
-            let (name, place) = (rule.name.to_string(), rule.place.clone());
-            Some(ExplainedRule { name, priority: rule.priority, place, outcome, reasons })
-        });
+        let rules = site
+            .rules
+            .explain(identity)
+            .into_iter()
+            .filter_map(|(rule, verdict)| {
+                let (outcome, reasons) = match verdict {
+                    Verdict::Won => (Outcome::Won, Vec::new()),
+                    Verdict::Outranked(reason) => (Outcome::Outranked, vec![reason]),
+                    Verdict::Mismatched(_) if rule.from_library && !all => return None,
+                    Verdict::Mismatched(reasons) => (Outcome::Mismatched, reasons),
+                };
+                let (name, place) = (rule.name.to_string(), rule.place.clone());
+                Some(ExplainedRule {
+                    name,
+                    priority: rule.priority,
+                    place,
+                    outcome,
+                    reasons,
+                })
+            });
         let winner = site.rules.winner(identity);
-        let twin =
-            winner.filter(|rule| !rule.ignores).and_then(|rule| rule.twin_id(&site.settings.gateway, identity).ok());
+        let twin = winner
+            .filter(|rule| !rule.ignores)
+            .and_then(|rule| rule.twin_id(&site.settings.gateway, identity).ok());
         Self {
             rule: winner.map(|rule| rule.name.to_string()),
             twin: twin.map(|twin| twin.to_string()),

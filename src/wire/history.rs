@@ -30,16 +30,28 @@ impl History {
     pub fn of(twin: AnyTwin, history: &hub::History) -> Self {
         let id = twin.id();
         let samples = |name: &str| {
-            let samples: Samples = history.values(id, name).map(|(at, value)| (time(at), value)).collect();
+            let samples: Samples = history
+                .values(id, name)
+                .map(|(at, value)| (time(at), value))
+                .collect();
             (!samples.is_empty()).then(|| (name.to_owned(), samples))
         };
         let values = twin.descriptors().iter().map(|descriptor| {
             let names = descriptor.reported.keys().chain(descriptor.desired.keys());
-            (descriptor.name.clone(), names.filter_map(|name| samples(name)).collect())
+            (
+                descriptor.name.clone(),
+                names.filter_map(|name| samples(name)).collect(),
+            )
         });
-        let presence =
-            history.presence(id).map(|(at, online)| PresenceChange { time: time(at), status: Presence::of(online) });
-        Self { twin_id: id.to_string(), values: values.collect(), presence: presence.collect() }
+        let presence = history.presence(id).map(|(at, online)| PresenceChange {
+            time: time(at),
+            status: Presence::of(online),
+        });
+        Self {
+            twin_id: id.to_string(),
+            values: values.collect(),
+            presence: presence.collect(),
+        }
     }
 }
 
@@ -65,13 +77,33 @@ pub struct Write {
 
 impl Write {
     pub fn of(written: &Written) -> Self {
-        let Written { time: at, twin, kind, key, from, to, by, error, repeats } = written.clone();
+        let Written {
+            time: at,
+            twin,
+            kind,
+            key,
+            from,
+            to,
+            by,
+            error,
+            repeats,
+        } = written.clone();
         let kind = match kind {
             WriteKind::Setting => "setting",
             WriteKind::Action => "action",
             WriteKind::Raw => "raw",
         };
         let (twin_id, kind, key) = (twin.to_string(), kind.to_owned(), key.to_string());
-        Self { time: time(at), twin_id, kind, key, from: from.unwrap_or_default(), to, by, error, repeats }
+        Self {
+            time: time(at),
+            twin_id,
+            kind,
+            key,
+            from: from.unwrap_or_default(),
+            to,
+            by,
+            error,
+            repeats,
+        }
     }
 }

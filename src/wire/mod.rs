@@ -50,13 +50,23 @@ pub enum AnswerStatus {
 }
 
 impl Answer {
-    pub fn of(hub::Answer { status, message, data }: hub::Answer) -> Self {
+    pub fn of(
+        hub::Answer {
+            status,
+            message,
+            data,
+        }: hub::Answer,
+    ) -> Self {
         let status = match status {
             hub::Status::Success => AnswerStatus::Success,
             hub::Status::Warning => AnswerStatus::Warning,
             hub::Status::Error => AnswerStatus::Error,
         };
-        Self { status, message, data }
+        Self {
+            status,
+            message,
+            data,
+        }
     }
 
     pub fn into_core(self) -> hub::Answer {
@@ -65,7 +75,11 @@ impl Answer {
             AnswerStatus::Warning => hub::Status::Warning,
             AnswerStatus::Error => hub::Status::Error,
         };
-        hub::Answer { status, message: self.message, data: self.data }
+        hub::Answer {
+            status,
+            message: self.message,
+            data: self.data,
+        }
     }
 
     pub fn error(message: String) -> Self {

@@ -12,7 +12,11 @@ use crate::twins;
 
 /// One server-sent event. `kind` repeats its name, so that the data can stand alone.
 #[derive(Debug, Serialize, Deserialize, JsonSchema)]
-#[serde(tag = "kind", rename_all = "lowercase", rename_all_fields = "camelCase")]
+#[serde(
+    tag = "kind",
+    rename_all = "lowercase",
+    rename_all_fields = "camelCase"
+)]
 pub enum Notice {
     /// The whole twin: it is new, or something other than its values has changed.
     Twin {
@@ -54,21 +58,43 @@ impl Notice {
         let twin_id = notice.twin().to_string();
         match notice {
             twins::Notice::Twin { .. } => {
-                let twin =
-                    hub.read(|state| state.twins.find(&twin_id).map(|twin| Box::new(Twin::of(twin, &state.twins))));
-                twin.into_iter().map(|twin| Self::Twin { twin_id: twin_id.clone(), twin }).collect()
+                let twin = hub.read(|state| {
+                    state
+                        .twins
+                        .find(&twin_id)
+                        .map(|twin| Box::new(Twin::of(twin, &state.twins)))
+                });
+                twin.into_iter()
+                    .map(|twin| Self::Twin {
+                        twin_id: twin_id.clone(),
+                        twin,
+                    })
+                    .collect()
             }
             twins::Notice::Removed { .. } => vec![Self::Removed { twin_id }],
-            twins::Notice::Values { version, time, changes, .. } => {
+            twins::Notice::Values {
+                version,
+                time,
+                changes,
+                ..
+            } => {
                 let of_part = |part: &Arc<Descriptor>| {
-                    let own = changes.iter().filter(|change| part.property(&change.name).is_some());
-                    let own: Vec<_> = own.map(|change| (change.name.to_string(), change)).collect();
+                    let own = changes
+                        .iter()
+                        .filter(|change| part.property(&change.name).is_some());
+                    let own: Vec<_> = own
+                        .map(|change| (change.name.to_string(), change))
+                        .collect();
                     let quality = own
                         .iter()
-                        .filter_map(|(name, change)| Some((name.clone(), Quality::unless_good(change.quality)?)))
+                        .filter_map(|(name, change)| {
+                            Some((name.clone(), Quality::unless_good(change.quality)?))
+                        })
                         .collect();
-                    let values: Map<_, _> =
-                        own.into_iter().map(|(name, change)| (name, change.value.clone())).collect();
+                    let values: Map<_, _> = own
+                        .into_iter()
+                        .map(|(name, change)| (name, change.value.clone()))
+                        .collect();
                     (!values.is_empty()).then(|| Self::Values {
                         twin_id: twin_id.clone(),
                         version: *version,
@@ -88,7 +114,13 @@ impl Notice {
                         .collect()
                 })
             }
-            twins::Notice::Event { time, name, payload, problem, .. } => {
+            twins::Notice::Event {
+                time,
+                name,
+                payload,
+                problem,
+                ..
+            } => {
                 vec![Self::Event {
                     twin_id,
                     time: super::time(*time),

@@ -51,7 +51,11 @@ impl Plan {
     /// `twins` is a dry core; `state` tells of the links.
     pub fn of(twins: &Twins, state: &State) -> Self {
         Self {
-            devices: twins.sightings().into_iter().map(|seen| PlannedDevice::of(seen, twins)).collect(),
+            devices: twins
+                .sightings()
+                .into_iter()
+                .map(|seen| PlannedDevice::of(seen, twins))
+                .collect(),
             links: Link::all(state),
         }
     }
@@ -66,7 +70,11 @@ impl PlannedDevice {
             unknown: Vec::new(),
             problems: Vec::new(),
         };
-        let twin = seen.twin.as_ref().ok().and_then(|id| twins.get(id.as_str()));
+        let twin = seen
+            .twin
+            .as_ref()
+            .ok()
+            .and_then(|id| twins.get(id.as_str()));
         for planned in twin.into_iter().flat_map(|twin| twin.plan(now())) {
             let (list, why) = match planned.forecast {
                 Forecast::Write => (&mut device.writes, None),

@@ -36,9 +36,30 @@ pub struct Fault {
 
 impl Fault {
     pub fn all(faults: &Faults) -> Vec<Self> {
-        let one = |crate::files::Fault { severity, file, line, column, source_line, message, hint }| {
-            let severity = if severity == Severity::Error { "error" } else { "warning" }.to_owned();
-            Self { severity, file, line, column, source: source_line, message, hint }
+        let one = |crate::files::Fault {
+                       severity,
+                       file,
+                       line,
+                       column,
+                       source_line,
+                       message,
+                       hint,
+                   }| {
+            let severity = if severity == Severity::Error {
+                "error"
+            } else {
+                "warning"
+            }
+            .to_owned();
+            Self {
+                severity,
+                file,
+                line,
+                column,
+                source: source_line,
+                message,
+                hint,
+            }
         };
         faults.list().into_iter().map(one).collect()
     }

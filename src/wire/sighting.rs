@@ -14,11 +14,19 @@ pub struct Identity(pub IndexMap<String, String>);
 
 impl Identity {
     pub fn of(identity: &identity::Identity) -> Self {
-        Self(identity.fields().map(|(name, text)| (name.to_owned(), text.to_owned())).collect())
+        Self(
+            identity
+                .fields()
+                .map(|(name, text)| (name.to_owned(), text.to_owned()))
+                .collect(),
+        )
     }
 
     pub fn to_core(&self) -> identity::Identity {
-        self.0.iter().map(|(name, text)| (name.as_str(), text.as_str())).collect()
+        self.0
+            .iter()
+            .map(|(name, text)| (name.as_str(), text.as_str()))
+            .collect()
     }
 }
 
@@ -49,14 +57,28 @@ pub struct Sighting {
 
 impl Sighting {
     pub fn of(seen: &Seen, twins: &Twins) -> Self {
-        let crate::devices::Sighting { place, identity, device, notes, .. } = &seen.sighting;
-        let twin = seen.twin.as_ref().ok().and_then(|id| twins.get(id.as_str()));
+        let crate::devices::Sighting {
+            place,
+            identity,
+            device,
+            notes,
+            ..
+        } = &seen.sighting;
+        let twin = seen
+            .twin
+            .as_ref()
+            .ok()
+            .and_then(|id| twins.get(id.as_str()));
         let (rule, unfit) = match &seen.twin {
             Err(Untaken::Unfit { rule, why }) => (Some(rule), Some(why.clone())),
-            Err(Untaken::Ignored { rule }) => (Some(rule), Some("it says to ignore the device".to_owned())),
+            Err(Untaken::Ignored { rule }) => {
+                (Some(rule), Some("it says to ignore the device".to_owned()))
+            }
             _ => (twin.map(|twin| &twin.decision.rule.name), None),
         };
-        let attached = twin.map(|twin| twin.device()).filter(|device| device.has_hardware());
+        let attached = twin
+            .map(|twin| twin.device())
+            .filter(|device| device.has_hardware());
         Self {
             link: place.link.to_string(),
             host: place.host.as_deref().map(str::to_owned),
@@ -64,7 +86,10 @@ impl Sighting {
             identity: Identity::of(identity),
             status: Presence::of(seen.presence.is_ok()),
             since: super::time(seen.since),
-            device: attached.map(|device| &device.name).or(device.as_ref()).map(ToString::to_string),
+            device: attached
+                .map(|device| &device.name)
+                .or(device.as_ref())
+                .map(ToString::to_string),
             notes: notes.clone(),
             suggested_rule: rule.is_none().then(|| suggested_rule(&seen.sighting)),
             rule: rule.map(ToString::to_string),

@@ -82,7 +82,10 @@ pub enum Access {
 
 impl Liveness {
     pub fn of(state: &State) -> Self {
-        Self { status: "ok".to_owned(), gateway: state.twins.site().settings.gateway.clone() }
+        Self {
+            status: "ok".to_owned(),
+            gateway: state.twins.site().settings.gateway.clone(),
+        }
     }
 }
 
@@ -95,15 +98,39 @@ impl Status {
             version: env!("CARGO_PKG_VERSION").to_owned(),
             access,
             links: Link::all(state),
-            apps: settings.apps.keys().map(|app| (app.to_string(), state.sessions.of_app(app).len())).collect(),
+            apps: settings
+                .apps
+                .keys()
+                .map(|app| (app.to_string(), state.sessions.of_app(app).len()))
+                .collect(),
             uplink: state.uplink.as_ref().map(|uplink| {
-                let UplinkHealth { connected, problem, queued, queued_bytes, dropped } = uplink.health();
-                let gateways =
-                    state.twins.fleet().gateways().map(|(id, online, _)| (id.to_string(), Presence::of(online)));
-                Uplink { connected, problem, queued, queued_bytes, dropped, gateways: gateways.collect() }
+                let UplinkHealth {
+                    connected,
+                    problem,
+                    queued,
+                    queued_bytes,
+                    dropped,
+                } = uplink.health();
+                let gateways = state
+                    .twins
+                    .fleet()
+                    .gateways()
+                    .map(|(id, online, _)| (id.to_string(), Presence::of(online)));
+                Uplink {
+                    connected,
+                    problem,
+                    queued,
+                    queued_bytes,
+                    dropped,
+                    gateways: gateways.collect(),
+                }
             }),
             reload_error: state.reload_faults.clone(),
-            store_error: state.store.failing.clone().or(state.store.set_aside.clone()),
+            store_error: state
+                .store
+                .failing
+                .clone()
+                .or(state.store.set_aside.clone()),
         }
     }
 }

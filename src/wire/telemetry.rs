@@ -18,7 +18,8 @@ pub struct Telemetry {
     pub quality: IndexMap<String, Quality>,
 }
 
-/// Writes as [`Telemetry`] does, with no copy of any value. Every reading that goes to the uplink comes this way.
+/// Writes as [`Telemetry`] does, with no copy of any value. Every reading that goes to the uplink
+/// comes this way.
 #[derive(Serialize)]
 pub struct ChangesOnly<'a> {
     seq: u64,
@@ -31,7 +32,12 @@ pub struct ChangesOnly<'a> {
 
 impl<'a> ChangesOnly<'a> {
     pub fn new(seq: u64, time: jiff::Timestamp, changes: &'a [Change]) -> Self {
-        Self { seq, time: super::time(time), values: changes, quality: changes }
+        Self {
+            seq,
+            time: super::time(time),
+            values: changes,
+            quality: changes,
+        }
     }
 }
 
@@ -40,12 +46,17 @@ fn values<S: Serializer>(changes: &[Change], serializer: S) -> Result<S::Ok, S::
 }
 
 fn qualities<S: Serializer>(changes: &[Change], serializer: S) -> Result<S::Ok, S::Error> {
-    serializer
-        .collect_map(changes.iter().filter_map(|change| Some((&change.name, Quality::unless_good(change.quality)?))))
+    serializer.collect_map(
+        changes
+            .iter()
+            .filter_map(|change| Some((&change.name, Quality::unless_good(change.quality)?))),
+    )
 }
 
 fn all_good(changes: &[Change]) -> bool {
-    changes.iter().all(|change| change.quality == twins::Quality::Good)
+    changes
+        .iter()
+        .all(|change| change.quality == twins::Quality::Good)
 }
 
 #[derive(Debug, Serialize, Deserialize, JsonSchema)]
@@ -69,16 +80,31 @@ impl Telemetry {
         let mut values = std::mem::take(&mut self.values).into_iter();
         let half = values.len() / 2;
         self.values = values.by_ref().take(half).collect();
-        let quality = self.quality.extract_if(.., |name, _| !self.values.contains_key(name)).collect();
-        Self { seq: self.seq, time: self.time.clone(), values: values.collect(), quality }
+        let quality = self
+            .quality
+            .extract_if(.., |name, _| !self.values.contains_key(name))
+            .collect();
+        Self {
+            seq: self.seq,
+            time: self.time.clone(),
+            values: values.collect(),
+            quality,
+        }
     }
 
     pub fn set_all(&mut self, twin: AnyTwin) {
-        twin.values().into_iter().for_each(|(name, value, quality)| self.set(name, value.into_owned(), quality));
+        twin.values()
+            .into_iter()
+            .for_each(|(name, value, quality)| self.set(name, value.into_owned(), quality));
     }
 
     pub fn set_changes(&mut self, changes: &[Change]) {
-        for Change { name, value, quality } in changes {
+        for Change {
+            name,
+            value,
+            quality,
+        } in changes
+        {
             self.set(name, value.clone(), *quality);
         }
     }
@@ -90,11 +116,24 @@ mod tests {
 
     #[test]
     fn both_ways_of_writing_telemetry_give_the_same_text() {
-        let change = |name: &str, quality| Change { name: name.into(), value: 1.5.into(), quality };
-        let (changes, time) =
-            ([change("a", twins::Quality::Good), change("b", twins::Quality::Error)], jiff::Timestamp::UNIX_EPOCH);
+        let change = |name: &str, quality| Change {
+            name: name.into(),
+            value: 1.5.into(),
+            quality,
+        };
+        let (changes, time) = (
+            [
+                change("a", twins::Quality::Good),
+                change("b", twins::Quality::Error),
+            ],
+            jiff::Timestamp::UNIX_EPOCH,
+        );
         for changes in [&changes[..1], &changes] {
-            let mut owned = Telemetry { seq: 7, time: crate::wire::time(time), ..Telemetry::default() };
+            let mut owned = Telemetry {
+                seq: 7,
+                time: crate::wire::time(time),
+                ..Telemetry::default()
+            };
             owned.set_changes(changes);
             assert_eq!(
                 serde_json::to_string(&ChangesOnly::new(7, time, changes)).unwrap(),

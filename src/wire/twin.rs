@@ -126,8 +126,15 @@ impl Twin {
             version: twin.version(),
             device_id: settings.gateway.clone(),
             tenant_id: settings.tenant.clone(),
-            descriptors: twin.descriptors().iter().map(|each| (each.name.clone(), each.version.clone())).collect(),
-            properties: Properties { desired: Map::new(), reported: Map::new() },
+            descriptors: twin
+                .descriptors()
+                .iter()
+                .map(|each| (each.name.clone(), each.version.clone()))
+                .collect(),
+            properties: Properties {
+                desired: Map::new(),
+                reported: Map::new(),
+            },
             identity: Identity(IndexMap::new()),
             rule: None,
             device: None,
@@ -140,7 +147,11 @@ impl Twin {
             AnyTwin::App(app) => seen.fill_from_app(app, with_settings),
             AnyTwin::Remote(remote) => seen.fill_from_remote(remote),
         }
-        seen.problems.extend(twins.rival(twin.id()).map(|gateway| format!("the gateway {gateway} claims this id too")));
+        seen.problems.extend(
+            twins
+                .rival(twin.id())
+                .map(|gateway| format!("the gateway {gateway} claims this id too")),
+        );
         seen
     }
 
@@ -151,15 +162,34 @@ impl Twin {
             ("name".to_owned(), twin.name.as_str().into()),
             ("hardwareId".to_owned(), twin.hardware_id().into()),
         ]);
-        reported.insert("status".to_owned(), if twin.is_online() { "connected" } else { "disconnected" }.into());
+        reported.insert(
+            "status".to_owned(),
+            if twin.is_online() {
+                "connected"
+            } else {
+                "disconnected"
+            }
+            .into(),
+        );
         for descriptor in AnyTwin::Hardware(twin).descriptors() {
-            let (mut own_desired, mut own_reported, mut readings) = (Map::new(), Map::new(), IndexMap::new());
-            for (index, ((name, point), slot)) in device.points.iter().zip(&twin.slots).enumerate() {
-                if let Some(value) = descriptor.desired.get(name).and_then(|_| twin.desired(index)) {
+            let (mut own_desired, mut own_reported, mut readings) =
+                (Map::new(), Map::new(), IndexMap::new());
+            for (index, ((name, point), slot)) in device.points.iter().zip(&twin.slots).enumerate()
+            {
+                if let Some(value) = descriptor
+                    .desired
+                    .get(name)
+                    .and_then(|_| twin.desired(index))
+                {
                     own_desired.insert(name.to_string(), point.shown(value));
                 }
-                if let Some(quality) = Quality::of(slot.quality).filter(|_| descriptor.property(name).is_some()) {
-                    own_reported.extend(slot.time.map(|_| (name.to_string(), point.shown(&slot.value))));
+                if let Some(quality) =
+                    Quality::of(slot.quality).filter(|_| descriptor.property(name).is_some())
+                {
+                    own_reported.extend(
+                        slot.time
+                            .map(|_| (name.to_string(), point.shown(&slot.value))),
+                    );
                     readings.insert(
                         name.to_string(),
                         Reading {
@@ -177,18 +207,47 @@ impl Twin {
         self.identity = Identity::of(&twin.sighting.identity);
         self.rule = Some(twin.decision.rule.name.to_string());
         self.device = device.has_hardware().then(|| device.name.to_string());
-        self.settings = twin.settings().map(|(setting, state)| Setting::of(setting, state, twin)).collect();
-        let contenders = twins.contenders(twin.id()).map(|place| format!("the device at {place} claims this id too"));
-        self.problems = twin.problems().map(str::to_owned).chain(contenders).collect();
+        self.settings = twin
+            .settings()
+            .map(|(setting, state)| Setting::of(setting, state, twin))
+            .collect();
+        let contenders = twins
+            .contenders(twin.id())
+            .map(|place| format!("the device at {place} claims this id too"));
+        self.problems = twin
+            .problems()
+            .map(str::to_owned)
+            .chain(contenders)
+            .collect();
     }
 
     fn fill_from_remote(&mut self, twin: &RemoteTwin) {
-        let Ok(told) = serde_json::from_str(&twin.state.text) else { return };
-        *self = Self { status: self.status, version: self.version, ..told };
-        for (name, (value, quality, time)) in twin.state.values.iter().filter(|(_, (.., time))| time.is_some()) {
-            for descriptor in twin.descriptors.iter().filter(|descriptor| descriptor.property(name).is_some()) {
-                let own = self.properties.reported.entry(&descriptor.name).or_insert(Map::new().into());
-                own.as_object_mut().map(|own| own.insert(name.to_string(), value.clone()));
+        let Ok(told) = serde_json::from_str(&twin.state.text) else {
+            return;
+        };
+        *self = Self {
+            status: self.status,
+            version: self.version,
+            ..told
+        };
+        for (name, (value, quality, time)) in twin
+            .state
+            .values
+            .iter()
+            .filter(|(_, (.., time))| time.is_some())
+        {
+            for descriptor in twin
+                .descriptors
+                .iter()
+                .filter(|descriptor| descriptor.property(name).is_some())
+            {
+                let own = self
+                    .properties
+                    .reported
+                    .entry(&descriptor.name)
+                    .or_insert(Map::new().into());
+                own.as_object_mut()
+                    .map(|own| own.insert(name.to_string(), value.clone()));
                 let reading = Quality::of(*quality).map(|quality| Reading {
                     time: time.map(super::time),
                     quality,
@@ -201,8 +260,14 @@ impl Twin {
             }
         }
         if !twin.online {
-            self.readings.values_mut().flatten().for_each(|(_, reading)| reading.quality = Quality::Stale);
-            self.properties.reported.entry("status").and_modify(|status| *status = "disconnected".into());
+            self.readings
+                .values_mut()
+                .flatten()
+                .for_each(|(_, reading)| reading.quality = Quality::Stale);
+            self.properties
+                .reported
+                .entry("status")
+                .and_modify(|status| *status = "disconnected".into());
         }
     }
 
@@ -211,7 +276,10 @@ impl Twin {
         let values = self.readings.iter().flat_map(|(descriptor, readings)| {
             readings.iter().filter_map(move |(name, reading)| {
                 let value = self.properties.reported.get(descriptor)?.get(name)?.clone();
-                Some((name.as_str().into(), (value, reading.quality.to_core(), None)))
+                Some((
+                    name.as_str().into(),
+                    (value, reading.quality.to_core(), None),
+                ))
             })
         });
         RemoteState {
@@ -222,7 +290,11 @@ impl Twin {
                 None => RemoteKind::App,
             },
             text: text.into(),
-            pins: self.descriptors.iter().map(|(name, version)| format!("{name}@{version}")).collect(),
+            pins: self
+                .descriptors
+                .iter()
+                .map(|(name, version)| format!("{name}@{version}"))
+                .collect(),
             online: self.status == Presence::Online,
             version: self.version,
             seq,
@@ -231,28 +303,57 @@ impl Twin {
     }
 
     fn fill_from_app(&mut self, twin: &AppTwin, with_settings: bool) {
-        self.properties = Properties { desired: twin.desired(), reported: twin.reported() };
+        self.properties = Properties {
+            desired: twin.desired(),
+            reported: twin.reported(),
+        };
         if let Some(app) = &twin.app {
-            self.kind = if app.kind == AppKind::Edge { "Edge" } else { "Screen" }.to_owned();
-            self.properties.desired.retain(|key, _| with_settings || key != "settings");
+            self.kind = if app.kind == AppKind::Edge {
+                "Edge"
+            } else {
+                "Screen"
+            }
+            .to_owned();
+            self.properties
+                .desired
+                .retain(|key, _| with_settings || key != "settings");
         }
         self.descriptors = twin.pins().into_iter().collect();
         self.problems = twin
             .unknown_pins()
             .map(|(name, version)| {
-                format!("the site has no descriptor {name}@{version}, so nothing is checked against it")
+                format!(
+                    "the site has no descriptor {name}@{version}, so nothing is checked against it"
+                )
             })
             .collect();
         for descriptor in &twin.descriptors {
             let reading = |(name, time): (&String, &jiff::Timestamp)| {
                 let value = twin.reported.values.get(&descriptor.name)?.get(name)?;
                 let quality = Quality::of(twins::Quality::of(value, twin.online))?;
-                let problem = descriptor.property(name)?.validate(value).err().filter(|_| !value.is_null());
-                Some((name.clone(), Reading { time: Some(super::time(*time)), quality, problem }))
+                let problem = descriptor
+                    .property(name)?
+                    .validate(value)
+                    .err()
+                    .filter(|_| !value.is_null());
+                Some((
+                    name.clone(),
+                    Reading {
+                        time: Some(super::time(*time)),
+                        quality,
+                        problem,
+                    },
+                ))
             };
             self.readings.insert(
                 descriptor.name.clone(),
-                twin.reported.times.get(&descriptor.name).into_iter().flatten().filter_map(reading).collect(),
+                twin.reported
+                    .times
+                    .get(&descriptor.name)
+                    .into_iter()
+                    .flatten()
+                    .filter_map(reading)
+                    .collect(),
             );
         }
     }
@@ -269,8 +370,16 @@ impl Setting {
             key: setting.key.to_string(),
             value: twin.shown(setting, &setting.value),
             mode: setting.mode.name().to_owned(),
-            source: if setting.by_operator { "operator" } else { "rule" }.to_owned(),
-            rule_value: setting.rule_value.as_ref().map(|value| twin.shown(setting, value)),
+            source: if setting.by_operator {
+                "operator"
+            } else {
+                "rule"
+            }
+            .to_owned(),
+            rule_value: setting
+                .rule_value
+                .as_ref()
+                .map(|value| twin.shown(setting, value)),
             state,
             why,
         }

@@ -37,11 +37,17 @@ pub struct Asker {
 
 impl Asker {
     pub fn of(cause: &Cause) -> Self {
-        Self { by: cause.by.clone(), depth: cause.depth }
+        Self {
+            by: cause.by.clone(),
+            depth: cause.depth,
+        }
     }
 
     pub fn at(&self, gateway: &str) -> Cause {
-        Cause { by: format!("{:.200} on the gateway {gateway:.100}", self.by), depth: self.depth }
+        Cause {
+            by: format!("{:.200} on the gateway {gateway:.100}", self.by),
+            depth: self.depth,
+        }
     }
 }
 
@@ -82,7 +88,11 @@ pub struct Letter<R> {
 }
 
 #[derive(Serialize, Deserialize)]
-#[serde(tag = "kind", rename_all = "camelCase", rename_all_fields = "camelCase")]
+#[serde(
+    tag = "kind",
+    rename_all = "camelCase",
+    rename_all_fields = "camelCase"
+)]
 pub enum Request {
     /// An action, or else a message that asks for no answer.
     Call {
@@ -105,7 +115,8 @@ pub enum Request {
     Refresh {
         twin: String,
     },
-    /// An offer to a hardware twin, for a stream or else a channel. `peer` names the call from then on.
+    /// An offer to a hardware twin, for a stream or else a channel. `peer` names the call from then
+    /// on.
     Dial {
         peer: String,
         twin: String,

@@ -1,5 +1,5 @@
-//! A fenced block whose first line is a comment that names a site's file is that file. The blocks of
-//! one page make one site, and a later block replaces an earlier one of the same name.
+//! A fenced block whose first line is a comment that names a site's file is that file. The blocks
+//! of one page make one site, and a later block replaces an earlier one of the same name.
 
 use std::fs;
 
@@ -7,13 +7,25 @@ use super::*;
 
 /// Each page's name and text.
 fn pages() -> Vec<(String, String)> {
-    let paths = files(&checkout().join("docs"), ".md").into_iter().chain([checkout().join("README.md")]);
-    paths.map(|path| (path.display().to_string(), fs::read_to_string(path).unwrap())).collect()
+    let paths = files(&checkout().join("docs"), ".md")
+        .into_iter()
+        .chain([checkout().join("README.md")]);
+    paths
+        .map(|path| {
+            (
+                path.display().to_string(),
+                fs::read_to_string(path).unwrap(),
+            )
+        })
+        .collect()
 }
 
 /// Each fenced block's language and text.
 fn blocks(page: &str) -> impl Iterator<Item = (&str, &str)> {
-    page.split("\n```").skip(1).step_by(2).filter_map(|block| block.split_once('\n'))
+    page.split("\n```")
+        .skip(1)
+        .step_by(2)
+        .filter_map(|block| block.split_once('\n'))
 }
 
 /// In a `console` block, the offline commands run, and must print each line that follows them.
@@ -22,8 +34,11 @@ fn run_console(site: &Path, block: &str) -> usize {
         .split("\n$ ")
         .filter_map(|part| part.strip_prefix("twinbridge ").map(str::to_owned))
         .collect::<Vec<_>>();
-    let offline =
-        commands.iter().filter(|command| ["check", "explain", "library"].iter().any(|name| command.starts_with(name)));
+    let offline = commands.iter().filter(|command| {
+        ["check", "explain", "library"]
+            .iter()
+            .any(|name| command.starts_with(name))
+    });
     let run = |command: &String| {
         let ran = twinbridge(site, command.lines().next().unwrap());
         command
@@ -47,8 +62,9 @@ fn the_examples_of_each_page_make_a_sound_site_and_print_what_is_shown() {
                     .strip_prefix("# ")
                     .and_then(|rest| rest.lines().next())
                     .filter(|path| path.ends_with(language));
-                let path =
-                    site.path().join(path.unwrap_or_else(|| panic!("{name}: this block names no file:\n{block}")));
+                let path = site.path().join(
+                    path.unwrap_or_else(|| panic!("{name}: this block names no file:\n{block}")),
+                );
                 fs::create_dir_all(path.parent().unwrap()).unwrap();
                 fs::write(path, block).unwrap();
                 files += 1;
@@ -56,15 +72,21 @@ fn the_examples_of_each_page_make_a_sound_site_and_print_what_is_shown() {
                 commands += run_console(site.path(), block);
             }
         }
-        let variables =
-            page.split("${").skip(1).filter_map(|rest| rest.split_once('}')).map(|(variable, _)| (variable, "example"));
+        let variables = page
+            .split("${")
+            .skip(1)
+            .filter_map(|rest| rest.split_once('}'))
+            .map(|(variable, _)| (variable, "example"));
         let ran = run(binary()
             .envs(variables.filter(|(variable, _)| !variable.contains('=')))
             .env("TWINBRIDGE_SITE", site.path())
             .arg("check"));
         assert!(ran.out.starts_with("ok: "), "{name}:\n{}", ran.out);
     }
-    assert!(files >= 10 && commands >= 2, "{files} files and {commands} commands");
+    assert!(
+        files >= 10 && commands >= 2,
+        "{files} files and {commands} commands"
+    );
 }
 
 #[test]
@@ -78,9 +100,15 @@ fn every_file_key_and_command_is_documented() {
                 .filter(|(_, key)| key["description"].is_string())
                 .map(|(name, _)| name.clone()),
         );
-        let below =
-            schema.as_object().into_iter().flatten().filter(|(name, _)| *name != "field").map(|(_, value)| value);
-        below.chain(schema.as_array().into_iter().flatten()).for_each(|inner| keys(inner, found));
+        let below = schema
+            .as_object()
+            .into_iter()
+            .flatten()
+            .filter(|(name, _)| *name != "field")
+            .map(|(_, value)| value);
+        below
+            .chain(schema.as_array().into_iter().flatten())
+            .for_each(|inner| keys(inner, found));
     }
     let mut names = Vec::new();
     keys(&run(binary().arg("schema")).json(), &mut names);
@@ -93,11 +121,16 @@ fn every_file_key_and_command_is_documented() {
         .take_while(|line| !line.is_empty())
         .filter(|line| !line.starts_with("   "));
     names.extend(
-        commands.filter_map(|line| line.split_whitespace().next()).filter(|name| *name != "help").map(str::to_owned),
+        commands
+            .filter_map(|line| line.split_whitespace().next())
+            .filter(|name| *name != "help")
+            .map(str::to_owned),
     );
     let text: String = pages().into_iter().map(|(_, page)| page).collect();
     assert!(names.len() > 100);
-    names.retain(|name| !text.contains(&format!("`{name}`")) && !text.contains(&format!("`{name} ")));
+    names.retain(|name| {
+        !text.contains(&format!("`{name}`")) && !text.contains(&format!("`{name} "))
+    });
     assert!(names.is_empty(), "{names:?}");
 }
 

@@ -35,8 +35,17 @@ struct Finding {
 
 impl Level {
     fn about(self, subject: &str, message: impl Into<String>, hint: impl Into<String>) -> Finding {
-        let hint = if self == Self::Ok { String::new() } else { hint.into() };
-        Finding { level: self, subject: subject.to_owned(), message: message.into(), hint }
+        let hint = if self == Self::Ok {
+            String::new()
+        } else {
+            hint.into()
+        };
+        Finding {
+            level: self,
+            subject: subject.to_owned(),
+            message: message.into(),
+            hint,
+        }
     }
 }
 
@@ -47,20 +56,27 @@ pub fn doctor(dir: &Path, terminal: Terminal) -> Outcome {
         return Err(Failure::SiteFaults(Box::new(compiled.faults)));
     }
     let settings = &compiled.site.settings;
-    let mut findings = vec![match (compiled.faults.errors(), compiled.faults.warnings()) {
-        (0, 0) => Level::Ok.about("site", "its files are sound", ""),
-        (0, warnings) => Level::Warning.about(
-            "site",
-            format!("its files have {}", count(warnings, "warning")),
-            "run twinbridge check",
-        ),
-        (errors, _) => {
-            Level::Fault.about("site", format!("its files have {}", count(errors, "error")), "run twinbridge check")
-        }
-    }];
+    let mut findings = vec![
+        match (compiled.faults.errors(), compiled.faults.warnings()) {
+            (0, 0) => Level::Ok.about("site", "its files are sound", ""),
+            (0, warnings) => Level::Warning.about(
+                "site",
+                format!("its files have {}", count(warnings, "warning")),
+                "run twinbridge check",
+            ),
+            (errors, _) => Level::Fault.about(
+                "site",
+                format!("its files have {}", count(errors, "error")),
+                "run twinbridge check",
+            ),
+        },
+    ];
     // Beside a running gateway its word is taken, since hardware may allow only one connection.
-    let status = Client::if_running(settings)
-        .and_then(|client| client.map(|client| client.get::<Status>(&["status"])).transpose());
+    let status = Client::if_running(settings).and_then(|client| {
+        client
+            .map(|client| client.get::<Status>(&["status"]))
+            .transpose()
+    });
     match &status {
         Ok(Some(status)) => findings.extend(reach::as_told(status)),
         Ok(None) => findings.extend(reach::tried(settings)),
@@ -75,8 +91,17 @@ pub fn doctor(dir: &Path, terminal: Terminal) -> Outcome {
     findings.push(machine::clock(settings));
     let is_fine = findings.iter().all(|finding| finding.level != Level::Fault);
     terminal.show(&json!({"ok": is_fine, "findings": findings}), || {
-        for Finding { level, subject, message, hint } in &findings {
-            terminal.line(format!("{:8} {subject}: {message}", json!(level).as_str().unwrap_or_default()));
+        for Finding {
+            level,
+            subject,
+            message,
+            hint,
+        } in &findings
+        {
+            terminal.line(format!(
+                "{:8} {subject}: {message}",
+                json!(level).as_str().unwrap_or_default()
+            ));
             if !hint.is_empty() {
                 terminal.line(format!("         {hint}"));
             }

@@ -16,22 +16,36 @@ pub fn as_told(status: &Status) -> Vec<Finding> {
         Some(problem) => Level::Fault.about(subject, problem, hint),
         None => Level::Ok.about(subject, "it is up", ""),
     };
-    let mut findings = vec![Level::Ok.about("gateway", format!("twinbridge {} is running", status.version), "")];
+    let mut findings = vec![Level::Ok.about(
+        "gateway",
+        format!("twinbridge {} is running", status.version),
+        "",
+    )];
     findings.extend(status.reload_error.iter().map(|_| {
-        Level::Fault.about("gateway", "it runs an older site than the files hold", "twinbridge status says why")
+        Level::Fault.about(
+            "gateway",
+            "it runs an older site than the files hold",
+            "twinbridge status says why",
+        )
     }));
     findings.extend(
-        status
-            .store_error
-            .iter()
-            .map(|why| Level::Fault.about("store", why, "make room on the disk, or restore a backup")),
+        status.store_error.iter().map(|why| {
+            Level::Fault.about("store", why, "make room on the disk, or restore a backup")
+        }),
     );
-    findings.extend(
-        status.links.iter().map(|link| state(&format!("link {}", link.name), link.problem.as_ref(), UNREACHED)),
-    );
+    findings.extend(status.links.iter().map(|link| {
+        state(
+            &format!("link {}", link.name),
+            link.problem.as_ref(),
+            UNREACHED,
+        )
+    }));
     if let Some(uplink) = &status.uplink {
         let connecting = "it is not connected yet".to_owned();
-        let problem = uplink.problem.as_ref().or((!uplink.connected).then_some(&connecting));
+        let problem = uplink
+            .problem
+            .as_ref()
+            .or((!uplink.connected).then_some(&connecting));
         findings.push(state(
             "uplink",
             problem,
@@ -63,9 +77,11 @@ pub fn tried(settings: &Settings) -> Vec<Finding> {
     for link in settings.links.values() {
         let own: Vec<String> = match &link.kind {
             LinkKind::Modbus(modbus) => match &modbus.transport {
-                ModbusTransport::Network { hosts, .. } => {
-                    hosts.iter().filter(|(_, is_named)| **is_named).map(|(host, _)| host.to_string()).collect()
-                }
+                ModbusTransport::Network { hosts, .. } => hosts
+                    .iter()
+                    .filter(|(_, is_named)| **is_named)
+                    .map(|(host, _)| host.to_string())
+                    .collect(),
                 ModbusTransport::Serial(_) => Vec::new(),
             },
             LinkKind::Mqtt(mqtt) => broker(&mqtt.server).into_iter().collect(),
@@ -73,17 +89,33 @@ pub fn tried(settings: &Settings) -> Vec<Finding> {
                 .streams
                 .iter()
                 .take(1)
-                .map(|(_, url)| format!("{}:{}", url.host_str().unwrap_or_default(), url.port().unwrap_or(554)))
+                .map(|(_, url)| {
+                    format!(
+                        "{}:{}",
+                        url.host_str().unwrap_or_default(),
+                        url.port().unwrap_or(554)
+                    )
+                })
                 .collect(),
             LinkKind::Serial(_) | LinkKind::Virtual { .. } => Vec::new(),
         };
-        addresses.extend(own.into_iter().map(|address| (format!("link {}", link.name), address)));
+        addresses.extend(
+            own.into_iter()
+                .map(|address| (format!("link {}", link.name), address)),
+        );
     }
-    addresses
-        .extend(settings.uplink.as_ref().and_then(|uplink| Some(("uplink".to_owned(), broker(&uplink.mqtt.server)?))));
+    addresses.extend(
+        settings
+            .uplink
+            .as_ref()
+            .and_then(|uplink| Some(("uplink".to_owned(), broker(&uplink.mqtt.server)?))),
+    );
     for some in addresses.chunks(AT_ONCE) {
         std::thread::scope(|scope| {
-            let tries: Vec<_> = some.iter().map(|(subject, address)| scope.spawn(|| knock(subject, address))).collect();
+            let tries: Vec<_> = some
+                .iter()
+                .map(|(subject, address)| scope.spawn(|| knock(subject, address)))
+                .collect();
             findings.extend(tries.into_iter().filter_map(|tried| tried.join().ok()));
         });
     }
@@ -105,5 +137,9 @@ fn knock(subject: &str, address: &str) -> Finding {
             Err(error) => why = error.to_string(),
         }
     }
-    Level::Fault.about(subject, format!("{address} cannot be reached: {why}"), UNREACHED)
+    Level::Fault.about(
+        subject,
+        format!("{address} cannot be reached: {why}"),
+        UNREACHED,
+    )
 }

@@ -2,15 +2,27 @@
 
 use std::fmt;
 
-use crate::files::shape::{Key, key};
+use crate::files::shape::{KeySpec, key};
 use crate::files::{Faults, Node, Shape};
 
 static ADDRESS: Shape = Shape::Integer(0, 0xFFFF);
-pub static ADDRESS_KEYS: [Key; 5] = [
-    key("holding", &ADDRESS, "The wire address of a holding register, from 0."),
-    key("input", &ADDRESS, "The wire address of an input register, from 0."),
+pub static ADDRESS_KEYS: [KeySpec; 5] = [
+    key(
+        "holding",
+        &ADDRESS,
+        "The wire address of a holding register, from 0.",
+    ),
+    key(
+        "input",
+        &ADDRESS,
+        "The wire address of an input register, from 0.",
+    ),
     key("coil", &ADDRESS, "The wire address of a coil, from 0."),
-    key("discrete", &ADDRESS, "The wire address of a discrete input, from 0."),
+    key(
+        "discrete",
+        &ADDRESS,
+        "The wire address of a discrete input, from 0.",
+    ),
     key(
         "register",
         &Shape::Text,
@@ -44,9 +56,16 @@ impl Table {
 
     /// The table and wire address of a number such as 40001 or 400001.
     pub fn of_register_number(text: &str) -> Option<(Table, u16)> {
-        let table = Self::ALL.into_iter().find(|table| text.starts_with(table.digit()))?;
-        let is_number = matches!(text.len(), 5 | 6) && text.bytes().all(|byte| byte.is_ascii_digit());
-        let address = text[1..].parse::<u32>().ok().filter(|_| is_number)?.checked_sub(1)?;
+        let table = Self::ALL
+            .into_iter()
+            .find(|table| text.starts_with(table.digit()))?;
+        let is_number =
+            matches!(text.len(), 5 | 6) && text.bytes().all(|byte| byte.is_ascii_digit());
+        let address = text[1..]
+            .parse::<u32>()
+            .ok()
+            .filter(|_| is_number)?
+            .checked_sub(1)?;
         Some((table, address.try_into().ok()?))
     }
 }
@@ -75,19 +94,33 @@ impl Range {
     pub fn joined(self, other: Range) -> Range {
         let start = self.start.min(other.start);
         let count = self.end().max(other.end()) - u32::from(start);
-        Range { start, count: count.try_into().unwrap_or(u16::MAX), ..self }
+        Range {
+            start,
+            count: count.try_into().unwrap_or(u16::MAX),
+            ..self
+        }
     }
 }
 
 /// Shows both numberings, since mixing them up is the usual mistake.
 impl fmt::Display for Range {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{} {} (register {})", self.table.name(), self.start, self.register_number())
+        write!(
+            f,
+            "{} {} (register {})",
+            self.table.name(),
+            self.start,
+            self.register_number()
+        )
     }
 }
 
 pub fn compile(node: &Node, faults: &mut Faults) -> Option<(Table, u16)> {
-    let given: Vec<&str> = ADDRESS_KEYS.iter().map(|key| key.name).filter(|key| node.has(key)).collect();
+    let given: Vec<&str> = ADDRESS_KEYS
+        .iter()
+        .map(|key| key.name)
+        .filter(|key| node.has(key))
+        .collect();
     let [key] = given[..] else {
         if node.is_map() {
             faults.error(
@@ -105,7 +138,9 @@ pub fn compile(node: &Node, faults: &mut Faults) -> Option<(Table, u16)> {
     let text = value.text()?.trim();
     let found = Table::of_register_number(text);
     if found.is_none() {
-        let hint = format!("they count from 40001, 30001, 10001 or 00001; for a wire address write holding: {text}");
+        let hint = format!(
+            "they count from 40001, 30001, 10001 or 00001; for a wire address write holding: {text}"
+        );
         faults.error(value.span, format!("{text} is not a register number"), hint);
     }
     found

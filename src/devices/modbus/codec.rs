@@ -3,25 +3,46 @@
 use serde_json::{Number, Value, json};
 
 use super::Table;
-use crate::files::shape::{Key, key};
+use crate::files::shape::{KeySpec, key};
 use crate::files::{Faults, Node, Shape, parse_integer, read_json};
 use crate::values::{Conversion, Reading, as_text, widen};
 
 pub const ORDERS: [&str; 4] = ["abcd", "cdab", "badc", "dcba"];
 pub static ORDER: Shape = Shape::Choice(&ORDERS);
-pub static CODEC_KEYS: [Key; 6] = [
+pub static CODEC_KEYS: [KeySpec; 6] = [
     key(
         "type",
         &Shape::Choice(&[
-            "u16", "i16", "u32", "i32", "u48", "i48", "u64", "i64", "f32", "f64", "bool", "string", "hex",
+            "u16", "i16", "u32", "i32", "u48", "i48", "u64", "i64", "f32", "f64", "bool", "string",
+            "hex",
         ]),
         "How the registers are read. The default is u16.",
     ),
-    key("order", &ORDER, "The bytes on the wire, a being the highest. The default is abcd."),
-    key("length", &Shape::Integer(1, 123), "The length of a string or hex value, in registers."),
-    key("bit", &Shape::Integer(0, 63), "One bit, as true or false; 0 is the lowest."),
-    key("bits", &Shape::Text, "A range of bits as a number, such as 4-7."),
-    key("missing", &Shape::OneOrList(&Shape::Number), "Raw codes that mean \"no value\"."),
+    key(
+        "order",
+        &ORDER,
+        "The bytes on the wire, a being the highest. The default is abcd.",
+    ),
+    key(
+        "length",
+        &Shape::Integer(1, 123),
+        "The length of a string or hex value, in registers.",
+    ),
+    key(
+        "bit",
+        &Shape::Integer(0, 63),
+        "One bit, as true or false; 0 is the lowest.",
+    ),
+    key(
+        "bits",
+        &Shape::Text,
+        "A range of bits as a number, such as 4-7.",
+    ),
+    key(
+        "missing",
+        &Shape::OneOrList(&Shape::Number),
+        "Raw codes that mean \"no value\".",
+    ),
 ];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -55,9 +76,22 @@ pub struct Encoded {
 }
 
 impl Codec {
-    pub fn compile(node: &Node, table: Table, order: &Node, schema: &Value, faults: &mut Faults) -> Self {
+    pub fn compile(
+        node: &Node,
+        table: Table,
+        order: &Node,
+        schema: &Value,
+        faults: &mut Faults,
+    ) -> Self {
         let feeds_boolean = schema["type"] == "boolean" && !node.has("enum");
-        let name = node.at("type").text().unwrap_or(if table.is_bits() || feeds_boolean { "bool" } else { "u16" });
+        let name = node
+            .at("type")
+            .text()
+            .unwrap_or(if table.is_bits() || feeds_boolean {
+                "bool"
+            } else {
+                "u16"
+            });
         let (mut kind, width) = match (name, name.split_at(1)) {
             ("bool", _) => (Type::Boolean, 1),
             ("string", _) => (Type::Text, node.at("length").integer().unwrap_or(1)),
@@ -89,7 +123,11 @@ impl Codec {
             _ => &[],
         };
         for key in stray.iter().filter(|key| node.has(key)) {
-            faults.error(node.key_span(key), format!("\"{key}\" does not go with this table or type"), "remove it");
+            faults.error(
+                node.key_span(key),
+                format!("\"{key}\" does not go with this table or type"),
+                "remove it",
+            );
         }
         let all_bits = 16 * u32::from(width.min(4));
         let bits = bit_range(node, all_bits, faults).unwrap_or((0, all_bits));
@@ -117,7 +155,13 @@ impl Codec {
     pub fn plain(kind: &str, order: &str) -> Self {
         let faults = &mut Faults::default();
         let node = read_json(&json!({"type": kind, "order": order}), &Shape::Any, faults);
-        Self::compile(&node, Table::Holding, node.at("order"), &Value::Null, faults)
+        Self::compile(
+            &node,
+            Table::Holding,
+            node.at("order"),
+            &Value::Null,
+            faults,
+        )
     }
 
     pub fn width(&self) -> u16 {
@@ -148,18 +192,25 @@ impl Codec {
         if raw.is_null() || exponent == i16::MIN {
             return Ok(Value::Null);
         }
-        let conversion = self
-            .conversion
-            .shifted(exponent)
-            .ok_or_else(|| format!("the scale register holds {exponent}, which is no power of ten"))?;
+        let conversion = self.conversion.shifted(exponent).ok_or_else(|| {
+            format!("the scale register holds {exponent}, which is no power of ten")
+        })?;
         Ok(conversion.read(raw))
     }
 
     /// The words, highest first and each with its high byte first.
     fn ordered(&self, words: &[u16]) -> impl Iterator<Item = u16> {
         (0..words.len()).map(move |index| {
-            let word = words[if self.swap_words { words.len() - 1 - index } else { index }];
-            if self.swap_bytes { word.swap_bytes() } else { word }
+            let word = words[if self.swap_words {
+                words.len() - 1 - index
+            } else {
+                index
+            }];
+            if self.swap_bytes {
+                word.swap_bytes()
+            } else {
+                word
+            }
         })
     }
 
@@ -167,16 +218,27 @@ impl Codec {
         if matches!(self.kind, Type::Text | Type::Hex) {
             let bytes: Vec<u8> = self.ordered(words).flat_map(u16::to_be_bytes).collect();
             // Some devices put one character in each register.
-            let step = if bytes.iter().step_by(2).all(|byte| *byte == 0) { 2 } else { 1 };
-            let text: Vec<u8> =
-                bytes.iter().copied().skip(step - 1).step_by(step).take_while(|byte| *byte != 0).collect();
+            let step = if bytes.iter().step_by(2).all(|byte| *byte == 0) {
+                2
+            } else {
+                1
+            };
+            let text: Vec<u8> = bytes
+                .iter()
+                .copied()
+                .skip(step - 1)
+                .step_by(step)
+                .take_while(|byte| *byte != 0)
+                .collect();
             return if self.kind == Type::Hex {
                 hex::encode_upper(&bytes).into()
             } else {
                 String::from_utf8_lossy(&text).trim().into()
             };
         }
-        let whole = self.ordered(words).fold(0_u64, |whole, word| whole << 16 | u64::from(word));
+        let whole = self
+            .ordered(words)
+            .fold(0_u64, |whole, word| whole << 16 | u64::from(word));
         if self.missing.contains(&whole) {
             return Value::Null;
         }
@@ -194,7 +256,9 @@ impl Codec {
     pub fn encode(&self, value: &Value) -> Result<Encoded, String> {
         let whole = matches!(self.kind, Type::Unsigned | Type::Signed);
         let raw = match value {
-            Value::Bool(boolean) if whole && !self.conversion.has_names() => u8::from(*boolean).into(),
+            Value::Bool(boolean) if whole && !self.conversion.has_names() => {
+                u8::from(*boolean).into()
+            }
             _ => self.conversion.write(value, whole)?,
         };
         let width = usize::from(self.width);
@@ -209,17 +273,33 @@ impl Codec {
                 return Err(format!("{value} is longer than {} bytes", 2 * width));
             }
             bytes.resize(2 * width, 0);
-            let words: Vec<u16> = bytes.as_chunks().0.iter().map(|pair| u16::from_be_bytes(*pair)).collect();
-            return Ok(Encoded { words: self.ordered(&words).collect(), mask: None });
+            let words: Vec<u16> = bytes
+                .as_chunks()
+                .0
+                .iter()
+                .map(|pair| u16::from_be_bytes(*pair))
+                .collect();
+            return Ok(Encoded {
+                words: self.ordered(&words).collect(),
+                mask: None,
+            });
         }
         let (lowest, count) = self.bits;
         let ones = u64::MAX >> (64 - count);
         let spread = |whole: u64| {
-            let words: Vec<u16> = (0..width).rev().map(|index| (whole << lowest >> (16 * index)) as u16).collect();
+            let words: Vec<u16> = (0..width)
+                .rev()
+                .map(|index| (whole << lowest >> (16 * index)) as u16)
+                .collect();
             self.ordered(&words).collect()
         };
-        let bits = self.number_bits(&raw).map_err(|why| format!("{value} {why}"))?;
-        Ok(Encoded { words: spread(bits & ones), mask: (count < 16 * u32::from(self.width)).then(|| spread(ones)) })
+        let bits = self
+            .number_bits(&raw)
+            .map_err(|why| format!("{value} {why}"))?;
+        Ok(Encoded {
+            words: spread(bits & ones),
+            mask: (count < 16 * u32::from(self.width)).then(|| spread(ones)),
+        })
     }
 
     fn number_bits(&self, raw: &Value) -> Result<u64, String> {
@@ -243,14 +323,17 @@ impl Codec {
             Type::Signed => (-(1_i128 << (count - 1)), (1_i128 << (count - 1)) - 1),
             _ => (0, (1_i128 << count) - 1),
         };
-        let integer = raw.as_number().and_then(Number::as_i128).filter(|integer| (low..=high).contains(integer));
+        let integer = raw
+            .as_number()
+            .and_then(Number::as_i128)
+            .filter(|integer| (low..=high).contains(integer));
         integer
             .map(|integer| integer as u64)
             .ok_or_else(|| format!("does not fit: its raw value {raw} is outside {low} to {high}"))
     }
 
     /// What reading gives once `value` is written.
-    pub fn settle(&self, value: &Value) -> Result<Value, String> {
+    pub fn quantise(&self, value: &Value) -> Result<Value, String> {
         match self.decode(&self.encode(value)?.words) {
             Value::Null => Err(format!("{value} is this point's code for \"no value\"")),
             settled => Ok(settled),
@@ -270,7 +353,10 @@ fn bit_range(node: &Node, all_bits: u32, faults: &mut Faults) -> Option<(u32, u3
             faults.error(
                 given.span,
                 format!("\"{text}\" is not within this value's bits"),
-                format!("they go from 0 to {}; a range is written like 4-7", all_bits - 1),
+                format!(
+                    "they go from 0 to {}; a range is written like 4-7",
+                    all_bits - 1
+                ),
             );
             None
         }
@@ -282,10 +368,15 @@ fn missing_bits(code: &Node, kind: Type, all_bits: u32, faults: &mut Faults) -> 
     let number = code.number()?;
     if kind == Type::Float && !code.text()?.to_lowercase().starts_with("0x") {
         let float = number.as_f64()?;
-        return Some(if all_bits == 32 { (float as f32).to_bits().into() } else { float.to_bits() });
+        return Some(if all_bits == 32 {
+            (float as f32).to_bits().into()
+        } else {
+            float.to_bits()
+        });
     }
-    let fitting =
-        number.as_i128().filter(|integer| (-(1_i128 << (all_bits - 1))..1_i128 << all_bits).contains(integer));
+    let fitting = number
+        .as_i128()
+        .filter(|integer| (-(1_i128 << (all_bits - 1))..1_i128 << all_bits).contains(integer));
     if fitting.is_none() {
         faults.error(
             code.span,

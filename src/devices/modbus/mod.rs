@@ -14,7 +14,7 @@ pub use codec::{Codec, Encoded, ORDERS};
 use super::identify::{EXPECT_KEY, identify_keys};
 use super::point::POINT_KEYS;
 use super::{Identify, Section};
-use crate::files::shape::{Key, key, required};
+use crate::files::shape::{KeySpec, key, required};
 use crate::files::{Faults, Node, Shape};
 use crate::values::{CONVERSION_KEYS, Reading, ValueTemplate};
 use address::ADDRESS_KEYS;
@@ -24,18 +24,22 @@ use codec::{CODEC_KEYS, ORDER};
 pub const MAX_BLOCK: u16 = 125;
 const DEFAULT_POLL: Duration = Duration::from_secs(1);
 
-static WRITE_FUNCTION_KEY: [Key; 1] = [key(
+static WRITE_FUNCTION_KEY: [KeySpec; 1] = [key(
     "write_function",
     &Shape::Choice(&["5", "6", "15", "16"]),
     "The only write function that the device takes: 6 or 16 for registers, 5 or 15 for coils.",
 )];
-pub static MERGE_KEYS: [Key; 2] = [
+pub static MERGE_KEYS: [KeySpec; 2] = [
     key(
         "max_gap",
         &Shape::Integer(0, 123),
         "The most unused registers that a merged read may cross. The default is 8.",
     ),
-    key("max_block", &Shape::Integer(1, 125), "The most registers in one read. The default is 125."),
+    key(
+        "max_block",
+        &Shape::Integer(1, 125),
+        "The most registers in one read. The default is 125.",
+    ),
 ];
 static PROBE: Shape = Shape::Keys(&[
     &ADDRESS_KEYS,
@@ -48,7 +52,8 @@ static PROBE: Shape = Shape::Keys(&[
         "An object of function 43/14: 0 vendor, 1 product code, 2 revision, 5 model name.",
     )],
 ]);
-static IDENTIFY_KEYS: [Key; 6] = identify_keys(&Shape::OrMap(&Shape::Text, &PROBE), &Shape::List(&PROBE));
+static IDENTIFY_KEYS: [KeySpec; 6] =
+    identify_keys(&Shape::OrMap(&Shape::Text, &PROBE), &Shape::List(&PROBE));
 static POINT: Shape = Shape::Keys(&[
     &ADDRESS_KEYS,
     &CODEC_KEYS,
@@ -56,8 +61,16 @@ static POINT: Shape = Shape::Keys(&[
     &POINT_KEYS,
     &WRITE_FUNCTION_KEY,
     &[
-        key("poll", &Shape::Duration(10), "How often this point is read."),
-        key("alone", &Shape::Boolean, "Never merge its read with another."),
+        key(
+            "poll",
+            &Shape::Duration(10),
+            "How often this point is read.",
+        ),
+        key(
+            "alone",
+            &Shape::Boolean,
+            "Never merge its read with another.",
+        ),
         key(
             "scale_from",
             &Shape::Keys(&[&ADDRESS_KEYS]),
@@ -70,7 +83,11 @@ static STEP: Shape = Shape::Keys(&[
     &CODEC_KEYS,
     &CONVERSION_KEYS,
     &WRITE_FUNCTION_KEY,
-    &[required("value", &Shape::Any, "What to write: a value, or a parameter as \"{name}\".")],
+    &[required(
+        "value",
+        &Shape::Any,
+        "What to write: a value, or a parameter as \"{name}\".",
+    )],
 ]);
 pub(super) static SECTION: Shape = Shape::Keys(&[
     &MERGE_KEYS,
@@ -81,10 +98,18 @@ pub(super) static SECTION: Shape = Shape::Keys(&[
             &Shape::Keys(&[&IDENTIFY_KEYS]),
             "How the hardware is recognised. Without it, a rule must name this file.",
         ),
-        key("poll", &Shape::Duration(10), "How often points are read. The default is 1s."),
+        key(
+            "poll",
+            &Shape::Duration(10),
+            "How often points are read. The default is 1s.",
+        ),
         key("order", &ORDER, "The byte order of points that name none."),
         key("points", &Shape::Named(&POINT), "The values, by name."),
-        key("actions", &Shape::Named(&Shape::OneOrList(&STEP)), "Each action's write, or its list of writes."),
+        key(
+            "actions",
+            &Shape::Named(&Shape::OneOrList(&STEP)),
+            "Each action's write, or its list of writes.",
+        ),
     ],
 ]);
 
@@ -126,13 +151,23 @@ pub struct Write {
 impl ModbusDevice {
     pub(super) fn compile(section: &Section, faults: &mut Faults) -> Self {
         let node = section.node;
-        let identify = Identify::compile(node.at("identify"), faults, |probe, faults| match probe.get("object") {
+        let identify = Identify::compile(node.at("identify"), faults, |probe, faults| match probe
+            .get("object")
+        {
             Some(object) => object.integer().map(Probe::Object),
-            None => Some(Probe::Register(Box::new(Register::compile(probe, node, &Value::Null, false, faults)))),
+            None => Some(Probe::Register(Box::new(Register::compile(
+                probe,
+                node,
+                &Value::Null,
+                false,
+                faults,
+            )))),
         });
         let points = section
             .points()
-            .map(|(each, point)| Register::compile(each, node, point.schema(), point.access.writes(), faults))
+            .map(|(each, point)| {
+                Register::compile(each, node, point.schema(), point.access.writes(), faults)
+            })
             .collect();
         let mut actions = HashMap::new();
         for (name, _, steps) in node.at("actions").entries() {
@@ -140,8 +175,9 @@ impl ModbusDevice {
                 let register = Register::compile(step, node, &Value::Null, true, faults);
                 let value = ValueTemplate::compile(step.at("value"), &section.params(name), faults);
                 if !step.is_faulty()
-                    && let Some(Err(why)) =
-                        value.literal(&register.codec.schema()).map(|literal| register.write(&literal))
+                    && let Some(Err(why)) = value
+                        .literal(&register.codec.schema())
+                        .map(|literal| register.write(&literal))
                 {
                     faults.error(step.at("value").span, why, "change the value or the type");
                 }
@@ -164,19 +200,35 @@ impl ModbusDevice {
         let lookup = |name: &str| params.get(name).cloned();
         steps
             .iter()
-            .map(|(register, value)| register.write(&value.render(&lookup, &register.codec.schema())?))
+            .map(|(register, value)| {
+                register.write(&value.render(&lookup, &register.codec.schema())?)
+            })
             .collect()
     }
 }
 
 impl Register {
-    fn compile(node: &Node, section: &Node, schema: &Value, writes: bool, faults: &mut Faults) -> Self {
+    fn compile(
+        node: &Node,
+        section: &Node,
+        schema: &Value,
+        writes: bool,
+        faults: &mut Faults,
+    ) -> Self {
         let inherited = |key: &str| node.get(key).unwrap_or(section.at(key));
         let (table, start) = address::compile(node, faults).unwrap_or((Table::Holding, 0));
         let codec = Codec::compile(node, table, inherited("order"), schema, faults);
-        let range = Range { table, start, count: codec.width() };
+        let range = Range {
+            table,
+            start,
+            count: codec.width(),
+        };
         if range.end() > 0x1_0000 {
-            faults.error(node.span, "the value runs past address 65535", "check the address and the type");
+            faults.error(
+                node.span,
+                "the value runs past address 65535",
+                "check the address and the type",
+            );
         }
         if writes && matches!(table, Table::Input | Table::Discrete) {
             faults.error(
@@ -186,10 +238,14 @@ impl Register {
             );
         }
         let multiple = match (inherited("write_function").integer::<u8>(), table.is_bits()) {
-            (Some(function @ (5 | 15)), true) | (Some(function @ (6 | 16)), false) => Some(function >= 15),
+            (Some(function @ (5 | 15)), true) | (Some(function @ (6 | 16)), false) => {
+                Some(function >= 15)
+            }
             _ => None,
         };
-        let scale = node.get("scale_from").and_then(|scale| address::compile(scale, faults));
+        let scale = node
+            .get("scale_from")
+            .and_then(|scale| address::compile(scale, faults));
         let register = Self {
             range,
             codec,
@@ -219,7 +275,13 @@ impl Register {
 
     /// All that must be read in one request: the value and its scale.
     pub fn extent(&self) -> Range {
-        self.scale_at.map_or(self.range, |start| self.range.joined(Range { start, count: 1, ..self.range }))
+        self.scale_at.map_or(self.range, |start| {
+            self.range.joined(Range {
+                start,
+                count: 1,
+                ..self.range
+            })
+        })
     }
 
     /// Decodes the point from the `words` of `block`, which holds its extent.
@@ -227,14 +289,20 @@ impl Register {
         let at = |address: u16| usize::from(address - block.start);
         let own = &words[at(self.range.start)..][..usize::from(self.range.count)];
         let value = match self.scale_at {
-            Some(address) => self.codec.decode_shifted(own, words[at(address)].cast_signed())?,
+            Some(address) => self
+                .codec
+                .decode_shifted(own, words[at(address)].cast_signed())?,
             None => self.codec.decode(own),
         };
         Ok(self.codec.conversion.finish(value, &|_| None)?)
     }
 
     pub fn write(&self, value: &Value) -> Result<Write, String> {
-        Ok(Write { range: self.range, encoded: self.codec.encode(value)?, multiple: self.multiple })
+        Ok(Write {
+            range: self.range,
+            encoded: self.codec.encode(value)?,
+            multiple: self.multiple,
+        })
     }
 }
 

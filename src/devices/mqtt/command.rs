@@ -15,7 +15,11 @@ pub static COMMAND: Shape = Shape::Keys(&[&[
         &Shape::Any,
         "Text, or a map or list that is sent as JSON. The default is \"{value}\" for a write, and otherwise empty.",
     ),
-    key("template", &Shape::Text, "A Jinja template that turns the payload, as value, into what is sent."),
+    key(
+        "template",
+        &Shape::Text,
+        "A Jinja template that turns the payload, as value, into what is sent.",
+    ),
     key(
         "format",
         &Shape::Choice(&["json", "text", "bytes"]),
@@ -25,9 +29,21 @@ pub static COMMAND: Shape = Shape::Keys(&[&[
         "reply",
         &Shape::Keys(&[&[
             required("topic", &Shape::Text, "The topic on which the reply comes."),
-            key("id", &PATH, "Where the reply repeats the payload's \"{request}\". The default is id."),
-            key("error", &PATH, "The command has failed if the reply has this. The default is error."),
-            key("data", &PATH, "What an action gives its caller. The default is result."),
+            key(
+                "id",
+                &PATH,
+                "Where the reply repeats the payload's \"{request}\". The default is id.",
+            ),
+            key(
+                "error",
+                &PATH,
+                "The command has failed if the reply has this. The default is error.",
+            ),
+            key(
+                "data",
+                &PATH,
+                "What an action gives its caller. The default is result.",
+            ),
         ]]),
         "The command is done only when its reply has come.",
     ),
@@ -69,9 +85,15 @@ impl Command {
         let known = &[known, &["address", "request"]].concat();
         let topic = Template::compile(node.at("topic"), known, faults)?;
         let shown = topic.with_marks("x");
-        if shown.is_empty() || shown.len() > 1024 || shown.contains(|c: char| matches!(c, '+' | '#') || c.is_control())
+        if shown.is_empty()
+            || shown.len() > 1024
+            || shown.contains(|c: char| matches!(c, '+' | '#') || c.is_control())
         {
-            faults.error(node.at("topic").span, "nothing can be published on this topic", "write it without + and #");
+            faults.error(
+                node.at("topic").span,
+                "nothing can be published on this topic",
+                "write it without + and #",
+            );
         }
         let format = match node.at("format").text() {
             Some("json") => Format::Json,
@@ -81,9 +103,15 @@ impl Command {
         let given = node.at("payload");
         let payload = match given.text() {
             _ if given.is_null() => {
-                ValueTemplate::Text(Template::parse(if known.contains(&"value") { "{value}" } else { "" }))
+                ValueTemplate::Text(Template::parse(if known.contains(&"value") {
+                    "{value}"
+                } else {
+                    ""
+                }))
             }
-            Some(_) if format != Format::Json => ValueTemplate::Text(Template::compile(given, known, faults)?),
+            Some(_) if format != Format::Json => {
+                ValueTemplate::Text(Template::compile(given, known, faults)?)
+            }
             _ => ValueTemplate::compile(given, known, faults),
         };
         if let ValueTemplate::Text(text) = &payload
@@ -104,7 +132,13 @@ impl Command {
             );
         }
         let reply = Reply::compile(node.at("reply"), faults).map(Into::into);
-        Some(Self { topic, payload, template: JinjaTemplate::compile(node.at("template"), faults), format, reply })
+        Some(Self {
+            topic,
+            payload,
+            template: JinjaTemplate::compile(node.at("template"), faults),
+            format,
+            reply,
+        })
     }
 
     pub fn is_for_one_device(&self) -> bool {
@@ -116,7 +150,12 @@ impl Command {
         self.render(address, 0, &Map::new()).ok()
     }
 
-    pub fn render(&self, address: &str, request: u32, values: &Map<String, Value>) -> Result<Publication, String> {
+    pub fn render(
+        &self,
+        address: &str,
+        request: u32,
+        values: &Map<String, Value>,
+    ) -> Result<Publication, String> {
         let lookup = |name: &str| match name {
             "address" => Some(address.into()),
             "request" => Some(request.into()),
@@ -136,10 +175,9 @@ impl Command {
         let mut value = self.payload.render(&lookup, &Value::Null)?;
         if let Some(template) = &self.template {
             // Jinja pastes text as it is, also into JSON.
-            if values
-                .values()
-                .any(|given| !given.is_number() && as_text(given).contains(['"', '\\', '{', '[', ':', '\n']))
-            {
+            if values.values().any(|given| {
+                !given.is_number() && as_text(given).contains(['"', '\\', '{', '[', ':', '\n'])
+            }) {
                 return Err(
                     "the value goes through a template, so it cannot hold \" \\ { [ : or a line feed".to_owned()
                 );
@@ -149,9 +187,8 @@ impl Command {
         let payload = match self.format {
             Format::Json => value.to_string().into_bytes(),
             Format::Text => as_text(&value).into_bytes(),
-            Format::Bytes => {
-                hex::decode(as_text(&value).replace(' ', "")).map_err(|_| "the payload is not hexadecimal bytes")?
-            }
+            Format::Bytes => hex::decode(as_text(&value).replace(' ', ""))
+                .map_err(|_| "the payload is not hexadecimal bytes")?,
         };
         Ok(Publication { topic, payload })
     }
@@ -159,7 +196,10 @@ impl Command {
 
 impl Reply {
     fn compile(node: &Node, faults: &mut Faults) -> Option<Self> {
-        let path = |key: &str, default: &str| node.get(key).map_or_else(|| JsonPath::key(default), JsonPath::compile);
+        let path = |key: &str, default: &str| {
+            node.get(key)
+                .map_or_else(|| JsonPath::key(default), JsonPath::compile)
+        };
         Some(Self {
             topic: TopicPattern::compile(node.at("topic"), false, faults)?,
             id: path("id", "id"),
@@ -171,13 +211,24 @@ impl Reply {
     /// How the command ended, if this message is the reply to `request`.
     pub fn outcome(&self, payload: &Payload, request: u32) -> Option<Result<Value, String>> {
         let reply = payload.json().ok()?;
-        self.id.find(reply).filter(|id| as_text(id) == request.to_string())?;
-        Some(match self.error.find(reply).filter(|error| !matches!(error, Value::Null | Value::Bool(false))) {
-            Some(error) => Err(format!(
-                "the device answered: {}",
-                as_text(error.get("message").unwrap_or(error)).chars().take(200).collect::<String>()
-            )),
-            None => Ok(self.data.find(reply).cloned().unwrap_or_default()),
-        })
+        self.id
+            .find(reply)
+            .filter(|id| as_text(id) == request.to_string())?;
+        Some(
+            match self
+                .error
+                .find(reply)
+                .filter(|error| !matches!(error, Value::Null | Value::Bool(false)))
+            {
+                Some(error) => Err(format!(
+                    "the device answered: {}",
+                    as_text(error.get("message").unwrap_or(error))
+                        .chars()
+                        .take(200)
+                        .collect::<String>()
+                )),
+                None => Ok(self.data.find(reply).cloned().unwrap_or_default()),
+            },
+        )
     }
 }

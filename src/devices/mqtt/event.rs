@@ -14,7 +14,11 @@ pub static EVENT: Shape = Shape::Keys(&[
     &EXTRACT_KEYS,
     &[
         required("topic", &Shape::Text, TOPIC_HELP),
-        key("expect", &MATCHER, "It is this event only if the value matches."),
+        key(
+            "expect",
+            &MATCHER,
+            "It is this event only if the value matches.",
+        ),
         key(
             "payload",
             &Shape::Named(&Shape::Keys(&[&EXTRACT_KEYS, &CONVERSION_KEYS])),
@@ -34,23 +38,49 @@ pub struct MqttEvent {
 }
 
 impl MqttEvent {
-    pub(super) fn compile(name: &str, node: &Node, section: &Section, faults: &mut Faults) -> Option<Self> {
-        let declared = section.descriptor.events.get(name).map(|event| &event.fields);
-        let schema =
-            |field: &str| declared.and_then(|fields| fields.get(field)).map_or(&Value::Null, |field| &field.schema);
+    pub(super) fn compile(
+        name: &str,
+        node: &Node,
+        section: &Section,
+        faults: &mut Faults,
+    ) -> Option<Self> {
+        let declared = section
+            .descriptor
+            .events
+            .get(name)
+            .map(|event| &event.fields);
+        let schema = |field: &str| {
+            declared
+                .and_then(|fields| fields.get(field))
+                .map_or(&Value::Null, |field| &field.schema)
+        };
         let mut fields: Vec<_> = node
             .at("payload")
             .entries()
-            .map(|(field, _, each)| (field.to_owned(), Extract::compile(each, schema(field), faults)))
+            .map(|(field, _, each)| {
+                (
+                    field.to_owned(),
+                    Extract::compile(each, schema(field), faults),
+                )
+            })
             .collect();
-        let is_text = node.has("expect") || node.at("format").text().is_some_and(|format| format != "json");
+        let is_text = node.has("expect")
+            || node
+                .at("format")
+                .text()
+                .is_some_and(|format| format != "json");
         // A bare value is the event's one field.
-        if let Some((only, _)) =
-            declared.filter(|all| is_text && fields.is_empty() && all.len() == 1).and_then(|all| all.first())
+        if let Some((only, _)) = declared
+            .filter(|all| is_text && fields.is_empty() && all.len() == 1)
+            .and_then(|all| all.first())
         {
-            fields.push((only.to_string(), Extract::compile(node, schema(only), faults)));
+            fields.push((
+                only.to_string(),
+                Extract::compile(node, schema(only), faults),
+            ));
         }
-        let takes_object = fields.is_empty() && !is_text && declared.is_some_and(|all| !all.is_empty());
+        let takes_object =
+            fields.is_empty() && !is_text && declared.is_some_and(|all| !all.is_empty());
         Some(Self {
             name: name.to_owned(),
             extract: Extract::compile(
@@ -58,7 +88,9 @@ impl MqttEvent {
                 &serde_json::json!({"type": if takes_object { "object" } else { "string" }}),
                 faults,
             ),
-            expect: node.get("expect").and_then(|expect| Matcher::compile(expect, None, faults)),
+            expect: node
+                .get("expect")
+                .and_then(|expect| Matcher::compile(expect, None, faults)),
             fields: (!takes_object).then_some(fields),
             topic: TopicPattern::compile(node.at("topic"), section.generated, faults)?,
         })
@@ -66,8 +98,14 @@ impl MqttEvent {
 
     /// The event's payload, or `None` if the message is not this event.
     pub fn read(&self, payload: &Payload) -> Result<Option<Map<String, Value>>, String> {
-        let Some(value) = self.extract.read(payload, &JsonPath::default())? else { return Ok(None) };
-        if self.expect.as_ref().is_some_and(|expect| !expect.matches(&as_text(&value))) {
+        let Some(value) = self.extract.read(payload, &JsonPath::default())? else {
+            return Ok(None);
+        };
+        if self
+            .expect
+            .as_ref()
+            .is_some_and(|expect| !expect.matches(&as_text(&value)))
+        {
             return Ok(None);
         }
         match (&self.fields, value) {
@@ -75,7 +113,12 @@ impl MqttEvent {
             (None, _) => Err("the event's payload is not a JSON object".to_owned()),
             (Some(fields), _) => {
                 let read = fields.iter().filter_map(|(name, extract)| {
-                    Some(extract.read(payload, &JsonPath::default()).transpose()?.map(|value| (name.clone(), value)))
+                    Some(
+                        extract
+                            .read(payload, &JsonPath::default())
+                            .transpose()?
+                            .map(|value| (name.clone(), value)),
+                    )
                 });
                 read.collect::<Result<_, _>>().map(Some)
             }

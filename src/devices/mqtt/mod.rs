@@ -17,7 +17,7 @@ pub use topic::{MAX_ADDRESS_BYTES, TopicPattern, covers};
 use super::identify::{EXPECT_KEY, identify_keys};
 use super::point::POINT_KEYS;
 use super::{Identify, Point, Section};
-use crate::files::shape::{Key, TEXTS, key, required};
+use crate::files::shape::{KeySpec, TEXTS, key, required};
 use crate::files::{Faults, Node, Shape};
 use crate::identity::{MATCHER, Matcher};
 use crate::values::{CONVERSION_KEYS, as_text};
@@ -31,21 +31,34 @@ static SOURCES: Shape = Shape::OneOrList(&Shape::OrMap(
     &Shape::Text,
     &Shape::Keys(&[&[
         required("topic", &Shape::Text, TOPIC_HELP),
-        key("root", &PATH, "Where \"json\" paths start in this topic's messages."),
+        key(
+            "root",
+            &PATH,
+            "Where \"json\" paths start in this topic's messages.",
+        ),
     ]]),
 ));
 static PROBE: Shape = Shape::Keys(&[&EXTRACT_KEYS, &CONVERSION_KEYS, &EXPECT_KEY]);
-static IDENTIFY_KEYS: [Key; 6] = identify_keys(&Shape::OrMap(&Shape::Text, &PROBE), &Shape::List(&PROBE));
+static IDENTIFY_KEYS: [KeySpec; 6] =
+    identify_keys(&Shape::OrMap(&Shape::Text, &PROBE), &Shape::List(&PROBE));
 static IDENTIFY: Shape = Shape::Keys(&[
     &IDENTIFY_KEYS,
     &[
-        required("topic", &SOURCES, "The topic on which the device announces itself, or a list of them."),
+        required(
+            "topic",
+            &SOURCES,
+            "The topic on which the device announces itself, or a list of them.",
+        ),
         key(
             "address",
             &Shape::Keys(&[
                 &EXPECT_KEY,
                 &[
-                    key("json", &PATH, "Where the announcement tells the address, if its topic does not."),
+                    key(
+                        "json",
+                        &PATH,
+                        "Where the announcement tells the address, if its topic does not.",
+                    ),
                     key(
                         "ask",
                         &MATCHER,
@@ -66,9 +79,21 @@ static AVAILABILITY: Shape = Shape::Keys(&[
     &EXTRACT_KEYS,
     &[
         key("topic", &Shape::Text, TOPIC_HELP),
-        key("online", &TEXTS, "The value that means online. The default is online."),
-        key("offline", &TEXTS, "The value that means offline. The default is offline."),
-        key("timeout", &Shape::Duration(100), "The device is offline after this much silence."),
+        key(
+            "online",
+            &TEXTS,
+            "The value that means online. The default is online.",
+        ),
+        key(
+            "offline",
+            &TEXTS,
+            "The value that means offline. The default is offline.",
+        ),
+        key(
+            "timeout",
+            &Shape::Duration(100),
+            "The device is offline after this much silence.",
+        ),
     ],
 ]);
 static POINT: Shape = Shape::Keys(&[
@@ -81,13 +106,29 @@ static POINT: Shape = Shape::Keys(&[
             &SOURCES,
             "The topic that tells it, with {address} where the device's name stands; or a list of them.",
         ),
-        key("expect", &MATCHER, "A raw value that does not match is passed over."),
-        key("write", &COMMAND, "The message that sets it, with \"{value}\"."),
-        key("read", &COMMAND, "A message that makes the device report it."),
+        key(
+            "expect",
+            &MATCHER,
+            "A raw value that does not match is passed over.",
+        ),
+        key(
+            "write",
+            &COMMAND,
+            "The message that sets it, with \"{value}\".",
+        ),
+        key(
+            "read",
+            &COMMAND,
+            "A message that makes the device report it.",
+        ),
     ],
 ]);
 pub(super) static SECTION: Shape = Shape::Keys(&[&[
-    key("identify", &IDENTIFY, "How the hardware is recognised. Without it, a message for any point makes a sighting."),
+    key(
+        "identify",
+        &IDENTIFY,
+        "How the hardware is recognised. Without it, a message for any point makes a sighting.",
+    ),
     key(
         "availability",
         &Shape::OneOrList(&AVAILABILITY),
@@ -100,7 +141,11 @@ pub(super) static SECTION: Shape = Shape::Keys(&[&[
     ),
     key("points", &Shape::Named(&POINT), "The values, by name."),
     key("events", &Shape::Named(&EVENT), "The events, by name."),
-    key("actions", &Shape::Named(&Shape::OneOrList(&COMMAND)), "Each action's message, or its list of messages."),
+    key(
+        "actions",
+        &Shape::Named(&Shape::OneOrList(&COMMAND)),
+        "Each action's message, or its list of messages.",
+    ),
 ]]);
 
 #[derive(Debug)]
@@ -148,21 +193,39 @@ impl MqttDevice {
         let node = section.node;
         let (identify, availability) = (node.at("identify"), node.at("availability").items());
         let commands = |steps: &Node, known: &[&str], faults: &mut Faults| {
-            steps.items().iter().filter_map(|step| Command::compile(step, known, faults)).collect()
+            steps
+                .items()
+                .iter()
+                .filter_map(|step| Command::compile(step, known, faults))
+                .collect()
         };
         let device = Self {
             announcements: Source::compile_all(identify.at("topic"), section, faults),
             address_at: identify.at("address").get("json").map(JsonPath::compile),
-            addresses: identify.at("address").get("expect").and_then(|expect| Matcher::compile(expect, None, faults)),
-            asked: identify.at("address").get("ask").and_then(|ask| Matcher::compile(ask, None, faults)),
+            addresses: identify
+                .at("address")
+                .get("expect")
+                .and_then(|expect| Matcher::compile(expect, None, faults)),
+            asked: identify
+                .at("address")
+                .get("ask")
+                .and_then(|ask| Matcher::compile(ask, None, faults)),
             identify: Identify::compile(identify, faults, |probe, faults| {
                 Some(Extract::compile(probe, &json!({"type": "string"}), faults))
             }),
             requests: commands(identify.at("request"), &[], faults),
-            availability: availability.iter().filter_map(|each| Availability::compile(each, section, faults)).collect(),
-            timeout: availability.iter().find_map(|each| each.at("timeout").duration()),
+            availability: availability
+                .iter()
+                .filter_map(|each| Availability::compile(each, section, faults))
+                .collect(),
+            timeout: availability
+                .iter()
+                .find_map(|each| each.at("timeout").duration()),
             poll: node.at("poll").duration(),
-            points: section.points().map(|(each, point)| MqttPoint::compile(each, point, section, faults)).collect(),
+            points: section
+                .points()
+                .map(|(each, point)| MqttPoint::compile(each, point, section, faults))
+                .collect(),
             events: node
                 .at("events")
                 .entries()
@@ -171,15 +234,30 @@ impl MqttDevice {
             actions: node
                 .at("actions")
                 .entries()
-                .map(|(name, _, steps)| (name.to_owned(), commands(steps, &section.params(name), faults)))
+                .map(|(name, _, steps)| {
+                    (
+                        name.to_owned(),
+                        commands(steps, &section.params(name), faults),
+                    )
+                })
                 .collect(),
         };
-        let early_steps = node.at("actions").entries().flat_map(|(.., steps)| steps.items().iter().rev().skip(1));
+        let early_steps = node
+            .at("actions")
+            .entries()
+            .flat_map(|(.., steps)| steps.items().iter().rev().skip(1));
         for step in early_steps.filter(|step| step.has("reply")) {
-            faults.error(step.key_span("reply"), "only an action's last message can await a reply", "remove this one");
+            faults.error(
+                step.key_span("reply"),
+                "only an action's last message can await a reply",
+                "remove this one",
+            );
         }
         if device.address_at.is_none()
-            && device.announcements.iter().any(|source| !source.topic.has_address())
+            && device
+                .announcements
+                .iter()
+                .any(|source| !source.topic.has_address())
             && device.topics().any(TopicPattern::has_address)
         {
             faults.error(
@@ -193,25 +271,39 @@ impl MqttDevice {
 
     /// If the message is an announcement: whose it is, and where its paths start.
     pub fn announcer(&self, topic: &str, payload: &Payload) -> Option<(String, &JsonPath)> {
-        let (address, source) =
-            self.announcements.iter().find_map(|source| Some((source.topic.address(topic)?, source)))?;
+        let (address, source) = self
+            .announcements
+            .iter()
+            .find_map(|source| Some((source.topic.address(topic)?, source)))?;
         let address = match &self.address_at {
             Some(path) => as_text(path.find(source.root.find(payload.json().ok()?)?)?),
             None => address.to_owned(),
         };
-        let fits_a_level = address.len() <= MAX_ADDRESS_BYTES && !address.contains(['/', '+', '#', '\0']);
-        (fits_a_level && self.addresses.as_ref().is_none_or(|addresses| addresses.matches(&address)))
-            .then_some((address, &source.root))
+        let fits_a_level =
+            address.len() <= MAX_ADDRESS_BYTES && !address.contains(['/', '+', '#', '\0']);
+        (fits_a_level
+            && self
+                .addresses
+                .as_ref()
+                .is_none_or(|addresses| addresses.matches(&address)))
+        .then_some((address, &source.root))
     }
 
     /// Whether a device that says it is online at this address is sent the requests.
     pub fn may_ask(&self, address: &str) -> bool {
-        [&self.addresses, &self.asked].into_iter().flatten().all(|matcher| matcher.matches(address))
+        [&self.addresses, &self.asked]
+            .into_iter()
+            .flatten()
+            .all(|matcher| matcher.matches(address))
     }
 
     /// Every topic that tells of the device's state.
     pub fn topics(&self) -> impl Iterator<Item = &TopicPattern> {
-        let points = self.points.iter().flat_map(|point| &point.sources).map(|source| &source.topic);
+        let points = self
+            .points
+            .iter()
+            .flat_map(|point| &point.sources)
+            .map(|source| &source.topic);
         points
             .chain(self.events.iter().map(|event| &event.topic))
             .chain(self.availability.iter().map(|each| &each.topic))
@@ -219,18 +311,30 @@ impl MqttDevice {
 
     /// Every topic that must be heard.
     pub fn subscriptions(&self) -> impl Iterator<Item = &TopicPattern> {
-        let commands =
-            self.actions.values().flatten().chain(self.points.iter().filter_map(|point| point.write.as_ref()));
+        let commands = self
+            .actions
+            .values()
+            .flatten()
+            .chain(self.points.iter().filter_map(|point| point.write.as_ref()));
         let replies = commands.filter_map(|command| Some(&command.reply.as_ref()?.topic));
-        self.topics().chain(self.announcements.iter().map(|source| &source.topic)).chain(replies)
+        self.topics()
+            .chain(self.announcements.iter().map(|source| &source.topic))
+            .chain(replies)
     }
 }
 
 impl Source {
     fn compile_all(node: &Node, section: &Section, faults: &mut Faults) -> Vec<Self> {
         let source = |each: &Node| {
-            let topic = TopicPattern::compile(each.get("topic").unwrap_or(each), section.generated, faults)?;
-            Some(Self { topic, root: JsonPath::compile(each.at("root")) })
+            let topic = TopicPattern::compile(
+                each.get("topic").unwrap_or(each),
+                section.generated,
+                faults,
+            )?;
+            Some(Self {
+                topic,
+                root: JsonPath::compile(each.at("root")),
+            })
         };
         node.items().iter().filter_map(source).collect()
     }
@@ -252,7 +356,10 @@ impl Availability {
     /// `None` for a message that says neither.
     pub fn read(&self, payload: &Payload) -> Option<bool> {
         let text = as_text(&self.extract.read(payload, &JsonPath::default()).ok()??);
-        self.words.iter().find(|(word, _)| word.eq_ignore_ascii_case(&text)).map(|(_, online)| *online)
+        self.words
+            .iter()
+            .find(|(word, _)| word.eq_ignore_ascii_case(&text))
+            .map(|(_, online)| *online)
     }
 }
 
@@ -266,7 +373,9 @@ impl MqttPoint {
                 Vec::new()
             },
             extract: Extract::compile(node, point.schema(), faults),
-            expect: node.get("expect").and_then(|expect| Matcher::compile(expect, None, faults)),
+            expect: node
+                .get("expect")
+                .and_then(|expect| Matcher::compile(expect, None, faults)),
             write: Command::compile(node.at("write"), &["value"], faults),
             read: Command::compile(node.at("read"), &[], faults),
         }
@@ -274,21 +383,29 @@ impl MqttPoint {
 
     /// `None` if the message does not hold it.
     pub fn read(&self, payload: &Payload, root: &JsonPath) -> Result<Option<Value>, String> {
-        let raw = self
-            .extract
-            .raw(payload, root)?
-            .filter(|raw| self.expect.as_ref().is_none_or(|expect| expect.matches(&as_text(raw))));
-        raw.map(|raw| self.extract.decoder.read(raw, &|_| None)).transpose()
+        let raw = self.extract.raw(payload, root)?.filter(|raw| {
+            self.expect
+                .as_ref()
+                .is_none_or(|expect| expect.matches(&as_text(raw)))
+        });
+        raw.map(|raw| self.extract.decoder.read(raw, &|_| None))
+            .transpose()
     }
 
     /// What stands for `{value}` in its write.
     pub fn written(&self, value: &Value) -> Result<Map<String, Value>, String> {
-        Ok(Map::from_iter([("value".to_owned(), self.extract.decoder.conversion.write(value, false)?)]))
+        Ok(Map::from_iter([(
+            "value".to_owned(),
+            self.extract.decoder.conversion.write(value, false)?,
+        )]))
     }
 
-    pub fn settle(&self, value: &Value) -> Result<Value, String> {
+    pub fn quantise(&self, value: &Value) -> Result<Value, String> {
         let mut values = self.written(value)?;
-        self.write.as_ref().map(|command| command.render("address", 0, &values)).transpose()?;
+        self.write
+            .as_ref()
+            .map(|command| command.render("address", 0, &values))
+            .transpose()?;
         Ok(self.extract.decoder.conversion.read(values["value"].take()))
     }
 }

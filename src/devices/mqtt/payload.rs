@@ -4,13 +4,17 @@ use std::cell::OnceCell;
 
 use serde_json::Value;
 
-use crate::files::shape::{Key, TEXTS, key};
+use crate::files::shape::{KeySpec, TEXTS, key};
 use crate::files::{Faults, Node, Shape};
 use crate::values::{Decoder, Format, JinjaTemplate, parse_json};
 
 pub static PATH: Shape = Shape::OneOrList(&Shape::Text);
-pub static EXTRACT_KEYS: [Key; 4] = [
-    key("json", &PATH, "A path into a JSON payload, such as meter.power or relays[0].on; or a list of keys."),
+pub static EXTRACT_KEYS: [KeySpec; 4] = [
+    key(
+        "json",
+        &PATH,
+        "A path into a JSON payload, such as meter.power or relays[0].on; or a list of keys.",
+    ),
     key(
         "template",
         &Shape::Text,
@@ -32,7 +36,10 @@ pub struct Payload<'a> {
 
 impl<'a> Payload<'a> {
     pub fn new(bytes: &'a [u8]) -> Self {
-        Self { bytes, json: OnceCell::new() }
+        Self {
+            bytes,
+            json: OnceCell::new(),
+        }
     }
 
     pub fn json(&self) -> Result<&Value, String> {
@@ -43,7 +50,9 @@ impl<'a> Payload<'a> {
     }
 
     pub fn text(&self) -> String {
-        String::from_utf8_lossy(self.bytes).trim_matches(|c: char| c.is_whitespace() || c == '\0').to_owned()
+        String::from_utf8_lossy(self.bytes)
+            .trim_matches(|c: char| c.is_whitespace() || c == '\0')
+            .to_owned()
     }
 }
 
@@ -87,8 +96,13 @@ impl Extract {
     pub fn compile(node: &Node, schema: &Value, faults: &mut Faults) -> Self {
         let path = node.get("json").map(JsonPath::compile);
         // JSON has types of its own; bare text gets the descriptor's.
-        let format = Format::of(node, schema).filter(|_| path.is_none() || node.has("format")).unwrap_or(Format::Json);
-        for (one, other, clash) in [("json", "format", format == Format::Bytes), ("template", "json", true)] {
+        let format = Format::of(node, schema)
+            .filter(|_| path.is_none() || node.has("format"))
+            .unwrap_or(Format::Json);
+        for (one, other, clash) in [
+            ("json", "format", format == Format::Bytes),
+            ("template", "json", true),
+        ] {
             if clash && node.has(one) && node.has(other) {
                 faults.error(
                     node.key_span(one),
@@ -104,16 +118,23 @@ impl Extract {
         }
     }
 
-    /// `None` if the message does not hold this value, as is usual for partial updates. A `json` path
-    /// starts at `root`.
+    /// `None` if the message does not hold this value, as is usual for partial updates. A `json`
+    /// path starts at `root`.
     pub fn read(&self, payload: &Payload, root: &JsonPath) -> Result<Option<Value>, String> {
-        self.raw(payload, root)?.map(|raw| self.decoder.read(raw, &|_| None)).transpose()
+        self.raw(payload, root)?
+            .map(|raw| self.decoder.read(raw, &|_| None))
+            .transpose()
     }
 
     pub fn raw(&self, payload: &Payload, root: &JsonPath) -> Result<Option<Value>, String> {
         Ok(match (&self.template, &self.path, self.decoder.format) {
-            (Some(template), ..) => template.render(&payload.text().into(), payload.json().ok())?.map(Value::from),
-            (_, Some(path), _) => root.find(payload.json()?).and_then(|value| path.find(value)).cloned(),
+            (Some(template), ..) => template
+                .render(&payload.text().into(), payload.json().ok())?
+                .map(Value::from),
+            (_, Some(path), _) => root
+                .find(payload.json()?)
+                .and_then(|value| path.find(value))
+                .cloned(),
             (.., Format::Json) => root.find(payload.json()?).cloned(),
             (.., Format::Bytes) => Some(hex::encode_upper(payload.bytes).into()),
             _ => Some(payload.text().into()),

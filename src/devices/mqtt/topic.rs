@@ -36,7 +36,9 @@ impl TopicPattern {
                 .split('/')
                 .any(|level| level.contains(['+', '#']) && !(wildcards && level == "+"))
             || node.text()?.contains(char::is_control)
-            || marked.split('/').any(|level| level.matches(MARK).count() > 1)
+            || marked
+                .split('/')
+                .any(|level| level.matches(MARK).count() > 1)
         {
             faults.error(
                 node.span,
@@ -49,11 +51,16 @@ impl TopicPattern {
             Some((prefix, suffix)) => Level::Address(prefix.to_owned(), suffix.to_owned()),
             None => Level::Exact(text.to_owned()),
         };
-        Some(Self { text: node.text()?.into(), levels: marked.split('/').map(level).collect() })
+        Some(Self {
+            text: node.text()?.into(),
+            levels: marked.split('/').map(level).collect(),
+        })
     }
 
     pub fn has_address(&self) -> bool {
-        self.levels.iter().any(|level| matches!(level, Level::Address(..)))
+        self.levels
+            .iter()
+            .any(|level| matches!(level, Level::Address(..)))
     }
 
     fn joined(&self, address: impl Fn(&str, &str) -> String) -> String {
@@ -83,8 +90,12 @@ impl TopicPattern {
                 Level::Exact(exact) if exact == text => {}
                 Level::Exact(_) => return None,
                 Level::Address(prefix, suffix) => {
-                    let found = text.strip_prefix(prefix.as_str())?.strip_suffix(suffix.as_str())?;
-                    if !(1..=MAX_ADDRESS_BYTES).contains(&found.len()) || !(address.is_empty() || address == found) {
+                    let found = text
+                        .strip_prefix(prefix.as_str())?
+                        .strip_suffix(suffix.as_str())?;
+                    if !(1..=MAX_ADDRESS_BYTES).contains(&found.len())
+                        || !(address.is_empty() || address == found)
+                    {
                         return None;
                     }
                     address = found;

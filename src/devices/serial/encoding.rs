@@ -5,7 +5,8 @@ use serde_json::{Number, Value};
 use crate::files::{Faults, Node, Shape};
 
 pub static ENCODING: Shape = Shape::Choice(&["utf-8", "latin-1", "windows-1252", "hex"]);
-pub static PACKED: Shape = Shape::Choice(&["u8", "i8", "u16", "i16", "u24", "i24", "u32", "i32", "f32"]);
+pub static PACKED: Shape =
+    Shape::Choice(&["u8", "i8", "u16", "i16", "u24", "i24", "u32", "i32", "f32"]);
 
 #[derive(Clone, Copy, Debug)]
 pub enum Encoding {
@@ -29,7 +30,10 @@ impl Encoding {
         match self {
             Self::Utf8 => String::from_utf8_lossy(bytes).into_owned(),
             Self::Latin1 => bytes.iter().map(|byte| char::from(*byte)).collect(),
-            Self::Windows1252 => encoding_rs::WINDOWS_1252.decode_without_bom_handling(bytes).0.into_owned(),
+            Self::Windows1252 => encoding_rs::WINDOWS_1252
+                .decode_without_bom_handling(bytes)
+                .0
+                .into_owned(),
             Self::Hex => hex::encode_upper(bytes),
         }
     }
@@ -38,7 +42,10 @@ impl Encoding {
         let lacking = || "the text has a character that the device's encoding lacks".to_owned();
         match self {
             Self::Utf8 => Ok(text.as_bytes().to_vec()),
-            Self::Latin1 => text.chars().map(|c| u8::try_from(c).map_err(|_| lacking())).collect(),
+            Self::Latin1 => text
+                .chars()
+                .map(|c| u8::try_from(c).map_err(|_| lacking()))
+                .collect(),
             Self::Windows1252 => match encoding_rs::WINDOWS_1252.encode(text) {
                 (bytes, _, false) => Ok(bytes.into_owned()),
                 _ => Err(lacking()),
@@ -51,7 +58,11 @@ impl Encoding {
     pub fn literal(self, node: &Node, faults: &mut Faults) -> Option<Vec<u8>> {
         self.encode(node.text()?)
             .map_err(|why| {
-                faults.error(node.span, why, "see the section's \"encoding\"; hexadecimal is written like \"1B 40\"")
+                faults.error(
+                    node.span,
+                    why,
+                    "see the section's \"encoding\"; hexadecimal is written like \"1B 40\"",
+                )
             })
             .ok()
     }
@@ -67,7 +78,11 @@ pub struct Packed {
 }
 
 impl Packed {
-    pub const BYTE: Self = Self { kind: 'u', bytes: 1, little_endian: false };
+    pub const BYTE: Self = Self {
+        kind: 'u',
+        bytes: 1,
+        little_endian: false,
+    };
 
     pub fn compile(node: &Node) -> Option<Self> {
         let (kind, bits) = node.at("type").text()?.split_at(1);
@@ -84,10 +99,18 @@ impl Packed {
 
     pub fn unpack(self, bytes: &[u8]) -> Result<Value, String> {
         if bytes.len() != self.bytes {
-            return Err(format!("the value has {} bytes, and its type {}", bytes.len(), self.bytes));
+            return Err(format!(
+                "the value has {} bytes, and its type {}",
+                bytes.len(),
+                self.bytes
+            ));
         }
         let join = |whole: u32, byte: &u8| whole << 8 | u32::from(*byte);
-        let whole = if self.little_endian { bytes.iter().rfold(0, join) } else { bytes.iter().fold(0, join) };
+        let whole = if self.little_endian {
+            bytes.iter().rfold(0, join)
+        } else {
+            bytes.iter().fold(0, join)
+        };
         let spare = 32 - 8 * self.bytes;
         Ok(match self.kind {
             'f' => crate::values::widen(f32::from_bits(whole)).into(),
@@ -98,9 +121,17 @@ impl Packed {
 
     pub fn pack(self, value: &Value) -> Result<Vec<u8>, String> {
         let bits = 8 * self.bytes;
-        let range = if self.kind == 'i' { -(1_i128 << (bits - 1))..1 << (bits - 1) } else { 0..1 << bits };
+        let range = if self.kind == 'i' {
+            -(1_i128 << (bits - 1))..1 << (bits - 1)
+        } else {
+            0..1 << bits
+        };
         let whole = match (self.kind, value) {
-            ('f', _) => value.as_f64().map(|float| float as f32).filter(|float| float.is_finite()).map(f32::to_bits),
+            ('f', _) => value
+                .as_f64()
+                .map(|float| float as f32)
+                .filter(|float| float.is_finite())
+                .map(f32::to_bits),
             (_, Value::Bool(boolean)) => Some((*boolean).into()),
             _ => value
                 .as_number()
@@ -108,8 +139,9 @@ impl Packed {
                 .filter(|integer| range.contains(integer))
                 .map(|integer| integer as u32),
         };
-        let mut bytes = whole.ok_or_else(|| format!("{value} does not fit {}{bits}", self.kind))?.to_be_bytes()
-            [4 - self.bytes..]
+        let mut bytes = whole
+            .ok_or_else(|| format!("{value} does not fit {}{bits}", self.kind))?
+            .to_be_bytes()[4 - self.bytes..]
             .to_vec();
         if self.little_endian {
             bytes.reverse();

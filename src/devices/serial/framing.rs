@@ -11,31 +11,68 @@ use crate::files::{Faults, Node, Shape};
 const ABANDONED_AFTER: Duration = Duration::from_secs(2);
 
 pub static FRAMING: Shape = Shape::Keys(&[&[
-    key("delimiter", &TEXTS, "What ends a frame. With several, any of them does."),
+    key(
+        "delimiter",
+        &TEXTS,
+        "What ends a frame. With several, any of them does.",
+    ),
     key(
         "length",
         &Shape::OrMap(
             &Shape::Integer(1, 0x1_0000),
             &Shape::Keys(&[&[
-                required("at", &Shape::Integer(0, 255), "Where in the frame its length stands, from 0."),
-                key("size", &Shape::Integer(1, 2), "How many bytes the length has. The default is 1."),
+                required(
+                    "at",
+                    &Shape::Integer(0, 255),
+                    "Where in the frame its length stands, from 0.",
+                ),
+                key(
+                    "size",
+                    &Shape::Integer(1, 2),
+                    "How many bytes the length has. The default is 1.",
+                ),
                 key("endian", &super::ENDIAN, "Their order. The default is big."),
-                key("add", &Shape::Integer(-255, 255), "Added to it, to give the length of the whole frame."),
+                key(
+                    "add",
+                    &Shape::Integer(-255, 255),
+                    "Added to it, to give the length of the whole frame.",
+                ),
             ]]),
         ),
         "The length of every frame in bytes, or where a frame tells its own.",
     ),
-    key("idle", &Shape::Duration(1), "A frame ends after this much silence."),
-    key("start", &Shape::Text, "What begins a frame. Bytes before it are dropped."),
-    key("trailer", &Shape::Integer(1, 8), "How many bytes follow the delimiter, such as a checksum after ETX."),
-    key("max", &Shape::Integer(1, 0x1_0000), "The longest frame, in bytes. The default is 4096."),
+    key(
+        "idle",
+        &Shape::Duration(1),
+        "A frame ends after this much silence.",
+    ),
+    key(
+        "start",
+        &Shape::Text,
+        "What begins a frame. Bytes before it are dropped.",
+    ),
+    key(
+        "trailer",
+        &Shape::Integer(1, 8),
+        "How many bytes follow the delimiter, such as a checksum after ETX.",
+    ),
+    key(
+        "max",
+        &Shape::Integer(1, 0x1_0000),
+        "The longest frame, in bytes. The default is 4096.",
+    ),
 ]]);
 
 #[derive(Clone, Debug)]
 enum End {
     Delimiter(Vec<Vec<u8>>),
     Fixed(usize),
-    Told { at: usize, size: usize, little_endian: bool, add: isize },
+    Told {
+        at: usize,
+        size: usize,
+        little_endian: bool,
+        add: isize,
+    },
     Idle,
 }
 
@@ -53,10 +90,16 @@ pub struct Framing {
 impl Framing {
     pub fn compile(section: &Node, encoding: Encoding, faults: &mut Faults) -> Self {
         let node = section.at("framing");
-        let mut delimiters: Vec<Vec<u8>> =
-            node.at("delimiter").items().iter().filter_map(|each| encoding.literal(each, faults)).collect();
-        let terminator =
-            encoding.literal(section.at("terminator"), faults).or(delimiters.first().cloned()).unwrap_or_default();
+        let mut delimiters: Vec<Vec<u8>> = node
+            .at("delimiter")
+            .items()
+            .iter()
+            .filter_map(|each| encoding.literal(each, faults))
+            .collect();
+        let terminator = encoding
+            .literal(section.at("terminator"), faults)
+            .or(delimiters.first().cloned())
+            .unwrap_or_default();
         delimiters.retain(|delimiter| !delimiter.is_empty());
         delimiters.sort_by_key(|delimiter| std::cmp::Reverse(delimiter.len()));
         let length = node.at("length");
@@ -68,7 +111,10 @@ impl Framing {
                 "give one of delimiter, length and idle",
             );
         }
-        if delimiters.iter().any(|delimiter| delimiter.starts_with(b"\\") && delimiter.len() > 1) {
+        if delimiters
+            .iter()
+            .any(|delimiter| delimiter.starts_with(b"\\") && delimiter.len() > 1)
+        {
             faults.warn(
                 node.at("delimiter").span,
                 "this delimiter starts with a backslash",
@@ -89,9 +135,15 @@ impl Framing {
         Self {
             end,
             idle: node.at("idle").duration(),
-            start: encoding.literal(node.at("start"), faults).unwrap_or_default(),
+            start: encoding
+                .literal(node.at("start"), faults)
+                .unwrap_or_default(),
             trailer: node.at("trailer").integer().unwrap_or(0),
-            max: node.at("max").integer().unwrap_or(4096).max(length.integer().unwrap_or(0)),
+            max: node
+                .at("max")
+                .integer()
+                .unwrap_or(4096)
+                .max(length.integer().unwrap_or(0)),
             terminator,
             checksum: Checksum::compile(section.at("checksum")),
         }
@@ -99,16 +151,27 @@ impl Framing {
 
     /// `body` with its checksum and terminator.
     pub fn wrap(&self, mut body: Vec<u8>) -> Vec<u8> {
-        let (before, after) =
-            if self.trailer > 0 { (&self.terminator[..], &[][..]) } else { (&[][..], &self.terminator[..]) };
+        let (before, after) = if self.trailer > 0 {
+            (&self.terminator[..], &[][..])
+        } else {
+            (&[][..], &self.terminator[..])
+        };
         body.extend(before);
-        let checksum = self.checksum.as_ref().map(|checksum| checksum.of(&body)).unwrap_or_default();
+        let checksum = self
+            .checksum
+            .as_ref()
+            .map(|checksum| checksum.of(&body))
+            .unwrap_or_default();
         [&body, &checksum, after].concat()
     }
 
     /// Whether these bytes, within a command, would begin or end a frame.
     pub fn is_broken_by(&self, bytes: &[u8]) -> bool {
-        let delimiters = if let End::Delimiter(delimiters) = &self.end { &delimiters[..] } else { &[] };
+        let delimiters = if let End::Delimiter(delimiters) = &self.end {
+            &delimiters[..]
+        } else {
+            &[]
+        };
         delimiters
             .iter()
             .chain([&self.start, &self.terminator])
@@ -117,7 +180,9 @@ impl Framing {
 
     /// The frame without its checksum, if that is right.
     pub fn verify<'a>(&self, frame: &'a [u8]) -> Option<&'a [u8]> {
-        self.checksum.as_ref().map_or(Some(frame), |checksum| checksum.strip(frame))
+        self.checksum
+            .as_ref()
+            .map_or(Some(frame), |checksum| checksum.strip(frame))
     }
 }
 
@@ -137,7 +202,12 @@ fn find(bytes: &[u8], mark: &[u8]) -> Option<usize> {
 
 impl Framer {
     pub fn new(framing: &Framing) -> Self {
-        Self { framing: framing.clone(), buffer: Vec::new(), overflowed: false, dropped: 0 }
+        Self {
+            framing: framing.clone(),
+            buffer: Vec::new(),
+            overflowed: false,
+            dropped: 0,
+        }
     }
 
     /// Take all frames before pushing more; that is what bounds the buffer.
@@ -147,7 +217,8 @@ impl Framer {
 
     /// After how much silence [`Self::silence`] is due.
     pub fn patience(&self) -> Option<Duration> {
-        (!self.buffer.is_empty() || self.overflowed).then(|| self.framing.idle.unwrap_or(ABANDONED_AFTER))
+        (!self.buffer.is_empty() || self.overflowed)
+            .then(|| self.framing.idle.unwrap_or(ABANDONED_AFTER))
     }
 
     /// A reply is about to come, and must not be taken for the tail of earlier noise.
@@ -163,7 +234,11 @@ impl Framer {
         let is_frame = self.framing.idle.is_some()
             && matches!(self.framing.end, End::Idle | End::Delimiter(_))
             && rest.starts_with(&self.framing.start);
-        let frame = self.framing.verify(&rest).filter(|_| is_frame && !self.overflowed).map(<[u8]>::to_vec);
+        let frame = self
+            .framing
+            .verify(&rest)
+            .filter(|_| is_frame && !self.overflowed)
+            .map(<[u8]>::to_vec);
         self.dropped += u64::from(frame.is_none() && !std::mem::take(&mut self.overflowed));
         frame
     }
@@ -174,7 +249,8 @@ impl Framer {
             let start = &self.framing.start;
             if !start.is_empty() {
                 let found = find(&self.buffer, start);
-                self.buffer.drain(..found.unwrap_or(self.buffer.len().saturating_sub(start.len() - 1)));
+                self.buffer
+                    .drain(..found.unwrap_or(self.buffer.len().saturating_sub(start.len() - 1)));
                 self.overflowed &= found.is_none();
                 found?;
             }
@@ -198,11 +274,18 @@ impl Framer {
             let frame = starts
                 .rfind(|at| self.framing.verify(&whole[*at..]).is_some())
                 .and_then(|at| self.framing.verify(&whole[at..]));
-            let frame = frame.filter(|_| !was_overflowed && length <= self.framing.max).map(<[u8]>::to_vec);
+            let frame = frame
+                .filter(|_| !was_overflowed && length <= self.framing.max)
+                .map(<[u8]>::to_vec);
             self.dropped += u64::from(frame.is_none() && length > 0 && !was_overflowed);
             // Without a delimiter, a wrong checksum means that the frame began elsewhere.
-            self.buffer
-                .drain(..if frame.is_some() || matches!(self.framing.end, End::Delimiter(_)) { taken } else { 1 });
+            self.buffer.drain(
+                ..if frame.is_some() || matches!(self.framing.end, End::Delimiter(_)) {
+                    taken
+                } else {
+                    1
+                },
+            );
             if frame.is_some() {
                 return frame;
             }
@@ -211,12 +294,23 @@ impl Framer {
 
     /// The length of the frame at the front, and how many bytes it takes with its delimiter.
     fn extent(&self) -> Option<(usize, usize)> {
-        let Framing { end, trailer, max, .. } = &self.framing;
+        let Framing {
+            end, trailer, max, ..
+        } = &self.framing;
         let (length, taken) = match end {
             End::Idle => return None,
             End::Fixed(length) => (*length, *length),
-            End::Told { at, size, little_endian, add } => {
-                let bytes = self.buffer.get(*at..at + size)?.iter().map(|byte| usize::from(*byte));
+            End::Told {
+                at,
+                size,
+                little_endian,
+                add,
+            } => {
+                let bytes = self
+                    .buffer
+                    .get(*at..at + size)?
+                    .iter()
+                    .map(|byte| usize::from(*byte));
                 let told = if *little_endian {
                     bytes.rfold(0, |told, byte| told << 8 | byte)
                 } else {

@@ -9,13 +9,21 @@ use crate::files::{Faults, Node, Shape, suggest};
 use crate::identity::{Field, Identity, MATCHER, Matcher, compile_regex};
 
 pub static STEP: Shape = Shape::Keys(&[&[
-    key("send", &SEND, "A command that changes nothing. Without one, the frame must come unasked."),
+    key(
+        "send",
+        &SEND,
+        "A command that changes nothing. Without one, the frame must come unasked.",
+    ),
     key(
         "expect",
         &Shape::Text,
         "A regular expression. Groups named vendor, model, version, serial and hostname fill the identity.",
     ),
-    key("usb", &MATCHER, "The port's USB ids must match, written like 0403:6001."),
+    key(
+        "usb",
+        &MATCHER,
+        "The port's USB ids must match, written like 0403:6001.",
+    ),
     key("optional", &Shape::Boolean, "The step may fail."),
     key("vendor", &Shape::Text, "The vendor, if no group tells it."),
     key("model", &Shape::Text, "The model, if no group tells it."),
@@ -51,11 +59,15 @@ impl SerialIdentify {
                 );
             }
             Step {
-                frame: node
-                    .get("send")
-                    .and_then(|send| Command::compile(send, &[], dialect, faults).render(dialect, &|_| None).ok()),
+                frame: node.get("send").and_then(|send| {
+                    Command::compile(send, &[], dialect, faults)
+                        .render(dialect, &|_| None)
+                        .ok()
+                }),
                 expect,
-                usb: node.get("usb").and_then(|usb| Matcher::compile(usb, None, faults)),
+                usb: node
+                    .get("usb")
+                    .and_then(|usb| Matcher::compile(usb, None, faults)),
                 optional: node.at("optional").boolean().unwrap_or(false),
                 constants: Field::TOLD
                     .into_iter()
@@ -63,12 +75,16 @@ impl SerialIdentify {
                     .collect(),
             }
         };
-        Self { steps: node.items().iter().map(step).collect() }
+        Self {
+            steps: node.items().iter().map(step).collect(),
+        }
     }
 
     /// Whether it can tell its hardware from other hardware.
     pub fn is_selective(&self) -> bool {
-        self.steps.iter().any(|step| !step.optional && (step.expect.is_some() || step.usb.is_some()))
+        self.steps
+            .iter()
+            .any(|step| !step.optional && (step.expect.is_some() || step.usb.is_some()))
     }
 
     pub fn known_values(&self, field: Field) -> Option<Vec<&str>> {
@@ -77,14 +93,20 @@ impl SerialIdentify {
             .iter()
             .filter_map(|step| step.expect.as_ref())
             .any(|regex| regex.capture_names().any(|name| name == Some(field.name())));
-        let constant = self.steps.iter().flat_map(|step| &step.constants).find(|(each, _)| *each == field && !is_told);
+        let constant = self
+            .steps
+            .iter()
+            .flat_map(|step| &step.constants)
+            .find(|(each, _)| *each == field && !is_told);
         constant.map(|(_, text)| vec![text.as_str()])
     }
 }
 
 impl Step {
     pub fn fits_port(&self, identity: &Identity) -> bool {
-        self.usb.as_ref().is_none_or(|usb| identity.get(Field::Usb).is_some_and(|ids| usb.matches(ids)))
+        self.usb
+            .as_ref()
+            .is_none_or(|usb| identity.get(Field::Usb).is_some_and(|ids| usb.matches(ids)))
     }
 
     /// Fills `identity` from the frame that came, if one did. Returns whether to go on.
@@ -93,13 +115,16 @@ impl Step {
         if matches!(captures, Some(None)) {
             return self.optional;
         }
-        self.constants.iter().for_each(|(field, text)| identity.set(*field, text));
+        self.constants
+            .iter()
+            .for_each(|(field, text)| identity.set(*field, text));
         identity.extend(
             captures
                 .flatten()
                 .iter()
                 .flat_map(|captures| {
-                    Field::TOLD.map(|field| Some((field.name(), captures.name(field.name())?.as_str())))
+                    Field::TOLD
+                        .map(|field| Some((field.name(), captures.name(field.name())?.as_str())))
                 })
                 .flatten(),
         );

@@ -36,36 +36,108 @@ static POINT: Shape = Shape::Keys(&[
     &CONVERSION_KEYS,
     &POINT_KEYS,
     &[
-        key("send", &SEND, "The command that asks for it. Without one, it comes unasked."),
-        key("expect", &Shape::Text, "A regular expression for its frame, with the group (?<value>…)."),
-        key("unasked", &Shape::Boolean, "It also comes without its command."),
-        key("poll", &Shape::Duration(10), "How often its command is sent."),
-        key("write", &EXCHANGE, "The command that sets it, with {value}."),
-        key("decimals", &Shape::Integer(0, 15), "A written number is rounded to so many decimals, and has them all."),
-        key("width", &Shape::Integer(1, 32), "A written number is padded with zeros to so many characters."),
+        key(
+            "send",
+            &SEND,
+            "The command that asks for it. Without one, it comes unasked.",
+        ),
+        key(
+            "expect",
+            &Shape::Text,
+            "A regular expression for its frame, with the group (?<value>…).",
+        ),
+        key(
+            "unasked",
+            &Shape::Boolean,
+            "It also comes without its command.",
+        ),
+        key(
+            "poll",
+            &Shape::Duration(10),
+            "How often its command is sent.",
+        ),
+        key(
+            "write",
+            &EXCHANGE,
+            "The command that sets it, with {value}.",
+        ),
+        key(
+            "decimals",
+            &Shape::Integer(0, 15),
+            "A written number is rounded to so many decimals, and has them all.",
+        ),
+        key(
+            "width",
+            &Shape::Integer(1, 32),
+            "A written number is padded with zeros to so many characters.",
+        ),
     ],
 ]);
 static EVENT: Shape = Shape::Keys(&[&[
-    required("expect", &Shape::Text, "A regular expression for its frame. Its named groups are the event's fields."),
-    key("payload", &Shape::Named(&Shape::Keys(&[&CAPTURE_KEYS, &CONVERSION_KEYS])), "How those groups are read."),
+    required(
+        "expect",
+        &Shape::Text,
+        "A regular expression for its frame. Its named groups are the event's fields.",
+    ),
+    key(
+        "payload",
+        &Shape::Named(&Shape::Keys(&[&CAPTURE_KEYS, &CONVERSION_KEYS])),
+        "How those groups are read.",
+    ),
 ]]);
 pub(super) static SECTION: Shape = Shape::Keys(&[&[
-    required("framing", &FRAMING, "Where a frame ends: by delimiter, length or idle."),
-    key("encoding", &ENCODING, "How frames are spelt in this file. The default is utf-8."),
-    key("checksum", &checksum::CHECKSUM, "Checked on each frame and added to each command."),
-    key("terminator", &Shape::Text, "Ends each command. The default is the first delimiter."),
-    key("timeout", &Shape::Duration(10), "How long a reply may take. The default is 1s."),
-    key("silence", &Shape::Duration(100), "The device is offline after so long without a frame."),
-    key("error", &Shape::Text, "A regular expression for replies that refuse a command."),
+    required(
+        "framing",
+        &FRAMING,
+        "Where a frame ends: by delimiter, length or idle.",
+    ),
+    key(
+        "encoding",
+        &ENCODING,
+        "How frames are spelt in this file. The default is utf-8.",
+    ),
+    key(
+        "checksum",
+        &checksum::CHECKSUM,
+        "Checked on each frame and added to each command.",
+    ),
+    key(
+        "terminator",
+        &Shape::Text,
+        "Ends each command. The default is the first delimiter.",
+    ),
+    key(
+        "timeout",
+        &Shape::Duration(10),
+        "How long a reply may take. The default is 1s.",
+    ),
+    key(
+        "silence",
+        &Shape::Duration(100),
+        "The device is offline after so long without a frame.",
+    ),
+    key(
+        "error",
+        &Shape::Text,
+        "A regular expression for replies that refuse a command.",
+    ),
     key(
         "identify",
         &Shape::OneOrList(&identify::STEP),
         "Steps that recognise the hardware. All but optional ones must succeed.",
     ),
-    key("poll", &Shape::Duration(10), "How often points are asked for. The default is 1s."),
+    key(
+        "poll",
+        &Shape::Duration(10),
+        "How often points are asked for. The default is 1s.",
+    ),
     key("points", &Shape::Named(&POINT), "The values, by name."),
     key("events", &Shape::Named(&EVENT), "The events, by name."),
-    key("actions", &Shape::Named(&Shape::OneOrList(&EXCHANGE)), "Each action's command, or its list of commands."),
+    key(
+        "actions",
+        &Shape::Named(&Shape::OneOrList(&EXCHANGE)),
+        "Each action's command, or its list of commands.",
+    ),
 ]]);
 
 /// How a device frames and spells what it says.
@@ -119,21 +191,34 @@ impl SerialDevice {
     pub(super) fn compile(section: &Section, faults: &mut Faults) -> Self {
         let node = section.node;
         let encoding = Encoding::compile(node.at("encoding"));
-        let dialect = Dialect { framing: Framing::compile(node, encoding, faults), encoding };
+        let dialect = Dialect {
+            framing: Framing::compile(node, encoding, faults),
+            encoding,
+        };
         let mut queries: Vec<Query> = Vec::new();
         for (index, (each, point)) in section.points().enumerate() {
             let command = each
                 .get("send")
                 .filter(|_| point.access.reads())
                 .map(|send| Command::compile(send, &[], &dialect, faults));
-            let Some(Ok(frame)) = command.map(|command| command.render(&dialect, &|_| None)) else { continue };
-            let every = each.get("poll").unwrap_or(node.at("poll")).duration().unwrap_or(Duration::from_secs(1));
+            let Some(Ok(frame)) = command.map(|command| command.render(&dialect, &|_| None)) else {
+                continue;
+            };
+            let every = each
+                .get("poll")
+                .unwrap_or(node.at("poll"))
+                .duration()
+                .unwrap_or(Duration::from_secs(1));
             match queries.iter_mut().find(|query| query.frame == frame) {
                 Some(query) => {
                     query.every = query.every.min(every);
                     query.points.push(index);
                 }
-                None => queries.push(Query { frame, points: vec![index], every }),
+                None => queries.push(Query {
+                    frame,
+                    points: vec![index],
+                    every,
+                }),
             }
         }
         let mut actions = HashMap::new();
@@ -143,16 +228,24 @@ impl SerialDevice {
                 steps
                     .items()
                     .iter()
-                    .filter_map(|step| Exchange::compile(step, &section.params(name), &dialect, faults))
+                    .filter_map(|step| {
+                        Exchange::compile(step, &section.params(name), &dialect, faults)
+                    })
                     .collect(),
             );
         }
         Self {
-            timeout: node.at("timeout").duration().unwrap_or(Duration::from_secs(1)),
+            timeout: node
+                .at("timeout")
+                .duration()
+                .unwrap_or(Duration::from_secs(1)),
             silence: node.at("silence").duration(),
             error: compile_regex(node.at("error"), faults),
             identify: SerialIdentify::compile(node.at("identify"), &dialect, faults),
-            points: section.points().map(|(each, point)| SerialPoint::compile(each, point, &dialect, faults)).collect(),
+            points: section
+                .points()
+                .map(|(each, point)| SerialPoint::compile(each, point, &dialect, faults))
+                .collect(),
             events: node
                 .at("events")
                 .entries()
@@ -165,14 +258,24 @@ impl SerialDevice {
     }
 
     pub fn patterns(&self, points: &[PointIndex]) -> Vec<&Regex> {
-        points.iter().filter_map(|point| self.points[*point].expect.as_ref()).collect()
+        points
+            .iter()
+            .filter_map(|point| self.points[*point].expect.as_ref())
+            .collect()
     }
 
     /// Whether a frame is the awaited reply, and not something that came unasked in between.
     pub fn is_reply(&self, frame: &str, patterns: &[&Regex]) -> bool {
         let fit = |regex: &Regex| Some(closeness(&regex.captures(frame)?, regex));
-        let unasked = self.points.iter().filter(|point| point.unasked).filter_map(|point| point.expect.as_ref());
-        let as_other = unasked.chain(self.events.iter().map(|event| &event.expect)).filter_map(fit).max();
+        let unasked = self
+            .points
+            .iter()
+            .filter(|point| point.unasked)
+            .filter_map(|point| point.expect.as_ref());
+        let as_other = unasked
+            .chain(self.events.iter().map(|event| &event.expect))
+            .filter_map(fit)
+            .max();
         patterns
             .iter()
             .filter_map(|regex| fit(regex))
@@ -182,22 +285,43 @@ impl SerialDevice {
 
     /// What a frame gives for the `asked` points, and for all that come unasked.
     pub fn readings(&self, frame: &str, asked: &[PointIndex]) -> Readings {
-        let points = self.points.iter().enumerate().filter(|(index, point)| point.unasked || asked.contains(index));
+        let points = self
+            .points
+            .iter()
+            .enumerate()
+            .filter(|(index, point)| point.unasked || asked.contains(index));
         points
             .filter_map(|(index, point)| {
-                Some((index, point.capture.read(&point.expect.as_ref()?.captures(frame)?, self.dialect.encoding)))
+                Some((
+                    index,
+                    point.capture.read(
+                        &point.expect.as_ref()?.captures(frame)?,
+                        self.dialect.encoding,
+                    ),
+                ))
             })
             .collect()
     }
 
-    pub fn events<'a>(&'a self, frame: &'a str) -> impl Iterator<Item = (&'a str, Result<Map<String, Value>, String>)> {
+    pub fn events<'a>(
+        &'a self,
+        frame: &'a str,
+    ) -> impl Iterator<Item = (&'a str, Result<Map<String, Value>, String>)> {
         self.events.iter().filter_map(move |event| {
             let captures = event.expect.captures(frame)?;
-            let given = event.fields.iter().filter(|(name, _)| captures.name(name).is_some());
+            let given = event
+                .fields
+                .iter()
+                .filter(|(name, _)| captures.name(name).is_some());
             Some((
                 event.name.as_str(),
                 given
-                    .map(|(name, capture)| Ok((name.clone(), capture.read(&captures, self.dialect.encoding)?)))
+                    .map(|(name, capture)| {
+                        Ok((
+                            name.clone(),
+                            capture.read(&captures, self.dialect.encoding)?,
+                        ))
+                    })
                     .collect(),
             ))
         })
@@ -209,16 +333,19 @@ impl SerialDevice {
         let raw = point.raw(value)?;
         let filled = match (raw.as_f64(), point.decimals, point.width) {
             (Some(number), Some(decimals), width) => format!("{number:0width$.decimals$}").into(),
-            (Some(_), None, width @ 1..) => {
-                raw.as_i64().map_or(as_text(&raw), |whole| format!("{whole:0width$}")).into()
-            }
+            (Some(_), None, width @ 1..) => raw
+                .as_i64()
+                .map_or(as_text(&raw), |whole| format!("{whole:0width$}"))
+                .into(),
             _ => raw,
         };
         let exchange = point.write.as_ref().ok_or("the point cannot be written")?;
-        exchange.send.render(&self.dialect, &|_| Some(filled.clone()))
+        exchange
+            .send
+            .render(&self.dialect, &|_| Some(filled.clone()))
     }
 
-    pub(super) fn settle(&self, index: PointIndex, value: &Value) -> Result<Value, String> {
+    pub(super) fn quantise(&self, index: PointIndex, value: &Value) -> Result<Value, String> {
         let point = &self.points[index];
         if point.write.is_some() {
             self.write_frame(index, value)?;
@@ -231,13 +358,28 @@ impl SerialDevice {
         let mut heard = Vec::new();
         for node in frames.items() {
             let sent = node.get("send").and_then(|send| {
-                Command::compile(send, &[], &self.dialect, faults).render(&self.dialect, &|_| None).ok()
+                Command::compile(send, &[], &self.dialect, faults)
+                    .render(&self.dialect, &|_| None)
+                    .ok()
             });
-            let Some(bytes) = self.dialect.encoding.literal(node.get("reply").unwrap_or(node), faults) else {
+            let Some(bytes) = self
+                .dialect
+                .encoding
+                .literal(node.get("reply").unwrap_or(node), faults)
+            else {
                 continue;
             };
-            let Some(frame) = self.dialect.framing.verify(&bytes).map(|body| self.dialect.encoding.decode(body)) else {
-                faults.error(node.span, "this frame's checksum is wrong", "mend the frame, or the file's \"checksum\"");
+            let Some(frame) = self
+                .dialect
+                .framing
+                .verify(&bytes)
+                .map(|body| self.dialect.encoding.decode(body))
+            else {
+                faults.error(
+                    node.span,
+                    "this frame's checksum is wrong",
+                    "mend the frame, or the file's \"checksum\"",
+                );
                 continue;
             };
             let asked = self
@@ -258,7 +400,11 @@ impl SerialDevice {
             let mut frames = heard.iter().filter(|(sent, _)| *sent == step.frame);
             step.take(
                 frames
-                    .find(|(_, frame)| step.expect.as_ref().is_some_and(|expect| expect.is_match(frame)))
+                    .find(|(_, frame)| {
+                        step.expect
+                            .as_ref()
+                            .is_some_and(|expect| expect.is_match(frame))
+                    })
                     .map(|(_, frame)| frame.as_str()),
                 &mut identity,
             )
@@ -272,7 +418,10 @@ impl SerialPoint {
     fn compile(node: &Node, point: &Point, dialect: &Dialect, faults: &mut Faults) -> Self {
         let expect = compile_regex(node.at("expect"), faults).filter(|_| point.access.reads());
         point.check_write_key(node, "expect", faults);
-        if expect.as_ref().is_some_and(|regex| !regex.capture_names().any(|name| name == Some("value"))) {
+        if expect
+            .as_ref()
+            .is_some_and(|regex| !regex.capture_names().any(|name| name == Some("value")))
+        {
             faults.error(
                 node.at("expect").span,
                 "this pattern has no group \"value\"",
@@ -304,27 +453,41 @@ impl SerialPoint {
 impl SerialEvent {
     fn compile(name: &str, node: &Node, section: &Section, faults: &mut Faults) -> Option<Self> {
         let expect = compile_regex(node.at("expect"), faults)?;
-        let declared = section.descriptor.events.get(name).map(|event| &event.fields);
+        let declared = section
+            .descriptor
+            .events
+            .get(name)
+            .map(|event| &event.fields);
         let field = |group: &str| {
-            let schema = declared.and_then(|fields| fields.get(group)).map(|field| &field.schema)?;
+            let schema = declared
+                .and_then(|fields| fields.get(group))
+                .map(|field| &field.schema)?;
             Some((
                 group.to_owned(),
-                Capture::compile(node.at("payload").at(group), group, Some(&expect), schema, faults),
+                Capture::compile(
+                    node.at("payload").at(group),
+                    group,
+                    Some(&expect),
+                    schema,
+                    faults,
+                ),
             ))
         };
         let fields: Vec<_> = expect.capture_names().flatten().filter_map(field).collect();
-        for (lacking, _) in declared
-            .into_iter()
-            .flatten()
-            .filter(|(name, field)| !field.optional && !fields.iter().any(|(group, _)| **group == ***name))
-        {
+        for (lacking, _) in declared.into_iter().flatten().filter(|(name, field)| {
+            !field.optional && !fields.iter().any(|(group, _)| **group == ***name)
+        }) {
             faults.error(
                 node.at("expect").span,
                 format!("this pattern has no group \"{lacking}\""),
                 format!("put (?<{lacking}>…) around the event's field"),
             );
         }
-        Some(Self { name: name.to_owned(), expect, fields })
+        Some(Self {
+            name: name.to_owned(),
+            expect,
+            fields,
+        })
     }
 }
 

@@ -34,13 +34,37 @@ fn frames_come_out_whole_however_the_bytes_are_cut() {
     ] {
         let file = file(section);
         let framing = &file.serial().unwrap().dialect.framing;
-        let bodies: Vec<Vec<u8>> =
-            (0..50).map(|_| vec![b'$', b'0', random.u8(b'a'..=b'z'), random.u8(b'a'..=b'z'), b'!']).collect();
-        let noise: &[u8] = if section.contains("checksum") { b"\xFF$\0" } else { b"" };
-        let stream = [noise.to_vec(), bodies.iter().flat_map(|body| framing.wrap(body.clone())).collect()].concat();
+        let bodies: Vec<Vec<u8>> = (0..50)
+            .map(|_| {
+                vec![
+                    b'$',
+                    b'0',
+                    random.u8(b'a'..=b'z'),
+                    random.u8(b'a'..=b'z'),
+                    b'!',
+                ]
+            })
+            .collect();
+        let noise: &[u8] = if section.contains("checksum") {
+            b"\xFF$\0"
+        } else {
+            b""
+        };
+        let stream = [
+            noise.to_vec(),
+            bodies
+                .iter()
+                .flat_map(|body| framing.wrap(body.clone()))
+                .collect(),
+        ]
+        .concat();
         for size in [1, 2, 3, 64, 4096] {
             let found = frames(section, &stream.chunks(size).collect::<Vec<_>>());
-            assert_eq!(found.iter().map(|frame| &frame[..5]).collect::<Vec<_>>(), bodies, "{section} by {size}");
+            assert_eq!(
+                found.iter().map(|frame| &frame[..5]).collect::<Vec<_>>(),
+                bodies,
+                "{section} by {size}"
+            );
         }
     }
 }
@@ -55,7 +79,10 @@ fn a_megabyte_with_no_delimiter_takes_bounded_memory_and_is_no_frame() {
     }
     assert!(format!("{framer:?}").len() < 30_000);
     framer.push(b"\r\nW 1\r\n");
-    assert_eq!((framer.next_frame(), framer.dropped), (Some(b"W 1".to_vec()), 1));
+    assert_eq!(
+        (framer.next_frame(), framer.dropped),
+        (Some(b"W 1".to_vec()), 1)
+    );
 }
 
 #[test]
@@ -87,7 +114,14 @@ fn checksums_give_their_published_check_values() {
     ] {
         let file = file(&format!("framing: {{idle: 5ms}}, checksum: {kind}"));
         assert_eq!(
-            hex::encode_upper(&file.serial().unwrap().dialect.framing.wrap(b"123456789".to_vec())[9..]),
+            hex::encode_upper(
+                &file
+                    .serial()
+                    .unwrap()
+                    .dialect
+                    .framing
+                    .wrap(b"123456789".to_vec())[9..]
+            ),
             check,
             "{kind}"
         );
@@ -100,8 +134,14 @@ fn an_unasked_line_is_not_taken_for_the_reply() {
         r#"framing: {delimiter: "\n"}, points: {p: {send: P, expect: '^(?<value>.+)$'}}, events: {scan: {expect: '^SCAN (?<code>.+)$'}}"#,
     );
     let device = file.serial().unwrap();
-    assert_eq!(["12", "SCAN 007"].map(|frame| device.is_reply(frame, &device.patterns(&[0]))), [true, false]);
-    assert_eq!(Value::from(device.events("SCAN 007").next().unwrap().1.unwrap()), json!({"code": "007"}));
+    assert_eq!(
+        ["12", "SCAN 007"].map(|frame| device.is_reply(frame, &device.patterns(&[0]))),
+        [true, false]
+    );
+    assert_eq!(
+        Value::from(device.events("SCAN 007").next().unwrap().1.unwrap()),
+        json!({"code": "007"})
+    );
 }
 
 #[test]
@@ -110,9 +150,16 @@ fn a_value_cannot_begin_a_second_command() {
         r#"framing: {delimiter: "|"}, encoding: windows-1252, actions: {print: [{send: "P {text}"}, {send: [{hex: 1B 40}, {lines: "{text}"}]}]}"#,
     );
     let device = file.serial().unwrap();
-    let send =
-        |step: usize, text: &str| device.actions["print"][step].send.render(&device.dialect, &|_| Some(text.into()));
-    assert!(["a\rZ", "a\nZ", "a;Z", "a|Z", "\u{1b}@", "漢"].iter().all(|text| send(0, text).is_err()));
+    let send = |step: usize, text: &str| {
+        device.actions["print"][step]
+            .send
+            .render(&device.dialect, &|_| Some(text.into()))
+    };
+    assert!(
+        ["a\rZ", "a\nZ", "a;Z", "a|Z", "\u{1b}@", "漢"]
+            .iter()
+            .all(|text| send(0, text).is_err())
+    );
     assert!(send(1, "\u{1b}p").is_err());
     assert_eq!(send(1, "1 €;\r\n").unwrap(), b"\x1b@1 \x80;\n|");
 }
@@ -123,14 +170,27 @@ fn numbers_are_written_and_read_in_the_device_s_form() {
         r#"framing: {delimiter: "\r"}, points: {p: {expect: '(?<value>.*)', access: read_write, decimals: 1, width: 5, write: {send: "S{value}"}}}"#,
     );
     assert_eq!(
-        (text.serial().unwrap().write_frame(0, &json!(4.54)).unwrap(), text.settle(0, &json!(4.54))),
+        (
+            text.serial().unwrap().write_frame(0, &json!(4.54)).unwrap(),
+            text.quantise(0, &json!(4.54))
+        ),
         (b"S004.5\r".to_vec(), Ok(json!(4.5)))
     );
     let binary = file(
         r#"framing: {length: 3}, encoding: hex, points: {p: {expect: '^AA(?<value>.{4})', type: i16, endian: little, scale: 0.1, access: read_write, write: {send: [BB, {number: "{value}", type: i16, endian: little}]}}}"#,
     );
-    assert_eq!(binary.serial().unwrap().write_frame(0, &json!(-10)).unwrap(), [0xBB, 0x9C, 0xFF]);
-    assert_eq!(binary.serial().unwrap().readings("AA9CFF", &[]), [(0, Ok(json!(-10.0)))]);
+    assert_eq!(
+        binary
+            .serial()
+            .unwrap()
+            .write_frame(0, &json!(-10))
+            .unwrap(),
+        [0xBB, 0x9C, 0xFF]
+    );
+    assert_eq!(
+        binary.serial().unwrap().readings("AA9CFF", &[]),
+        [(0, Ok(json!(-10.0)))]
+    );
 }
 
 #[test]
@@ -138,6 +198,16 @@ fn a_formula_reads_the_other_groups() {
     let file = file(
         r#"framing: {delimiter: "\r"}, points: {p: {expect: '(?<value>\S*) (?<unit>\w+)', formula: 'if raw.unit == "g" { raw.value / 1000.0 } else { raw.value * 3 }'}}"#,
     );
-    let read = |frame| file.serial().unwrap().readings(frame, &[]).remove(0).1.unwrap();
-    assert_eq!(["1250 g", "0.1 x", " g"].map(read), [json!(1.25), json!(0.3), json!(null)]);
+    let read = |frame| {
+        file.serial()
+            .unwrap()
+            .readings(frame, &[])
+            .remove(0)
+            .1
+            .unwrap()
+    };
+    assert_eq!(
+        ["1250 g", "0.1 x", " g"].map(read),
+        [json!(1.25), json!(0.3), json!(null)]
+    );
 }

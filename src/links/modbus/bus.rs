@@ -49,10 +49,25 @@ pub struct Bus {
 }
 
 impl Bus {
-    pub fn new(host: Host, is_named: bool, settings: Arc<ModbusSettings>, reach: Arc<Reach>, context: Context) -> Self {
+    pub fn new(
+        host: Host,
+        is_named: bool,
+        settings: Arc<ModbusSettings>,
+        reach: Arc<Reach>,
+        context: Context,
+    ) -> Self {
         Self {
-            connection: context.shared.connections.to(host, settings.clone(), context.health.clone()),
-            units: settings.units.first().map(|first| (*first, Unit::new(Instant::now()))).into_iter().collect(),
+            connection: context.shared.connections.to(
+                host,
+                settings.clone(),
+                context.health.clone(),
+            ),
+            units: settings
+                .units
+                .first()
+                .map(|first| (*first, Unit::new(Instant::now())))
+                .into_iter()
+                .collect(),
             context,
             settings,
             reach,
@@ -77,7 +92,10 @@ impl Bus {
                 continue;
             }
             let connects = self.connection.connects;
-            match self.schedule.next(&self.units, longest_look, Instant::now()) {
+            match self
+                .schedule
+                .next(&self.units, longest_look, Instant::now())
+            {
                 Job::Poll { unit, index } => self.poll(unit, index).await,
                 Job::Look { unit, kind } => self.look(unit, kind).await,
                 Job::Wait(until) => order = self.wait(until).await,
@@ -92,20 +110,35 @@ impl Bus {
 
     async fn wait(&mut self, until: Option<Instant>) -> Option<Order> {
         let mut until = until.unwrap_or_else(|| Instant::now() + self.settings.rescan);
-        if self.reachable == Some(true) && self.units.values().all(|unit| unit.attachment.is_none()) {
+        if self.reachable == Some(true) && self.units.values().all(|unit| unit.attachment.is_none())
+        {
             self.connection.close_if_idle(IDLE);
             until = until.min(Instant::now() + IDLE);
         }
-        tokio::time::timeout_at(until.into(), self.context.inbox.next()).await.ok()
+        tokio::time::timeout_at(until.into(), self.context.inbox.next())
+            .await
+            .ok()
     }
 
     fn place(&self, unit: u8) -> Place {
-        Place { host: self.connection.host.clone(), ..Place::new(&self.context.settings.name, &unit.to_string()) }
+        Place {
+            host: self.connection.host.clone(),
+            ..Place::new(&self.context.settings.name, &unit.to_string())
+        }
     }
 
     fn unit_at(&mut self, place: &Place) -> Option<(u8, &mut Unit)> {
-        let id = place.address.parse().ok().filter(|id| self.settings.units.contains(id))?;
-        Some((id, self.units.entry(id).or_insert_with(|| Unit::new(Instant::now()))))
+        let id = place
+            .address
+            .parse()
+            .ok()
+            .filter(|id| self.settings.units.contains(id))?;
+        Some((
+            id,
+            self.units
+                .entry(id)
+                .or_insert_with(|| Unit::new(Instant::now())),
+        ))
     }
 
     async fn obey(&mut self, order: Order) {
@@ -114,7 +147,8 @@ impl Bus {
             Order::Recognise(files) => {
                 self.files = files;
                 for unit in self.units.values_mut() {
-                    (unit.interview, unit.knock, unit.look_at, unit.urgent) = (None, None, now, true);
+                    (unit.interview, unit.knock, unit.look_at, unit.urgent) =
+                        (None, None, now, true);
                 }
             }
             Order::Attach(attachment) => {
@@ -123,7 +157,10 @@ impl Bus {
                     unit.attach(attachment, &settings, now);
                 }
             }
-            Order::Detach(place) => self.unit_at(&place).into_iter().for_each(|(_, unit)| unit.detach()),
+            Order::Detach(place) => self
+                .unit_at(&place)
+                .into_iter()
+                .for_each(|(_, unit)| unit.detach()),
             Order::Open(_) => {}
             Order::Request(request) => {
                 let result = self.serve(&request).await;
@@ -133,8 +170,14 @@ impl Bus {
     }
 
     async fn serve(&mut self, request: &Request) -> Result<(), String> {
-        let (id, unit) = self.unit_at(&request.place).filter(|(_, unit)| unit.online).ok_or("the device is offline")?;
-        let attachment = unit.attachment.as_ref().filter(|attachment| attachment.binding == request.binding);
+        let (id, unit) = self
+            .unit_at(&request.place)
+            .filter(|(_, unit)| unit.online)
+            .ok_or("the device is offline")?;
+        let attachment = unit
+            .attachment
+            .as_ref()
+            .filter(|attachment| attachment.binding == request.binding);
         let device = attachment.ok_or("the device has changed")?.device.clone();
         let section = device.modbus().ok_or("this is not a Modbus device")?;
         let writes = match &request.operation {
@@ -152,20 +195,38 @@ impl Bus {
     }
 
     async fn poll(&mut self, id: u8, index: usize) {
-        let Some(unit) = self.units.get_mut(&id) else { return };
-        let Some(binding) = unit.attachment.as_ref().map(|attachment| attachment.binding) else { return };
+        let Some(unit) = self.units.get_mut(&id) else {
+            return;
+        };
+        let Some(binding) = unit
+            .attachment
+            .as_ref()
+            .map(|attachment| attachment.binding)
+        else {
+            return;
+        };
         let range = unit.polls[index].block.range;
         let result = read(&mut self.connection, id, range).await;
-        unit.misses = if matches!(result, Ok(_) | Err(Failure::Refused(_))) { 0 } else { unit.misses + 1 };
+        unit.misses = if matches!(result, Ok(_) | Err(Failure::Refused(_))) {
+            0
+        } else {
+            unit.misses + 1
+        };
         let skipped = unit.take(index, &result, &mut self.readings, Instant::now());
         self.context.health.count(Counter::SkippedPolls, skipped);
         match result {
-            Err(failure) if unit.misses >= MAX_MISSES || matches!(failure, Failure::Unreachable(_)) => {
+            Err(failure)
+                if unit.misses >= MAX_MISSES || matches!(failure, Failure::Unreachable(_)) =>
+            {
                 self.readings.clear();
                 self.lost(id, &failure);
             }
             _ if self.readings.is_empty() => {}
-            _ => self.context.report(Report::Readings { binding, time: None, readings: &mut self.readings }),
+            _ => self.context.report(Report::Readings {
+                binding,
+                time: None,
+                readings: &mut self.readings,
+            }),
         }
     }
 
@@ -173,12 +234,26 @@ impl Bus {
     async fn look(&mut self, id: u8, kind: Look) {
         let (place, started) = (self.place(id), Instant::now());
         self.connection.sweeping = !self.is_named && !self.units.values().any(Unit::is_known);
-        let Some(unit) = self.units.get_mut(&id) else { return };
+        let Some(unit) = self.units.get_mut(&id) else {
+            return;
+        };
         let interview = unit.interview.get_or_insert_with(|| {
             // Now and then all knocks are tried, in case other hardware has taken its place.
-            let own = unit.knock.or_else(|| knock(&unit.attachment.as_ref()?.device)).filter(|_| unit.misses % 4 != 3);
-            let known = unit.sighting.as_ref().and_then(|sighting| sighting.device.clone()).filter(|_| !unit.urgent);
-            Interview::new(own, known, &self.files, !self.context.settings.standards.is_empty())
+            let own = unit
+                .knock
+                .or_else(|| knock(&unit.attachment.as_ref()?.device))
+                .filter(|_| unit.misses % 4 != 3);
+            let known = unit
+                .sighting
+                .as_ref()
+                .and_then(|sighting| sighting.device.clone())
+                .filter(|_| !unit.urgent);
+            Interview::new(
+                own,
+                known,
+                &self.files,
+                !self.context.settings.standards.is_empty(),
+            )
         });
         let mut step = interview.step(&place, &self.files);
         if let Step::Ask(question) = step {
@@ -193,15 +268,23 @@ impl Bus {
         {
             step = Step::Ask(interview.start_again());
         }
-        self.schedule.looked(kind, started.elapsed(), Instant::now());
+        self.schedule
+            .looked(kind, started.elapsed(), Instant::now());
         if !matches!(step, Step::Absent(Failure::Unreachable(_))) {
             self.reached();
         }
         match step {
             Step::Ask(_) => {}
             Step::Absent(failure) => self.absent(id, &failure),
-            Step::Found { mut sighting, doubtful } => {
-                sighting.notes.extend(self.connection.keep_format(id).map(|format| format!("it answers at {format}")));
+            Step::Found {
+                mut sighting,
+                doubtful,
+            } => {
+                sighting.notes.extend(
+                    self.connection
+                        .keep_format(id)
+                        .map(|format| format!("it answers at {format}")),
+                );
                 self.found(id, *sighting, doubtful);
             }
         }
@@ -221,10 +304,16 @@ impl Bus {
 
     fn found(&mut self, id: u8, sighting: Sighting, doubtful: bool) {
         let now = Instant::now();
-        let Some(unit) = self.units.get_mut(&id) else { return };
-        unit.knock = unit.interview.take().and_then(|interview| interview.answered_knock());
+        let Some(unit) = self.units.get_mut(&id) else {
+            return;
+        };
+        unit.knock = unit
+            .interview
+            .take()
+            .and_then(|interview| interview.answered_knock());
         let is_new = unit.sighting.as_ref() != Some(&sighting);
-        if doubtful && is_new && unit.doubted.replace(sighting.clone()).as_ref() != Some(&sighting) {
+        if doubtful && is_new && unit.doubted.replace(sighting.clone()).as_ref() != Some(&sighting)
+        {
             return;
         }
         (unit.doubted, unit.urgent, unit.misses) = (None, false, 0);
@@ -245,7 +334,9 @@ impl Bus {
     }
 
     fn absent(&mut self, id: u8, failure: &Failure) {
-        let Some(unit) = self.units.get_mut(&id) else { return };
+        let Some(unit) = self.units.get_mut(&id) else {
+            return;
+        };
         (unit.interview, unit.doubted, unit.urgent) = (None, None, false);
         unit.misses += 1;
         if unit.online && unit.misses < MAX_MISSES && !matches!(failure, Failure::Unreachable(_)) {
@@ -258,34 +349,69 @@ impl Bus {
     /// Takes a unit offline, or all of them if the host cannot be reached.
     fn lost(&mut self, id: u8, failure: &Failure) {
         let is_host = matches!(failure, Failure::Unreachable(_));
-        let ids: Vec<u8> = if is_host { self.settings.units.iter().copied().collect() } else { vec![id] };
+        let ids: Vec<u8> = if is_host {
+            self.settings.units.iter().copied().collect()
+        } else {
+            vec![id]
+        };
         if is_host {
             self.refusals += 1;
             if self.reachable.replace(false) != Some(false) {
-                self.reach.set(&self.connection.host, Err(failure.to_string()), &self.context);
+                self.reach.set(
+                    &self.connection.host,
+                    Err(failure.to_string()),
+                    &self.context,
+                );
             }
-            self.units.retain(|each, unit| unit.is_known() || *each == ids[0]);
+            self.units
+                .retain(|each, unit| unit.is_known() || *each == ids[0]);
         }
         for id in ids {
             self.scan_past(id);
-            let place = self.units.get(&id).filter(|unit| unit.is_known()).map(|_| self.place(id));
-            let Some(unit) = self.units.get_mut(&id) else { continue };
+            let place = self
+                .units
+                .get(&id)
+                .filter(|unit| unit.is_known())
+                .map(|_| self.place(id));
+            let Some(unit) = self.units.get_mut(&id) else {
+                continue;
+            };
             if std::mem::take(&mut unit.online) {
                 unit.misses = 0;
             }
             let is_expected = unit.attachment.is_some() || (is_host && self.is_named);
-            let retry = back_off(if is_host { self.refusals - 1 } else { unit.misses }, FIRST_RETRY, LONGEST_RETRY);
+            let retry = back_off(
+                if is_host {
+                    self.refusals - 1
+                } else {
+                    unit.misses
+                },
+                FIRST_RETRY,
+                LONGEST_RETRY,
+            );
             (unit.interview, unit.doubted, unit.urgent) = (None, None, false);
-            unit.look_at =
-                Instant::now() + if is_expected { retry.min(self.settings.rescan) } else { self.settings.rescan };
-            place.into_iter().for_each(|place| self.context.report(Report::Presence(place, Err(failure.to_string()))));
+            unit.look_at = Instant::now()
+                + if is_expected {
+                    retry.min(self.settings.rescan)
+                } else {
+                    self.settings.rescan
+                };
+            place.into_iter().for_each(|place| {
+                self.context
+                    .report(Report::Presence(place, Err(failure.to_string())))
+            });
         }
     }
 
     fn scan_past(&mut self, id: u8) {
-        if self.scanned.as_mut().is_some_and(|scanned| scanned.insert(id)) {
+        if self
+            .scanned
+            .as_mut()
+            .is_some_and(|scanned| scanned.insert(id))
+        {
             self.context.health.scan_step();
-            self.scanned.take_if(|scanned| scanned.len() == self.settings.units.len());
+            self.scanned
+                .take_if(|scanned| scanned.len() == self.settings.units.len());
         }
     }
 }
@@ -301,8 +427,12 @@ async fn read(connection: &mut Connection, unit: u8, range: Range) -> Result<Vec
 async fn ask(connection: &mut Connection, unit: u8, question: Question, interview: &mut Interview) {
     let id = match question {
         Question::Read(range) => {
-            return interview
-                .record(question, read(connection, unit, range).await.map_or_else(Answer::Failed, Answer::Words));
+            return interview.record(
+                question,
+                read(connection, unit, range)
+                    .await
+                    .map_or_else(Answer::Failed, Answer::Words),
+            );
         }
         Question::Object(id) => id,
     };
@@ -312,14 +442,32 @@ async fn ask(connection: &mut Connection, unit: u8, question: Question, intervie
         3..=0x7F => ReadCode::Regular,
         _ => ReadCode::Extended,
     };
-    let response = match connection.call(unit, Pdu::ReadDeviceIdentification(code, id)).await {
-        Err(Failure::Closed) => connection.call(unit, Pdu::ReadDeviceIdentification(code, id)).await,
+    let response = match connection
+        .call(unit, Pdu::ReadDeviceIdentification(code, id))
+        .await
+    {
+        Err(Failure::Closed) => {
+            connection
+                .call(unit, Pdu::ReadDeviceIdentification(code, id))
+                .await
+        }
         response => response,
     };
-    interview.record(question, Answer::Failed(response.as_ref().err().cloned().unwrap_or(Failure::Refused(2))));
+    interview.record(
+        question,
+        Answer::Failed(
+            response
+                .as_ref()
+                .err()
+                .cloned()
+                .unwrap_or(Failure::Refused(2)),
+        ),
+    );
     if let Ok(Response::ReadDeviceIdentification(response)) = response {
         for object in response.device_id_objects {
-            let text = String::from_utf8_lossy(&object.value).trim_matches('\0').to_owned();
+            let text = String::from_utf8_lossy(&object.value)
+                .trim_matches('\0')
+                .to_owned();
             interview.record(Question::Object(object.id), Answer::Text(text));
         }
     }

@@ -43,7 +43,11 @@ pub enum Failure {
 
 impl From<io::Error> for Failure {
     fn from(error: io::Error) -> Self {
-        if error.kind() == ErrorKind::InvalidData { Self::Garbled(error.to_string()) } else { Self::Closed }
+        if error.kind() == ErrorKind::InvalidData {
+            Self::Garbled(error.to_string())
+        } else {
+            Self::Closed
+        }
     }
 }
 
@@ -59,7 +63,9 @@ impl fmt::Display for Failure {
                     "acknowledge",
                     "device busy",
                 ];
-                let meaning = meanings.get(usize::from(*code).wrapping_sub(1)).unwrap_or(&"unknown");
+                let meaning = meanings
+                    .get(usize::from(*code).wrapping_sub(1))
+                    .unwrap_or(&"unknown");
                 write!(f, "exception {code:02X} ({meaning})")
             }
             Self::Absent => f.write_str("the Modbus gateway gets no answer from it"),
@@ -76,7 +82,9 @@ pub fn outcome(result: tokio_modbus::Result<Response>) -> Result<Response, Failu
         Ok(Ok(response)) => Ok(response),
         Ok(Err(code)) if matches!(u8::from(code), 0x0A | 0x0B) => Err(Failure::Absent),
         Ok(Err(code)) => Err(Failure::Refused(code.into())),
-        Err(tokio_modbus::Error::Protocol(_)) => Err(Failure::Garbled("it is for another unit or function".to_owned())),
+        Err(tokio_modbus::Error::Protocol(_)) => Err(Failure::Garbled(
+            "it is for another unit or function".to_owned(),
+        )),
         Err(tokio_modbus::Error::Transport(error)) => Err(error.into()),
     }
 }
@@ -86,7 +94,12 @@ pub struct Connections(parking_lot::Mutex<HashMap<String, Weak<Mutex<Line>>>>);
 
 impl Connections {
     /// `host` is `None` on a serial port.
-    pub(super) fn to(&self, host: Option<Arc<str>>, settings: Arc<ModbusSettings>, health: Arc<Health>) -> Connection {
+    pub(super) fn to(
+        &self,
+        host: Option<Arc<str>>,
+        settings: Arc<ModbusSettings>,
+        health: Arc<Health>,
+    ) -> Connection {
         let key = match &settings.transport {
             ModbusTransport::Serial(port) => port.paths.join(" "),
             ModbusTransport::Network { rtu, .. } => format!("{host:?} {rtu}"),
@@ -127,7 +140,8 @@ pub struct Connection {
     health: Arc<Health>,
     /// The host is one of a range, and nothing is known to be there.
     pub sweeping: bool,
-    /// A look asks what a unit may well not have, or where there may be none. That is no fault of the link.
+    /// A look asks what a unit may well not have, or where there may be none. That is no fault of
+    /// the link.
     pub looking: bool,
     pub connects: u64,
     /// Which of the port's formats each unit is spoken to in, and how many it has failed in a row.
@@ -147,7 +161,9 @@ impl Connection {
         };
         let count = usize::from(range.count);
         match self.call(unit, request(range.start, range.count)).await? {
-            Response::ReadInputRegisters(words) | Response::ReadHoldingRegisters(words) if words.len() == count => {
+            Response::ReadInputRegisters(words) | Response::ReadHoldingRegisters(words)
+                if words.len() == count =>
+            {
                 Ok(words)
             }
             Response::ReadCoils(bits) | Response::ReadDiscreteInputs(bits)
@@ -157,7 +173,9 @@ impl Connection {
             }
             _ => {
                 self.health.count(Counter::Errors, 1);
-                Err(Failure::Garbled("it has another length than was asked for".to_owned()))
+                Err(Failure::Garbled(
+                    "it has another length than was asked for".to_owned(),
+                ))
             }
         }
     }
@@ -168,7 +186,8 @@ impl Connection {
         if let Some(last) = line.last_reply.filter(|_| !self.settings.pause.is_zero()) {
             sleep_until(last + self.settings.pause).await;
         }
-        // Devices close idle connections. Noticing that first spares a write, which is never resent.
+        // Devices close idle connections. Noticing that first spares a write, which is never
+        // resent.
         line.open.take_if(|open| matches!(open, Open::Tcp(_, stream) if matches!(stream.peek(&mut [0]).now_or_never(), Some(Ok(0) | Err(_)))));
         let open = match &mut line.open {
             Some(open) => open,
@@ -184,7 +203,9 @@ impl Connection {
                 (result.map_or(Err(Failure::Silent), outcome), is_broken)
             }
             Open::Rtu(rtu) => {
-                let ready = self.format(unit).map_or(Ok(()), |format| rtu.use_format(format));
+                let ready = self
+                    .format(unit)
+                    .map_or(Ok(()), |format| rtu.use_format(format));
                 let result = if let Err(failure) = ready {
                     Err(failure)
                 } else {
@@ -201,14 +222,29 @@ impl Connection {
         line.last_reply = Some(Instant::now());
         line.silences = if is_silent { line.silences + 1 } else { 0 };
         // A new connection to a converter would forget which units owe a reply.
-        let most_silences = if matches!(open, Open::Tcp(..)) { MAX_SILENCES } else { 10 * MAX_SILENCES };
+        let most_silences = if matches!(open, Open::Tcp(..)) {
+            MAX_SILENCES
+        } else {
+            10 * MAX_SILENCES
+        };
         line.open.take_if(|_| {
-            is_broken || (is_silent && self.host.is_some() && line.silences.is_multiple_of(most_silences))
+            is_broken
+                || (is_silent && self.host.is_some() && line.silences.is_multiple_of(most_silences))
         });
-        let is_expected =
-            self.looking && matches!(result, Err(Failure::Silent | Failure::Absent | Failure::Refused(_)));
+        let is_expected = self.looking
+            && matches!(
+                result,
+                Err(Failure::Silent | Failure::Absent | Failure::Refused(_))
+            );
         if result.is_err() && !is_expected {
-            self.health.count(if is_silent { Counter::Timeouts } else { Counter::Errors }, 1);
+            self.health.count(
+                if is_silent {
+                    Counter::Timeouts
+                } else {
+                    Counter::Errors
+                },
+                1,
+            );
         }
         result
     }
@@ -227,25 +263,37 @@ impl Connection {
                     }
                 };
                 Open::Rtu(Box::new(Rtu::new(
-                    Either::Left(port::open(&path, settings).await.map_err(Failure::Unreachable)?),
+                    Either::Left(
+                        port::open(&path, settings)
+                            .await
+                            .map_err(Failure::Unreachable)?,
+                    ),
                     Some(settings.formats[0]),
                 )))
             }
             (ModbusTransport::Network { rtu, .. }, host) => {
                 let host = host.as_deref().unwrap_or_default();
-                let _permit = if self.sweeping { SWEEPING.acquire().await.ok() } else { None };
+                let _permit = if self.sweeping {
+                    SWEEPING.acquire().await.ok()
+                } else {
+                    None
+                };
                 let patience = self.settings.timeout.max(Duration::from_secs(1));
                 let connected = timeout(patience, TcpStream::connect(host))
                     .await
                     .unwrap_or_else(|_| Err(io::Error::other("no answer in time")));
                 let stream = connected.and_then(|stream| stream.set_nodelay(true).map(|()| stream));
-                let stream =
-                    stream.map_err(|error| Failure::Unreachable(format!("cannot connect to {host}: {error}")))?;
+                let stream = stream.map_err(|error| {
+                    Failure::Unreachable(format!("cannot connect to {host}: {error}"))
+                })?;
                 if *rtu {
                     Open::Rtu(Box::new(Rtu::new(Either::Right(stream), None)))
                 } else {
                     let stream = Arc::new(stream);
-                    Open::Tcp(tokio_modbus::client::tcp::attach(Matched::new(stream.clone())), stream)
+                    Open::Tcp(
+                        tokio_modbus::client::tcp::attach(Matched::new(stream.clone())),
+                        stream,
+                    )
                 }
             }
         };
@@ -268,11 +316,21 @@ impl Connection {
     }
 
     fn all_formats(&self) -> &[LineFormat] {
-        if let ModbusTransport::Serial(port) = &self.settings.transport { &port.formats } else { &[] }
+        if let ModbusTransport::Serial(port) = &self.settings.transport {
+            &port.formats
+        } else {
+            &[]
+        }
     }
 
     fn format(&self, unit: u8) -> Option<LineFormat> {
-        self.all_formats().get(self.formats.get(&unit).map_or(self.usual_format, |(index, _)| *index)).copied()
+        self.all_formats()
+            .get(
+                self.formats
+                    .get(&unit)
+                    .map_or(self.usual_format, |(index, _)| *index),
+            )
+            .copied()
     }
 
     /// Moves a unit that did not answer on to the next format. `false` once all have been tried.

@@ -40,9 +40,9 @@ impl Reach {
         hosts.insert(host.clone(), Some(state.clone()));
         match state {
             Err(_) if hosts.values().any(|state| !matches!(state, Some(Err(_)))) => {}
-            Err(_) if hosts.len() > 1 => {
-                context.health.set_state(Err(format!("none of its {} hosts answers", hosts.len())))
-            }
+            Err(_) if hosts.len() > 1 => context
+                .health
+                .set_state(Err(format!("none of its {} hosts answers", hosts.len()))),
             state => context.health.set_state(state),
         }
     }
@@ -51,22 +51,32 @@ impl Reach {
 /// Each host, and whether the site names it itself.
 fn hosts(settings: &ModbusSettings) -> Vec<(Host, bool)> {
     match &settings.transport {
-        ModbusTransport::Network { hosts, .. } => {
-            hosts.iter().map(|(host, is_named)| (Some(host.clone()), *is_named)).collect()
-        }
+        ModbusTransport::Network { hosts, .. } => hosts
+            .iter()
+            .map(|(host, is_named)| (Some(host.clone()), *is_named))
+            .collect(),
         ModbusTransport::Serial(_) => vec![(None, true)],
     }
 }
 
 /// Reads from the link's one host, outside any link.
-pub async fn read_once(settings: Arc<ModbusSettings>, unit: u8, range: Range) -> Result<Vec<u16>, String> {
-    let [(host, _)] = &hosts(&settings)[..] else { return Err("name one host, not a range".to_owned()) };
-    let mut connection = Connections::default().to(host.clone(), settings, Arc::new(Health::new("".into())));
+pub async fn read_once(
+    settings: Arc<ModbusSettings>,
+    unit: u8,
+    range: Range,
+) -> Result<Vec<u16>, String> {
+    let [(host, _)] = &hosts(&settings)[..] else {
+        return Err("name one host, not a range".to_owned());
+    };
+    let mut connection =
+        Connections::default().to(host.clone(), settings, Arc::new(Health::new("".into())));
     loop {
         match connection.read(unit, range).await {
             Err(Failure::Silent | Failure::Garbled(_)) if connection.try_next_format(unit) => {}
             Err(failure @ Failure::Refused(2 | 3)) if range.count > 1 => {
-                return Err(format!("unit {unit}, {range}: {failure}. One missing address fails all; try --count 1"));
+                return Err(format!(
+                    "unit {unit}, {range}: {failure}. One missing address fails all; try --count 1"
+                ));
             }
             result => return result.map_err(|failure| format!("unit {unit}, {range}: {failure}")),
         }
@@ -76,11 +86,16 @@ pub async fn read_once(settings: Arc<ModbusSettings>, unit: u8, range: Range) ->
 pub async fn run(settings: &Arc<ModbusSettings>, context: &Context) {
     let hosts = hosts(settings);
     context.health.plan_scan(hosts.len() * settings.units.len());
-    let reach = Arc::new(Reach { hosts: Mutex::new(hosts.iter().map(|(host, _)| (host.clone(), None)).collect()) });
+    let reach = Arc::new(Reach {
+        hosts: Mutex::new(hosts.iter().map(|(host, _)| (host.clone(), None)).collect()),
+    });
     let mut buses = JoinSet::new();
     let mut inboxes = HashMap::new();
     for (host, is_named) in hosts {
-        let own = Context { inbox: Inbox::default(), ..context.clone() };
+        let own = Context {
+            inbox: Inbox::default(),
+            ..context.clone()
+        };
         inboxes.insert(host.clone(), own.inbox.clone());
         buses.spawn(Bus::new(host, is_named, settings.clone(), reach.clone(), own).run());
     }
@@ -92,7 +107,9 @@ pub async fn run(settings: &Arc<ModbusSettings>, context: &Context) {
         };
         let place = match &order {
             Order::Recognise(devices) => {
-                inboxes.values().for_each(|inbox| inbox.send(Order::Recognise(devices.clone())));
+                inboxes
+                    .values()
+                    .for_each(|inbox| inbox.send(Order::Recognise(devices.clone())));
                 continue;
             }
             Order::Attach(attachment) => &attachment.sighting.place,

@@ -23,12 +23,22 @@ pub fn plan(
     max_block: u16,
 ) -> Vec<Block> {
     let mut points: Vec<PointIndex> = readable.collect();
-    points.sort_by_key(|point| (registers[*point].alone, registers[*point].poll, registers[*point].extent()));
+    points.sort_by_key(|point| {
+        (
+            registers[*point].alone,
+            registers[*point].poll,
+            registers[*point].extent(),
+        )
+    });
     let mut blocks: Vec<Block> = Vec::new();
     for point in points {
         let register = &registers[point];
         let extent = register.extent();
-        let factor = if extent.table.is_bits() { BITS_PER_REGISTER } else { 1 };
+        let factor = if extent.table.is_bits() {
+            BITS_PER_REGISTER
+        } else {
+            1
+        };
         let fits = |block: &&mut Block| {
             (block.range.table, block.every) == (extent.table, register.poll)
                 && if register.alone || registers[block.points[0]].alone {
@@ -36,7 +46,8 @@ pub fn plan(
                     block.range == extent
                 } else {
                     u32::from(extent.start) <= block.range.end() + u32::from(max_gap) * factor
-                        && u32::from(block.range.joined(extent).count) <= u32::from(max_block) * factor
+                        && u32::from(block.range.joined(extent).count)
+                            <= u32::from(max_block) * factor
                 }
         };
         match blocks.last_mut().filter(fits) {
@@ -44,7 +55,11 @@ pub fn plan(
                 block.range = block.range.joined(extent);
                 block.points.push(point);
             }
-            None => blocks.push(Block { range: extent, points: vec![point], every: register.poll }),
+            None => blocks.push(Block {
+                range: extent,
+                points: vec![point],
+                every: register.poll,
+            }),
         }
     }
     blocks
@@ -56,11 +71,18 @@ pub fn split(block: &Block, registers: &[Register]) -> Option<[Block; 2]> {
     let extent = |at: usize| registers[block.points[at]].extent();
     let count = block.points.len();
     let cuts = (1..count).filter(|at| extent(*at) != extent(at - 1));
-    let cut = cuts
-        .max_by_key(|at| (u32::from(extent(*at).start).saturating_sub(extent(at - 1).end()), *at.min(&(count - at))))?;
+    let cut = cuts.max_by_key(|at| {
+        (
+            u32::from(extent(*at).start).saturating_sub(extent(at - 1).end()),
+            *at.min(&(count - at)),
+        )
+    })?;
     let part = |points: &[PointIndex]| {
         Some(Block {
-            range: points.iter().map(|point| registers[*point].extent()).reduce(Range::joined)?,
+            range: points
+                .iter()
+                .map(|point| registers[*point].extent())
+                .reduce(Range::joined)?,
             points: points.to_vec(),
             every: block.every,
         })

@@ -1,5 +1,6 @@
 //! RTU on a serial port or through a TCP converter. An RTU reply does not say what it answers, so
-//! the line is kept quiet after a timeout, and a unit that has missed a reply is not believed at once.
+//! the line is kept quiet after a timeout, and a unit that has missed a reply is not believed at
+//! once.
 
 use std::collections::HashSet;
 use std::io;
@@ -36,7 +37,14 @@ pub struct Rtu {
 
 impl Rtu {
     pub fn new(stream: Either<SerialStream, TcpStream>, format: Option<LineFormat>) -> Self {
-        Self { stream, format, last_byte: Instant::now(), known: HashSet::new(), owing: HashSet::new(), echoes: false }
+        Self {
+            stream,
+            format,
+            last_byte: Instant::now(),
+            known: HashSet::new(),
+            owing: HashSet::new(),
+            echoes: false,
+        }
     }
 
     pub fn use_format(&mut self, format: LineFormat) -> Result<(), Failure> {
@@ -68,11 +76,20 @@ impl Rtu {
         let decode = async { Ok(context.call(request).await) };
         let ((), decoded) = tokio::try_join!(carry, decode)?;
         outcome(decoded).map_err(|failure| {
-            if failure == Failure::Closed { Failure::Garbled("it cannot be decoded".to_owned()) } else { failure }
+            if failure == Failure::Closed {
+                Failure::Garbled("it cannot be decoded".to_owned())
+            } else {
+                failure
+            }
         })
     }
 
-    async fn ask(&mut self, unit: u8, request: &[u8], settings: &ModbusSettings) -> Result<Vec<u8>, Failure> {
+    async fn ask(
+        &mut self,
+        unit: u8,
+        request: &[u8],
+        settings: &ModbusSettings,
+    ) -> Result<Vec<u8>, Failure> {
         let mut result = self.exchange(request, settings).await;
         let is_read = matches!(request[1], 1..=4 | 43);
         if result.is_ok() && is_read && self.owing.remove(&unit) {
@@ -95,7 +112,8 @@ impl Rtu {
         result
     }
 
-    /// Drops what comes, until the line has been quiet for `quiet`. Endless noise is not waited out.
+    /// Drops what comes, until the line has been quiet for `quiet`. Endless noise is not waited
+    /// out.
     async fn drain(&mut self, quiet: Duration, settings: &ModbusSettings) -> io::Result<()> {
         let give_up = Instant::now() + quiet + settings.timeout;
         let mut buffer = [0; MAX_FRAME];
@@ -113,19 +131,37 @@ impl Rtu {
         Ok(())
     }
 
-    async fn exchange(&mut self, request: &[u8], settings: &ModbusSettings) -> Result<Vec<u8>, Failure> {
-        let time_of = |bytes| self.format.map_or(Duration::ZERO, |format| format.time_of(bytes));
-        let gap = if self.format.is_some() { (time_of(7) / 2).max(LEAST_GAP) } else { Duration::ZERO };
-        let patience = settings.timeout + time_of(request.len() + reply_length(request).unwrap_or(MAX_FRAME / 2));
+    async fn exchange(
+        &mut self,
+        request: &[u8],
+        settings: &ModbusSettings,
+    ) -> Result<Vec<u8>, Failure> {
+        let time_of = |bytes| {
+            self.format
+                .map_or(Duration::ZERO, |format| format.time_of(bytes))
+        };
+        let gap = if self.format.is_some() {
+            (time_of(7) / 2).max(LEAST_GAP)
+        } else {
+            Duration::ZERO
+        };
+        let patience = settings.timeout
+            + time_of(request.len() + reply_length(request).unwrap_or(MAX_FRAME / 2));
         self.drain(gap, settings).await?;
         let deadline = Instant::now() + patience;
-        timeout(patience, self.stream.write_all(request)).await.map_err(|_| Failure::Closed)??;
+        timeout(patience, self.stream.write_all(request))
+            .await
+            .map_err(|_| Failure::Closed)??;
         let (mut heard, mut buffer) = (Vec::new(), [0; MAX_FRAME]);
         // Another value may then be the late reply to an earlier write, and not a clamped one.
         let must_repeat = matches!(request[1], 5 | 6) && self.owing.contains(&request[0]);
         while heard.len() < 8 * MAX_FRAME
-            && let Some(bytes) =
-                receive(&mut self.stream, &mut buffer, deadline.saturating_duration_since(Instant::now())).await?
+            && let Some(bytes) = receive(
+                &mut self.stream,
+                &mut buffer,
+                deadline.saturating_duration_since(Instant::now()),
+            )
+            .await?
         {
             self.last_byte = Instant::now();
             heard.extend_from_slice(bytes);
@@ -133,7 +169,8 @@ impl Rtu {
                 .windows(request.len())
                 .position(|window| window == request)
                 .map(|at| &heard[at + request.len()..]);
-            // The reply to function 5 or 6 is the request itself, so only other functions show an echo.
+            // The reply to function 5 or 6 is the request itself, so only other functions show an
+            // echo.
             self.echoes |= !settings.echo
                 && after_echo.is_some()
                 && !matches!(request[1], 5 | 6)
@@ -144,8 +181,15 @@ impl Rtu {
                     "the reply starts with the request, so the adapter echoes; set echo = true on the link".to_owned(),
                 ));
             }
-            if let Some(reply) = replies(if settings.echo { after_echo.unwrap_or_default() } else { &heard }, request)
-                .find(|reply| !must_repeat || *reply == request || reply[1] != request[1])
+            if let Some(reply) = replies(
+                if settings.echo {
+                    after_echo.unwrap_or_default()
+                } else {
+                    &heard
+                },
+                request,
+            )
+            .find(|reply| !must_repeat || *reply == request || reply[1] != request[1])
             {
                 return Ok(reply.to_vec());
             }
@@ -153,12 +197,12 @@ impl Rtu {
         Err(match heard.len() {
             0 => Failure::Silent,
             _ if settings.echo && heard == request => Failure::Silent,
-            _ if settings.echo && find_reply(&heard, request).is_some() => {
-                Failure::Unreachable("the adapter does not echo; remove echo = true from the link".to_owned())
-            }
-            count => {
-                Failure::Garbled(format!("{count} bytes that are no answer to it; check baud rate, parity and wiring"))
-            }
+            _ if settings.echo && find_reply(&heard, request).is_some() => Failure::Unreachable(
+                "the adapter does not echo; remove echo = true from the link".to_owned(),
+            ),
+            count => Failure::Garbled(format!(
+                "{count} bytes that are no answer to it; check baud rate, parity and wiring"
+            )),
         })
     }
 }

@@ -25,22 +25,34 @@ pub fn find_reply<'a>(heard: &'a [u8], request: &[u8]) -> Option<&'a [u8]> {
 /// replies to other requests, are passed over.
 pub fn replies<'a>(heard: &'a [u8], request: &[u8]) -> impl Iterator<Item = &'a [u8]> {
     let is_whole = |frame: &&[u8]| {
-        frame.split_last_chunk().is_some_and(|(body, crc)| CRC.checksum(body) == u16::from_le_bytes(*crc))
+        frame
+            .split_last_chunk()
+            .is_some_and(|(body, crc)| CRC.checksum(body) == u16::from_le_bytes(*crc))
     };
-    (0..heard.len()).map(|at| &heard[at..]).filter_map(move |rest| match (rest, reply_length(request)) {
-        ([unit, function, ..], _) if *unit != request[0] || function & 0x7F != request[1] => None,
-        ([_, function, ..], _) if function & 0x80 != 0 => rest.get(..5).filter(is_whole),
-        ([_, 1..=4, count, ..], Some(length)) => {
-            rest.get(..length).filter(|_| usize::from(*count) + 5 == length).filter(is_whole)
-        }
-        (_, Some(length)) => rest.get(..length).filter(|frame| frame[2..4] == request[2..4]).filter(is_whole),
-        (_, None) => rest.get(..identification_length(rest)?).filter(is_whole),
-    })
+    (0..heard.len())
+        .map(|at| &heard[at..])
+        .filter_map(move |rest| match (rest, reply_length(request)) {
+            ([unit, function, ..], _) if *unit != request[0] || function & 0x7F != request[1] => {
+                None
+            }
+            ([_, function, ..], _) if function & 0x80 != 0 => rest.get(..5).filter(is_whole),
+            ([_, 1..=4, count, ..], Some(length)) => rest
+                .get(..length)
+                .filter(|_| usize::from(*count) + 5 == length)
+                .filter(is_whole),
+            (_, Some(length)) => rest
+                .get(..length)
+                .filter(|frame| frame[2..4] == request[2..4])
+                .filter(is_whole),
+            (_, None) => rest.get(..identification_length(rest)?).filter(is_whole),
+        })
 }
 
 /// A reply to function 43/14 has a header, and then objects that each tell their length.
 fn identification_length(frame: &[u8]) -> Option<usize> {
-    let end = (0..*frame.get(7)?).try_fold(8, |at: usize, _| Some(at + 2 + usize::from(*frame.get(at + 1)?)))?;
+    let end = (0..*frame.get(7)?).try_fold(8, |at: usize, _| {
+        Some(at + 2 + usize::from(*frame.get(at + 1)?))
+    })?;
     Some(end + 2)
 }
 
@@ -64,8 +76,11 @@ mod tests {
             request.clone(),
         ];
         for _ in 0..1000 {
-            let reply =
-                if random.bool() { framed(&[1, 3, 2, random.u8(..), random.u8(..)]) } else { framed(&[1, 0x83, 2]) };
+            let reply = if random.bool() {
+                framed(&[1, 3, 2, random.u8(..), random.u8(..)])
+            } else {
+                framed(&[1, 0x83, 2])
+            };
             let noise: Vec<u8> = (0..random.usize(..6)).map(|_| random.u8(..5)).collect();
             let heard = [&noise[..], random.choice(&others).unwrap(), &reply].concat();
             assert_eq!(find_reply(&heard, &request), Some(&reply[..]));
@@ -76,6 +91,9 @@ mod tests {
     #[test]
     fn an_identification_is_as_long_as_its_objects() {
         let reply = framed(&[1, 43, 14, 1, 1, 0, 0, 2, 0, 1, b'A', 1, 2, b'B', b'C']);
-        assert_eq!(find_reply(&[&reply[..], &[0]].concat(), &framed(&[1, 43, 14, 1, 0])), Some(&reply[..]));
+        assert_eq!(
+            find_reply(&[&reply[..], &[0]].concat(), &framed(&[1, 43, 14, 1, 0])),
+            Some(&reply[..])
+        );
     }
 }

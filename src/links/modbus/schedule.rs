@@ -23,8 +23,11 @@ impl Look {
     }
 
     pub fn of(unit: &Unit) -> Self {
-        let has_returned =
-            !unit.online && unit.interview.as_ref().is_some_and(|interview| interview.answered_knock().is_some());
+        let has_returned = !unit.online
+            && unit
+                .interview
+                .as_ref()
+                .is_some_and(|interview| interview.answered_knock().is_some());
         match unit.is_known() {
             _ if unit.urgent || has_returned || unit.doubted.is_some() => Self::Urgent,
             true => Self::Known,
@@ -47,7 +50,8 @@ pub enum Job {
     Wait(Option<Instant>),
 }
 
-/// How early a poll goes if the bus is at work anyway. Polls so run back to back, and one waking serves many.
+/// How early a poll goes if the bus is at work anyway. Polls so run back to back, and one waking
+/// serves many.
 fn lead(every: Duration) -> Duration {
     (every / 16).min(Duration::from_millis(50))
 }
@@ -62,25 +66,49 @@ impl Schedule {
         let polls = units
             .iter()
             .filter(|(_, unit)| unit.online)
-            .flat_map(|(id, unit)| unit.polls.iter().enumerate().map(|(index, poll)| (poll.due, *id, index)));
+            .flat_map(|(id, unit)| {
+                unit.polls
+                    .iter()
+                    .enumerate()
+                    .map(|(index, poll)| (poll.due, *id, index))
+            });
         let poll = polls.min();
         let has_room = poll.is_none_or(|(due, ..)| now + timeout <= due);
         // One that is due after the next poll makes no difference now.
         let horizon = poll.map(|(due, ..)| due.max(now));
-        let looks =
-            units.iter().filter(|(_, unit)| horizon.is_none_or(|horizon| unit.look_at <= horizon)).map(|(id, unit)| {
+        let looks = units
+            .iter()
+            .filter(|(_, unit)| horizon.is_none_or(|horizon| unit.look_at <= horizon))
+            .map(|(id, unit)| {
                 let kind = Look::of(unit);
                 let rested = self.resting_until[kind as usize].filter(|_| !has_room);
                 let allowed = rested.map_or(unit.look_at, |rested| rested.max(unit.look_at));
                 // Among those that may go now, an interview under way is finished first.
-                (allowed.max(now), kind as usize, unit.interview.is_none(), !unit.is_known(), unit.look_at, *id)
+                (
+                    allowed.max(now),
+                    kind as usize,
+                    unit.interview.is_none(),
+                    !unit.is_known(),
+                    unit.look_at,
+                    *id,
+                )
             });
         match (looks.min(), poll) {
-            (Some((at, .., unit)), _) if at <= now => Job::Look { unit, kind: Look::of(&units[&unit]) },
-            (_, Some((due, unit, index))) if due <= now + lead(units[&unit].polls[index].block.every) => {
+            (Some((at, .., unit)), _) if at <= now => Job::Look {
+                unit,
+                kind: Look::of(&units[&unit]),
+            },
+            (_, Some((due, unit, index)))
+                if due <= now + lead(units[&unit].polls[index].block.every) =>
+            {
                 Job::Poll { unit, index }
             }
-            (look, poll) => Job::Wait(look.map(|(at, ..)| at).into_iter().chain(poll.map(|(due, ..)| due)).min()),
+            (look, poll) => Job::Wait(
+                look.map(|(at, ..)| at)
+                    .into_iter()
+                    .chain(poll.map(|(due, ..)| due))
+                    .min(),
+            ),
         }
     }
 

@@ -27,7 +27,12 @@ pub struct Matched {
 
 impl Matched {
     pub fn new(stream: Arc<TcpStream>) -> Self {
-        Self { stream, transaction: [0; 2], received: Vec::new(), passing: 0 }
+        Self {
+            stream,
+            transaction: [0; 2],
+            received: Vec::new(),
+            passing: 0,
+        }
     }
 
     /// Drops whole frames until the awaited one is at the front, or more bytes are needed.
@@ -35,7 +40,10 @@ impl Matched {
         while let (0, Some(header)) = (self.passing, self.received.first_chunk::<HEADER>()) {
             let length = usize::from(u16::from_be_bytes([header[4], header[5]]));
             if header[2..4] != [0, 0] || !(2..=MAX_LENGTH).contains(&length) {
-                return Err(io::Error::new(io::ErrorKind::InvalidData, "the reply is not Modbus TCP"));
+                return Err(io::Error::new(
+                    io::ErrorKind::InvalidData,
+                    "the reply is not Modbus TCP",
+                ));
             }
             if self.received.len() < HEADER + length {
                 break;
@@ -51,7 +59,11 @@ impl Matched {
 }
 
 impl AsyncRead for Matched {
-    fn poll_read(mut self: Pin<&mut Self>, context: &mut Context, out: &mut ReadBuf) -> Poll<io::Result<()>> {
+    fn poll_read(
+        mut self: Pin<&mut Self>,
+        context: &mut Context,
+        out: &mut ReadBuf,
+    ) -> Poll<io::Result<()>> {
         loop {
             self.seek()?;
             if self.passing > 0 {
@@ -67,9 +79,11 @@ impl AsyncRead for Matched {
                 Ok(count) => {
                     self.received.extend_from_slice(&chunk[..count]);
                     if count < chunk.len() {
-                        // A short read took all there was. Saying so spares a second call to find that out.
-                        let _ =
-                            self.stream.try_io(Interest::READABLE, || Err::<(), _>(io::ErrorKind::WouldBlock.into()));
+                        // A short read took all there was. Saying so spares a second call to find
+                        // that out.
+                        let _ = self.stream.try_io(Interest::READABLE, || {
+                            Err::<(), _>(io::ErrorKind::WouldBlock.into())
+                        });
                     }
                 }
                 Err(error) if error.kind() == io::ErrorKind::WouldBlock => {}
@@ -80,7 +94,11 @@ impl AsyncRead for Matched {
 }
 
 impl AsyncWrite for Matched {
-    fn poll_write(mut self: Pin<&mut Self>, context: &mut Context, frame: &[u8]) -> Poll<io::Result<usize>> {
+    fn poll_write(
+        mut self: Pin<&mut Self>,
+        context: &mut Context,
+        frame: &[u8],
+    ) -> Poll<io::Result<usize>> {
         loop {
             ready!(self.stream.poll_write_ready(context))?;
             return Poll::Ready(match (self.stream.try_write(frame), frame.first_chunk()) {

@@ -46,7 +46,11 @@ pub struct Poll {
 
 impl Poll {
     pub fn new(block: Block, due: Instant) -> Self {
-        Self { block, due, failures: 0 }
+        Self {
+            block,
+            due,
+            failures: 0,
+        }
     }
 }
 
@@ -72,7 +76,9 @@ impl Unit {
     }
 
     pub fn attach(&mut self, attachment: Attachment, settings: &ModbusSettings, now: Instant) {
-        let Some(section) = attachment.device.modbus() else { return };
+        let Some(section) = attachment.device.modbus() else {
+            return;
+        };
         let readable = attachment
             .device
             .points
@@ -80,9 +86,19 @@ impl Unit {
             .enumerate()
             .filter(|(_, point)| point.access.reads())
             .map(|(index, _)| index);
-        let max_block = section.max_block.map_or(settings.max_block, |own| own.min(settings.max_block));
-        let blocks = read_plan::plan(&section.points, readable, section.max_gap.unwrap_or(settings.max_gap), max_block);
-        self.polls = blocks.into_iter().map(|block| Poll::new(block, now)).collect();
+        let max_block = section
+            .max_block
+            .map_or(settings.max_block, |own| own.min(settings.max_block));
+        let blocks = read_plan::plan(
+            &section.points,
+            readable,
+            section.max_gap.unwrap_or(settings.max_gap),
+            max_block,
+        );
+        self.polls = blocks
+            .into_iter()
+            .map(|block| Poll::new(block, now))
+            .collect();
         self.attachment = Some(attachment);
     }
 
@@ -92,8 +108,16 @@ impl Unit {
 
     /// Makes the block of `point`, or every block, due at once.
     pub fn hurry(&mut self, point: Option<PointIndex>, now: Instant) {
-        for poll in self.polls.iter_mut().filter(|poll| point.is_none_or(|point| poll.block.points.contains(&point))) {
-            poll.due = if point.is_some() { poll.due.min(now) } else { now };
+        for poll in self
+            .polls
+            .iter_mut()
+            .filter(|poll| point.is_none_or(|point| poll.block.points.contains(&point)))
+        {
+            poll.due = if point.is_some() {
+                poll.due.min(now)
+            } else {
+                now
+            };
         }
     }
 
@@ -114,25 +138,38 @@ impl Unit {
         let Block { range, every, .. } = poll.block;
         let failure = match result {
             Ok(words) => {
-                readings.extend(poll.block.points.iter().map(|point| (*point, registers[*point].decode(range, words))));
+                readings.extend(
+                    poll.block
+                        .points
+                        .iter()
+                        .map(|point| (*point, registers[*point].decode(range, words))),
+                );
                 poll.failures = 0;
-                let skipped = u32::try_from(now.saturating_duration_since(poll.due).as_nanos() / every.as_nanos())
-                    .unwrap_or(u32::MAX);
+                let skipped = u32::try_from(
+                    now.saturating_duration_since(poll.due).as_nanos() / every.as_nanos(),
+                )
+                .unwrap_or(u32::MAX);
                 poll.due += every * skipped + every;
                 return skipped.into();
             }
             Err(failure) => failure,
         };
         // 02 is a hole in the block, and 03 how many devices say that it is too long.
-        if let Some(halves) =
-            read_plan::split(&poll.block, registers).filter(|_| matches!(failure, Failure::Refused(2 | 3)))
+        if let Some(halves) = read_plan::split(&poll.block, registers)
+            .filter(|_| matches!(failure, Failure::Refused(2 | 3)))
         {
             let due = poll.due;
-            self.polls.splice(index..=index, halves.map(|block| Poll::new(block, due)));
+            self.polls
+                .splice(index..=index, halves.map(|block| Poll::new(block, due)));
             return 0;
         }
         poll.failures = poll.failures.saturating_add(1);
-        poll.due = now + back_off(poll.failures.saturating_sub(MAX_MISSES), every, LONGEST_BLOCK_BACK_OFF);
+        poll.due = now
+            + back_off(
+                poll.failures.saturating_sub(MAX_MISSES),
+                every,
+                LONGEST_BLOCK_BACK_OFF,
+            );
         if matches!(failure, Failure::Refused(_)) || poll.failures >= MAX_MISSES {
             let is_register_number = range.start >= 30_001 && *failure == Failure::Refused(2);
             let hint = if is_register_number {
@@ -141,7 +178,12 @@ impl Unit {
                 String::new()
             };
             let why: Arc<str> = format!("{range}: {failure}{hint}").into();
-            readings.extend(poll.block.points.iter().map(|point| (*point, Err(why.clone()))));
+            readings.extend(
+                poll.block
+                    .points
+                    .iter()
+                    .map(|point| (*point, Err(why.clone()))),
+            );
         }
         0
     }

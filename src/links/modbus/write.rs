@@ -6,7 +6,11 @@ use super::connection::{Connection, Failure};
 use crate::devices::modbus::Write;
 
 pub async fn send(connection: &mut Connection, unit: u8, write: Write) -> Result<(), String> {
-    let Write { range, encoded, multiple } = write;
+    let Write {
+        range,
+        encoded,
+        multiple,
+    } = write;
     let mut words = encoded.words;
     if let Some(mask) = encoded.mask {
         let present = connection
@@ -21,26 +25,47 @@ pub async fn send(connection: &mut Connection, unit: u8, write: Write) -> Result
     let multiple = multiple.unwrap_or(count > 1);
     let exchanges = match (range.table.is_bits(), multiple) {
         (true, true) => {
-            vec![(Request::WriteMultipleCoils(start, vec![bit].into()), Response::WriteMultipleCoils(start, 1))]
+            vec![(
+                Request::WriteMultipleCoils(start, vec![bit].into()),
+                Response::WriteMultipleCoils(start, 1),
+            )]
         }
-        (true, false) => vec![(Request::WriteSingleCoil(start, bit), Response::WriteSingleCoil(start, bit))],
+        (true, false) => vec![(
+            Request::WriteSingleCoil(start, bit),
+            Response::WriteSingleCoil(start, bit),
+        )],
         (false, true) => {
-            vec![(Request::WriteMultipleRegisters(start, words.into()), Response::WriteMultipleRegisters(start, count))]
+            vec![(
+                Request::WriteMultipleRegisters(start, words.into()),
+                Response::WriteMultipleRegisters(start, count),
+            )]
         }
         (false, false) => (start..=u16::MAX)
             .zip(words)
-            .map(|(at, word)| (Request::WriteSingleRegister(at, word), Response::WriteSingleRegister(at, word)))
+            .map(|(at, word)| {
+                (
+                    Request::WriteSingleRegister(at, word),
+                    Response::WriteSingleRegister(at, word),
+                )
+            })
             .collect(),
     };
     for (request, confirmation) in exchanges {
         let function = request.function_code().value();
         match (connection.call(unit, request).await, confirmation) {
             // A device that clamps may echo the value that it took; the read back will show that.
-            (Ok(Response::WriteSingleRegister(at, _)), Response::WriteSingleRegister(wanted, _)) if at == wanted => {}
+            (
+                Ok(Response::WriteSingleRegister(at, _)),
+                Response::WriteSingleRegister(wanted, _),
+            ) if at == wanted => {}
             (Ok(response), confirmation) if response == confirmation => {}
             (Ok(_), _) => return Err(format!("{range}: the reply confirms another write")),
             (Err(failure @ Failure::Refused(1)), _) => {
-                let other = if multiple { function - 10 } else { function + 10 };
+                let other = if multiple {
+                    function - 10
+                } else {
+                    function + 10
+                };
                 return Err(format!(
                     "{range}: {failure} for function {function}; try write_function: {other} in the device file"
                 ));

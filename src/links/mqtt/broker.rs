@@ -32,12 +32,19 @@ pub struct Broker {
 
 impl Broker {
     pub async fn start(broker: &BrokerSettings, settings: &MqttSettings) -> Result<Self, String> {
-        let failed = |why: String| format!("the embedded broker cannot listen on {}: {why}", broker.listen);
+        let failed = |why: String| {
+            format!(
+                "the embedded broker cannot listen on {}: {why}",
+                broker.listen
+            )
+        };
         let own = Secret::generate().map_err(|error| failed(error.to_string()))?;
         let mut config = BrokerConfig::new()
             .with_bind_address(broker.listen)
             .with_storage(
-                StorageConfig::new().with_backend(StorageBackend::Memory).with_max_queued_bytes_per_client(8 << 20),
+                StorageConfig::new()
+                    .with_backend(StorageBackend::Memory)
+                    .with_max_queued_bytes_per_client(8 << 20),
             )
             .with_session_expiry(std::time::Duration::from_secs(24 * 3600))
             .with_max_clients(MAX_CLIENTS)
@@ -48,14 +55,21 @@ impl Broker {
         if let Some((address, (chain, key))) = broker.listen_tls.zip(settings.certificate.clone()) {
             config = config.with_tls(TlsConfig::new(chain, key).with_bind_address(address));
         }
-        let users = Users { users: broker.users.clone(), own: own.clone() };
+        let users = Users {
+            users: broker.users.clone(),
+            own: own.clone(),
+        };
         let mut running = MqttBroker::with_config(config)
             .await
             .map_err(|error| failed(error.to_string()))?
             .with_auth_provider(Arc::new(users));
         let mut address = running.local_addr().unwrap_or(broker.listen);
         if address.ip().is_unspecified() {
-            address.set_ip(if address.is_ipv4() { Ipv4Addr::LOCALHOST.into() } else { Ipv6Addr::LOCALHOST.into() });
+            address.set_ip(if address.is_ipv4() {
+                Ipv4Addr::LOCALHOST.into()
+            } else {
+                Ipv6Addr::LOCALHOST.into()
+            });
         }
         let task = tokio::spawn(async move {
             if let Err(error) = running.run().await {
@@ -71,8 +85,11 @@ impl Broker {
 
     /// How the gateway itself connects.
     pub fn options(&self, client_id: String) -> MqttOptions {
-        let host =
-            if self.address.is_ipv4() { self.address.ip().to_string() } else { format!("[{}]", self.address.ip()) };
+        let host = if self.address.is_ipv4() {
+            self.address.ip().to_string()
+        } else {
+            format!("[{}]", self.address.ip())
+        };
         let mut options = MqttOptions::new(client_id, host, self.address.port());
         options.set_credentials("twinbridge", self.own.expose());
         options
@@ -97,22 +114,44 @@ impl AuthProvider for Users {
         peer: SocketAddr,
     ) -> BoxFuture<'a, mqtt5::Result<AuthResult>> {
         let password = String::from_utf8_lossy(connect.password.as_deref().unwrap_or_default());
-        let expected = connect.username.as_ref().and_then(|user| self.users.get(user));
+        let expected = connect
+            .username
+            .as_ref()
+            .and_then(|user| self.users.get(user));
         // `check` lets a broker without users listen on loopback only.
-        let admitted = self.users.is_empty() || expected.unwrap_or(&self.own).is(&password) || self.own.is(&password);
+        let admitted = self.users.is_empty()
+            || expected.unwrap_or(&self.own).is(&password)
+            || self.own.is(&password);
         if !admitted {
-            tracing::warn!("the embedded broker refused a client at {}: wrong user or password", peer.ip());
+            tracing::warn!(
+                "the embedded broker refused a client at {}: wrong user or password",
+                peer.ip()
+            );
         }
         Box::pin(async move {
-            Ok(if admitted { AuthResult::success() } else { AuthResult::fail(ReasonCode::BadUsernameOrPassword) })
+            Ok(if admitted {
+                AuthResult::success()
+            } else {
+                AuthResult::fail(ReasonCode::BadUsernameOrPassword)
+            })
         })
     }
 
-    fn authorize_publish<'a>(&'a self, _: &str, _: Option<&'a str>, _: &'a str) -> BoxFuture<'a, bool> {
+    fn authorize_publish<'a>(
+        &'a self,
+        _: &str,
+        _: Option<&'a str>,
+        _: &'a str,
+    ) -> BoxFuture<'a, bool> {
         Box::pin(async { true })
     }
 
-    fn authorize_subscribe<'a>(&'a self, _: &str, _: Option<&'a str>, _: &'a str) -> BoxFuture<'a, bool> {
+    fn authorize_subscribe<'a>(
+        &'a self,
+        _: &str,
+        _: Option<&'a str>,
+        _: &'a str,
+    ) -> BoxFuture<'a, bool> {
         Box::pin(async { true })
     }
 }

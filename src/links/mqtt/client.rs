@@ -7,14 +7,14 @@ use std::time::{Duration, Instant};
 
 use futures_util::{FutureExt, Stream, StreamExt, stream};
 use rumqttc::{
-    AsyncClient, ConnectReturnCode, ConnectionError, Event, MqttOptions, Outgoing, Packet, QoS, SubscribeFilter,
-    SubscribeReasonCode,
+    AsyncClient, ConnectReturnCode, ConnectionError, Event, MqttOptions, Outgoing, Packet, QoS,
+    SubscribeFilter, SubscribeReasonCode,
 };
 use serde_json::Value;
 
 use super::listener::Listener;
 use crate::devices::mqtt::{Payload, Publication, Reply};
-use crate::links::{Context, Counter, Gather, Request};
+use crate::links::{Batcher, Context, Counter, Request};
 
 /// Commands that the broker has not acknowledged. One more is refused.
 const MAX_OUTSTANDING: usize = 16_384;
@@ -32,7 +32,10 @@ pub async fn converse(options: MqttOptions, listener: &mut Listener, context: &C
     let (client, mut events) = AsyncClient::new(options, 2 * MAX_OUTSTANDING);
     events.network_options.set_tcp_nodelay(true);
     // `poll` may not be cancelled half way, and as a stream it is not.
-    let mut events = pin!(stream::unfold(events, async |mut events| Some((events.poll().await, events))));
+    let mut events = pin!(stream::unfold(events, async |mut events| Some((
+        events.poll().await,
+        events
+    ))));
     let mut session = Session {
         client,
         connected: false,
@@ -44,7 +47,7 @@ pub async fn converse(options: MqttOptions, listener: &mut Listener, context: &C
         // Two gateways may hear each other's replies, so they count from different places.
         last_request: jiff::Timestamp::now().subsec_nanosecond().unsigned_abs(),
     };
-    let mut gather = Gather::new(PAUSE);
+    let mut batcher = Batcher::new(PAUSE);
     let mut ticks = tokio::time::interval(TICK);
     ticks.set_missed_tick_behavior(tokio::time::MissedTickBehavior::Delay);
     loop {
@@ -54,12 +57,12 @@ pub async fn converse(options: MqttOptions, listener: &mut Listener, context: &C
             biased;
             order = context.inbox.next() => {
                 if let Some(request) = listener.obey(order) {
-                    gather.hurry();
+                    batcher.hurry();
                     session.serve(request, listener, context);
                 }
             }
             _ = ticks.tick(), if needs_ticks => listener.tick(Instant::now()),
-            Some(event) = next_event(&mut events, &mut gather) => match event {
+            Some(event) = next_event(&mut events, &mut batcher) => match event {
                 Ok(event) => session.handle(event, listener, context),
                 Err(error) => return format!("{host}:{port}: {}", describe(&error)),
             },
@@ -72,7 +75,10 @@ pub async fn converse(options: MqttOptions, listener: &mut Listener, context: &C
             if std::mem::take(&mut listener.filters_changed) {
                 session.subscribe(listener.filters(), context);
             }
-            listener.prompts.drain(..).for_each(|prompt| session.publish(prompt, None, context));
+            listener
+                .prompts
+                .drain(..)
+                .for_each(|prompt| session.publish(prompt, None, context));
         }
     }
 }
@@ -80,19 +86,23 @@ pub async fn converse(options: MqttOptions, listener: &mut Listener, context: &C
 type Polled = Result<Event, ConnectionError>;
 
 /// Loses nothing if it is cancelled.
-async fn next_event(events: &mut (impl Stream<Item = Polled> + Unpin), gather: &mut Gather) -> Option<Polled> {
+async fn next_event(
+    events: &mut (impl Stream<Item = Polled> + Unpin),
+    batcher: &mut Batcher,
+) -> Option<Polled> {
     let event = match events.next().now_or_never() {
         Some(event) => event,
         None => {
-            if let Some(pause) = gather.pause() {
+            if let Some(pause) = batcher.pause() {
                 tokio::time::sleep(pause).await;
             }
             events.next().await
         }
     };
     // A broker has only a few messages of a higher QoS under way, and a pause would slow those.
-    if matches!(&event, Some(Ok(Event::Incoming(Packet::Publish(message)))) if message.qos == QoS::AtMostOnce) {
-        gather.note(Instant::now());
+    if matches!(&event, Some(Ok(Event::Incoming(Packet::Publish(message)))) if message.qos == QoS::AtMostOnce)
+    {
+        batcher.note(Instant::now());
     }
     event
 }
@@ -104,7 +114,8 @@ fn describe(error: &ConnectionError) -> String {
         ) => "the broker refused the username or password".to_owned(),
         ConnectionError::Io(error) => error.to_string(),
         ConnectionError::MqttState(rumqttc::StateError::ConnectionAborted) => {
-            "the broker closed the connection; if that repeats, another client may have the same id".to_owned()
+            "the broker closed the connection; if that repeats, another client may have the same id"
+                .to_owned()
         }
         other => other.to_string(),
     }
@@ -135,8 +146,8 @@ impl Session {
                     .iter()
                     .enumerate()
                     .filter(|(_, (topic, ..))| *topic == message.topic && !message.retain);
-                if let Some((at, outcome)) =
-                    { awaited }.find_map(|(at, (_, id, reply, _))| Some((at, reply.outcome(&payload, *id)?)))
+                if let Some((at, outcome)) = { awaited }
+                    .find_map(|(at, (_, id, reply, _))| Some((at, reply.outcome(&payload, *id)?)))
                 {
                     self.awaited.swap_remove(at).3.answer(outcome);
                 }
@@ -149,7 +160,13 @@ impl Session {
                 listener.ask_all_to_announce();
             }
             Event::Incoming(Packet::SubAck(ack)) => {
-                for (filter, code) in self.subscribing.pop_front().into_iter().flatten().zip(ack.return_codes) {
+                for (filter, code) in self
+                    .subscribing
+                    .pop_front()
+                    .into_iter()
+                    .flatten()
+                    .zip(ack.return_codes)
+                {
                     if code == SubscribeReasonCode::Failure {
                         tracing::warn!(
                             "{}: the broker refused the subscription {filter}; check its ACL",
@@ -159,12 +176,15 @@ impl Session {
                 }
                 context.health.plan_scan(0);
             }
-            Event::Outgoing(Outgoing::Publish(id)) => {
-                self.sent.extend(self.unsent.pop_front().map(|request| (id, request)))
-            }
-            Event::Incoming(Packet::PubAck(ack)) => {
-                self.sent.remove(&ack.pkid).flatten().into_iter().for_each(|request| request.answer(Ok(Value::Null)))
-            }
+            Event::Outgoing(Outgoing::Publish(id)) => self
+                .sent
+                .extend(self.unsent.pop_front().map(|request| (id, request))),
+            Event::Incoming(Packet::PubAck(ack)) => self
+                .sent
+                .remove(&ack.pkid)
+                .flatten()
+                .into_iter()
+                .for_each(|request| request.answer(Ok(Value::Null))),
             _ => {}
         }
     }
@@ -173,10 +193,18 @@ impl Session {
         for old in self.subscribed.difference(&wanted) {
             let _ = self.client.try_unsubscribe(old);
         }
-        for new in wanted.difference(&self.subscribed).cloned().collect::<Vec<_>>().chunks(FILTERS_AT_ONCE) {
+        for new in wanted
+            .difference(&self.subscribed)
+            .cloned()
+            .collect::<Vec<_>>()
+            .chunks(FILTERS_AT_ONCE)
+        {
             if self
                 .client
-                .try_subscribe_many(new.iter().map(|filter| SubscribeFilter::new(filter.clone(), QoS::AtLeastOnce)))
+                .try_subscribe_many(
+                    new.iter()
+                        .map(|filter| SubscribeFilter::new(filter.clone(), QoS::AtLeastOnce)),
+                )
                 .is_ok()
             {
                 self.subscribing.push_back(new.to_vec());
@@ -193,13 +221,21 @@ impl Session {
         self.last_request = self.last_request % i32::MAX.unsigned_abs() + 1;
         self.awaited.retain(|(.., request)| !request.is_abandoned());
         let (publications, reply) = match listener.commands(&request, self.last_request) {
-            Ok(_) if !self.connected => return request.answer(Err("the broker is not connected".to_owned())),
-            Ok((publications, _)) if publications.is_empty() => return request.answer(Ok(Value::Null)),
+            Ok(_) if !self.connected => {
+                return request.answer(Err("the broker is not connected".to_owned()));
+            }
+            Ok((publications, _)) if publications.is_empty() => {
+                return request.answer(Ok(Value::Null));
+            }
             Ok(commands) => commands,
             Err(why) => return request.answer(Err(why)),
         };
         let mut request = Some(request);
-        self.awaited.extend(reply.and_then(|(topic, reply)| Some((topic, self.last_request, reply, request.take()?))));
+        self.awaited.extend(
+            reply.and_then(|(topic, reply)| {
+                Some((topic, self.last_request, reply, request.take()?))
+            }),
+        );
         let last = publications.len() - 1;
         for (index, publication) in publications.into_iter().enumerate() {
             self.publish(publication, request.take_if(|_| index == last), context);
@@ -207,9 +243,19 @@ impl Session {
     }
 
     /// Never retained: a device would act on the command again each time it connects.
-    fn publish(&mut self, Publication { topic, payload }: Publication, request: Option<Request>, context: &Context) {
+    fn publish(
+        &mut self,
+        Publication { topic, payload }: Publication,
+        request: Option<Request>,
+        context: &Context,
+    ) {
         let has_room = self.connected && self.unsent.len() + self.sent.len() < MAX_OUTSTANDING;
-        if has_room && self.client.try_publish(topic, QoS::AtLeastOnce, false, payload).is_ok() {
+        if has_room
+            && self
+                .client
+                .try_publish(topic, QoS::AtLeastOnce, false, payload)
+                .is_ok()
+        {
             context.health.count(Counter::Requests, 1);
             self.unsent.push_back(request);
         } else if let Some(request) = request {

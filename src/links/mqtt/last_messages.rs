@@ -35,14 +35,27 @@ impl LastMessages {
     }
 
     /// When it is full, it forgets all topics that are not `needed`; if that frees too little, all.
-    pub fn remember(&mut self, topic: &str, payload: &[u8], live: bool, needed: impl Fn(&str) -> bool) {
+    pub fn remember(
+        &mut self,
+        topic: &str,
+        payload: &[u8],
+        live: bool,
+        needed: impl Fn(&str) -> bool,
+    ) {
         if payload.is_empty() {
-            self.bytes -= self.by_topic.remove(topic).map_or(0, |last| cost(topic, &last.payload));
+            self.bytes -= self
+                .by_topic
+                .remove(topic)
+                .map_or(0, |last| cost(topic, &last.payload));
             return;
         }
         if self.bytes > MAX_BYTES {
             self.by_topic.retain(|topic, _| needed(topic));
-            self.bytes = self.by_topic.iter().map(|(topic, last)| cost(topic, &last.payload)).sum();
+            self.bytes = self
+                .by_topic
+                .iter()
+                .map(|(topic, last)| cost(topic, &last.payload))
+                .sum();
             if self.bytes > MAX_BYTES * 3 / 4 {
                 (self.by_topic, self.bytes) = Default::default();
             }
@@ -62,7 +75,9 @@ impl LastMessages {
     }
 
     pub fn connection_ended(&mut self) {
-        self.by_topic.values_mut().for_each(|last| last.live = false);
+        self.by_topic
+            .values_mut()
+            .for_each(|last| last.live = false);
     }
 }
 

@@ -37,7 +37,11 @@ pub async fn run(settings: &MqttSettings, context: &Context) {
         context.health.set_state(Err(why));
         context.health.plan_scan(0);
         listener.disconnected();
-        failures = if started.elapsed() < STEADY_AFTER { failures + 1 } else { 0 };
+        failures = if started.elapsed() < STEADY_AFTER {
+            failures + 1
+        } else {
+            0
+        };
         let retry_at = Instant::now() + back_off(failures, FIRST_RETRY, LONGEST_RETRY);
         while let Ok(order) = timeout_at(retry_at, context.inbox.next()).await {
             if let Some(request) = listener.obey(order) {
@@ -54,11 +58,26 @@ async fn options(
     broker: &mut Option<Broker>,
 ) -> Result<MqttOptions, String> {
     // At most 23 letters and digits, which every broker takes.
-    let generated =
-        format!("twinbridge{}", digest(&format!("{} {}", context.shared.install_id, context.settings.name), 6));
-    let client_id = settings.client_id.clone().filter(|id| !id.is_empty() && !context.shared.dry).unwrap_or(generated);
+    let generated = format!(
+        "twinbridge{}",
+        digest(
+            &format!("{} {}", context.shared.install_id, context.settings.name),
+            6
+        )
+    );
+    let client_id = settings
+        .client_id
+        .clone()
+        .filter(|id| !id.is_empty() && !context.shared.dry)
+        .unwrap_or(generated);
     let mut options = match &settings.server {
-        MqttServer::Remote { host, port, tls, ca_file, login } => {
+        MqttServer::Remote {
+            host,
+            port,
+            tls,
+            ca_file,
+            login,
+        } => {
             let mut options = MqttOptions::new(client_id, host, *port);
             if let Some((user, password)) = login {
                 options.set_credentials(user, password.expose());
@@ -74,10 +93,14 @@ async fn options(
             broker.take_if(|broker| broker.has_stopped());
             match broker {
                 Some(broker) => broker.options(client_id),
-                None => broker.insert(Broker::start(embedded, settings).await?).options(client_id),
+                None => broker
+                    .insert(Broker::start(embedded, settings).await?)
+                    .options(client_id),
             }
         }
     };
-    options.set_keep_alive(settings.keep_alive).set_max_packet_size(MAX_PACKET, MAX_PACKET);
+    options
+        .set_keep_alive(settings.keep_alive)
+        .set_max_packet_size(MAX_PACKET, MAX_PACKET);
     Ok(options)
 }

@@ -30,14 +30,31 @@ struct State {
 }
 
 impl Camera {
-    pub fn new(sighting: Sighting, streams: Vec<(String, Url)>, settings: Arc<RtspSettings>, context: Context) -> Self {
-        let feeds = streams.into_iter().map(|(name, url)| Arc::new(Feed::new(name, url))).collect();
-        Self { settings, context, sighting, feeds, state: Mutex::default() }
+    pub fn new(
+        sighting: Sighting,
+        streams: Vec<(String, Url)>,
+        settings: Arc<RtspSettings>,
+        context: Context,
+    ) -> Self {
+        let feeds = streams
+            .into_iter()
+            .map(|(name, url)| Arc::new(Feed::new(name, url)))
+            .collect();
+        Self {
+            settings,
+            context,
+            sighting,
+            feeds,
+            state: Mutex::default(),
+        }
     }
 
     pub fn is(&self, sighting: &Sighting, streams: &[(String, Url)]) -> bool {
         self.sighting == *sighting
-            && self.feeds().map(|feed| (&feed.name, &feed.url)).eq(streams.iter().map(|(name, url)| (name, url)))
+            && self
+                .feeds()
+                .map(|feed| (&feed.name, &feed.url))
+                .eq(streams.iter().map(|(name, url)| (name, url)))
     }
 
     pub fn feeds(&self) -> impl Iterator<Item = &Arc<Feed>> {
@@ -60,14 +77,20 @@ impl Camera {
     }
 
     pub fn watch(&self, name: &str) -> Result<Viewing, Refusal> {
-        let name = if name == "default" { RtspSettings::MAIN_STREAM } else { name };
+        let name = if name == "default" {
+            RtspSettings::MAIN_STREAM
+        } else {
+            name
+        };
         let feed = self.feeds().find(|feed| feed.name == name).ok_or_else(|| {
             let hint = suggest(name, self.feeds().map(|feed| &feed.name));
             Refusal::Unknown(format!("the camera has no stream \"{name}\"; {hint}"))
         })?;
         let most = self.settings.max_viewers;
         if self.viewers() >= most {
-            return Err(Refusal::Unreachable(format!("the camera has as many viewers as max_viewers allows ({most})")));
+            return Err(Refusal::Unreachable(format!(
+                "the camera has as many viewers as max_viewers allows ({most})"
+            )));
         }
         Ok(Viewing::new(feed))
     }
@@ -76,7 +99,8 @@ impl Camera {
         self.feeds().map(|feed| feed.viewers()).sum()
     }
 
-    /// How a stream is doing. `answered` is true if something that speaks RTSP is there, even if it refused.
+    /// How a stream is doing. `answered` is true if something that speaks RTSP is there, even if it
+    /// refused.
     pub fn set_presence(&self, feed: &Feed, answered: bool, presence: Result<(), String>) {
         if feed.name != RtspSettings::MAIN_STREAM {
             return;
@@ -85,7 +109,10 @@ impl Camera {
         if answered {
             self.context.report(Report::Sighted(self.sighting.clone()));
         }
-        self.context.report(Report::Presence(self.sighting.place.clone(), presence.clone()));
+        self.context.report(Report::Presence(
+            self.sighting.place.clone(),
+            presence.clone(),
+        ));
         self.tell();
         if self.settings.onvif.is_empty() {
             self.context.health.set_state(presence);
@@ -96,12 +123,29 @@ impl Camera {
     }
 
     pub fn tell(&self) {
-        let attachment = self.is_online().then(|| self.state.lock().attachment.clone()).flatten();
-        let Some((Attachment { binding, device, .. }, main)) = attachment.zip(self.feeds.first()) else { return };
+        let attachment = self
+            .is_online()
+            .then(|| self.state.lock().attachment.clone())
+            .flatten();
+        let Some((
+            Attachment {
+                binding, device, ..
+            },
+            main,
+        )) = attachment.zip(self.feeds.first())
+        else {
+            return;
+        };
         let facts = main.facts.lock().clone();
         let problems: Vec<String> = self
             .feeds()
-            .filter_map(|feed| Some(format!("{}: {}", feed.name, feed.facts.lock().problem.as_ref()?)))
+            .filter_map(|feed| {
+                Some(format!(
+                    "{}: {}",
+                    feed.name,
+                    feed.facts.lock().problem.as_ref()?
+                ))
+            })
             .collect();
         let values = json!({
             "viewers": self.viewers(),
@@ -114,7 +158,16 @@ impl Camera {
             "streams": self.feeds().map(|feed| feed.name.as_str()).collect::<Value>(),
             "problem": (!problems.is_empty()).then(|| problems.join("; ")),
         });
-        let readings = &mut device.points.keys().map(|name| Ok(values[&**name].clone())).enumerate().collect();
-        self.context.report(Report::Readings { binding, time: None, readings });
+        let readings = &mut device
+            .points
+            .keys()
+            .map(|name| Ok(values[&**name].clone()))
+            .enumerate()
+            .collect();
+        self.context.report(Report::Readings {
+            binding,
+            time: None,
+            readings,
+        });
     }
 }

@@ -145,8 +145,15 @@ impl Feed {
         if let Media::Video { is_key, .. } = frame.media {
             cache.bytes += frame.bytes();
             if is_key {
-                *cache = Cache { frames: vec![frame.clone()], bytes: frame.bytes(), is_whole: true };
-            } else if cache.is_whole && cache.bytes <= MAX_CACHE_BYTES && cache.frames.len() < MAX_CACHE_FRAMES {
+                *cache = Cache {
+                    frames: vec![frame.clone()],
+                    bytes: frame.bytes(),
+                    is_whole: true,
+                };
+            } else if cache.is_whole
+                && cache.bytes <= MAX_CACHE_BYTES
+                && cache.frames.len() < MAX_CACHE_FRAMES
+            {
                 cache.frames.push(frame.clone());
             } else {
                 cache.frames.truncate(1);
@@ -195,17 +202,24 @@ impl Viewing {
         }
     }
 
-    /// The pictures since the last keyframe, whether the frames to come can follow them, and those frames.
+    /// The pictures since the last keyframe, whether the frames to come can follow them, and those
+    /// frames.
     pub fn join(&self) -> Option<(Vec<Arc<Frame>>, bool, Frames)> {
         let feed = self.0.upgrade()?;
         let cache = feed.cache.lock();
-        Some((cache.frames.clone(), cache.is_whole, feed.frames.subscribe()))
+        Some((
+            cache.frames.clone(),
+            cache.is_whole,
+            feed.frames.subscribe(),
+        ))
     }
 }
 
 impl Drop for Viewing {
     fn drop(&mut self) {
-        self.0.upgrade().inspect(|feed| feed.viewers.send_modify(|viewers| *viewers -= 1));
+        self.0
+            .upgrade()
+            .inspect(|feed| feed.viewers.send_modify(|viewers| *viewers -= 1));
     }
 }
 
@@ -215,13 +229,26 @@ mod tests {
 
     #[test]
     fn the_cache_holds_the_last_group_of_pictures_or_only_its_keyframe() {
-        let feed = Arc::new(Feed::new("main".to_owned(), Url::parse("rtsp://camera/").unwrap()));
+        let feed = Arc::new(Feed::new(
+            "main".to_owned(),
+            Url::parse("rtsp://camera/").unwrap(),
+        ));
         let viewing = Viewing::new(&feed);
         let send = |time, is_key, bytes| {
-            let media = Media::Video { codec: VideoCodec::H264, is_key };
-            feed.send(Frame { media, time, payloads: vec![vec![0; bytes].into()] });
+            let media = Media::Video {
+                codec: VideoCodec::H264,
+                is_key,
+            };
+            feed.send(Frame {
+                media,
+                time,
+                payloads: vec![vec![0; bytes].into()],
+            });
             let (frames, is_whole, _) = viewing.join().unwrap();
-            (frames.iter().map(|frame| frame.time).collect::<Vec<_>>(), is_whole)
+            (
+                frames.iter().map(|frame| frame.time).collect::<Vec<_>>(),
+                is_whole,
+            )
         };
         assert_eq!(send(1, false, 10), (vec![], false));
         assert_eq!(send(2, true, 10), (vec![2], true));
@@ -233,11 +260,19 @@ mod tests {
 
     #[test]
     fn frames_wait_for_a_viewer_up_to_their_bytes_and_not_once_they_are_taken() {
-        let feed = Arc::new(Feed::new("main".to_owned(), Url::parse("rtsp://camera/").unwrap()));
+        let feed = Arc::new(Feed::new(
+            "main".to_owned(),
+            Url::parse("rtsp://camera/").unwrap(),
+        ));
         let (_, _, mut frames) = Viewing::new(&feed).join().unwrap();
         let payload = Bytes::from(vec![0; BACKLOG_BYTES / 4]);
-        let send =
-            |time| feed.send(Frame { media: Media::Audio(AudioCodec::Opus), time, payloads: vec![payload.clone()] });
+        let send = |time| {
+            feed.send(Frame {
+                media: Media::Audio(AudioCodec::Opus),
+                time,
+                payloads: vec![payload.clone()],
+            })
+        };
         (0..5).for_each(send);
         let taken = [(); 5].map(|()| frames.try_recv().unwrap().upgrade().map(|frame| frame.time));
         assert_eq!(taken, [None, Some(1), Some(2), Some(3), Some(4)]);

@@ -47,15 +47,32 @@ struct Cameras<'a> {
 }
 
 pub async fn run(settings: &Arc<RtspSettings>, context: &Context) {
-    let cameras = Cameras { settings, context, running: Default::default(), attachments: Default::default() };
-    context.health.plan_scan(usize::from(settings.address().is_some()) + usize::from(!settings.onvif.is_empty()));
+    let cameras = Cameras {
+        settings,
+        context,
+        running: Default::default(),
+        attachments: Default::default(),
+    };
+    context.health.plan_scan(
+        usize::from(settings.address().is_some()) + usize::from(!settings.onvif.is_empty()),
+    );
     if let Some(address) = settings.address() {
-        cameras.start(sighting_at(Place::new(&context.settings.name, address)), settings.streams.clone());
+        cameras.start(
+            sighting_at(Place::new(&context.settings.name, address)),
+            settings.streams.clone(),
+        );
     }
     let obey = async {
         // A camera's task ends only by a crash, and the link then starts again.
-        while !cameras.running.lock().values_mut().any(|running| running.tasks.try_join_next().is_some()) {
-            if let Ok(order) = tokio::time::timeout(Duration::from_secs(5), context.inbox.next()).await {
+        while !cameras
+            .running
+            .lock()
+            .values_mut()
+            .any(|running| running.tasks.try_join_next().is_some())
+        {
+            if let Ok(order) =
+                tokio::time::timeout(Duration::from_secs(5), context.inbox.next()).await
+            {
                 cameras.obey(order);
             }
         }
@@ -68,25 +85,51 @@ pub async fn run(settings: &Arc<RtspSettings>, context: &Context) {
 
 /// A camera is recognised by its link, and needs no device file.
 fn sighting_at(place: Place) -> Sighting {
-    Sighting { device: DeviceFile::CAMERA.split('@').next().map(Into::into), ..Sighting::unnamed(place) }
+    Sighting {
+        device: DeviceFile::CAMERA.split('@').next().map(Into::into),
+        ..Sighting::unnamed(place)
+    }
 }
 
 impl Cameras<'_> {
     fn start(&self, sighting: Sighting, streams: Vec<(String, Url)>) {
         let mut running = self.running.lock();
-        if let Some(same) = running.get_mut(&sighting.place).filter(|old| old.camera.is(&sighting, &streams)) {
+        if let Some(same) = running
+            .get_mut(&sighting.place)
+            .filter(|old| old.camera.is(&sighting, &streams))
+        {
             same.since = Instant::now();
             return;
         }
         let place = sighting.place.clone();
-        let camera = Arc::new(Camera::new(sighting, streams, self.settings.clone(), self.context.clone()));
+        let camera = Arc::new(Camera::new(
+            sighting,
+            streams,
+            self.settings.clone(),
+            self.context.clone(),
+        ));
         camera.attach(self.attachments.lock().get(&place).cloned());
-        let tasks = camera.feeds().map(|feed| session::keep(feed.clone(), camera.clone())).collect();
-        running.insert(place, Running { camera, since: Instant::now(), tasks });
+        let tasks = camera
+            .feeds()
+            .map(|feed| session::keep(feed.clone(), camera.clone()))
+            .collect();
+        running.insert(
+            place,
+            Running {
+                camera,
+                since: Instant::now(),
+                tasks,
+            },
+        );
     }
 
     fn obey(&self, order: Order) {
-        let camera = |place: &Place| self.running.lock().get(place).map(|running| running.camera.clone());
+        let camera = |place: &Place| {
+            self.running
+                .lock()
+                .get(place)
+                .map(|running| running.camera.clone())
+        };
         match order {
             Order::Attach(attachment) => {
                 let place = attachment.sighting.place.clone();
@@ -97,7 +140,10 @@ impl Cameras<'_> {
                 camera(&place).inspect(|camera| camera.attach(None));
                 self.attachments.lock().remove(&place);
             }
-            Order::Open(Opening { place, way: Way::Stream(name, reply) }) => {
+            Order::Open(Opening {
+                place,
+                way: Way::Stream(name, reply),
+            }) => {
                 camera(&place).map(|camera| reply.send(camera.watch(&name)));
             }
             Order::Request(request) => request.answer(Err("a camera takes no commands".to_owned())),
@@ -112,12 +158,25 @@ impl Cameras<'_> {
         for round in 0_u64.. {
             let (mut devices, problem) = onvif::probe(&self.settings.onvif).await;
             health.set_state(problem.map_or(Ok(()), Err));
-            let present: HashSet<_> = devices.iter().map(|device| device.place(&self.context.settings.name)).collect();
-            let is_gone = |place: &Place| !present.contains(place) && !self.attachments.lock().contains_key(place);
-            failed.extract_if(is_gone).for_each(|place| self.context.report(Report::Withdrawn(place)));
-            devices.retain(|device| match self.running.lock().get(&device.place(&self.context.settings.name)) {
-                Some(known) => !known.camera.is_online() || known.since.elapsed() >= ASK_AGAIN,
-                None => true,
+            let present: HashSet<_> = devices
+                .iter()
+                .map(|device| device.place(&self.context.settings.name))
+                .collect();
+            let is_gone = |place: &Place| {
+                !present.contains(place) && !self.attachments.lock().contains_key(place)
+            };
+            failed
+                .extract_if(is_gone)
+                .for_each(|place| self.context.report(Report::Withdrawn(place)));
+            devices.retain(|device| {
+                match self
+                    .running
+                    .lock()
+                    .get(&device.place(&self.context.settings.name))
+                {
+                    Some(known) => !known.camera.is_online() || known.since.elapsed() >= ASK_AGAIN,
+                    None => true,
+                }
             });
             let asking = stream::iter(devices).map(|device| {
                 let (link, settings) = (self.context.settings.name.clone(), self.settings.clone());
@@ -125,7 +184,9 @@ impl Cameras<'_> {
             });
             let mut answers = asking.buffer_unordered(ASKED_AT_ONCE);
             while let Some(answer) = answers.next().await {
-                answer.into_iter().for_each(|(sighting, streams)| self.found(sighting, streams, &mut failed));
+                answer
+                    .into_iter()
+                    .for_each(|(sighting, streams)| self.found(sighting, streams, &mut failed));
             }
             if round == 0 {
                 health.scan_step();
@@ -134,11 +195,19 @@ impl Cameras<'_> {
         }
     }
 
-    fn found(&self, sighting: Sighting, streams: Result<Vec<(String, Url)>, String>, failed: &mut HashSet<Place>) {
+    fn found(
+        &self,
+        sighting: Sighting,
+        streams: Result<Vec<(String, Url)>, String>,
+        failed: &mut HashSet<Place>,
+    ) {
         failed.remove(&sighting.place);
         let (is_known, count) = {
             let running = self.running.lock();
-            (running.contains_key(&sighting.place), running.len() + failed.len())
+            (
+                running.contains_key(&sighting.place),
+                running.len() + failed.len(),
+            )
         };
         let is_wanted = is_known || self.attachments.lock().contains_key(&sighting.place);
         match streams {

@@ -40,15 +40,27 @@ impl VideoCodec {
 
     /// The length of a header, and the types of an aggregate and of a fragment.
     fn layout(self) -> (usize, u8, u8) {
-        if self == Self::H264 { (1, 24, 28) } else { (2, 48, 49) }
+        if self == Self::H264 {
+            (1, 24, 28)
+        } else {
+            (2, 48, 49)
+        }
     }
 
     fn kind(self, first: u8) -> u8 {
-        if self == Self::H264 { first & 0x1F } else { first >> 1 & 0x3F }
+        if self == Self::H264 {
+            first & 0x1F
+        } else {
+            first >> 1 & 0x3F
+        }
     }
 
     fn with_kind(self, first: u8, kind: u8) -> u8 {
-        if self == Self::H264 { first & 0xE0 | kind & 0x1F } else { first & 0x81 | (kind & 0x3F) << 1 }
+        if self == Self::H264 {
+            first & 0xE0 | kind & 0x1F
+        } else {
+            first & 0x81 | (kind & 0x3F) << 1
+        }
     }
 
     pub(super) fn role(self, unit: &[u8]) -> Role {
@@ -57,7 +69,9 @@ impl VideoCodec {
             (Self::H264, Some(kind @ 1..=5)) => Role::Slice { is_key: kind == 5 },
             (Self::H264, Some(6)) | (Self::H265, Some(36..=37 | 39..=40)) => Role::Other,
             (Self::H265, Some(kind @ 32..=34)) => Role::ParameterSet(usize::from(kind) - 32),
-            (Self::H265, Some(kind @ 0..=31)) => Role::Slice { is_key: (16..=23).contains(&kind) },
+            (Self::H265, Some(kind @ 0..=31)) => Role::Slice {
+                is_key: (16..=23).contains(&kind),
+            },
             _ => Role::Padding,
         }
     }
@@ -74,7 +88,8 @@ impl VideoCodec {
         for (index, piece) in pieces.enumerate() {
             buffer.put_u8(self.with_kind(unit[0], fragment));
             buffer.put_slice(&unit[1..header]);
-            let flags = if index == 0 { START } else { 0 } | if index + 1 == count { END } else { 0 };
+            let flags =
+                if index == 0 { START } else { 0 } | if index + 1 == count { END } else { 0 };
             buffer.put_u8(self.kind(unit[0]) | flags);
             buffer.put_slice(piece);
             payloads.push(buffer.split().freeze());
@@ -90,7 +105,10 @@ pub struct Joiner {
 
 impl Joiner {
     pub fn new(codec: VideoCodec) -> Self {
-        Self { codec, partial: None }
+        Self {
+            codec,
+            partial: None,
+        }
     }
 
     /// After a loss, what has come of a unit is of no use.
@@ -98,7 +116,8 @@ impl Joiner {
         self.partial = None;
     }
 
-    /// Returns the units that `payload` completes, or `None` if it is malformed or has no beginning.
+    /// Returns the units that `payload` completes, or `None` if it is malformed or has no
+    /// beginning.
     pub fn push(&mut self, payload: Bytes) -> Option<Vec<Bytes>> {
         let (header, aggregate, fragment) = self.codec.layout();
         let partial = self.partial.take();
@@ -137,7 +156,10 @@ impl Joiner {
         while !matches!(self.codec.role(&rest), Role::Slice { .. })
             && let Some(at) = rest.windows(3).position(|bytes| bytes == [0, 0, 1])
         {
-            let end = rest[..at].iter().rposition(|byte| *byte != 0).map_or(0, |last| last + 1);
+            let end = rest[..at]
+                .iter()
+                .rposition(|byte| *byte != 0)
+                .map_or(0, |last| last + 1);
             units.push(rest.slice(..end));
             rest = rest.slice(at + 3..);
         }
@@ -153,15 +175,26 @@ mod tests {
     #[test]
     fn a_unit_of_any_size_comes_back_from_its_payloads() {
         let mut random = fastrand::Rng::with_seed(1);
-        for (codec, header) in [(VideoCodec::H264, &[0x65][..]), (VideoCodec::H265, &[0x26, 0x01])] {
-            for size in
-                (MAX_PAYLOAD - 4..MAX_PAYLOAD + 4).chain((0..50).map(|_| random.usize(..9000))).collect::<Vec<_>>()
+        for (codec, header) in [
+            (VideoCodec::H264, &[0x65][..]),
+            (VideoCodec::H265, &[0x26, 0x01]),
+        ] {
+            for size in (MAX_PAYLOAD - 4..MAX_PAYLOAD + 4)
+                .chain((0..50).map(|_| random.usize(..9000)))
+                .collect::<Vec<_>>()
             {
-                let unit: Bytes = header.iter().copied().chain((0..size).map(|_| random.u8(..))).collect();
+                let unit: Bytes = header
+                    .iter()
+                    .copied()
+                    .chain((0..size).map(|_| random.u8(..)))
+                    .collect();
                 let (mut payloads, mut joiner) = (Vec::new(), Joiner::new(codec));
                 codec.cut(unit.clone(), &mut payloads);
                 assert!(payloads.iter().all(|payload| payload.len() <= MAX_PAYLOAD));
-                let units: Vec<_> = payloads.into_iter().flat_map(|payload| joiner.push(payload).unwrap()).collect();
+                let units: Vec<_> = payloads
+                    .into_iter()
+                    .flat_map(|payload| joiner.push(payload).unwrap())
+                    .collect();
                 assert_eq!(units, [unit]);
             }
         }
@@ -171,11 +204,17 @@ mod tests {
     fn aggregates_and_start_codes_are_taken_apart() {
         let mut joiner = Joiner::new(VideoCodec::H264);
         let mut push = |bytes: &'static [u8]| joiner.push(Bytes::from_static(bytes));
-        assert_eq!(push(&[24, 0, 2, 0x67, 1, 0, 1, 0x68]).unwrap(), [&[0x67, 1][..], &[0x68]]);
+        assert_eq!(
+            push(&[24, 0, 2, 0x67, 1, 0, 1, 0x68]).unwrap(),
+            [&[0x67, 1][..], &[0x68]]
+        );
         assert_eq!(push(&[24, 0, 9, 0x67]), None);
         assert_eq!(push(&[0x7C, 0x45, 1]), None);
         push(&[0x7C, 0x87, 1, 0, 0, 0, 1, 0x68, 2, 0]);
-        assert_eq!(push(&[0x7C, 0x47, 0, 1, 0x65, 3]).unwrap(), [&[0x67, 1][..], &[0x68, 2], &[0x65, 3]]);
+        assert_eq!(
+            push(&[0x7C, 0x47, 0, 1, 0x65, 3]).unwrap(),
+            [&[0x67, 1][..], &[0x68, 2], &[0x65, 3]]
+        );
     }
 
     #[test]
@@ -187,7 +226,12 @@ mod tests {
                 let byte = |_| [0, 1, 24, 28, 96, 98, 0x87, 0x47, random.u8(..)][random.usize(..9)];
                 let noise: Bytes = (0..balance % 9).map(byte).collect();
                 balance += noise.len() + 1;
-                let out: usize = joiner.push(noise).into_iter().flatten().map(|unit| unit.len()).sum();
+                let out: usize = joiner
+                    .push(noise)
+                    .into_iter()
+                    .flatten()
+                    .map(|unit| unit.len())
+                    .sum();
                 balance = balance.checked_sub(out).unwrap();
             }
         }

@@ -60,7 +60,8 @@ impl Pictures {
         (self.bytes, self.awaits_key) = (0, true);
     }
 
-    /// A picture ends with its marked packet or, since some cameras mark none, with the next picture.
+    /// A picture ends with its marked packet or, since some cameras mark none, with the next
+    /// picture.
     pub fn push(
         &mut self,
         timestamp: u32,
@@ -68,10 +69,18 @@ impl Pictures {
         payload: Bytes,
         timeline: &mut Timeline,
     ) -> [Option<Frame>; 2] {
-        let earlier = if timestamp == self.timestamp { None } else { self.finish(timeline) };
+        let earlier = if timestamp == self.timestamp {
+            None
+        } else {
+            self.finish(timeline)
+        };
         self.timestamp = timestamp;
         self.bytes += payload.len() + size_of::<Bytes>();
-        match self.joiner.push(payload).filter(|_| self.bytes <= MAX_PICTURE_BYTES) {
+        match self
+            .joiner
+            .push(payload)
+            .filter(|_| self.bytes <= MAX_PICTURE_BYTES)
+        {
             Some(units) => units.into_iter().for_each(|unit| self.take(unit)),
             None => self.lost(),
         }
@@ -94,9 +103,15 @@ impl Pictures {
     }
 
     fn size(&self) -> Option<(u32, u32)> {
-        let [_, Some(sps), Some(pps)] = &self.sets else { return None };
+        let [_, Some(sps), Some(pps)] = &self.sets else {
+            return None;
+        };
         if self.codec == VideoCodec::H264 {
-            return Some(h264::parameters_from_sps_and_pps(sps, pps, Framing::AnnexB).ok()?.pixel_dimensions());
+            return Some(
+                h264::parameters_from_sps_and_pps(sps, pps, Framing::AnnexB)
+                    .ok()?
+                    .pixel_dimensions(),
+            );
         }
         let sps = h265::nal::Sps::from_bits(h265::nal::split(sps).ok()?.1).ok()?;
         let (width, height) = sps.all_pixel_dimensions().ok()?.display;
@@ -118,12 +133,22 @@ impl Pictures {
             units.extend(self.units.iter().filter(is_own).cloned());
             units.extend(set.clone().filter(|_| units.len() == before));
         }
-        units.extend(self.units.drain(..).filter(|unit| !is_key || !matches!(codec.role(unit), Role::ParameterSet(_))));
+        units.extend(
+            self.units
+                .drain(..)
+                .filter(|unit| !is_key || !matches!(codec.role(unit), Role::ParameterSet(_))),
+        );
         let (time, step) = timeline.stamp(self.timestamp, Instant::now());
         self.measure(step, is_key);
         (self.bytes, self.awaits_key) = (0, self.awaits_key && !is_key);
-        units.into_iter().for_each(|unit| codec.cut(unit, &mut payloads));
-        (!self.awaits_key).then_some(Frame { media: Media::Video { codec, is_key }, time, payloads })
+        units
+            .into_iter()
+            .for_each(|unit| codec.cut(unit, &mut payloads));
+        (!self.awaits_key).then_some(Frame {
+            media: Media::Video { codec, is_key },
+            time,
+            payloads,
+        })
     }
 
     fn measure(&mut self, step: Option<i64>, is_key: bool) {
@@ -134,11 +159,19 @@ impl Pictures {
         }
         let Some(step) = step else { return };
         let (ticks, steps, back) = self.window;
-        self.window = (ticks + step, steps.saturating_add(1), back.saturating_add(u32::from(step < 0)));
+        self.window = (
+            ticks + step,
+            steps.saturating_add(1),
+            back.saturating_add(u32::from(step < 0)),
+        );
         if let (ticks @ WINDOW.., steps, back) = self.window {
             let rate = tenths(f64::from(steps) * SECOND as f64 / ticks as f64);
             // A rate that only jitters must not make the twin change.
-            self.facts.frame_rate = self.facts.frame_rate.filter(|old| (old - rate).abs() < old * 0.05).or(Some(rate));
+            self.facts.frame_rate = self
+                .facts
+                .frame_rate
+                .filter(|old| (old - rate).abs() < old * 0.05)
+                .or(Some(rate));
             self.facts.problem = (back >= REORDERED).then(|| B_FRAMES.to_owned());
             self.window = (0, 0, 0);
         }
@@ -154,34 +187,66 @@ mod tests {
     const KEY: &[u8] = &[0x65, 3];
     const DELTA: &[u8] = &[0x41, 4];
 
-    fn play(in_sdp: &[&'static [u8]], packets: &[(u32, bool, &'static [u8])]) -> (Vec<Vec<Bytes>>, Facts) {
+    fn play(
+        in_sdp: &[&'static [u8]],
+        packets: &[(u32, bool, &'static [u8])],
+    ) -> (Vec<Vec<Bytes>>, Facts) {
         let sets = in_sdp.iter().map(|set| Bytes::from_static(set)).collect();
-        let (mut pictures, mut timeline) =
-            (Pictures::new(VideoCodec::H264, sets, Facts::default()), Timeline::new(90_000));
+        let (mut pictures, mut timeline) = (
+            Pictures::new(VideoCodec::H264, sets, Facts::default()),
+            Timeline::new(90_000),
+        );
         let push = |(time, is_last, payload): &(u32, bool, &'static [u8])| {
             pictures.push(*time, *is_last, Bytes::from_static(payload), &mut timeline)
         };
-        (packets.iter().flat_map(push).flatten().map(|frame| frame.payloads).collect(), pictures.facts)
+        (
+            packets
+                .iter()
+                .flat_map(push)
+                .flatten()
+                .map(|frame| frame.payloads)
+                .collect(),
+            pictures.facts,
+        )
     }
 
     #[test]
     fn every_keyframe_has_its_parameter_sets_once_wherever_they_came_from() {
         let wanted = [vec![SPS, PPS, KEY], vec![DELTA], vec![SPS, PPS, KEY]];
-        let bare = [(0, true, DELTA), (1, true, KEY), (2, false, DELTA), (3, true, KEY)];
+        let bare = [
+            (0, true, DELTA),
+            (1, true, KEY),
+            (2, false, DELTA),
+            (3, true, KEY),
+        ];
         assert_eq!(play(&[SPS, PPS], &bare).0, wanted);
-        let once = [(1, true, SPS), (1, true, PPS), (1, true, KEY), (2, true, DELTA), (3, true, KEY)];
+        let once = [
+            (1, true, SPS),
+            (1, true, PPS),
+            (1, true, KEY),
+            (2, true, DELTA),
+            (3, true, KEY),
+        ];
         assert_eq!(play(&[], &once).0, wanted);
     }
 
     #[test]
     fn b_frames_are_named_and_one_bad_timestamp_is_not() {
         let facts = |order: fn(u32) -> u32| {
-            let packets: Vec<_> =
-                (0..60).map(|n| (order(n) * 3600, true, if n % 25 == 0 { KEY } else { DELTA })).collect();
+            let packets: Vec<_> = (0..60)
+                .map(|n| (order(n) * 3600, true, if n % 25 == 0 { KEY } else { DELTA }))
+                .collect();
             play(&[SPS, PPS], &packets).1
         };
         let once_bad = facts(|n| if n == 9 { 3 } else { n });
-        assert_eq!((once_bad.frame_rate, once_bad.keyframe_interval, once_bad.problem), (Some(25.0), Some(1.0), None));
+        assert_eq!(
+            (
+                once_bad.frame_rate,
+                once_bad.keyframe_interval,
+                once_bad.problem
+            ),
+            (Some(25.0), Some(1.0), None)
+        );
         assert_eq!(facts(|n| n ^ 1).problem.as_deref(), Some(B_FRAMES));
     }
 }

@@ -8,8 +8,8 @@ use std::time::{Duration, Instant};
 use bytes::Bytes;
 use futures_util::StreamExt;
 use retina::client::{
-    Credentials, Described, InitialTimestampPolicy, PacketItem, PlayOptions, Playing, Session, SessionOptions,
-    SetupOptions, Stream,
+    Credentials, Described, InitialTimestampPolicy, PacketItem, PlayOptions, Playing, Session,
+    SessionOptions, SetupOptions, Stream,
 };
 use retina::codec::{ParametersRef, VideoParametersCodec};
 use tokio::time::{sleep, timeout};
@@ -51,7 +51,13 @@ struct Connection {
 
 pub async fn keep(feed: Arc<Feed>, camera: Arc<Camera>) {
     let (video_time, audio_time) = (Timeline::new(VideoCodec::CLOCK_RATE), Timeline::new(1));
-    let mut connection = Connection { feed: feed.clone(), camera: camera.clone(), video_time, audio_time, failures: 0 };
+    let mut connection = Connection {
+        feed: feed.clone(),
+        camera: camera.clone(),
+        video_time,
+        audio_time,
+        failures: 0,
+    };
     let (mut demand, mut told) = (feed.demand(), feed.demand());
     let is_wanted = |viewers: &usize| *viewers > 0 || camera.stays_warm();
     let tell_viewers = async {
@@ -76,7 +82,10 @@ pub async fn keep(feed: Arc<Feed>, camera: Arc<Camera>) {
                 };
                 feed.set_playing(Some(Err(failure.why.clone())));
                 // A new viewer is not kept waiting for its answer.
-                let (pause, viewers) = (connection.failed(failure, LONGEST_RETRY_WHILE_WANTED), feed.viewers());
+                let (pause, viewers) = (
+                    connection.failed(failure, LONGEST_RETRY_WHILE_WANTED),
+                    feed.viewers(),
+                );
                 let _ = timeout(pause, demand.wait_for(|now| *now != viewers)).await;
             }
             feed.set_playing(None);
@@ -115,7 +124,11 @@ impl Connection {
         self.camera.set_presence(&self.feed, answered, Err(why));
         self.failures = self.failures.saturating_add(1);
         // Many cameras lock an account after a few wrong passwords in quick succession.
-        if is_refusal { self.camera.settings.rescan } else { back_off(self.failures - 1, FIRST_RETRY, longest) }
+        if is_refusal {
+            self.camera.settings.rescan
+        } else {
+            back_off(self.failures - 1, FIRST_RETRY, longest)
+        }
     }
 
     fn set_facts(&self, facts: &Facts) {
@@ -125,47 +138,84 @@ impl Connection {
         }
     }
 
-    async fn ask<T>(&self, request: impl Future<Output = Result<T, retina::Error>>) -> Result<T, Failure> {
+    async fn ask<T>(
+        &self,
+        request: impl Future<Output = Result<T, retina::Error>>,
+    ) -> Result<T, Failure> {
         let (health, began) = (&self.camera.context.health, Instant::now());
         health.count(Counter::Requests, 1);
         let answer = timeout(self.camera.settings.timeout, Box::pin(request)).await;
-        let answer = answer.map_err(|_| self.silent("does not answer"))?.map_err(|error| self.failure(&error))?;
+        let answer = answer
+            .map_err(|_| self.silent("does not answer"))?
+            .map_err(|error| self.failure(&error))?;
         health.took(began.elapsed());
         Ok(answer)
     }
 
     fn silent(&self, how: &str) -> Failure {
         self.camera.context.health.count(Counter::Timeouts, 1);
-        Failure { why: format!("{} {how}", self.feed.url.authority()), answered: false }
+        Failure {
+            why: format!("{} {how}", self.feed.url.authority()),
+            answered: false,
+        }
     }
 
     fn failure(&self, error: &retina::Error) -> Failure {
         self.camera.context.health.count(Counter::Errors, 1);
         let why = match error.status_code() {
             Some(401 | 403) => WRONG_LOGIN.to_owned(),
-            Some(404) => format!("the camera does not know the URL of the stream {}", self.feed.name),
-            // What follows the first line is for debugging, and a URL may hold a password in its path.
+            Some(404) => format!(
+                "the camera does not know the URL of the stream {}",
+                self.feed.name
+            ),
+            // What follows the first line is for debugging, and a URL may hold a password in its
+            // path.
             _ => {
                 let text = error.to_string();
                 let line = text.lines().next().unwrap_or_default();
-                line.split("rtsp://").next().unwrap_or_default().chars().take(200).collect()
+                line.split("rtsp://")
+                    .next()
+                    .unwrap_or_default()
+                    .chars()
+                    .take(200)
+                    .collect()
             }
         };
-        Failure { why: format!("{}: {why}", self.feed.url.authority()), answered: error.status_code().is_some() }
+        Failure {
+            why: format!("{}: {why}", self.feed.url.authority()),
+            answered: error.status_code().is_some(),
+        }
     }
 
     async fn describe(&self) -> Result<(Session<Described>, Tracks), Failure> {
-        let login = self.camera.settings.login.as_ref().map(|(username, password)| Credentials {
-            username: username.clone(),
-            password: password.expose().to_owned(),
-        });
-        let options = SessionOptions::default().creds(login).user_agent("twinbridge".to_owned());
-        let session = self.ask(Session::describe(self.feed.url.clone(), options)).await?;
-        let tracks = tracks(session.streams()).map_err(|why| Failure { why, answered: true })?;
-        let (stream, mut facts) = (&session.streams()[tracks.video], self.feed.facts.lock().clone());
+        let login = self
+            .camera
+            .settings
+            .login
+            .as_ref()
+            .map(|(username, password)| Credentials {
+                username: username.clone(),
+                password: password.expose().to_owned(),
+            });
+        let options = SessionOptions::default()
+            .creds(login)
+            .user_agent("twinbridge".to_owned());
+        let session = self
+            .ask(Session::describe(self.feed.url.clone(), options))
+            .await?;
+        let tracks = tracks(session.streams()).map_err(|why| Failure {
+            why,
+            answered: true,
+        })?;
+        let (stream, mut facts) = (
+            &session.streams()[tracks.video],
+            self.feed.facts.lock().clone(),
+        );
         facts.codec = Some(tracks.format.video.name().to_owned());
         facts.audio = tracks.format.audio.map(AudioCodec::name);
-        facts.frame_rate = facts.frame_rate.or(stream.framerate().map(|rate| (f64::from(rate) * 10.0).round() / 10.0));
+        facts.frame_rate = facts.frame_rate.or(stream
+            .framerate()
+            .map(|rate| (f64::from(rate) * 10.0).round() / 10.0));
         self.set_facts(&Pictures::new(tracks.format.video, parameter_sets(stream), facts).facts);
         Ok((session, tracks))
     }
@@ -174,7 +224,8 @@ impl Connection {
         let (mut session, tracks) = self.describe().await?;
         for index in [tracks.video].into_iter().chain(tracks.audio) {
             // The default transport is TCP, which loses nothing and passes firewalls.
-            self.ask(session.setup(index, SetupOptions::default())).await?;
+            self.ask(session.setup(index, SetupOptions::default()))
+                .await?;
         }
         let options = PlayOptions::default().initial_timestamp(InitialTimestampPolicy::Ignore);
         Ok((self.ask(session.play(options)).await?, tracks))
@@ -183,10 +234,15 @@ impl Connection {
     async fn play(&mut self) -> Result<std::convert::Infallible, Failure> {
         let (session, Tracks { format, video, .. }) = self.start().await?;
         let (camera, facts) = (self.camera.clone(), self.feed.facts.lock().clone());
-        let mut pictures = Pictures::new(format.video, parameter_sets(&session.streams()[video]), facts);
+        let mut pictures = Pictures::new(
+            format.video,
+            parameter_sets(&session.streams()[video]),
+            facts,
+        );
         camera.context.health.count(Counter::Connects, 1);
         self.video_time.reconnect(VideoCodec::CLOCK_RATE);
-        self.audio_time.reconnect(format.audio.map_or(1, AudioCodec::clock_rate));
+        self.audio_time
+            .reconnect(format.audio.map_or(1, AudioCodec::clock_rate));
         self.feed.set_playing(Some(Ok(format)));
         let (mut session, mut silence) = (pin!(session), pin!(sleep(camera.settings.timeout)));
         let mut is_heard = false;
@@ -204,7 +260,11 @@ impl Connection {
             let (timestamp, is_last) = (packet.timestamp().timestamp() as u32, packet.mark());
             if let Some(codec) = format.audio.filter(|_| packet.stream_id() != video) {
                 let (time, _) = self.audio_time.stamp(timestamp, Instant::now());
-                self.feed.send(Frame { media: Media::Audio(codec), time, payloads: vec![packet.into_payload_bytes()] });
+                self.feed.send(Frame {
+                    media: Media::Audio(codec),
+                    time,
+                    payloads: vec![packet.into_payload_bytes()],
+                });
                 continue;
             }
             if !std::mem::replace(&mut is_heard, true) {
@@ -214,9 +274,16 @@ impl Connection {
                 camera.context.health.count(Counter::BadMessages, 1);
                 pictures.lost();
             }
-            silence.as_mut().reset(tokio::time::Instant::now() + camera.settings.timeout);
+            silence
+                .as_mut()
+                .reset(tokio::time::Instant::now() + camera.settings.timeout);
             for frame in pictures
-                .push(timestamp, is_last, packet.into_payload_bytes(), &mut self.video_time)
+                .push(
+                    timestamp,
+                    is_last,
+                    packet.into_payload_bytes(),
+                    &mut self.video_time,
+                )
                 .into_iter()
                 .flatten()
             {
@@ -230,24 +297,39 @@ impl Connection {
 
 fn tracks(streams: &[Stream]) -> Result<Tracks, String> {
     let find = |name: &str, rate| {
-        streams
-            .iter()
-            .position(|stream| stream.encoding_name().eq_ignore_ascii_case(name) && stream.clock_rate_hz() == rate)
+        streams.iter().position(|stream| {
+            stream.encoding_name().eq_ignore_ascii_case(name) && stream.clock_rate_hz() == rate
+        })
     };
-    let video =
-        VideoCodec::ALL.into_iter().find_map(|codec| Some((find(codec.name(), VideoCodec::CLOCK_RATE)?, codec)));
+    let video = VideoCodec::ALL
+        .into_iter()
+        .find_map(|codec| Some((find(codec.name(), VideoCodec::CLOCK_RATE)?, codec)));
     let (video, codec) = video.ok_or_else(|| {
         let names: Vec<&str> = streams.iter().map(Stream::encoding_name).take(8).collect();
-        format!("the camera sends {}; set its video to H.264 or H.265", names.join(" and "))
+        format!(
+            "the camera sends {}; set its video to H.264 or H.265",
+            names.join(" and ")
+        )
     })?;
-    let (audio, audio_codec) =
-        AudioCodec::ALL.into_iter().find_map(|codec| Some((find(codec.name(), codec.clock_rate())?, codec))).unzip();
-    Ok(Tracks { format: Format { video: codec, audio: audio_codec }, video, audio })
+    let (audio, audio_codec) = AudioCodec::ALL
+        .into_iter()
+        .find_map(|codec| Some((find(codec.name(), codec.clock_rate())?, codec)))
+        .unzip();
+    Ok(Tracks {
+        format: Format {
+            video: codec,
+            audio: audio_codec,
+        },
+        video,
+        audio,
+    })
 }
 
 /// Those in the SDP.
 fn parameter_sets(stream: &Stream) -> Vec<Bytes> {
-    let Some(ParametersRef::Video(parameters)) = stream.parameters() else { return Vec::new() };
+    let Some(ParametersRef::Video(parameters)) = stream.parameters() else {
+        return Vec::new();
+    };
     match parameters.codec_params().clone() {
         VideoParametersCodec::H264 { sps, pps } => vec![sps, pps],
         VideoParametersCodec::H265 { vps, sps, pps } => vec![vps, sps, pps],

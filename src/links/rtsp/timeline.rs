@@ -14,7 +14,13 @@ pub struct Timeline {
 
 impl Timeline {
     pub fn new(rate: u32) -> Self {
-        Self { rate, given: None, came_at: None, followed: 0, stamped: 0 }
+        Self {
+            rate,
+            given: None,
+            came_at: None,
+            followed: 0,
+            stamped: 0,
+        }
     }
 
     /// The next connection's timestamps have nothing to do with the last one's.
@@ -25,9 +31,15 @@ impl Timeline {
     /// Returns the timestamp to send, and the camera's step if it can be believed.
     pub fn stamp(&mut self, given: u32, now: Instant) -> (u32, Option<i64>) {
         let second = i64::from(self.rate);
-        let waited = self.came_at.replace(now).map_or(0.0, |last| (now - last).as_secs_f64());
+        let waited = self
+            .came_at
+            .replace(now)
+            .map_or(0.0, |last| (now - last).as_secs_f64());
         let waited = (waited * f64::from(self.rate)) as i64;
-        let step = self.given.replace(given).map(|last| i64::from(given.wrapping_sub(last).cast_signed()));
+        let step = self
+            .given
+            .replace(given)
+            .map(|last| i64::from(given.wrapping_sub(last).cast_signed()));
         let step = step.filter(|step| (-second..waited + second).contains(step));
         self.followed = step.map_or(self.stamped + waited, |step| self.followed + step);
         self.stamped = self.followed.max(self.stamped + 1);
@@ -49,7 +61,11 @@ mod tests {
                 timeline.reconnect(1000);
                 return None;
             };
-            Some(timeline.stamp(*given, start + Duration::from_millis(40) * index as u32).0)
+            Some(
+                timeline
+                    .stamp(*given, start + Duration::from_millis(40) * index as u32)
+                    .0,
+            )
         };
         let stamps: Vec<u32> = given.iter().enumerate().filter_map(stamp).collect();
         stamps.windows(2).map(|pair| pair[1] - pair[0]).collect()
@@ -59,7 +75,10 @@ mod tests {
     fn time_runs_on_over_a_wrap_a_bad_timestamp_and_a_restart() {
         let given = [u32::MAX - 49, u32::MAX - 9, 30, 9_000_000, 110, 150].map(Some);
         assert_eq!(steps(&given), [39, 40, 40, 40, 40]);
-        assert_eq!(steps(&[Some(500), Some(540), None, Some(7), Some(47)]), [39, 80, 40]);
+        assert_eq!(
+            steps(&[Some(500), Some(540), None, Some(7), Some(47)]),
+            [39, 80, 40]
+        );
     }
 
     #[test]

@@ -22,7 +22,11 @@ pub struct Line {
 
 impl Line {
     pub fn new(stream: SerialStream, format: LineFormat) -> Self {
-        Self { stream, format, last_byte: Instant::now() }
+        Self {
+            stream,
+            format,
+            last_byte: Instant::now(),
+        }
     }
 
     pub fn stream(&mut self) -> &mut SerialStream {
@@ -38,11 +42,17 @@ impl Line {
 
     /// The next frame of any of the framers, with that framer's index; `None` at `until`. Loses
     /// nothing if it is cancelled.
-    pub async fn frame(&mut self, framers: &mut [Framer], until: Instant) -> io::Result<Option<(usize, Vec<u8>)>> {
+    pub async fn frame(
+        &mut self,
+        framers: &mut [Framer],
+        until: Instant,
+    ) -> io::Result<Option<(usize, Vec<u8>)>> {
         let mut buffer = [0; 1024];
         loop {
-            if let Some(found) =
-                framers.iter_mut().enumerate().find_map(|(index, framer)| Some((index, framer.next_frame()?)))
+            if let Some(found) = framers
+                .iter_mut()
+                .enumerate()
+                .find_map(|(index, framer)| Some((index, framer.next_frame()?)))
             {
                 return Ok(Some(found));
             }
@@ -54,7 +64,12 @@ impl Line {
             let silence = silence.filter(|(at, _)| *at <= until);
             let wake = silence.map_or(until, |(at, _)| at);
             match (
-                receive(&mut self.stream, &mut buffer, wake.saturating_duration_since(Instant::now())).await?,
+                receive(
+                    &mut self.stream,
+                    &mut buffer,
+                    wake.saturating_duration_since(Instant::now()),
+                )
+                .await?,
                 silence,
             ) {
                 (Some(bytes), _) => {

@@ -70,19 +70,38 @@ pub async fn run(settings: &Arc<SerialSettings>, context: &Context) {
         ports.retain(|path, port| port.inbox.is_some() || present.contains(path));
         context.health.plan_scan(present.len().min(MAX_PORTS));
         if ports.is_empty() && present.is_empty() {
-            context.health.set_state(Err(port::none_matches(&settings.port)));
+            context
+                .health
+                .set_state(Err(port::none_matches(&settings.port)));
         }
         for path in present.into_iter().take(MAX_PORTS) {
             let is_due = |port: &Port| {
                 port.inbox.is_none()
-                    && port.tried_at.elapsed() >= back_off(port.failures, LOOK_EVERY / 2, LONGEST_RETRY)
+                    && port.tried_at.elapsed()
+                        >= back_off(port.failures, LOOK_EVERY / 2, LONGEST_RETRY)
             };
             if ports.get(&path).is_none_or(is_due) {
-                let own = Context { inbox: Inbox::default(), ..context.clone() };
+                let own = Context {
+                    inbox: Inbox::default(),
+                    ..context.clone()
+                };
                 own.inbox.send(Order::Recognise(files.clone()));
                 let failures = ports.get(&path).map_or(0, |port| port.failures);
-                ports.insert(path.clone(), Port { inbox: Some(own.inbox.clone()), failures, tried_at: Instant::now() });
-                tasks.spawn(session::run(path, settings.clone(), sightings.clone(), own, is_first_look));
+                ports.insert(
+                    path.clone(),
+                    Port {
+                        inbox: Some(own.inbox.clone()),
+                        failures,
+                        tried_at: Instant::now(),
+                    },
+                );
+                tasks.spawn(session::run(
+                    path,
+                    settings.clone(),
+                    sightings.clone(),
+                    own,
+                    is_first_look,
+                ));
             }
         }
         is_first_look = false;

@@ -20,11 +20,17 @@ pub async fn identify(
     files: &[Arc<DeviceFile>],
     known: Option<&str>,
 ) -> io::Result<Option<Sighting>> {
-    let mut sections: Vec<(&DeviceFile, &SerialDevice)> =
-        files.iter().filter_map(|file| Some((&**file, file.serial()?))).collect();
+    let mut sections: Vec<(&DeviceFile, &SerialDevice)> = files
+        .iter()
+        .filter_map(|file| Some((&**file, file.serial()?)))
+        .collect();
     sections.retain(|(_, section)| {
         (section.identify.is_selective() || files.len() == 1)
-            && section.identify.steps.iter().all(|step| step.fits_port(&port.identity))
+            && section
+                .identify
+                .steps
+                .iter()
+                .all(|step| step.fits_port(&port.identity))
     });
     // Listening harms nothing, and a printer would print any text that is meant for a scale.
     let intrusion = |section: &SerialDevice| {
@@ -36,13 +42,20 @@ pub async fn identify(
             .map(|first| 1 + u8::from(*first >= b' '))
             .max()
     };
-    sections.sort_by_key(|(file, section)| (Some(&*file.name) != known, file.from_library, intrusion(section)));
+    sections.sort_by_key(|(file, section)| {
+        (
+            Some(&*file.name) != known,
+            file.from_library,
+            intrusion(section),
+        )
+    });
     'files: for (file, section) in sections {
         let mut identity = port.identity.clone();
         let mut framer = [Framer::new(&section.dialect.framing)];
         for step in &section.identify.steps {
             let mut reply = None;
-            // What an earlier probe or boot noise left in the device's buffer may spoil the first try.
+            // What an earlier probe or boot noise left in the device's buffer may spoil the first
+            // try.
             for _ in 0..2 {
                 let until = match &step.frame {
                     Some(frame) => line.send(frame).await? + section.timeout,
@@ -58,12 +71,19 @@ pub async fn identify(
                     heard = true;
                     if expect.is_match(&text) {
                         reply = Some(text);
-                    } else if step.frame.is_some() && section.error.as_ref().is_some_and(|error| error.is_match(&text))
+                    } else if step.frame.is_some()
+                        && section
+                            .error
+                            .as_ref()
+                            .is_some_and(|error| error.is_match(&text))
                     {
                         break;
                     }
                 }
-                if reply.is_some() || step.frame.is_none() || !(heard || framer[0].patience().is_some()) {
+                if reply.is_some()
+                    || step.frame.is_none()
+                    || !(heard || framer[0].patience().is_some())
+                {
                     break;
                 }
                 framer[0] = Framer::new(&section.dialect.framing);
@@ -72,7 +92,11 @@ pub async fn identify(
                 continue 'files;
             }
         }
-        return Ok(Some(Sighting::recognised(port.place.clone(), identity, file)));
+        return Ok(Some(Sighting::recognised(
+            port.place.clone(),
+            identity,
+            file,
+        )));
     }
     Ok(None)
 }

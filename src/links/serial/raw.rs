@@ -22,7 +22,10 @@ pub async fn lend(port: &mut SerialStream, opening: Opening, inbox: &Inbox) {
         while ending.is_none() {
             match inbox.next().await {
                 Order::Request(request) => request.answer(Err(IN_USE.to_owned())),
-                Order::Open(Opening { way: Way::Raw(reply), .. }) => drop(reply.send(Err(IN_USE.to_owned()))),
+                Order::Open(Opening {
+                    way: Way::Raw(reply),
+                    ..
+                }) => drop(reply.send(Err(IN_USE.to_owned()))),
                 Order::Open(_) => {}
                 order @ Order::Recognise(_) => files = Some(order),
                 order @ (Order::Attach(_) | Order::Detach(_)) => ending = Some(order),
@@ -36,5 +39,8 @@ pub async fn lend(port: &mut SerialStream, opening: Opening, inbox: &Inbox) {
         _ = copy(&mut from_port, &mut to_peer) => {}
         () = refuse_others => {}
     }
-    files.into_iter().chain(ending).for_each(|order| inbox.send(order));
+    files
+        .into_iter()
+        .chain(ending)
+        .for_each(|order| inbox.send(order));
 }

@@ -74,7 +74,10 @@ pub async fn run(
             };
             let Err(error) = session
                 .live(&path, settings.rescan, &sightings, || {
-                    scan_step.take().iter().for_each(|health| health.scan_step())
+                    scan_step
+                        .take()
+                        .iter()
+                        .for_each(|health| health.scan_step())
                 })
                 .await;
             if error.kind() == io::ErrorKind::TimedOut {
@@ -104,20 +107,39 @@ impl Session {
         self.serve(Instant::now()).await?;
         let mut failures = 0;
         loop {
-            let known = sightings
-                .lock()
-                .last_on(path)
-                .and_then(|last| self.files.iter().find(|file| Some(&file.name) == last.device.as_ref()).cloned());
+            let known = sightings.lock().last_on(path).and_then(|last| {
+                self.files
+                    .iter()
+                    .find(|file| Some(&file.name) == last.device.as_ref())
+                    .cloned()
+            });
             // Hardware that has gone silent is mostly asked by its own file alone.
-            let files =
-                known.clone().filter(|_| failures % 4 != 0).map_or_else(|| self.files.clone(), |file| vec![file]);
-            let found = identify(&mut self.line, &port, &files, known.as_ref().map(|file| &*file.name)).await?;
+            let files = known
+                .clone()
+                .filter(|_| failures % 4 != 0)
+                .map_or_else(|| self.files.clone(), |file| vec![file]);
+            let found = identify(
+                &mut self.line,
+                &port,
+                &files,
+                known.as_ref().map(|file| &*file.name),
+            )
+            .await?;
             failures = if found.is_some() { 0 } else { failures + 1 };
-            let longest = if known.is_some() { LONGEST_RETRY.min(rescan) } else { rescan };
+            let longest = if known.is_some() {
+                LONGEST_RETRY.min(rescan)
+            } else {
+                rescan
+            };
             if found.is_some() || known.is_none() {
                 let sighting = found.unwrap_or_else(|| port.clone());
-                self.recognised = self.files.iter().find(|file| Some(&file.name) == sighting.device.as_ref()).cloned();
-                let (place, attachment) = sightings.lock().found(path, &self.context.inbox, sighting);
+                self.recognised = self
+                    .files
+                    .iter()
+                    .find(|file| Some(&file.name) == sighting.device.as_ref())
+                    .cloned();
+                let (place, attachment) =
+                    sightings.lock().found(path, &self.context.inbox, sighting);
                 self.place = Some(place);
                 self.attach(attachment);
                 self.set_presence(Ok(()));
@@ -126,7 +148,8 @@ impl Session {
                 self.attach(None);
             }
             looked();
-            self.serve(Instant::now() + back_off(failures, FIRST_RETRY, longest)).await?;
+            self.serve(Instant::now() + back_off(failures, FIRST_RETRY, longest))
+                .await?;
         }
     }
 
@@ -142,7 +165,12 @@ impl Session {
                 .and_then(DeviceFile::serial)
                 .is_some_and(|section| section.identify.is_selective());
             let is_idle = self.recognised.is_none() && device.is_none();
-            let poll = self.polls.iter().enumerate().map(|(index, (due, _))| (*due, index)).min();
+            let poll = self
+                .polls
+                .iter()
+                .enumerate()
+                .map(|(index, (due, _))| (*due, index))
+                .min();
             let silent_at = section
                 .and_then(|section| section.silence)
                 .filter(|_| self.online)
@@ -151,12 +179,24 @@ impl Session {
             match (section, poll) {
                 _ if order.is_some() => {}
                 // What answers next may be other hardware, so it must say who it is first.
-                _ if (can_ask_again && !self.online) || (is_idle && now >= probe_at) => return Ok(()),
-                _ if silent_at.is_some_and(|at| now >= at) => self.set_presence(Err("it has been silent for too long")),
-                (Some(section), Some((due, index))) if due <= now => self.poll(section, index).await?,
+                _ if (can_ask_again && !self.online) || (is_idle && now >= probe_at) => {
+                    return Ok(());
+                }
+                _ if silent_at.is_some_and(|at| now >= at) => {
+                    self.set_presence(Err("it has been silent for too long"))
+                }
+                (Some(section), Some((due, index))) if due <= now => {
+                    self.poll(section, index).await?
+                }
                 _ => {
-                    let wake =
-                        [poll.map(|(due, _)| due), silent_at, is_idle.then_some(probe_at)].into_iter().flatten().min();
+                    let wake = [
+                        poll.map(|(due, _)| due),
+                        silent_at,
+                        is_idle.then_some(probe_at),
+                    ]
+                    .into_iter()
+                    .flatten()
+                    .min();
                     tokio::select! {
                         next = self.context.inbox.next() => order = Some(next),
                         frame = self.line.frame(&mut self.framers, wake.unwrap_or(now + LONGEST_RETRY)) => {
@@ -169,12 +209,19 @@ impl Session {
             }
             self.context.health.count(
                 Counter::BadMessages,
-                self.framers.iter_mut().map(|framer| std::mem::take(&mut framer.dropped)).sum(),
+                self.framers
+                    .iter_mut()
+                    .map(|framer| std::mem::take(&mut framer.dropped))
+                    .sum(),
             );
             match order {
                 Some(Order::Recognise(files)) => {
                     self.files = files;
-                    if !self.recognised.as_ref().is_some_and(|file| self.files.contains(file)) {
+                    if !self
+                        .recognised
+                        .as_ref()
+                        .is_some_and(|file| self.files.contains(file))
+                    {
                         return Ok(());
                     }
                 }
@@ -199,16 +246,27 @@ impl Session {
     }
 
     fn restart_polls(&mut self) {
-        let section = self.attached.as_ref().and_then(|(_, device)| device.serial());
-        self.framers = section.iter().map(|section| Framer::new(&section.dialect.framing)).collect();
-        self.polls = section.iter().flat_map(|section| &section.queries).map(|_| (Instant::now(), 0)).collect();
+        let section = self
+            .attached
+            .as_ref()
+            .and_then(|(_, device)| device.serial());
+        self.framers = section
+            .iter()
+            .map(|section| Framer::new(&section.dialect.framing))
+            .collect();
+        self.polls = section
+            .iter()
+            .flat_map(|section| &section.queries)
+            .map(|_| (Instant::now(), 0))
+            .collect();
         self.last_frame = Instant::now();
     }
 
     fn set_presence(&mut self, presence: Result<(), &str>) {
         (self.online, self.misses) = (presence.is_ok(), 0);
         if let Some(place) = self.place.clone() {
-            self.context.report(Report::Presence(place, presence.map_err(str::to_owned)));
+            self.context
+                .report(Report::Presence(place, presence.map_err(str::to_owned)));
         }
     }
 
@@ -223,10 +281,17 @@ impl Session {
         let (binding, _) = self.attached.clone()?;
         let text = section.dialect.encoding.decode(frame);
         let is_reply = section.is_reply(&text, patterns);
-        let refuses =
-            !is_reply && !patterns.is_empty() && section.error.as_ref().is_some_and(|error| error.is_match(&text));
+        let refuses = !is_reply
+            && !patterns.is_empty()
+            && section
+                .error
+                .as_ref()
+                .is_some_and(|error| error.is_match(&text));
         let readings = section.readings(&text, if is_reply { asked } else { &[] });
-        let events: Vec<_> = section.events(&text).filter(|_| !is_reply && !refuses).collect();
+        let events: Vec<_> = section
+            .events(&text)
+            .filter(|_| !is_reply && !refuses)
+            .collect();
         self.context.health.count(Counter::Messages, 1);
         if is_reply || refuses || !readings.is_empty() || !events.is_empty() {
             (self.last_frame, self.misses) = (Instant::now(), 0);
@@ -235,19 +300,32 @@ impl Session {
             }
         }
         if !readings.is_empty() {
-            let readings =
-                &mut readings.into_iter().map(|(point, reading)| (point, reading.map_err(Into::into))).collect();
-            self.context.report(Report::Readings { binding, time: None, readings });
+            let readings = &mut readings
+                .into_iter()
+                .map(|(point, reading)| (point, reading.map_err(Into::into)))
+                .collect();
+            self.context.report(Report::Readings {
+                binding,
+                time: None,
+                readings,
+            });
         }
         for (name, payload) in events {
             match payload {
-                Ok(payload) => self.context.report(Report::Event { binding, name, payload }),
+                Ok(payload) => self.context.report(Report::Event {
+                    binding,
+                    name,
+                    payload,
+                }),
                 Err(_) => self.context.health.count(Counter::BadMessages, 1),
             }
         }
         if refuses {
             self.context.health.count(Counter::Errors, 1);
-            return Some(Err(format!("the device answered \"{}\"", text.chars().take(80).collect::<String>())));
+            return Some(Err(format!(
+                "the device answered \"{}\"",
+                text.chars().take(80).collect::<String>()
+            )));
         }
         is_reply.then_some(Ok(text))
     }
@@ -267,15 +345,27 @@ impl Session {
         self.context.health.count(Counter::Requests, 1);
         let sent = self.line.send(frame).await?;
         if patterns.is_empty() {
-            return self.listen(section, sent, &[], &[]).await.map(|_| Ok(String::new()));
+            return self
+                .listen(section, sent, &[], &[])
+                .await
+                .map(|_| Ok(String::new()));
         }
-        if let Some(reply) = self.listen(section, sent + timeout, patterns, asked).await? {
+        if let Some(reply) = self
+            .listen(section, sent + timeout, patterns, asked)
+            .await?
+        {
             self.context.health.took(sent.elapsed());
             return Ok(reply);
         }
         self.context.health.count(Counter::Timeouts, 1);
         // A late reply must not be taken for that of the next command.
-        self.listen(section, Instant::now() + timeout.min(section.timeout), &[], &[]).await?;
+        self.listen(
+            section,
+            Instant::now() + timeout.min(section.timeout),
+            &[],
+            &[],
+        )
+        .await?;
         self.misses += 1;
         if self.misses >= MAX_MISSES && self.online {
             self.set_presence(Err("no reply in time"));
@@ -305,15 +395,32 @@ impl Session {
     async fn poll(&mut self, section: &SerialDevice, index: usize) -> io::Result<()> {
         let query = &section.queries[index];
         let result = self
-            .exchange(section, &query.frame, &section.patterns(&query.points), &query.points, section.timeout)
+            .exchange(
+                section,
+                &query.frame,
+                &section.patterns(&query.points),
+                &query.points,
+                section.timeout,
+            )
             .await?;
         let (due, failures) = &mut self.polls[index];
-        let skipped = u32::try_from(due.elapsed().as_nanos() / query.every.as_nanos()).unwrap_or(u32::MAX);
-        self.context.health.count(Counter::SkippedPolls, skipped.into());
-        *failures = if result.is_ok() { 0 } else { failures.saturating_add(1) };
+        let skipped =
+            u32::try_from(due.elapsed().as_nanos() / query.every.as_nanos()).unwrap_or(u32::MAX);
+        self.context
+            .health
+            .count(Counter::SkippedPolls, skipped.into());
+        *failures = if result.is_ok() {
+            0
+        } else {
+            failures.saturating_add(1)
+        };
         *due += query.every * skipped
             + if self.misses > 0 {
-                back_off(failures.saturating_sub(MAX_MISSES), query.every, LONGEST_RETRY)
+                back_off(
+                    failures.saturating_sub(MAX_MISSES),
+                    query.every,
+                    LONGEST_RETRY,
+                )
             } else {
                 query.every
             };
@@ -321,8 +428,16 @@ impl Session {
             && self.online
             && (self.misses == 0 || *failures >= MAX_MISSES)
         {
-            let readings = &mut query.points.iter().map(|point| (*point, Err(why.as_str().into()))).collect();
-            self.context.report(Report::Readings { binding: *binding, time: None, readings });
+            let readings = &mut query
+                .points
+                .iter()
+                .map(|point| (*point, Err(why.as_str().into())))
+                .collect();
+            self.context.report(Report::Readings {
+                binding: *binding,
+                time: None,
+                readings,
+            });
         }
         Ok(())
     }
@@ -339,8 +454,11 @@ impl Session {
         // Every frame is made before the first is sent.
         let steps: Result<Vec<_>, String> = match &request.operation {
             Operation::Read(point) => {
-                let asking =
-                    section.queries.iter().zip(&mut self.polls).filter(|(query, _)| query.points.contains(point));
+                let asking = section
+                    .queries
+                    .iter()
+                    .zip(&mut self.polls)
+                    .filter(|(query, _)| query.points.contains(point));
                 asking.for_each(|(_, (due, _))| *due = Instant::now());
                 Ok(Vec::new())
             }
@@ -354,29 +472,46 @@ impl Session {
                 .get(name)
                 .into_iter()
                 .flatten()
-                .map(|step| Ok((step, step.send.render(&section.dialect, &|name| params.get(name).cloned())?)))
+                .map(|step| {
+                    Ok((
+                        step,
+                        step.send
+                            .render(&section.dialect, &|name| params.get(name).cloned())?,
+                    ))
+                })
                 .collect(),
         };
         let mut data = Map::new();
         for (step, frame) in steps.as_deref().unwrap_or_default() {
             let reply = match self
-                .exchange(section, frame, &Vec::from_iter(&step.expect), &[], step.timeout.unwrap_or(section.timeout))
+                .exchange(
+                    section,
+                    frame,
+                    &Vec::from_iter(&step.expect),
+                    &[],
+                    step.timeout.unwrap_or(section.timeout),
+                )
                 .await?
             {
                 Ok(reply) => reply,
                 Err(why) => return Ok(Err(why)),
             };
-            if let Some((expect, captures)) =
-                step.expect.as_ref().and_then(|expect| Some((expect, expect.captures(&reply)?)))
+            if let Some((expect, captures)) = step
+                .expect
+                .as_ref()
+                .and_then(|expect| Some((expect, expect.captures(&reply)?)))
             {
-                data.extend(
-                    expect
-                        .capture_names()
-                        .flatten()
-                        .filter_map(|name| Some((name.to_owned(), captures.name(name)?.as_str().into()))),
-                );
+                data.extend(expect.capture_names().flatten().filter_map(|name| {
+                    Some((name.to_owned(), captures.name(name)?.as_str().into()))
+                }));
             }
         }
-        Ok(steps.map(|_| if data.is_empty() { Value::Null } else { data.into() }))
+        Ok(steps.map(|_| {
+            if data.is_empty() {
+                Value::Null
+            } else {
+                data.into()
+            }
+        }))
     }
 }

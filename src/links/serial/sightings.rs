@@ -23,7 +23,10 @@ struct Known {
 
 impl Sightings {
     pub fn new(context: Context) -> Self {
-        Self { context, known: BTreeMap::new() }
+        Self {
+            context,
+            known: BTreeMap::new(),
+        }
     }
 
     /// Passes an order on to its port, and keeps what a port that opens later will need.
@@ -31,16 +34,21 @@ impl Sightings {
         let known = match &order {
             Order::Attach(attachment) => {
                 let sighting = &attachment.sighting;
-                let known = self.known.entry(sighting.place.clone()).or_insert_with(|| Known {
-                    sighting: sighting.clone(),
-                    attachment: None,
-                    port: None,
-                });
+                let known = self
+                    .known
+                    .entry(sighting.place.clone())
+                    .or_insert_with(|| Known {
+                        sighting: sighting.clone(),
+                        attachment: None,
+                        port: None,
+                    });
                 known.attachment = Some(attachment.clone());
                 Some(known)
             }
             Order::Detach(place) => {
-                self.known.entry(place.clone()).and_modify(|known| known.attachment = None);
+                self.known
+                    .entry(place.clone())
+                    .and_modify(|known| known.attachment = None);
                 self.known.get_mut(place)
             }
             Order::Request(request) => self.known.get_mut(&request.place),
@@ -49,24 +57,37 @@ impl Sightings {
         };
         match (known.and_then(|known| known.port.as_ref()), order) {
             (Some((_, inbox)), order) => inbox.send(order),
-            (None, Order::Request(request)) => request.answer(Err("the device is unplugged".to_owned())),
+            (None, Order::Request(request)) => {
+                request.answer(Err("the device is unplugged".to_owned()))
+            }
             _ => {}
         }
-        self.known.retain(|_, known| known.attachment.is_some() || known.port.is_some());
+        self.known
+            .retain(|_, known| known.attachment.is_some() || known.port.is_some());
     }
 
     /// What was last on `path`.
     pub fn last_on(&self, path: &str) -> Option<&Sighting> {
-        let on_port = self.known.values().find(|known| known.port.as_ref().is_some_and(|(own, _)| own == path));
+        let on_port = self
+            .known
+            .values()
+            .find(|known| known.port.as_ref().is_some_and(|(own, _)| own == path));
         on_port
             .or_else(|| {
-                self.known.values().find(|known| known.port.is_none() && *known.sighting.place.address == *path)
+                self.known
+                    .values()
+                    .find(|known| known.port.is_none() && *known.sighting.place.address == *path)
             })
             .map(|known| &known.sighting)
     }
 
     /// Reports what was found on `path`. Returns its place, and its attachment if that still holds.
-    pub fn found(&mut self, path: &str, inbox: &Inbox, mut sighting: Sighting) -> (Place, Option<Attachment>) {
+    pub fn found(
+        &mut self,
+        path: &str,
+        inbox: &Inbox,
+        mut sighting: Sighting,
+    ) -> (Place, Option<Attachment>) {
         let is_unplugged_twin = |known: &&Known| {
             known.port.is_none()
                 && !Path::new(&*known.sighting.place.address).exists()
@@ -89,8 +110,11 @@ impl Sightings {
         }
         let place = sighting.place.clone();
         sighting.identity.set(Field::Address, &place.address);
-        let attachment =
-            self.known.remove(&place).filter(|known| known.sighting == sighting).and_then(|known| known.attachment);
+        let attachment = self
+            .known
+            .remove(&place)
+            .filter(|known| known.sighting == sighting)
+            .and_then(|known| known.attachment);
         self.known.insert(
             place.clone(),
             Known {

@@ -15,14 +15,18 @@ pub use port::{LineFormat, PortSettings};
 pub use rtsp::RtspSettings;
 
 use crate::devices::{DeviceFile, Sighting};
-use crate::files::shape::{Key, TEXTS, key, required};
+use crate::files::shape::{KeySpec, TEXTS, key, required};
 use crate::files::{Faults, Node, Shape};
 use crate::identity::Field;
 use crate::standards::Standard;
 
-static LINK_KEYS: [Key; 3] = [
+static LINK_KEYS: [KeySpec; 3] = [
     required("type", &Shape::Text, "The kind of link."),
-    key("devices", &TEXTS, "Only these device files may speak on the link. The default is all."),
+    key(
+        "devices",
+        &TEXTS,
+        "Only these device files may speak on the link. The default is all.",
+    ),
     key(
         "discover",
         &Shape::OneOrList(&Shape::Choice(&Standard::NAMES)),
@@ -31,7 +35,11 @@ static LINK_KEYS: [Key; 3] = [
 ];
 static VIRTUAL: Shape = Shape::Keys(&[&[
     required("type", &Shape::Text, "The kind of link."),
-    key("addresses", &TEXTS, "One sighting for each. The default is one, with the link's name."),
+    key(
+        "addresses",
+        &TEXTS,
+        "One sighting for each. The default is one, with the link's name.",
+    ),
 ]]);
 static SERIAL: Shape = Shape::Keys(&[
     &LINK_KEYS,
@@ -105,7 +113,12 @@ impl LinkKind {
 }
 
 impl LinkSettings {
-    pub(super) fn compile(name: &str, node: &Node, dir: &Path, faults: &mut Faults) -> Option<Self> {
+    pub(super) fn compile(
+        name: &str,
+        node: &Node,
+        dir: &Path,
+        faults: &mut Faults,
+    ) -> Option<Self> {
         let strings = |key: &str| node.get(key).map(Node::strings);
         let kind = match node.at("type").text()? {
             "modbus-tcp" | "modbus-rtu" | "modbus-rtu-over-tcp" => {
@@ -122,54 +135,81 @@ impl LinkSettings {
                 }
                 LinkKind::Serial(Arc::new(SerialSettings {
                     port,
-                    rescan: node.at("rescan").duration().unwrap_or(Duration::from_secs(30)),
+                    rescan: node
+                        .at("rescan")
+                        .duration()
+                        .unwrap_or(Duration::from_secs(30)),
                 }))
             }
             "mqtt" => LinkKind::Mqtt(Box::new(MqttSettings::compile(node, dir, faults)?)),
-            "virtual" => LinkKind::Virtual { addresses: strings("addresses").unwrap_or(vec![name.to_owned()]) },
+            "virtual" => LinkKind::Virtual {
+                addresses: strings("addresses").unwrap_or(vec![name.to_owned()]),
+            },
             "rtsp" => LinkKind::Rtsp(Arc::new(RtspSettings::compile(node, faults))),
             _ => return None,
         };
         let is_wanted = |standard: &Standard| {
-            strings("discover")
-                .map_or(!node.has("devices"), |names: Vec<String>| names.iter().any(|name| name == standard.name()))
+            strings("discover").map_or(!node.has("devices"), |names: Vec<String>| {
+                names.iter().any(|name| name == standard.name())
+            })
         };
         let standards = Standard::ALL
             .into_iter()
             .filter(|standard| Some(standard.protocol()) == kind.protocol())
             .filter(is_wanted)
             .collect();
-        Some(Self { name: name.into(), kind, devices: strings("devices"), standards })
+        Some(Self {
+            name: name.into(),
+            kind,
+            devices: strings("devices"),
+            standards,
+        })
     }
 
     pub fn admits(&self, device: &DeviceFile) -> bool {
         device.protocol_name() == self.kind.protocol()
-            && self.devices.as_ref().is_none_or(|names| names.iter().any(|name| **name == *device.name))
+            && self
+                .devices
+                .as_ref()
+                .is_none_or(|names| names.iter().any(|name| **name == *device.name))
     }
 
     /// Whether the link still looks for it.
     pub fn covers(&self, sighting: &Sighting) -> bool {
         let place = &sighting.place;
         let standard = sighting.identity.get(Field::Discovery);
-        standard.is_none_or(|name| self.standards.iter().any(|standard| standard.name() == name))
-            && match &self.kind {
-                LinkKind::Modbus(modbus) => {
-                    let is_there = match (&modbus.transport, &place.host) {
-                        (ModbusTransport::Network { hosts, .. }, Some(host)) => hosts.contains_key(host),
-                        (transport, host) => matches!(transport, ModbusTransport::Serial(_)) && host.is_none(),
-                    };
-                    is_there
-                        && place.family.is_none()
-                        && place.address.parse().is_ok_and(|unit| modbus.units.contains(&unit))
-                }
-                LinkKind::Serial(serial) => serial.port.covers(&place.address),
-                LinkKind::Mqtt(_) => place.family.as_deref().is_some_and(|family| family != RtspSettings::ONVIF),
-                LinkKind::Rtsp(rtsp) => rtsp.covers(place),
-                LinkKind::Virtual { addresses } => {
-                    place.host.is_none()
-                        && place.family.is_none()
-                        && addresses.iter().any(|address| **address == *place.address)
-                }
+        standard.is_none_or(|name| {
+            self.standards
+                .iter()
+                .any(|standard| standard.name() == name)
+        }) && match &self.kind {
+            LinkKind::Modbus(modbus) => {
+                let is_there = match (&modbus.transport, &place.host) {
+                    (ModbusTransport::Network { hosts, .. }, Some(host)) => {
+                        hosts.contains_key(host)
+                    }
+                    (transport, host) => {
+                        matches!(transport, ModbusTransport::Serial(_)) && host.is_none()
+                    }
+                };
+                is_there
+                    && place.family.is_none()
+                    && place
+                        .address
+                        .parse()
+                        .is_ok_and(|unit| modbus.units.contains(&unit))
             }
+            LinkKind::Serial(serial) => serial.port.covers(&place.address),
+            LinkKind::Mqtt(_) => place
+                .family
+                .as_deref()
+                .is_some_and(|family| family != RtspSettings::ONVIF),
+            LinkKind::Rtsp(rtsp) => rtsp.covers(place),
+            LinkKind::Virtual { addresses } => {
+                place.host.is_none()
+                    && place.family.is_none()
+                    && addresses.iter().any(|address| **address == *place.address)
+            }
+        }
     }
 }

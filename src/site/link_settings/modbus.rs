@@ -12,26 +12,59 @@ use ipnet::Ipv4Net;
 use super::LINK_KEYS;
 use super::port::{PORT_KEYS, PortSettings};
 use crate::devices::modbus::{MAX_BLOCK, MERGE_KEYS};
-use crate::files::shape::{Key, TEXTS, key, required};
+use crate::files::shape::{KeySpec, TEXTS, key, required};
 use crate::files::{Faults, Node, Shape, parse_integer};
 
 /// A /20.
 const MAX_HOSTS: usize = 4096;
 
-static BUS_KEYS: [Key; 5] = [
-    key("units", &TEXTS, "The unit ids to look for, such as \"1-4, 17\". The default is 1 on TCP and 1-247 on RTU."),
-    key("timeout", &Shape::Duration(10), "How long a reply may take. The default is 1s on TCP and 500ms on RTU."),
-    key("rescan", &Shape::Duration(100), "How often to look for new units and new identities. The default is 30s."),
-    key("pause", &Shape::Duration(0), "The least time between a reply and the next request."),
-    key("pause_after_connect", &Shape::Duration(0), "The time between connecting and the first request."),
+static BUS_KEYS: [KeySpec; 5] = [
+    key(
+        "units",
+        &TEXTS,
+        "The unit ids to look for, such as \"1-4, 17\". The default is 1 on TCP and 1-247 on RTU.",
+    ),
+    key(
+        "timeout",
+        &Shape::Duration(10),
+        "How long a reply may take. The default is 1s on TCP and 500ms on RTU.",
+    ),
+    key(
+        "rescan",
+        &Shape::Duration(100),
+        "How often to look for new units and new identities. The default is 30s.",
+    ),
+    key(
+        "pause",
+        &Shape::Duration(0),
+        "The least time between a reply and the next request.",
+    ),
+    key(
+        "pause_after_connect",
+        &Shape::Duration(0),
+        "The time between connecting and the first request.",
+    ),
 ];
-static HOST_KEYS: [Key; 2] = [
-    required("hosts", &TEXTS, "Hosts and IPv4 ranges, each with an optional port: plc.local, 192.168.1.0/24:5020."),
-    key("port", &Shape::Integer(1, 0xFFFF), "The port of hosts that name none. The default is 502."),
+static HOST_KEYS: [KeySpec; 2] = [
+    required(
+        "hosts",
+        &TEXTS,
+        "Hosts and IPv4 ranges, each with an optional port: plc.local, 192.168.1.0/24:5020.",
+    ),
+    key(
+        "port",
+        &Shape::Integer(1, 0xFFFF),
+        "The port of hosts that name none. The default is 502.",
+    ),
 ];
-static ECHO_KEY: [Key; 1] = [key("echo", &Shape::Boolean, "The RS-485 adapter hears what it sends.")];
+static ECHO_KEY: [KeySpec; 1] = [key(
+    "echo",
+    &Shape::Boolean,
+    "The RS-485 adapter hears what it sends.",
+)];
 pub static TCP: Shape = Shape::Keys(&[&LINK_KEYS, &BUS_KEYS, &MERGE_KEYS, &HOST_KEYS]);
-pub static RTU_OVER_TCP: Shape = Shape::Keys(&[&LINK_KEYS, &BUS_KEYS, &MERGE_KEYS, &HOST_KEYS, &ECHO_KEY]);
+pub static RTU_OVER_TCP: Shape =
+    Shape::Keys(&[&LINK_KEYS, &BUS_KEYS, &MERGE_KEYS, &HOST_KEYS, &ECHO_KEY]);
 pub static RTU: Shape = Shape::Keys(&[&LINK_KEYS, &BUS_KEYS, &MERGE_KEYS, &PORT_KEYS, &ECHO_KEY]);
 
 #[derive(Clone, Debug, PartialEq)]
@@ -50,7 +83,8 @@ pub struct ModbusSettings {
 #[derive(Clone, Debug, PartialEq)]
 pub enum ModbusTransport {
     Network {
-        /// Each `host:port`, and whether the site names it itself and not just a range that holds it.
+        /// Each `host:port`, and whether the site names it itself and not just a range that holds
+        /// it.
         hosts: IndexMap<Arc<str>, bool>,
         /// RTU frames, through a converter.
         rtu: bool,
@@ -68,14 +102,21 @@ impl ModbusSettings {
         let rtu = kind.contains("rtu");
         let transport = match kind {
             "modbus-rtu" => ModbusTransport::Serial(PortSettings::compile(node, dir, faults)),
-            _ => ModbusTransport::Network { hosts: hosts(node, faults), rtu },
+            _ => ModbusTransport::Network {
+                hosts: hosts(node, faults),
+                rtu,
+            },
         };
         let mut units = BTreeSet::new();
         for item in node.at("units").items() {
             for part in item.text().into_iter().flat_map(|text| text.split(',')) {
                 let (first, last) = part.split_once('-').unwrap_or((part, part));
                 match [first, last].map(|text| u8::try_from(parse_integer(text)?).ok()) {
-                    [Some(0), _] if rtu => faults.error(item.span, "unit 0 is every unit at once on RTU", "start at 1"),
+                    [Some(0), _] if rtu => faults.error(
+                        item.span,
+                        "unit 0 is every unit at once on RTU",
+                        "start at 1",
+                    ),
                     [Some(first), Some(last)] if first <= last => units.extend(first..=last),
                     _ => faults.error(
                         item.span,
@@ -88,11 +129,24 @@ impl ModbusSettings {
         Self {
             transport,
             echo: node.at("echo").boolean().unwrap_or(false),
-            units: if units.is_empty() { (1..=if rtu { 247 } else { 1 }).collect() } else { units },
-            timeout: node.at("timeout").duration().unwrap_or(Duration::from_millis(if rtu { 500 } else { 1000 })),
-            rescan: node.at("rescan").duration().unwrap_or(Duration::from_secs(30)),
+            units: if units.is_empty() {
+                (1..=if rtu { 247 } else { 1 }).collect()
+            } else {
+                units
+            },
+            timeout: node
+                .at("timeout")
+                .duration()
+                .unwrap_or(Duration::from_millis(if rtu { 500 } else { 1000 })),
+            rescan: node
+                .at("rescan")
+                .duration()
+                .unwrap_or(Duration::from_secs(30)),
             pause: node.at("pause").duration().unwrap_or_default(),
-            pause_after_connect: node.at("pause_after_connect").duration().unwrap_or_default(),
+            pause_after_connect: node
+                .at("pause_after_connect")
+                .duration()
+                .unwrap_or_default(),
             max_gap: node.at("max_gap").integer().unwrap_or(8),
             max_block: node.at("max_block").integer().unwrap_or(MAX_BLOCK),
         }
@@ -109,7 +163,12 @@ impl Default for ModbusSettings {
 fn hosts(node: &Node, faults: &mut Faults) -> IndexMap<Arc<str>, bool> {
     let port = node.at("port").integer().unwrap_or(502);
     let mut hosts: IndexMap<Arc<str>, bool> = IndexMap::new();
-    for (item, text) in node.at("hosts").items().iter().filter_map(|item| Some((item, item.text()?.trim()))) {
+    for (item, text) in node
+        .at("hosts")
+        .items()
+        .iter()
+        .filter_map(|item| Some((item, item.text()?.trim())))
+    {
         let Some(found) = expand(text, port) else {
             faults.error(
                 item.span,
@@ -118,7 +177,9 @@ fn hosts(node: &Node, faults: &mut Faults) -> IndexMap<Arc<str>, bool> {
             );
             continue;
         };
-        found.into_iter().for_each(|host| *hosts.entry(host.into()).or_default() |= !text.contains('/'));
+        found
+            .into_iter()
+            .for_each(|host| *hosts.entry(host.into()).or_default() |= !text.contains('/'));
         if hosts.len() > MAX_HOSTS {
             faults.error(
                 item.span,
@@ -129,7 +190,11 @@ fn hosts(node: &Node, faults: &mut Faults) -> IndexMap<Arc<str>, bool> {
         }
     }
     if node.at("hosts").items().is_empty() && !node.at("hosts").is_faulty() {
-        faults.warn(node.at("hosts").span, "this link has no hosts", "it will find nothing");
+        faults.warn(
+            node.at("hosts").span,
+            "this link has no hosts",
+            "it will find nothing",
+        );
     }
     hosts
 }
@@ -145,7 +210,13 @@ fn expand(text: &str, default_port: u16) -> Option<Vec<String>> {
     };
     if host.contains('/') {
         let range: Ipv4Net = host.parse().ok()?;
-        return Some(range.hosts().take(MAX_HOSTS + 1).map(|address| format!("{address}:{port}")).collect());
+        return Some(
+            range
+                .hosts()
+                .take(MAX_HOSTS + 1)
+                .map(|address| format!("{address}:{port}"))
+                .collect(),
+        );
     }
     // A URL parser would take 192.168.1 or 192.168.010.1 for some other address.
     match url::Host::parse(host).ok()? {

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use super::LINK_KEYS;
-use crate::files::shape::{Key, key};
+use crate::files::shape::{KeySpec, key};
 use crate::files::{Faults, Node, Shape};
 use crate::site::Secret;
 use crate::site::settings::{certificate, file, login, login_in_url, needs, socket_address};
@@ -15,15 +15,31 @@ pub static MQTT: Shape = Shape::Keys(&[
     &LINK_KEYS,
     &MqttSettings::CLIENT_KEYS,
     &[
-        key("url", &Shape::Text, "The broker, as mqtt://host:port or mqtts://host:port."),
+        key(
+            "url",
+            &Shape::Text,
+            "The broker, as mqtt://host:port or mqtts://host:port.",
+        ),
         key(
             "max_payload",
             &Shape::Integer(1, 64 << 20),
             "Larger messages are dropped and counted. In bytes; the default is 1 MiB.",
         ),
-        key("listen", &Shape::Text, "Run the embedded broker on this address and port, instead of using url."),
-        key("listen_tls", &Shape::Text, "The embedded broker's address and port for TLS."),
-        key("users", &Shape::Named(&Shape::Text), "The embedded broker's users and their passwords."),
+        key(
+            "listen",
+            &Shape::Text,
+            "Run the embedded broker on this address and port, instead of using url.",
+        ),
+        key(
+            "listen_tls",
+            &Shape::Text,
+            "The embedded broker's address and port for TLS.",
+        ),
+        key(
+            "users",
+            &Shape::Named(&Shape::Text),
+            "The embedded broker's users and their passwords.",
+        ),
     ],
 ]);
 
@@ -40,7 +56,13 @@ pub struct MqttSettings {
 
 #[derive(Debug, PartialEq)]
 pub enum MqttServer {
-    Remote { host: String, port: u16, tls: bool, ca_file: Option<PathBuf>, login: Option<(String, Secret)> },
+    Remote {
+        host: String,
+        port: u16,
+        tls: bool,
+        ca_file: Option<PathBuf>,
+        login: Option<(String, Secret)>,
+    },
     Embedded(MqttBroker),
 }
 
@@ -53,14 +75,38 @@ pub struct MqttBroker {
 
 impl MqttSettings {
     /// Those that the uplink has too.
-    pub(in crate::site) const CLIENT_KEYS: [Key; 8] = [
-        key("username", &Shape::Text, "The user that the gateway signs in as."),
+    pub(in crate::site) const CLIENT_KEYS: [KeySpec; 8] = [
+        key(
+            "username",
+            &Shape::Text,
+            "The user that the gateway signs in as.",
+        ),
         key("password", &Shape::Text, "That user's password."),
-        key("ca_file", &Shape::Text, "PEM certificates to trust instead of the system's."),
-        key("cert_file", &Shape::Text, "A PEM certificate chain: the gateway's as a client, or the embedded broker's."),
-        key("key_file", &Shape::Text, "The PEM private key of cert_file."),
-        key("client_id", &Shape::Text, "The MQTT client id. The default is unique to this install and connection."),
-        key("keep_alive", &Shape::Duration(1000), "How often the connection is checked. The default is 15s."),
+        key(
+            "ca_file",
+            &Shape::Text,
+            "PEM certificates to trust instead of the system's.",
+        ),
+        key(
+            "cert_file",
+            &Shape::Text,
+            "A PEM certificate chain: the gateway's as a client, or the embedded broker's.",
+        ),
+        key(
+            "key_file",
+            &Shape::Text,
+            "The PEM private key of cert_file.",
+        ),
+        key(
+            "client_id",
+            &Shape::Text,
+            "The MQTT client id. The default is unique to this install and connection.",
+        ),
+        key(
+            "keep_alive",
+            &Shape::Duration(1000),
+            "How often the connection is checked. The default is 15s.",
+        ),
         key(
             "discovery_prefix",
             &Shape::Text,
@@ -69,7 +115,10 @@ impl MqttSettings {
     ];
 
     pub(in crate::site) fn compile(node: &Node, dir: &Path, faults: &mut Faults) -> Option<Self> {
-        let (ca_file, certificate) = (file(node.at("ca_file"), dir, faults), certificate(node, dir, faults));
+        let (ca_file, certificate) = (
+            file(node.at("ca_file"), dir, faults),
+            certificate(node, dir, faults),
+        );
         needs(node, &[("listen_tls", "cert_file")], faults);
         let (server, stray): (_, &[&str]) = match (node.has("url"), node.has("listen")) {
             (true, false) => (remote(node, ca_file, faults), &["users", "listen_tls"]),
@@ -90,10 +139,18 @@ impl MqttSettings {
                 "with url go username, password and ca_file; with listen go users and listen_tls",
             );
         }
-        let discovery_prefix =
-            node.at("discovery_prefix").text().unwrap_or("homeassistant").trim_end_matches('/').to_owned();
+        let discovery_prefix = node
+            .at("discovery_prefix")
+            .text()
+            .unwrap_or("homeassistant")
+            .trim_end_matches('/')
+            .to_owned();
         if discovery_prefix.is_empty() || discovery_prefix.contains(['+', '#']) {
-            faults.error(node.at("discovery_prefix").span, "this cannot begin a topic", "write it without + and #");
+            faults.error(
+                node.at("discovery_prefix").span,
+                "this cannot begin a topic",
+                "write it without + and #",
+            );
         }
         Some(Self {
             discovery_prefix,
@@ -116,14 +173,21 @@ fn remote(node: &Node, ca_file: Option<PathBuf>, faults: &mut Faults) -> Option<
         login_in_url(span, faults);
         return None;
     }
-    let parsed = url::Url::parse(text).ok().filter(|url| url.path().len() <= 1).and_then(|url| {
-        let tls = match url.scheme() {
-            "mqtt" | "tcp" => false,
-            "mqtts" | "ssl" | "tls" => true,
-            _ => return None,
-        };
-        Some((url.host_str()?.to_owned(), url.port().unwrap_or(if tls { 8883 } else { 1883 }), tls))
-    });
+    let parsed = url::Url::parse(text)
+        .ok()
+        .filter(|url| url.path().len() <= 1)
+        .and_then(|url| {
+            let tls = match url.scheme() {
+                "mqtt" | "tcp" => false,
+                "mqtts" | "ssl" | "tls" => true,
+                _ => return None,
+            };
+            Some((
+                url.host_str()?.to_owned(),
+                url.port().unwrap_or(if tls { 8883 } else { 1883 }),
+                tls,
+            ))
+        });
     let Some((host, port, tls)) = parsed else {
         faults.error(
             span,
@@ -133,18 +197,35 @@ fn remote(node: &Node, ca_file: Option<PathBuf>, faults: &mut Faults) -> Option<
         return None;
     };
     if !tls && (node.has("ca_file") || node.has("cert_file")) {
-        faults.error(span, "certificates are given, but this URL has no TLS", "start it with mqtts://");
+        faults.error(
+            span,
+            "certificates are given, but this URL has no TLS",
+            "start it with mqtts://",
+        );
     }
-    Some(MqttServer::Remote { host, port, tls, ca_file, login: login(node, faults) })
+    Some(MqttServer::Remote {
+        host,
+        port,
+        tls,
+        ca_file,
+        login: login(node, faults),
+    })
 }
 
 fn embedded(node: &Node, faults: &mut Faults) -> Option<MqttServer> {
     let mut users = BTreeMap::new();
     for (user, span, password) in node.at("users").entries() {
         if password.text() == Some("") {
-            faults.error(span, format!("the user \"{user}\" has an empty password"), "give one");
+            faults.error(
+                span,
+                format!("the user \"{user}\" has an empty password"),
+                "give one",
+            );
         }
-        users.insert(user.to_owned(), Secret::new(password.text().unwrap_or_default()));
+        users.insert(
+            user.to_owned(),
+            Secret::new(password.text().unwrap_or_default()),
+        );
     }
     let [listen, listen_tls] = ["listen", "listen_tls"].map(|key| {
         let address = socket_address(node.at(key), faults)?;
@@ -157,5 +238,9 @@ fn embedded(node: &Node, faults: &mut Faults) -> Option<MqttServer> {
         }
         Some(address)
     });
-    Some(MqttServer::Embedded(MqttBroker { listen: listen?, listen_tls, users }))
+    Some(MqttServer::Embedded(MqttBroker {
+        listen: listen?,
+        listen_tls,
+        users,
+    }))
 }

@@ -4,11 +4,15 @@ use std::fmt;
 use std::path::Path;
 use std::time::Duration;
 
-use crate::files::shape::{Key, TEXTS, key, required};
+use crate::files::shape::{KeySpec, TEXTS, key, required};
 use crate::files::{Faults, Node, Shape};
 
-pub static PORT_KEYS: [Key; 9] = [
-    required("path", &TEXTS, "The port, such as /dev/ttyUSB0, or a pattern such as /dev/serial/by-id/usb-Acme*."),
+pub static PORT_KEYS: [KeySpec; 9] = [
+    required(
+        "path",
+        &TEXTS,
+        "The port, such as /dev/ttyUSB0, or a pattern such as /dev/serial/by-id/usb-Acme*.",
+    ),
     key(
         "baud",
         &Shape::OneOrList(&Shape::Integer(50, 12_000_000)),
@@ -21,10 +25,26 @@ pub static PORT_KEYS: [Key; 9] = [
     ),
     key("data_bits", &Shape::Integer(5, 8), "The default is 8."),
     key("stop_bits", &Shape::Integer(1, 2), "The default is 1."),
-    key("flow_control", &Shape::Choice(&["none", "software", "hardware"]), "The default is none."),
-    key("dtr", &Shape::Boolean, "The level of DTR once the port is open."),
-    key("rts", &Shape::Boolean, "The level of RTS once the port is open."),
-    key("settle", &Shape::Duration(0), "The time between opening the port and using it, for boards that reset."),
+    key(
+        "flow_control",
+        &Shape::Choice(&["none", "software", "hardware"]),
+        "The default is none.",
+    ),
+    key(
+        "dtr",
+        &Shape::Boolean,
+        "The level of DTR once the port is open.",
+    ),
+    key(
+        "rts",
+        &Shape::Boolean,
+        "The level of RTS once the port is open.",
+    ),
+    key(
+        "settle",
+        &Shape::Duration(0),
+        "The time between opening the port and using it, for boards that reset.",
+    ),
 ];
 
 #[derive(Clone, Debug, PartialEq)]
@@ -57,14 +77,23 @@ impl LineFormat {
 
 impl fmt::Display for LineFormat {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{} {}{}{}", self.baud, self.data_bits, self.parity, self.stop_bits)
+        write!(
+            f,
+            "{} {}{}{}",
+            self.baud, self.data_bits, self.parity, self.stop_bits
+        )
     }
 }
 
 impl PortSettings {
     pub(super) fn compile(node: &Node, dir: &Path, faults: &mut Faults) -> Self {
         let mut paths = Vec::new();
-        for (item, text) in node.at("path").items().iter().filter_map(|item| Some((item, item.text()?))) {
+        for (item, text) in node
+            .at("path")
+            .items()
+            .iter()
+            .filter_map(|item| Some((item, item.text()?)))
+        {
             if text.is_empty() || text.contains("**") || glob::Pattern::new(text).is_err() {
                 faults.error(
                     item.span,
@@ -73,10 +102,18 @@ impl PortSettings {
                 );
             }
             paths.push(
-                Path::new(&glob::Pattern::escape(&dir.to_string_lossy())).join(text).to_string_lossy().into_owned(),
+                Path::new(&glob::Pattern::escape(&dir.to_string_lossy()))
+                    .join(text)
+                    .to_string_lossy()
+                    .into_owned(),
             );
         }
-        let mut bauds: Vec<u32> = node.at("baud").items().iter().filter_map(Node::integer).collect();
+        let mut bauds: Vec<u32> = node
+            .at("baud")
+            .items()
+            .iter()
+            .filter_map(Node::integer)
+            .collect();
         let mut parities: Vec<char> = node
             .at("parity")
             .items()
@@ -85,14 +122,21 @@ impl PortSettings {
             .collect();
         bauds.extend(bauds.is_empty().then_some(9600));
         parities.extend(parities.is_empty().then_some('N'));
-        let (data_bits, stop_bits) =
-            (node.at("data_bits").integer().unwrap_or(8), node.at("stop_bits").integer().unwrap_or(1));
+        let (data_bits, stop_bits) = (
+            node.at("data_bits").integer().unwrap_or(8),
+            node.at("stop_bits").integer().unwrap_or(1),
+        );
         Self {
             paths,
             formats: bauds
                 .into_iter()
                 .flat_map(|baud| {
-                    parities.iter().map(move |parity| LineFormat { baud, data_bits, parity: *parity, stop_bits })
+                    parities.iter().map(move |parity| LineFormat {
+                        baud,
+                        data_bits,
+                        parity: *parity,
+                        stop_bits,
+                    })
                 })
                 .collect(),
             flow_control: node.at("flow_control").string().unwrap_or_default(),
@@ -104,7 +148,8 @@ impl PortSettings {
 
     pub fn covers(&self, path: &str) -> bool {
         self.paths.iter().any(|pattern| {
-            glob::Pattern::new(pattern).is_ok_and(|pattern| pattern.matches(path.trim_end_matches('\'')))
+            glob::Pattern::new(pattern)
+                .is_ok_and(|pattern| pattern.matches(path.trim_end_matches('\'')))
         })
     }
 }

@@ -12,14 +12,42 @@ use crate::site::settings::{check_id, login, login_in_url};
 
 pub static RTSP: Shape = Shape::Keys(&[&[
     required("type", &Shape::Text, "The kind of link."),
-    key("url", &Shape::Text, "The camera's main stream, as rtsp://host:port/path."),
-    key("streams", &Shape::Named(&Shape::Text), "The URLs of its other streams, by name."),
-    key("onvif", &TEXTS, "The network interfaces on which to discover cameras by ONVIF."),
-    key("username", &Shape::Text, "The user that the gateway signs in as."),
+    key(
+        "url",
+        &Shape::Text,
+        "The camera's main stream, as rtsp://host:port/path.",
+    ),
+    key(
+        "streams",
+        &Shape::Named(&Shape::Text),
+        "The URLs of its other streams, by name.",
+    ),
+    key(
+        "onvif",
+        &TEXTS,
+        "The network interfaces on which to discover cameras by ONVIF.",
+    ),
+    key(
+        "username",
+        &Shape::Text,
+        "The user that the gateway signs in as.",
+    ),
     key("password", &Shape::Text, "That user's password."),
-    key("warm", &Shape::Boolean, "Keep the streams running while nobody watches."),
-    key("max_viewers", &Shape::Integer(1, 256), "The most viewers of one camera. The default is 16."),
-    key("timeout", &Shape::Duration(100), "How long a camera may take to answer, or be silent. The default is 5s."),
+    key(
+        "warm",
+        &Shape::Boolean,
+        "Keep the streams running while nobody watches.",
+    ),
+    key(
+        "max_viewers",
+        &Shape::Integer(1, 256),
+        "The most viewers of one camera. The default is 16.",
+    ),
+    key(
+        "timeout",
+        &Shape::Duration(100),
+        "How long a camera may take to answer, or be silent. The default is 5s.",
+    ),
     key(
         "rescan",
         &Shape::Duration(100),
@@ -47,17 +75,26 @@ impl RtspSettings {
     pub(super) fn compile(node: &Node, faults: &mut Faults) -> Self {
         let others = node.at("streams").entries();
         let mut streams = Vec::new();
-        for (name, span, given) in
-            node.get("url").map(|url| (Self::MAIN_STREAM, url.span, url)).into_iter().chain(others)
+        for (name, span, given) in node
+            .get("url")
+            .map(|url| (Self::MAIN_STREAM, url.span, url))
+            .into_iter()
+            .chain(others)
         {
             check_id(name, span, faults);
             if name == "default" || streams.iter().any(|(taken, _)| taken == name) {
-                faults.error(span, format!("\"{name}\" is the name of the main stream"), "give this one another");
+                faults.error(
+                    span,
+                    format!("\"{name}\" is the name of the main stream"),
+                    "give this one another",
+                );
             }
             streams.extend(stream_url(given, faults).map(|url| (name.to_owned(), url)));
         }
         streams.sort_by_key(|(name, _)| name != Self::MAIN_STREAM);
-        if !node.has("url") && !node.at("streams").has(Self::MAIN_STREAM) && (node.has("streams") || !node.has("onvif"))
+        if !node.has("url")
+            && !node.at("streams").has(Self::MAIN_STREAM)
+            && (node.has("streams") || !node.has("onvif"))
         {
             faults.error(
                 node.key_span("type"),
@@ -71,12 +108,19 @@ impl RtspSettings {
             login: login(node, faults),
             warm: node.at("warm").boolean().unwrap_or(false),
             max_viewers: node.at("max_viewers").integer().unwrap_or(16),
-            timeout: node.at("timeout").duration().unwrap_or(Duration::from_secs(5)),
-            rescan: node.at("rescan").duration().unwrap_or(Duration::from_secs(30)),
+            timeout: node
+                .at("timeout")
+                .duration()
+                .unwrap_or(Duration::from_secs(5)),
+            rescan: node
+                .at("rescan")
+                .duration()
+                .unwrap_or(Duration::from_secs(30)),
         }
     }
 
-    /// Of the camera that the site names. The path stays out of it, since some cameras take a password there.
+    /// Of the camera that the site names. The path stays out of it, since some cameras take a
+    /// password there.
     pub fn address(&self) -> Option<&str> {
         self.streams.first().map(|(_, url)| url.authority())
     }
@@ -91,14 +135,23 @@ impl RtspSettings {
 
 fn stream_url(node: &Node, faults: &mut Faults) -> Option<Url> {
     let text = node.text()?.trim();
-    let url = Url::parse(text).ok().filter(|url| url.scheme() == "rtsp" && url.has_host());
+    let url = Url::parse(text)
+        .ok()
+        .filter(|url| url.scheme() == "rtsp" && url.has_host());
     // An unescaped password can make the URL unreadable, or move the @ out of its authority.
-    if url.as_ref().map_or(text.contains('@'), |url| url.authority().contains('@')) {
+    if url
+        .as_ref()
+        .map_or(text.contains('@'), |url| url.authority().contains('@'))
+    {
         login_in_url(node.span, faults);
         return None;
     }
     if url.is_none() {
-        faults.error(node.span, "this is not an RTSP URL", "write it like rtsp://192.168.1.20:554/stream1");
+        faults.error(
+            node.span,
+            "this is not an RTSP URL",
+            "write it like rtsp://192.168.1.20:554/stream1",
+        );
     }
     url
 }

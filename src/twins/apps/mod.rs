@@ -78,19 +78,29 @@ impl AppTwin {
 
     /// Each descriptor's name and version, whether or not the site has it.
     pub fn pins(&self) -> Vec<(String, String)> {
-        let known = self.descriptors.iter().map(|descriptor| (descriptor.name.clone(), descriptor.version.clone()));
+        let known = self
+            .descriptors
+            .iter()
+            .map(|descriptor| (descriptor.name.clone(), descriptor.version.clone()));
         known.chain(self.unknown_pins().cloned()).collect()
     }
 
     pub fn unknown_pins(&self) -> impl Iterator<Item = &(String, String)> {
-        self.registration.descriptors.iter().filter(|(name, _)| self.descriptor(name).is_none())
+        self.registration
+            .descriptors
+            .iter()
+            .filter(|(name, _)| self.descriptor(name).is_none())
     }
 
     fn descriptor(&self, name: &str) -> Option<&Arc<Descriptor>> {
-        self.descriptors.iter().find(|descriptor| descriptor.name == name)
+        self.descriptors
+            .iter()
+            .find(|descriptor| descriptor.name == name)
     }
 
     pub fn action(&self, name: &str) -> Option<&Message> {
-        self.descriptors.iter().find_map(|descriptor| descriptor.actions.get(name))
+        self.descriptors
+            .iter()
+            .find_map(|descriptor| descriptor.actions.get(name))
     }
 }

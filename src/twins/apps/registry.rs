@@ -27,12 +27,17 @@ impl Twins {
             AppKey::App(id) => vec![id.clone()],
             AppKey::Peripheral(hardware_id) => peripheral_ids(hardware_id).take(8).collect(),
         };
-        ids.iter().filter_map(|id| self.apps.get(id)).find(|twin| twin.key == *key)
+        ids.iter()
+            .filter_map(|id| self.apps.get(id))
+            .find(|twin| twin.key == *key)
     }
 
     pub fn peripherals_of(&self, app: &str) -> Vec<&AppTwin> {
-        let mut owned: Vec<&AppTwin> =
-            self.apps.values().filter(|twin| twin.app.is_none() && twin.owner().as_str() == app).collect();
+        let mut owned: Vec<&AppTwin> = self
+            .apps
+            .values()
+            .filter(|twin| twin.app.is_none() && twin.owner().as_str() == app)
+            .collect();
         owned.sort_by_key(|twin| &twin.id);
         owned
     }
@@ -56,15 +61,27 @@ impl Twins {
 
     /// Creates a peripheral, or takes over the one that has its hardware id.
     pub fn registration(&self, app: &AppSettings, new: NewPeripheral) -> Result<Update, Refusal> {
-        let NewPeripheral { hardware_id, name, desired, descriptors } = new;
-        if !(3..=100).contains(&hardware_id.len()) || !hardware_id.chars().all(|c| TwinId::allows(c) || c == ':') {
-            return Err(Refusal::Invalid("hardwareId must be 3 to 100 of A-Z a-z 0-9 . _ : -".to_owned()));
+        let NewPeripheral {
+            hardware_id,
+            name,
+            desired,
+            descriptors,
+        } = new;
+        if !(3..=100).contains(&hardware_id.len())
+            || !hardware_id.chars().all(|c| TwinId::allows(c) || c == ':')
+        {
+            return Err(Refusal::Invalid(
+                "hardwareId must be 3 to 100 of A-Z a-z 0-9 . _ : -".to_owned(),
+            ));
         }
         let key = AppKey::Peripheral(hardware_id.clone());
         let existing = self.app_twin(&key);
         if let Some(twin) = existing {
             self.may_command(app, twin.id.as_str())?;
-        } else if self.twins.values().any(|twin| twin.hardware_id() == hardware_id || twin.id().as_str() == hardware_id)
+        } else if self
+            .twins
+            .values()
+            .any(|twin| twin.hardware_id() == hardware_id || twin.id().as_str() == hardware_id)
             || self.site.settings.apps.contains_key(hardware_id.as_str())
         {
             return Err(Refusal::Forbidden(format!(
@@ -74,16 +91,23 @@ impl Twins {
         if existing.is_none_or(|twin| *twin.owner() != app.id)
             && self.peripherals_of(app.id.as_str()).len() >= MAX_PERIPHERALS_OF_AN_APP
         {
-            return Err(Refusal::Invalid(format!("an app may own {MAX_PERIPHERALS_OF_AN_APP} peripherals")));
+            return Err(Refusal::Invalid(format!(
+                "an app may own {MAX_PERIPHERALS_OF_AN_APP} peripherals"
+            )));
         }
         if descriptors.as_ref().is_some_and(|pins| {
-            pins.len() > MAX_DESCRIPTORS || pins.iter().any(|(name, version)| name.len() + version.len() > 256)
+            pins.len() > MAX_DESCRIPTORS
+                || pins
+                    .iter()
+                    .any(|(name, version)| name.len() + version.len() > 256)
         }) {
             return Err(Refusal::Invalid(format!(
                 "a twin may have {MAX_DESCRIPTORS} descriptors, each named in 256 bytes"
             )));
         }
-        let mut twin = existing.cloned().unwrap_or_else(|| AppTwin::new(app.id.clone(), key.clone()));
+        let mut twin = existing
+            .cloned()
+            .unwrap_or_else(|| AppTwin::new(app.id.clone(), key.clone()));
         twin.registration.owner = Some(app.id.clone());
         twin.registration.descriptors = descriptors.unwrap_or(twin.registration.descriptors);
         self.resolve_descriptors(&mut twin);
@@ -101,16 +125,32 @@ impl Twins {
 
     pub fn deletion(&self, app: &TwinId, id: &str) -> Result<Update, Refusal> {
         self.find(id)?;
-        let owned = self.apps.get(id).filter(|twin| twin.app.is_none() && twin.owner() == app);
-        let twin = owned.ok_or_else(|| Refusal::NotOwner(format!("{id} is not a peripheral that {app} owns")))?;
+        let owned = self
+            .apps
+            .get(id)
+            .filter(|twin| twin.app.is_none() && twin.owner() == app);
+        let twin = owned.ok_or_else(|| {
+            Refusal::NotOwner(format!("{id} is not a peripheral that {app} owns"))
+        })?;
         Ok(Update::Registration(twin.key.clone(), None))
     }
 
     pub fn set_connected(&mut self, app: &TwinId, connected: bool) {
-        if if connected { self.connected.insert(app.clone()) } else { self.connected.remove(app) } {
-            self.outbox.info(format!("the app {app} is {}", if connected { "online" } else { "offline" }));
-            let owned: Vec<TwinId> =
-                self.apps.values().filter(|twin| twin.owner() == app).map(|twin| twin.id.clone()).collect();
+        if if connected {
+            self.connected.insert(app.clone())
+        } else {
+            self.connected.remove(app)
+        } {
+            self.outbox.info(format!(
+                "the app {app} is {}",
+                if connected { "online" } else { "offline" }
+            ));
+            let owned: Vec<TwinId> = self
+                .apps
+                .values()
+                .filter(|twin| twin.owner() == app)
+                .map(|twin| twin.id.clone())
+                .collect();
             owned.iter().for_each(|id| self.change_app_twin(id, |_| ()));
         }
     }
@@ -118,14 +158,23 @@ impl Twins {
     pub(in crate::twins) fn register(&mut self, key: AppKey, registration: Option<Registration>) {
         let id = self.app_twin(&key).map(|twin| twin.id.clone());
         match (id, registration) {
-            (Some(id), Some(registration)) => self.change_app_twin(&id, |twin| twin.registration = registration),
-            (None, Some(registration)) => self.restore_app_twin(key, registration, Reported::default()),
+            (Some(id), Some(registration)) => {
+                self.change_app_twin(&id, |twin| twin.registration = registration)
+            }
+            (None, Some(registration)) => {
+                self.restore_app_twin(key, registration, Reported::default())
+            }
             (Some(id), None) => drop(self.take_app_twin(&id)),
             (None, None) => {}
         }
     }
 
-    pub(in crate::twins) fn restore_app_twin(&mut self, key: AppKey, registration: Registration, reported: Reported) {
+    pub(in crate::twins) fn restore_app_twin(
+        &mut self,
+        key: AppKey,
+        registration: Registration,
+        reported: Reported,
+    ) {
         let id = match &key {
             AppKey::App(id) => id.clone(),
             AppKey::Peripheral(hardware_id) => {
@@ -134,10 +183,16 @@ impl Twins {
                         && !self.apps.contains_key(id)
                         && !self.site.settings.apps.contains_key(id)
                 };
-                peripheral_ids(hardware_id).find(is_free).unwrap_or_else(|| TwinId::from_any(hardware_id))
+                peripheral_ids(hardware_id)
+                    .find(is_free)
+                    .unwrap_or_else(|| TwinId::from_any(hardware_id))
             }
         };
-        let twin = AppTwin { registration, reported, ..AppTwin::new(id.clone(), key) };
+        let twin = AppTwin {
+            registration,
+            reported,
+            ..AppTwin::new(id.clone(), key)
+        };
         if twin.registration.owner.is_none() && !self.site.settings.apps.contains_key(&id) {
             self.retired.insert(id, twin);
         } else {
@@ -147,17 +202,29 @@ impl Twins {
         }
     }
 
-    /// The site's hardware and apps have first call on an id; a peripheral that has it gets another.
+    /// The site's hardware and apps have first call on an id; a peripheral that has it gets
+    /// another.
     pub(in crate::twins) fn displace_peripheral(&mut self, id: &TwinId) {
-        if self.apps.get(id).is_some_and(|twin| twin.registration.owner.is_some())
-            && let Some(AppTwin { key, registration, reported, .. }) = self.take_app_twin(id)
+        if self
+            .apps
+            .get(id)
+            .is_some_and(|twin| twin.registration.owner.is_some())
+            && let Some(AppTwin {
+                key,
+                registration,
+                reported,
+                ..
+            }) = self.take_app_twin(id)
         {
-            self.outbox.warn(format!("the id {id} is now the site's, so the peripheral that had it gets another"));
+            self.outbox.warn(format!(
+                "the id {id} is now the site's, so the peripheral that had it gets another"
+            ));
             self.restore_app_twin(key, registration, reported);
         }
     }
 
-    /// Follows the site's `[apps]` and descriptors. An app that is removed keeps its state for its return.
+    /// Follows the site's `[apps]` and descriptors. An app that is removed keeps its state for its
+    /// return.
     pub(in crate::twins) fn load_apps(&mut self) {
         let declared = self.site.settings.apps.clone();
         for id in self.apps.keys().cloned().collect::<Vec<_>>() {
@@ -170,9 +237,16 @@ impl Twins {
                 _ => self.change_app_twin(&id, |_| ()),
             }
         }
-        for id in declared.into_keys().filter(|id| !self.apps.contains_key(id)).collect::<Vec<_>>() {
-            let (registration, reported) =
-                self.retired.remove(&id).map(|twin| (twin.registration, twin.reported)).unwrap_or_default();
+        for id in declared
+            .into_keys()
+            .filter(|id| !self.apps.contains_key(id))
+            .collect::<Vec<_>>()
+        {
+            let (registration, reported) = self
+                .retired
+                .remove(&id)
+                .map(|twin| (twin.registration, twin.reported))
+                .unwrap_or_default();
             self.restore_app_twin(AppKey::App(id), registration, reported);
         }
     }
@@ -182,13 +256,29 @@ impl Twins {
         self.apps.remove(id)
     }
 
-    /// Applies `change` and all that follows from the site, and tells of it if the twin is not the same.
+    /// Applies `change` and all that follows from the site, and tells of it if the twin is not the
+    /// same.
     fn change_app_twin(&mut self, id: &TwinId, change: impl FnOnce(&mut AppTwin)) {
-        let Some(mut twin) = self.apps.remove(id) else { return };
-        let looks = |twin: &AppTwin| (twin.desired(), twin.pins(), twin.online, twin.app.as_ref().map(|app| app.kind));
+        let Some(mut twin) = self.apps.remove(id) else {
+            return;
+        };
+        let looks = |twin: &AppTwin| {
+            (
+                twin.desired(),
+                twin.pins(),
+                twin.online,
+                twin.app.as_ref().map(|app| app.kind),
+            )
+        };
         let before = looks(&twin);
         change(&mut twin);
-        twin.app = self.site.settings.apps.get(id).filter(|_| twin.registration.owner.is_none()).cloned();
+        twin.app = self
+            .site
+            .settings
+            .apps
+            .get(id)
+            .filter(|_| twin.registration.owner.is_none())
+            .cloned();
         twin.online = self.connected.contains(twin.owner());
         self.resolve_descriptors(&mut twin);
         let is_changed = looks(&twin) != before;
@@ -207,10 +297,19 @@ impl Twins {
     }
 
     fn resolve_descriptors(&self, twin: &mut AppTwin) {
-        let pinned = twin.registration.descriptors.iter().map(|(name, version)| format!("{name}@{version}"));
-        let references = twin.app.iter().flat_map(|app| app.descriptors.iter().cloned()).chain(pinned);
-        twin.descriptors =
-            references.filter_map(|reference| self.site.descriptors.find(&reference).map(Arc::clone)).collect();
+        let pinned = twin
+            .registration
+            .descriptors
+            .iter()
+            .map(|(name, version)| format!("{name}@{version}"));
+        let references = twin
+            .app
+            .iter()
+            .flat_map(|app| app.descriptors.iter().cloned())
+            .chain(pinned);
+        twin.descriptors = references
+            .filter_map(|reference| self.site.descriptors.find(&reference).map(Arc::clone))
+            .collect();
     }
 }
 

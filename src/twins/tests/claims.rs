@@ -4,11 +4,17 @@ use crate::site::Untaken;
 #[test]
 fn without_a_rule_there_is_a_sighting_but_no_twin_until_one_is_loaded() {
     let mut bench = Bench::new("rules: []");
-    assert_eq!((bench.ids().len(), &bench.twins.sightings()[0].twin), (0, &Err(Untaken::NoRule)));
+    assert_eq!(
+        (bench.ids().len(), &bench.twins.sightings()[0].twin),
+        (0, &Err(Untaken::NoRule))
+    );
     bench.reload(&room(""));
     assert!(bench.twin().is_online());
     bench.reload("rules: []");
-    assert_eq!(bench.twins.take_batch(false).removed, [TwinId::from_any("room")]);
+    assert_eq!(
+        bench.twins.take_batch(false).removed,
+        [TwinId::from_any("room")]
+    );
 }
 
 #[test]
@@ -16,7 +22,10 @@ fn a_firmware_upgrade_is_matched_again() {
     let newer = "- {name: newer, priority: 1, match: {version: {above: 1.9}}, twin: {id: room}, configure: [write_only: {unlock: 1}]}";
     let mut bench = Bench::new(&(room("") + newer));
     bench.find(sighting(1, "1001", "1.10"));
-    assert_eq!((&*bench.twin().decision.rule.name, bench.writes.as_slice()), ("newer", &["unlock=1".to_owned()][..]));
+    assert_eq!(
+        (&*bench.twin().decision.rule.name, bench.writes.as_slice()),
+        ("newer", &["unlock=1".to_owned()][..])
+    );
 }
 
 #[test]
@@ -24,7 +33,11 @@ fn readings_of_replaced_hardware_never_reach_its_successor() {
     let mut bench = Bench::new(&room(""));
     let binding = bench.attached.as_ref().unwrap().binding;
     bench.report(Report::Sighted(sighting(1, "2002", "1.0")));
-    bench.report(Report::Readings { binding, time: None, readings: &mut vec![(0, Ok(json!(1)))] });
+    bench.report(Report::Readings {
+        binding,
+        time: None,
+        readings: &mut vec![(0, Ok(json!(1)))],
+    });
     assert_eq!(bench.slot("temperature").quality, Quality::Missing);
 }
 
@@ -38,7 +51,14 @@ fn a_twin_follows_its_serial_whichever_is_noticed_first() {
         bench.find(sighting(2, "1001", "1.0"));
         bench.lose(1);
         let twin = bench.twins.get("Acme-TH20-1001").unwrap();
-        assert_eq!((&twin.sighting.place, twin.is_online(), bench.twins.sightings().len()), (&place(2), true, 1));
+        assert_eq!(
+            (
+                &twin.sighting.place,
+                twin.is_online(),
+                bench.twins.sightings().len()
+            ),
+            (&place(2), true, 1)
+        );
     }
 }
 
@@ -48,7 +68,13 @@ fn two_devices_that_claim_one_id_are_reported_and_never_merged() {
     bench.find(sighting(2, "2002", "1.0"));
     bench.lose(1);
     assert_eq!(bench.twin().sighting.place, place(1));
-    assert_eq!(bench.twins.contenders(bench.twin().id()).collect::<Vec<_>>(), [&place(2)]);
+    assert_eq!(
+        bench
+            .twins
+            .contenders(bench.twin().id())
+            .collect::<Vec<_>>(),
+        [&place(2)]
+    );
     bench.report(Report::Withdrawn(place(1)));
     assert_eq!(bench.twin().sighting.place, place(2));
 }
@@ -63,7 +89,10 @@ fn two_twins_can_swap_ids_in_one_reload() {
     let mut bench = Bench::new(&rules("room", "other"));
     bench.find(sighting(2, "2002", "1.0"));
     bench.reload(&rules("other", "room"));
-    assert_eq!((bench.ids(), &bench.twin().sighting.place), (vec!["other", "room"], &place(2)));
+    assert_eq!(
+        (bench.ids(), &bench.twin().sighting.place),
+        (vec!["other", "room"], &place(2))
+    );
 }
 
 #[test]

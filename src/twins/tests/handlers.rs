@@ -35,18 +35,40 @@ fn an_event_calls_an_action_with_its_own_data() {
         bench.report(Report::Event {
             binding,
             name: "tooWarm",
-            payload: [("temperature".to_owned(), json!(temperature))].into_iter().collect(),
+            payload: [("temperature".to_owned(), json!(temperature))]
+                .into_iter()
+                .collect(),
         });
     }
-    assert_eq!(bench.calls.iter().map(|call| &call.params["minutes"]).collect::<Vec<_>>(), [30]);
-    assert!(bench.twin().problems().next().unwrap().contains("99 is greater than the maximum of 60"));
+    assert_eq!(
+        bench
+            .calls
+            .iter()
+            .map(|call| &call.params["minutes"])
+            .collect::<Vec<_>>(),
+        [30]
+    );
+    assert!(
+        bench
+            .twin()
+            .problems()
+            .next()
+            .unwrap()
+            .contains("99 is greater than the maximum of 60")
+    );
 }
 
 #[test]
 fn a_loop_of_events_is_cut_and_reported() {
-    let mut bench = Bench::new(&room("handlers: [{event: ping, emit: [{event: ping}, {event: ping}]}]"));
+    let mut bench = Bench::new(&room(
+        "handlers: [{event: ping, emit: [{event: ping}, {event: ping}]}]",
+    ));
     let binding = bench.attached.as_ref().unwrap().binding;
-    bench.report(Report::Event { binding, name: "ping", payload: serde_json::Map::new() });
+    bench.report(Report::Event {
+        binding,
+        name: "ping",
+        payload: serde_json::Map::new(),
+    });
     assert!(bench.events.len() <= 2001 && bench.twin().problems().next().unwrap().contains("loop"));
 }
 
@@ -57,7 +79,14 @@ fn a_loop_through_the_hardware_is_cut_and_reported() {
     ));
     bench.pass(60);
     assert_eq!(bench.writes.len(), 16);
-    assert!(bench.twin().problems().next().unwrap().contains("a loop was cut"));
+    assert!(
+        bench
+            .twin()
+            .problems()
+            .next()
+            .unwrap()
+            .contains("a loop was cut")
+    );
 }
 
 #[test]
@@ -69,7 +98,10 @@ fn a_thermostat_is_no_loop() {
         bench.change("temperature", json!(6 - 2 * (round % 2)));
         bench.pass(1);
     }
-    assert_eq!((bench.writes.len(), bench.twins.outbox.counts.loops_cut), (101, 0));
+    assert_eq!(
+        (bench.writes.len(), bench.twins.outbox.counts.loops_cut),
+        (101, 0)
+    );
 }
 
 #[test]

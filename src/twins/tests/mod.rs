@@ -30,12 +30,23 @@ pub struct Bench {
 }
 
 fn place(unit: u8) -> Place {
-    Place { host: Some("127.0.0.1:502".into()), ..Place::new("plant", &unit.to_string()) }
+    Place {
+        host: Some("127.0.0.1:502".into()),
+        ..Place::new("plant", &unit.to_string())
+    }
 }
 
 fn sighting(unit: u8, serial: &str, version: &str) -> Sighting {
-    let mut sighting = Sighting { device: Some("acme/th20".into()), ..Sighting::unnamed(place(unit)) };
-    sighting.identity.extend([("vendor", "Acme"), ("model", "TH20"), ("serial", serial), ("version", version)]);
+    let mut sighting = Sighting {
+        device: Some("acme/th20".into()),
+        ..Sighting::unnamed(place(unit))
+    };
+    sighting.identity.extend([
+        ("vendor", "Acme"),
+        ("model", "TH20"),
+        ("serial", serial),
+        ("version", version),
+    ]);
     sighting
 }
 
@@ -57,8 +68,14 @@ impl Bench {
         ];
         Self {
             twins,
-            now: Now { mono: Instant::now(), wall: jiff::Timestamp::UNIX_EPOCH },
-            device: device.into_iter().map(|(name, value)| (name.to_owned(), value)).collect(),
+            now: Now {
+                mono: Instant::now(),
+                wall: jiff::Timestamp::UNIX_EPOCH,
+            },
+            device: device
+                .into_iter()
+                .map(|(name, value)| (name.to_owned(), value))
+                .collect(),
             takes: Ok,
             attached: None,
             writes: Vec::new(),
@@ -91,11 +108,21 @@ impl Bench {
     }
 
     fn poll(&mut self) {
-        let Some(Attachment { binding, device, .. }) = self.attached.clone() else { return };
+        let Some(Attachment {
+            binding, device, ..
+        }) = self.attached.clone()
+        else {
+            return;
+        };
         let points = device.points.keys().enumerate();
-        let mut readings =
-            points.filter_map(|(index, name)| Some((index, Ok(self.device.get(&**name)?.clone())))).collect();
-        self.report(Report::Readings { binding, time: None, readings: &mut readings });
+        let mut readings = points
+            .filter_map(|(index, name)| Some((index, Ok(self.device.get(&**name)?.clone()))))
+            .collect();
+        self.report(Report::Readings {
+            binding,
+            time: None,
+            readings: &mut readings,
+        });
     }
 
     /// The device changes a value by itself.
@@ -116,13 +143,18 @@ impl Bench {
     }
 
     fn patch(&mut self, id: &str, patch: &Value, cause: &Cause) -> Result<(), Refusal> {
-        self.twins.apply(self.twins.patched(id, patch)?, cause, self.now);
+        self.twins
+            .apply(self.twins.patched(id, patch)?, cause, self.now);
         self.obey();
         Ok(())
     }
 
     fn set(&mut self, values: Value) -> Result<(), Refusal> {
-        self.patch("room", &json!({"acme/room": values}), &Cause::caller("a test"))
+        self.patch(
+            "room",
+            &json!({"acme/room": values}),
+            &Cause::caller("a test"),
+        )
     }
 
     fn reload(&mut self, rules: &str) {
@@ -133,23 +165,46 @@ impl Bench {
     fn obey(&mut self) {
         for output in std::mem::take(&mut self.twins.outbox.outputs) {
             match output {
-                Output::Attach(attachment) if attachment.sighting.place == place(1) => self.attached = Some(attachment),
+                Output::Attach(attachment) if attachment.sighting.place == place(1) => {
+                    self.attached = Some(attachment)
+                }
                 Output::Operate {
-                    binding, operation: Operation::Write(point, value), ticket: Some(ticket), ..
+                    binding,
+                    operation: Operation::Write(point, value),
+                    ticket: Some(ticket),
+                    ..
                 } => {
-                    let name = self.attached.as_ref().unwrap().device.points.get_index(point).unwrap().0.to_string();
+                    let name = self
+                        .attached
+                        .as_ref()
+                        .unwrap()
+                        .device
+                        .points
+                        .get_index(point)
+                        .unwrap()
+                        .0
+                        .to_string();
                     self.writes.push(format!("{name}={value}"));
-                    let result =
-                        (self.takes)(value).map(|taken| drop(self.device.entry(name).and_modify(|held| *held = taken)));
-                    self.report(Report::Written { binding, ticket, result });
+                    let result = (self.takes)(value).map(|taken| {
+                        drop(self.device.entry(name).and_modify(|held| *held = taken))
+                    });
+                    self.report(Report::Written {
+                        binding,
+                        ticket,
+                        result,
+                    });
                 }
                 Output::Operate { .. } => self.poll(),
-                Output::Desire { twin, patch, cause } => self.patch(twin.as_str(), &patch, &cause).unwrap(),
-                Output::Call(call) => self.calls.push(call),
-                Output::Notice(Notice::Event { name, payload, .. }) => self.events.push((name, payload.into())),
-                Output::Notice(Notice::Values { changes, .. }) => {
-                    self.values.extend(changes.into_iter().map(|change| change.value))
+                Output::Desire { twin, patch, cause } => {
+                    self.patch(twin.as_str(), &patch, &cause).unwrap()
                 }
+                Output::Call(call) => self.calls.push(call),
+                Output::Notice(Notice::Event { name, payload, .. }) => {
+                    self.events.push((name, payload.into()))
+                }
+                Output::Notice(Notice::Values { changes, .. }) => self
+                    .values
+                    .extend(changes.into_iter().map(|change| change.value)),
                 _ => {}
             }
         }
@@ -160,7 +215,12 @@ impl Bench {
     }
 
     fn state(&self, key: &str) -> State {
-        self.twin().settings().find(|(setting, _)| *setting.key == *key).unwrap().1.clone()
+        self.twin()
+            .settings()
+            .find(|(setting, _)| *setting.key == *key)
+            .unwrap()
+            .1
+            .clone()
     }
 
     fn slot(&self, point: &str) -> &Slot {
@@ -168,7 +228,11 @@ impl Bench {
     }
 
     fn ids(&self) -> Vec<&str> {
-        self.twins.all().iter().map(|twin| twin.id().as_str()).collect()
+        self.twins
+            .all()
+            .iter()
+            .map(|twin| twin.id().as_str())
+            .collect()
     }
 }
 
@@ -179,10 +243,19 @@ fn stale_unavailable_and_zero_are_three_things() {
     for value in [json!(100), json!(0), json!(0), json!(100), json!(null)] {
         bench.change("temperature", value);
     }
-    assert_eq!(bench.values, [json!(100), json!(0), json!(100), json!(null)]);
+    assert_eq!(
+        bench.values,
+        [json!(100), json!(0), json!(100), json!(null)]
+    );
     assert_eq!(bench.slot("temperature").quality, Quality::Unavailable);
     bench.lose(1);
-    assert_eq!((bench.slot("setpoint").quality, &bench.slot("setpoint").value), (Quality::Stale, &json!(7.0)));
+    assert_eq!(
+        (
+            bench.slot("setpoint").quality,
+            &bench.slot("setpoint").value
+        ),
+        (Quality::Stale, &json!(7.0))
+    );
 }
 
 #[test]
@@ -190,7 +263,10 @@ fn a_value_that_breaks_its_descriptor_is_delivered_flagged_and_counted() {
     let mut bench = Bench::new(&room(""));
     bench.change("temperature", json!(850));
     let slot = bench.slot("temperature");
-    assert_eq!((&slot.value, slot.problem.as_deref()), (&json!(850), Some("850 is greater than the maximum of 100")));
+    assert_eq!(
+        (&slot.value, slot.problem.as_deref()),
+        (&json!(850), Some("850 is greater than the maximum of 100"))
+    );
     assert_eq!(bench.twins.outbox.counts.invalid, 1);
 }
 

@@ -7,27 +7,44 @@ const LOCKED: &str = "configure: [write_only: {unlock: 1234}, read_write: {setpo
 fn a_thousand_polls_and_a_restart_cause_one_write() {
     let mut bench = Bench::new(&room(SETPOINT));
     bench.pass(1000);
-    let mut restarted = Bench { device: bench.device, ..Bench::offline(&room(SETPOINT), false) };
-    restarted
-        .twins
-        .restore(Stored { records: bench.twins.take_batch(true).records, ..Stored::default() }, restarted.now);
+    let mut restarted = Bench {
+        device: bench.device,
+        ..Bench::offline(&room(SETPOINT), false)
+    };
+    restarted.twins.restore(
+        Stored {
+            records: bench.twins.take_batch(true).records,
+            ..Stored::default()
+        },
+        restarted.now,
+    );
     assert_eq!(restarted.slot("setpoint").quality, Quality::Stale);
     restarted.find(sighting(1, "1001", "1.0"));
     restarted.pass(10);
-    assert_eq!((bench.writes, restarted.writes.len()), (vec!["setpoint=4.5".to_owned()], 0));
+    assert_eq!(
+        (bench.writes, restarted.writes.len()),
+        (vec!["setpoint=4.5".to_owned()], 0)
+    );
     assert_eq!(restarted.state("setpoint"), State::Applied);
 }
 
 #[test]
 fn a_difference_below_the_raw_step_is_none() {
-    assert!(Bench::new(&room("configure: [read_write: {setpoint: 7.04}]")).writes.is_empty());
+    assert!(
+        Bench::new(&room("configure: [read_write: {setpoint: 7.04}]"))
+            .writes
+            .is_empty()
+    );
 }
 
 #[test]
 fn steps_run_in_order_and_read_only_reports_its_difference() {
     let bench = Bench::new(&room(LOCKED));
     assert_eq!(bench.writes, ["unlock=1234", "setpoint=4.5"]);
-    assert_eq!(bench.state("baud"), State::Failed("the device has 9600, not 19200".to_owned()));
+    assert_eq!(
+        bench.state("baud"),
+        State::Failed("the device has 9600, not 19200".to_owned())
+    );
 }
 
 #[test]
@@ -40,33 +57,59 @@ fn write_only_repeats_on_coming_online_and_on_new_settings_but_not_on_drift_or_a
     bench.find(sighting(1, "1001", "1.0"));
     bench.set(json!({"setpoint": 3})).unwrap();
     bench.pass(60);
-    assert_eq!(bench.writes, ["setpoint=4.5", "unlock=1234", "unlock=1234", "setpoint=3"]);
+    assert_eq!(
+        bench.writes,
+        ["setpoint=4.5", "unlock=1234", "unlock=1234", "setpoint=3"]
+    );
 }
 
 #[test]
 fn of_two_values_for_one_point_the_later_wins() {
-    let mut bench = Bench::new(&room("configure: [read_write: {setpoint: 1}, read_write: {setpoint: 2}]"));
+    let mut bench = Bench::new(&room(
+        "configure: [read_write: {setpoint: 1}, read_write: {setpoint: 2}]",
+    ));
     bench.pass(10);
     assert_eq!(bench.writes, ["setpoint=2"]);
 }
 
 #[test]
 fn a_device_that_clamps_gets_three_tries_and_then_a_visible_failure() {
-    let mut bench = Bench { takes: |_| Ok(json!(5.0)), ..Bench::offline(&room(SETPOINT), false) };
+    let mut bench = Bench {
+        takes: |_| Ok(json!(5.0)),
+        ..Bench::offline(&room(SETPOINT), false)
+    };
     bench.find(sighting(1, "1001", "1.0"));
     bench.pass(3600);
     assert_eq!(bench.writes.len(), 3);
-    assert_eq!(bench.state("setpoint"), State::Failed("the device keeps 5.0 after 3 writes of 4.5".to_owned()));
+    assert_eq!(
+        bench.state("setpoint"),
+        State::Failed("the device keeps 5.0 after 3 writes of 4.5".to_owned())
+    );
 }
 
 #[test]
 fn a_refused_write_fails_visibly_lets_later_steps_run_and_is_tried_again_later() {
-    let takes = |value: Value| if value == 1234 { Err("exception 04".to_owned()) } else { Ok(value) };
-    let mut bench = Bench { takes, ..Bench::offline(&room(LOCKED), false) };
+    let takes = |value: Value| {
+        if value == 1234 {
+            Err("exception 04".to_owned())
+        } else {
+            Ok(value)
+        }
+    };
+    let mut bench = Bench {
+        takes,
+        ..Bench::offline(&room(LOCKED), false)
+    };
     bench.find(sighting(1, "1001", "1.0"));
     bench.pass(60);
-    assert_eq!(bench.writes, ["unlock=1234", "unlock=1234", "unlock=1234", "setpoint=4.5"]);
-    assert_eq!(bench.state("unlock"), State::Failed("exception 04".to_owned()));
+    assert_eq!(
+        bench.writes,
+        ["unlock=1234", "unlock=1234", "unlock=1234", "setpoint=4.5"]
+    );
+    assert_eq!(
+        bench.state("unlock"),
+        State::Failed("exception 04".to_owned())
+    );
     bench.takes = Ok;
     bench.pass(600);
     assert_eq!(bench.state("unlock"), State::Applied);
@@ -79,7 +122,11 @@ fn a_fight_over_a_setting_is_slowed_down() {
         bench.change("setpoint", json!(9.0));
         bench.pass(1);
     }
-    assert!((20..40).contains(&bench.writes.len()), "{}", bench.writes.len());
+    assert!(
+        (20..40).contains(&bench.writes.len()),
+        "{}",
+        bench.writes.len()
+    );
 }
 
 #[test]
@@ -127,11 +174,16 @@ fn a_point_that_never_reports_is_written_only_for_an_operator() {
 
 #[test]
 fn a_default_fills_a_virtual_twin_and_never_reaches_hardware() {
-    let mut bench =
-        Bench::new(&(room("") + "- {name: shop, match: {link: shop}, descriptor: acme/room, twin: {id: shop}}"));
+    let mut bench = Bench::new(
+        &(room("")
+            + "- {name: shop, match: {link: shop}, descriptor: acme/room, twin: {id: shop}}"),
+    );
     bench.find(Sighting::unnamed(Place::new("shop", "shop")));
     let shop = bench.twins.get("shop").unwrap();
-    assert_eq!(shop.slots[shop.device().points.get_index_of("setpoint").unwrap()].value, 2);
+    assert_eq!(
+        shop.slots[shop.device().points.get_index_of("setpoint").unwrap()].value,
+        2
+    );
     assert!(bench.writes.is_empty());
 }
 
@@ -140,20 +192,36 @@ fn a_dry_run_writes_nothing_and_foretells_the_real_writes() {
     let mut dry = Bench::offline(&room(LOCKED), true);
     dry.find(sighting(1, "1001", "1.0"));
     dry.pass(10);
-    let planned = dry.twin().plan(dry.now).into_iter().filter(|planned| planned.forecast == Forecast::Write);
-    let foretold: Vec<String> = planned.map(|planned| format!("{}={}", planned.setting.key, planned.to)).collect();
+    let planned = dry
+        .twin()
+        .plan(dry.now)
+        .into_iter()
+        .filter(|planned| planned.forecast == Forecast::Write);
+    let foretold: Vec<String> = planned
+        .map(|planned| format!("{}={}", planned.setting.key, planned.to))
+        .collect();
     assert!(dry.writes.is_empty());
     assert_eq!(foretold, Bench::new(&room(LOCKED)).writes);
 }
 
 #[test]
 fn a_secret_point_shows_in_no_log_plan_or_record() {
-    let mut bench =
-        Bench { takes: |_| Ok(json!(4712)), ..Bench::offline(&room("configure: [read_write: {pin: 4711}]"), false) };
+    let mut bench = Bench {
+        takes: |_| Ok(json!(4712)),
+        ..Bench::offline(&room("configure: [read_write: {pin: 4711}]"), false)
+    };
     bench.find(sighting(1, "1001", "1.0"));
     bench.pass(10);
-    let plan: Vec<_> =
-        bench.twin().plan(bench.now).into_iter().map(|planned| (planned.from, planned.to, planned.forecast)).collect();
-    let shown = format!("{plan:?} {:?} {:?}", bench.twins.outbox.writes.clone(), bench.twins.take_batch(true));
+    let plan: Vec<_> = bench
+        .twin()
+        .plan(bench.now)
+        .into_iter()
+        .map(|planned| (planned.from, planned.to, planned.forecast))
+        .collect();
+    let shown = format!(
+        "{plan:?} {:?} {:?}",
+        bench.twins.outbox.writes.clone(),
+        bench.twins.take_batch(true)
+    );
     assert!(bench.writes.len() == 3 && !shown.contains("471"), "{shown}");
 }

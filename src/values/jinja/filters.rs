@@ -1,4 +1,5 @@
-//! The filters, tests and methods that templates may use. None of them can make a value much larger.
+//! The filters, tests and methods that templates may use. None of them can make a value much
+//! larger.
 
 use minijinja::value::ValueKind;
 use minijinja::{Environment, Error, ErrorKind, Value, filters, tests};
@@ -89,7 +90,8 @@ pub fn register(environment: &mut Environment) {
     environment.add_test("mapping", tests::is_mapping);
     environment.add_test("true", tests::is_true);
     environment.add_test("false", tests::is_false);
-    environment.set_unknown_method_callback(|_, value, name, arguments| method(value, name, arguments));
+    environment
+        .set_unknown_method_callback(|_, value, name, arguments| method(value, name, arguments));
 }
 
 /// Python's methods of strings and dictionaries.
@@ -97,9 +99,13 @@ fn method(value: &Value, name: &str, arguments: &[Value]) -> Outcome {
     let argument = |index: usize| arguments.get(index).and_then(Value::as_str);
     Ok(match (name, value.as_str(), argument(0)) {
         ("get", None, _) => {
-            let found =
-                arguments.first().and_then(|key| value.get_item(key).ok()).filter(|found| !found.is_undefined());
-            found.or_else(|| arguments.get(1).cloned()).unwrap_or(().into())
+            let found = arguments
+                .first()
+                .and_then(|key| value.get_item(key).ok())
+                .filter(|found| !found.is_undefined());
+            found
+                .or_else(|| arguments.get(1).cloned())
+                .unwrap_or(().into())
         }
         ("split", Some(text), None) => text.split_whitespace().collect(),
         ("split", Some(text), Some(separator)) => text.split(separator).collect(),
@@ -108,14 +114,20 @@ fn method(value: &Value, name: &str, arguments: &[Value]) -> Outcome {
         ("upper", Some(text), _) => text.to_uppercase().into(),
         ("startswith", Some(text), Some(start)) => text.starts_with(start).into(),
         ("endswith", Some(text), Some(end)) => text.ends_with(end).into(),
-        ("replace", Some(text), Some(from)) => replace(text, from, argument(1).unwrap_or_default())?,
+        ("replace", Some(text), Some(from)) => {
+            replace(text, from, argument(1).unwrap_or_default())?
+        }
         _ if value.is_undefined() => return Err(ErrorKind::UndefinedError.into()),
         _ => return Err(ErrorKind::UnknownMethod.into()),
     })
 }
 
 fn unfit(value: &Value, wanted: &str) -> Error {
-    let kind = if value.is_undefined() { ErrorKind::UndefinedError } else { ErrorKind::InvalidOperation };
+    let kind = if value.is_undefined() {
+        ErrorKind::UndefinedError
+    } else {
+        ErrorKind::InvalidOperation
+    };
     Error::new(kind, format!("a {} is not {wanted}", value.kind()))
 }
 
@@ -127,9 +139,21 @@ fn small(value: Value) -> Outcome {
     let mut room = MAX_TEXT_BYTES;
     let mut pending = vec![value.clone()];
     while let Some(next) = pending.pop() {
-        room = room.checked_sub(next.as_str().map_or(0, str::len) + 4).ok_or_else(too_large)?;
-        for item in next.try_iter().into_iter().flatten().filter(|_| next.as_str().is_none()).take(MAX_TEXT_BYTES) {
-            pending.extend((next.kind() == ValueKind::Map).then(|| next.get_item(&item).ok()).flatten());
+        room = room
+            .checked_sub(next.as_str().map_or(0, str::len) + 4)
+            .ok_or_else(too_large)?;
+        for item in next
+            .try_iter()
+            .into_iter()
+            .flatten()
+            .filter(|_| next.as_str().is_none())
+            .take(MAX_TEXT_BYTES)
+        {
+            pending.extend(
+                (next.kind() == ValueKind::Map)
+                    .then(|| next.get_item(&item).ok())
+                    .flatten(),
+            );
             pending.push(item);
         }
         if pending.len() > MAX_TEXT_BYTES {
@@ -145,12 +169,26 @@ fn text(value: Value) -> Result<String, Error> {
 
 fn capitalize(text: &str) -> String {
     let mut characters = text.chars();
-    characters.next().into_iter().flat_map(char::to_uppercase).chain(characters.flat_map(char::to_lowercase)).collect()
+    characters
+        .next()
+        .into_iter()
+        .flat_map(char::to_uppercase)
+        .chain(characters.flat_map(char::to_lowercase))
+        .collect()
 }
 
 fn replace(text: &str, from: &str, to: &str) -> Outcome {
-    let is_small = text.matches(from).count().saturating_mul(to.len()).saturating_add(text.len()) <= 2 * MAX_TEXT_BYTES;
-    if is_small { Ok(text.replace(from, to).into()) } else { Err(too_large()) }
+    let is_small = text
+        .matches(from)
+        .count()
+        .saturating_mul(to.len())
+        .saturating_add(text.len())
+        <= 2 * MAX_TEXT_BYTES;
+    if is_small {
+        Ok(text.replace(from, to).into())
+    } else {
+        Err(too_large())
+    }
 }
 
 fn to_json(value: Value) -> Outcome {
@@ -160,9 +198,14 @@ fn to_json(value: Value) -> Outcome {
             ValueKind::Bool => value.is_true().into(),
             ValueKind::Number => serde_json::from_str(&value.to_string()).unwrap_or_default(),
             ValueKind::String => value.as_str().into(),
-            ValueKind::Map => {
-                items().map(|key| (key.to_string(), json(&value.get_item(&key).unwrap_or_default()))).collect()
-            }
+            ValueKind::Map => items()
+                .map(|key| {
+                    (
+                        key.to_string(),
+                        json(&value.get_item(&key).unwrap_or_default()),
+                    )
+                })
+                .collect(),
             ValueKind::Seq | ValueKind::Iterable => items().map(|item| json(&item)).collect(),
             _ => serde_json::Value::Null,
         }
@@ -181,7 +224,10 @@ fn float(value: &Value) -> Result<f64, Error> {
 
 fn integer(value: &Value, base: Option<u32>) -> Outcome {
     let base = base.filter(|base| (2..=36).contains(base)).unwrap_or(10);
-    match value.as_str().and_then(|text| i128::from_str_radix(text.trim().trim_start_matches("0x"), base).ok()) {
+    match value
+        .as_str()
+        .and_then(|text| i128::from_str_radix(text.trim().trim_start_matches("0x"), base).ok())
+    {
         Some(exact) => Ok(exact.into()),
         None if value.is_integer() => Ok(value.clone()),
         None => float(value).map(|number| (number as i64).into()),
@@ -197,11 +243,19 @@ fn round(value: Value, digits: Option<i32>, method: Option<&str>) -> Outcome {
         Some("half") => (scaled / factor * 2.0).round_ties_even() / 2.0,
         _ => scaled.round_ties_even() / factor,
     };
-    Ok(if digits.unwrap_or(0) == 0 && method != Some("half") { (rounded as i64).into() } else { rounded.into() })
+    Ok(if digits.unwrap_or(0) == 0 && method != Some("half") {
+        (rounded as i64).into()
+    } else {
+        rounded.into()
+    })
 }
 
 fn boolean(value: Value, default: Option<Value>) -> Outcome {
-    match value.as_str().map(|text| text.trim().to_lowercase()).as_deref() {
+    match value
+        .as_str()
+        .map(|text| text.trim().to_lowercase())
+        .as_deref()
+    {
         Some("true" | "yes" | "on" | "enable" | "1") => Ok(true.into()),
         Some("false" | "no" | "off" | "disable" | "0") => Ok(false.into()),
         None if value.is_number() || value.kind() == ValueKind::Bool => Ok(value.is_true().into()),

@@ -31,7 +31,9 @@ pub struct JinjaTemplate(Arc<Environment<'static>>);
 impl JinjaTemplate {
     pub fn compile(node: &Node, faults: &mut Faults) -> Option<Self> {
         let hint = "templates have expressions, if and set, with the filters that the file reference lists";
-        Self::parse(node.text()?).map_err(|why| faults.error(node.span, format!("the template {why}"), hint)).ok()
+        Self::parse(node.text()?)
+            .map_err(|why| faults.error(node.span, format!("the template {why}"), hint))
+            .ok()
     }
 
     fn parse(source: &str) -> Result<Self, String> {
@@ -39,17 +41,26 @@ impl JinjaTemplate {
             return Err(format!("is longer than {MAX_SOURCE_BYTES} bytes"));
         }
         let mut environment = BASE.clone();
-        environment.add_template_owned("", guarded(source)?).map_err(|error| describe(&error))?;
+        environment
+            .add_template_owned("", guarded(source)?)
+            .map_err(|error| describe(&error))?;
         Ok(Self(Arc::new(environment)))
     }
 
     /// `None` if it gives nothing, as it does for a message that lacks its value.
     pub fn render(&self, value: &Value, json: Option<&Value>) -> Result<Option<String>, String> {
-        let variables = [("value", convert(value)), ("value_json", json.map_or(Jinja::UNDEFINED, convert))];
-        match self.0.get_template("").and_then(|template| template.render(Jinja::from_pairs(variables))) {
-            Ok(text) if text.len() > MAX_TEXT_BYTES => {
-                Err(format!("the template gives more than {MAX_TEXT_BYTES} bytes"))
-            }
+        let variables = [
+            ("value", convert(value)),
+            ("value_json", json.map_or(Jinja::UNDEFINED, convert)),
+        ];
+        match self
+            .0
+            .get_template("")
+            .and_then(|template| template.render(Jinja::from_pairs(variables)))
+        {
+            Ok(text) if text.len() > MAX_TEXT_BYTES => Err(format!(
+                "the template gives more than {MAX_TEXT_BYTES} bytes"
+            )),
             Ok(text) => Ok(Some(text.trim().to_owned()).filter(|text| !text.is_empty())),
             Err(error) if error.kind() == ErrorKind::UndefinedError => Ok(None),
             Err(error) => Err(format!("the template {}", describe(&error))),
@@ -58,47 +69,74 @@ impl JinjaTemplate {
 }
 
 fn describe(error: &minijinja::Error) -> String {
-    format!("fails: {}", error.detail().map_or_else(|| error.kind().to_string(), str::to_owned))
+    format!(
+        "fails: {}",
+        error
+            .detail()
+            .map_or_else(|| error.kind().to_string(), str::to_owned)
+    )
 }
 
 fn convert(value: &Value) -> Jinja {
     match value {
         Value::Null => ().into(),
         Value::Bool(boolean) => (*boolean).into(),
-        Value::Number(number) => {
-            number.as_i128().map_or_else(|| number.as_f64().unwrap_or(f64::NAN).into(), Jinja::from)
-        }
+        Value::Number(number) => number
+            .as_i128()
+            .map_or_else(|| number.as_f64().unwrap_or(f64::NAN).into(), Jinja::from),
         Value::String(text) => text[..text.floor_char_boundary(MAX_TEXT_BYTES)].into(),
         Value::Array(items) => items.iter().map(convert).collect(),
-        Value::Object(map) => Jinja::from_pairs(map.iter().map(|(key, value)| (key.as_str(), convert(value)))),
+        Value::Object(map) => Jinja::from_pairs(
+            map.iter()
+                .map(|(key, value)| (key.as_str(), convert(value))),
+        ),
     }
 }
 
-/// Fuel counts steps, but one step can repeat a string a billion times, and each `set` can double one.
-/// So the operands of `*` and `**` must be numbers, those of `~` plain values, and what is `set` small.
+/// Fuel counts steps, but one step can repeat a string a billion times, and each `set` can double
+/// one. So the operands of `*` and `**` must be numbers, those of `~` plain values, and what is
+/// `set` small.
 fn guarded(source: &str) -> Result<String, String> {
-    let tokens =
-        tokenize(source, false, Default::default()).collect::<Result<Vec<_>, _>>().map_err(|error| describe(&error))?;
+    let tokens = tokenize(source, false, Default::default())
+        .collect::<Result<Vec<_>, _>>()
+        .map_err(|error| describe(&error))?;
     if !has_plain_steps(&tokens.iter().map(|(token, _)| token).collect::<Vec<_>>()) {
-        return Err("has a slice whose step is not a small number, which is not supported".to_owned());
+        return Err(
+            "has a slice whose step is not a small number, which is not supported".to_owned(),
+        );
     }
     let mut insertions: Vec<(u32, &str)> = Vec::new();
     // The bracket depth of each right operand that has yet to end, and its guard.
     let mut open: Vec<(usize, &str)> = Vec::new();
     let (mut depth, mut setting) = (0_usize, None);
     for (index, pair) in tokens.windows(2).enumerate() {
-        let [(before, before_span), (token, span)] = pair else { continue };
+        let [(before, before_span), (token, span)] = pair else {
+            continue;
+        };
         let follows_operator = matches!(
             before,
-            Token::Mul | Token::Pow | Token::Tilde | Token::Minus | Token::Plus | Token::Div | Token::Dot | Token::Pipe
+            Token::Mul
+                | Token::Pow
+                | Token::Tilde
+                | Token::Minus
+                | Token::Plus
+                | Token::Div
+                | Token::Dot
+                | Token::Pipe
         );
         let goes_on = match token {
             Token::Dot | Token::Pipe | Token::BracketOpen | Token::ParenOpen => true,
-            Token::Str(_) | Token::String(_) | Token::Int(_) | Token::Int128(_) | Token::Float(_) => true,
+            Token::Str(_)
+            | Token::String(_)
+            | Token::Int(_)
+            | Token::Int128(_)
+            | Token::Float(_) => true,
             _ => follows_operator,
         };
-        insertions
-            .extend(open.pop_if(|(at, _)| *at == depth && !goes_on).map(|(_, guard)| (before_span.end_offset, guard)));
+        insertions.extend(
+            open.pop_if(|(at, _)| *at == depth && !goes_on)
+                .map(|(_, guard)| (before_span.end_offset, guard)),
+        );
         match (before, token) {
             (Token::BlockStart, Token::Ident(word)) if !STATEMENTS.contains(word) => {
                 return Err(format!("uses \"{word}\", which is not supported"));
@@ -114,7 +152,9 @@ fn guarded(source: &str) -> Result<String, String> {
                 None => {}
             },
             (Token::Pipe, Token::Ident(name)) if !filters::has(name) => {
-                return Err(format!("uses the filter \"{name}\", which is not supported"));
+                return Err(format!(
+                    "uses the filter \"{name}\", which is not supported"
+                ));
             }
             (Token::Ident(name), Token::ParenOpen)
                 if !filters::has(name)
@@ -127,7 +167,11 @@ fn guarded(source: &str) -> Result<String, String> {
                 return Err(format!("calls {name}(), which is not supported"));
             }
             (_, Token::Mul | Token::Pow | Token::Tilde) => {
-                let guard = if matches!(token, Token::Tilde) { "|_small" } else { "|_number" };
+                let guard = if matches!(token, Token::Tilde) {
+                    "|_small"
+                } else {
+                    "|_number"
+                };
                 insertions.push((before_span.end_offset, guard));
                 open.push((depth, guard));
             }
@@ -135,7 +179,9 @@ fn guarded(source: &str) -> Result<String, String> {
         }
         match token {
             Token::ParenOpen | Token::BracketOpen | Token::BraceOpen => depth += 1,
-            Token::ParenClose | Token::BracketClose | Token::BraceClose => depth = depth.saturating_sub(1),
+            Token::ParenClose | Token::BracketClose | Token::BraceClose => {
+                depth = depth.saturating_sub(1)
+            }
             _ => {}
         }
     }
@@ -159,7 +205,12 @@ fn has_plain_steps(tokens: &[&Token]) -> bool {
             (Token::Colon, Some(Some(_))) => match &tokens[at + 1..] {
                 [Token::BracketClose, ..]
                 | [Token::Int(0..=0xFFFF), Token::BracketClose, ..]
-                | [Token::Minus, Token::Int(0..=0xFFFF), Token::BracketClose, ..] => {}
+                | [
+                    Token::Minus,
+                    Token::Int(0..=0xFFFF),
+                    Token::BracketClose,
+                    ..,
+                ] => {}
                 _ => return false,
             },
             _ => {}
@@ -195,10 +246,19 @@ mod tests {
             ("{{ value_json.gone | float(0) }}", "0"),
             ("{{ value_json.on }} {{ value_json.none }}", "True None"),
             ("{%if value_json.on%}ON{%else%}OFF{%endif%}", "ON"),
-            ("{% set names = {3: 'low'} -%} {{ names[value_json.a.b[0]] | upper }}", "LOW"),
+            (
+                "{% set names = {3: 'low'} -%} {{ names[value_json.a.b[0]] | upper }}",
+                "LOW",
+            ),
             ("{{ value.split(';')[1] }}", "8"),
-            ("{{ value_json.get('gone', 5) if value_json.t is defined else 0 }}", "5"),
-            ("{{ {'id': 1, 'on': value_json.on} | to_json }}", r#"{"id":1,"on":true}"#),
+            (
+                "{{ value_json.get('gone', 5) if value_json.t is defined else 0 }}",
+                "5",
+            ),
+            (
+                "{{ {'id': 1, 'on': value_json.on} | to_json }}",
+                r#"{"id":1,"on":true}"#,
+            ),
         ] {
             assert_eq!(render(source), Ok(Some(text.to_owned())), "{source}");
         }
@@ -218,8 +278,12 @@ mod tests {
 
     #[test]
     fn a_template_cannot_take_much_time_or_memory() {
-        let doubling =
-            |step: &str| format!("{{% set a = value %}}{}{{{{ a }}}}", format!("{{% set a = {step} %}}").repeat(60));
+        let doubling = |step: &str| {
+            format!(
+                "{{% set a = value %}}{}{{{{ a }}}}",
+                format!("{{% set a = {step} %}}").repeat(60)
+            )
+        };
         for source in [
             "{{ 'x' * 99999999 }}",
             "{{ 99999999 * -(1) * -1 * (value) }}",
@@ -240,10 +304,21 @@ mod tests {
 
     #[test]
     fn a_slice_takes_only_a_small_written_step() {
-        let plain = "{{ value[::-1] }} {{ value[0::2] }} {{ value[1::] }} {{ [{'a': 1, 'b': 2}][0].b }}";
+        let plain =
+            "{{ value[::-1] }} {{ value[0::2] }} {{ value[1::] }} {{ [{'a': 1, 'b': 2}][0].b }}";
         assert_eq!(render(plain), Ok(Some("8;7 78 ;8 2".to_owned())));
-        for step in ["-9223372036854775808", "-9223372036854775807 - 1", "-1 - 9223372036854775807", "value|int"] {
-            assert!(render(&format!("{{{{ value[::{step}] }}}}")).unwrap_err().contains("step"), "{step}");
+        for step in [
+            "-9223372036854775808",
+            "-9223372036854775807 - 1",
+            "-1 - 9223372036854775807",
+            "value|int",
+        ] {
+            assert!(
+                render(&format!("{{{{ value[::{step}] }}}}"))
+                    .unwrap_err()
+                    .contains("step"),
+                "{step}"
+            );
         }
     }
 
@@ -272,8 +347,19 @@ mod tests {
         ];
         let mut random = fastrand::Rng::with_seed(9);
         let jumble = |_| {
-            format!("{{{{ {} }}}}", (0..random.usize(1..7)).map(|_| random.choice(pieces).unwrap()).collect::<String>())
+            format!(
+                "{{{{ {} }}}}",
+                (0..random.usize(1..7))
+                    .map(|_| random.choice(pieces).unwrap())
+                    .collect::<String>()
+            )
         };
-        assert!((0..5000).map(jumble).filter(|source| render(source).is_ok()).count() > 100);
+        assert!(
+            (0..5000)
+                .map(jumble)
+                .filter(|source| render(source).is_ok())
+                .count()
+                > 100
+        );
     }
 }

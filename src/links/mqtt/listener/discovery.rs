@@ -19,13 +19,21 @@ const DESCRIBING_TIME: Duration = Duration::from_millis(100);
 impl Listener {
     pub(super) fn recognise_by(&mut self, mut files: Vec<Arc<DeviceFile>>) {
         files.sort_by_key(|file| {
-            file.mqtt()
-                .map(|section| (section.announcements.is_empty(), file.from_library, !section.identify.is_selective()))
+            file.mqtt().map(|section| {
+                (
+                    section.announcements.is_empty(),
+                    file.from_library,
+                    !section.identify.is_selective(),
+                )
+            })
         });
-        let signs = files.iter().filter_map(|file| file.mqtt()).flat_map(|section| {
-            let announcements = section.announcements.iter().map(|each| &each.topic);
-            announcements.chain(section.availability.iter().map(|each| &each.topic))
-        });
+        let signs = files
+            .iter()
+            .filter_map(|file| file.mqtt())
+            .flat_map(|section| {
+                let announcements = section.announcements.iter().map(|each| &each.topic);
+                announcements.chain(section.availability.iter().map(|each| &each.topic))
+            });
         self.signs = signs.map(TopicPattern::filter).collect();
         (self.files, self.filters_changed) = (files, true);
         for topic in self.last.topics() {
@@ -37,16 +45,27 @@ impl Listener {
     }
 
     pub fn ask_all_to_announce(&mut self) {
-        let requests = self.files.iter().filter_map(|file| file.mqtt()).flat_map(|section| &section.requests);
-        self.prompts
-            .extend(requests.filter(|request| !request.is_for_one_device()).filter_map(|request| request.prompt("")));
+        let requests = self
+            .files
+            .iter()
+            .filter_map(|file| file.mqtt())
+            .flat_map(|section| &section.requests);
+        self.prompts.extend(
+            requests
+                .filter(|request| !request.is_for_one_device())
+                .filter_map(|request| request.prompt("")),
+        );
     }
 
     pub(super) fn file_of(&self, sighting: &Sighting) -> Option<Arc<DeviceFile>> {
         sighting
             .generated
             .as_ref()
-            .or_else(|| self.files.iter().find(|file| Some(&file.name) == sighting.device.as_ref()))
+            .or_else(|| {
+                self.files
+                    .iter()
+                    .find(|file| Some(&file.name) == sighting.device.as_ref())
+            })
             .cloned()
     }
 
@@ -59,10 +78,16 @@ impl Listener {
             match finding {
                 Finding::Withdrawn(place) => self.forget(&place),
                 Finding::Described(sighting, alive) => {
-                    // A lone button, or a switch with no state topic, can never show a sign of life.
-                    let is_mute = sighting.generated.as_deref().and_then(DeviceFile::mqtt).is_some_and(|section| {
-                        section.topics().next().is_none() && !(section.actions.is_empty() && section.points.is_empty())
-                    });
+                    // A lone button, or a switch with no state topic, can never show a sign of
+                    // life.
+                    let is_mute = sighting
+                        .generated
+                        .as_deref()
+                        .and_then(DeviceFile::mqtt)
+                        .is_some_and(|section| {
+                            section.topics().next().is_none()
+                                && !(section.actions.is_empty() && section.points.is_empty())
+                        });
                     let has_own_word = sighting
                         .generated
                         .as_deref()
@@ -78,13 +103,24 @@ impl Listener {
         }
     }
 
-    /// Takes a message as an announcement, if it is one. With `anew`, earlier findings do not count.
+    /// Takes a message as an announcement, if it is one. With `anew`, earlier findings do not
+    /// count.
     pub(super) fn discover(&mut self, topic: &str, payload: &Payload, live: bool, anew: bool) {
         let mut outcome = None;
-        for (file, section) in self.files.iter().filter_map(|file| Some((file, file.mqtt()?))) {
-            let online = section.availability.iter().filter(|_| !section.requests.is_empty()).filter_map(|each| {
-                each.topic.address(topic).filter(|address| each.read(payload) == Some(true) && section.may_ask(address))
-            });
+        for (file, section) in self
+            .files
+            .iter()
+            .filter_map(|file| Some((file, file.mqtt()?)))
+        {
+            let online = section
+                .availability
+                .iter()
+                .filter(|_| !section.requests.is_empty())
+                .filter_map(|each| {
+                    each.topic.address(topic).filter(|address| {
+                        each.read(payload) == Some(true) && section.may_ask(address)
+                    })
+                });
             self.prompts.extend(online.flat_map(|address| {
                 section
                     .requests
@@ -94,7 +130,14 @@ impl Listener {
             }));
             let place = |family: &TopicPattern, address: &str| Place {
                 family: Some(family.text.clone()),
-                ..Place::new(&self.context.settings.name, if address.is_empty() { &file.name } else { address })
+                ..Place::new(
+                    &self.context.settings.name,
+                    if address.is_empty() {
+                        &file.name
+                    } else {
+                        address
+                    },
+                )
             };
             let found = match section.announcements.first() {
                 Some(first) => match section.announcer(topic, payload) {
@@ -112,9 +155,10 @@ impl Listener {
                 },
                 None if payload.bytes.is_empty() || self.routes.contains_key(topic) => continue,
                 None => match unannounced(section, topic) {
-                    Some((family, address)) => {
-                        Ok((place(family, address), Some(crate::identity::Identity::at(&place(family, address)))))
-                    }
+                    Some((family, address)) => Ok((
+                        place(family, address),
+                        Some(crate::identity::Identity::at(&place(family, address))),
+                    )),
                     None => continue,
                 },
             };
@@ -126,16 +170,28 @@ impl Listener {
                 Ok((place, None)) if anew || !self.devices.contains_key(&place) => {
                     outcome = Some(Ok(Sighting::unnamed(place)))
                 }
-                Err(why) if !anew && !self.routes.contains_key(topic) => outcome = outcome.or(Some(Err(why))),
+                Err(why) if !anew && !self.routes.contains_key(topic) => {
+                    outcome = outcome.or(Some(Err(why)))
+                }
                 _ => {}
             }
         }
         match outcome {
             Some(Ok(sighting)) => {
-                let (place, is_new) = (sighting.place.clone(), !self.devices.contains_key(&sighting.place));
+                let (place, is_new) = (
+                    sighting.place.clone(),
+                    !self.devices.contains_key(&sighting.place),
+                );
                 self.sight(sighting, anew);
                 // An announcement that is looked at again is no new sign of life.
-                if live && (!anew || (is_new && self.devices.get(&place).is_some_and(|device| !device.heard_live))) {
+                if live
+                    && (!anew
+                        || (is_new
+                            && self
+                                .devices
+                                .get(&place)
+                                .is_some_and(|device| !device.heard_live)))
+                {
                     self.heard_from(&place);
                 }
             }
@@ -151,7 +207,9 @@ impl Listener {
         let known = self.devices.get(&place).map(|device| &device.sighting);
         if let Some(known) = known.filter(|known| !whole && known.device == sighting.device) {
             for field in Field::TOLD {
-                if let (None, Some(text)) = (sighting.identity.get(field), known.identity.get(field)) {
+                if let (None, Some(text)) =
+                    (sighting.identity.get(field), known.identity.get(field))
+                {
                     sighting.identity.set(field, text);
                 }
             }
@@ -165,12 +223,19 @@ impl Listener {
         }
         if known.is_none() && self.devices.len() >= MAX_SIGHTINGS {
             self.context.health.count(Counter::DroppedMessages, 1);
-            tracing::warn!("{}: there are more than {MAX_SIGHTINGS} devices", self.context.settings.name);
-            let Some(spare) = self.spare.first().cloned() else { return };
+            tracing::warn!(
+                "{}: there are more than {MAX_SIGHTINGS} devices",
+                self.context.settings.name
+            );
+            let Some(spare) = self.spare.first().cloned() else {
+                return;
+            };
             self.forget(&spare);
         }
-        self.devices.entry(place.clone()).or_insert_with(|| Device::unheard(sighting.clone())).sighting =
-            sighting.clone();
+        self.devices
+            .entry(place.clone())
+            .or_insert_with(|| Device::unheard(sighting.clone()))
+            .sighting = sighting.clone();
         self.context.report(Report::Sighted(sighting));
         self.route(&place, file, None);
     }
@@ -186,7 +251,10 @@ impl Listener {
 
 /// A file with no announcement takes any message of its own for one. Its first topic is the family.
 fn unannounced<'a>(section: &'a MqttDevice, topic: &'a str) -> Option<(&'a TopicPattern, &'a str)> {
-    let family = section.topics().find(|pattern| pattern.has_address()).or(section.topics().next())?;
+    let family = section
+        .topics()
+        .find(|pattern| pattern.has_address())
+        .or(section.topics().next())?;
     let address = section
         .topics()
         .filter(|pattern| pattern.has_address() == family.has_address())

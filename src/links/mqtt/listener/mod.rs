@@ -114,15 +114,35 @@ impl Listener {
         }
     }
 
-    /// None of them covers another, since a broker may deliver a message once for each that matches.
+    /// None of them covers another, since a broker may deliver a message once for each that
+    /// matches.
     pub fn filters(&self) -> BTreeSet<String> {
-        let generated = self.devices.values().filter_map(|device| device.sighting.generated.as_ref());
-        let patterns =
-            self.files.iter().chain(generated).filter_map(|file| file.mqtt()).flat_map(MqttDevice::subscriptions);
-        let all: BTreeSet<String> =
-            patterns.map(TopicPattern::filter).chain(self.directory.filters().cloned()).collect();
-        let wide: Vec<&String> = all.iter().filter(|filter| filter.contains(['+', '#'])).collect();
-        all.iter().filter(|narrow| !wide.iter().any(|wide| wide != narrow && covers(wide, narrow))).cloned().collect()
+        let generated = self
+            .devices
+            .values()
+            .filter_map(|device| device.sighting.generated.as_ref());
+        let patterns = self
+            .files
+            .iter()
+            .chain(generated)
+            .filter_map(|file| file.mqtt())
+            .flat_map(MqttDevice::subscriptions);
+        let all: BTreeSet<String> = patterns
+            .map(TopicPattern::filter)
+            .chain(self.directory.filters().cloned())
+            .collect();
+        let wide: Vec<&String> = all
+            .iter()
+            .filter(|filter| filter.contains(['+', '#']))
+            .collect();
+        all.iter()
+            .filter(|narrow| {
+                !wide
+                    .iter()
+                    .any(|wide| wide != narrow && covers(wide, narrow))
+            })
+            .cloned()
+            .collect()
     }
 
     /// Hands a request back, for whoever has the connection.
@@ -132,12 +152,18 @@ impl Listener {
             Order::Attach(attachment) => {
                 let place = attachment.sighting.place.clone();
                 self.directory.remember(&place);
-                self.filters_changed |= attachment.sighting.generated.is_some() && !self.devices.contains_key(&place);
-                self.devices.entry(place.clone()).or_insert_with(|| Device::unheard(attachment.sighting));
+                self.filters_changed |=
+                    attachment.sighting.generated.is_some() && !self.devices.contains_key(&place);
+                self.devices
+                    .entry(place.clone())
+                    .or_insert_with(|| Device::unheard(attachment.sighting));
                 self.route(&place, Some(attachment.device), Some(attachment.binding));
             }
             Order::Detach(place) => {
-                let file = self.devices.get(&place).and_then(|device| self.file_of(&device.sighting));
+                let file = self
+                    .devices
+                    .get(&place)
+                    .and_then(|device| self.file_of(&device.sighting));
                 self.route(&place, file, None);
             }
             Order::Request(request) => return Some(request),
@@ -148,24 +174,45 @@ impl Listener {
 
     /// `id` stands for `{request}`.
     pub fn commands(&self, request: &Request, id: u32) -> Result<Commands, String> {
-        let device = self.devices.get(&request.place).filter(|device| device.binding == Some(request.binding));
-        let section = device.and_then(Device::section).ok_or("the device has changed")?;
+        let device = self
+            .devices
+            .get(&request.place)
+            .filter(|device| device.binding == Some(request.binding));
+        let section = device
+            .and_then(Device::section)
+            .ok_or("the device has changed")?;
         let address = &request.place.address;
         let (commands, values) = match &request.operation {
             Operation::Read(point) => {
                 return Ok((
-                    section.points[*point].read.iter().filter_map(|read| read.prompt(address)).collect(),
+                    section.points[*point]
+                        .read
+                        .iter()
+                        .filter_map(|read| read.prompt(address))
+                        .collect(),
                     None,
                 ));
             }
-            Operation::Write(point, value) => {
-                (section.points[*point].write.as_slice(), section.points[*point].written(value)?)
-            }
-            Operation::Act(name, params) => (section.actions.get(name).map_or(&[][..], Vec::as_slice), params.clone()),
+            Operation::Write(point, value) => (
+                section.points[*point].write.as_slice(),
+                section.points[*point].written(value)?,
+            ),
+            Operation::Act(name, params) => (
+                section.actions.get(name).map_or(&[][..], Vec::as_slice),
+                params.clone(),
+            ),
         };
-        let reply =
-            commands.last().and_then(|last| last.reply.clone()).map(|reply| (reply.topic.topic(address), reply));
-        Ok((commands.iter().map(|command| command.render(address, id, &values)).collect::<Result<_, _>>()?, reply))
+        let reply = commands
+            .last()
+            .and_then(|last| last.reply.clone())
+            .map(|reply| (reply.topic.topic(address), reply));
+        Ok((
+            commands
+                .iter()
+                .map(|command| command.render(address, id, &values))
+                .collect::<Result<_, _>>()?,
+            reply,
+        ))
     }
 
     pub fn hear(&mut self, topic: &str, payload: &Payload, retained: bool) {
@@ -180,13 +227,26 @@ impl Listener {
         if let Some(result) = self.directory.hear(topic, payload, !retained) {
             return result.unwrap_or_else(|why| self.bad_message(topic, &why));
         }
-        self.last.remember(topic, payload.bytes, !retained, |topic| self.routes.contains_key(topic));
-        if !self.routes.contains_key(topic) || self.signs.iter().any(|filter| covers(filter, topic)) {
+        self.last
+            .remember(topic, payload.bytes, !retained, |topic| {
+                self.routes.contains_key(topic)
+            });
+        if !self.routes.contains_key(topic) || self.signs.iter().any(|filter| covers(filter, topic))
+        {
             self.discover(topic, payload, !retained, false);
         }
         self.deliver(topic, payload, !retained);
-        for filter in self.wildcards.iter().filter(|filter| covers(filter, topic)).cloned().collect::<Vec<_>>() {
-            self.last.remember(&filter, payload.bytes, !retained, |topic| self.routes.contains_key(topic));
+        for filter in self
+            .wildcards
+            .iter()
+            .filter(|filter| covers(filter, topic))
+            .cloned()
+            .collect::<Vec<_>>()
+        {
+            self.last
+                .remember(&filter, payload.bytes, !retained, |topic| {
+                    self.routes.contains_key(topic)
+                });
             self.deliver(&filter, payload, !retained);
         }
     }
@@ -196,7 +256,8 @@ impl Listener {
         !self.timed.is_empty() || self.directory.has_changes()
     }
 
-    /// A device's discovery messages come in a burst, so they are looked at here and not one by one.
+    /// A device's discovery messages come in a burst, so they are looked at here and not one by
+    /// one.
     pub fn tick(&mut self, now: Instant) {
         self.take_findings();
         self.check_times(now);
@@ -204,6 +265,9 @@ impl Listener {
 
     fn bad_message(&self, topic: &str, why: &str) {
         self.context.health.count(Counter::BadMessages, 1);
-        tracing::warn!("{}: a message on {topic}: {why}", self.context.settings.name);
+        tracing::warn!(
+            "{}: a message on {topic}: {why}",
+            self.context.settings.name
+        );
     }
 }

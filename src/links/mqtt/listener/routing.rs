@@ -25,14 +25,26 @@ impl Route {
     fn new(topic: &str, place: &Place, file: &Arc<DeviceFile>) -> Option<Self> {
         let section = file.mqtt()?;
         let is_here = |pattern: &TopicPattern| pattern.topic(&place.address) == topic;
-        let sources = section.points.iter().enumerate().filter_map(|(index, point)| {
-            Some((index, point.sources.iter().position(|source| is_here(&source.topic))?))
-        });
+        let sources = section
+            .points
+            .iter()
+            .enumerate()
+            .filter_map(|(index, point)| {
+                Some((
+                    index,
+                    point
+                        .sources
+                        .iter()
+                        .position(|source| is_here(&source.topic))?,
+                ))
+            });
         Some(Self {
             place: place.clone(),
             file: file.clone(),
             points: sources.collect(),
-            events: (0..section.events.len()).filter(|event| is_here(&section.events[*event].topic)).collect(),
+            events: (0..section.events.len())
+                .filter(|event| is_here(&section.events[*event].topic))
+                .collect(),
             availability: (0..section.availability.len())
                 .filter(|each| is_here(&section.availability[*each].topic))
                 .collect(),
@@ -46,19 +58,33 @@ impl Route {
 
 impl Listener {
     /// Sends the device's topics to `file`, and catches up on their last messages.
-    pub(super) fn route(&mut self, place: &Place, file: Option<Arc<DeviceFile>>, binding: Option<Binding>) {
-        let Some(device) = self.devices.get_mut(place) else { return };
+    pub(super) fn route(
+        &mut self,
+        place: &Place,
+        file: Option<Arc<DeviceFile>>,
+        binding: Option<Binding>,
+    ) {
+        let Some(device) = self.devices.get_mut(place) else {
+            return;
+        };
         let old_topics = device.topics();
         for topic in &old_topics {
-            self.routes.entry(topic.clone()).and_modify(|routes| routes.retain(|route| route.place != *place));
+            self.routes
+                .entry(topic.clone())
+                .and_modify(|routes| routes.retain(|route| route.place != *place));
             if self.routes.get(topic).is_some_and(Vec::is_empty) {
                 self.routes.remove(topic);
                 self.wildcards.remove(topic);
             }
         }
         (device.file, device.binding) = (file.clone(), binding);
-        let is_timed = device.section().is_some_and(|section| section.timeout.is_some() || section.poll.is_some());
-        for (set, belongs) in [(&mut self.spare, binding.is_none()), (&mut self.timed, is_timed)] {
+        let is_timed = device
+            .section()
+            .is_some_and(|section| section.timeout.is_some() || section.poll.is_some());
+        for (set, belongs) in [
+            (&mut self.spare, binding.is_none()),
+            (&mut self.timed, is_timed),
+        ] {
             if belongs {
                 set.insert(place.clone())
             } else {
@@ -67,11 +93,13 @@ impl Listener {
         }
         let (topics, was_online) = (device.topics(), device.online);
         for topic in &topics {
-            self.routes
-                .entry(topic.clone())
-                .or_default()
-                .extend(file.as_ref().and_then(|file| Route::new(topic, place, file)).map(Arc::new));
-            self.wildcards.extend(topic.contains(['+', '#']).then(|| topic.clone()));
+            self.routes.entry(topic.clone()).or_default().extend(
+                file.as_ref()
+                    .and_then(|file| Route::new(topic, place, file))
+                    .map(Arc::new),
+            );
+            self.wildcards
+                .extend(topic.contains(['+', '#']).then(|| topic.clone()));
         }
         if topics != old_topics {
             device.down.clear();
@@ -80,7 +108,11 @@ impl Listener {
             }
         }
         // Coming online has caught up already.
-        if self.devices.get(place).is_some_and(|device| was_online || !device.online) {
+        if self
+            .devices
+            .get(place)
+            .is_some_and(|device| was_online || !device.online)
+        {
             self.catch_up(place);
         }
     }
@@ -88,11 +120,20 @@ impl Listener {
     /// `topic` is the key of its routes.
     pub(super) fn deliver(&mut self, topic: &str, payload: &Payload, live: bool) {
         let mut at = 0;
-        while let Some(route) = self.routes.get(topic).and_then(|routes| routes.get(at)).cloned() {
+        while let Some(route) = self
+            .routes
+            .get(topic)
+            .and_then(|routes| routes.get(at))
+            .cloned()
+        {
             at += 1;
             // Coming online replays this very message.
             let came_online = self.take_presence(&route, payload, live);
-            let mut fault = if came_online { None } else { self.take_readings(&route, payload, None) };
+            let mut fault = if came_online {
+                None
+            } else {
+                self.take_readings(&route, payload, None)
+            };
             if live {
                 fault = self.take_events(&route, payload).or(fault);
             }
@@ -105,10 +146,18 @@ impl Listener {
 
     /// The device's last messages, oldest first.
     fn last_of(&self, place: &Place) -> Vec<(Arc<Route>, Last)> {
-        let topics = self.devices.get(place).map(Device::topics).unwrap_or_default();
+        let topics = self
+            .devices
+            .get(place)
+            .map(Device::topics)
+            .unwrap_or_default();
         let routed = |topic: &String| {
             Some((
-                self.routes.get(topic)?.iter().rfind(|route| route.place == *place)?.clone(),
+                self.routes
+                    .get(topic)?
+                    .iter()
+                    .rfind(|route| route.place == *place)?
+                    .clone(),
                 self.last.get(topic)?.clone(),
             ))
         };
@@ -134,12 +183,24 @@ impl Listener {
     }
 
     pub(super) fn ask_for_readings(&mut self, place: &Place) {
-        let device = self.devices.get(place).filter(|device| device.online && device.binding.is_some());
-        let points = device.and_then(Device::section).into_iter().flat_map(|section| &section.points);
-        self.prompts.extend(points.filter_map(|point| point.read.as_ref()?.prompt(&place.address)));
+        let device = self
+            .devices
+            .get(place)
+            .filter(|device| device.online && device.binding.is_some());
+        let points = device
+            .and_then(Device::section)
+            .into_iter()
+            .flat_map(|section| &section.points);
+        self.prompts
+            .extend(points.filter_map(|point| point.read.as_ref()?.prompt(&place.address)));
     }
 
-    fn take_readings(&mut self, route: &Route, payload: &Payload, time: Option<Timestamp>) -> Option<String> {
+    fn take_readings(
+        &mut self,
+        route: &Route,
+        payload: &Payload,
+        time: Option<Timestamp>,
+    ) -> Option<String> {
         let fault = self.gather(route, payload);
         self.report_readings(&route.place, time);
         fault
@@ -160,10 +221,17 @@ impl Listener {
     }
 
     fn report_readings(&mut self, place: &Place, time: Option<Timestamp>) {
-        if let Some(binding) =
-            self.devices.get(place).and_then(|device| device.binding).filter(|_| !self.readings.is_empty())
+        if let Some(binding) = self
+            .devices
+            .get(place)
+            .and_then(|device| device.binding)
+            .filter(|_| !self.readings.is_empty())
         {
-            self.context.report(Report::Readings { binding, time, readings: &mut self.readings });
+            self.context.report(Report::Readings {
+                binding,
+                time,
+                readings: &mut self.readings,
+            });
         }
         self.readings.clear();
     }
@@ -174,7 +242,11 @@ impl Listener {
         let mut fault = None;
         for event in route.events.iter().map(|event| &section.events[*event]) {
             match event.read(payload) {
-                Ok(Some(payload)) => self.context.report(Report::Event { binding, name: &event.name, payload }),
+                Ok(Some(payload)) => self.context.report(Report::Event {
+                    binding,
+                    name: &event.name,
+                    payload,
+                }),
                 Ok(None) => {}
                 Err(why) => fault = Some(why),
             }

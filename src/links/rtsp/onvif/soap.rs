@@ -1,4 +1,5 @@
-//! SOAP calls to one camera, signed in by WS-UsernameToken or HTTP digest. Neither sends the password.
+//! SOAP calls to one camera, signed in by WS-UsernameToken or HTTP digest. Neither sends the
+//! password.
 
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
@@ -33,7 +34,10 @@ pub struct Soap<'a> {
 
 impl<'a> Soap<'a> {
     pub fn new(settings: &'a RtspSettings) -> Self {
-        let config = Agent::config_builder().proxy(None).max_redirects(0).http_status_as_error(false);
+        let config = Agent::config_builder()
+            .proxy(None)
+            .max_redirects(0)
+            .http_status_as_error(false);
         Self {
             agent: config.timeout_global(Some(settings.timeout)).build().into(),
             login: settings.login.as_ref(),
@@ -45,30 +49,68 @@ impl<'a> Soap<'a> {
     pub fn set_clock(&mut self, url: &Url, service: &str) {
         // This call needs no login, and one at the wrong time would be refused.
         let login = self.login.take();
-        let answer = self.call(url, service, "GetSystemDateAndTime", "").unwrap_or_default();
+        let answer = self
+            .call(url, service, "GetSystemDateAndTime", "")
+            .unwrap_or_default();
         self.login = login;
-        let part = |path| answer.text(&format!("UTCDateTime/{path}"))?.parse::<u16>().ok();
-        let parts = ["Date/Year", "Date/Month", "Date/Day", "Time/Hour", "Time/Minute", "Time/Second"].map(part);
-        if let [Some(year), Some(month), Some(day), Some(hour), Some(minute), Some(second)] = parts
-            && let Ok(time) = format!("{year:04}-{month:02}-{day:02}T{hour:02}:{minute:02}:{second:02}Z").parse()
+        let part = |path| {
+            answer
+                .text(&format!("UTCDateTime/{path}"))?
+                .parse::<u16>()
+                .ok()
+        };
+        let parts = [
+            "Date/Year",
+            "Date/Month",
+            "Date/Day",
+            "Time/Hour",
+            "Time/Minute",
+            "Time/Second",
+        ]
+        .map(part);
+        if let [
+            Some(year),
+            Some(month),
+            Some(day),
+            Some(hour),
+            Some(minute),
+            Some(second),
+        ] = parts
+            && let Ok(time) =
+                format!("{year:04}-{month:02}-{day:02}T{hour:02}:{minute:02}:{second:02}Z").parse()
         {
             self.clock_ahead = Timestamp::now().duration_until(time);
         }
     }
 
-    pub fn call(&mut self, url: &Url, service: &str, operation: &str, arguments: &str) -> Result<Document, String> {
+    pub fn call(
+        &mut self,
+        url: &Url,
+        service: &str,
+        operation: &str,
+        arguments: &str,
+    ) -> Result<Document, String> {
         let body = format!(r#"<{operation} xmlns="{service}">{arguments}</{operation}>"#);
-        let media = format!(r#"application/soap+xml; charset=utf-8; action="{service}/{operation}""#);
+        let media =
+            format!(r#"application/soap+xml; charset=utf-8; action="{service}/{operation}""#);
         let failed = |error: ureq::Error| format!("{operation} failed: {error}");
         let mut is_retry = false;
         loop {
             let mut request = self.agent.post(url.as_str()).content_type(&media);
             if let Some((client, (username, password))) = self.challenged.as_mut().zip(self.login) {
                 let (uri, password) = (&url[Position::BeforePath..], password.expose());
-                let params = PasswordParams { username, password, uri, method: "POST", body: None };
+                let params = PasswordParams {
+                    username,
+                    password,
+                    uri,
+                    method: "POST",
+                    body: None,
+                };
                 request = request.header("authorization", client.respond(&params)?);
             }
-            let mut response = request.send(envelope(&self.token().unwrap_or_default(), &body)).map_err(failed)?;
+            let mut response = request
+                .send(envelope(&self.token().unwrap_or_default(), &body))
+                .map_err(failed)?;
             let challenges = response.headers().get_all("www-authenticate").into_iter();
             let challenge = challenges
                 .filter_map(|header| http_auth::parse_challenges(header.to_str().ok()?).ok())
@@ -79,12 +121,17 @@ impl<'a> Soap<'a> {
                 (self.challenged, is_retry) = (challenge, true);
                 continue;
             }
-            let bytes = response.body_mut().with_config().limit(MAX_ANSWER_BYTES).read_to_vec().map_err(failed)?;
+            let bytes = response
+                .body_mut()
+                .with_config()
+                .limit(MAX_ANSWER_BYTES)
+                .read_to_vec()
+                .map_err(failed)?;
             let answer = Document::read(&bytes);
             let is_refused = matches!(status, 401 | 403)
-                || answer
-                    .texts("Subcode/Value")
-                    .any(|code| code.ends_with("NotAuthorized") || code.ends_with("FailedAuthentication"));
+                || answer.texts("Subcode/Value").any(|code| {
+                    code.ends_with("NotAuthorized") || code.ends_with("FailedAuthentication")
+                });
             return match status {
                 _ if is_refused => Err(WRONG_LOGIN.to_owned()),
                 200 => Ok(answer),
@@ -95,9 +142,16 @@ impl<'a> Soap<'a> {
 
     fn token(&self) -> Option<String> {
         let ((username, password), nonce) = (self.login?, Secret::generate().ok()?);
-        let created = format!("{:.0}", Timestamp::now().checked_add(self.clock_ahead).ok()?);
-        let proof =
-            digest(&SHA1_FOR_LEGACY_USE_ONLY, [nonce.expose(), &created, password.expose()].concat().as_bytes());
+        let created = format!(
+            "{:.0}",
+            Timestamp::now().checked_add(self.clock_ahead).ok()?
+        );
+        let proof = digest(
+            &SHA1_FOR_LEGACY_USE_ONLY,
+            [nonce.expose(), &created, password.expose()]
+                .concat()
+                .as_bytes(),
+        );
         Some(format!(
             r#"<Security xmlns="{WSS}-wssecurity-secext-1.0.xsd"><UsernameToken><Username>{}</Username><Password Type="{WSS}-username-token-profile-1.0#PasswordDigest">{}</Password><Nonce EncodingType="{WSS}-soap-message-security-1.0#Base64Binary">{}</Nonce><Created xmlns="{WSS}-wssecurity-utility-1.0.xsd">{created}</Created></UsernameToken></Security>"#,
             escape(username),

@@ -25,7 +25,10 @@ impl Document {
                     path = format!("{path}/{}", element.local_name().as_ref().replace('/', ""));
                     text.clear();
                     if let Ok(Some(token)) = element.try_get_attribute("token") {
-                        texts.push((format!("{path}/@token"), unescape(&token.value).unwrap_or_default().into_owned()));
+                        texts.push((
+                            format!("{path}/@token"),
+                            unescape(&token.value).unwrap_or_default().into_owned(),
+                        ));
                     }
                 }
                 Ok(Event::Text(part)) => text += &part.xml10_content(),
@@ -34,7 +37,9 @@ impl Document {
                     text += &unescape(&format!("&{};", name.xml10_content())).unwrap_or_default()
                 }
                 Ok(Event::End(_)) => {
-                    texts.extend((!text.trim().is_empty()).then(|| (path.clone(), text.trim().to_owned())));
+                    texts.extend(
+                        (!text.trim().is_empty()).then(|| (path.clone(), text.trim().to_owned())),
+                    );
                     text.clear();
                     path.truncate(path.rfind('/').unwrap_or(0));
                 }
@@ -48,7 +53,10 @@ impl Document {
     /// The texts whose paths end so.
     pub fn texts<'a>(&'a self, end: &str) -> impl Iterator<Item = &'a str> + use<'a> {
         let end = format!("/{end}");
-        self.0.iter().filter(move |(path, _)| path.ends_with(&end)).map(|(_, text)| text.as_str())
+        self.0
+            .iter()
+            .filter(move |(path, _)| path.ends_with(&end))
+            .map(|(_, text)| text.as_str())
     }
 
     pub fn text(&self, end: &str) -> Option<&str> {
@@ -60,8 +68,7 @@ impl Document {
 mod tests {
     use super::*;
 
-    const SAMPLE: &str =
-        r#"<s:E xmlns:s="x"><t:Profiles token="a&amp;b"/><t:Uri> rtsp://c/?a=1&amp;b=&#50; </t:Uri></s:E>"#;
+    const SAMPLE: &str = r#"<s:E xmlns:s="x"><t:Profiles token="a&amp;b"/><t:Uri> rtsp://c/?a=1&amp;b=&#50; </t:Uri></s:E>"#;
 
     #[test]
     fn prefixes_and_entities_are_resolved() {
@@ -75,7 +82,11 @@ mod tests {
 
     #[test]
     fn damaged_and_deep_documents_give_little() {
-        assert!(Document::read(("<a>".repeat(100_000) + "x</a>").as_bytes()).0.is_empty());
+        assert!(
+            Document::read(("<a>".repeat(100_000) + "x</a>").as_bytes())
+                .0
+                .is_empty()
+        );
         let mut random = fastrand::Rng::with_seed(3);
         for _ in 0..2000 {
             let mut bytes = SAMPLE.as_bytes().to_vec();

@@ -1,4 +1,5 @@
-//! What gateways ask of each other through their inboxes. The asking gateway has checked its caller's rights.
+//! What gateways ask of each other through their inboxes. The asking gateway has checked its
+//! caller's rights.
 
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, LazyLock};
@@ -49,22 +50,32 @@ impl hub::Uplink for Shared {
             is_action,
             source: call.source.as_ref().map(ToString::to_string),
             asker: Asker::of(&call.cause),
-            expires: Timestamp::now().saturating_add(CALL_LIFE).unwrap_or_default(),
+            expires: Timestamp::now()
+                .saturating_add(CALL_LIFE)
+                .unwrap_or_default(),
         };
         self.ask(gateway, json!(request))
     }
 
     fn desire(&self, twin: &TwinId, patch: &Value, cause: &Cause, is_away: bool) -> Pending {
-        let ((asker, pending), id, outbox) = (oneshot::channel(), new_id(), &mut *self.outbox.lock());
+        let ((asker, pending), id, outbox) =
+            (oneshot::channel(), new_id(), &mut *self.outbox.lock());
         let from = Some((outbox.config.gateway.clone(), Asker::of(cause)));
         let change = bytes(&DesiredChange {
             id: id.as_str().into(),
             desired: patch.as_object().cloned().unwrap_or_default(),
             from,
         });
-        let (by_broker, by_gateway) = if is_away { (Some(asker), None) } else { (None, Some(asker)) };
-        if outbox.post(outbox.config.topic(&topics::of_twin(twin, "desired")), change, Delivery::AtLeastOnce(by_broker))
-        {
+        let (by_broker, by_gateway) = if is_away {
+            (Some(asker), None)
+        } else {
+            (None, Some(asker))
+        };
+        if outbox.post(
+            outbox.config.topic(&topics::of_twin(twin, "desired")),
+            change,
+            Delivery::AtLeastOnce(by_broker),
+        ) {
             outbox.awaited.extend(by_gateway.map(|asker| (id, asker)));
             self.wake.notify_one();
         }
@@ -73,7 +84,15 @@ impl hub::Uplink for Shared {
 
     fn signal(&self, gateway: &str, signal: &Signal, is_reply: bool) -> Pending {
         let (twin, source) = (signal.to.to_string(), signal.source.to_string());
-        self.ask(gateway, json!(Request::Signal { twin, source, envelope: signal.envelope.clone(), is_reply }))
+        self.ask(
+            gateway,
+            json!(Request::Signal {
+                twin,
+                source,
+                envelope: signal.envelope.clone(),
+                is_reply
+            }),
+        )
     }
 
     fn ask(&self, gateway: &str, request: Value) -> Pending {
@@ -90,12 +109,27 @@ impl hub::Uplink for Shared {
 }
 
 impl Shared {
-    fn write(&self, gateway: &str, id: &str, request: Option<Value>, answer: Option<wire::Answer>) -> bool {
+    fn write(
+        &self,
+        gateway: &str,
+        id: &str,
+        request: Option<Value>,
+        answer: Option<wire::Answer>,
+    ) -> bool {
         let outbox = &mut *self.outbox.lock();
-        let letter = bytes(&Letter { from: outbox.config.gateway.clone(), id: id.to_owned(), request, answer });
+        let letter = bytes(&Letter {
+            from: outbox.config.gateway.clone(),
+            id: id.to_owned(),
+            request,
+            answer,
+        });
         self.wake.notify_one();
         TwinId::new(gateway).is_some()
-            && outbox.post(outbox.config.topic(&topics::of_gateway(gateway, "inbox")), letter, Delivery::AtMostOnce)
+            && outbox.post(
+                outbox.config.topic(&topics::of_gateway(gateway, "inbox")),
+                letter,
+                Delivery::AtMostOnce,
+            )
     }
 }
 
@@ -104,23 +138,45 @@ pub fn answer(shared: &Shared, gateway: &str, id: &str, answer: Answer) {
 }
 
 pub fn take(shared: &Arc<Shared>, config: &Config, payload: &[u8]) {
-    let Some(Letter::<Value> { from, id, request, answer: given }) = fleet::parse(payload) else {
+    let Some(Letter::<Value> {
+        from,
+        id,
+        request,
+        answer: given,
+    }) = fleet::parse(payload)
+    else {
         return tracing::warn!("the uplink: a message in the inbox could not be read");
     };
-    let asker = shared.outbox.lock().awaited.remove(&id).filter(|_| request.is_none());
+    let asker = shared
+        .outbox
+        .lock()
+        .awaited
+        .remove(&id)
+        .filter(|_| request.is_none());
     if let Some((asker, given)) = asker.zip(given) {
         // A desired change is answered with the twin, which its caller is about to read.
-        if let Some(twin) = given.data["id"].as_str().and_then(TwinId::new).filter(|_| given.data["deviceId"] == *from)
+        if let Some(twin) = given.data["id"]
+            .as_str()
+            .and_then(TwinId::new)
+            .filter(|_| given.data["deviceId"] == *from)
         {
             fleet::hear_state(shared, config, &twin, &bytes(&given.data));
         }
         let _ = asker.send(given.into_core());
     }
     let Some(request) = request else { return };
-    let unknown = |_| Refusal::Invalid(format!("the gateway {} does not know this request", config.gateway));
-    let outcome =
-        serde_json::from_value(request).map_err(unknown).and_then(|request| serve(shared, config, &from, request));
-    if let Some(outcome) = outcome.unwrap_or_else(|refusal| Some(ready(Answer::of_result(Err(refusal))).boxed())) {
+    let unknown = |_| {
+        Refusal::Invalid(format!(
+            "the gateway {} does not know this request",
+            config.gateway
+        ))
+    };
+    let outcome = serde_json::from_value(request)
+        .map_err(unknown)
+        .and_then(|request| serve(shared, config, &from, request));
+    if let Some(outcome) =
+        outcome.unwrap_or_else(|refusal| Some(ready(Answer::of_result(Err(refusal))).boxed()))
+    {
         let shared = shared.clone();
         tokio::spawn(async move { answer(&shared, &from, &id, outcome.await) });
     }
@@ -140,30 +196,57 @@ fn serve(
     };
     let key = |peer: &str| format!("uplink {from:.100} {peer:.100}");
     match request {
-        Request::Call { twin, name, params, is_action, source, asker, expires } => {
+        Request::Call {
+            twin,
+            name,
+            params,
+            is_action,
+            source,
+            asker,
+            expires,
+        } => {
             admitted(&twin, true).and(check_expiry(expires))?;
-            let call = hub.read(|state| state.twins.check_call(&twin, &name, params, asker.at(from)))?;
+            let call =
+                hub.read(|state| state.twins.check_call(&twin, &name, params, asker.at(from)))?;
             // An app here must not take it for one of this gateway's own.
             let source = source
                 .as_deref()
                 .and_then(TwinId::new)
                 .filter(|source| !hub.read(|state| state.twins.is_local(source.as_str())));
-            let call = Call { source: source.or_else(|| TwinId::new(from)), ..call };
+            let call = Call {
+                source: source.or_else(|| TwinId::new(from)),
+                ..call
+            };
             if is_action {
                 return Ok(Some(hub.call(call).boxed()));
             }
             hub.tell(&call).map_err(Refusal::Unreachable)?;
         }
-        Request::Signal { twin, source, envelope, is_reply } => {
+        Request::Signal {
+            twin,
+            source,
+            envelope,
+            is_reply,
+        } => {
             let label = envelope["type"]
                 .as_str()
                 .and_then(Label::of)
                 .ok_or_else(|| Refusal::Invalid("this is no signal".to_owned()))?;
-            let to = if is_reply { TwinId::from_any(&twin) } else { admitted(&twin, true)? };
+            let to = if is_reply {
+                TwinId::from_any(&twin)
+            } else {
+                admitted(&twin, true)?
+            };
             let peer_id = envelope["peerId"].as_str().map(|id| format!("{id:.512}"));
             hub.signal_from(
                 from,
-                &Signal { to, source: TwinId::from_any(&source), peer_id, is_offer: label.is_offer(), envelope },
+                &Signal {
+                    to,
+                    source: TwinId::from_any(&source),
+                    peer_id,
+                    is_offer: label.is_offer(),
+                    envelope,
+                },
                 is_reply,
             )?;
         }
@@ -171,24 +254,55 @@ fn serve(
             let twin = admitted(&twin, false)?;
             shared.outbox.lock().states.insert(twin);
         }
-        Request::Dial { peer, twin, name, is_stream, offer, asker, commands } => {
-            let (twin, commands) = (admitted(&twin, false)?, commands && admitted(&twin, true).is_ok());
+        Request::Dial {
+            peer,
+            twin,
+            name,
+            is_stream,
+            offer,
+            asker,
+            commands,
+        } => {
+            let (twin, commands) = (
+                admitted(&twin, false)?,
+                commands && admitted(&twin, true).is_ok(),
+            );
             // Any change of the uplink's settings may have taken the right away.
             let configs = shared.config.subscribe();
-            let holds = Box::new(move || configs.has_changed().is_ok_and(|has_changed| !has_changed));
-            let service = if is_stream { Service::Stream(name) } else { Service::Channel(name) };
+            let holds =
+                Box::new(move || configs.has_changed().is_ok_and(|has_changed| !has_changed));
+            let service = if is_stream {
+                Service::Stream(name)
+            } else {
+                Service::Channel(name)
+            };
             let answer = realtime.dial(
                 key(&peer),
-                Dial { twin, service, caller: Caller::Other { cause: asker.at(from), commands, holds }, offer },
+                Dial {
+                    twin,
+                    service,
+                    caller: Caller::Other {
+                        cause: asker.at(from),
+                        commands,
+                        holds,
+                    },
+                    offer,
+                },
             );
             let ended = || Err(Refusal::Unreachable("the call has ended".to_owned()));
             return Ok(Some(
-                answer.map(move |answer| Answer::of_result(answer.unwrap_or_else(ended).map(Value::from))).boxed(),
+                answer
+                    .map(move |answer| {
+                        Answer::of_result(answer.unwrap_or_else(ended).map(Value::from))
+                    })
+                    .boxed(),
             ));
         }
         Request::Candidate { peer, candidate } => realtime.add_candidate(key(&peer), &candidate),
         Request::Check { peer } => {
-            return Ok(Some(ready(Answer::of_result(Ok(realtime.has(&key(&peer)).into()))).boxed()));
+            return Ok(Some(
+                ready(Answer::of_result(Ok(realtime.has(&key(&peer)).into()))).boxed(),
+            ));
         }
         Request::HangUp { peer } => realtime.hang_up(&key(&peer)),
     }

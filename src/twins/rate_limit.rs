@@ -3,22 +3,28 @@
 use std::time::{Duration, Instant};
 
 #[derive(Clone, Copy, Debug)]
-pub struct Allowance {
+pub struct RateLimit {
     burst: u32,
     interval: Duration,
     /// When all that was taken will have come back.
     full_at: Option<Instant>,
 }
 
-impl Allowance {
+impl RateLimit {
     pub const fn new(burst: u32, interval: Duration) -> Self {
-        Self { burst, interval, full_at: None }
+        Self {
+            burst,
+            interval,
+            full_at: None,
+        }
     }
 
     /// When the next one is allowed, if that is after `now`.
     pub fn wait_until(&self, now: Instant) -> Option<Instant> {
         let owed = self.full_at?.saturating_duration_since(now);
-        owed.checked_sub(self.interval * (self.burst - 1)).filter(|wait| !wait.is_zero()).map(|wait| now + wait)
+        owed.checked_sub(self.interval * (self.burst - 1))
+            .filter(|wait| !wait.is_zero())
+            .map(|wait| now + wait)
     }
 
     pub fn take(&mut self, now: Instant) -> bool {

@@ -3,14 +3,14 @@
 
 use std::time::{Duration, Instant};
 
-/// A stream is dense while each so many messages come within [`DENSE_TIME`]. Single gaps tell nothing,
-/// since a sender's TCP holds small packets back.
+/// A stream is dense while each so many messages come within [`DENSE_TIME`]. Single gaps tell
+/// nothing, since a sender's TCP holds small packets back.
 const DENSE: u32 = 32;
 const DENSE_TIME: Duration = Duration::from_millis(48);
 /// After so many pauses in a row that each brought one message, the sender is taken to wait for us.
 const MAX_LEAN: u32 = 3;
 
-pub struct Gather {
+pub struct Batcher {
     pause: Duration,
     /// When the count began, and the messages since.
     counted: Option<(Instant, u32)>,
@@ -20,9 +20,15 @@ pub struct Gather {
     lean: u32,
 }
 
-impl Gather {
+impl Batcher {
     pub fn new(pause: Duration) -> Self {
-        Self { pause, counted: None, is_dense: false, gathered: 0, lean: 0 }
+        Self {
+            pause,
+            counted: None,
+            is_dense: false,
+            gathered: 0,
+            lean: 0,
+        }
     }
 
     /// Someone waits for an answer, so the stream counts as sparse again.
@@ -41,7 +47,11 @@ impl Gather {
 
     /// Ask when there is nothing more to take. Returns how long to leave the stream alone.
     pub fn pause(&mut self) -> Option<Duration> {
-        self.lean = if std::mem::take(&mut self.gathered) < 2 && self.is_dense { self.lean + 1 } else { 0 };
+        self.lean = if std::mem::take(&mut self.gathered) < 2 && self.is_dense {
+            self.lean + 1
+        } else {
+            0
+        };
         if self.lean > MAX_LEAN {
             self.hurry();
         }
@@ -55,14 +65,16 @@ mod tests {
 
     /// How many of 360 turns end in a pause. After the pauses, `gathered` messages come, by turns.
     fn pauses(gap_in_micros: u64, gathered: [u32; 2]) -> usize {
-        let (mut gather, mut now, mut count) = (Gather::new(Duration::from_millis(3)), Instant::now(), 1);
+        let (mut batcher, mut now, mut count) =
+            (Batcher::new(Duration::from_millis(3)), Instant::now(), 1);
         let mut wait = Duration::ZERO;
         let turn = |turn: &usize| {
             now += wait;
-            (0..count).for_each(|_| gather.note(now));
-            let pause = gather.pause();
-            (count, wait) =
-                pause.map_or((1, Duration::from_micros(gap_in_micros)), |pause| (gathered[turn % 2], pause));
+            (0..count).for_each(|_| batcher.note(now));
+            let pause = batcher.pause();
+            (count, wait) = pause.map_or((1, Duration::from_micros(gap_in_micros)), |pause| {
+                (gathered[turn % 2], pause)
+            });
             pause.is_some()
         };
         (0..360).filter(turn).count()
@@ -70,8 +82,12 @@ mod tests {
 
     #[test]
     fn only_a_dense_stream_that_goes_on_by_itself_is_kept_waiting() {
-        let (even, held_back, in_step, sparse) =
-            (pauses(500, [6, 6]), pauses(500, [1, 11]), pauses(500, [1, 1]), pauses(2000, [6, 6]));
+        let (even, held_back, in_step, sparse) = (
+            pauses(500, [6, 6]),
+            pauses(500, [1, 11]),
+            pauses(500, [1, 1]),
+            pauses(2000, [6, 6]),
+        );
         assert_eq!([even, held_back, in_step, sparse], [329, 329, 30, 0]);
     }
 }

@@ -12,16 +12,28 @@ use crate::identity::Field;
 use crate::rules::{EffectKind, Misfit, Rule};
 use crate::standards::Standard;
 
-/// A stage that left something out passes `*_incomplete`, and no fault is then based on its absence.
+/// A stage that left something out passes `*_incomplete`, and no fault is then based on its
+/// absence.
 pub fn check(site: &Site, devices_incomplete: bool, rules_incomplete: bool, faults: &mut Faults) {
-    let rules: Vec<(&Rule, Candidates)> =
-        site.rules.iter().filter(|rule| !rule.ignores).map(|rule| (&**rule, candidates(site, rule))).collect();
+    let rules: Vec<(&Rule, Candidates)> = site
+        .rules
+        .iter()
+        .filter(|rule| !rule.ignores)
+        .map(|rule| (&**rule, candidates(site, rule)))
+        .collect();
     let targets = Targets::new(&rules);
     for (rule, candidates) in rules.iter().filter(|(rule, _)| !rule.from_library) {
-        if let Some(id) =
-            rule.id.as_ref().and_then(|id| id.literal()).filter(|id| site.settings.apps.contains_key(id.as_str()))
+        if let Some(id) = rule
+            .id
+            .as_ref()
+            .and_then(|id| id.literal())
+            .filter(|id| site.settings.apps.contains_key(id.as_str()))
         {
-            faults.error(rule.span, format!("this rule's twin has the id of the app \"{id}\""), "rename one of them");
+            faults.error(
+                rule.span,
+                format!("this rule's twin has the id of the app \"{id}\""),
+                "rename one of them",
+            );
         }
         let links_known = check_links(site, rule, faults);
         if candidates.certain || (links_known && !devices_incomplete) {
@@ -40,38 +52,54 @@ struct Candidates {
 }
 
 fn links<'a>(site: &'a Site, rule: &'a Rule) -> impl Iterator<Item = &'a Arc<LinkSettings>> {
-    site.settings
-        .links
-        .values()
-        .filter(|link| rule.matcher.on(Field::Link).is_none_or(|matcher| matcher.matches(&link.name)))
+    site.settings.links.values().filter(|link| {
+        rule.matcher
+            .on(Field::Link)
+            .is_none_or(|matcher| matcher.matches(&link.name))
+    })
 }
 
 fn candidates(site: &Site, rule: &Rule) -> Candidates {
     if rule.device.is_some() || rule.matcher.on(Field::Discovery).is_some() {
-        return Candidates { devices: rule.device.iter().cloned().collect(), certain: true };
+        return Candidates {
+            devices: rule.device.iter().cloned().collect(),
+            certain: true,
+        };
     }
     let is_virtual = |link: &Arc<LinkSettings>| link.kind.protocol().is_none();
-    let tells_identity = Field::TOLD.iter().any(|field| rule.matcher.on(*field).is_some());
+    let tells_identity = Field::TOLD
+        .iter()
+        .any(|field| rule.matcher.on(*field).is_some());
     let admits = |device: &DeviceFile, field| {
-        Some(
-            device
-                .known_values(field)?
-                .iter()
-                .any(|value| rule.matcher.on(field).is_none_or(|matcher| matcher.matches(value))),
-        )
+        Some(device.known_values(field)?.iter().any(|value| {
+            rule.matcher
+                .on(field)
+                .is_none_or(|matcher| matcher.matches(value))
+        }))
     };
-    let camera = links(site, rule).any(|link| matches!(link.kind, LinkKind::Rtsp(_))).then(|| site.camera()).flatten();
+    let camera = links(site, rule)
+        .any(|link| matches!(link.kind, LinkKind::Rtsp(_)))
+        .then(|| site.camera())
+        .flatten();
     let possible: Vec<Arc<DeviceFile>> = site
         .devices
         .values()
         .chain(&camera)
-        .filter(|device| Field::TOLD.iter().all(|field| admits(device, *field) != Some(false)))
+        .filter(|device| {
+            Field::TOLD
+                .iter()
+                .all(|field| admits(device, *field) != Some(false))
+        })
         .filter(|device| {
             rule.matcher.on(Field::Link).is_none()
                 || links(site, rule).next().is_none()
                 || links(site, rule).any(|link| link.admits(device))
         })
-        .filter(|device| rule.descriptor.as_ref().is_none_or(|wanted| Descriptor::fulfils(&device.descriptor, wanted)))
+        .filter(|device| {
+            rule.descriptor
+                .as_ref()
+                .is_none_or(|wanted| Descriptor::fulfils(&device.descriptor, wanted))
+        })
         .cloned()
         .collect();
     if let Some(descriptor) = rule
@@ -79,29 +107,56 @@ fn candidates(site: &Site, rule: &Rule) -> Candidates {
         .as_ref()
         .filter(|_| possible.is_empty() || (!tells_identity && links(site, rule).any(is_virtual)))
     {
-        return Candidates { devices: vec![Arc::new(DeviceFile::without_hardware(descriptor.clone()))], certain: true };
+        return Candidates {
+            devices: vec![Arc::new(DeviceFile::without_hardware(descriptor.clone()))],
+            certain: true,
+        };
     }
     let by_model = |device: &&Arc<DeviceFile>| {
         rule.matcher.on(Field::Model).is_some() && admits(device, Field::Model) == Some(true)
     };
-    match possible.iter().filter(by_model).cloned().collect::<Vec<_>>() {
-        named if named.is_empty() => Candidates { devices: possible, certain: false },
-        named => Candidates { devices: named, certain: true },
+    match possible
+        .iter()
+        .filter(by_model)
+        .cloned()
+        .collect::<Vec<_>>()
+    {
+        named if named.is_empty() => Candidates {
+            devices: possible,
+            certain: false,
+        },
+        named => Candidates {
+            devices: named,
+            certain: true,
+        },
     }
 }
 
 /// `false` if the rule is for links of which nothing is known.
 fn check_links(site: &Site, rule: &Rule, faults: &mut Faults) -> bool {
-    for (_, span, matcher) in rule.matcher.fields.iter().filter(|(field, ..)| *field == Field::Discovery) {
+    for (_, span, matcher) in rule
+        .matcher
+        .fields
+        .iter()
+        .filter(|(field, ..)| *field == Field::Discovery)
+    {
         if !Standard::NAMES.iter().any(|name| matcher.matches(name)) {
             faults.error(
                 *span,
                 "there is no such standard",
-                suggest(&matcher.values().unwrap_or_default().concat(), Standard::NAMES),
+                suggest(
+                    &matcher.values().unwrap_or_default().concat(),
+                    Standard::NAMES,
+                ),
             );
         }
     }
-    let Some((_, span, matcher)) = rule.matcher.fields.iter().find(|(field, ..)| *field == Field::Link) else {
+    let Some((_, span, matcher)) = rule
+        .matcher
+        .fields
+        .iter()
+        .find(|(field, ..)| *field == Field::Link)
+    else {
         return true;
     };
     let names = &site.settings.link_names;
@@ -112,21 +167,47 @@ fn check_links(site: &Site, rule: &Rule, faults: &mut Faults) -> bool {
         .filter(|name| !names.iter().any(|known| known.eq_ignore_ascii_case(name)))
     {
         // Rules may be written before there is any link.
-        let severity = if names.is_empty() { Severity::Warning } else { Severity::Error };
-        faults.add(severity, faults.narrow(*span, name), format!("unknown link \"{name}\""), suggest(name, names));
+        let severity = if names.is_empty() {
+            Severity::Warning
+        } else {
+            Severity::Error
+        };
+        faults.add(
+            severity,
+            faults.narrow(*span, name),
+            format!("unknown link \"{name}\""),
+            suggest(name, names),
+        );
     }
     let matched: Vec<_> = links(site, rule).collect();
     let is_virtual = |link: &&Arc<LinkSettings>| link.kind.protocol().is_none();
-    if rule.offers_raw && !matched.is_empty() && !matched.iter().any(|link| matches!(link.kind, LinkKind::Serial(_))) {
-        faults.error(*span, "only a twin on a serial link can offer a raw channel", "remove \"raw\" from the rule");
+    if rule.offers_raw
+        && !matched.is_empty()
+        && !matched
+            .iter()
+            .any(|link| matches!(link.kind, LinkKind::Serial(_)))
+    {
+        faults.error(
+            *span,
+            "only a twin on a serial link can offer a raw channel",
+            "remove \"raw\" from the rule",
+        );
     }
     match (&rule.device, &rule.descriptor) {
         _ if matched.is_empty() => return false,
         (None, None) if matched.iter().all(is_virtual) => {
-            faults.error(rule.span, "a twin on a virtual link needs a descriptor", "add descriptor: name@version");
+            faults.error(
+                rule.span,
+                "a twin on a virtual link needs a descriptor",
+                "add descriptor: name@version",
+            );
             return false;
         }
-        (Some(device), _) if !matched.iter().any(|link| is_virtual(link) || link.admits(device)) => {
+        (Some(device), _)
+            if !matched
+                .iter()
+                .any(|link| is_virtual(link) || link.admits(device)) =>
+        {
             faults.error(
                 *span,
                 format!("{} may not speak on this link", device.name),
@@ -144,28 +225,48 @@ fn check_against(site: &Site, rule: &Rule, candidates: &Candidates, faults: &mut
         return;
     }
     let has_standards = links(site, rule).any(|link| !link.standards.is_empty());
-    let may_describe_itself =
-        has_standards && !candidates.certain && candidates.devices.iter().all(|device| device.from_library);
-    let mut results: Vec<(&DeviceFile, Vec<(Misfit, &str)>)> =
-        candidates.devices.iter().map(|device| (&**device, misfits(rule, device))).collect();
+    let may_describe_itself = has_standards
+        && !candidates.certain
+        && candidates.devices.iter().all(|device| device.from_library);
+    let mut results: Vec<(&DeviceFile, Vec<(Misfit, &str)>)> = candidates
+        .devices
+        .iter()
+        .map(|device| (&**device, misfits(rule, device)))
+        .collect();
     // The file that the rule was most likely meant for is the one whose points it comes nearest to.
     let distance = |(device, misfits): &(&DeviceFile, Vec<(Misfit, &str)>)| {
         let far = misfits
             .iter()
-            .filter(|((_, message, hint), _)| message.contains(" has no ") && !hint.starts_with("did you mean"))
+            .filter(|((_, message, hint), _)| {
+                message.contains(" has no ") && !hint.starts_with("did you mean")
+            })
             .count();
         (!misfits.is_empty(), device.from_library, far, misfits.len())
     };
     results.sort_by_key(distance);
     let fits_none = (!rule.steps.is_empty() || !rule.handlers.is_empty())
         && results.first().is_none_or(|(_, best)| !best.is_empty());
-    if let Some((span, hint)) = (fits_none && !candidates.certain).then(|| near_miss(site, rule)).flatten() {
-        let severity = if may_describe_itself { Severity::Warning } else { Severity::Error };
-        return faults.add(severity, span, "no device file that fits this rule has this name", hint);
+    if let Some((span, hint)) = (fits_none && !candidates.certain)
+        .then(|| near_miss(site, rule))
+        .flatten()
+    {
+        let severity = if may_describe_itself {
+            Severity::Warning
+        } else {
+            Severity::Error
+        };
+        return faults.add(
+            severity,
+            span,
+            "no device file that fits this rule has this name",
+            hint,
+        );
     }
     if may_describe_itself && fits_none {
-        let hint =
-            format!("if it describes itself by a standard, match on discovery: one of {}", Standard::NAMES.join(", "));
+        let hint = format!(
+            "if it describes itself by a standard, match on discovery: one of {}",
+            Standard::NAMES.join(", ")
+        );
         return faults.warn(
             rule.span,
             "no device file fits this rule, so its settings and handlers cannot be checked",
@@ -188,33 +289,56 @@ fn check_against(site: &Site, rule: &Rule, candidates: &Candidates, faults: &mut
         (true, false) => return,
     };
     for ((span, message, hint), text) in reported.iter().flat_map(|(_, misfits)| misfits) {
-        let span = if text.is_empty() { *span } else { faults.narrow(*span, text) };
+        let span = if text.is_empty() {
+            *span
+        } else {
+            faults.narrow(*span, text)
+        };
         faults.add(severity, span, message, hint);
     }
 }
 
 /// A vendor or model of the rule that one of the site's device files spells a little differently.
 fn near_miss(site: &Site, rule: &Rule) -> Option<(Span, String)> {
-    let mut told = rule.matcher.fields.iter().filter(|(field, ..)| matches!(field, Field::Vendor | Field::Model));
+    let mut told = rule
+        .matcher
+        .fields
+        .iter()
+        .filter(|(field, ..)| matches!(field, Field::Vendor | Field::Model));
     told.find_map(|(field, span, matcher)| {
         let own = site.devices.values().filter(|device| !device.from_library);
-        let known: Vec<_> = own.filter_map(|device| Some((device, device.known_values(*field)?))).collect();
-        if known.iter().flat_map(|(_, values)| values).any(|value| matcher.matches(value)) {
+        let known: Vec<_> = own
+            .filter_map(|device| Some((device, device.known_values(*field)?)))
+            .collect();
+        if known
+            .iter()
+            .flat_map(|(_, values)| values)
+            .any(|value| matcher.matches(value))
+        {
             return None;
         }
         let written = matcher.values()?;
         known.iter().find_map(|(device, values)| {
-            let meant = written.iter().find_map(|wrong| nearest(wrong, values.iter().copied()))?;
+            let meant = written
+                .iter()
+                .find_map(|wrong| nearest(wrong, values.iter().copied()))?;
             Some((*span, format!("{} has \"{meant}\"", device.name)))
         })
     })
 }
 
 fn misfits<'a>(rule: &'a Rule, device: &DeviceFile) -> Vec<(Misfit, &'a str)> {
-    let steps = rule.steps.iter().filter_map(|step| Some((step.check(device).err()?, "")));
+    let steps = rule
+        .steps
+        .iter()
+        .filter_map(|step| Some((step.check(device).err()?, "")));
     steps
         .chain(rule.paces.check(device).map(|misfit| (misfit, "")))
-        .chain(rule.handlers.iter().flat_map(|handler| handler.check(device)))
+        .chain(
+            rule.handlers
+                .iter()
+                .flat_map(|handler| handler.check(device)),
+        )
         .collect()
 }
 
@@ -227,13 +351,22 @@ struct Targets<'a> {
 
 impl<'a> Targets<'a> {
     fn new(rules: &'a [(&'a Rule, Candidates)]) -> Self {
-        let mut targets = Self { by_id: HashMap::new(), by_pattern: Vec::new() };
+        let mut targets = Self {
+            by_id: HashMap::new(),
+            by_pattern: Vec::new(),
+        };
         for (rule, candidates) in rules {
-            let marked = rule.id.as_ref().map_or("*".to_owned(), |id| id.with_marks("*"));
+            let marked = rule
+                .id
+                .as_ref()
+                .map_or("*".to_owned(), |id| id.with_marks("*"));
             match (marked.split_once('*'), marked.rsplit_once('*')) {
-                (Some((prefix, _)), Some((_, suffix))) => {
-                    targets.by_pattern.push((prefix.to_owned(), suffix.to_owned(), rule, candidates))
-                }
+                (Some((prefix, _)), Some((_, suffix))) => targets.by_pattern.push((
+                    prefix.to_owned(),
+                    suffix.to_owned(),
+                    rule,
+                    candidates,
+                )),
                 _ => targets.by_id.entry(marked).or_default().push(candidates),
             }
         }
@@ -242,10 +375,15 @@ impl<'a> Targets<'a> {
 
     fn check(&self, site: &Site, rule: &Rule, faults: &mut Faults) {
         for effect in rule.handlers.iter().flat_map(|handler| &handler.effects) {
-            let Some((id, span)) = effect.twin.as_ref().and_then(|(id, span)| Some((id.literal()?, *span))) else {
+            let Some((id, span)) = effect
+                .twin
+                .as_ref()
+                .and_then(|(id, span)| Some((id.literal()?, *span)))
+            else {
                 continue;
             };
-            // An app may take what no descriptor declares, so only what one does declare is checked.
+            // An app may take what no descriptor declares, so only what one does declare is
+            // checked.
             if let Some(app) = site.settings.apps.get(id.as_str()) {
                 let declaring = app
                     .descriptors
@@ -259,32 +397,57 @@ impl<'a> Targets<'a> {
                 continue;
             }
             let makers = self.by_id.get(&id).cloned().unwrap_or_else(|| {
-                // A default id has at least vendor or gateway, a dash, and more. So may the id of a twin from elsewhere.
+                // A default id has at least vendor or gateway, a dash, and more. So may the id of a
+                // twin from elsewhere.
                 let fits = |(prefix, suffix, rule, _): &&(String, String, &Rule, _)| {
                     id.starts_with(prefix)
                         && id.ends_with(suffix)
-                        && (rule.id.is_some() || (id.contains('-') && !site.settings.has_other_twins))
+                        && (rule.id.is_some()
+                            || (id.contains('-') && !site.settings.has_other_twins))
                 };
-                self.by_pattern.iter().filter(fits).map(|(.., candidates)| *candidates).collect()
+                self.by_pattern
+                    .iter()
+                    .filter(fits)
+                    .map(|(.., candidates)| *candidates)
+                    .collect()
             });
             if makers.is_empty() {
-                let severity = if site.settings.has_other_twins { Severity::Warning } else { Severity::Error };
+                let severity = if site.settings.has_other_twins {
+                    Severity::Warning
+                } else {
+                    Severity::Error
+                };
                 let mut known: Vec<_> = self.by_id.keys().collect();
                 known.sort();
                 let hint = suggest(
                     &id,
-                    known.into_iter().map(String::as_str).chain(site.settings.apps.keys().map(|app| app.as_str())),
+                    known
+                        .into_iter()
+                        .map(String::as_str)
+                        .chain(site.settings.apps.keys().map(|app| app.as_str())),
                 );
                 // An app's peripherals are known only once it creates them.
                 if severity == Severity::Error || hint.starts_with("did you mean") {
-                    faults.add(severity, span, format!("no rule makes a twin \"{id}\""), hint);
+                    faults.add(
+                        severity,
+                        span,
+                        format!("no rule makes a twin \"{id}\""),
+                        hint,
+                    );
                 }
             }
-            let results =
-                makers.iter().flat_map(|candidates| &candidates.devices).map(|device| effect.check(&device.descriptor));
+            let results = makers
+                .iter()
+                .flat_map(|candidates| &candidates.devices)
+                .map(|device| effect.check(&device.descriptor));
             for (span, message, hint) in results
                 .min_by_key(|misfits| {
-                    (misfits.len(), !misfits.iter().any(|(.., hint)| hint.starts_with("did you mean")))
+                    (
+                        misfits.len(),
+                        !misfits
+                            .iter()
+                            .any(|(.., hint)| hint.starts_with("did you mean")),
+                    )
                 })
                 .unwrap_or_default()
             {
