@@ -6,7 +6,7 @@ use serde_json::Value;
 use crate::files::shape::key;
 use crate::files::{Faults, Kind, Node, Shape};
 
-const TYPES: &[&str] = &[
+const TYPES: [&str; 7] = [
     "number", "integer", "string", "boolean", "object", "array", "null",
 ];
 static COUNT: Shape = Shape::Integer(0, i64::MAX);
@@ -20,7 +20,7 @@ pub static FIELD: Shape = Shape::Defined("field", &FIELD_KEYS);
 static FIELD_KEYS: Shape = Shape::Keys(&[&[
     key(
         "type",
-        &Shape::OneOrList(&Shape::Choice(TYPES)),
+        &Shape::OneOrList(&Shape::Choice(&TYPES)),
         "The JSON type.",
     ),
     key("unit", &Shape::Text, "The unit, such as °C."),

@@ -96,12 +96,13 @@ fn scalar(node: &Node, shape: &Shape) -> Result<(), (String, String)> {
             )
         }
         Shape::Choice(choices) => {
+            let choices = choices.words();
             let text = node.text().unwrap_or_default();
             if choices.contains(&text) {
                 return Ok(());
             }
             let wanted = format!("one of {}, not \"{text}\"", choices.join(", "));
-            return Err((wanted, suggest(text, *choices)));
+            return Err((wanted, suggest(text, choices)));
         }
         Shape::List(_) => (
             false,
@@ -165,7 +166,7 @@ fn keys(
         if let Some(found) = found {
             visit(
                 value,
-                found.shape,
+                &found.shape,
                 &format!("\"{}\"", found.name),
                 key.span,
                 faults,

@@ -2,7 +2,7 @@
 
 use serde_json::{Map, Value, json};
 
-use super::Shape;
+use super::{Node, Shape, Span};
 
 pub fn json_schema(title: &str, shape: &Shape) -> Value {
     let mut definitions = Map::new();
@@ -27,6 +27,7 @@ fn describe(shape: &Shape, definitions: &mut Map<String, Value>) -> Value {
         Shape::Integer(low, high) => json!({"type": "integer", "minimum": low, "maximum": high}),
         Shape::Duration(_) => json!({"type": "string", "examples": ["300ms", "2s", "5m", "1h"]}),
         Shape::Choice(choices) => {
+            let choices = choices.words();
             // To an editor, an unquoted 5 is a number.
             let numbers = choices
                 .iter()
@@ -52,8 +53,14 @@ fn describe(shape: &Shape, definitions: &mut Map<String, Value>) -> Value {
                 .collect();
             let properties: Map<_, _> = keys()
                 .map(|key| {
-                    let mut property = describe(key.shape, definitions);
+                    let mut property = describe(&key.shape, definitions);
                     property["description"] = key.help.into();
+                    if let Some(default) = key.default {
+                        let help = format!("{} The default is {default}.", key.help);
+                        property["description"] = help.into();
+                        property["default"] =
+                            Node::scalar(Span::NOWHERE, default, true).json_as(&property);
+                    }
                     (key.name.to_owned(), property)
                 })
                 .collect();

@@ -7,6 +7,7 @@ mod conform;
 mod encoding;
 mod fault;
 mod json_schema;
+mod key;
 mod node;
 mod redact;
 pub mod shape;
@@ -19,8 +20,9 @@ pub use conform::conform;
 pub use encoding::text as decode_text;
 pub use fault::{Fault, Faults, Severity, Span, nearest, suggest};
 pub use json_schema::json_schema;
+pub use key::{Defaulted, Key, KeyName};
 pub use node::{Kind, Node, parse_duration, parse_integer};
-pub use shape::Shape;
+pub use shape::{KeySpec, Shape};
 pub use variables::read_variables;
 pub use yaml_text::{yaml_of, yaml_scalar};
 

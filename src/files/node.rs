@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use serde_json::Value;
 
-use super::Span;
+use super::{KeyName, Span};
 
 #[derive(Clone, Debug)]
 pub struct Node {
@@ -78,25 +78,25 @@ impl Node {
     }
 
     /// The value under `key`, if the key is there.
-    pub fn get(&self, key: &str) -> Option<&Node> {
+    pub fn get(&self, key: impl KeyName) -> Option<&Node> {
         self.entries()
-            .find(|(name, ..)| *name == key)
+            .find(|(name, ..)| *name == key.key_name())
             .map(|(.., value)| value)
     }
 
     /// The value under `key`, or a null.
-    pub fn at(&self, key: &str) -> &Node {
+    pub fn at(&self, key: impl KeyName) -> &Node {
         self.get(key).unwrap_or(&ABSENT)
     }
 
-    pub fn has(&self, key: &str) -> bool {
+    pub fn has(&self, key: impl KeyName) -> bool {
         self.get(key).is_some()
     }
 
     /// Where `key` is written, or else where this node is.
-    pub fn key_span(&self, key: &str) -> Span {
+    pub fn key_span(&self, key: impl KeyName) -> Span {
         self.entries()
-            .find(|(name, ..)| *name == key)
+            .find(|(name, ..)| *name == key.key_name())
             .map_or(self.span, |(_, span, _)| span)
     }
 

@@ -1,7 +1,9 @@
 //! What a file may hold. One table of shapes gives both `check`'s structural faults and the JSON
 //! Schemas for editors, so the two cannot drift apart.
 
-#[derive(Debug)]
+use std::fmt::Debug;
+
+#[derive(Clone, Copy, Debug)]
 pub enum Shape {
     Any,
     Text,
@@ -10,7 +12,7 @@ pub enum Shape {
     Integer(i64, i64),
     /// At least this many milliseconds.
     Duration(u64),
-    Choice(&'static [&'static str]),
+    Choice(&'static dyn Choices),
     List(&'static Shape),
     /// One value, or a list of them.
     OneOrList(&'static Shape),
@@ -28,28 +30,46 @@ pub enum Shape {
 
 pub static TEXTS: Shape = Shape::OneOrList(&Shape::Text);
 
-#[derive(Debug)]
+/// What a shape knows of a [`Key`](super::Key).
+#[derive(Clone, Copy, Debug)]
 pub struct KeySpec {
     pub name: &'static str,
-    pub shape: &'static Shape,
+    pub shape: Shape,
     pub help: &'static str,
     pub required: bool,
+    /// As a file would spell it.
+    pub default: Option<&'static str>,
 }
 
+/// The words of a [`Shape::Choice`].
+pub trait Choices: Debug + Sync {
+    fn words(&self) -> Vec<&'static str>;
+}
+
+impl<const N: usize> Choices for [&'static str; N] {
+    fn words(&self) -> Vec<&'static str> {
+        self.to_vec()
+    }
+}
+
+impl Choices for Vec<&'static str> {
+    fn words(&self) -> Vec<&'static str> {
+        self.clone()
+    }
+}
+
+impl<T: Debug + Sync, const N: usize> Choices for [(&'static str, T); N] {
+    fn words(&self) -> Vec<&'static str> {
+        self.iter().map(|(word, _)| *word).collect()
+    }
+}
+
+#[deprecated = "declare a files::Key, and list its spec()"]
 pub const fn key(name: &'static str, shape: &'static Shape, help: &'static str) -> KeySpec {
-    KeySpec {
-        name,
-        shape,
-        help,
-        required: false,
-    }
+    super::Key::nested(name, shape, help).spec()
 }
 
+#[deprecated = "declare a files::Key with .required(), and list its spec()"]
 pub const fn required(name: &'static str, shape: &'static Shape, help: &'static str) -> KeySpec {
-    KeySpec {
-        name,
-        shape,
-        help,
-        required: true,
-    }
+    super::Key::nested(name, shape, help).required().spec()
 }
