@@ -160,6 +160,16 @@ pub struct Field {
     range: Option<NumberRange>,
 }
 
+/// Why a field does not allow a value. Each `reason` is the validator's.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+pub enum FieldError {
+    #[error("{reason}")]
+    Invalid { reason: String },
+    /// A part of an object or a list is at fault. `path` is a JSON pointer to it.
+    #[error("at {path}, {reason}")]
+    InvalidPart { path: String, reason: String },
+}
+
 #[derive(Debug)]
 struct NumberRange {
     whole: bool,
@@ -242,7 +252,7 @@ impl Field {
                 "swap them",
             );
         }
-        if let Some(Err(why)) = field.default().map(|default| field.validate(default)) {
+        if let Some(Err(why)) = field.default().map(|default| field.validate_v2(default)) {
             faults.error(
                 node.at("default").span,
                 format!("the default breaks its own field: {why}"),
@@ -256,7 +266,7 @@ impl Field {
         self.schema.get("default")
     }
 
-    pub fn validate(&self, value: &Value) -> Result<(), String> {
+    pub fn validate_v2(&self, value: &Value) -> Result<(), FieldError> {
         if self
             .range
             .as_ref()
@@ -269,7 +279,7 @@ impl Field {
     }
 
     #[inline(never)]
-    fn ask_validator(&self, value: &Value) -> Result<(), String> {
+    fn ask_validator(&self, value: &Value) -> Result<(), FieldError> {
         const LONGEST_SHOWN: usize = 80;
         let Some(validator) = self
             .validator
@@ -286,8 +296,11 @@ impl Field {
                 error.to_string()
             };
             match error.instance_path().as_str() {
-                "" => why,
-                path => format!("at {path}, {why}"),
+                "" => FieldError::Invalid { reason: why },
+                path => FieldError::InvalidPart {
+                    path: path.to_owned(),
+                    reason: why,
+                },
             }
         })
     }
@@ -401,7 +414,10 @@ mod tests {
         let (field, _) =
             compile("{type: object, properties: {level: {type: integer, maximum: 9}}}");
         assert_eq!(
-            field.validate(&json!({"level": 10})).unwrap_err(),
+            field
+                .validate_v2(&json!({"level": 10}))
+                .unwrap_err()
+                .to_string(),
             "at /level, 10 is greater than the maximum of 9"
         );
     }
@@ -436,7 +452,7 @@ mod tests {
                 let (field, _) = compile(&format!("{{type: {kind}, {rest}}}"));
                 for value in values.as_array().unwrap() {
                     assert_eq!(
-                        field.validate(value),
+                        field.validate_v2(value),
                         field.ask_validator(value),
                         "{kind} {rest} {value}"
                     );
@@ -448,8 +464,8 @@ mod tests {
     #[test]
     fn a_decimal_step_is_exact() {
         let (field, _) = compile("{type: number, multipleOf: 0.1}");
-        assert_eq!(field.validate(&json!(4.3)), Ok(()));
-        assert!(field.validate(&json!(4.35)).is_err());
+        assert_eq!(field.validate_v2(&json!(4.3)), Ok(()));
+        assert!(field.validate_v2(&json!(4.35)).is_err());
     }
 
     #[test]

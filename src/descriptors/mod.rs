@@ -4,6 +4,8 @@
 
 mod catalogue;
 mod field;
+pub mod keys;
+mod shims;
 
 use std::sync::Arc;
 
@@ -11,59 +13,10 @@ use indexmap::IndexMap;
 use serde_json::{Map, Value, json};
 
 pub use catalogue::Descriptors;
-pub use field::{Field, is_field_keyword};
+pub use field::{Field, FieldError, is_field_keyword};
+pub use keys::DESCRIPTOR_FILE;
 
-use crate::files::shape::{key, required};
-use crate::files::{Faults, Node, Shape, Span, suggest};
-use field::FIELD;
-
-static FIELDS: Shape = Shape::Named(&FIELD);
-
-static LABELS: [crate::files::shape::Key; 2] = [
-    key("title", &Shape::Text, "A short name for people."),
-    key("description", &Shape::Text, "What it is for."),
-];
-
-pub static DESCRIPTOR_FILE: Shape = Shape::Keys(&[
-    &[
-        required(
-            "descriptor",
-            &Shape::Text,
-            "The name, such as acme/climate.",
-        ),
-        required("version", &Shape::Text, "The version, such as 1.0.0."),
-        key("reported", &FIELDS, "Properties that the hardware reports."),
-        key(
-            "desired",
-            &FIELDS,
-            "Properties that rules and operators set.",
-        ),
-        key(
-            "actions",
-            &Shape::Named(&Shape::Keys(&[
-                &LABELS,
-                &[
-                    key("params", &FIELDS, "The action's parameters."),
-                    key(
-                        "returns",
-                        &FIELDS,
-                        "The fields of its answer's data. They describe, and are not enforced.",
-                    ),
-                ],
-            ])),
-            "What a caller can ask for.",
-        ),
-        key(
-            "events",
-            &Shape::Named(&Shape::Keys(&[
-                &LABELS,
-                &[key("payload", &FIELDS, "The event's fields.")],
-            ])),
-            "What a twin tells unasked.",
-        ),
-    ],
-    &LABELS,
-]);
+use crate::files::{Faults, Node, Span, suggest};
 
 /// Keys that a twin's properties have beside its descriptors' names.
 pub const RESERVED_NAMES: [&str; 5] = ["name", "hardwareId", "instanceId", "settings", "status"];
@@ -295,28 +248,41 @@ impl Descriptor {
     }
 }
 
+/// Why the parameters of an action, or the payload of an event, are refused.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+pub enum MessageError {
+    #[error("unknown field \"{name}\"; {hint}")]
+    UnknownField { name: String, hint: String },
+    #[error("{name}: {cause}")]
+    InvalidField { name: String, cause: FieldError },
+    #[error("\"{name}\" is missing")]
+    MissingField { name: String },
+}
+
 impl Message {
-    /// Refuses unknown and missing fields, and values that break theirs.
-    pub fn validate(&self, values: &Map<String, Value>) -> Result<(), String> {
+    /// Refuses unknown and missing fields, and values that their field does not allow.
+    pub fn validate_v2(&self, values: &Map<String, Value>) -> Result<(), MessageError> {
         for (name, value) in values {
-            let field = self.fields.get(name.as_str()).ok_or_else(|| {
-                format!(
-                    "unknown field \"{name}\"; {}",
-                    suggest(name, self.fields.keys())
-                )
-            })?;
-            field
-                .validate(value)
-                .map_err(|why| format!("{name}: {why}"))?;
+            let Some(field) = self.fields.get(name.as_str()) else {
+                return Err(MessageError::UnknownField {
+                    name: name.clone(),
+                    hint: suggest(name, self.fields.keys()),
+                });
+            };
+
+            if let Err(cause) = field.validate_v2(value) {
+                let name = name.clone();
+                return Err(MessageError::InvalidField { name, cause });
+            }
         }
-        match self
-            .fields
-            .iter()
-            .find(|(name, field)| !field.optional && !values.contains_key(&***name))
-        {
-            Some((name, _)) => Err(format!("\"{name}\" is missing")),
-            None => Ok(()),
+
+        for (name, field) in &self.fields {
+            if !field.optional && !values.contains_key(name.as_ref()) {
+                let name = name.to_string();
+                return Err(MessageError::MissingField { name });
+            }
         }
+        Ok(())
     }
 }
 

@@ -34,7 +34,12 @@ pub trait KeyName {
     fn key_name(&self) -> &str;
 }
 
+/// The tag of a [`Shape::ByType`]. Each of its variants lists this key.
+pub const TYPE: Key<String> = Key::text("type", "The kind of link.").required();
+
 impl Key {
+    /// In a `const`, Rust takes no `&Shape::Named(&STATIC)` as `shape`: give that shape a `static`
+    /// of its own.
     pub const fn nested(name: &'static str, shape: &'static Shape, help: &'static str) -> Self {
         Self::new(name, *shape, help, Parser::Function(|_| Some(())))
     }
@@ -135,7 +140,8 @@ impl<T> Key<T> {
         self
     }
 
-    /// `default` is spelt as a file would spell it. The schema's help gains a sentence that names it.
+    /// `default` is spelt as a file would spell it. The schema's help gains a sentence that names
+    /// it.
     pub const fn or(mut self, default: &'static str) -> Defaulted<T> {
         self.spec.default = Some(default);
         Defaulted { key: self, default }

@@ -20,7 +20,7 @@ pub use conform::conform;
 pub use encoding::text as decode_text;
 pub use fault::{Fault, Faults, Severity, Span, nearest, suggest};
 pub use json_schema::json_schema;
-pub use key::{Defaulted, Key, KeyName};
+pub use key::{Defaulted, Key, KeyName, TYPE};
 pub use node::{Kind, Node, parse_duration, parse_integer};
 pub use shape::{KeySpec, Shape};
 pub use variables::read_variables;

@@ -2,6 +2,7 @@
 //!
 //! May import `files`.
 
+mod field;
 mod matcher;
 mod twin_id;
 mod version;
@@ -9,71 +10,13 @@ mod version;
 use std::fmt;
 use std::sync::Arc;
 
+pub use field::Field;
 pub use matcher::{MATCHER, Matcher, compile_regex, folded};
 pub use twin_id::{TwinId, digest};
 pub use version::Version;
 
 /// Longer text from a device is cut, so that an announcement cannot take much memory.
 const MAX_FIELD_CHARS: usize = 256;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Field {
-    Vendor,
-    Model,
-    Version,
-    Serial,
-    Hostname,
-    Link,
-    Host,
-    Address,
-    /// The USB vendor and product ids of a serial port.
-    Usb,
-    /// The standard by which it describes itself.
-    Discovery,
-}
-
-impl Field {
-    pub const ALL: [Field; 10] = [
-        Self::Vendor,
-        Self::Model,
-        Self::Version,
-        Self::Serial,
-        Self::Hostname,
-        Self::Link,
-        Self::Host,
-        Self::Address,
-        Self::Usb,
-        Self::Discovery,
-    ];
-    /// The fields that the hardware tells of itself.
-    pub const TOLD: [Field; 5] = [
-        Self::Vendor,
-        Self::Model,
-        Self::Version,
-        Self::Serial,
-        Self::Hostname,
-    ];
-    pub const NAMES: [&str; 10] = [
-        "vendor",
-        "model",
-        "version",
-        "serial",
-        "hostname",
-        "link",
-        "host",
-        "address",
-        "usb",
-        "discovery",
-    ];
-
-    pub fn name(self) -> &'static str {
-        Self::NAMES[self as usize]
-    }
-
-    pub fn named(name: &str) -> Option<Field> {
-        Self::ALL.into_iter().find(|field| field.name() == name)
-    }
-}
 
 /// Where a sighting is. No two sightings have the same place.
 #[derive(Clone, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]

@@ -1,14 +1,20 @@
 //! From a device's text or JSON to a typed value. The device file says what it is; nothing is
 //! guessed.
 
+use std::borrow::Cow;
+
 use serde_json::{Number, Value};
 
-use super::{Conversion, Lookup, as_text, same};
-use crate::files::{Faults, Node};
+use super::conversion::Conversion;
+use super::json::{as_text, same};
+use super::keys::{ENUM, OFFSET, SCALE};
+use super::reading::DecodeError;
+use super::template::Lookup;
+use crate::files::Node;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Format {
-    /// As it comes.
+    /// The value is taken with the type that it has.
     Json,
     Text,
     Number,
@@ -17,92 +23,99 @@ pub enum Format {
 }
 
 impl Format {
-    /// What `format` says, or else what bare text must be to fit `schema`.
-    pub fn of(node: &Node, schema: &Value) -> Option<Self> {
-        Some(match (node.at("format").text(), schema["type"].as_str()) {
-            (Some("text"), _) => Self::Text,
-            (Some("number"), _) => Self::Number,
-            (Some("bytes"), _) => Self::Bytes,
-            (Some(_), _) => Self::Json,
-            _ if node.has("enum") => Self::Text,
-            _ if node.has("scale") || node.has("offset") => Self::Number,
-            (_, Some("string")) => Self::Text,
-            (_, Some("number" | "integer")) => Self::Number,
-            (_, Some("boolean")) => Self::Boolean,
-            _ => return None,
-        })
+    /// For a point that names no format: what bare text must be to suit the point's conversion, or
+    /// else the `schema` of its property.
+    pub fn implied(node: &Node, schema: &Value) -> Option<Self> {
+        if node.has(ENUM) {
+            return Some(Self::Text);
+        }
+        if node.has(SCALE) || node.has(OFFSET) {
+            return Some(Self::Number);
+        }
+
+        match schema["type"].as_str()? {
+            "string" => Some(Self::Text),
+            "number" | "integer" => Some(Self::Number),
+            "boolean" => Some(Self::Boolean),
+            _ => None,
+        }
     }
 }
 
 #[derive(Debug)]
 pub struct Decoder {
     pub format: Format,
+    /// Raw values that mean "no value".
     missing: Vec<Value>,
     pub conversion: Conversion,
 }
 
 impl Decoder {
-    /// `others` are the names beside `value` that a formula may read.
-    pub fn compile(
-        node: &Node,
-        format: Format,
-        schema: &Value,
-        others: &[&str],
-        faults: &mut Faults,
-    ) -> Self {
-        let missing = node.at("missing").items().iter().map(Node::json).collect();
+    /// `missing` lists the raw values that mean "no value".
+    pub fn new(format: Format, missing: &Node, conversion: Conversion) -> Self {
         Self {
             format,
-            missing,
-            conversion: Conversion::compile(node, schema, others, faults),
+            missing: missing.items().iter().map(Node::json).collect(),
+            conversion,
         }
     }
 
-    pub fn read(&self, raw: Value, others: Lookup) -> Result<Value, String> {
-        let is_code =
-            |raw: &Value, code: &Value| same(code, raw) || raw.as_str() == Some(&as_text(code));
-        let is_missing =
-            |raw: &Value| raw.is_null() || self.missing.iter().any(|code| is_code(raw, code));
-        if is_missing(&raw) {
+    /// `others` gives what a formula may read beside the value.
+    pub fn read_v2(&self, raw: Value, others: Lookup) -> Result<Value, DecodeError> {
+        if self.is_missing(&raw) {
             return Ok(Value::Null);
         }
+
         let typed = match (self.format, raw) {
-            (Format::Number, Value::String(text)) => number(&text)?,
-            (Format::Boolean, Value::String(text)) => boolean(&text)?,
+            (Format::Number, Value::String(text)) => parse_number(&text)?,
+            (Format::Boolean, Value::String(text)) => parse_boolean(&text)?.into(),
             (Format::Text, raw) => as_text(&raw).into(),
             (_, raw) => raw,
         };
-        if is_missing(&typed) {
-            Ok(Value::Null)
-        } else {
-            self.conversion.finish(self.conversion.read(typed), others)
+        if self.is_missing(&typed) {
+            return Ok(Value::Null);
         }
+
+        let converted = self.conversion.read(typed);
+        self.conversion.apply_formula(converted, others)
+    }
+
+    fn is_missing(&self, raw: &Value) -> bool {
+        let is_code = |code| same(code, raw) || raw.as_str() == Some(&as_text(code));
+        raw.is_null() || self.missing.iter().any(is_code)
     }
 }
 
-/// "nan" and "null" are a device's way to say that it has no value. Scales pad between sign and
-/// digits.
-fn number(text: &str) -> Result<Value, String> {
-    let text = text.trim();
-    let joined = text
-        .split_at_checked(1)
-        .filter(|(sign, rest)| matches!(*sign, "+" | "-") && rest.starts_with(' '));
-    let joined = joined.map(|(sign, digits)| format!("{sign}{}", digits.trim_start()));
-    let text = joined.as_deref().unwrap_or(text);
-    match text.parse().ok().and_then(Number::from_i128) {
-        Some(integer) => Ok(integer.into()),
-        None if text == "null" => Ok(Value::Null),
-        None => text
-            .parse::<f64>()
-            .map(Value::from)
-            .map_err(|_| "the value is not a number".to_owned()),
+/// "nan" and "null" are a device's way to say that it has no value.
+fn parse_number(text: &str) -> Result<Value, DecodeError> {
+    let text = join_sign(text.trim());
+    if let Some(integer) = text.parse().ok().and_then(Number::from_i128) {
+        return Ok(integer.into());
+    }
+    if text == "null" {
+        return Ok(Value::Null);
+    }
+
+    match text.parse::<f64>() {
+        Ok(float) => Ok(float.into()),
+        Err(_) => Err(DecodeError::NotANumber),
     }
 }
 
-fn boolean(text: &str) -> Result<Value, String> {
+/// Weighing scales put spaces between the sign and the digits.
+fn join_sign(text: &str) -> Cow<'_, str> {
+    match text.split_at_checked(1) {
+        Some((sign @ ("+" | "-"), digits)) if digits.starts_with(' ') => {
+            format!("{sign}{}", digits.trim_start()).into()
+        }
+        _ => text.into(),
+    }
+}
+
+fn parse_boolean(text: &str) -> Result<bool, DecodeError> {
     match text.to_ascii_lowercase().as_str() {
-        "true" | "on" | "1" => Ok(true.into()),
-        "false" | "off" | "0" => Ok(false.into()),
-        _ => Err("the value is not true, false, on, off, 1 or 0".to_owned()),
+        "true" | "on" | "1" => Ok(true),
+        "false" | "off" | "0" => Ok(false),
+        _ => Err(DecodeError::NotABoolean),
     }
 }

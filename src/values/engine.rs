@@ -12,8 +12,6 @@ use serde_json::Value;
 
 use crate::identity::Version;
 
-pub const MAX_SOURCE_BYTES: usize = 4096;
-
 pub static ENGINE: LazyLock<Engine> = LazyLock::new(|| {
     let mut engine = Engine::new_raw();
     ArithmeticPackage::new().register_into_engine(&mut engine);
@@ -42,7 +40,7 @@ pub static ENGINE: LazyLock<Engine> = LazyLock::new(|| {
     engine
 });
 
-type Outcome<T> = Result<T, Box<EvalAltResult>>;
+pub type Outcome<T> = Result<T, Box<EvalAltResult>>;
 
 /// Rhai's own make `"25" > 20` false, `"1.10" > "1.9"` false and `() != "x"` true.
 fn register_comparisons(engine: &mut Engine) {

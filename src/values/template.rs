@@ -3,11 +3,17 @@
 
 use serde_json::Value;
 
-use super::as_text;
+use super::json::as_text;
 use crate::files::{Faults, Kind, Node, suggest};
 
 /// Gives the value of a placeholder.
 pub type Lookup<'a> = &'a dyn Fn(&str) -> Option<Value>;
+
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+pub enum TemplateError {
+    #[error("{{{name}}} has no value")]
+    NoValue { name: String },
+}
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 enum Part {
@@ -77,15 +83,16 @@ impl Template {
 
     /// The text with `mark` in place of each placeholder.
     pub fn with_marks(&self, mark: &str) -> String {
-        self.fill(|_| Ok(mark.to_owned())).unwrap_or_default()
+        self.fill_v2(|_| Ok::<_, ()>(mark.to_owned()))
+            .unwrap_or_default()
     }
 
     /// The text, if it has no placeholder.
     pub fn literal(&self) -> Option<String> {
-        self.fill(|_| Err(String::new())).ok()
+        self.fill_v2(|_| Err(())).ok()
     }
 
-    pub fn fill(&self, text_of: impl Fn(&str) -> Result<String, String>) -> Result<String, String> {
+    pub fn fill_v2<E>(&self, text_of: impl Fn(&str) -> Result<String, E>) -> Result<String, E> {
         self.0
             .iter()
             .map(|part| match part {
@@ -95,8 +102,8 @@ impl Template {
             .collect()
     }
 
-    pub fn render(&self, lookup: Lookup) -> Result<String, String> {
-        self.fill(|name| look_up(lookup, name).map(|value| as_text(&value)))
+    pub fn render_v2(&self, lookup: Lookup) -> Result<String, TemplateError> {
+        self.fill_v2(|name| look_up(lookup, name).map(|value| as_text(&value)))
     }
 
     fn only_placeholder(&self) -> Option<&str> {
@@ -122,8 +129,10 @@ fn report_unknown<'a>(
     }
 }
 
-fn look_up(lookup: Lookup, name: &str) -> Result<Value, String> {
-    lookup(name).ok_or_else(|| format!("{{{name}}} has no value"))
+fn look_up(lookup: Lookup, name: &str) -> Result<Value, TemplateError> {
+    lookup(name).ok_or_else(|| TemplateError::NoValue {
+        name: name.to_owned(),
+    })
 }
 
 fn leading_name<'a>(text: &'a str, close: &str) -> Option<(&'a str, &'a str)> {
@@ -204,21 +213,21 @@ impl ValueTemplate {
     pub fn literal(&self, schema: &Value) -> Option<Value> {
         self.placeholders()
             .is_empty()
-            .then(|| self.render(&|_| None, schema).ok())?
+            .then(|| self.render_v2(&|_| None, schema).ok())?
     }
 
     /// A value that is only a placeholder keeps its type; in a map, its key is left out if it has
     /// no value. `schema` types the literals.
-    pub fn render(&self, lookup: Lookup, schema: &Value) -> Result<Value, String> {
+    pub fn render_v2(&self, lookup: Lookup, schema: &Value) -> Result<Value, TemplateError> {
         match self {
             Self::Literal(node) => Ok(node.json_as(schema)),
             Self::Text(template) => match template.only_placeholder() {
                 Some(name) => look_up(lookup, name),
-                None => template.render(lookup).map(Value::from),
+                None => template.render_v2(lookup).map(Value::from),
             },
             Self::List(items) => items
                 .iter()
-                .map(|item| item.render(lookup, &schema["items"]))
+                .map(|item| item.render_v2(lookup, &schema["items"]))
                 .collect(),
             Self::Map(entries) => entries
                 .iter()
@@ -228,7 +237,7 @@ impl ValueTemplate {
                         .is_none_or(|name| lookup(name).is_some()),
                     _ => true,
                 })
-                .map(|(key, value)| Ok((key, value.render(lookup, &schema["properties"][key])?)))
+                .map(|(key, value)| Ok((key, value.render_v2(lookup, &schema["properties"][key])?)))
                 .collect(),
         }
     }
@@ -246,7 +255,7 @@ mod tests {
         let template = ValueTemplate::compile(&node, &["value", "absent"], &mut faults);
         assert!(!faults.has_errors());
         template
-            .render(
+            .render_v2(
                 &|name| (name == "value").then(|| value.clone()),
                 &Value::Null,
             )

@@ -25,6 +25,27 @@ static BASE: LazyLock<Environment> = LazyLock::new(|| {
     environment
 });
 
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+pub enum JinjaError {
+    #[error("the template is longer than {MAX_SOURCE_BYTES} bytes")]
+    SourceTooLong,
+    #[error("the template uses \"{word}\", which is not supported")]
+    UnsupportedStatement { word: String },
+    #[error("the template uses a set block, which is not supported")]
+    SetBlock,
+    #[error("the template uses the filter \"{name}\", which is not supported")]
+    UnsupportedFilter { name: String },
+    #[error("the template calls {name}(), which is not supported")]
+    UnsupportedFunction { name: String },
+    #[error("the template has a slice whose step is not a small number, which is not supported")]
+    ComputedStep,
+    #[error("the template gives more than {MAX_TEXT_BYTES} bytes")]
+    OutputTooLong,
+    /// minijinja could not parse or render it, for this reason.
+    #[error("the template fails: {reason}")]
+    Failed { reason: String },
+}
+
 #[derive(Clone, Debug)]
 pub struct JinjaTemplate(Arc<Environment<'static>>);
 
@@ -32,13 +53,13 @@ impl JinjaTemplate {
     pub fn compile(node: &Node, faults: &mut Faults) -> Option<Self> {
         let hint = "templates have expressions, if and set, with the filters that the file reference lists";
         Self::parse(node.text()?)
-            .map_err(|why| faults.error(node.span, format!("the template {why}"), hint))
+            .map_err(|why| faults.error(node.span, why.to_string(), hint))
             .ok()
     }
 
-    fn parse(source: &str) -> Result<Self, String> {
+    fn parse(source: &str) -> Result<Self, JinjaError> {
         if source.len() > MAX_SOURCE_BYTES {
-            return Err(format!("is longer than {MAX_SOURCE_BYTES} bytes"));
+            return Err(JinjaError::SourceTooLong);
         }
         let mut environment = BASE.clone();
         environment
@@ -48,7 +69,11 @@ impl JinjaTemplate {
     }
 
     /// `None` if it gives nothing, as it does for a message that lacks its value.
-    pub fn render(&self, value: &Value, json: Option<&Value>) -> Result<Option<String>, String> {
+    pub fn render_v2(
+        &self,
+        value: &Value,
+        json: Option<&Value>,
+    ) -> Result<Option<String>, JinjaError> {
         let variables = [
             ("value", convert(value)),
             ("value_json", json.map_or(Jinja::UNDEFINED, convert)),
@@ -58,23 +83,19 @@ impl JinjaTemplate {
             .get_template("")
             .and_then(|template| template.render(Jinja::from_pairs(variables)))
         {
-            Ok(text) if text.len() > MAX_TEXT_BYTES => Err(format!(
-                "the template gives more than {MAX_TEXT_BYTES} bytes"
-            )),
+            Ok(text) if text.len() > MAX_TEXT_BYTES => Err(JinjaError::OutputTooLong),
             Ok(text) => Ok(Some(text.trim().to_owned()).filter(|text| !text.is_empty())),
             Err(error) if error.kind() == ErrorKind::UndefinedError => Ok(None),
-            Err(error) => Err(format!("the template {}", describe(&error))),
+            Err(error) => Err(describe(&error)),
         }
     }
 }
 
-fn describe(error: &minijinja::Error) -> String {
-    format!(
-        "fails: {}",
-        error
-            .detail()
-            .map_or_else(|| error.kind().to_string(), str::to_owned)
-    )
+fn describe(error: &minijinja::Error) -> JinjaError {
+    let reason = error
+        .detail()
+        .map_or_else(|| error.kind().to_string(), str::to_owned);
+    JinjaError::Failed { reason }
 }
 
 fn convert(value: &Value) -> Jinja {
@@ -96,14 +117,12 @@ fn convert(value: &Value) -> Jinja {
 /// Fuel counts steps, but one step can repeat a string a billion times, and each `set` can double
 /// one. So the operands of `*` and `**` must be numbers, those of `~` plain values, and what is
 /// `set` small.
-fn guarded(source: &str) -> Result<String, String> {
+fn guarded(source: &str) -> Result<String, JinjaError> {
     let tokens = tokenize(source, false, Default::default())
         .collect::<Result<Vec<_>, _>>()
         .map_err(|error| describe(&error))?;
     if !has_plain_steps(&tokens.iter().map(|(token, _)| token).collect::<Vec<_>>()) {
-        return Err(
-            "has a slice whose step is not a small number, which is not supported".to_owned(),
-        );
+        return Err(JinjaError::ComputedStep);
     }
     let mut insertions: Vec<(u32, &str)> = Vec::new();
     // The bracket depth of each right operand that has yet to end, and its guard.
@@ -139,7 +158,9 @@ fn guarded(source: &str) -> Result<String, String> {
         );
         match (before, token) {
             (Token::BlockStart, Token::Ident(word)) if !STATEMENTS.contains(word) => {
-                return Err(format!("uses \"{word}\", which is not supported"));
+                return Err(JinjaError::UnsupportedStatement {
+                    word: word.to_string(),
+                });
             }
             (Token::BlockStart, Token::Ident("set")) => setting = Some(false),
             (_, Token::Assign) if setting == Some(false) => {
@@ -148,13 +169,13 @@ fn guarded(source: &str) -> Result<String, String> {
             }
             (_, Token::BlockEnd) => match setting.take() {
                 Some(true) => insertions.push((before_span.end_offset, ")|_small")),
-                Some(false) => return Err("uses a set block, which is not supported".to_owned()),
+                Some(false) => return Err(JinjaError::SetBlock),
                 None => {}
             },
             (Token::Pipe, Token::Ident(name)) if !filters::has(name) => {
-                return Err(format!(
-                    "uses the filter \"{name}\", which is not supported"
-                ));
+                return Err(JinjaError::UnsupportedFilter {
+                    name: name.to_string(),
+                });
             }
             (Token::Ident(name), Token::ParenOpen)
                 if !filters::has(name)
@@ -164,7 +185,9 @@ fn guarded(source: &str) -> Result<String, String> {
                         Some((Token::Dot | Token::Ident("is" | "not"), _))
                     ) =>
             {
-                return Err(format!("calls {name}(), which is not supported"));
+                return Err(JinjaError::UnsupportedFunction {
+                    name: name.to_string(),
+                });
             }
             (_, Token::Mul | Token::Pow | Token::Tilde) => {
                 let guard = if matches!(token, Token::Tilde) {
@@ -229,9 +252,9 @@ mod tests {
 
     use super::*;
 
-    fn render(source: &str) -> Result<Option<String>, String> {
+    fn render(source: &str) -> Result<Option<String>, JinjaError> {
         let json = json!({"t": 21.46, "s": "21.5", "on": true, "none": null, "a": {"b": [3, 4]}});
-        JinjaTemplate::parse(source)?.render(&"7;8".into(), Some(&json))
+        JinjaTemplate::parse(source)?.render_v2(&"7;8".into(), Some(&json))
     }
 
     #[test]
@@ -316,6 +339,7 @@ mod tests {
             assert!(
                 render(&format!("{{{{ value[::{step}] }}}}"))
                     .unwrap_err()
+                    .to_string()
                     .contains("step"),
                 "{step}"
             );
