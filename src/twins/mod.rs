@@ -31,7 +31,8 @@ pub use desired::{Overrides, Refusal, Update};
 pub use effects::{Call, Cause, Executor};
 pub use plan::Forecast;
 pub use port::{
-    Attachment, Binding, Change, Level, Notice, Now, Operation, Outbox, Output, Report, Ticket,
+    Attachment, Binding, Change, Level, Notice, Now, Operation, Outbox, Output, Presence, Report,
+    Ticket, WriteOutcome,
 };
 pub use rate_limit::RateLimit;
 pub use readings::{Quality, Slot};
@@ -144,6 +145,23 @@ impl Twins {
             Report::Sighted(sighting) => self.sighted(sighting, now),
             Report::Withdrawn(place) => self.withdraw(&place, now),
             Report::Presence(place, presence) => self.presence(&place, presence, now),
+            Report::PresenceV2(place, Presence::Online) => self.presence(&place, Ok(()), now),
+            Report::PresenceV2(place, Presence::Offline { reason }) => {
+                self.presence(&place, Err(reason), now)
+            }
+            Report::WrittenV2 {
+                binding,
+                ticket,
+                outcome,
+            } => {
+                let result = match outcome {
+                    WriteOutcome::Done => Ok(()),
+                    WriteOutcome::Failed { reason } => Err(reason),
+                };
+                self.with_bound(binding, now, |twin, outbox| {
+                    twin.written(ticket, result, now, outbox)
+                })
+            }
             Report::Readings {
                 binding,
                 time,

@@ -1,5 +1,6 @@
 //! What goes into the core and what comes out.
 
+use std::fmt::Display;
 use std::sync::Arc;
 use std::time::Instant;
 
@@ -27,13 +28,79 @@ pub struct Binding(pub(super) u64);
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Ticket(pub(super) u64);
 
+/// Whether the hardware at a place answers.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Presence {
+    Online,
+    /// `reason` is the link's own wording, and is only ever shown.
+    Offline {
+        reason: String,
+    },
+}
+
+impl Presence {
+    pub fn offline(reason: impl Display) -> Self {
+        Self::Offline {
+            reason: reason.to_string(),
+        }
+    }
+
+    pub fn is_online(&self) -> bool {
+        *self == Self::Online
+    }
+
+    /// Why it is offline.
+    pub fn reason(&self) -> Option<&str> {
+        match self {
+            Self::Online => None,
+            Self::Offline { reason } => Some(reason),
+        }
+    }
+}
+
+/// How a write or an action ended at the hardware.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum WriteOutcome {
+    Done,
+    /// `reason` is the link's own wording, and is only ever shown.
+    Failed {
+        reason: String,
+    },
+}
+
+impl WriteOutcome {
+    pub fn failed(reason: impl Display) -> Self {
+        Self::Failed {
+            reason: reason.to_string(),
+        }
+    }
+
+    /// Why it failed.
+    pub fn reason(&self) -> Option<&str> {
+        match self {
+            Self::Done => None,
+            Self::Failed { reason } => Some(reason),
+        }
+    }
+}
+
+impl<E: Display> From<Result<(), E>> for WriteOutcome {
+    fn from(result: Result<(), E>) -> Self {
+        match result {
+            Ok(()) => Self::Done,
+            Err(error) => Self::failed(error),
+        }
+    }
+}
+
 /// What a link tells.
 #[derive(Debug)]
 pub enum Report<'a> {
     Sighted(Sighting),
     Withdrawn(Place),
-    /// Alive, or why not.
+    #[deprecated = "use Report::PresenceV2"]
     Presence(Place, Result<(), String>),
+    PresenceV2(Place, Presence),
     /// All that one reply or message gave. The link keeps the emptied buffer. `time` is given for
     /// readings from before now.
     Readings {
@@ -46,10 +113,16 @@ pub enum Report<'a> {
         name: &'a str,
         payload: Map<String, Value>,
     },
+    #[deprecated = "use Report::WrittenV2"]
     Written {
         binding: Binding,
         ticket: Ticket,
         result: Result<(), String>,
+    },
+    WrittenV2 {
+        binding: Binding,
+        ticket: Ticket,
+        outcome: WriteOutcome,
     },
 }
 
