@@ -10,18 +10,20 @@ use bytes::Bytes;
 use clap::Parser;
 use serde_json::{Value, json};
 
-use crate::devices::mqtt::{MqttDevice, Payload};
-use crate::devices::serial::Framer;
-use crate::devices::{DEVICE_FILE, DeviceFile, Origin, Sighting, run_samples};
+use crate::devices::{DeviceFile, Origin, Sighting, run_samples};
 use crate::files::{Faults, Shape, read_json, read_yaml};
 use crate::hub::Hub;
 use crate::identity::Place;
-use crate::links::modbus::rtu_frame;
-use crate::links::rtsp::{VideoCodec, pictures::Pictures, timeline::Timeline};
+use crate::links::VideoCodec;
+use crate::protocols::modbus::driver::rtu_frame;
+use crate::protocols::modbus::sunspec;
+use crate::protocols::mqtt::device::{MqttDevice, Payload};
+use crate::protocols::mqtt::standards::{Directory, Finding, Standard};
+use crate::protocols::rtsp::driver::{pictures::Pictures, timeline::Timeline};
+use crate::protocols::serial::device::Framer;
 use crate::realtime::Realtime;
 use crate::site::{Credential, SETTINGS_FILE, Site, Sources, compile, compile_without_library};
 use crate::socket::{connection::Connection, methods};
-use crate::standards::{Directory, Finding, Standard, sunspec};
 use crate::twins::{Report, Twins};
 use crate::values::{Expression, JinjaTemplate, Template, ValueTemplate};
 
@@ -49,6 +51,8 @@ static SOURCES: LazyLock<Sources> = LazyLock::new(|| {
     demo
 });
 
+static FILES: LazyLock<Vec<Arc<DeviceFile>>> =
+    LazyLock::new(|| SITE.devices.values().map(|entry| entry.file()).collect());
 static SITE: LazyLock<Arc<Site>> = LazyLock::new(|| {
     let checked = compile(&SOURCES, &|_| None).checked();
     Arc::new(
@@ -59,9 +63,9 @@ static SITE: LazyLock<Arc<Site>> = LazyLock::new(|| {
 });
 
 /// The device file of that name, and the bytes after the line that holds the name.
-fn named_device(input: &[u8]) -> Option<(&'static DeviceFile, &[u8])> {
+fn named_device(input: &[u8]) -> Option<(Arc<DeviceFile>, &[u8])> {
     let (name, rest) = cut(input, b'\n');
-    Some((SITE.devices.get(str::from_utf8(name).ok()?)?, rest))
+    Some((SITE.devices.get(str::from_utf8(name).ok()?)?.file(), rest))
 }
 
 fn cut(input: &[u8], mark: u8) -> (&[u8], &[u8]) {
@@ -86,6 +90,7 @@ fn faults_of(
             .map(|(name, bytes)| ((*name).to_owned(), Ok(bytes.to_vec()))),
     );
     compile_without_library(
+        crate::protocols::all(),
         &Sources {
             files,
             ..Sources::default()
@@ -99,10 +104,21 @@ fn site(input: &[u8]) {
     let has = |start: &str| lines(input).any(|line| line.starts_with(start.as_bytes()));
     let faults = if has("device:") {
         let mut faults = Faults::default();
-        for node in
-            read_yaml("devices/a.yaml", input, &DEVICE_FILE, &mut faults).unwrap_or_default()
+        for node in read_yaml(
+            "devices/a.yaml",
+            input,
+            crate::protocols::all().device_format().shape,
+            &mut faults,
+        )
+        .unwrap_or_default()
         {
-            let device = DeviceFile::compile(&node, &SITE.descriptors, Origin::Site, &mut faults);
+            let device = DeviceFile::compile(
+                &node,
+                &crate::protocols::all().device_format().sections,
+                &SITE.descriptors,
+                Origin::Site,
+                &mut faults,
+            );
             if let Some(device) = device.filter(|_| !faults.has_errors()) {
                 run_samples(&device, node.at("samples"), &mut faults);
             }
@@ -165,7 +181,9 @@ fn serial(input: &[u8]) {
     let Some((file, heard)) = named_device(input) else {
         return;
     };
-    let Some(device) = file.serial() else { return };
+    let Some(device) = file.section::<crate::protocols::serial::device::SerialDevice>() else {
+        return;
+    };
     let points: Vec<_> = (0..device.points.len()).collect();
     let mut framer = Framer::new(&device.dialect.framing);
     let mut frames = Vec::new();
@@ -223,14 +241,14 @@ fn modbus(input: &[u8]) {
         }
         _ => named_device(input)
             .into_iter()
-            .for_each(|(file, _)| decode(file, &words)),
+            .for_each(|(file, _)| decode(&file, &words)),
     }
 }
 
 /// Reads each point from `words`, and writes what it has read.
 fn decode(file: &DeviceFile, words: &[u16]) {
     for (point, register) in file
-        .modbus()
+        .section::<crate::protocols::modbus::device::ModbusDevice>()
         .into_iter()
         .flat_map(|device| &device.points)
         .enumerate()
@@ -261,8 +279,8 @@ fn discovery(input: &[u8]) {
         announced.extend(described(&mut directory));
         for device in announced
             .iter()
-            .chain(SITE.devices.values())
-            .filter_map(|file| file.mqtt())
+            .chain(&*FILES)
+            .filter_map(|file| file.section::<crate::protocols::mqtt::device::MqttDevice>())
         {
             hear(device, &topic, &payload);
         }

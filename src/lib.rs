@@ -17,6 +17,7 @@ mod hub;
 mod identity;
 mod import;
 mod links;
+mod protocols;
 mod realtime;
 mod rules;
 mod site;

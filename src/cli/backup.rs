@@ -21,7 +21,7 @@ const RESTART_TIME: Duration = Duration::from_secs(30);
 /// is.
 fn state_dir(dir: &Path) -> Result<PathBuf, Failure> {
     let sources = Sources::settings_only(dir);
-    let (settings, faults) = Settings::read(&sources, &environment);
+    let (settings, faults) = Settings::read(crate::protocols::all(), &sources, &environment);
     if sources.files.get(SETTINGS_FILE).is_none_or(Result::is_err)
         || (faults.has_errors() && !settings.state_dir.exists())
     {

@@ -17,7 +17,7 @@ pub fn check(dir: &Path, terminal: Terminal) -> Outcome {
         tests,
         samples,
         ..
-    } = compile_thoroughly(&Sources::read(dir), &environment);
+    } = compile_thoroughly(crate::protocols::all(), &Sources::read(dir), &environment);
     let mut document = document(&faults);
     (document["tests"], document["samples"]) = (tests.into(), samples.into());
     terminal.show(&document, || {

@@ -31,7 +31,7 @@ impl Client {
         let sources = Sources::settings_only(dir);
         // Faults elsewhere in the file, such as a broker's password that is not in this shell, are
         // no reason to refuse.
-        let (settings, faults) = Settings::read(&sources, &environment);
+        let (settings, faults) = Settings::read(crate::protocols::all(), &sources, &environment);
         if sources.files.get(SETTINGS_FILE).is_none_or(Result::is_err) {
             return Err(Failure::SiteFaults(Box::new(faults)));
         }

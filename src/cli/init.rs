@@ -9,10 +9,8 @@ use serde_json::{Value, json};
 use super::Outcome;
 use super::terminal::Terminal;
 use crate::descriptors::DESCRIPTOR_FILE;
-use crate::devices::DEVICE_FILE;
 use crate::files::json_schema;
 use crate::rules::RULE_FILE;
-use crate::site::SETTINGS_SHAPE;
 
 const STARTER: [(&str, &str); 7] = [
     ("twinbridge.toml", include_str!("starter/twinbridge.toml")),
@@ -52,9 +50,9 @@ pub enum FileKind {
 impl FileKind {
     fn schema(self) -> (&'static str, Value) {
         let (name, shape) = match self {
-            Self::Settings => ("settings", &SETTINGS_SHAPE),
+            Self::Settings => ("settings", crate::protocols::all().settings_shape()),
             Self::Descriptor => ("descriptor", &DESCRIPTOR_FILE),
-            Self::Device => ("device", &DEVICE_FILE),
+            Self::Device => ("device", crate::protocols::all().device_format().shape),
             Self::Rules => ("rules", &RULE_FILE),
         };
         (name, json_schema(&format!("twinbridge {name} file"), shape))

@@ -8,10 +8,9 @@ use serde_json::{Value, json};
 use super::link_flags::{LinkFlags, site_of};
 use super::terminal::Terminal;
 use super::{Failure, Outcome, block_on};
-use crate::devices::modbus::{Codec, ORDERS, Range, Table};
 use crate::files::parse_integer;
-use crate::links::read_once;
-use crate::site::LinkKind;
+use crate::protocols::modbus::device::{Codec, ORDERS, Range, Table};
+use crate::protocols::modbus::driver::read_once;
 
 /// By width: one register, two, three and four.
 const TYPES: [&[&str]; 4] = [
@@ -61,8 +60,12 @@ pub fn probe(link: &LinkFlags, unit: u8, start: &Start, count: u16, terminal: Te
         .into_iter()
         .zip([start.coil, start.discrete, start.input, start.holding])
         .find_map(|(table, address)| Some((table, address?)));
-    let (Some(LinkKind::Modbus(settings)), Some((table, start))) = (
-        site.settings.links.values().next().map(|link| &link.kind),
+    let (Some(settings), Some((table, start))) = (
+        site.settings
+            .links
+            .values()
+            .next()
+            .map(|link| link.config::<crate::protocols::modbus::settings::ModbusSettings>()),
         given.or(start.register),
     ) else {
         return Err(Failure::WrongCall(

@@ -109,19 +109,6 @@ impl<P> Identify<P> {
         self.probes.iter().any(|probe| probe.expect.is_some())
     }
 
-    pub fn known_values(&self, field: Field) -> Option<Vec<&str>> {
-        match self.constants.iter().find(|(each, _)| *each == field) {
-            Some((_, text)) => Some(vec![text]),
-            None => self
-                .probes
-                .iter()
-                .find(|probe| probe.field == Some(field))?
-                .expect
-                .as_ref()?
-                .values(),
-        }
-    }
-
     /// The identity, or `None` if this is other hardware. `read` gives `None` for a value that is
     /// not there, and an error to stop, such as for a register that is yet to be read.
     pub fn evaluate<E>(
@@ -153,5 +140,20 @@ impl<P> Identify<P> {
             .iter()
             .for_each(|(field, text)| identity.set(*field, text));
         Ok(any_answered.then_some(identity))
+    }
+}
+
+impl<P: std::fmt::Debug + Send + Sync + 'static> super::Recogniser for Identify<P> {
+    fn known_values(&self, field: Field) -> Option<Vec<&str>> {
+        match self.constants.iter().find(|(each, _)| *each == field) {
+            Some((_, text)) => Some(vec![text]),
+            None => self
+                .probes
+                .iter()
+                .find(|probe| probe.field == Some(field))?
+                .expect
+                .as_ref()?
+                .values(),
+        }
     }
 }

@@ -1,35 +1,37 @@
-//! Device files: how one kind of hardware is recognised, and how it fulfils a descriptor. Holds
-//! each protocol's codecs; the sockets are in `links`.
+//! Device files: how one kind of hardware is recognised, and how it fulfils a descriptor. What a
+//! file's section means is its protocol's affair.
 //!
 //! May import `files`, `identity`, `values` and `descriptors`.
 
+mod entry;
 mod identify;
-pub mod modbus;
-pub mod mqtt;
 mod point;
 mod samples;
-pub mod serial;
+pub mod section;
 mod sighting;
 
+use std::any::Any;
 use std::sync::Arc;
 
 use indexmap::IndexMap;
 use serde_json::Value;
 
-pub use identify::Identify;
-pub use point::{Access, Point};
+pub use entry::DeviceEntry;
+pub use identify::{EXPECT_KEY, Identify, identify_keys};
+pub use point::{Access, POINT_KEYS, Point, PointIndex};
 pub use samples::run as run_samples;
+pub use section::{
+    ProtocolError, Recogniser, SampleOutcome, Section, SectionFormat, SectionSource,
+};
 pub use sighting::Sighting;
 
 use crate::descriptors::{DESCRIPTOR_FILE, Descriptor, Descriptors, qualified_name};
 use crate::files::shape::{TEXTS, key, required};
 use crate::files::{Faults, Node, Severity, Shape, read_json, suggest};
-use crate::identity::Field;
-use modbus::ModbusDevice;
-use mqtt::MqttDevice;
-use serial::SerialDevice;
+use crate::files::{Key, KeySpec};
+use crate::identity::Place;
 
-pub static DEVICE_FILE: Shape = Shape::Keys(&[&[
+static COMMON_KEYS: [KeySpec; 6] = [
     required("device", &Shape::Text, "The name, such as acme/th20."),
     required(
         "descriptor",
@@ -44,21 +46,42 @@ pub static DEVICE_FILE: Shape = Shape::Keys(&[&[
         &Shape::Boolean,
         "Whether the file was tried on the real device.",
     ),
-    key(
-        "samples",
-        &Shape::List(&samples::SAMPLE),
-        "Raw input and what must come of it; check runs these.",
-    ),
-    key("serial", &serial::SECTION, "For hardware on a serial link."),
-    key("modbus", &modbus::SECTION, "For hardware on a Modbus link."),
-    key("mqtt", &mqtt::SECTION, "For hardware on an MQTT link."),
-]]);
+];
+
+/// The form of a device file, given the sections that it can have.
+#[derive(Debug)]
+pub struct DeviceFormat {
+    pub shape: &'static Shape,
+    pub sections: Vec<&'static SectionFormat>,
+}
+
+impl DeviceFormat {
+    /// Its shape is never freed, so make one for the life of the process.
+    pub fn new(sections: Vec<&'static SectionFormat>) -> Self {
+        let mut sample_keys = vec![&samples::COMMON_KEYS[..1]];
+        sample_keys.extend(sections.iter().map(|section| section.sample_keys));
+        sample_keys.push(&samples::COMMON_KEYS[1..]);
+        let sample = Box::leak(Box::new(Shape::Keys(sample_keys.leak())));
+        let samples = Box::leak(Box::new(Shape::List(sample)));
+
+        let mut keys = COMMON_KEYS.to_vec();
+        keys.push(
+            Key::nested(
+                "samples",
+                samples,
+                "Raw input and what must come of it; check runs these.",
+            )
+            .spec(),
+        );
+        keys.extend(sections.iter().map(|section| section.key.spec()));
+        let shape = Box::leak(Box::new(Shape::Keys(vec![&*keys.leak()].leak())));
+
+        Self { shape, sections }
+    }
+}
 
 /// The device files of a site: its own by file name, then the library's.
-pub type DeviceFiles = IndexMap<Arc<str>, Arc<DeviceFile>>;
-
-/// The position of a point in its device file. Readings travel by it, so that none needs a lookup.
-pub type PointIndex = usize;
+pub type DeviceFiles = IndexMap<Arc<str>, Arc<DeviceEntry>>;
 
 #[derive(Debug)]
 pub struct DeviceFile {
@@ -67,54 +90,15 @@ pub struct DeviceFile {
     pub points: IndexMap<Arc<str>, Point>,
     /// The descriptor's actions that the file carries out.
     pub actions: Vec<String>,
-    pub protocol: Protocol,
+    /// `None` for a twin without hardware.
+    protocol: Option<&'static str>,
+    section: Option<Box<dyn Section>>,
     pub from_library: bool,
     /// For a file that a standard generated: the JSON that it was compiled from, which the store
     /// keeps.
     pub definition: Option<Arc<str>>,
     /// Changes when the file or its descriptor does.
     pub fingerprint: u64,
-}
-
-#[derive(Debug)]
-pub enum Protocol {
-    Modbus(ModbusDevice),
-    Mqtt(Box<MqttDevice>),
-    Serial(Box<SerialDevice>),
-    /// Its link tells its values by their names.
-    Camera,
-    /// A twin without hardware.
-    None,
-}
-
-/// A protocol's part of a device file, with what its compiler needs to know of the rest.
-struct Section<'a> {
-    node: &'a Node,
-    descriptor: &'a Descriptor,
-    points: &'a IndexMap<Arc<str>, Point>,
-    generated: bool,
-}
-
-impl Section<'_> {
-    /// Each point's node, beside the point.
-    fn points(&self) -> impl Iterator<Item = (&Node, &Point)> {
-        self.node
-            .at("points")
-            .entries()
-            .map(|(.., node)| node)
-            .zip(self.points.values())
-    }
-
-    /// The placeholders that an action may use.
-    fn params(&self, action: &str) -> Vec<&str> {
-        let fields = self
-            .descriptor
-            .actions
-            .get(action)
-            .into_iter()
-            .flat_map(|action| action.fields.keys());
-        fields.map(|name| &**name).collect()
-    }
 }
 
 impl PartialEq for DeviceFile {
@@ -132,19 +116,43 @@ pub enum Origin {
 }
 
 impl DeviceFile {
-    /// The descriptor of every camera.
-    pub const CAMERA: &str = "twinbridge/camera@1.0.0";
+    #[deprecated = "use generate_v2(definition, &protocols::all().device_format().sections)"]
+    pub fn generate(definition: &Value) -> Result<Self, String> {
+        Self::generate_v2(
+            definition,
+            &crate::protocols::all().device_format().sections,
+        )
+    }
 
     /// Compiles `{"descriptor": …, "device": …}`, which have the forms of the two files.
-    pub fn generate(definition: &Value) -> Result<Self, String> {
+    pub fn generate_v2(
+        definition: &Value,
+        sections: &[&'static SectionFormat],
+    ) -> Result<Self, String> {
         let mut faults = Faults::default();
         let mut descriptors = Descriptors::default();
-        let [descriptor, device] = [("descriptor", &DESCRIPTOR_FILE), ("device", &DEVICE_FILE)]
-            .map(|(key, shape)| read_json(&definition[key], shape, &mut faults));
+        let descriptor = read_json(&definition["descriptor"], &DESCRIPTOR_FILE, &mut faults);
+        let mut device = read_json(&definition["device"], &Shape::Any, &mut faults);
+        if let crate::files::Kind::Map(entries) = &mut device.kind {
+            for (key, value) in entries {
+                if let Some(section) = sections
+                    .iter()
+                    .find(|section| key.text() == Some(section.key.name()))
+                {
+                    crate::files::conform(value, section.shape, &mut faults);
+                }
+            }
+        }
         Descriptor::compile(&descriptor, &mut faults)
             .map(|descriptor| descriptors.insert(descriptor));
-        match Self::compile(&device, &descriptors, Origin::Standard, &mut faults)
-            .filter(|_| !faults.has_errors())
+        match Self::compile(
+            &device,
+            sections,
+            &descriptors,
+            Origin::Standard,
+            &mut faults,
+        )
+        .filter(|_| !faults.has_errors())
         {
             Some(file) => Ok(Self {
                 definition: Some(definition.to_string().into()),
@@ -162,31 +170,39 @@ impl DeviceFile {
     /// `None` if the file's name, descriptor or protocol is unknown.
     pub fn compile(
         node: &Node,
+        sections: &[&'static SectionFormat],
         descriptors: &Descriptors,
         origin: Origin,
         faults: &mut Faults,
     ) -> Option<Self> {
         let name = qualified_name(node.at("device"), faults);
         let resolved = descriptors.resolve(node.at("descriptor"), faults);
-        let protocols: Vec<&str> = ["modbus", "mqtt", "serial"]
-            .into_iter()
-            .filter(|key| node.has(key))
+        let given: Vec<_> = sections
+            .iter()
+            .filter(|section| node.has(&section.key))
             .collect();
-        let [key] = protocols[..] else {
+        let [format] = given[..] else {
             if node.is_map() {
                 faults.error(
                     node.key_span("device"),
                     "a device file needs exactly one protocol",
-                    "give one of: modbus, mqtt, serial",
+                    format!(
+                        "give one of: {}",
+                        sections
+                            .iter()
+                            .map(|section| section.key.name())
+                            .collect::<Vec<_>>()
+                            .join(", ")
+                    ),
                 );
             }
             return None;
         };
-        let section = node.at(key);
+        let section = node.at(&format.key);
         // Without its descriptor, the rest of the file can still show most of its faults.
         let descriptor = resolved.clone().unwrap_or_default();
         let points = point::compile_all(section.at("points"), &descriptor, faults);
-        let parts = Section {
+        let parts = SectionSource {
             node: section,
             descriptor: &descriptor,
             points: &points,
@@ -195,11 +211,7 @@ impl DeviceFile {
         if resolved.is_some() && section.is_map() {
             check_against_descriptor(&parts, node, faults);
         }
-        let protocol = match key {
-            "modbus" => Protocol::Modbus(ModbusDevice::compile(&parts, faults)),
-            "serial" => Protocol::Serial(Box::new(SerialDevice::compile(&parts, faults))),
-            _ => Protocol::Mqtt(Box::new(MqttDevice::compile(&parts, faults))),
-        };
+        let compiled = (format.compile)(&parts, faults);
         Some(Self {
             name: name?.into(),
             actions: section
@@ -210,7 +222,8 @@ impl DeviceFile {
             fingerprint: node.fingerprint() ^ descriptor.fingerprint,
             descriptor: resolved?,
             points,
-            protocol,
+            protocol: Some(format.key.name()),
+            section: Some(compiled),
             from_library: origin != Origin::Site,
             definition: None,
         })
@@ -231,7 +244,8 @@ impl DeviceFile {
             name: descriptor.name.as_str().into(),
             points: names.map(point).collect(),
             actions: descriptor.actions.keys().cloned().collect(),
-            protocol: Protocol::None,
+            protocol: None,
+            section: None,
             from_library: false,
             definition: None,
             fingerprint: descriptor.fingerprint,
@@ -239,52 +253,46 @@ impl DeviceFile {
         }
     }
 
-    pub fn camera(descriptor: Arc<Descriptor>) -> Self {
+    /// Stands in for the device file of hardware that all fulfils one descriptor, as cameras do.
+    pub fn uniform(protocol: &'static str, descriptor: Arc<Descriptor>) -> Self {
         Self {
-            protocol: Protocol::Camera,
+            protocol: Some(protocol),
             from_library: true,
             actions: Vec::new(),
             ..Self::without_hardware(descriptor)
         }
     }
 
-    pub fn modbus(&self) -> Option<&ModbusDevice> {
-        if let Protocol::Modbus(section) = &self.protocol {
-            Some(section)
-        } else {
-            None
-        }
-    }
-
-    pub fn mqtt(&self) -> Option<&MqttDevice> {
-        if let Protocol::Mqtt(section) = &self.protocol {
-            Some(section)
-        } else {
-            None
-        }
-    }
-
-    pub fn serial(&self) -> Option<&SerialDevice> {
-        if let Protocol::Serial(section) = &self.protocol {
-            Some(section)
-        } else {
-            None
-        }
+    /// `None` if the file is another protocol's.
+    pub fn section<T: Section>(&self) -> Option<&T> {
+        let section: &dyn Any = self.section.as_deref()?;
+        section.downcast_ref()
     }
 
     pub fn has_hardware(&self) -> bool {
-        !matches!(self.protocol, Protocol::None)
+        self.protocol.is_some()
     }
 
-    /// The key of its protocol's section.
     pub fn protocol_name(&self) -> Option<&'static str> {
-        match self.protocol {
-            Protocol::Modbus(_) => Some("modbus"),
-            Protocol::Mqtt(_) => Some("mqtt"),
-            Protocol::Serial(_) => Some("serial"),
-            Protocol::Camera => Some("rtsp"),
-            Protocol::None => None,
-        }
+        self.protocol
+    }
+
+    pub fn recogniser(&self) -> Option<Arc<dyn Recogniser>> {
+        Some(self.section.as_ref()?.recogniser())
+    }
+
+    /// See [`Section::literal_schema`].
+    pub fn literal_schema(&self, point: PointIndex) -> Value {
+        self.section
+            .as_ref()
+            .map_or(Value::Null, |section| section.literal_schema(point))
+    }
+
+    fn read_sample(&self, sample: &Node, place: &Place, faults: &mut Faults) -> SampleOutcome {
+        self.section
+            .as_ref()
+            .map(|section| section.read_sample(sample, place, faults))
+            .unwrap_or_default()
     }
 
     /// What the point will read once `value` is written, or why it cannot be. Comparing this with a
@@ -293,27 +301,17 @@ impl DeviceFile {
         if let Some(field) = &self.points[point].desired {
             field.validate(value)?;
         }
-        match &self.protocol {
-            Protocol::Modbus(device) => device.points[point].codec.quantise(value),
-            Protocol::Mqtt(device) => device.points[point].quantise(value),
-            Protocol::Serial(device) => device.quantise(point, value),
-            Protocol::Camera | Protocol::None => Ok(value.clone()),
-        }
-    }
-
-    /// Every value of `field` that hardware which this file recognises can have, if the file tells.
-    pub fn known_values(&self, field: Field) -> Option<Vec<&str>> {
-        match &self.protocol {
-            Protocol::Modbus(device) => device.identify.known_values(field),
-            Protocol::Mqtt(device) => device.identify.known_values(field),
-            Protocol::Serial(device) => device.identify.known_values(field),
-            Protocol::Camera | Protocol::None => None,
+        match &self.section {
+            Some(section) => section
+                .quantise(point, value)
+                .map_err(|error| error.to_string()),
+            None => Ok(value.clone()),
         }
     }
 }
 
-fn check_against_descriptor(section: &Section, file: &Node, faults: &mut Faults) {
-    let Section {
+fn check_against_descriptor(section: &SectionSource, file: &Node, faults: &mut Faults) {
+    let SectionSource {
         node,
         descriptor,
         points,
@@ -370,9 +368,15 @@ pub fn sound_device(descriptor: &str, device: &str) -> Arc<DeviceFile> {
     descriptors.insert(Descriptor::compile(&node, &mut faults).unwrap());
     let (node, mut faults) = sound_yaml(
         &format!("device: test\ndescriptor: test\n{device}"),
-        &DEVICE_FILE,
+        crate::protocols::all().device_format().shape,
     );
-    let file = DeviceFile::compile(&node, &descriptors, Origin::Site, &mut faults);
+    let file = DeviceFile::compile(
+        &node,
+        &crate::protocols::all().device_format().sections,
+        &descriptors,
+        Origin::Site,
+        &mut faults,
+    );
     assert!(!faults.has_errors(), "{}", faults.render());
     Arc::new(file.unwrap())
 }

@@ -9,6 +9,9 @@ use crate::descriptors::{Descriptor, Field, check_name};
 use crate::files::shape::{KeySpec, key};
 use crate::files::{Faults, Node, Shape};
 
+/// The position of a point in its device file. Readings travel by it, so that none needs a lookup.
+pub type PointIndex = usize;
+
 pub static POINT_KEYS: [KeySpec; 3] = [
     key(
         "access",
@@ -71,7 +74,7 @@ impl Point {
     }
 
     /// For protocols whose points are read by `read_key` and written by `write`.
-    pub(super) fn check_write_key(&self, node: &Node, read_key: &str, faults: &mut Faults) {
+    pub fn check_write_key(&self, node: &Node, read_key: &str, faults: &mut Faults) {
         if !node.is_map() || node.at("access").is_faulty() {
             return;
         }

@@ -1,13 +1,14 @@
 //! How a link is doing.
 
 use std::collections::VecDeque;
+use std::fmt::Display;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::Duration;
 
 use parking_lot::Mutex;
 
-const KEPT_RESPONSES: usize = 100;
+const KEPT_RESPONSE_TIMES: usize = 100;
 
 #[derive(Clone, Copy, Debug)]
 pub enum Counter {
@@ -65,12 +66,33 @@ impl Counter {
 pub struct Health {
     link: Arc<str>,
     counters: [AtomicU64; Counter::ALL.len()],
-    /// `None` until the link has tried.
-    state: Mutex<Option<Result<(), String>>>,
-    /// Steps done and steps in all of the first scan; `None` until that is known.
-    scan: Mutex<Option<(usize, usize)>>,
-    /// How long the latest answers took, oldest first.
-    responses: Mutex<VecDeque<Duration>>,
+    state: Mutex<State>,
+    /// `None` until the link has planned its first scan.
+    scan: Mutex<Option<ScanProgress>>,
+    /// Of the latest answers, oldest first.
+    response_times: Mutex<VecDeque<Duration>>,
+}
+
+#[derive(Debug)]
+enum State {
+    Starting,
+    Up,
+    Down { reason: String },
+}
+
+/// How far a link's first scan has come, in steps.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct ScanProgress {
+    pub done: usize,
+    pub total: usize,
+}
+
+/// Over a link's latest answers.
+#[derive(Clone, Copy, Debug)]
+pub struct ResponseTimes {
+    pub last: Duration,
+    pub mean: Duration,
+    pub longest: Duration,
 }
 
 impl Health {
@@ -78,9 +100,9 @@ impl Health {
         Self {
             link,
             counters: Default::default(),
-            state: Mutex::default(),
+            state: Mutex::new(State::Starting),
             scan: Mutex::default(),
-            responses: Mutex::default(),
+            response_times: Mutex::default(),
         }
     }
 
@@ -88,7 +110,7 @@ impl Health {
         *self.scan.lock() = None;
     }
 
-    pub(super) fn count(&self, counter: Counter, more: u64) {
+    pub fn count(&self, counter: Counter, more: u64) {
         self.counters[counter as usize].fetch_add(more, Relaxed);
     }
 
@@ -96,64 +118,98 @@ impl Health {
         self.counters[counter as usize].load(Relaxed)
     }
 
-    pub(super) fn took(&self, time: Duration) {
-        let mut responses = self.responses.lock();
-        if responses.len() == KEPT_RESPONSES {
-            responses.pop_front();
+    pub fn record_response_time(&self, time: Duration) {
+        let mut times = self.response_times.lock();
+        if times.len() == KEPT_RESPONSE_TIMES {
+            times.pop_front();
         }
-        responses.push_back(time);
+        times.push_back(time);
     }
 
-    /// The last, the mean and the longest of the latest response times.
+    pub fn response_times(&self) -> Option<ResponseTimes> {
+        let times = self.response_times.lock();
+
+        Some(ResponseTimes {
+            last: *times.back()?,
+            mean: times.iter().sum::<Duration>() / times.len() as u32,
+            longest: *times.iter().max()?,
+        })
+    }
+
+    #[deprecated = "use response_times"]
     pub fn responses(&self) -> Option<[Duration; 3]> {
-        let responses = self.responses.lock();
-        Some([
-            *responses.back()?,
-            responses.iter().sum::<Duration>() / responses.len() as u32,
-            *responses.iter().max()?,
-        ])
+        self.response_times()
+            .map(|times| [times.last, times.mean, times.longest])
     }
 
-    /// Logs only a change between up and down.
-    pub(super) fn set_state(&self, state: Result<(), String>) {
-        let was_up = self
-            .state
-            .lock()
-            .replace(state.clone())
-            .map(|old| old.is_ok());
+    pub fn set_up(&self) {
+        let before = std::mem::replace(&mut *self.state.lock(), State::Up);
+        if matches!(before, State::Down { .. }) {
+            tracing::info!("the link {} is up", self.link);
+        }
+    }
+
+    /// Only the first of several reasons in a row is logged.
+    pub fn set_down(&self, reason: impl Display) {
+        let down = State::Down {
+            reason: reason.to_string(),
+        };
+        let before = std::mem::replace(&mut *self.state.lock(), down);
+        if !matches!(before, State::Down { .. }) {
+            tracing::warn!("the link {} is down: {reason}", self.link);
+        }
+    }
+
+    #[deprecated = "use set_up or set_down"]
+    pub fn set_state(&self, state: Result<(), String>) {
         match state {
-            Ok(()) if was_up == Some(false) => tracing::info!("the link {} is up", self.link),
-            Err(why) if was_up != Some(false) => {
-                tracing::warn!("the link {} is down: {why}", self.link)
-            }
-            _ => {}
+            Ok(()) => self.set_up(),
+            Err(reason) => self.set_down(reason),
         }
     }
 
+    /// Why the link is not up, if it is not.
+    pub fn problem(&self) -> Option<String> {
+        match &*self.state.lock() {
+            State::Starting => Some("it is starting".to_owned()),
+            State::Up => None,
+            State::Down { reason } => Some(reason.clone()),
+        }
+    }
+
+    #[deprecated = "use problem"]
     pub fn state(&self) -> Result<(), String> {
-        self.state
-            .lock()
-            .clone()
-            .unwrap_or(Err("it is starting".to_owned()))
+        self.problem().map_or(Ok(()), Err)
     }
 
-    pub(super) fn plan_scan(&self, steps: usize) {
-        self.scan.lock().get_or_insert((0, steps));
+    /// Only the first call after a start counts.
+    pub fn plan_scan(&self, steps: usize) {
+        self.scan.lock().get_or_insert(ScanProgress {
+            done: 0,
+            total: steps,
+        });
     }
 
-    pub(super) fn scan_step(&self) {
-        if let Some((done, _)) = &mut *self.scan.lock() {
-            *done += 1;
+    pub fn scan_step(&self) {
+        if let Some(progress) = &mut *self.scan.lock() {
+            progress.done += 1;
         }
     }
 
-    /// Steps done and steps in all.
+    pub fn scan_progress(&self) -> ScanProgress {
+        self.scan
+            .lock()
+            .unwrap_or(ScanProgress { done: 0, total: 1 })
+    }
+
+    #[deprecated = "use scan_progress"]
     pub fn scan(&self) -> (usize, usize) {
-        self.scan.lock().unwrap_or((0, 1))
+        let progress = self.scan_progress();
+        (progress.done, progress.total)
     }
 
     pub fn has_scanned(&self) -> bool {
-        let (done, total) = self.scan();
-        done >= total
+        let progress = self.scan_progress();
+        progress.done >= progress.total
     }
 }

@@ -10,7 +10,7 @@ use tokio::io::DuplexStream;
 use tokio::sync::{Notify, oneshot};
 
 use super::Viewing;
-use crate::devices::DeviceFile;
+use crate::devices::{DeviceEntry, ProtocolError};
 use crate::identity::Place;
 use crate::twins::{Attachment, Binding, Operation, Refusal};
 
@@ -20,7 +20,7 @@ const MAX_REQUESTS: usize = 16_384;
 #[derive(Debug)]
 pub enum Order {
     /// The device files to recognise hardware by, in order.
-    Recognise(Vec<Arc<DeviceFile>>),
+    Recognise(Vec<Arc<DeviceEntry>>),
     /// Start reading a sighting's points, in place of any earlier attachment.
     Attach(Attachment),
     Detach(Place),
@@ -52,15 +52,26 @@ pub struct Request {
     pub reply: Option<oneshot::Sender<Result<Value, String>>>,
 }
 
+/// Why a request failed, where the cause is the same on every protocol.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+pub enum RequestError {
+    #[error("the device is offline")]
+    Offline,
+    #[error("the device has changed")]
+    Changed,
+    #[error("the link has too many requests waiting")]
+    QueueFull,
+}
+
 impl Request {
     /// Its caller has been told of a timeout, so it must not run late.
     pub fn is_abandoned(&self) -> bool {
         self.reply.as_ref().is_some_and(oneshot::Sender::is_closed)
     }
 
-    pub fn answer(self, result: Result<Value, String>) {
+    pub fn answer(self, result: Result<Value, ProtocolError>) {
         if let Some(reply) = self.reply {
-            let _ = reply.send(result);
+            let _ = reply.send(result.map_err(|error| error.to_string()));
         }
     }
 }
@@ -72,7 +83,7 @@ pub struct Inbox(Arc<(Mutex<Pending>, Notify)>);
 
 #[derive(Default)]
 struct Pending {
-    devices: Option<Vec<Arc<DeviceFile>>>,
+    devices: Option<Vec<Arc<DeviceEntry>>>,
     places: IndexMap<Place, Option<Attachment>>,
     requests: VecDeque<Request>,
     /// The cap on peers bounds these.
@@ -91,7 +102,7 @@ impl Inbox {
             ),
             Order::Detach(place) => drop(pending.places.insert(place, None)),
             Order::Request(request) if pending.requests.len() >= MAX_REQUESTS => {
-                request.answer(Err("the link has too many requests waiting".to_owned()))
+                request.answer(Err(RequestError::QueueFull.into()))
             }
             Order::Request(request) => pending.requests.push_back(request),
             Order::Open(opening) => pending.openings.push_back(opening),

@@ -1,92 +1,50 @@
-//! Links: the tasks that own connections to hardware. Every kind is one `run` function that takes
-//! [`Order`]s from an [`Inbox`] and tells what it finds through its [`Context`].
+//! What every link has, whatever its protocol: its orders, its health, the poller, and the means
+//! that several protocols use, such as serial ports and TLS.
 //!
 //! May import `twins` and all below it.
 
 mod batcher;
+mod context;
+mod driver;
 mod health;
 mod inbox;
-pub mod modbus;
-mod mqtt;
 pub mod port;
-pub mod rtsp;
-mod serial;
 pub mod tls;
-mod r#virtual;
+pub mod video;
 
 use std::panic::AssertUnwindSafe;
-use std::sync::Arc;
 use std::time::Duration;
 
 use futures_util::FutureExt;
 
 pub use batcher::Batcher;
+pub use context::{Context, Reporter, Shared};
+pub use driver::{Driver, Requirement};
 pub use health::{Counter, Health};
-pub use inbox::{Inbox, Opening, Order, Request, Way};
-pub use modbus::read_once;
-pub use rtsp::{AudioCodec, Format, Frame, Media, VideoCodec, Viewing};
+pub use inbox::{Inbox, Opening, Order, Request, RequestError, Way};
+pub use video::{AudioCodec, Format, Frame, Media, VideoCodec, Viewing};
 
-use crate::site::{LinkKind, LinkSettings};
-use crate::twins::Report;
-
-/// Takes a link's reports. It never waits, so readings need no queue.
-pub trait Reporter: Send + Sync {
-    fn report(&self, report: Report);
-
-    /// The link's task is about to start, knowing nothing. Its orders must be sent again.
-    fn starting(&self, link: &str);
-}
-
-/// What all links of a gateway share.
-#[derive(Default)]
-pub struct Shared {
-    /// Makes MQTT client ids stable, and unlike any other install's.
-    pub install_id: String,
-    /// A dry run must not take the client id of a gateway that runs elsewhere.
-    pub dry: bool,
-    pub connections: modbus::Connections,
-}
-
-#[derive(Clone)]
-pub struct Context {
-    pub settings: Arc<LinkSettings>,
-    pub inbox: Inbox,
-    pub health: Arc<Health>,
-    pub reporter: Arc<dyn Reporter>,
-    pub shared: Arc<Shared>,
-}
-
-impl Context {
-    fn report(&self, report: Report) {
-        self.reporter.report(report);
-    }
-}
+const RESTART_DELAY: Duration = Duration::from_secs(1);
 
 /// Runs a link until its task is ended. If it crashes it starts again, alone.
-pub async fn supervise(context: Context) {
+pub async fn supervise_v2(driver: &'static dyn Driver, context: Context) {
     loop {
         context.health.start();
         context.reporter.starting(&context.settings.name);
-        let _ = AssertUnwindSafe(run(&context)).catch_unwind().await;
+        let _ = AssertUnwindSafe(driver.run(&context)).catch_unwind().await;
+
         context.health.count(Counter::Restarts, 1);
-        context
-            .health
-            .set_state(Err("it crashed and is starting again".to_owned()));
-        tokio::time::sleep(Duration::from_secs(1)).await;
+        context.health.set_down("it crashed and is starting again");
+        tokio::time::sleep(RESTART_DELAY).await;
     }
 }
 
-async fn run(context: &Context) {
-    match &context.settings.kind {
-        LinkKind::Modbus(settings) => modbus::run(settings, context).await,
-        LinkKind::Serial(settings) => serial::run(settings, context).await,
-        LinkKind::Mqtt(settings) => mqtt::run(settings, context).await,
-        LinkKind::Rtsp(settings) => rtsp::run(settings, context).await,
-        LinkKind::Virtual { addresses } => r#virtual::run(addresses, context).await,
-    }
+#[deprecated = "use supervise_v2(protocols::driver_of(&settings), context)"]
+pub async fn supervise(context: Context) {
+    supervise_v2(crate::protocols::driver_of(&context.settings), context).await;
 }
 
-/// Doubles a wait, from `least` up to `most`.
+/// Doubles a wait with each failure, from `least` up to `most`.
 pub fn back_off(failures: u32, least: Duration, most: Duration) -> Duration {
     least
         .saturating_mul(1 << failures.min(16))

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use serde_json::Value;
 
-use crate::devices::{DeviceFile, PointIndex, Protocol};
+use crate::devices::{DeviceFile, PointIndex};
 use crate::files::shape::key;
 use crate::files::{Faults, Node, Shape, Span, suggest};
 use crate::identity::{Field, Identity};
@@ -97,9 +97,9 @@ impl Step {
         point: PointIndex,
         identity: &Identity,
     ) -> Result<Value, String> {
-        let schema = match (device.points[point].schema(), &device.protocol) {
-            (Value::Null, Protocol::Modbus(modbus)) => &modbus.points[point].codec.schema(),
-            (schema, _) => schema,
+        let schema = match device.points[point].schema() {
+            Value::Null => &device.literal_schema(point),
+            schema => schema,
         };
         let wants_number = matches!(schema["type"].as_str(), Some("number" | "integer"));
         // An identity is all text, also a unit number that is meant for a numeric point.

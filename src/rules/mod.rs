@@ -167,7 +167,7 @@ pub struct References<'a> {
 impl References<'_> {
     pub fn device(&self, node: &Node, faults: &mut Faults) -> Option<Arc<DeviceFile>> {
         let name = node.text()?;
-        let found = self.devices.get(name).cloned();
+        let found = self.devices.get(name).map(|entry| entry.file());
         if found.is_none() && !self.devices_incomplete {
             faults.error(
                 node.span,

@@ -4,11 +4,10 @@ use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
 use super::{
-    Lock, SECRETS_FILE, SETTINGS_FILE, SETTINGS_SHAPE, Settings, Site, Sources, rule_tests,
-    validate,
+    Lock, Protocols, SECRETS_FILE, SETTINGS_FILE, Settings, Site, Sources, rule_tests, validate,
 };
 use crate::descriptors::{DESCRIPTOR_FILE, Descriptor, Descriptors};
-use crate::devices::{DEVICE_FILE, DeviceFile, DeviceFiles, Origin, run_samples};
+use crate::devices::{DeviceEntry, DeviceFile, DeviceFiles, Origin, run_samples};
 use crate::files::{Faults, Kind, Node, Shape, Span, read_toml, read_variables, read_yaml};
 use crate::identity::Version;
 use crate::rules::{
@@ -51,16 +50,27 @@ impl Compiled {
     }
 }
 
+#[deprecated = "use compile_v2(protocols::all(), ..)"]
 pub fn compile(sources: &Sources, environment: &dyn Fn(&str) -> Option<String>) -> Compiled {
-    compile_on(LIBRARY, sources, environment)
+    compile_v2(crate::protocols::all(), sources, environment)
+}
+
+pub fn compile_v2(
+    protocols: &'static Protocols,
+    sources: &Sources,
+    environment: &dyn Fn(&str) -> Option<String>,
+) -> Compiled {
+    compile_on(protocols, LIBRARY, sources, environment)
 }
 
 /// Also runs the library's samples.
 pub fn compile_thoroughly(
+    protocols: &'static Protocols,
     sources: &Sources,
     environment: &dyn Fn(&str) -> Option<String>,
 ) -> Compiled {
     compile_on(
+        protocols,
         Library {
             run_samples: true,
             ..LIBRARY
@@ -72,10 +82,12 @@ pub fn compile_thoroughly(
 
 #[cfg(any(fuzzing, test))]
 pub fn compile_without_library(
+    protocols: &'static Protocols,
     sources: &Sources,
     environment: &dyn Fn(&str) -> Option<String>,
 ) -> Compiled {
     compile_on(
+        protocols,
         Library {
             files: &[],
             ..LIBRARY
@@ -86,13 +98,15 @@ pub fn compile_without_library(
 }
 
 fn compile_on(
+    protocols: &'static Protocols,
     library: Library,
     sources: &Sources,
     environment: &dyn Fn(&str) -> Option<String>,
 ) -> Compiled {
     let mut faults = Faults::default();
-    let document = read_settings(sources, environment, &mut faults);
+    let document = read_settings(protocols, sources, environment, &mut faults);
     let settings = Settings::compile(
+        protocols,
         document.as_ref().unwrap_or(Node::absent()),
         &sources.dir,
         &mut faults,
@@ -108,13 +122,15 @@ pub fn compile_with(settings: Settings, sources: &Sources) -> Compiled {
 impl Settings {
     /// The settings alone, for commands that need no more. They come with their faults.
     pub fn read(
+        protocols: &'static Protocols,
         sources: &Sources,
         environment: &dyn Fn(&str) -> Option<String>,
     ) -> (Settings, Faults) {
         let mut faults = Faults::default();
-        let document = read_settings(sources, environment, &mut faults);
+        let document = read_settings(protocols, sources, environment, &mut faults);
         (
             Settings::compile(
+                protocols,
                 document.as_ref().unwrap_or(Node::absent()),
                 &sources.dir,
                 &mut faults,
@@ -125,6 +141,7 @@ impl Settings {
 }
 
 fn read_settings(
+    protocols: &'static Protocols,
     sources: &Sources,
     environment: &dyn Fn(&str) -> Option<String>,
     faults: &mut Faults,
@@ -136,7 +153,13 @@ fn read_settings(
                 .and_then(|file| Some(read_variables(SECRETS_FILE, file.as_ref().ok()?, faults)))
                 .unwrap_or_default();
             let lookup = |name: &str| environment(name).or_else(|| secrets.get(name).cloned());
-            let document = read_toml(SETTINGS_FILE, bytes, &SETTINGS_SHAPE, &lookup, faults);
+            let document = read_toml(
+                SETTINGS_FILE,
+                bytes,
+                protocols.settings_shape(),
+                &lookup,
+                faults,
+            );
             // Whoever may not read it can still check a site that takes nothing from it.
             if let Some(Err(why)) = file.filter(|_| faults.has_errors()) {
                 faults.file_warning(
@@ -284,7 +307,14 @@ pub(super) fn stages(
             .for_each(|reference| drop(descriptors.resolve(reference, &mut faults)));
     }
     let (devices, devices_incomplete, samples) = devices(
-        &Folder::read("devices", &DEVICE_FILE, sources, library, &mut faults),
+        &Folder::read(
+            "devices",
+            settings.protocols.device_format().shape,
+            sources,
+            library,
+            &mut faults,
+        ),
+        &settings.protocols.device_format().sections,
         &descriptors,
         library.run_samples,
         &mut faults,
@@ -378,6 +408,7 @@ fn descriptors(folder: &Folder, faults: &mut Faults) -> Descriptors {
 /// Returns the files, whether some are missing for their faults, and how many samples ran.
 fn devices(
     folder: &Folder,
+    sections: &[&'static crate::devices::SectionFormat],
     descriptors: &Descriptors,
     library_samples: bool,
     faults: &mut Faults,
@@ -391,6 +422,7 @@ fn devices(
         let errors = faults.errors();
         match DeviceFile::compile(
             node,
+            sections,
             descriptors,
             if from_library {
                 Origin::Library
@@ -407,7 +439,10 @@ fn devices(
                 {
                     samples += run_samples(&device, node.at("samples"), faults);
                 }
-                devices.insert(device.name.clone(), Arc::new(device));
+                devices.insert(
+                    device.name.clone(),
+                    Arc::new(DeviceEntry::new(Arc::new(device))),
+                );
             }
             None => incomplete = true,
         }

@@ -4,11 +4,15 @@
 //! May import `rules` and all below it.
 
 mod apps;
+pub mod broker;
 mod compile;
-mod link_settings;
+mod link;
 mod lock;
+pub mod port;
+mod protocol;
+mod protocols;
 mod rule_tests;
-mod settings;
+pub mod settings;
 mod sources;
 mod uplink;
 mod validate;
@@ -17,21 +21,22 @@ mod webrtc;
 use std::sync::Arc;
 
 pub use apps::{AppKind, AppSettings, Credential};
+pub use broker::{MqttBroker, MqttServer, MqttSettings};
 #[cfg(any(fuzzing, test))]
 pub use compile::compile_without_library;
-pub use compile::{Compiled, LIBRARY_FILES, compile, compile_thoroughly, compile_with};
-pub use link_settings::{
-    LineFormat, LinkKind, LinkSettings, ModbusSettings, ModbusTransport, MqttBroker, MqttServer,
-    MqttSettings, PortSettings, RtspSettings, SerialSettings,
-};
+pub use compile::{Compiled, LIBRARY_FILES, compile, compile_thoroughly, compile_v2, compile_with};
+pub use link::{LINK_TYPE, LinkKind, LinkSettings};
 pub use lock::{LOCK_FILE, Lock};
-pub use settings::{SETTINGS_FILE, SETTINGS_SHAPE, Secret, Settings};
+pub use port::{LineFormat, PortSettings};
+pub use protocol::{Hardware, LinkConfig, LinkSource, LinkType, Protocol, ScanTarget};
+pub use protocols::Protocols;
+pub use settings::{SETTINGS_FILE, Secret, Settings};
 pub use sources::{Digests, FOLDERS, SECRETS_FILE, Sources, is_site_file};
 pub use uplink::UplinkSettings;
 pub use webrtc::{TurnLogin, WebRtcSettings};
 
 use crate::descriptors::{Descriptor, Descriptors};
-use crate::devices::{DeviceFile, DeviceFiles, Sighting};
+use crate::devices::{DeviceEntry, DeviceFile, DeviceFiles, Sighting};
 use crate::identity::TwinId;
 use crate::rules::{Rule, Rules};
 
@@ -104,7 +109,7 @@ impl Site {
             .links
             .get(&sighting.place.link)
             .ok_or("its link is gone")?;
-        if link.kind.protocol().is_none() {
+        if link.is_virtual() {
             let descriptor = rule
                 .descriptor
                 .clone()
@@ -113,17 +118,15 @@ impl Site {
                 descriptor.ok_or("a twin on a virtual link needs \"descriptor\" in its rule")?;
             return Ok(Arc::new(DeviceFile::without_hardware(descriptor)));
         }
-        let camera = matches!(link.kind, LinkKind::Rtsp(_))
-            .then(|| self.camera())
-            .flatten();
-        let recognised = camera
-            .as_ref()
-            .or(sighting.generated.as_ref())
-            .or_else(|| self.devices.get(sighting.device.as_ref()?));
-        let device = rule
+        let recognised = || {
+            self.uniform_device(link)
+                .or_else(|| sighting.generated.clone())
+                .or_else(|| Some(self.devices.get(sighting.device.as_ref()?)?.file()))
+        };
+        let device = &rule
             .device
-            .as_ref()
-            .or(recognised)
+            .clone()
+            .or_else(recognised)
             .ok_or("no device file recognised it; name one with \"device\" in the rule")?;
         if !link.admits(device) && device.definition.is_none() {
             return Err(format!(
@@ -142,18 +145,23 @@ impl Site {
         }
     }
 
-    /// What stands for the device file of every camera.
-    fn camera(&self) -> Option<Arc<DeviceFile>> {
-        Some(Arc::new(DeviceFile::camera(
-            self.descriptors.find(DeviceFile::CAMERA)?.clone(),
+    /// What stands for the device file on a link whose hardware all fulfils one descriptor.
+    fn uniform_device(&self, link: &LinkSettings) -> Option<Arc<DeviceFile>> {
+        let Hardware::Uniform { descriptor } = link.protocol.hardware else {
+            return None;
+        };
+        let descriptor = self.descriptors.find(descriptor)?.clone();
+        Some(Arc::new(DeviceFile::uniform(
+            link.protocol.name,
+            descriptor,
         )))
     }
 
     /// The device files that may speak on `link`, in the order in which they are tried.
-    pub fn devices_on(&self, link: &LinkSettings) -> Vec<Arc<DeviceFile>> {
+    pub fn devices_on(&self, link: &LinkSettings) -> Vec<Arc<DeviceEntry>> {
         self.devices
             .values()
-            .filter(|device| link.admits(device))
+            .filter(|entry| link.admits(&entry.file()))
             .cloned()
             .collect()
     }

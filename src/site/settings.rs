@@ -10,16 +10,25 @@ use indexmap::IndexMap;
 use subtle::ConstantTimeEq;
 
 use super::apps::{APP, AppSettings};
-use super::link_settings::{LINK, LinkSettings};
 use super::uplink::{UPLINK, UplinkSettings};
 use super::webrtc::{WEBRTC, WebRtcSettings};
+use super::{LinkSettings, LinkSource, Protocols};
 use crate::files::shape::key;
 use crate::files::{Faults, Node, Shape, Span};
 use crate::identity::{TwinId, digest};
 
 pub const SETTINGS_FILE: &str = "twinbridge.toml";
 
-pub static SETTINGS_SHAPE: Shape = Shape::Keys(&[&[
+/// The shape of the whole file, given that of a link. It is never freed.
+pub(super) fn shape(link: Shape) -> &'static Shape {
+    let links = Box::leak(Box::new(Shape::Named(Box::leak(Box::new(link)))));
+    let links = vec![key("links", links, "The ways to hardware, by name.")];
+    Box::leak(Box::new(Shape::Keys(
+        vec![&FIRST_KEYS[..], links.leak(), &LAST_KEYS].leak(),
+    )))
+}
+
+static FIRST_KEYS: [crate::files::KeySpec; 2] = [
     key(
         "gateway",
         &Shape::Keys(&[&[
@@ -82,11 +91,8 @@ pub static SETTINGS_SHAPE: Shape = Shape::Keys(&[&[
         ]]),
         "The HTTP port.",
     ),
-    key(
-        "links",
-        &Shape::Named(&LINK),
-        "The ways to hardware, by name.",
-    ),
+];
+static LAST_KEYS: [crate::files::KeySpec; 3] = [
     key(
         "apps",
         &Shape::Named(&APP),
@@ -98,7 +104,7 @@ pub static SETTINGS_SHAPE: Shape = Shape::Keys(&[&[
         &UPLINK,
         "The broker on which gateways and head offices meet.",
     ),
-]]);
+];
 
 /// Text that no `Debug` prints.
 #[derive(Clone, PartialEq, Eq)]
@@ -140,6 +146,7 @@ impl fmt::Debug for Secret {
 pub struct Settings {
     /// The site's folder.
     pub dir: PathBuf,
+    pub protocols: &'static Protocols,
     pub gateway: String,
     pub tenant: String,
     pub space: String,
@@ -161,7 +168,12 @@ pub struct Settings {
 }
 
 impl Settings {
-    pub(super) fn compile(node: &Node, dir: &Path, faults: &mut Faults) -> Self {
+    pub(super) fn compile(
+        protocols: &'static Protocols,
+        node: &Node,
+        dir: &Path,
+        faults: &mut Faults,
+    ) -> Self {
         let (gateway, http) = (node.at("gateway"), node.at("http"));
         let mut id = |key: &str, default: &str| {
             let given = gateway.at(key);
@@ -201,14 +213,23 @@ impl Settings {
         for (name, span, link) in node.at("links").entries() {
             check_id(name, span, faults);
             links.extend(
-                LinkSettings::compile(name, link, dir, faults)
-                    .map(|link| (link.name.clone(), Arc::new(link))),
+                LinkSettings::compile(
+                    &LinkSource {
+                        name,
+                        node: link,
+                        dir,
+                    },
+                    protocols.list(),
+                    faults,
+                )
+                .map(|link| (link.name.clone(), Arc::new(link))),
             );
         }
         Self {
             space: gateway.at("space").string().unwrap_or(gateway_id.clone()),
             gateway: gateway_id,
             dir: dir.to_owned(),
+            protocols,
             certificate: certificate(http, dir, faults),
             apps,
             tenant,
@@ -234,13 +255,13 @@ impl Settings {
     }
 }
 
-pub(super) fn check_id(text: &str, span: Span, faults: &mut Faults) {
+pub fn check_id(text: &str, span: Span, faults: &mut Faults) {
     if TwinId::new(text).is_none() {
         faults.error(span, format!("\"{text}\" cannot be an id"), TwinId::RULE);
     }
 }
 
-pub(super) fn socket_address(node: &Node, faults: &mut Faults) -> Option<SocketAddr> {
+pub fn socket_address(node: &Node, faults: &mut Faults) -> Option<SocketAddr> {
     let text = node.text()?.trim();
     let parsed = text.replace("localhost:", "127.0.0.1:").parse().ok();
     if parsed.is_none() {
@@ -253,7 +274,7 @@ pub(super) fn socket_address(node: &Node, faults: &mut Faults) -> Option<SocketA
     parsed
 }
 
-pub(super) fn file(node: &Node, dir: &Path, faults: &mut Faults) -> Option<PathBuf> {
+pub fn file(node: &Node, dir: &Path, faults: &mut Faults) -> Option<PathBuf> {
     let path = dir.join(node.text()?);
     if !path.is_file() {
         faults.error(
@@ -266,11 +287,7 @@ pub(super) fn file(node: &Node, dir: &Path, faults: &mut Faults) -> Option<PathB
 }
 
 /// `cert_file` and `key_file`.
-pub(super) fn certificate(
-    table: &Node,
-    dir: &Path,
-    faults: &mut Faults,
-) -> Option<(PathBuf, PathBuf)> {
+pub fn certificate(table: &Node, dir: &Path, faults: &mut Faults) -> Option<(PathBuf, PathBuf)> {
     needs(
         table,
         &[("cert_file", "key_file"), ("key_file", "cert_file")],
@@ -280,7 +297,7 @@ pub(super) fn certificate(
 }
 
 /// `username` and `password`.
-pub(super) fn login_in_url(span: Span, faults: &mut Faults) {
+pub fn login_in_url(span: Span, faults: &mut Faults) {
     faults.error(
         span,
         "the URL holds a login",
@@ -288,7 +305,7 @@ pub(super) fn login_in_url(span: Span, faults: &mut Faults) {
     );
 }
 
-pub(super) fn login(table: &Node, faults: &mut Faults) -> Option<(String, Secret)> {
+pub fn login(table: &Node, faults: &mut Faults) -> Option<(String, Secret)> {
     needs(table, &[("password", "username")], faults);
     Some((
         table.at("username").string()?,
@@ -297,7 +314,7 @@ pub(super) fn login(table: &Node, faults: &mut Faults) -> Option<(String, Secret
 }
 
 /// Each pair is a key, and another that must be given with it.
-pub(super) fn needs(table: &Node, pairs: &[(&str, &str)], faults: &mut Faults) {
+pub fn needs(table: &Node, pairs: &[(&str, &str)], faults: &mut Faults) {
     for (given, needed) in pairs
         .iter()
         .filter(|(given, needed)| table.has(given) && !table.has(needed))

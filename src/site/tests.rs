@@ -85,7 +85,7 @@ pub fn site_with_apps(apps: &str, rules: &str) -> Arc<Site> {
 
 fn with_library(files: &[(&str, &str)], library: &[(&str, &str)]) -> Compiled {
     let sources = sources(files);
-    let (settings, faults) = Settings::read(&sources, &|_| None);
+    let (settings, faults) = Settings::read(crate::protocols::all(), &sources, &|_| None);
     stages(
         settings,
         None,

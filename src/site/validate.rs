@@ -4,13 +4,12 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use super::{LinkKind, LinkSettings, Site};
+use super::{LinkSettings, Site};
 use crate::descriptors::Descriptor;
 use crate::devices::DeviceFile;
 use crate::files::{Faults, Severity, Span, nearest, suggest};
 use crate::identity::Field;
 use crate::rules::{EffectKind, Misfit, Rule};
-use crate::standards::Standard;
 
 /// A stage that left something out passes `*_incomplete`, and no fault is then based on its
 /// absence.
@@ -66,25 +65,29 @@ fn candidates(site: &Site, rule: &Rule) -> Candidates {
             certain: true,
         };
     }
-    let is_virtual = |link: &Arc<LinkSettings>| link.kind.protocol().is_none();
+    let is_virtual = |link: &Arc<LinkSettings>| link.is_virtual();
     let tells_identity = Field::TOLD
         .iter()
         .any(|field| rule.matcher.on(*field).is_some());
     let admits = |device: &DeviceFile, field| {
-        Some(device.known_values(field)?.iter().any(|value| {
-            rule.matcher
-                .on(field)
-                .is_none_or(|matcher| matcher.matches(value))
-        }))
+        Some(
+            device
+                .recogniser()?
+                .known_values(field)?
+                .iter()
+                .any(|value| {
+                    rule.matcher
+                        .on(field)
+                        .is_none_or(|matcher| matcher.matches(value))
+                }),
+        )
     };
-    let camera = links(site, rule)
-        .any(|link| matches!(link.kind, LinkKind::Rtsp(_)))
-        .then(|| site.camera())
-        .flatten();
+    let uniform = links(site, rule).find_map(|link| site.uniform_device(link));
     let possible: Vec<Arc<DeviceFile>> = site
         .devices
         .values()
-        .chain(&camera)
+        .map(|entry| entry.file())
+        .chain(uniform)
         .filter(|device| {
             Field::TOLD
                 .iter()
@@ -100,7 +103,6 @@ fn candidates(site: &Site, rule: &Rule) -> Candidates {
                 .as_ref()
                 .is_none_or(|wanted| Descriptor::fulfils(&device.descriptor, wanted))
         })
-        .cloned()
         .collect();
     if let Some(descriptor) = rule
         .descriptor
@@ -140,13 +142,19 @@ fn check_links(site: &Site, rule: &Rule, faults: &mut Faults) -> bool {
         .iter()
         .filter(|(field, ..)| *field == Field::Discovery)
     {
-        if !Standard::NAMES.iter().any(|name| matcher.matches(name)) {
+        if !site
+            .settings
+            .protocols
+            .standards()
+            .iter()
+            .any(|name| matcher.matches(name))
+        {
             faults.error(
                 *span,
                 "there is no such standard",
                 suggest(
                     &matcher.values().unwrap_or_default().concat(),
-                    Standard::NAMES,
+                    site.settings.protocols.standards(),
                 ),
             );
         }
@@ -180,12 +188,10 @@ fn check_links(site: &Site, rule: &Rule, faults: &mut Faults) -> bool {
         );
     }
     let matched: Vec<_> = links(site, rule).collect();
-    let is_virtual = |link: &&Arc<LinkSettings>| link.kind.protocol().is_none();
+    let is_virtual = |link: &&Arc<LinkSettings>| link.is_virtual();
     if rule.offers_raw
         && !matched.is_empty()
-        && !matched
-            .iter()
-            .any(|link| matches!(link.kind, LinkKind::Serial(_)))
+        && !matched.iter().any(|link| link.protocol.offers_raw)
     {
         faults.error(
             *span,
@@ -265,7 +271,7 @@ fn check_against(site: &Site, rule: &Rule, candidates: &Candidates, faults: &mut
     if may_describe_itself && fits_none {
         let hint = format!(
             "if it describes itself by a standard, match on discovery: one of {}",
-            Standard::NAMES.join(", ")
+            site.settings.protocols.standards().join(", ")
         );
         return faults.warn(
             rule.span,

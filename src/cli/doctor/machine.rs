@@ -11,8 +11,9 @@ use nix::sys::statvfs::statvfs;
 use nix::unistd::{Gid, Group, Uid, User, getgrouplist};
 
 use super::{Finding, Level};
+use crate::links::Requirement;
 use crate::links::port;
-use crate::site::{LinkKind, ModbusTransport, Settings};
+use crate::site::Settings;
 
 const LEAST_ROOM: u64 = 16 << 20;
 /// This program did not exist before 2026.
@@ -45,12 +46,10 @@ fn may_write(user: &User, file: &Metadata) -> bool {
 pub fn ports(settings: &Settings) -> Vec<Finding> {
     let (user, mut findings) = (service_user(settings), Vec::new());
     for link in settings.links.values() {
-        let port = match &link.kind {
-            LinkKind::Serial(serial) => &serial.port,
-            LinkKind::Modbus(modbus) if let ModbusTransport::Serial(port) = &modbus.transport => {
-                port
-            }
-            _ => continue,
+        let Some(Requirement::SerialPorts(port)) =
+            &crate::protocols::driver_of(link).requirements(link).pop()
+        else {
+            continue;
         };
         let (subject, present) = (format!("port of {}", link.name), port::present(port));
         if present.is_empty() {

@@ -4,7 +4,7 @@ use std::net::{TcpListener, TcpStream, ToSocketAddrs};
 use std::time::Duration;
 
 use super::{Finding, Level};
-use crate::site::{LinkKind, ModbusTransport, MqttServer, Settings};
+use crate::site::{MqttServer, Settings};
 use crate::wire::Status;
 
 const PATIENCE: Duration = Duration::from_secs(3);
@@ -75,30 +75,13 @@ pub fn tried(settings: &Settings) -> Vec<Finding> {
     };
     let mut addresses: Vec<(String, String)> = Vec::new();
     for link in settings.links.values() {
-        let own: Vec<String> = match &link.kind {
-            LinkKind::Modbus(modbus) => match &modbus.transport {
-                ModbusTransport::Network { hosts, .. } => hosts
-                    .iter()
-                    .filter(|(_, is_named)| **is_named)
-                    .map(|(host, _)| host.to_string())
-                    .collect(),
-                ModbusTransport::Serial(_) => Vec::new(),
-            },
-            LinkKind::Mqtt(mqtt) => broker(&mqtt.server).into_iter().collect(),
-            LinkKind::Rtsp(rtsp) => rtsp
-                .streams
-                .iter()
-                .take(1)
-                .map(|(_, url)| {
-                    format!(
-                        "{}:{}",
-                        url.host_str().unwrap_or_default(),
-                        url.port().unwrap_or(554)
-                    )
-                })
-                .collect(),
-            LinkKind::Serial(_) | LinkKind::Virtual { .. } => Vec::new(),
-        };
+        let own = crate::protocols::driver_of(link)
+            .requirements(link)
+            .into_iter()
+            .filter_map(|each| match each {
+                crate::links::Requirement::TcpEndpoint(address) => Some(address),
+                crate::links::Requirement::SerialPorts(_) => None,
+            });
         addresses.extend(
             own.into_iter()
                 .map(|address| (format!("link {}", link.name), address)),

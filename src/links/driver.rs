@@ -1,0 +1,27 @@
+//! The half of a protocol that does I/O. Its other half is its [`Protocol`].
+
+use futures_util::future::BoxFuture;
+
+use super::Context;
+use crate::site::{LinkSettings, PortSettings, Protocol};
+
+pub trait Driver: Sync {
+    fn protocol(&self) -> &'static Protocol;
+
+    /// Runs one link: takes orders from the context's inbox, and reports what it finds. If it
+    /// returns, the link is taken to have crashed and is started again.
+    fn run<'a>(&self, context: &'a Context) -> BoxFuture<'a, ()>;
+
+    /// What the link needs of the machine and the network, for `doctor` to try.
+    fn requirements(&self, _link: &LinkSettings) -> Vec<Requirement> {
+        Vec::new()
+    }
+}
+
+#[derive(Debug)]
+pub enum Requirement {
+    /// Serial ports that the service's user must be able to open.
+    SerialPorts(PortSettings),
+    /// A `host:port` that must take TCP connections.
+    TcpEndpoint(String),
+}

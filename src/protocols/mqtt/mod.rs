@@ -1,0 +1,42 @@
+//! MQTT, through a broker of the site's or the embedded one.
+
+pub mod device;
+pub mod driver;
+pub mod settings;
+pub mod standards;
+
+use futures_util::FutureExt;
+use futures_util::future::BoxFuture;
+
+use crate::links::{Context, Driver, Requirement};
+use crate::site::{Hardware, LinkSettings, Protocol};
+
+static PROTOCOL: Protocol = Protocol {
+    name: "mqtt",
+    link_types: &settings::LINK_TYPES,
+    hardware: Hardware::DeviceFiles(&device::FORMAT),
+    standards: &standards::Standard::NAMES,
+    listens: true,
+    offers_raw: false,
+};
+
+pub struct Mqtt;
+
+impl Driver for Mqtt {
+    fn protocol(&self) -> &'static Protocol {
+        &PROTOCOL
+    }
+
+    fn run<'a>(&self, context: &'a Context) -> BoxFuture<'a, ()> {
+        async { driver::run(&context.settings.config(), context).await }.boxed()
+    }
+
+    fn requirements(&self, link: &LinkSettings) -> Vec<Requirement> {
+        match &link.config::<crate::site::MqttSettings>().server {
+            crate::site::MqttServer::Remote { host, port, .. } => {
+                vec![Requirement::TcpEndpoint(format!("{host}:{port}"))]
+            }
+            crate::site::MqttServer::Embedded(_) => Vec::new(),
+        }
+    }
+}

@@ -1,0 +1,38 @@
+//! Instruments that speak frames of text or bytes on a serial port.
+
+pub mod device;
+pub mod driver;
+pub mod settings;
+
+use futures_util::FutureExt;
+use futures_util::future::BoxFuture;
+
+use crate::links::{Context, Driver, Requirement};
+use crate::site::{Hardware, LinkSettings, Protocol};
+
+static PROTOCOL: Protocol = Protocol {
+    name: "serial",
+    link_types: &settings::LINK_TYPES,
+    hardware: Hardware::DeviceFiles(&device::FORMAT),
+    standards: &[],
+    listens: false,
+    offers_raw: true,
+};
+
+pub struct Serial;
+
+impl Driver for Serial {
+    fn protocol(&self) -> &'static Protocol {
+        &PROTOCOL
+    }
+
+    fn run<'a>(&self, context: &'a Context) -> BoxFuture<'a, ()> {
+        async { driver::run(&context.settings.config(), context).await }.boxed()
+    }
+
+    fn requirements(&self, link: &LinkSettings) -> Vec<Requirement> {
+        vec![Requirement::SerialPorts(
+            link.config::<settings::SerialSettings>().port.clone(),
+        )]
+    }
+}

@@ -1,0 +1,31 @@
+//! Twins with no hardware behind them.
+
+pub mod driver;
+pub mod settings;
+
+use futures_util::FutureExt;
+use futures_util::future::BoxFuture;
+
+use crate::links::{Context, Driver};
+use crate::site::{Hardware, Protocol};
+
+static PROTOCOL: Protocol = Protocol {
+    name: "virtual",
+    link_types: &settings::LINK_TYPES,
+    hardware: Hardware::Absent,
+    standards: &[],
+    listens: false,
+    offers_raw: false,
+};
+
+pub struct Virtual;
+
+impl Driver for Virtual {
+    fn protocol(&self) -> &'static Protocol {
+        &PROTOCOL
+    }
+
+    fn run<'a>(&self, context: &'a Context) -> BoxFuture<'a, ()> {
+        async { driver::run(&context.settings.config(), context).await }.boxed()
+    }
+}

@@ -1,0 +1,1 @@
+pub use crate::site::broker::OWN_ORIGIN; // SHIM
