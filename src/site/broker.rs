@@ -1,29 +1,183 @@
-//! The settings of MQTT links.
+//! What the uplink and an MQTT link both say of their broker, and of themselves as its client.
 
-use std::collections::BTreeMap;
-use std::net::SocketAddr;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use crate::files::shape::{KeySpec, key};
-use crate::files::{Faults, Node, Shape};
-use crate::site::Secret;
-use crate::site::settings::{certificate, file, login, login_in_url, needs, socket_address};
+use super::settings::{Secret, certificate, file, login, login_in_url};
+use crate::files::{Defaulted, Faults, Key, KeySpec, Node};
 
 /// The origin that our own announcements to Home Assistant name.
 pub const OWN_ORIGIN: &str = "twinbridge";
 
+const PLAIN_PORT: u16 = 1883;
+const TLS_PORT: u16 = 8883;
+/// MQTT counts it in 16 bits.
+const LONGEST_KEEP_ALIVE: Duration = Duration::from_secs(0xFFFF);
+
+pub const URL: Key<String> = Key::text(
+    "url",
+    "The broker, as mqtt://host:port or mqtts://host:port.",
+);
+pub const USERNAME: Key<String> = Key::text("username", "The user that the gateway signs in as.");
+pub const PASSWORD: Key<String> = Key::text("password", "That user's password.");
+pub const CA_FILE: Key<String> = Key::text(
+    "ca_file",
+    "PEM certificates to trust instead of the system's.",
+);
+pub const CERT_FILE: Key<String> = Key::text(
+    "cert_file",
+    "A PEM certificate chain: the gateway's as a client, or the embedded broker's.",
+);
+const KEY_FILE: Key<String> = Key::text("key_file", "The PEM private key of cert_file.");
+const CLIENT_ID: Key<String> = Key::text(
+    "client_id",
+    "The MQTT client id. The default is unique to this install and connection.",
+);
+const KEEP_ALIVE: Defaulted<Duration> =
+    Key::duration("keep_alive", 1000, "How often the connection is checked.").or("15s");
+const DISCOVERY_PREFIX: Defaulted<String> = Key::text(
+    "discovery_prefix",
+    "Where Home Assistant's discovery topics begin.",
+)
+.or("homeassistant");
+
+/// All keys but [`URL`], which the uplink requires and a link does not.
+pub const CLIENT_KEYS: [KeySpec; 8] = [
+    USERNAME.spec(),
+    PASSWORD.spec(),
+    CA_FILE.spec(),
+    CERT_FILE.spec(),
+    KEY_FILE.spec(),
+    CLIENT_ID.spec(),
+    KEEP_ALIVE.spec(),
+    DISCOVERY_PREFIX.spec(),
+];
+
+/// How the gateway behaves as a client, whichever the broker is.
+#[derive(Debug, PartialEq)]
+pub struct ClientSettings {
+    /// Never empty.
+    pub id: Option<String>,
+    pub keep_alive: Duration,
+    /// Without a `/` at its end.
+    pub discovery_prefix: String,
+}
+
+impl ClientSettings {
+    pub fn compile(table: &Node, faults: &mut Faults) -> Self {
+        let written = DISCOVERY_PREFIX.read(table);
+        let discovery_prefix = written.trim_end_matches('/').to_owned();
+        if discovery_prefix.is_empty() || discovery_prefix.contains(['+', '#']) {
+            faults.error(
+                table.at(DISCOVERY_PREFIX).span,
+                "this cannot begin a topic",
+                "write it without + and #",
+            );
+        }
+
+        Self {
+            id: CLIENT_ID.read(table).filter(|id| !id.is_empty()),
+            keep_alive: KEEP_ALIVE.read(table).min(LONGEST_KEEP_ALIVE),
+            discovery_prefix,
+        }
+    }
+}
+
+#[derive(Debug, PartialEq)]
+pub struct TlsFiles {
+    /// `None` trusts the system's certificates.
+    pub ca_file: Option<PathBuf>,
+    /// The gateway's own certificate chain and its key.
+    pub certificate: Option<(PathBuf, PathBuf)>,
+}
+
+impl TlsFiles {
+    pub fn compile(table: &Node, dir: &Path, faults: &mut Faults) -> Self {
+        Self {
+            ca_file: file(table.at(CA_FILE), dir, faults),
+            certificate: certificate(table, dir, faults),
+        }
+    }
+}
+
+/// A broker that the gateway connects to.
+#[derive(Debug, PartialEq)]
+pub struct RemoteBroker {
+    /// An IPv6 address is in brackets.
+    pub host: String,
+    pub port: u16,
+    /// `None` for plain TCP.
+    pub tls: Option<TlsFiles>,
+    /// A user and that user's password.
+    pub login: Option<(String, Secret)>,
+}
+
+impl RemoteBroker {
+    pub fn compile(table: &Node, files: TlsFiles, faults: &mut Faults) -> Option<Self> {
+        let url = URL.read(table)?;
+        let span = table.at(URL).span;
+        if url.contains('@') {
+            login_in_url(span, faults);
+            return None;
+        }
+
+        let Some(mut broker) = Self::at_url(&url, files) else {
+            faults.error(
+                span,
+                "this is not a broker's URL",
+                "write it like mqtt://192.168.1.5:1883 or mqtts://broker.example:8883",
+            );
+            return None;
+        };
+        if broker.tls.is_none() && (table.has(CA_FILE) || table.has(CERT_FILE)) {
+            faults.error(
+                span,
+                "certificates are given, but this URL has no TLS",
+                "start it with mqtts://",
+            );
+        }
+
+        broker.login = login(table, faults);
+        Some(broker)
+    }
+
+    fn at_url(text: &str, files: TlsFiles) -> Option<Self> {
+        let url = url::Url::parse(text).ok()?;
+        if url.path().len() > 1 {
+            return None;
+        }
+
+        let (default_port, tls) = match url.scheme() {
+            "mqtt" | "tcp" => (PLAIN_PORT, None),
+            "mqtts" | "ssl" | "tls" => (TLS_PORT, Some(files)),
+            _ => return None,
+        };
+
+        Some(Self {
+            host: url.host_str()?.to_owned(),
+            port: url.port().unwrap_or(default_port),
+            tls,
+            login: None,
+        })
+    }
+
+    /// As `host:port`.
+    pub fn address(&self) -> String {
+        format!("{}:{}", self.host, self.port)
+    }
+}
+
+#[deprecated = "use UplinkSettings::broker and ::client (site::broker)"]
 #[derive(Debug, PartialEq)]
 pub struct MqttSettings {
     pub server: MqttServer,
     pub client_id: Option<String>,
     pub keep_alive: Duration,
-    pub max_payload: usize,
     pub discovery_prefix: String,
-    /// A certificate chain and its key.
     pub certificate: Option<(PathBuf, PathBuf)>,
 }
 
+#[deprecated = "use site::broker::RemoteBroker"]
 #[derive(Debug, PartialEq)]
 pub enum MqttServer {
     Remote {
@@ -36,181 +190,26 @@ pub enum MqttServer {
     Embedded(MqttBroker),
 }
 
+#[deprecated = "only an MQTT link has an embedded broker; drop the re-export"]
 #[derive(Debug, PartialEq)]
-pub struct MqttBroker {
-    pub listen: SocketAddr,
-    pub listen_tls: Option<SocketAddr>,
-    pub users: BTreeMap<String, Secret>,
-}
+pub struct MqttBroker;
 
+#[allow(deprecated)]
 impl MqttSettings {
-    /// Those that the uplink has too.
-    pub const CLIENT_KEYS: [KeySpec; 8] = [
-        key(
-            "username",
-            &Shape::Text,
-            "The user that the gateway signs in as.",
-        ),
-        key("password", &Shape::Text, "That user's password."),
-        key(
-            "ca_file",
-            &Shape::Text,
-            "PEM certificates to trust instead of the system's.",
-        ),
-        key(
-            "cert_file",
-            &Shape::Text,
-            "A PEM certificate chain: the gateway's as a client, or the embedded broker's.",
-        ),
-        key(
-            "key_file",
-            &Shape::Text,
-            "The PEM private key of cert_file.",
-        ),
-        key(
-            "client_id",
-            &Shape::Text,
-            "The MQTT client id. The default is unique to this install and connection.",
-        ),
-        key(
-            "keep_alive",
-            &Shape::Duration(1000),
-            "How often the connection is checked. The default is 15s.",
-        ),
-        key(
-            "discovery_prefix",
-            &Shape::Text,
-            "Where Home Assistant's discovery topics begin. The default is homeassistant.",
-        ),
-    ];
-
-    pub fn compile(node: &Node, dir: &Path, faults: &mut Faults) -> Option<Self> {
-        let (ca_file, certificate) = (
-            file(node.at("ca_file"), dir, faults),
-            certificate(node, dir, faults),
-        );
-        needs(node, &[("listen_tls", "cert_file")], faults);
-        let (server, stray): (_, &[&str]) = match (node.has("url"), node.has("listen")) {
-            (true, false) => (remote(node, ca_file, faults), &["users", "listen_tls"]),
-            (false, true) => (embedded(node, faults), &["username", "password", "ca_file"]),
-            _ => {
-                faults.error(
-                    node.key_span("type"),
-                    "an MQTT link needs exactly one of \"url\" and \"listen\"",
-                    "url names a broker; listen runs the embedded one",
-                );
-                return None;
-            }
-        };
-        for key in stray.iter().filter(|key| node.has(key)) {
-            faults.error(
-                node.key_span(key),
-                format!("\"{key}\" has no use here"),
-                "with url go username, password and ca_file; with listen go users and listen_tls",
-            );
+    pub(super) fn of(broker: &RemoteBroker, client: &ClientSettings) -> Self {
+        let tls = broker.tls.as_ref();
+        Self {
+            server: MqttServer::Remote {
+                host: broker.host.clone(),
+                port: broker.port,
+                tls: tls.is_some(),
+                ca_file: tls.and_then(|files| files.ca_file.clone()),
+                login: broker.login.clone(),
+            },
+            client_id: client.id.clone(),
+            keep_alive: client.keep_alive,
+            discovery_prefix: client.discovery_prefix.clone(),
+            certificate: tls.and_then(|files| files.certificate.clone()),
         }
-        let discovery_prefix = node
-            .at("discovery_prefix")
-            .text()
-            .unwrap_or("homeassistant")
-            .trim_end_matches('/')
-            .to_owned();
-        if discovery_prefix.is_empty() || discovery_prefix.contains(['+', '#']) {
-            faults.error(
-                node.at("discovery_prefix").span,
-                "this cannot begin a topic",
-                "write it without + and #",
-            );
-        }
-        Some(Self {
-            discovery_prefix,
-            server: server?,
-            client_id: node.at("client_id").string(),
-            keep_alive: node
-                .at("keep_alive")
-                .duration()
-                .unwrap_or(Duration::from_secs(15))
-                .min(Duration::from_secs(0xFFFF)),
-            max_payload: node.at("max_payload").integer().unwrap_or(1 << 20),
-            certificate,
-        })
     }
-}
-
-fn remote(node: &Node, ca_file: Option<PathBuf>, faults: &mut Faults) -> Option<MqttServer> {
-    let (text, span) = (node.at("url").text()?, node.at("url").span);
-    if text.contains('@') {
-        login_in_url(span, faults);
-        return None;
-    }
-    let parsed = url::Url::parse(text)
-        .ok()
-        .filter(|url| url.path().len() <= 1)
-        .and_then(|url| {
-            let tls = match url.scheme() {
-                "mqtt" | "tcp" => false,
-                "mqtts" | "ssl" | "tls" => true,
-                _ => return None,
-            };
-            Some((
-                url.host_str()?.to_owned(),
-                url.port().unwrap_or(if tls { 8883 } else { 1883 }),
-                tls,
-            ))
-        });
-    let Some((host, port, tls)) = parsed else {
-        faults.error(
-            span,
-            "this is not a broker's URL",
-            "write it like mqtt://192.168.1.5:1883 or mqtts://broker.example:8883",
-        );
-        return None;
-    };
-    if !tls && (node.has("ca_file") || node.has("cert_file")) {
-        faults.error(
-            span,
-            "certificates are given, but this URL has no TLS",
-            "start it with mqtts://",
-        );
-    }
-    Some(MqttServer::Remote {
-        host,
-        port,
-        tls,
-        ca_file,
-        login: login(node, faults),
-    })
-}
-
-fn embedded(node: &Node, faults: &mut Faults) -> Option<MqttServer> {
-    let mut users = BTreeMap::new();
-    for (user, span, password) in node.at("users").entries() {
-        if password.text() == Some("") {
-            faults.error(
-                span,
-                format!("the user \"{user}\" has an empty password"),
-                "give one",
-            );
-        }
-        users.insert(
-            user.to_owned(),
-            Secret::new(password.text().unwrap_or_default()),
-        );
-    }
-    let [listen, listen_tls] = ["listen", "listen_tls"].map(|key| {
-        let address = socket_address(node.at(key), faults)?;
-        if users.is_empty() && !address.ip().is_loopback() && !node.at("users").is_faulty() {
-            faults.error(
-                node.at(key).span,
-                "a broker without users may listen on loopback only",
-                "add users = { name = \"password\" }",
-            );
-        }
-        Some(address)
-    });
-    Some(MqttServer::Embedded(MqttBroker {
-        listen: listen?,
-        listen_tls,
-        users,
-    }))
 }

@@ -32,11 +32,9 @@ impl Driver for Mqtt {
     }
 
     fn requirements(&self, link: &LinkSettings) -> Vec<Requirement> {
-        match &link.config::<crate::site::MqttSettings>().server {
-            crate::site::MqttServer::Remote { host, port, .. } => {
-                vec![Requirement::TcpEndpoint(format!("{host}:{port}"))]
-            }
-            crate::site::MqttServer::Embedded(_) => Vec::new(),
+        match &link.config::<settings::MqttSettings>().broker {
+            settings::Broker::Remote(broker) => vec![Requirement::TcpEndpoint(broker.address())],
+            settings::Broker::Embedded(_) => Vec::new(),
         }
     }
 }

@@ -1,53 +1,82 @@
-//! The settings of MQTT links.
+//! The settings of an MQTT link: which broker it uses, and the embedded broker's own.
 
+use std::collections::BTreeMap;
+use std::net::SocketAddr;
+use std::path::PathBuf;
 use std::sync::Arc;
 
-use crate::files::shape::key;
-use crate::files::{Faults, Key, Shape};
+use crate::files::{Faults, Key, KeySpec, Node, Shape};
 use crate::identity::Place;
-use crate::site::{LinkConfig, LinkSource, LinkType, MqttSettings, ScanTarget};
+use crate::site::broker::{
+    CA_FILE, CERT_FILE, CLIENT_KEYS, ClientSettings, PASSWORD, RemoteBroker, TlsFiles, URL,
+    USERNAME,
+};
+use crate::site::settings::{needs, socket_address};
+use crate::site::{LINK_TYPE, LinkConfig, LinkSource, LinkType, ScanTarget, Secret};
 
-const URL: Key<String> = Key::text(
-    "url",
-    "The broker, as mqtt://host:port or mqtts://host:port.",
+const DEFAULT_MAX_PAYLOAD: usize = 1 << 20;
+
+const MAX_PAYLOAD: Key<usize> = Key::integer(
+    "max_payload",
+    1,
+    64 << 20,
+    "Larger messages are dropped and counted. In bytes; the default is 1 MiB.",
 );
+const LISTEN: Key<String> = Key::text(
+    "listen",
+    "Run the embedded broker on this address and port, instead of using url.",
+);
+const LISTEN_TLS: Key<String> = Key::text(
+    "listen_tls",
+    "The embedded broker's address and port for TLS.",
+);
+const USERS: Key = Key::nested(
+    "users",
+    &Shape::Named(&Shape::Text),
+    "The embedded broker's users and their passwords.",
+);
+
+const REMOTE_ONLY: &[KeySpec] = &[USERNAME.spec(), PASSWORD.spec(), CA_FILE.spec()];
+const EMBEDDED_ONLY: &[KeySpec] = &[USERS.spec(), LISTEN_TLS.spec()];
 
 pub static LINK_TYPES: [LinkType; 1] = [LinkType {
     name: "mqtt",
     keys: &[
-        &MqttSettings::CLIENT_KEYS,
+        &CLIENT_KEYS,
         &[
             URL.spec(),
-            key(
-                "max_payload",
-                &Shape::Integer(1, 64 << 20),
-                "Larger messages are dropped and counted. In bytes; the default is 1 MiB.",
-            ),
-            key(
-                "listen",
-                &Shape::Text,
-                "Run the embedded broker on this address and port, instead of using url.",
-            ),
-            key(
-                "listen_tls",
-                &Shape::Text,
-                "The embedded broker's address and port for TLS.",
-            ),
-            key(
-                "users",
-                &Shape::Named(&Shape::Text),
-                "The embedded broker's users and their passwords.",
-            ),
+            MAX_PAYLOAD.spec(),
+            LISTEN.spec(),
+            LISTEN_TLS.spec(),
+            USERS.spec(),
         ],
     ],
     compile,
     scan: Some(ScanTarget::Url(URL.spec())),
 }];
 
-fn compile(link: &LinkSource, faults: &mut Faults) -> Option<Arc<dyn LinkConfig>> {
-    Some(Arc::new(MqttSettings::compile(
-        link.node, link.dir, faults,
-    )?))
+#[derive(Debug, PartialEq)]
+pub struct MqttSettings {
+    pub broker: Broker,
+    pub client: ClientSettings,
+    /// In bytes.
+    pub max_payload: usize,
+}
+
+#[derive(Debug, PartialEq)]
+pub enum Broker {
+    Remote(RemoteBroker),
+    Embedded(EmbeddedSettings),
+}
+
+#[derive(Debug, PartialEq)]
+pub struct EmbeddedSettings {
+    pub listen: SocketAddr,
+    pub listen_tls: Option<SocketAddr>,
+    /// A certificate chain and its key.
+    pub certificate: Option<(PathBuf, PathBuf)>,
+    /// The password of each user. Without users, anyone is admitted.
+    pub users: BTreeMap<String, Secret>,
 }
 
 impl LinkConfig for MqttSettings {
@@ -57,4 +86,92 @@ impl LinkConfig for MqttSettings {
             .as_deref()
             .is_some_and(|family| family != "onvif")
     }
+}
+
+fn compile(link: &LinkSource, faults: &mut Faults) -> Option<Arc<dyn LinkConfig>> {
+    let table = link.node;
+    let files = TlsFiles::compile(table, link.dir, faults);
+    needs(table, &[(LISTEN_TLS.name(), CERT_FILE.name())], faults);
+
+    let broker = match (table.has(URL), table.has(LISTEN)) {
+        (true, false) => {
+            refuse_keys(table, EMBEDDED_ONLY, faults);
+            RemoteBroker::compile(table, files, faults).map(Broker::Remote)
+        }
+        (false, true) => {
+            refuse_keys(table, REMOTE_ONLY, faults);
+            EmbeddedSettings::compile(table, files, faults).map(Broker::Embedded)
+        }
+        _ => {
+            faults.error(
+                table.key_span(LINK_TYPE),
+                "an MQTT link needs exactly one of \"url\" and \"listen\"",
+                "url names a broker; listen runs the embedded one",
+            );
+            return None;
+        }
+    };
+    let client = ClientSettings::compile(table, faults);
+
+    Some(Arc::new(MqttSettings {
+        broker: broker?,
+        client,
+        max_payload: MAX_PAYLOAD.read(table).unwrap_or(DEFAULT_MAX_PAYLOAD),
+    }))
+}
+
+fn refuse_keys(table: &Node, keys: &[KeySpec], faults: &mut Faults) {
+    for key in keys.iter().filter(|key| table.has(key)) {
+        faults.error(
+            table.key_span(key),
+            format!("\"{}\" has no use here", key.name),
+            "with url go username, password and ca_file; with listen go users and listen_tls",
+        );
+    }
+}
+
+impl EmbeddedSettings {
+    fn compile(table: &Node, files: TlsFiles, faults: &mut Faults) -> Option<Self> {
+        let users = compile_users(table.at(USERS), faults);
+        let admits_anyone = users.is_empty() && !table.at(USERS).is_faulty();
+
+        let mut address_at = |node: &Node| {
+            let address = socket_address(node, faults)?;
+            if admits_anyone && !address.ip().is_loopback() {
+                faults.error(
+                    node.span,
+                    "a broker without users may listen on loopback only",
+                    "add users = { name = \"password\" }",
+                );
+            }
+            Some(address)
+        };
+        let listen = address_at(table.at(LISTEN));
+        let listen_tls = address_at(table.at(LISTEN_TLS));
+
+        Some(Self {
+            listen: listen?,
+            listen_tls,
+            certificate: files.certificate,
+            users,
+        })
+    }
+}
+
+fn compile_users(node: &Node, faults: &mut Faults) -> BTreeMap<String, Secret> {
+    let mut users = BTreeMap::new();
+
+    for (user, span, password) in node.entries() {
+        let password = password.text();
+        if password == Some("") {
+            faults.error(
+                span,
+                format!("the user \"{user}\" has an empty password"),
+                "give one",
+            );
+        }
+        users.insert(user.to_owned(), Secret::new(password.unwrap_or_default()));
+    }
+
+    users
 }

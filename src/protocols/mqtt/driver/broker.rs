@@ -13,7 +13,8 @@ use mqtt5::protocol::v5::reason_codes::ReasonCode;
 use rumqttc::MqttOptions;
 use tokio::task::JoinHandle;
 
-use crate::site::{MqttBroker as BrokerSettings, MqttSettings, Secret};
+use crate::protocols::mqtt::settings::{EmbeddedSettings, MqttSettings};
+use crate::site::Secret;
 
 /// Each takes 32 KiB.
 const MAX_CLIENTS: usize = 5000;
@@ -31,7 +32,7 @@ pub struct Broker {
 }
 
 impl Broker {
-    pub async fn start(broker: &BrokerSettings, settings: &MqttSettings) -> Result<Self, String> {
+    pub async fn start(broker: &EmbeddedSettings, settings: &MqttSettings) -> Result<Self, String> {
         let failed = |why: String| {
             format!(
                 "the embedded broker cannot listen on {}: {why}",
@@ -52,7 +53,7 @@ impl Broker {
             .with_max_subscriptions_per_client(MAX_SUBSCRIPTIONS)
             .with_max_packet_size(MAX_PACKET.max(settings.max_payload + 0x1_0000))
             .with_sys_topics_enabled(false);
-        if let Some((address, (chain, key))) = broker.listen_tls.zip(settings.certificate.clone()) {
+        if let Some((address, (chain, key))) = broker.listen_tls.zip(broker.certificate.clone()) {
             config = config.with_tls(TlsConfig::new(chain, key).with_bind_address(address));
         }
         let users = Users {

@@ -12,7 +12,8 @@ use tokio::time::{Instant, timeout_at};
 
 use crate::identity::digest;
 use crate::links::{Context, back_off, tls};
-use crate::site::{MqttServer, MqttSettings};
+use crate::protocols::mqtt::settings::{self, MqttSettings};
+use crate::site::broker::RemoteBroker;
 use broker::Broker;
 use listener::Listener;
 
@@ -66,30 +67,30 @@ async fn options(
         )
     );
     let client_id = settings
-        .client_id
+        .client
+        .id
         .clone()
-        .filter(|id| !id.is_empty() && !context.shared.dry)
+        .filter(|_| !context.shared.dry)
         .unwrap_or(generated);
-    let mut options = match &settings.server {
-        MqttServer::Remote {
+    let mut options = match &settings.broker {
+        settings::Broker::Remote(RemoteBroker {
             host,
             port,
             tls,
-            ca_file,
             login,
-        } => {
+        }) => {
             let mut options = MqttOptions::new(client_id, host, *port);
             if let Some((user, password)) = login {
                 options.set_credentials(user, password.expose());
             }
-            if *tls {
+            if let Some(files) = tls {
                 options.set_transport(Transport::tls_with_config(
-                    tls::client(ca_file.as_deref(), settings.certificate.as_ref())?.into(),
+                    tls::client(files.ca_file.as_deref(), files.certificate.as_ref())?.into(),
                 ));
             }
             options
         }
-        MqttServer::Embedded(embedded) => {
+        settings::Broker::Embedded(embedded) => {
             broker.take_if(|broker| broker.has_stopped());
             match broker {
                 Some(broker) => broker.options(client_id),
@@ -100,7 +101,7 @@ async fn options(
         }
     };
     options
-        .set_keep_alive(settings.keep_alive)
+        .set_keep_alive(settings.client.keep_alive)
         .set_max_packet_size(MAX_PACKET, MAX_PACKET);
     Ok(options)
 }

@@ -17,8 +17,8 @@ use crate::links::{Context, Counter, Order, Request};
 use crate::protocols::mqtt::device::{
     MqttDevice, Payload, Publication, Reply, TopicPattern, covers,
 };
+use crate::protocols::mqtt::settings::MqttSettings;
 use crate::protocols::mqtt::standards::Directory;
-use crate::site::MqttSettings;
 use crate::twins::{Binding, Operation};
 use crate::values::Reading;
 use routing::Route;
@@ -103,7 +103,7 @@ impl Listener {
                     .into_iter()
                     .filter(|standard| context.settings.standards.contains(&standard.name()))
                     .collect::<Vec<_>>(),
-                &settings.discovery_prefix,
+                &settings.client.discovery_prefix,
             ),
             context,
             max_payload: settings.max_payload,
