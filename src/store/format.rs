@@ -9,7 +9,9 @@ use serde_json::{Map, Value};
 
 use crate::devices::{DeviceFile, Sighting};
 use crate::identity::{Identity, Place, TwinId};
-use crate::twins::{AppKey, Overrides, Record, Registration, Reported, WriteKind, Written};
+use crate::twins::{
+    AppKey, LastValue, Overrides, Pin, Record, Registration, Reported, WriteKind, Written,
+};
 
 /// A released entry never changes.
 pub const MIGRATIONS: &[&str] = &["
@@ -70,7 +72,7 @@ pub fn write_record(record: &Record) -> String {
         values: record
             .values
             .iter()
-            .map(|(name, value, time)| (name.clone(), value, time.as_millisecond()))
+            .map(|last| (last.point.clone(), &last.value, last.time.as_millisecond()))
             .collect(),
     };
     serde_json::to_string(&stored).unwrap_or_default()
@@ -98,13 +100,14 @@ pub fn read_record(id: TwinId, text: &str) -> serde_json::Result<Record> {
         .definition
         .and_then(|text| DeviceFile::generate(&serde_json::from_str(&text).ok()?).ok())
         .map(Arc::new);
-    let values = stored.values.into_iter().map(|(name, value, time)| {
-        (
-            name,
+    let values = stored
+        .values
+        .into_iter()
+        .map(|(name, value, time)| LastValue {
+            point: name,
             value,
-            Timestamp::from_millisecond(time).unwrap_or_default(),
-        )
-    });
+            time: Timestamp::from_millisecond(time).unwrap_or_default(),
+        });
     Ok(Record {
         id,
         sighting: Sighting {
@@ -169,7 +172,10 @@ pub fn write_registration(registration: &Registration) -> String {
     } = registration.clone();
     serde_json::to_string(&StoredRegistration {
         owner: owner.map(|owner| owner.to_string()),
-        descriptors,
+        descriptors: descriptors
+            .into_iter()
+            .map(|pin| (pin.name, pin.version))
+            .collect(),
         desired,
     })
     .unwrap_or_default()
@@ -185,7 +191,10 @@ pub fn read_registration(key: &str, text: &str) -> serde_json::Result<(AppKey, R
         read_key(key),
         Registration {
             owner: owner.as_deref().map(TwinId::from_any),
-            descriptors,
+            descriptors: descriptors
+                .into_iter()
+                .map(|(name, version)| Pin { name, version })
+                .collect(),
             desired,
         },
     ))

@@ -3,7 +3,7 @@ use serde_json::json;
 use super::*;
 use crate::devices::Sighting;
 use crate::identity::{Field, Place};
-use crate::twins::{AppKey, Record, Registration, Reported};
+use crate::twins::{AppKey, LastValue, Pin, Record, Registration, Reported};
 
 fn record() -> Record {
     let mut sighting = Sighting::unnamed(Place {
@@ -17,7 +17,11 @@ fn record() -> Record {
         id: TwinId::from_any("room"),
         sighting,
         version: 7,
-        values: vec![("energy".into(), json!(9_007_199_254_740_993_u64), time)],
+        values: vec![LastValue {
+            point: "energy".into(),
+            value: json!(9_007_199_254_740_993_u64),
+            time,
+        }],
     }
 }
 
@@ -33,7 +37,10 @@ fn door() -> (AppKey, Registration, Reported) {
     let map = |value: serde_json::Value| value.as_object().unwrap().clone();
     let registration = Registration {
         owner: TwinId::new("till"),
-        descriptors: vec![("acme/door".to_owned(), "1.0.0".to_owned())],
+        descriptors: vec![Pin {
+            name: "acme/door".to_owned(),
+            version: "1.0.0".to_owned(),
+        }],
         desired: map(json!({"name": "Front"})),
     };
     let times =

@@ -3,20 +3,30 @@
 use std::borrow::Cow;
 use std::sync::Arc;
 
-use serde_json::Value;
+use serde_json::{Map, Value};
 
-use super::{AppTwin, Quality, Refusal, RemoteKind, RemoteTwin, Twin, Twins};
-use crate::descriptors::Descriptor;
-use crate::files::suggest;
+use super::apps::AppTwin;
+use super::call::Event;
+use super::hardware::Twin;
+use super::quality::Quality;
+use super::remote::{RemoteKind, RemoteTwin};
+use crate::descriptors::{Descriptor, MessageError};
 use crate::identity::TwinId;
 
 #[derive(Clone, Copy)]
 pub enum AnyTwin<'a> {
-    /// One that a rule made.
+    /// One that a rule of this gateway made.
     Hardware(&'a Twin),
     App(&'a AppTwin),
     /// One of another gateway.
     Remote(&'a RemoteTwin),
+}
+
+/// A reported property. A secret's value is starred out.
+pub struct Property<'a> {
+    pub name: &'a Arc<str>,
+    pub value: Cow<'a, Value>,
+    pub quality: Quality,
 }
 
 impl<'a> AnyTwin<'a> {
@@ -55,107 +65,110 @@ impl<'a> AnyTwin<'a> {
 
     /// Whether a rule made it, here or elsewhere.
     pub fn is_hardware(self) -> bool {
-        matches!(self, Self::Hardware(_))
-            || matches!(self, Self::Remote(twin) if twin.state.kind == RemoteKind::Hardware)
+        match self {
+            Self::Hardware(_) => true,
+            Self::App(_) => false,
+            Self::Remote(twin) => twin.state.kind == RemoteKind::Hardware,
+        }
     }
 
     /// The other gateway that has it.
     pub fn gateway(self) -> Option<&'a Arc<str>> {
-        if let Self::Remote(twin) = self {
-            Some(&twin.state.gateway)
-        } else {
-            None
-        }
-    }
-
-    /// The properties that have been reported, as they may be shown.
-    pub fn values(self) -> Vec<(&'a Arc<str>, Cow<'a, Value>, Quality)> {
         match self {
-            Self::Hardware(twin) => {
-                let slots = twin.device().points.iter().zip(&twin.slots);
-                let reported = slots
-                    .filter(|((_, point), slot)| point.reported.is_some() && slot.time.is_some());
-                reported
-                    .map(|((name, point), slot)| {
-                        let value = if point.secret {
-                            Cow::Owned(point.shown(&slot.value))
-                        } else {
-                            Cow::Borrowed(&slot.value)
-                        };
-                        (name, value, slot.quality)
-                    })
-                    .collect()
-            }
-            Self::App(twin) => {
-                let of_one = |descriptor: &'a Arc<Descriptor>| {
-                    let names = descriptor.reported.keys().chain(descriptor.desired.keys());
-                    names.filter_map(move |name| {
-                        let value = twin.reported.values.get(&descriptor.name)?.get(&**name)?;
-                        Some((name, Cow::Borrowed(value), Quality::of(value, twin.online)))
-                    })
-                };
-                twin.descriptors.iter().flat_map(of_one).collect()
-            }
-            Self::Remote(twin) => {
-                let values = twin.state.values.iter();
-                values
-                    .map(|(name, (value, quality, _))| {
-                        (name, Cow::Borrowed(value), twin.quality(*quality))
-                    })
-                    .collect()
-            }
+            Self::Hardware(_) | Self::App(_) => None,
+            Self::Remote(twin) => Some(&twin.state.gateway),
         }
     }
 
     pub fn descriptors(self) -> &'a [Arc<Descriptor>] {
         match self {
-            Self::Hardware(twin) => Descriptor::parts(&twin.device().descriptor),
+            Self::Hardware(twin) => twin.descriptors(),
             Self::App(twin) => &twin.descriptors,
             Self::Remote(twin) => &twin.descriptors,
         }
     }
+
+    /// The declared properties that have been reported.
+    pub fn properties(self) -> Vec<Property<'a>> {
+        match self {
+            Self::Hardware(twin) => hardware_properties(twin),
+            Self::App(twin) => app_properties(twin),
+            Self::Remote(twin) => remote_properties(twin),
+        }
+    }
+
+    /// An event that no descriptor declares passes.
+    pub(super) fn validate_event(self, event: Event) -> Result<(), MessageError> {
+        let mut descriptors = self.descriptors().iter();
+        let Some(declared) = descriptors.find_map(|each| each.events.get(event.name)) else {
+            return Ok(());
+        };
+
+        // A device may tell more than its descriptor promises.
+        let mut known = Map::new();
+        for (key, value) in event.payload {
+            if declared.fields.contains_key(key.as_str()) {
+                known.insert(key.clone(), value.clone());
+            }
+        }
+
+        declared.validate_v2(&known)
+    }
 }
 
-impl Twins {
-    /// The refusal names no other twin, so any caller may see it.
-    pub fn find(&self, id: &str) -> Result<AnyTwin<'_>, Refusal> {
-        let found = self
-            .twins
-            .get(id)
-            .map(AnyTwin::Hardware)
-            .or_else(|| self.apps.get(id).map(AnyTwin::App));
-        found
-            .or_else(|| self.fleet.twins.get(id).map(AnyTwin::Remote))
-            .ok_or_else(|| Refusal::Unknown(format!("there is no twin \"{id}\"")))
+fn hardware_properties(twin: &Twin) -> Vec<Property<'_>> {
+    let mut properties = Vec::new();
+
+    for ((name, point), slot) in twin.device().points.iter().zip(&twin.slots) {
+        if point.reported.is_none() || slot.time.is_none() {
+            continue;
+        }
+
+        let value = if point.secret {
+            Cow::Owned(point.shown(&slot.value))
+        } else {
+            Cow::Borrowed(&slot.value)
+        };
+        properties.push(Property {
+            name,
+            value,
+            quality: slot.quality,
+        });
     }
 
-    /// For callers who may see all twins.
-    pub fn find_or_suggest(&self, id: &str) -> Result<AnyTwin<'_>, Refusal> {
-        self.find(id).map_err(|unknown| {
-            Refusal::Unknown(format!(
-                "{unknown}; {}",
-                suggest(id, self.everything().iter().map(|twin| twin.id().as_str()))
-            ))
+    properties
+}
+
+fn app_properties(twin: &AppTwin) -> Vec<Property<'_>> {
+    let mut properties = Vec::new();
+
+    for descriptor in &twin.descriptors {
+        let Some(values) = twin.reported.values.get(&descriptor.name) else {
+            continue;
+        };
+
+        for name in descriptor.reported.keys().chain(descriptor.desired.keys()) {
+            if let Some(value) = values.get(&**name) {
+                properties.push(Property {
+                    name,
+                    value: Cow::Borrowed(value),
+                    quality: Quality::of(value, twin.online),
+                });
+            }
+        }
+    }
+
+    properties
+}
+
+fn remote_properties(twin: &RemoteTwin) -> Vec<Property<'_>> {
+    let values = twin.state.values.entries();
+
+    values
+        .map(|(name, told)| Property {
+            name,
+            value: Cow::Borrowed(&told.value),
+            quality: twin.quality(told.quality),
         })
-    }
-
-    /// This gateway's, in no order.
-    pub fn local(&self) -> impl Iterator<Item = AnyTwin<'_>> {
-        self.twins
-            .values()
-            .map(AnyTwin::Hardware)
-            .chain(self.apps.values().map(AnyTwin::App))
-    }
-
-    /// Of all kinds, by id.
-    pub fn everything(&self) -> Vec<AnyTwin<'_>> {
-        let remote = self
-            .fleet
-            .twins
-            .values()
-            .filter(|twin| !self.is_local(twin.id.as_str()));
-        let mut twins: Vec<AnyTwin> = self.local().chain(remote.map(AnyTwin::Remote)).collect();
-        twins.sort_by_key(|twin| twin.id());
-        twins
-    }
+        .collect()
 }

@@ -7,10 +7,11 @@ use std::time::Instant;
 use jiff::Timestamp;
 use serde_json::{Map, Value};
 
-use super::{Call, Cause, Quality, WriteLog, Written};
+use super::call::{Call, Cause};
+use super::quality::Quality;
 use crate::devices::{DeviceFile, PointIndex, Sighting};
 use crate::identity::{Place, TwinId};
-use crate::values::Reading;
+use crate::values::Reading_v2;
 
 /// Timers use `mono`, which never jumps. `wall` is only ever shown.
 #[derive(Clone, Copy, Debug)]
@@ -26,7 +27,13 @@ pub struct Binding(pub(super) u64);
 
 /// Names one write of the reconciler.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Ticket(pub(super) u64);
+pub struct Ticket(u64);
+
+impl Ticket {
+    pub(super) fn next(self) -> Self {
+        Self(self.0 + 1)
+    }
+}
 
 /// Whether the hardware at a place answers.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -93,7 +100,7 @@ impl<E: Display> From<Result<(), E>> for WriteOutcome {
     }
 }
 
-/// What a link tells.
+/// What a link tells the core.
 #[derive(Debug)]
 pub enum Report<'a> {
     Sighted(Sighting),
@@ -101,12 +108,18 @@ pub enum Report<'a> {
     #[deprecated = "use Report::PresenceV2"]
     Presence(Place, Result<(), String>),
     PresenceV2(Place, Presence),
-    /// All that one reply or message gave. The link keeps the emptied buffer. `time` is given for
-    /// readings from before now.
+    #[deprecated = "use Report::ReadingsV2, which takes Reading_v2"]
     Readings {
         binding: Binding,
         time: Option<Timestamp>,
-        readings: &'a mut Vec<(PointIndex, Reading)>,
+        readings: &'a mut Vec<(PointIndex, Result<Value, Arc<str>>)>,
+    },
+    /// All that one reply or message gave. The link gets its buffer back empty.
+    ReadingsV2 {
+        binding: Binding,
+        /// Given for readings from before now.
+        time: Option<Timestamp>,
+        readings: &'a mut Vec<(PointIndex, Reading_v2)>,
     },
     Event {
         binding: Binding,
@@ -126,6 +139,7 @@ pub enum Report<'a> {
     },
 }
 
+/// Tells a link to serve a sighting with a device file, and to report under a binding.
 #[derive(Clone, Debug)]
 pub struct Attachment {
     pub binding: Binding,
@@ -147,6 +161,7 @@ pub enum Level {
     Warn,
 }
 
+/// What the core asks of the hub.
 #[derive(Clone, Debug)]
 pub enum Output {
     Attach(Attachment),
@@ -191,6 +206,7 @@ pub enum Notice {
         time: Timestamp,
         name: String,
         payload: Map<String, Value>,
+        /// How it breaks its descriptor.
         problem: Option<String>,
         /// An app sent it, and its subscribers have it already.
         relayed: bool,
@@ -199,74 +215,19 @@ pub enum Notice {
 
 impl Notice {
     pub fn twin(&self) -> &TwinId {
-        let (Self::Twin { twin }
-        | Self::Removed { twin }
-        | Self::Values { twin, .. }
-        | Self::Event { twin, .. }) = self;
-        twin
+        match self {
+            Self::Twin { twin }
+            | Self::Removed { twin }
+            | Self::Values { twin, .. }
+            | Self::Event { twin, .. } => twin,
+        }
     }
 }
 
+/// A reported property whose value or quality is new. A secret's value is starred out.
 #[derive(Clone, Debug)]
 pub struct Change {
     pub name: Arc<str>,
     pub value: Value,
     pub quality: Quality,
-}
-
-#[derive(Clone, Debug, Default)]
-pub struct Outbox {
-    pub outputs: Vec<Output>,
-    /// Whether anyone hears of values. If not, no notice of them is built.
-    pub listening: bool,
-    /// Values have changed since the last batch for the store.
-    pub values_changed: bool,
-    /// Something has changed that should be stored soon, such as a new twin.
-    pub shape_changed: bool,
-    pub counts: Counts,
-    pub writes: WriteLog,
-}
-
-#[derive(Clone, Copy, Debug, Default)]
-pub struct Counts {
-    pub readings: u64,
-    pub events: u64,
-    /// Values and events that broke their descriptor.
-    pub invalid: u64,
-    pub writes: u64,
-    pub failed_writes: u64,
-    pub loops_cut: u64,
-}
-
-impl Outbox {
-    pub(super) fn push(&mut self, output: Output) {
-        self.outputs.push(output);
-    }
-
-    pub(super) fn notice(&mut self, notice: Notice) {
-        self.push(Output::Notice(notice));
-    }
-
-    /// `is_periodic` is true for a rewrite by the clock, whose repeats are only counted.
-    pub fn wrote(&mut self, written: Written, is_periodic: bool) {
-        if is_periodic && self.writes.repeat(&written) {
-            return;
-        }
-        let level = if written.error.is_some() {
-            Level::Warn
-        } else {
-            Level::Info
-        };
-        self.push(Output::Log(level, format!("{}: {written}", written.twin)));
-        self.writes.push(written);
-        self.values_changed = true;
-    }
-
-    pub(super) fn info(&mut self, line: String) {
-        self.push(Output::Log(Level::Info, line));
-    }
-
-    pub(super) fn warn(&mut self, line: String) {
-        self.push(Output::Log(Level::Warn, line));
-    }
 }

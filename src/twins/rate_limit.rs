@@ -2,11 +2,12 @@
 
 use std::time::{Duration, Instant};
 
+/// A token bucket that needs no timer to refill it.
 #[derive(Clone, Copy, Debug)]
 pub struct RateLimit {
     burst: u32,
     interval: Duration,
-    /// When all that was taken will have come back.
+    /// When the whole burst is available again.
     full_at: Option<Instant>,
 }
 
@@ -19,20 +20,23 @@ impl RateLimit {
         }
     }
 
-    /// When the next one is allowed, if that is after `now`.
+    /// When the next token is available, if that is after `now`.
     pub fn wait_until(&self, now: Instant) -> Option<Instant> {
-        let owed = self.full_at?.saturating_duration_since(now);
-        owed.checked_sub(self.interval * (self.burst - 1))
-            .filter(|wait| !wait.is_zero())
-            .map(|wait| now + wait)
+        let until_full = self.full_at?.saturating_duration_since(now);
+        let wait = until_full.saturating_sub(self.interval * (self.burst - 1));
+
+        (!wait.is_zero()).then(|| now + wait)
     }
 
+    /// Takes a token. Returns whether there was one.
     pub fn take(&mut self, now: Instant) -> bool {
-        let allowed = self.wait_until(now).is_none();
-        if allowed {
-            self.full_at = Some(self.full_at.map_or(now, |at| at.max(now)) + self.interval);
+        if self.wait_until(now).is_some() {
+            return false;
         }
-        allowed
+
+        let refill_from = self.full_at.map_or(now, |at| at.max(now));
+        self.full_at = Some(refill_from + self.interval);
+        true
     }
 
     pub fn is_full(&self, now: Instant) -> bool {

@@ -20,34 +20,33 @@ pub enum WriteKind {
     Raw,
 }
 
-/// Secret values are starred out.
+/// One entry of the log. Secret values are starred out.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Written {
     pub time: Timestamp,
     pub twin: TwinId,
     pub kind: WriteKind,
-    /// The setting or the action.
+    /// The name of the setting or the action.
     pub key: Arc<str>,
     pub from: Option<Value>,
     /// The setting's value, or the action's parameters.
     pub to: Value,
     pub by: String,
     pub error: Option<String>,
-    /// How often it was written again by the clock.
+    /// How often the setting's `every` has written it again.
     pub repeats: u64,
 }
 
 impl Written {
     pub fn new(kind: WriteKind, twin: &TwinId, key: &str, by: &str, time: Timestamp) -> Self {
-        let (twin, key, by) = (twin.clone(), key.into(), by.to_owned());
         Self {
             time,
-            twin,
+            twin: twin.clone(),
             kind,
-            key,
+            key: key.into(),
             from: None,
             to: Value::Null,
-            by,
+            by: by.to_owned(),
             error: None,
             repeats: 0,
         }
@@ -57,16 +56,16 @@ impl Written {
 impl fmt::Display for Written {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Self { key, to, by, .. } = self;
-        match (self.kind, &self.error, &self.from) {
-            (WriteKind::Raw, ..) => write!(f, "{by} opened the raw channel"),
-            (WriteKind::Action, error, _) => write!(
-                f,
-                "{by} called {key}: {}",
-                error.as_deref().unwrap_or("done")
-            ),
-            (_, Some(why), _) => write!(f, "writing {key} failed: {why}"),
-            (_, None, Some(from)) => write!(f, "wrote {key} = {to} (was {from})"),
-            (_, None, None) => write!(f, "wrote {key} = {to}"),
+
+        match (self.kind, &self.error) {
+            (WriteKind::Raw, _) => write!(f, "{by} opened the raw channel"),
+            (WriteKind::Action, Some(why)) => write!(f, "{by} called {key}: {why}"),
+            (WriteKind::Action, None) => write!(f, "{by} called {key}: done"),
+            (WriteKind::Setting, Some(why)) => write!(f, "writing {key} failed: {why}"),
+            (WriteKind::Setting, None) => match &self.from {
+                Some(from) => write!(f, "wrote {key} = {to} (was {from})"),
+                None => write!(f, "wrote {key} = {to}"),
+            },
         }
     }
 }
@@ -75,57 +74,64 @@ impl fmt::Display for Written {
 pub struct WriteLog {
     /// Oldest first.
     entries: VecDeque<Written>,
-    /// How many of the newest are not in the store.
+    /// How many of the newest entries are not in the store.
     unsaved: usize,
 }
 
 impl WriteLog {
+    /// Beyond this many entries, the oldest go.
     pub const KEPT: usize = 5000;
 
-    pub(super) fn restored(entries: Vec<Written>) -> Self {
-        Self {
-            entries: entries.into(),
-            unsaved: 0,
-        }
-    }
-
+    /// Oldest first.
     pub fn iter(&self) -> impl DoubleEndedIterator<Item = &Written> {
         self.entries.iter()
     }
 
-    pub(super) fn push(&mut self, mut written: Written) {
-        for value in written.from.iter_mut().chain([&mut written.to]) {
-            let bytes = value.to_string().len();
-            if bytes > MAX_VALUE_BYTES {
-                *value = format!("({bytes} bytes)").into();
-            }
-        }
-        self.entries
-            .drain(..(self.entries.len() + 1).saturating_sub(Self::KEPT));
-        self.entries.push_back(written);
-        self.return_unsaved(1);
+    pub(super) fn restore(&mut self, entries: Vec<Written>) {
+        self.entries = entries.into();
+        self.unsaved = 0;
     }
 
-    /// Counts it on the setting's last entry, if that is the same. Rewrites would crowd out all
-    /// else.
-    pub(super) fn repeat(&mut self, written: &Written) -> bool {
+    pub(super) fn push(&mut self, mut written: Written) {
+        abridge(&mut written.to);
+        if let Some(from) = &mut written.from {
+            abridge(from);
+        }
+
+        while self.entries.len() >= Self::KEPT {
+            self.entries.pop_front();
+        }
+
+        self.entries.push_back(written);
+        self.mark_unsaved(1);
+    }
+
+    /// The setting's last entry, if it has the same value and outcome as `written`.
+    pub(super) fn repeated_by(&mut self, written: &Written) -> Option<&mut Written> {
         let last = self
             .entries
             .iter_mut()
-            .rfind(|last| last.twin == written.twin && last.key == written.key);
-        last.filter(|last| last.to == written.to && last.error == written.error)
-            .map(|last| last.repeats += 1)
-            .is_some()
+            .rfind(|entry| entry.twin == written.twin && entry.key == written.key)?;
+
+        (last.to == written.to && last.error == written.error).then_some(last)
     }
 
     pub(super) fn take_unsaved(&mut self) -> Vec<Written> {
-        self.entries
-            .range(self.entries.len() - std::mem::take(&mut self.unsaved)..)
-            .cloned()
-            .collect()
+        let first = self.entries.len() - self.unsaved;
+        self.unsaved = 0;
+
+        self.entries.range(first..).cloned().collect()
     }
 
-    pub(super) fn return_unsaved(&mut self, count: usize) {
+    /// Makes `count` more of the newest entries part of the next batch.
+    pub(super) fn mark_unsaved(&mut self, count: usize) {
         self.unsaved = (self.unsaved + count).min(self.entries.len());
+    }
+}
+
+fn abridge(value: &mut Value) {
+    let bytes = value.to_string().len();
+    if bytes > MAX_VALUE_BYTES {
+        *value = format!("({bytes} bytes)").into();
     }
 }

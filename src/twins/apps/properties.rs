@@ -1,202 +1,181 @@
-//! The desired and reported properties of apps' twins. They may hold any JSON; what a descriptor
-//! declares stands under its name, and is checked.
+//! Changes to the desired and reported properties of apps' twins. They may hold any JSON; what a
+//! descriptor declares stands under its name, and is checked.
 
-use serde_json::{Map, Value, json};
+use std::sync::Arc;
 
-use super::{AppKey, AppTwin, Registration};
-use crate::files::suggest;
-use crate::identity::TwinId;
-use crate::twins::desired::nested;
-use crate::twins::{Notice, Now, Refusal, Twins};
+use jiff::Timestamp;
+use serde_json::{Map, Value};
+
+use super::twin::{AppTwin, Registration, into_map};
+use crate::descriptors::Descriptor;
+use crate::twins::desired::{PatchError, nest, nest_desired, validate_desired};
+use crate::twins::outbox::Outbox;
 use crate::values::merge;
 
-/// Of a twin's desired properties, and of its reported ones, as JSON.
-const MAX_BYTES: usize = 256 << 10;
+/// The limit of a twin's desired properties, and of its reported ones, as JSON.
+const MAX_KIB: usize = 256;
+const READ_ONLY_KEYS: [&str; 2] = ["hardwareId", "instanceId"];
 
-fn within_limit(values: &Value) -> Result<(), Refusal> {
-    if values.to_string().len() > MAX_BYTES {
-        return Err(Refusal::Invalid(format!(
-            "the properties would be larger than {} KiB",
-            MAX_BYTES >> 10
-        )));
+/// The twin's registration with a merge patch applied to its desired properties.
+pub fn patch_desired(twin: &AppTwin, patch: &Value) -> Result<Registration, PatchError> {
+    let mut patch = nest_desired(patch, &twin.descriptors)?;
+    remove_read_only_keys(twin, &mut patch)?;
+    check_root(twin, &patch)?;
+
+    let desired = merged(&twin.registration.desired, &patch);
+    check_size(&desired)?;
+    let desired = into_map(desired);
+    check_declared(twin, &patch, &twin.desired_with(&desired))?;
+
+    Ok(Registration {
+        owner: twin.registration.owner.clone(),
+        descriptors: twin.registration.descriptors.clone(),
+        desired,
+    })
+}
+
+/// A caller may send back all that it read, so these keys pass as long as they are unchanged.
+fn remove_read_only_keys(twin: &AppTwin, patch: &mut Map<String, Value>) -> Result<(), PatchError> {
+    let present = twin.desired();
+
+    for key in READ_ONLY_KEYS {
+        let given = patch.shift_remove(key);
+        if given.is_some() && given.as_ref() != present.get(key) {
+            return Err(PatchError::ReadOnly { key });
+        }
     }
+
     Ok(())
 }
 
-fn into_map(value: Value) -> Map<String, Value> {
-    if let Value::Object(map) = value {
-        map
+fn check_root(twin: &AppTwin, patch: &Map<String, Value>) -> Result<(), PatchError> {
+    let name_fits = given(patch, "name").is_none_or(Value::is_string);
+    let settings_fit = twin.app.is_none() || given(patch, "settings").is_none_or(Value::is_object);
+
+    if name_fits && settings_fit {
+        Ok(())
     } else {
-        Map::new()
+        Err(PatchError::NameOrSettings)
     }
 }
 
-impl AppTwin {
-    /// The site's file and the descriptors' defaults, with what was set over them.
-    pub fn desired(&self) -> Map<String, Value> {
-        let mut desired = match (&self.app, &self.key) {
-            (Some(app), _) => json!({"name": app.name, "settings": app.settings}),
-            (_, AppKey::Peripheral(hardware_id)) => {
-                json!({"name": hardware_id, "hardwareId": hardware_id, "instanceId": self.owner().as_str()})
-            }
-            _ => json!({}),
+/// Checks each property that `patch` sets under a descriptor, by its value in `result`.
+fn check_declared(
+    twin: &AppTwin,
+    patch: &Map<String, Value>,
+    result: &Value,
+) -> Result<(), PatchError> {
+    for descriptor in &twin.descriptors {
+        let Some(given) = given(patch, &descriptor.name) else {
+            continue;
         };
-        for descriptor in &self.descriptors {
-            desired[&descriptor.name] = descriptor
-                .desired
-                .iter()
-                .filter_map(|(name, field)| Some((&**name, field.default()?.clone())))
-                .collect();
+        let Some(given) = given.as_object() else {
+            return Err(PatchError::DescriptorNotAnObject {
+                descriptor: descriptor.name.clone(),
+            });
+        };
+
+        for (name, value) in given {
+            if !value.is_null() {
+                validate_desired(descriptor, name, Some(&result[&descriptor.name][name]))?;
+            }
         }
-        merge(&mut desired, &self.registration.desired.clone().into());
-        into_map(desired)
     }
 
-    /// With the root `status`, which is the app's to word only while it is connected.
-    pub fn reported(&self) -> Map<String, Value> {
-        let mut reported = Map::from_iter([("status".to_owned(), "connected".into())]);
-        reported.extend(
-            self.descriptors
-                .iter()
-                .map(|descriptor| (descriptor.name.clone(), json!({}))),
-        );
-        reported.extend(self.reported.values.clone());
-        if !self.online {
-            reported.insert("status".to_owned(), "disconnected".into());
-        }
-        reported
-    }
-
-    /// Its registration with a merge patch applied to the desired properties.
-    pub(in crate::twins) fn patched(&self, patch: &Value) -> Result<Registration, Refusal> {
-        let invalid = |why: String| Refusal::Invalid(why);
-        let mut patch = nested(patch, &self.descriptors, |descriptor, name| {
-            descriptor.desired.contains_key(name)
-        })?;
-        let present = self.desired();
-        // A caller may send back all that it read.
-        for key in ["hardwareId", "instanceId"] {
-            if patch
-                .shift_remove(key)
-                .is_some_and(|given| Some(&given) != present.get(key))
-            {
-                return Err(invalid(format!("{key} cannot be set")));
-            }
-        }
-        if patch
-            .get("name")
-            .is_some_and(|name| !name.is_string() && !name.is_null())
-            || patch.get("settings").is_some_and(|settings| {
-                self.app.is_some() && !settings.is_object() && !settings.is_null()
-            })
-        {
-            return Err(invalid(
-                "name must be text, and settings an object".to_owned(),
-            ));
-        }
-        let mut desired = self.registration.desired.clone().into();
-        merge(&mut desired, &patch.clone().into());
-        within_limit(&desired)?;
-        let registration = Registration {
-            desired: into_map(desired),
-            ..self.registration.clone()
-        };
-        let result = AppTwin {
-            registration: registration.clone(),
-            ..self.clone()
-        }
-        .desired();
-        for (descriptor, given) in self.descriptors.iter().filter_map(|descriptor| {
-            Some((
-                descriptor,
-                patch
-                    .get(&descriptor.name)
-                    .filter(|given| !given.is_null())?,
-            ))
-        }) {
-            for (name, _) in given
-                .as_object()
-                .ok_or_else(|| invalid(format!("{} must be an object", descriptor.name)))?
-                .iter()
-                .filter(|(_, value)| !value.is_null())
-            {
-                let unknown = || {
-                    invalid(format!(
-                        "{name}: {} has no such desired property; {}",
-                        descriptor.name,
-                        suggest(name, descriptor.desired.keys())
-                    ))
-                };
-                let field = descriptor.desired.get(name.as_str()).ok_or_else(unknown)?;
-                field
-                    .validate(&result[&descriptor.name][name])
-                    .map_err(|why| invalid(format!("{name}: {why}")))?;
-            }
-        }
-        Ok(registration)
-    }
+    Ok(())
 }
 
-impl Twins {
-    /// Merges what `app` reports for a twin of its own. Values that break their descriptor are
-    /// taken all the same, and counted.
-    pub fn take_report(
-        &mut self,
-        app: &TwinId,
-        id: &str,
-        values: &Value,
-        now: Now,
-    ) -> Result<(), Refusal> {
-        self.find(id)?;
-        let twin = self
-            .apps
-            .get_mut(id)
-            .filter(|twin| twin.owner() == app)
-            .ok_or_else(|| Refusal::NotOwner(format!("{app} does not own the twin {id}")))?;
-        let patch = nested(values, &twin.descriptors, |descriptor, name| {
-            descriptor.property(name).is_some()
-        })?;
-        let mut reported: Value = twin.reported.values.clone().into();
-        merge(&mut reported, &patch.clone().into());
-        let mut declared = Vec::new();
-        for descriptor in &twin.descriptors {
-            let given = patch
-                .get(&descriptor.name)
-                .and_then(Value::as_object)
-                .into_iter()
-                .flatten();
-            for (name, value, field) in
-                given.filter_map(|(name, value)| Some((name, value, descriptor.property(name)?)))
-            {
-                // Here null is a value: the app has none to give.
-                let merged = &mut reported[&descriptor.name][name];
-                declared.push((
-                    &descriptor.name,
-                    name,
-                    !value.is_null() && field.validate(merged).is_err(),
-                ));
-            }
+/// A property of a report that one of the twin's descriptors declares.
+struct Declared<'a> {
+    descriptor: &'a str,
+    name: &'a str,
+    is_valid: bool,
+}
+
+/// Merges what an app reports. Values that break their descriptor are taken all the same, and
+/// counted.
+pub(super) fn merge_report(
+    twin: &mut AppTwin,
+    values: &Value,
+    time: Timestamp,
+    outbox: &mut Outbox,
+) -> Result<(), PatchError> {
+    let patch = nest(values, &twin.descriptors, |descriptor, name| {
+        descriptor.property(name).is_some()
+    })?;
+    let mut reported = merged(&twin.reported.values, &patch);
+    let declared = declared_in(&patch, &twin.descriptors, &mut reported);
+    check_size(&reported)?;
+
+    for property in declared {
+        let times = twin.reported.times.entry(property.descriptor.to_owned());
+        times.or_default().insert(property.name.to_owned(), time);
+
+        outbox.counts_mut().readings += 1;
+        if !property.is_valid {
+            outbox.counts_mut().invalid += 1;
         }
-        within_limit(&reported)?;
-        for (descriptor, name, is_invalid) in declared {
-            twin.reported
-                .times
-                .entry(descriptor.clone())
-                .or_default()
-                .insert(name.clone(), now.wall);
-            self.outbox.counts.readings += 1;
-            self.outbox.counts.invalid += u64::from(is_invalid);
+    }
+
+    let reported = into_map(reported);
+    if reported != twin.reported.values {
+        if twin.reported.values.is_empty() {
+            outbox.mark_shape_unsaved();
         }
-        let reported = into_map(reported);
-        if reported != twin.reported.values {
-            self.outbox.shape_changed |= twin.reported.values.is_empty();
-            twin.reported.values = reported;
-            twin.reported.version += 1;
-            (twin.unsaved, self.outbox.values_changed) = (true, true);
-            self.outbox.notice(Notice::Twin {
-                twin: twin.id.clone(),
+        twin.reported.values = reported;
+        twin.announce_change(outbox);
+    }
+
+    Ok(())
+}
+
+/// For a declared property null is a value, which says that the app has none to give. So this puts
+/// back into `reported` the nulls that the merge took out.
+fn declared_in<'a>(
+    patch: &'a Map<String, Value>,
+    descriptors: &'a [Arc<Descriptor>],
+    reported: &mut Value,
+) -> Vec<Declared<'a>> {
+    let mut declared = Vec::new();
+
+    for descriptor in descriptors {
+        let Some(Value::Object(given)) = patch.get(&descriptor.name) else {
+            continue;
+        };
+
+        for (name, value) in given {
+            let Some(field) = descriptor.property(name) else {
+                continue;
+            };
+
+            // Indexing for a change makes a null where the key is missing.
+            let merged = &mut reported[&descriptor.name][name];
+            declared.push(Declared {
+                descriptor: &descriptor.name,
+                name,
+                is_valid: value.is_null() || field.validate_v2(merged).is_ok(),
             });
         }
-        Ok(())
     }
+
+    declared
+}
+
+/// The value that a patch sets `key` to. A null removes, and so sets nothing.
+fn given<'a>(patch: &'a Map<String, Value>, key: &str) -> Option<&'a Value> {
+    patch.get(key).filter(|value| !value.is_null())
+}
+
+fn merged(values: &Map<String, Value>, patch: &Map<String, Value>) -> Value {
+    let mut values = Value::Object(values.clone());
+    merge(&mut values, &patch.clone().into());
+    values
+}
+
+fn check_size(values: &Value) -> Result<(), PatchError> {
+    if values.to_string().len() > MAX_KIB * 1024 {
+        return Err(PatchError::TooLarge { max_kib: MAX_KIB });
+    }
+
+    Ok(())
 }

@@ -48,7 +48,7 @@ impl Bench {
     }
 
     fn app_twin(&self, id: &str) -> &AppTwin {
-        &self.twins.apps[id]
+        self.twins.apps().get(id).unwrap()
     }
 }
 

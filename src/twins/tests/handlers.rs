@@ -113,6 +113,9 @@ fn a_set_waits_for_a_twin_that_is_found_later() {
         bench.change("temperature", json!(9));
         bench.change("temperature", json!(then));
         bench.find(sighting(2, "2002", "1.0"));
-        assert_eq!(bench.twins.overrides("room-2002").values.len(), wanted);
+        assert_eq!(
+            bench.twins.desired().overrides("room-2002").values.len(),
+            wanted
+        );
     }
 }

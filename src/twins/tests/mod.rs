@@ -5,12 +5,15 @@ mod claims;
 mod handlers;
 mod settings;
 
-use std::time::Duration;
+use std::collections::HashMap;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
 
 use serde_json::{Value, json};
 
 use super::*;
 use crate::devices::Sighting;
+use crate::identity::{Place, TwinId};
 use crate::site::tests::site_with_rules;
 
 const SECOND: Duration = Duration::from_secs(1);

@@ -1,0 +1,614 @@
+//! [`Twins`] holds the parts of the live state, lends them out for queries, and carries each fact
+//! from the part that takes it to the others that it bears on.
+
+use std::sync::Arc;
+use std::time::Instant;
+
+use serde_json::{Map, Value};
+
+use super::any::AnyTwin;
+use super::apps::{Apps, SiteIds};
+use super::call::{Call, Cause, Event};
+use super::claims::{Claims, Occasion, Stake, is_covered};
+use super::desired::Desired;
+use super::directory::Directory;
+use super::executor::{CallError, Executor, log_entry};
+use super::handlers::{DueEffect, Handlers, Resolved, effects_of};
+use super::hardware::{BatchScope, HardwareTwins, Placement};
+use super::outbox::{Counts, Delivery, Outbox, Unsaved};
+use super::port::{Binding, Now, Output, Presence, Report};
+use super::refusal::Refusal;
+use super::remote::{Fleet, Local, RemoteReport};
+use super::stored::{Batch, Stored, Update};
+use super::triggers::Fired;
+use super::validator::Validator;
+use super::write_log::{WriteLog, Written};
+use crate::devices::Sighting;
+use crate::identity::{Place, TwinId};
+use crate::site::{Decision, Site, Untaken};
+
+#[derive(Clone, Debug)]
+pub struct Twins {
+    site: Arc<Site>,
+    /// Nothing is written, and no handler fires.
+    is_dry: bool,
+    claims: Claims,
+    hardware: HardwareTwins,
+    desired: Desired,
+    handlers: Handlers,
+    apps: Apps,
+    fleet: Fleet,
+    pub outbox: Outbox, // SHIM: private once nothing outside reads it.
+}
+
+/// Making one, and its parts.
+impl Twins {
+    pub fn live(site: Arc<Site>) -> Self {
+        Self {
+            site,
+            is_dry: false,
+            claims: Claims::default(),
+            hardware: HardwareTwins::default(),
+            desired: Desired::default(),
+            handlers: Handlers::default(),
+            apps: Apps::default(),
+            fleet: Fleet::default(),
+            outbox: Outbox::default(),
+        }
+    }
+
+    /// One that writes nothing and fires no handler.
+    pub fn dry(site: Arc<Site>) -> Self {
+        Self {
+            is_dry: true,
+            ..Self::live(site)
+        }
+    }
+
+    /// A dry copy with `site` loaded, as a reload would leave this one.
+    pub fn preview(&self, site: Arc<Site>, now: Now) -> Self {
+        let mut draft = self.clone();
+        draft.is_dry = true;
+
+        draft.load(site, now);
+        draft
+    }
+
+    pub fn site(&self) -> &Arc<Site> {
+        &self.site
+    }
+
+    pub fn claims(&self) -> &Claims {
+        &self.claims
+    }
+
+    pub fn hardware(&self) -> &HardwareTwins {
+        &self.hardware
+    }
+
+    pub fn desired(&self) -> &Desired {
+        &self.desired
+    }
+
+    pub fn apps(&self) -> &Apps {
+        &self.apps
+    }
+
+    pub fn fleet(&self) -> &Fleet {
+        &self.fleet
+    }
+
+    pub fn directory(&self) -> Directory<'_> {
+        Directory {
+            site: &self.site,
+            hardware: &self.hardware,
+            apps: &self.apps,
+            fleet: &self.fleet,
+        }
+    }
+
+    pub fn validator(&self) -> Validator<'_> {
+        Validator {
+            directory: self.directory(),
+            desired: self.desired(),
+        }
+    }
+
+    /// Short for [`Directory::find`].
+    pub fn find(&self, id: &str) -> Result<AnyTwin<'_>, Refusal> {
+        self.directory().find(id)
+    }
+}
+
+/// The outbox and the store.
+impl Twins {
+    /// What the hub must now do, in order.
+    pub fn take_outputs(&mut self) -> Vec<Output> {
+        self.outbox.take_outputs()
+    }
+
+    /// While nobody subscribes to values, no notice of them is built.
+    pub fn set_listening(&mut self, listening: bool) {
+        self.outbox.set_listening(listening);
+    }
+
+    pub fn counts(&self) -> Counts {
+        self.outbox.counts()
+    }
+
+    pub fn writes(&self) -> &WriteLog {
+        self.outbox.writes()
+    }
+
+    /// For writes that the reconciler did not order: actions and raw channels.
+    pub fn log_write(&mut self, written: Written) {
+        self.outbox.log_write(written);
+    }
+
+    pub fn unsaved(&self) -> Unsaved {
+        self.outbox.unsaved()
+    }
+
+    /// Stored twins are matched against today's rules, and are offline until their links find them.
+    pub fn restore(&mut self, stored: Stored, now: Now) {
+        self.outbox.writes_mut().restore(stored.writes);
+        self.desired.restore(stored.overrides);
+
+        for record in stored.records {
+            if is_covered(&record.sighting, &self.site) {
+                self.sight(record.sighting.clone(), now);
+            }
+            self.hardware.restore(record);
+        }
+
+        let (apps, ids, outbox) = self.apps_mut();
+        apps.restore(stored.registrations, stored.reports, ids, outbox);
+    }
+
+    pub fn take_batch_v2(&mut self, scope: BatchScope) -> Batch {
+        self.outbox.mark_saved();
+
+        Batch {
+            records: self.hardware.take_records(scope),
+            removed: self.hardware.take_removed(),
+            reports: self.apps.take_reports(scope),
+            writes: self.outbox.writes_mut().take_unsaved(),
+        }
+    }
+
+    /// The store could not take `batch`, so the next one holds it again.
+    pub fn return_batch(&mut self, batch: &Batch) {
+        self.hardware.mark_unsaved(&batch.records, &batch.removed);
+        self.apps.mark_unsaved();
+        self.outbox.writes_mut().mark_unsaved(batch.writes.len());
+        self.outbox.mark_shape_unsaved();
+    }
+}
+
+/// Facts from the site, links, the uplink, apps, callers and the clock.
+impl Twins {
+    /// Matches every sighting against `site`. A twin whose id and device file stay goes on
+    /// undisturbed.
+    pub fn load(&mut self, site: Arc<Site>, now: Now) {
+        self.site = site;
+
+        // All ids are given up before any is claimed, so that two twins can swap theirs.
+        let mut decisions = Vec::new();
+        for place in self.claims.places() {
+            match self.claims.sighting(&place) {
+                Some(sighting) if is_covered(sighting, &self.site) => {
+                    let decision = self.site.decide(sighting);
+                    self.release(&place, decision.as_ref().ok());
+                    decisions.push((place, decision));
+                }
+                _ => {
+                    self.release(&place, None);
+                    self.claims.remove(&place);
+                }
+            }
+        }
+
+        let (apps, ids, outbox) = self.apps_mut();
+        apps.load(ids, outbox);
+
+        for (place, decision) in decisions {
+            self.claim(&place, decision, Occasion::Rematch, now);
+        }
+    }
+
+    /// A link has started anew and knows nothing: its hardware is offline until it says otherwise.
+    pub fn link_started(&mut self, link: &str, now: Now) {
+        for place in self.claims.online_places(link) {
+            self.set_presence(&place, Presence::offline("its link restarted"), now);
+        }
+
+        self.hardware.attach_all(link, &mut self.outbox);
+    }
+
+    pub fn report(&mut self, report: Report, now: Now) {
+        let outbox = &mut self.outbox;
+
+        match report {
+            Report::Sighted(sighting) => self.sight(sighting, now),
+            Report::Withdrawn(place) => self.withdraw(&place, now),
+            Report::PresenceV2(place, presence) => self.set_presence(&place, presence, now),
+            Report::ReadingsV2 {
+                binding,
+                time,
+                readings,
+            } => {
+                let due = self
+                    .hardware
+                    .read(binding, readings.drain(..), time, now, outbox);
+                if let Some(id) = due {
+                    self.advance(&id, now);
+                }
+            }
+            Report::Event {
+                binding,
+                name,
+                payload,
+            } => self.emit_from_hardware(binding, name, &payload, now),
+            Report::WrittenV2 {
+                binding,
+                ticket,
+                outcome,
+            } => {
+                let due = self
+                    .hardware
+                    .end_write(binding, ticket, &outcome, now, outbox);
+                if let Some(id) = due {
+                    self.advance(&id, now);
+                }
+            }
+            // SHIM: this arm and the two after it go with their variants.
+            #[allow(deprecated)]
+            Report::Presence(place, result) => {
+                let presence = result.map_or_else(Presence::offline, |()| Presence::Online);
+                self.set_presence(&place, presence, now);
+            }
+            #[allow(deprecated)]
+            Report::Readings {
+                binding,
+                time,
+                readings,
+            } => {
+                let readings = readings.drain(..);
+                let readings = readings.map(|(point, read)| (point, read.map_err(Into::into)));
+                if let Some(id) = self.hardware.read(binding, readings, time, now, outbox) {
+                    self.advance(&id, now);
+                }
+            }
+            #[allow(deprecated)]
+            Report::Written {
+                binding,
+                ticket,
+                result,
+            } => {
+                let outcome = result.into();
+                self.report(
+                    Report::WrittenV2 {
+                        binding,
+                        ticket,
+                        outcome,
+                    },
+                    now,
+                );
+            }
+        }
+    }
+
+    pub fn report_remote(&mut self, report: RemoteReport, now: Now) {
+        let has_twin = |id: &TwinId| {
+            self.hardware.contains(id.as_str()) || self.apps.get(id.as_str()).is_some()
+        };
+        let mut local = Local {
+            site: &self.site,
+            has_twin: &has_twin,
+            outbox: &mut self.outbox,
+        };
+
+        let added = self.fleet.report(report, &mut local);
+        if let Some(id) = added {
+            self.run_awaited(&id, now);
+        }
+    }
+
+    pub fn set_connected(&mut self, app: &TwinId, connected: bool) {
+        self.apps
+            .set_connected(app, connected, &self.site, &mut self.outbox);
+    }
+
+    /// Merges what `app` reports for a twin of its own.
+    pub fn take_report(
+        &mut self,
+        app: &TwinId,
+        id: &str,
+        values: &Value,
+        now: Now,
+    ) -> Result<(), Refusal> {
+        self.find(id)?;
+
+        let outbox = &mut self.outbox;
+        Ok(self.apps.merge_report(app, id, values, now.wall, outbox)?)
+    }
+
+    /// Checks and counts an event that an app has sent to its subscribers itself.
+    pub fn note_event(&mut self, id: &TwinId, name: &str, payload: &Map<String, Value>, now: Now) {
+        let event = Event {
+            name,
+            payload,
+            depth: 0,
+        };
+        self.announce(id, event, Delivery::Relayed, now);
+    }
+
+    /// Applies what the [`Validator`] gave, once it is stored.
+    pub fn apply(&mut self, update: Update, cause: &Cause, now: Now) {
+        match update {
+            Update::Overrides {
+                id,
+                overrides,
+                patch,
+            } => {
+                self.hardware
+                    .apply_patch(&id, &overrides, &patch, cause, now, &mut self.outbox);
+                self.desired.set(id.clone(), overrides);
+                self.advance(&id, now);
+            }
+            Update::Registration(key, registration) => {
+                let (apps, ids, outbox) = self.apps_mut();
+                apps.register(key, registration, ids, outbox);
+            }
+            Update::Remote(..) => {}
+            Update::Forget(id) => self.forget(&id, now),
+        }
+    }
+
+    /// Says who must carry out the call. A twin without hardware does so at once.
+    pub fn start_call_v2(&mut self, call: &Call, now: Now) -> Result<Executor, CallError> {
+        let executor = Executor::of(call, self.directory())?;
+
+        match executor {
+            Executor::Link(..) => self.hardware.expect_event(call, now),
+            Executor::Done => self.fire_on_event(&call.twin, call.as_event(), now),
+            Executor::App(_) | Executor::Gateway(_) => {}
+        }
+        Ok(executor)
+    }
+
+    /// The entry that [`Self::log_write`] gets once the call has an outcome.
+    pub fn call_to_log(&self, call: &Call, now: Now) -> Written {
+        log_entry(call, &self.hardware, now.wall)
+    }
+
+    /// When [`Self::tick`] is next due.
+    pub fn deadline(&self) -> Option<Instant> {
+        self.hardware.deadline()
+    }
+
+    pub fn tick(&mut self, now: Now) {
+        for id in self.hardware.due(now.mono) {
+            self.advance(&id, now);
+        }
+    }
+}
+
+/// From claims to the twins that they give.
+impl Twins {
+    fn sight(&mut self, sighting: Sighting, now: Now) {
+        let changed = self.claims.sight(sighting, &self.site, now.wall);
+
+        if let Some(place) = changed {
+            self.decide(&place, Occasion::Sighted, now);
+        }
+    }
+
+    fn withdraw(&mut self, place: &Place, now: Now) {
+        let freed = self.release(place, None);
+        self.claims.remove(place);
+
+        if let Some(id) = freed {
+            self.offer(&id, now);
+        }
+    }
+
+    fn forget(&mut self, id: &TwinId, now: Now) {
+        self.desired.forget(id);
+
+        if let Some(twin) = self.hardware.get(id.as_str()) {
+            let sighting = twin.sighting.clone();
+            self.withdraw(&sighting.place, now);
+            self.claims.add_forgotten(sighting);
+        }
+    }
+
+    fn set_presence(&mut self, place: &Place, presence: Presence, now: Now) {
+        let online = presence.is_online();
+
+        // The link still knows hardware that was forgotten, and so will not sight it again.
+        if online && let Some(sighting) = self.claims.take_forgotten(place) {
+            self.sight(sighting, now);
+        }
+
+        let outbox = &mut self.outbox;
+        match self.claims.set_presence(place, presence, now.wall, outbox) {
+            Some(Stake::Holds(id)) => {
+                self.hardware.set_online(&id, online, now, outbox);
+                self.advance(&id, now);
+                if !online {
+                    self.offer(&id, now);
+                }
+            }
+            Some(Stake::Contends(id)) => self.offer(&id, now),
+            None => {}
+        }
+    }
+
+    /// Matches one sighting against the rules.
+    fn decide(&mut self, place: &Place, occasion: Occasion, now: Now) {
+        let Some(sighting) = self.claims.sighting(place) else {
+            return;
+        };
+        let decision = self.site.decide(sighting);
+
+        let freed = self.release(place, decision.as_ref().ok());
+        self.claim(place, decision, occasion, now);
+        if let Some(id) = freed {
+            self.offer(&id, now);
+        }
+    }
+
+    /// Lets the sightings that contend for an id try again.
+    fn offer(&mut self, id: &TwinId, now: Now) {
+        let places: Vec<Place> = self.claims.contenders(id).cloned().collect();
+
+        for place in places {
+            self.decide(&place, Occasion::Rematch, now);
+        }
+    }
+
+    /// Removes the sighting's twin, unless `next` is for the same id. Returns the freed id.
+    fn release(&mut self, place: &Place, next: Option<&Decision>) -> Option<TwinId> {
+        let id = self.claims.release(place, next)?;
+
+        self.hardware.remove(&id, &mut self.outbox);
+        Some(id)
+    }
+
+    fn claim(
+        &mut self,
+        place: &Place,
+        decision: Result<Decision, Untaken>,
+        occasion: Occasion,
+        now: Now,
+    ) {
+        let outbox = &mut self.outbox;
+        let grant = self
+            .claims
+            .claim(place, decision, occasion, &self.hardware, outbox);
+        let Some(grant) = grant else {
+            return;
+        };
+
+        let id = grant.decision.id.clone();
+        let overrides = self.desired.overrides(id.as_str());
+        let placement = self.hardware.place(grant, overrides, now, outbox);
+
+        if placement == Placement::Bound {
+            let (apps, ids, outbox) = self.apps_mut();
+            apps.displace_peripheral(&id, ids, outbox);
+
+            self.outbox.twin_changed(&id);
+            self.run_awaited(&id, now);
+        }
+        self.advance(&id, now);
+    }
+
+    /// Apps' twins, with what they need of the other parts in order to change.
+    fn apps_mut(&mut self) -> (&mut Apps, SiteIds<'_>, &mut Outbox) {
+        let ids = SiteIds {
+            site: &self.site,
+            hardware: &self.hardware,
+        };
+
+        (&mut self.apps, ids, &mut self.outbox)
+    }
+}
+
+/// From triggers to the effects of their handlers. A dry run stops before both.
+impl Twins {
+    /// Lets a twin's reconciler and handlers act on its present state.
+    fn advance(&mut self, id: &TwinId, now: Now) {
+        if !self.is_dry {
+            let fired = self.hardware.advance(id, now, &mut self.outbox);
+            self.run_handlers(id, fired, &Map::new(), now);
+        }
+    }
+
+    fn fire_on_event(&mut self, id: &TwinId, event: Event, now: Now) {
+        if !self.is_dry {
+            let fired = self.hardware.on_event(id, event, now, &mut self.outbox);
+            self.run_handlers(id, fired, event.payload, now);
+        }
+    }
+
+    fn emit_from_hardware(
+        &mut self,
+        binding: Binding,
+        name: &str,
+        payload: &Map<String, Value>,
+        now: Now,
+    ) {
+        if let Some((id, depth)) = self.hardware.trace_event(binding, now) {
+            self.emit(
+                &id,
+                Event {
+                    name,
+                    payload,
+                    depth,
+                },
+                now,
+            );
+        }
+    }
+
+    fn emit(&mut self, id: &TwinId, event: Event, now: Now) {
+        self.announce(id, event, Delivery::ByHub, now);
+        self.fire_on_event(id, event, now);
+    }
+
+    fn announce(&mut self, id: &TwinId, event: Event, delivery: Delivery, now: Now) {
+        let Some(twin) = self.directory().get(id.as_str()) else {
+            return;
+        };
+
+        let problem = twin.validate_event(event).err().map(|why| why.to_string());
+        self.outbox.event(id, event, problem, delivery, now.wall);
+    }
+
+    fn run_handlers(
+        &mut self,
+        id: &TwinId,
+        fired: Vec<Fired>,
+        event: &Map<String, Value>,
+        now: Now,
+    ) {
+        for firing in fired {
+            for effect in effects_of(id, firing) {
+                self.run_effect(effect, event, now);
+            }
+        }
+    }
+
+    /// Sets on a new twin what handlers wanted of it, if their condition still holds.
+    fn run_awaited(&mut self, new: &TwinId, now: Now) {
+        for effect in self.handlers.take_awaited(new) {
+            if let Some(triggers) = self.hardware.triggers_mut(&effect.source)
+                && triggers.still_holds(&effect.handler)
+            {
+                triggers.clear_problem(&effect.handler);
+                self.run_effect(effect, &Map::new(), now);
+            }
+        }
+    }
+
+    fn run_effect(&mut self, effect: DueEffect, event: &Map<String, Value>, now: Now) {
+        let Some(source) = self.hardware.get(effect.source.as_str()) else {
+            return;
+        };
+
+        match effect.resolve(source, event, self.validator()) {
+            Ok(Resolved::Order(output)) => self.outbox.push(output),
+            Ok(Resolved::Emit { twin, payload }) => self.emit(&twin, effect.event(&payload), now),
+            Err(error) => {
+                if let Some(triggers) = self.hardware.triggers_mut(&effect.source) {
+                    triggers.set_problem(&effect.source, &effect.handler, &error, &mut self.outbox);
+                }
+                if let Some(target) = effect.missing_target(self.directory()) {
+                    self.handlers.await_twin(target, effect);
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,114 @@
+//! Who carries out a call, and how a call stands in the log of writes.
+
+use std::sync::Arc;
+
+use jiff::Timestamp;
+use serde_json::{Map, Value};
+
+use super::any::AnyTwin;
+use super::call::Call;
+use super::directory::Directory;
+use super::hardware::{HardwareTwins, Twin};
+use super::port::Binding;
+use super::refusal::Refusal;
+use super::write_log::{WriteKind, Written};
+use crate::identity::{Place, TwinId};
+
+pub enum Executor {
+    /// A twin without hardware has handed it to its handlers.
+    Done,
+    Link(Place, Binding),
+    App(TwinId),
+    Gateway(Arc<str>),
+}
+
+/// Why nobody can carry out a call now.
+#[derive(Debug, thiserror::Error)]
+pub enum CallError {
+    #[error("{twin} is offline")]
+    Offline { twin: TwinId },
+    #[error("{device} does not carry out \"{action}\"")]
+    NotImplemented { device: Arc<str>, action: String },
+    #[error("{twin} has no hardware, and its rule has no handler with event: {action}")]
+    NoHandler { twin: TwinId, action: String },
+}
+
+impl From<CallError> for Refusal {
+    fn from(error: CallError) -> Self {
+        Self::Unreachable(error.to_string())
+    }
+}
+
+impl Executor {
+    pub(super) fn of(call: &Call, directory: Directory) -> Result<Self, CallError> {
+        let id = call.twin.as_str();
+
+        if let Some(twin) = directory.apps.get(id)
+            && twin.online
+        {
+            return Ok(Self::App(twin.owner().clone()));
+        }
+
+        match directory.get(id) {
+            Some(AnyTwin::Hardware(twin)) if twin.is_online() => Self::of_hardware(call, twin),
+            Some(AnyTwin::Remote(twin)) if twin.online => {
+                Ok(Self::Gateway(twin.state.gateway.clone()))
+            }
+            _ => Err(CallError::Offline {
+                twin: call.twin.clone(),
+            }),
+        }
+    }
+
+    fn of_hardware(call: &Call, twin: &Twin) -> Result<Self, CallError> {
+        let device = twin.device();
+
+        if !device.actions.contains(&call.action) {
+            return Err(CallError::NotImplemented {
+                device: device.name.clone(),
+                action: call.action.clone(),
+            });
+        }
+        if device.has_hardware() {
+            return Ok(Self::Link(twin.sighting.place.clone(), twin.binding()));
+        }
+        if !twin.has_handler_for(&call.action) {
+            return Err(CallError::NoHandler {
+                twin: call.twin.clone(),
+                action: call.action.clone(),
+            });
+        }
+
+        Ok(Self::Done)
+    }
+}
+
+/// The entry for a call in the log of writes, still without its outcome.
+pub(super) fn log_entry(call: &Call, twins: &HardwareTwins, time: Timestamp) -> Written {
+    let twin = twins.get(call.twin.as_str());
+    let declared = twin.and_then(|twin| twin.device().descriptor.actions.get(&call.action));
+
+    let mut params = Map::new();
+    for (name, value) in &call.params {
+        let field = declared.and_then(|action| action.fields.get(name.as_str()));
+        let schema = field.map_or(&Value::Null, |field| &field.schema);
+        params.insert(name.clone(), shown(value, schema));
+    }
+
+    let by = &call.cause.by;
+    Written {
+        to: params.into(),
+        ..Written::new(WriteKind::Action, &call.twin, &call.action, by, time)
+    }
+}
+
+/// Any text may be a secret, unless its field lists what it can be.
+fn shown(value: &Value, schema: &Value) -> Value {
+    let is_plain = value.is_number() || value.is_boolean() || schema.get("enum").is_some();
+
+    if is_plain && schema["widget"] != "password" {
+        value.clone()
+    } else {
+        "********".into()
+    }
+}

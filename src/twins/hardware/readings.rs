@@ -1,0 +1,107 @@
+//! The path of every reading: into its slot, and on to triggers, the log and subscribers.
+
+use std::sync::Arc;
+use std::time::Instant;
+
+use jiff::Timestamp;
+
+use super::slot::Slot;
+use crate::devices::{Point, PointIndex};
+use crate::identity::TwinId;
+use crate::site::Decision;
+use crate::twins::outbox::Outbox;
+use crate::twins::port::Change;
+use crate::twins::quality::Quality;
+use crate::twins::triggers::Triggers;
+use crate::values::Reading_v2;
+
+/// The readings of one reply or message, by point.
+pub trait Readings: ExactSizeIterator<Item = (PointIndex, Reading_v2)> {}
+
+impl<T: ExactSizeIterator<Item = (PointIndex, Reading_v2)>> Readings for T {}
+
+/// Takes the readings of one reply or message into one twin.
+pub(super) struct Intake<'a> {
+    pub decision: &'a Decision,
+    pub slots: &'a mut [Slot],
+    pub triggers: &'a mut Triggers,
+    pub online: bool,
+    /// When the device gave the readings.
+    pub time: Timestamp,
+    pub now: Instant,
+}
+
+/// What a set of readings held.
+#[derive(Default)]
+pub(super) struct Summary {
+    pub any_changed: bool,
+    /// A setting or a handler depends on one of them, changed or not.
+    pub any_watched: bool,
+}
+
+impl Intake<'_> {
+    /// The changes wait in the outbox until they are flushed.
+    pub fn take(self, readings: impl Readings, outbox: &mut Outbox) -> Summary {
+        let mut summary = Summary::default();
+        outbox.counts_mut().readings += readings.len() as u64;
+
+        for (index, reading) in readings {
+            let Some((name, point)) = self.decision.device.points.get_index(index) else {
+                continue;
+            };
+            let Some(slot) = self.slots.get_mut(index) else {
+                continue;
+            };
+
+            let was_never_read = slot.time.is_none();
+            let had_problem = slot.problem.is_some();
+            let is_changed = slot.update(reading, self.time, self.online, point);
+
+            summary.any_watched |= slot.watched;
+            if !is_changed {
+                continue;
+            }
+            summary.any_changed = true;
+
+            if was_never_read && slot.time.is_some() {
+                outbox.mark_shape_unsaved();
+            }
+            if slot.watched {
+                self.triggers.point_changed(index, self.now);
+            }
+            if !had_problem {
+                log_problem(&self.decision.id, name, slot, outbox);
+            }
+            publish(name, point, slot, outbox);
+        }
+
+        summary
+    }
+}
+
+fn log_problem(id: &TwinId, name: &str, slot: &Slot, outbox: &mut Outbox) {
+    let Some(why) = &slot.problem else {
+        return;
+    };
+
+    let what = match slot.quality {
+        Quality::Error => "cannot be read",
+        _ => "breaks its descriptor",
+    };
+    outbox.warn(format!("{id}: {name} {what}: {why}"));
+}
+
+/// A value that breaks its descriptor is delivered all the same, and counted.
+fn publish(name: &Arc<str>, point: &Point, slot: &Slot, outbox: &mut Outbox) {
+    if slot.problem.is_some() && slot.quality != Quality::Error {
+        outbox.counts_mut().invalid += 1;
+    }
+
+    if outbox.is_listening() && point.reported.is_some() {
+        outbox.add_change(Change {
+            name: name.clone(),
+            value: point.shown(&slot.value),
+            quality: slot.quality,
+        });
+    }
+}

@@ -1,0 +1,279 @@
+//! One setting's progress toward its value, and what it needs next.
+
+use std::borrow::Cow;
+use std::time::{Duration, Instant};
+
+use serde_json::Value;
+
+use crate::rules::Mode;
+use crate::twins::desired::Setting;
+use crate::twins::hardware::slot::Slot;
+use crate::twins::quality::Quality;
+use crate::twins::rate_limit::RateLimit;
+
+const MAX_TRIES: u8 = 3;
+/// How long a device has to take a value before it is written again.
+const RETRY_AFTER: Duration = Duration::from_secs(2);
+/// A write that the device refused wore nothing out, so it is tried again now and then.
+const RETRY_REFUSED_AFTER: Duration = Duration::from_secs(600);
+/// How long a setting that has no reading yet holds back those after it.
+const HOLD_FOR_READING: Duration = Duration::from_secs(5);
+/// Keeps a fight with the device, or with another master, from wearing out its EEPROM.
+const DRIFT_CORRECTIONS: RateLimit = RateLimit::new(20, Duration::from_secs(300));
+
+const NOT_READ_BACK: &str = "written, and not yet read back";
+
+/// How a setting stands. The text says why, and is only shown.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum State {
+    Applied,
+    Pending(Cow<'static, str>),
+    Failed(String),
+}
+
+impl State {
+    pub(super) const OFFLINE: Self = Self::Pending(Cow::Borrowed("the device is offline"));
+    pub(super) const WRITING: Self = Self::Pending(Cow::Borrowed("being written"));
+}
+
+pub enum Need {
+    Nothing,
+    Write,
+    /// Ask again on a new reading, or at `until`. Before `until` it holds back later settings.
+    Wait {
+        why: Cow<'static, str>,
+        until: Option<Instant>,
+    },
+    Failed {
+        why: String,
+        retry: Option<Instant>,
+    },
+}
+
+impl Need {
+    fn failed(why: String) -> Self {
+        Self::Failed { why, retry: None }
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct Entry {
+    pub setting: Setting,
+    pub state: State,
+    /// Writes since the device last had the value.
+    tries: u8,
+    last: Option<Attempt>,
+    /// The device has had the value since it came online, so a difference is drift.
+    was_applied: bool,
+    /// A caller has just set it, so it is written even if the device never tells its value.
+    is_requested: bool,
+    corrections: RateLimit,
+}
+
+#[derive(Clone, Debug)]
+struct Attempt {
+    at: Instant,
+    /// The point's count of readings at the time.
+    readings: u32,
+    error: Option<String>,
+}
+
+impl Entry {
+    pub(super) fn new(setting: Setting) -> Self {
+        Self {
+            setting,
+            state: State::OFFLINE,
+            tries: 0,
+            last: None,
+            was_applied: false,
+            is_requested: false,
+            corrections: DRIFT_CORRECTIONS,
+        }
+    }
+
+    /// For a setting that a caller has just set.
+    pub(super) fn requested(setting: Setting) -> Self {
+        Self {
+            is_requested: true,
+            ..Self::new(setting)
+        }
+    }
+
+    /// The device has come or gone, so what it had before counts no more.
+    pub(super) fn restart(&mut self) {
+        let tries_count = match &self.last {
+            Some(last) => last.error.is_none() && self.tries >= MAX_TRIES,
+            None => true,
+        };
+
+        // A device that would not keep a value gets only one more try each time it returns.
+        self.tries = if self.setting.mode == Mode::ReadWrite && tries_count {
+            self.tries.min(MAX_TRIES - 1)
+        } else {
+            0
+        };
+        self.last = None;
+        self.was_applied = false;
+    }
+
+    pub(super) fn mark_applied(&mut self) {
+        self.tries = 0;
+        self.was_applied = true;
+        self.is_requested = false;
+
+        // With nothing to read back, the last write is the only proof that it is applied.
+        if self.setting.mode != Mode::WriteOnly {
+            self.last = None;
+        }
+    }
+
+    /// When the setting's `every` has it written again.
+    pub(super) fn next_rewrite(&self) -> Option<Instant> {
+        Some(self.last.as_ref()?.at + self.setting.every?)
+    }
+
+    /// Whether its next write is a periodic one, or a retry long after it failed. Neither changes
+    /// the state that is shown.
+    pub(super) fn is_routine_write(&self) -> bool {
+        self.tries >= MAX_TRIES || (self.was_applied && self.setting.every.is_some())
+    }
+
+    pub(super) fn begin_write(&mut self, now: Instant) {
+        if self.was_applied && !self.is_routine_write() {
+            self.corrections.take(now);
+        }
+
+        self.was_applied = false;
+    }
+
+    pub(super) fn end_write(&mut self, error: Option<&str>, slots: &[Slot], now: Instant) {
+        self.tries = self.tries.saturating_add(1);
+        self.last = Some(Attempt {
+            at: now,
+            readings: self.setting.point().map_or(0, |point| slots[point].count),
+            error: error.map(str::to_owned),
+        });
+    }
+
+    /// What the setting needs now, in a round that began at `since`. `plan` asks this too.
+    pub fn need(&self, slots: &[Slot], since: Instant, now: Instant) -> Need {
+        let target = match &self.setting.target {
+            Ok(target) => target,
+            Err(error) => return Need::failed(error.to_string()),
+        };
+        let slot = &slots[target.point];
+
+        if self.setting.mode == Mode::WriteOnly {
+            return self.need_without_read_back(now);
+        }
+        if slot.has(&target.value) {
+            return Need::Nothing;
+        }
+        if let Some(need) = self.need_after_write(slot, now) {
+            return need;
+        }
+
+        match slot.current() {
+            Some(current) => self.need_on_difference(current, &target.value, now),
+            None => self.need_without_reading(slot, since, now),
+        }
+    }
+
+    fn need_without_read_back(&self, now: Instant) -> Need {
+        let Some(last) = &self.last else {
+            return Need::Write;
+        };
+
+        match &last.error {
+            Some(why) => self.need_after_refusal(why, last.at, now),
+            None if self.next_rewrite().is_some_and(|due| now >= due) => Need::Write,
+            None => Need::Nothing,
+        }
+    }
+
+    /// `None` if nothing was written, or the write has been read back.
+    fn need_after_write(&self, slot: &Slot, now: Instant) -> Option<Need> {
+        let last = self.last.as_ref()?;
+        if let Some(why) = &last.error {
+            return Some(self.need_after_refusal(why, last.at, now));
+        }
+
+        let retry = last.at + RETRY_AFTER;
+        let is_read_back = slot.count != last.readings;
+        if now >= retry && is_read_back {
+            return None;
+        }
+
+        Some(Need::Wait {
+            why: NOT_READ_BACK.into(),
+            until: (now < retry).then_some(retry),
+        })
+    }
+
+    fn need_after_refusal(&self, why: &str, refused_at: Instant, now: Instant) -> Need {
+        let has_given_up = self.tries >= MAX_TRIES;
+        let pause = if has_given_up {
+            self.setting.every.unwrap_or(RETRY_REFUSED_AFTER)
+        } else {
+            RETRY_AFTER
+        };
+        let retry = refused_at + pause;
+
+        if now >= retry {
+            Need::Write
+        } else if has_given_up {
+            Need::Failed {
+                why: why.to_owned(),
+                retry: Some(retry),
+            }
+        } else {
+            Need::Wait {
+                why: format!("the write failed and will be tried again: {why}").into(),
+                until: Some(retry),
+            }
+        }
+    }
+
+    fn need_without_reading(&self, slot: &Slot, since: Instant, now: Instant) -> Need {
+        if slot.quality == Quality::Error
+            && let Some(why) = &slot.problem
+        {
+            return Need::failed(format!("it cannot be read: {why}"));
+        }
+
+        let hold = if self.is_requested {
+            RETRY_AFTER
+        } else {
+            HOLD_FOR_READING
+        };
+        let until = since + hold;
+
+        if self.is_requested && self.last.is_none() && now >= until {
+            return Need::Write;
+        }
+
+        Need::Wait {
+            why: "the device has not told its value yet".into(),
+            until: (now < until).then_some(until),
+        }
+    }
+
+    fn need_on_difference(&self, current: &Value, wanted: &Value, now: Instant) -> Need {
+        if self.setting.mode == Mode::ReadOnly {
+            return Need::failed(format!("the device has {current}, not {wanted}"));
+        }
+        if self.tries >= MAX_TRIES {
+            return Need::failed(format!(
+                "the device keeps {current} after {MAX_TRIES} writes of {wanted}"
+            ));
+        }
+
+        match self.corrections.wait_until(now) {
+            Some(retry) if self.was_applied => Need::Failed {
+                why: "something keeps changing it back".to_owned(),
+                retry: Some(retry),
+            },
+            _ => Need::Write,
+        }
+    }
+}

@@ -1,0 +1,94 @@
+//! A point's last value, with its time and quality.
+
+use std::sync::Arc;
+
+use jiff::Timestamp;
+use serde_json::Value;
+
+use crate::devices::Point;
+use crate::twins::quality::Quality;
+use crate::values::{Reading_v2, same};
+
+#[derive(Clone, Debug, Default)]
+pub struct Slot {
+    pub value: Value,
+    /// When it was last read, changed or not.
+    pub time: Option<Timestamp>,
+    pub quality: Quality,
+    /// Why the read failed, or how the value breaks its descriptor.
+    pub problem: Option<Arc<str>>,
+    /// Counts readings, and wraps. It tells the reconciler that one came after its write.
+    pub(super) count: u32,
+    /// A setting or a handler depends on it.
+    pub(super) watched: bool,
+}
+
+impl Slot {
+    /// Returns whether the value or its quality changed. This runs for every reading, so an
+    /// unchanged one costs a comparison and no more.
+    pub(super) fn update(
+        &mut self,
+        reading: Reading_v2,
+        time: Timestamp,
+        online: bool,
+        point: &Point,
+    ) -> bool {
+        self.count = self.count.wrapping_add(1);
+
+        let value = match reading {
+            Ok(value) => value,
+            Err(why) => return self.fail(why.into()),
+        };
+
+        let quality = Quality::of(&value, online);
+        self.time = Some(time);
+        if quality == self.quality && same(&value, &self.value) {
+            return false;
+        }
+
+        self.problem = violation(point, &value);
+        self.value = value;
+        self.quality = quality;
+        true
+    }
+
+    /// Returns whether the quality changed.
+    fn fail(&mut self, why: Arc<str>) -> bool {
+        let was_failing = self.quality == Quality::Error;
+
+        self.quality = Quality::Error;
+        self.problem = Some(why);
+        !was_failing
+    }
+
+    pub(super) fn go_stale(&mut self) {
+        if self.quality == Quality::Error {
+            self.problem = None;
+        }
+
+        self.quality = match self.time {
+            Some(_) => Quality::Stale,
+            None => Quality::Missing,
+        };
+    }
+
+    /// The value, if it is what the device says now.
+    pub(super) fn current(&self) -> Option<&Value> {
+        self.quality.is_current().then_some(&self.value)
+    }
+
+    /// Whether the device says now that it has `wanted`.
+    pub(super) fn has(&self, wanted: &Value) -> bool {
+        self.current().is_some_and(|current| same(current, wanted))
+    }
+}
+
+/// How `value` breaks the point's descriptor, if it does.
+fn violation(point: &Point, value: &Value) -> Option<Arc<str>> {
+    if value.is_null() {
+        return None;
+    }
+
+    let why = point.reported.as_ref()?.validate_v2(value).err()?;
+    Some(point.shown_reason(&why.to_string()).into())
+}

@@ -1,0 +1,397 @@
+//! One twin that a rule made: its values, its settings and its triggers.
+
+use std::sync::Arc;
+use std::time::Instant;
+
+use jiff::Timestamp;
+use serde_json::{Map, Value};
+
+use super::inputs::Inputs;
+use super::plan::{PlannedSetting, plan};
+use super::readings::{Intake, Readings};
+use super::reconciler::{Reconciler, State, Write, earliest};
+use super::record::{LastValue, Record};
+use super::slot::Slot;
+use super::writer::Writer;
+use crate::descriptors::Descriptor;
+use crate::devices::{DeviceFile, PointIndex, Sighting};
+use crate::identity::{Field, TwinId};
+use crate::site::Decision;
+use crate::twins::call::{Cause, Event};
+use crate::twins::desired::{Overrides, Setting, settings};
+use crate::twins::outbox::Outbox;
+use crate::twins::port::{Attachment, Binding, Now, Operation, Output, Ticket, WriteOutcome};
+use crate::twins::triggers::{Fired, Subject, Triggers};
+
+#[derive(Clone, Debug)]
+pub struct Twin {
+    pub decision: Decision,
+    pub sighting: Sighting,
+    pub name: String,
+    /// Rises with every change.
+    pub version: u64,
+    /// One for each point of the device file.
+    pub slots: Vec<Slot>,
+    pub(super) triggers: Triggers,
+    /// When its reconciler or a trigger is next due.
+    pub(super) deadline: Option<Instant>,
+    /// It differs from its record in the store.
+    pub(super) unsaved: bool,
+    binding: Binding,
+    reconciler: Reconciler,
+    writer: Writer,
+}
+
+impl Twin {
+    /// It is offline, and has no settings until [`Self::configure`].
+    pub(super) fn new(decision: Decision, sighting: Sighting, binding: Binding) -> Self {
+        Self {
+            name: decision.name.clone(),
+            slots: vec![Slot::default(); decision.device.points.len()],
+            decision,
+            sighting,
+            version: 0,
+            triggers: Triggers::default(),
+            deadline: None,
+            unsaved: true,
+            binding,
+            reconciler: Reconciler::default(),
+            writer: Writer::default(),
+        }
+    }
+
+    pub fn id(&self) -> &TwinId {
+        &self.decision.id
+    }
+
+    pub fn device(&self) -> &Arc<DeviceFile> {
+        &self.decision.device
+    }
+
+    pub fn descriptors(&self) -> &[Arc<Descriptor>] {
+        Descriptor::parts(&self.device().descriptor)
+    }
+
+    pub fn binding(&self) -> Binding {
+        self.binding
+    }
+
+    pub fn is_online(&self) -> bool {
+        self.reconciler.is_online()
+    }
+
+    pub fn hardware_id(&self) -> &str {
+        self.serial().unwrap_or(self.id().as_str())
+    }
+
+    fn serial(&self) -> Option<&str> {
+        self.sighting.identity.get(Field::Serial)
+    }
+
+    pub fn settings(&self) -> impl Iterator<Item = (&Setting, &State)> {
+        let entries = self.reconciler.entries().iter();
+        entries.map(|entry| (&entry.setting, &entry.state))
+    }
+
+    /// What the reconciler would do with each setting, given the present readings.
+    pub fn plan(&self, now: Now) -> Vec<PlannedSetting<'_>> {
+        plan(&self.reconciler, self.device(), &self.slots, now.mono)
+    }
+
+    /// The value that is wanted of a point.
+    pub fn desired(&self, point: PointIndex) -> Option<&Value> {
+        self.inputs().desired(point)
+    }
+
+    /// What its handlers could not do.
+    pub fn problems(&self) -> impl Iterator<Item = &str> {
+        self.triggers.problems()
+    }
+
+    pub fn has_handler_for(&self, event: &str) -> bool {
+        self.triggers.handles(event)
+    }
+
+    /// A setting's value, starred out if it is secret.
+    pub fn shown(&self, setting: &Setting, value: &Value) -> Value {
+        setting.shown(self.device(), value)
+    }
+
+    /// Why a setting failed, with no secret value in it.
+    pub fn shown_reason(&self, setting: &Setting, why: &str) -> String {
+        setting.shown_reason(self.device(), why)
+    }
+
+    /// The value of a handler's path, such as `reported.temperature`.
+    pub fn look_up(&self, path: &str, event: &Map<String, Value>) -> Option<Value> {
+        self.inputs().look_up(path, event)
+    }
+
+    fn inputs(&self) -> Inputs<'_> {
+        Inputs {
+            decision: &self.decision,
+            identity: &self.sighting.identity,
+            slots: &self.slots,
+            reconciler: &self.reconciler,
+        }
+    }
+
+    fn triggers_and_inputs(&mut self) -> (&mut Triggers, Inputs<'_>) {
+        let inputs = Inputs {
+            decision: &self.decision,
+            identity: &self.sighting.identity,
+            slots: &self.slots,
+            reconciler: &self.reconciler,
+        };
+
+        (&mut self.triggers, inputs)
+    }
+
+    pub(super) fn attachment(&self) -> Attachment {
+        Attachment {
+            binding: self.binding,
+            sighting: self.sighting.clone(),
+            device: self.device().clone(),
+        }
+    }
+
+    pub(super) fn record(&self) -> Record {
+        Record {
+            id: self.id().clone(),
+            sighting: self.sighting.clone(),
+            version: self.version,
+            values: self.last_values(),
+        }
+    }
+
+    fn last_values(&self) -> Vec<LastValue> {
+        let mut values = Vec::new();
+
+        for ((name, point), slot) in self.device().points.iter().zip(&self.slots) {
+            if let Some(time) = slot.time
+                && !point.secret
+            {
+                values.push(LastValue {
+                    point: name.clone(),
+                    value: slot.value.clone(),
+                    time,
+                });
+            }
+        }
+
+        values
+    }
+
+    /// Takes values from an earlier life of the twin, as stale ones.
+    pub(super) fn restore_values(&mut self, values: Vec<LastValue>) {
+        for last in values {
+            if let Some((index, _, point)) = self.decision.device.points.get_full(&last.point) {
+                self.slots[index].update(Ok(last.value), last.time, false, point);
+            }
+        }
+    }
+
+    /// Goes on from the twin that had its id. Values pass only between twins of one serial.
+    pub(super) fn succeed(&mut self, old: Twin) {
+        if old.serial() == self.serial() {
+            self.restore_values(old.last_values());
+        }
+
+        self.version = old.version;
+        self.triggers = old.triggers;
+    }
+
+    /// Takes new overrides, which `patch` gave.
+    pub(super) fn apply_patch(
+        &mut self,
+        overrides: &Overrides,
+        patch: &Value,
+        cause: &Cause,
+        now: Now,
+        outbox: &mut Outbox,
+    ) {
+        let Decision { id, device, .. } = &self.decision;
+        let parts = Descriptor::parts(&device.descriptor).iter();
+        let given = parts.filter_map(|part| patch[&part.name].as_object());
+        let mut requested = Vec::new();
+
+        for (key, value) in given.flatten() {
+            if let Some((index, _, point)) = device.points.get_full(key.as_str()) {
+                let shown = point.shown(value);
+                outbox.info(format!("{id}: {} set {key} to {shown}", cause.by));
+
+                self.triggers.expect_change(index, cause.depth, now.mono);
+                self.writer.set_author(key, &cause.by);
+            }
+            if !value.is_null() {
+                requested.push(key.as_str());
+            }
+        }
+
+        self.triggers.mark_dirty(cause.depth);
+        self.configure(overrides, &requested, now, outbox);
+    }
+
+    /// Works out its name, settings and triggers again, from its decision and `overrides`.
+    /// `requested` are the keys that a caller has just set.
+    pub(super) fn configure(
+        &mut self,
+        overrides: &Overrides,
+        requested: &[&str],
+        now: Now,
+        outbox: &mut Outbox,
+    ) {
+        let name = overrides.name.as_ref().unwrap_or(&self.decision.name);
+        let settings = settings(&self.decision, &self.sighting.identity, overrides);
+        if *name != self.name || self.reconciler.settings().ne(&settings) {
+            self.name = name.clone();
+            self.announce_change(outbox);
+        }
+
+        self.reconciler.set(settings, requested, now.mono);
+        self.triggers.load(&self.decision);
+        self.mark_watched_slots();
+        self.mirror_desired(now, outbox);
+    }
+
+    fn mark_watched_slots(&mut self) {
+        for slot in &mut self.slots {
+            slot.watched = false;
+        }
+
+        let of_settings = self.reconciler.settings().filter_map(Setting::point);
+        for point in of_settings.chain(self.triggers.points()) {
+            self.slots[point].watched = true;
+        }
+    }
+
+    pub(super) fn set_online(&mut self, online: bool, now: Now, outbox: &mut Outbox) {
+        self.reconciler.set_online(online, now.mono);
+        for slot in &mut self.slots {
+            slot.go_stale();
+        }
+
+        self.triggers.mark_dirty(0);
+        self.announce_change(outbox);
+        self.mirror_desired(now, outbox);
+    }
+
+    /// With no hardware behind it, a twin reports what is desired of it.
+    fn mirror_desired(&mut self, now: Now, outbox: &mut Outbox) {
+        if self.device().has_hardware() || !self.is_online() {
+            return;
+        }
+
+        let mut readings = Vec::new();
+        for (point, slot) in self.slots.iter().enumerate() {
+            match self.desired(point) {
+                Some(wanted) if !slot.has(wanted) => readings.push((point, Ok(wanted.clone()))),
+                None if !slot.value.is_null() => readings.push((point, Ok(Value::Null))),
+                _ => {}
+            }
+        }
+
+        self.read(readings.into_iter(), now.wall, now, outbox);
+    }
+
+    pub(super) fn announce_change(&mut self, outbox: &mut Outbox) {
+        self.version += 1;
+        outbox.twin_changed(self.id());
+    }
+
+    /// Returns whether a setting or a handler depends on one of them.
+    pub(super) fn read(
+        &mut self,
+        readings: impl Readings,
+        time: Timestamp,
+        now: Now,
+        outbox: &mut Outbox,
+    ) -> bool {
+        let intake = Intake {
+            decision: &self.decision,
+            slots: &mut self.slots,
+            triggers: &mut self.triggers,
+            online: self.reconciler.is_online(),
+            time,
+            now: now.mono,
+        };
+        let summary = intake.take(readings, outbox);
+
+        if summary.any_changed {
+            self.version += 1;
+            self.unsaved = true;
+            outbox.mark_values_unsaved();
+            outbox.flush_changes(self.id(), self.version, time);
+        }
+
+        summary.any_watched
+    }
+
+    pub(super) fn is_writing(&self, ticket: Ticket) -> bool {
+        self.reconciler.is_in_flight(ticket)
+    }
+
+    pub(super) fn end_write(&mut self, outcome: &WriteOutcome, now: Now, outbox: &mut Outbox) {
+        self.reconciler.end_write(outcome, &self.slots, now.mono);
+
+        let read_back = self.writer.end(outcome, &self.decision, now.wall, outbox);
+        if let Some(point) = read_back {
+            outbox.push(self.order(Operation::Read(point), None));
+        }
+    }
+
+    fn begin_write(&mut self, write: Write, outbox: &mut Outbox) {
+        let setting = &self.reconciler.entries()[write.entry].setting;
+        let Some(point) = setting.point() else {
+            return;
+        };
+
+        let operation = Operation::Write(point, setting.value.clone());
+        outbox.push(self.order(operation, Some(write.ticket)));
+        self.writer.begin(setting, self.slots[point].current());
+    }
+
+    fn order(&self, operation: Operation, ticket: Option<Ticket>) -> Output {
+        Output::Operate {
+            place: self.sighting.place.clone(),
+            binding: self.binding,
+            operation,
+            ticket,
+        }
+    }
+
+    /// Lets the reconciler and the triggers act on its present state, and sets its deadline.
+    pub(super) fn advance(&mut self, now: Now, outbox: &mut Outbox) -> Vec<Fired> {
+        let progress = self.reconciler.step(&self.slots, now.mono);
+        if let Some(write) = progress.write {
+            self.begin_write(write, outbox);
+        }
+        if !progress.changed.is_empty() {
+            self.log_failed_settings(&progress.changed, outbox);
+            self.announce_change(outbox);
+        }
+
+        let (triggers, inputs) = self.triggers_and_inputs();
+        let fired = triggers.on_values(&inputs, now.mono, outbox);
+
+        self.deadline = earliest(progress.deadline, self.triggers.deadline());
+        fired
+    }
+
+    fn log_failed_settings(&self, changed: &[usize], outbox: &mut Outbox) {
+        for index in changed {
+            let entry = &self.reconciler.entries()[*index];
+
+            if let State::Failed(why) = &entry.state {
+                let key = &entry.setting.key;
+                let why = self.shown_reason(&entry.setting, why);
+                outbox.warn(format!("{}: the setting {key} failed: {why}", self.id()));
+            }
+        }
+    }
+
+    pub(super) fn on_event(&mut self, event: Event, now: Now, outbox: &mut Outbox) -> Vec<Fired> {
+        let (triggers, inputs) = self.triggers_and_inputs();
+        triggers.on_event(&inputs, event, now.mono, outbox)
+    }
+}

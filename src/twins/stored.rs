@@ -1,0 +1,45 @@
+//! What passes between the core and the store.
+
+use serde_json::Value;
+
+use super::apps::{AppKey, Registration, Reported};
+use super::desired::Overrides;
+use super::hardware::Record;
+use super::write_log::Written;
+use crate::identity::TwinId;
+
+/// All that the store holds.
+#[derive(Debug, Default)]
+pub struct Stored {
+    pub records: Vec<Record>,
+    pub overrides: Vec<(TwinId, Overrides)>,
+    pub registrations: Vec<(AppKey, Registration)>,
+    pub reports: Vec<(AppKey, Reported)>,
+    pub writes: Vec<Written>,
+}
+
+/// What has changed by itself, and is saved afterwards in one transaction.
+#[derive(Debug, Default)]
+pub struct Batch {
+    pub records: Vec<Record>,
+    pub removed: Vec<TwinId>,
+    pub reports: Vec<(AppKey, Reported)>,
+    pub writes: Vec<Written>,
+}
+
+/// A change that a caller asked for. It must be on disk before it is applied.
+#[derive(Clone, Debug)]
+pub enum Update {
+    /// `patch` is what gave these overrides.
+    Overrides {
+        id: TwinId,
+        overrides: Overrides,
+        patch: Value,
+    },
+    /// `None` deletes the twin.
+    Registration(AppKey, Option<Registration>),
+    /// A patch for a twin of another gateway, which stores it.
+    Remote(TwinId, Value),
+    /// A hardware twin goes, with its sighting, values and overrides.
+    Forget(TwinId),
+}
