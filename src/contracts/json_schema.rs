@@ -2,67 +2,85 @@
 
 use serde_json::{Map, Value, json};
 
-use super::entries;
+use super::schema::{copy_labels, entries, is_optional};
+use crate::identity::digest;
+
+/// Whether an object may have fields that its descriptor does not declare. What a twin sends may;
+/// what it receives may not.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Undeclared {
+    Allowed,
+    Refused,
+}
 
 pub fn json_schema(contract: &Value) -> Value {
-    let messages = |group: &str, body: &dyn Fn(&Value) -> Value| {
-        let message =
-            |(name, message): (&String, &Value)| (name.clone(), labelled(body(message), message));
-        json!({"type": "object", "properties": entries(&contract[group]).map(message).collect::<Map<_, _>>()})
-    };
-    let action = |action: &Value| {
-        let parts = ["params", "returns"]
-            .into_iter()
-            .filter(|part| *part == "params" || action.get(part).is_some());
-        json!({"type": "object", "properties": parts.map(|part| (part, object(&action[part], false))).collect::<Value>()})
-    };
-    let schema = json!({
+    let mut schema = json!({
         "$schema": "https://json-schema.org/draft/2020-12/schema",
         "name": contract["descriptor"],
         "version": contract["version"],
         "type": "object",
         "properties": {
-            "reportedProperties": object(&contract["reported"], true),
-            "desiredProperties": object(&contract["desired"], false),
-            "actions": messages("actions", &action),
-            "events": messages("events", &|event| object(&event["payload"], true)),
+            "reportedProperties": object(&contract["reported"], Undeclared::Allowed),
+            "desiredProperties": object(&contract["desired"], Undeclared::Refused),
+            "actions": messages(&contract["actions"], action),
+            "events": messages(&contract["events"], event),
         },
     });
-    labelled(schema, contract)
-}
 
-fn labelled(mut schema: Value, from: &Value) -> Value {
-    for (key, label) in
-        entries(from).filter(|(key, _)| ["title", "description"].contains(&key.as_str()))
-    {
-        schema[key] = label.clone();
-    }
+    copy_labels(contract, &mut schema);
     schema
 }
 
-/// What a twin sends may hold more than its descriptor says; what it is sent may not.
-fn object(fields: &Value, open: bool) -> Value {
-    let required: Vec<&String> = entries(fields)
-        .filter(|(_, field)| field["optional"] != true)
-        .map(|(name, _)| name)
-        .collect();
-    let field = |(name, field): (&String, &Value)| {
-        let mut schema: Map<String, Value> = entries(field)
-            .filter(|(key, _)| *key != "optional")
-            .map(|(key, value)| (key.clone(), value.clone()))
-            .collect();
-        // Its "#/$defs/…" must go on meaning its own.
-        if schema.contains_key("$defs") {
-            schema.insert(
-                "$id".to_owned(),
-                format!(
-                    "urn:twinbridge:field:{}",
-                    crate::identity::digest(&field.to_string(), 8)
-                )
-                .into(),
-            );
+fn messages(messages: &Value, schema_of: fn(&Value) -> Value) -> Value {
+    let mut properties = Map::new();
+    for (name, message) in entries(messages) {
+        let mut schema = schema_of(message);
+        copy_labels(message, &mut schema);
+        properties.insert(name.clone(), schema);
+    }
+
+    json!({"type": "object", "properties": properties})
+}
+
+fn action(action: &Value) -> Value {
+    let mut properties = json!({"params": object(&action["params"], Undeclared::Refused)});
+    if let Some(returns) = action.get("returns") {
+        properties["returns"] = object(returns, Undeclared::Refused);
+    }
+
+    json!({"type": "object", "properties": properties})
+}
+
+fn event(event: &Value) -> Value {
+    object(&event["payload"], Undeclared::Allowed)
+}
+
+fn object(fields: &Value, undeclared: Undeclared) -> Value {
+    let mut properties = Map::new();
+    let mut required = Vec::new();
+    for (name, field) in entries(fields) {
+        properties.insert(name.clone(), property(field));
+        if !is_optional(field) {
+            required.push(name);
         }
-        (name.clone(), schema.into())
-    };
-    json!({"type": "object", "properties": entries(fields).map(field).collect::<Map<_, _>>(), "required": required, "additionalProperties": open})
+    }
+
+    json!({
+        "type": "object",
+        "properties": properties,
+        "required": required,
+        "additionalProperties": undeclared == Undeclared::Allowed,
+    })
+}
+
+fn property(field: &Value) -> Value {
+    let mut schema = field.as_object().cloned().unwrap_or_default();
+    schema.shift_remove("optional");
+
+    // With an `$id`, a "#/$defs/…" in the field starts at the field and not at the document.
+    if schema.contains_key("$defs") {
+        let id = format!("urn:twinbridge:field:{}", digest(&field.to_string(), 8));
+        schema.insert("$id".to_owned(), id.into());
+    }
+    schema.into()
 }

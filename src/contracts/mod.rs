@@ -4,31 +4,27 @@
 //! May import `descriptors` and all below it.
 
 mod breaking;
-mod from_json_schema;
+mod import;
 mod json_schema;
+mod schema;
 mod typescript;
 pub mod xml;
 mod xsd;
 
-use serde_json::Value;
-
 pub use breaking::{breaking_changes, first_difference};
-pub use from_json_schema::from_json_schema;
+pub use import::import_json_schema;
 pub use json_schema::json_schema;
 pub use typescript::typescript;
 pub use xsd::xsd;
 
-/// The entries of an object; none for anything else.
-fn entries(value: &Value) -> impl Iterator<Item = (&String, &Value)> {
-    value.as_object().into_iter().flatten()
-}
-
-fn items(value: &Value) -> &[Value] {
-    match value {
-        Value::Null => &[],
-        Value::Array(items) => items,
-        one => std::slice::from_ref(one),
-    }
+#[deprecated = "use import_json_schema"]
+pub fn from_json_schema(
+    document: &serde_json::Value,
+    name: &str,
+    version: &str,
+) -> Result<(String, Vec<String>), String> {
+    let imported = import_json_schema(document, name, version).map_err(|e| e.to_string())?;
+    Ok((imported.yaml, imported.notes))
 }
 
 #[cfg(test)]

@@ -1,18 +1,29 @@
-use serde_json::json;
+//! Breaking changes, and a descriptor's round trip through JSON Schema.
 
-use super::*;
+use serde_json::{Value, json};
+
+use super::{breaking_changes, first_difference, import_json_schema, json_schema};
 use crate::descriptors::{DESCRIPTOR_FILE, Descriptor};
 use crate::files::sound_yaml;
 
 fn compile(text: &str) -> Value {
     let (node, mut faults) = sound_yaml(text, &DESCRIPTOR_FILE);
     let descriptor = Descriptor::compile(&node, &mut faults);
+
     assert!(!faults.has_errors(), "{}", faults.render());
     descriptor.unwrap().contract()
 }
 
 fn contract(body: &str) -> Value {
     compile(&format!("descriptor: a\nversion: 1.0.0\n{body}"))
+}
+
+/// Whether it breaks apps when the keywords of one property in `section` change.
+fn breaks(section: &str, old: &str, new: &str) -> bool {
+    let old = contract(&format!("{section}: {{p: {{{old}}}}}"));
+    let new = contract(&format!("{section}: {{p: {{{new}}}}}"));
+
+    !breaking_changes(&old, &new).is_empty()
 }
 
 #[test]
@@ -24,32 +35,26 @@ fn what_breaks_depends_on_who_sends_the_value() {
         ("enum: [a]", "enum: [a, b]"),
         ("items: {maxLength: 1}", "items: {}"),
     ] {
-        let breaks = |side: &str, old: &str, new: &str| {
-            !breaking_changes(
-                &contract(&format!("{side}: {{p: {{{old}}}}}")),
-                &contract(&format!("{side}: {{p: {{{new}}}}}")),
-            )
-            .is_empty()
-        };
-        assert_eq!(
-            [
-                breaks("desired", wide, narrow),
-                breaks("desired", narrow, wide),
-                breaks("reported", wide, narrow),
-                breaks("reported", narrow, wide)
-            ],
-            [true, false, false, true],
-            "{narrow}"
-        );
+        assert!(breaks("desired", wide, narrow), "{narrow}");
+        assert!(!breaks("desired", narrow, wide), "{narrow}");
+
+        assert!(!breaks("reported", wide, narrow), "{narrow}");
+        assert!(breaks("reported", narrow, wide), "{narrow}");
     }
 }
 
 #[test]
 fn removals_new_units_and_new_needs_break_and_additions_do_not() {
-    let old = contract("reported: {a: {unit: W}, b: {}}\nactions: {go: {}, stop: {}}");
-    let new = contract(
-        "reported: {a: {unit: kW}, c: {}}\nactions: {go: {params: {speed: {}, note: {optional: true}}}}\nevents: {e: {}}",
+    let old = contract(
+        "reported: {a: {unit: W}, b: {}}\n\
+         actions: {go: {}, stop: {}}",
     );
+    let new = contract(
+        "reported: {a: {unit: kW}, c: {}}\n\
+         actions: {go: {params: {speed: {}, note: {optional: true}}}}\n\
+         events: {e: {}}",
+    );
+
     assert_eq!(
         breaking_changes(&old, &new),
         [
@@ -65,52 +70,60 @@ fn removals_new_units_and_new_needs_break_and_additions_do_not() {
 #[test]
 fn an_exported_schema_imports_as_the_same_descriptor() {
     let mut random = fastrand::Rng::with_seed(16);
+    // Texts that YAML would misread without quotes.
     let texts = [
         "1.10", "no", "null", "true", "", " a", "a: b # c", "é\n\"\\", "[x]", "0x10", "~", "-",
         "12e3", "a,b",
     ];
+
     for _ in 0..60 {
-        let mut text = || json!(random.choice(texts).unwrap());
+        let title = json!(random.choice(texts).unwrap());
+        let choice = json!(random.choice(texts).unwrap());
+        let key = json!(format!("k{}", random.u8(..)));
+        let default = json!(random.choice(texts).unwrap());
         let original = contract(&format!(
-            "title: {}\nreported: {{a: {{enum: [{}, 1, true], optional: true}}, '007': {{type: object, properties: {{{}: {{type: number, minimum: 1e-7}}}}}}}}\n\
-             desired: {{b: {{type: string, default: {}}}}}\nactions: {{go: {{params: {{params: {{type: integer}}}}, returns: {{r: {{}}}}}}, stop: {{}}}}\nevents: {{e: {{payload: {{payload: {{type: string}}}}}}}}",
-            text(),
-            text(),
-            json!(format!("k{}", random.u8(..))),
-            json!(random.choice(texts).unwrap()),
+            "title: {title}\n\
+             reported: {{a: {{enum: [{choice}, 1, true], optional: true}}, \
+               '007': {{type: object, properties: {{{key}: {{type: number, minimum: 1e-7}}}}}}}}\n\
+             desired: {{b: {{type: string, default: {default}}}}}\n\
+             actions: {{go: {{params: {{params: {{type: integer}}}}, returns: {{r: {{}}}}}}, \
+               stop: {{}}}}\n\
+             events: {{e: {{payload: {{payload: {{type: string}}}}}}}}",
         ));
-        let (imported, notes) = from_json_schema(&json_schema(&original), "a", "1.0.0").unwrap();
-        assert_eq!(
-            (first_difference(&original, &compile(&imported)), notes),
-            (None, Vec::new()),
-            "{imported}"
-        );
+
+        let imported = import_json_schema(&json_schema(&original), "a", "1.0.0").unwrap();
+
+        let difference = first_difference(&original, &compile(&imported.yaml));
+        assert_eq!(difference, None, "{}", imported.yaml);
+        assert!(imported.notes.is_empty(), "{:?}", imported.notes);
     }
 }
 
 #[test]
 fn references_are_followed_but_not_in_circles_or_out_of_the_file() {
     let import = |reference: &str| {
-        let definitions = json!({"Level<T>": {"type": "integer", "ui:widget": "range", "x": 1}, "Tree": {"properties": {"child": {"$ref": "#/definitions/Tree"}}}});
-        from_json_schema(
-            &json!({"properties": {"desiredProperties": {"properties": {"p": {"$ref": reference}}, "required": ["p"]}}, "definitions": definitions}),
-            "a",
-            "1",
-        )
+        let schema = json!({
+            "properties": {
+                "desiredProperties": {"properties": {"p": {"$ref": reference}}, "required": ["p"]},
+            },
+            "definitions": {
+                "Level<T>": {"type": "integer", "ui:widget": "range", "x": 1},
+                "Tree": {"properties": {"child": {"$ref": "#/definitions/Tree"}}},
+            },
+        });
+        import_json_schema(&schema, "a", "1")
     };
-    let (text, notes) = import("#/definitions/Level%3CT%3E").unwrap();
+
+    let imported = import("#/definitions/Level%3CT%3E").unwrap();
     assert_eq!(
-        (&compile(&text)["desired"]["p"], notes.len()),
-        (&json!({"type": "integer", "widget": "range"}), 1)
+        compile(&imported.yaml)["desired"]["p"],
+        json!({"type": "integer", "widget": "range"})
     );
-    assert!(
-        import("#/definitions/Tree")
-            .unwrap_err()
-            .contains("holds itself")
-    );
-    assert!(
-        import("http://127.0.0.1:1/a.json")
-            .unwrap_err()
-            .contains("not within the file")
-    );
+    assert_eq!(imported.notes.len(), 1);
+
+    let recursive = import("#/definitions/Tree").unwrap_err();
+    assert!(recursive.to_string().contains("holds itself"));
+
+    let external = import("http://127.0.0.1:1/a.json").unwrap_err();
+    assert!(external.to_string().contains("not within the file"));
 }
