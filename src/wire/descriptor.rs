@@ -1,5 +1,9 @@
+//! A descriptor, as HTTP and the uplink give it.
+
+use std::borrow::Cow;
+
 use indexmap::IndexMap;
-use schemars::JsonSchema;
+use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
@@ -14,7 +18,9 @@ pub struct Descriptor {
     pub version: String,
     #[serde(flatten)]
     pub labels: Labels,
+    #[schemars(with = "FieldSchemas")]
     pub reported: Map<String, Value>,
+    #[schemars(with = "FieldSchemas")]
     pub desired: Map<String, Value>,
     pub actions: IndexMap<String, Action>,
     pub events: IndexMap<String, Event>,
@@ -32,7 +38,9 @@ pub struct Labels {
 pub struct Action {
     #[serde(flatten)]
     pub labels: Labels,
+    #[schemars(with = "FieldSchemas")]
     pub params: Map<String, Value>,
+    #[schemars(with = "FieldSchemas")]
     pub returns: Map<String, Value>,
 }
 
@@ -40,21 +48,17 @@ pub struct Action {
 pub struct Event {
     #[serde(flatten)]
     pub labels: Labels,
+    #[schemars(with = "FieldSchemas")]
     pub payload: Map<String, Value>,
 }
 
 impl Descriptor {
     pub fn of(descriptor: &descriptors::Descriptor) -> Self {
-        let schemas = |fields: &Fields| {
-            fields
-                .iter()
-                .map(|(name, field)| (name.to_string(), field.schema.clone()))
-                .collect()
-        };
-        let labels = |message: &Message| Labels {
-            title: message.title.clone(),
-            description: message.description.clone(),
-        };
+        let actions = descriptor.actions.iter();
+        let actions = actions.map(|(name, action)| (name.clone(), Action::of(action)));
+        let events = descriptor.events.iter();
+        let events = events.map(|(name, event)| (name.clone(), Event::of(event)));
+
         Self {
             descriptor: descriptor.name.clone(),
             name: descriptor.name.clone(),
@@ -65,33 +69,97 @@ impl Descriptor {
             },
             reported: schemas(&descriptor.reported),
             desired: schemas(&descriptor.desired),
-            actions: descriptor
-                .actions
-                .iter()
-                .map(|(name, action)| {
-                    (
-                        name.clone(),
-                        Action {
-                            labels: labels(action),
-                            params: schemas(&action.fields),
-                            returns: schemas(&action.returns),
-                        },
-                    )
-                })
-                .collect(),
-            events: descriptor
-                .events
-                .iter()
-                .map(|(name, event)| {
-                    (
-                        name.clone(),
-                        Event {
-                            labels: labels(event),
-                            payload: schemas(&event.fields),
-                        },
-                    )
-                })
-                .collect(),
+            actions: actions.collect(),
+            events: events.collect(),
         }
+    }
+}
+
+impl Labels {
+    fn of(message: &Message) -> Self {
+        Self {
+            title: message.title.clone(),
+            description: message.description.clone(),
+        }
+    }
+}
+
+impl Action {
+    fn of(action: &Message) -> Self {
+        Self {
+            labels: Labels::of(action),
+            params: schemas(&action.fields),
+            returns: schemas(&action.returns),
+        }
+    }
+}
+
+impl Event {
+    fn of(event: &Message) -> Self {
+        Self {
+            labels: Labels::of(event),
+            payload: schemas(&event.fields),
+        }
+    }
+}
+
+fn schemas(fields: &Fields) -> Map<String, Value> {
+    fields
+        .iter()
+        .map(|(name, field)| (name.to_string(), field.schema.clone()))
+        .collect()
+}
+
+type FieldSchemas = IndexMap<String, FieldSchema>;
+
+/// Stands for a field in the OpenAPI document. It lists the keywords that a form needs.
+struct FieldSchema;
+
+impl JsonSchema for FieldSchema {
+    fn schema_name() -> Cow<'static, str> {
+        "Field".into()
+    }
+
+    fn json_schema(generator: &mut SchemaGenerator) -> Schema {
+        let field = generator.subschema_for::<Self>();
+        let text = json_schema!({"type": "string"});
+        let texts = json_schema!({"type": "array", "items": text});
+        let boolean = json_schema!({"type": "boolean"});
+        let number = json_schema!({"type": "number"});
+        let count = json_schema!({"type": "integer", "minimum": 0});
+
+        json_schema!({
+            "description": "A JSON Schema, plus `unit`, `widget` and `optional`. \
+                            It may have further keywords of draft 2020-12.",
+            "type": "object",
+            "properties": {
+                "title": text,
+                "description": text,
+                "type": {"anyOf": [text, texts]},
+                "unit": text,
+                "widget": text,
+                "optional": boolean,
+                "default": true,
+                "enum": {"type": "array", "items": {}},
+                "const": true,
+                "minimum": number,
+                "maximum": number,
+                "exclusiveMinimum": number,
+                "exclusiveMaximum": number,
+                "multipleOf": number,
+                "minLength": count,
+                "maxLength": count,
+                "pattern": text,
+                "format": text,
+                "items": {"anyOf": [field, boolean]},
+                "prefixItems": {"type": "array", "items": field},
+                "minItems": count,
+                "maxItems": count,
+                "properties": {"type": "object", "additionalProperties": field},
+                "required": texts,
+                "readOnly": boolean,
+                "writeOnly": boolean,
+            },
+        })
     }
 }

@@ -1,9 +1,11 @@
+//! Which rule wins for an identity, and why each other loses.
+
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::Identity;
 use crate::identity;
-use crate::rules::Verdict;
+use crate::rules::{Rule, Verdict};
 use crate::site::Site;
 
 #[derive(Debug, Serialize, Deserialize, JsonSchema)]
@@ -35,38 +37,63 @@ pub enum Outcome {
     Mismatched,
 }
 
+/// Which of the library's rules an explanation lists. It lists all of the site's own.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum LibraryRules {
+    Matching,
+    All,
+}
+
 impl Explanation {
-    /// The library's rules that do not match are left out, unless `all`.
-    pub fn of(identity: &identity::Identity, site: &Site, all: bool) -> Self {
-        let rules = site
-            .rules
-            .explain(identity)
-            .into_iter()
-            .filter_map(|(rule, verdict)| {
-                let (outcome, reasons) = match verdict {
-                    Verdict::Won => (Outcome::Won, Vec::new()),
-                    Verdict::Outranked(reason) => (Outcome::Outranked, vec![reason]),
-                    Verdict::Mismatched(_) if rule.from_library && !all => return None,
-                    Verdict::Mismatched(reasons) => (Outcome::Mismatched, reasons),
-                };
-                let (name, place) = (rule.name.to_string(), rule.place.clone());
-                Some(ExplainedRule {
-                    name,
-                    priority: rule.priority,
-                    place,
-                    outcome,
-                    reasons,
-                })
-            });
+    pub fn new(identity: &identity::Identity, site: &Site, library: LibraryRules) -> Self {
+        let mut rules = Vec::new();
+        for (rule, verdict) in site.rules.explain(identity) {
+            let is_library_mismatch =
+                rule.from_library && matches!(verdict, Verdict::Mismatched(_));
+            if library == LibraryRules::All || !is_library_mismatch {
+                rules.push(ExplainedRule::of(rule, verdict));
+            }
+        }
+
         let winner = site.rules.winner(identity);
-        let twin = winner
-            .filter(|rule| !rule.ignores)
-            .and_then(|rule| rule.twin_id(&site.settings.gateway, identity).ok());
+        let twin = match winner {
+            Some(rule) if !rule.ignores => rule.twin_id(&site.settings.gateway, identity).ok(),
+            _ => None,
+        };
+
         Self {
             rule: winner.map(|rule| rule.name.to_string()),
             twin: twin.map(|twin| twin.to_string()),
             identity: Identity::of(identity),
-            rules: rules.collect(),
+            rules,
+        }
+    }
+
+    #[deprecated = "use Explanation::new"]
+    pub fn of(identity: &identity::Identity, site: &Site, all: bool) -> Self {
+        let library = if all {
+            LibraryRules::All
+        } else {
+            LibraryRules::Matching
+        };
+        Self::new(identity, site, library)
+    }
+}
+
+impl ExplainedRule {
+    fn of(rule: &Rule, verdict: Verdict) -> Self {
+        let (outcome, reasons) = match verdict {
+            Verdict::Won => (Outcome::Won, Vec::new()),
+            Verdict::Outranked(reason) => (Outcome::Outranked, vec![reason]),
+            Verdict::Mismatched(reasons) => (Outcome::Mismatched, reasons),
+        };
+
+        Self {
+            name: rule.name.to_string(),
+            priority: rule.priority,
+            place: rule.place.clone(),
+            outcome,
+            reasons,
         }
     }
 }

@@ -1,8 +1,10 @@
+//! A draft rule, and its diagnostics and plan.
+
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::Plan;
-use crate::files::{Faults, Severity};
+use crate::files::{self, Faults};
 
 #[derive(Debug, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
@@ -23,44 +25,53 @@ pub struct Preview {
 
 #[derive(Debug, Serialize, Deserialize, JsonSchema)]
 pub struct Fault {
-    /// error or warning.
-    pub severity: String,
+    pub severity: Severity,
     pub file: String,
     pub line: usize,
     pub column: usize,
-    /// The line.
+    /// The text of that line.
     pub source: String,
     pub message: String,
     pub hint: String,
 }
 
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+pub enum Severity {
+    Error,
+    Warning,
+}
+
+// SHIM: use Fault::is_error.
+impl PartialEq<&str> for Severity {
+    fn eq(&self, name: &&str) -> bool {
+        (*self == Self::Error) == (*name == "error")
+    }
+}
+
 impl Fault {
     pub fn all(faults: &Faults) -> Vec<Self> {
-        let one = |crate::files::Fault {
-                       severity,
-                       file,
-                       line,
-                       column,
-                       source_line,
-                       message,
-                       hint,
-                   }| {
-            let severity = if severity == Severity::Error {
-                "error"
-            } else {
-                "warning"
-            }
-            .to_owned();
-            Self {
-                severity,
-                file,
-                line,
-                column,
-                source: source_line,
-                message,
-                hint,
-            }
+        faults.list().into_iter().map(Self::of).collect()
+    }
+
+    fn of(fault: files::Fault) -> Self {
+        let severity = match fault.severity {
+            files::Severity::Error => Severity::Error,
+            files::Severity::Warning => Severity::Warning,
         };
-        faults.list().into_iter().map(one).collect()
+
+        Self {
+            severity,
+            file: fault.file,
+            line: fault.line,
+            column: fault.column,
+            source: fault.source_line,
+            message: fault.message,
+            hint: fault.hint,
+        }
+    }
+
+    pub fn is_error(&self) -> bool {
+        self.severity == Severity::Error
     }
 }

@@ -1,34 +1,16 @@
-use indexmap::IndexMap;
+//! Something that has answered on a link, with or without a twin.
+
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::Presence;
-use crate::identity;
+use super::{Identity, Presence, time};
+use crate::identity::Place;
 use crate::rules::suggested_rule;
 use crate::site::Untaken;
 use crate::twins::{Seen, Twins};
 
-/// vendor, model, version, serial, hostname, link, host and address, as far as they are known.
-#[derive(Debug, Serialize, Deserialize, JsonSchema)]
-pub struct Identity(pub IndexMap<String, String>);
-
-impl Identity {
-    pub fn of(identity: &identity::Identity) -> Self {
-        Self(
-            identity
-                .fields()
-                .map(|(name, text)| (name.to_owned(), text.to_owned()))
-                .collect(),
-        )
-    }
-
-    pub fn to_core(&self) -> identity::Identity {
-        self.0
-            .iter()
-            .map(|(name, text)| (name.as_str(), text.as_str()))
-            .collect()
-    }
-}
+/// The console tells by this text that a sighting is not waiting for a rule.
+const IGNORED: &str = "it says to ignore the device";
 
 #[derive(Debug, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]
@@ -39,7 +21,7 @@ pub struct Sighting {
     pub address: String,
     pub identity: Identity,
     pub status: Presence,
-    /// When it last came or went.
+    /// When it last came online or went offline.
     pub since: String,
     /// The device file of its twin, or else the one that recognised it.
     pub device: Option<String>,
@@ -48,7 +30,7 @@ pub struct Sighting {
     /// Why it has no twin although a rule matches, or why it is offline.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub problem: Option<String>,
-    /// What of it is not supported, and the like.
+    /// Remarks, such as which of its features are not supported.
     pub notes: Vec<String>,
     /// YAML to paste under `rules:`, if no rule matches.
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -57,53 +39,44 @@ pub struct Sighting {
 
 impl Sighting {
     pub fn of(seen: &Seen, twins: &Twins) -> Self {
-        let crate::devices::Sighting {
-            place,
-            identity,
-            device,
-            notes,
-            ..
-        } = &seen.sighting;
-        let twin = seen
-            .twin
-            .as_ref()
-            .ok()
-            .and_then(|id| twins.get(id.as_str()));
-        let (rule, unfit) = match &seen.twin {
-            Err(Untaken::Unfit { rule, why }) => (Some(rule), Some(why.clone())),
-            Err(Untaken::Ignored { rule }) => {
-                (Some(rule), Some("it says to ignore the device".to_owned()))
-            }
+        let sighting = &seen.sighting;
+        let twin = match &seen.twin {
+            Ok(id) => twins.get(id.as_str()),
+            Err(_) => None,
+        };
+
+        let (rule, why_no_twin) = match &seen.twin {
+            Err(Untaken::Unfit { rule, why }) => (Some(rule), Some(why.to_string())),
+            Err(Untaken::Ignored { rule }) => (Some(rule), Some(IGNORED.to_owned())),
             _ => (twin.map(|twin| &twin.decision.rule.name), None),
         };
-        let attached = twin
-            .map(|twin| twin.device())
-            .filter(|device| device.has_hardware());
+        let why_offline = seen.presence.as_ref().err().map(ToString::to_string);
+        let device = match twin {
+            Some(twin) if twin.device().has_hardware() => Some(&twin.device().name),
+            _ => sighting.device.as_ref(),
+        };
+
         Self {
-            link: place.link.to_string(),
-            host: place.host.as_deref().map(str::to_owned),
-            address: place.address.to_string(),
-            identity: Identity::of(identity),
+            link: sighting.place.link.to_string(),
+            host: sighting.place.host.as_deref().map(str::to_owned),
+            address: sighting.place.address.to_string(),
+            identity: Identity::of(&sighting.identity),
             status: Presence::of(seen.presence.is_ok()),
-            since: super::time(seen.since),
-            device: attached
-                .map(|device| &device.name)
-                .or(device.as_ref())
-                .map(ToString::to_string),
-            notes: notes.clone(),
-            suggested_rule: rule.is_none().then(|| suggested_rule(&seen.sighting)),
+            since: time(seen.since),
+            device: device.map(ToString::to_string),
             rule: rule.map(ToString::to_string),
             twin: twin.map(|twin| twin.id().to_string()),
-            problem: unfit.or(seen.presence.clone().err()),
+            problem: why_no_twin.or(why_offline),
+            notes: sighting.notes.clone(),
+            suggested_rule: rule.is_none().then(|| suggested_rule(sighting)),
         }
     }
 
     /// Where it is, for people.
     pub fn place(&self) -> String {
-        identity::Place {
-            host: self.host.as_deref().map(Into::into),
-            ..identity::Place::new(&self.link, &self.address)
-        }
-        .to_string()
+        let mut place = Place::new(&self.link, &self.address);
+        place.host = self.host.as_deref().map(Into::into);
+
+        place.to_string()
     }
 }

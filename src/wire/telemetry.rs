@@ -1,4 +1,4 @@
-//! What data channels and the uplink tell of a twin.
+//! A twin's values and events, as data channels and the uplink send them.
 
 use indexmap::IndexMap;
 use schemars::JsonSchema;
@@ -18,8 +18,8 @@ pub struct Telemetry {
     pub quality: IndexMap<String, Quality>,
 }
 
-/// Writes as [`Telemetry`] does, with no copy of any value. Every reading that goes to the uplink
-/// comes this way.
+/// Serialises as [`Telemetry`] does, but copies no value, since every reading that goes to the
+/// uplink comes this way.
 #[derive(Serialize)]
 pub struct ChangesOnly<'a> {
     seq: u64,
@@ -46,11 +46,12 @@ fn values<S: Serializer>(changes: &[Change], serializer: S) -> Result<S::Ok, S::
 }
 
 fn qualities<S: Serializer>(changes: &[Change], serializer: S) -> Result<S::Ok, S::Error> {
-    serializer.collect_map(
-        changes
-            .iter()
-            .filter_map(|change| Some((&change.name, Quality::unless_good(change.quality)?))),
-    )
+    let not_good = changes.iter().filter_map(|change| {
+        let quality = Quality::unless_good(change.quality)?;
+        Some((&change.name, quality))
+    });
+
+    serializer.collect_map(not_good)
 }
 
 fn all_good(changes: &[Change]) -> bool {
@@ -69,43 +70,40 @@ pub struct Event {
 impl Telemetry {
     pub fn set(&mut self, name: &str, value: Value, quality: twins::Quality) {
         self.values.insert(name.to_owned(), value);
-        match Quality::unless_good(quality) {
-            Some(quality) => self.quality.insert(name.to_owned(), quality),
-            None => self.quality.shift_remove(name),
-        };
+
+        if let Some(quality) = Quality::unless_good(quality) {
+            self.quality.insert(name.to_owned(), quality);
+        } else {
+            self.quality.shift_remove(name);
+        }
     }
 
-    /// Takes out the second half of its values.
+    pub fn set_all(&mut self, twin: AnyTwin) {
+        for (name, value, quality) in twin.values() {
+            self.set(name, value.into_owned(), quality);
+        }
+    }
+
+    pub fn set_changes(&mut self, changes: &[Change]) {
+        for change in changes {
+            self.set(&change.name, change.value.clone(), change.quality);
+        }
+    }
+
+    /// Takes out the second half of its values, for a message that is too large.
     pub fn split_off(&mut self) -> Self {
         let mut values = std::mem::take(&mut self.values).into_iter();
         let half = values.len() / 2;
         self.values = values.by_ref().take(half).collect();
-        let quality = self
-            .quality
-            .extract_if(.., |name, _| !self.values.contains_key(name))
-            .collect();
+
+        let has_moved = |name: &String, _: &mut Quality| !self.values.contains_key(name);
+        let quality = self.quality.extract_if(.., has_moved).collect();
+
         Self {
             seq: self.seq,
             time: self.time.clone(),
             values: values.collect(),
             quality,
-        }
-    }
-
-    pub fn set_all(&mut self, twin: AnyTwin) {
-        twin.values()
-            .into_iter()
-            .for_each(|(name, value, quality)| self.set(name, value.into_owned(), quality));
-    }
-
-    pub fn set_changes(&mut self, changes: &[Change]) {
-        for Change {
-            name,
-            value,
-            quality,
-        } in changes
-        {
-            self.set(name, value.clone(), *quality);
         }
     }
 }
@@ -114,29 +112,33 @@ impl Telemetry {
 mod tests {
     use super::*;
 
-    #[test]
-    fn both_ways_of_writing_telemetry_give_the_same_text() {
-        let change = |name: &str, quality| Change {
+    fn change(name: &str, quality: twins::Quality) -> Change {
+        Change {
             name: name.into(),
             value: 1.5.into(),
             quality,
-        };
-        let (changes, time) = (
-            [
-                change("a", twins::Quality::Good),
-                change("b", twins::Quality::Error),
-            ],
-            jiff::Timestamp::UNIX_EPOCH,
-        );
+        }
+    }
+
+    #[test]
+    fn both_ways_of_writing_telemetry_give_the_same_text() {
+        let time = jiff::Timestamp::UNIX_EPOCH;
+        let changes = [
+            change("a", twins::Quality::Good),
+            change("b", twins::Quality::Error),
+        ];
+
         for changes in [&changes[..1], &changes] {
+            let borrowed = ChangesOnly::new(7, time, changes);
             let mut owned = Telemetry {
                 seq: 7,
                 time: crate::wire::time(time),
                 ..Telemetry::default()
             };
             owned.set_changes(changes);
+
             assert_eq!(
-                serde_json::to_string(&ChangesOnly::new(7, time, changes)).unwrap(),
+                serde_json::to_string(&borrowed).unwrap(),
                 serde_json::to_string(&owned).unwrap()
             );
         }

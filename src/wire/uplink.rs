@@ -15,6 +15,7 @@ pub struct Numbered<T> {
     pub inner: T,
 }
 
+/// The payload of `gateways/{id}/status`, and the gateway's will.
 #[derive(Serialize, Deserialize)]
 pub struct GatewayStatus {
     pub gateway: String,
@@ -26,16 +27,21 @@ pub struct GatewayStatus {
     pub instance: String,
 }
 
-/// Who is behind a request of another gateway.
+#[deprecated = "use Caller"]
+pub type Asker = Caller;
+#[deprecated = "use Envelope"]
+pub type Letter<R> = Envelope<R>;
+
+/// The app, handler or operator at another gateway that caused a request.
 #[derive(Serialize, Deserialize)]
-pub struct Asker {
+pub struct Caller {
     pub by: String,
     /// How many handlers led to it, so that loops across gateways are cut too.
     #[serde(default)]
     pub depth: u8,
 }
 
-impl Asker {
+impl Caller {
     pub fn of(cause: &Cause) -> Self {
         Self {
             by: cause.by.clone(),
@@ -43,6 +49,7 @@ impl Asker {
         }
     }
 
+    /// The names come from another gateway and end up in logs, so they are cut to a length.
     pub fn at(&self, gateway: &str) -> Cause {
         Cause {
             by: format!("{:.200} on the gateway {gateway:.100}", self.by),
@@ -51,16 +58,20 @@ impl Asker {
     }
 }
 
+/// The payload of `twins/{id}/desired`.
 #[derive(Serialize, Deserialize)]
 pub struct DesiredChange {
+    /// Repeated in the reply.
     #[serde(default)]
     pub id: Value,
     pub desired: Map<String, Value>,
-    /// The gateway that asks, which gets the answer in its inbox.
+    /// The gateway that asks, which gets the answer in its inbox, and the caller there. On the wire
+    /// this is an array of two.
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub from: Option<(String, Asker)>,
+    pub from: Option<(String, Caller)>,
 }
 
+/// The payload of `twins/{id}/actions/{name}`.
 #[derive(Deserialize)]
 pub struct Action {
     pub id: Value,
@@ -68,7 +79,7 @@ pub struct Action {
     pub params: Option<Map<String, Value>>,
 }
 
-/// The answer to either.
+/// The answer to a [`DesiredChange`] or an [`Action`].
 #[derive(Serialize)]
 pub struct Reply {
     pub id: Value,
@@ -76,9 +87,9 @@ pub struct Reply {
     pub answer: Answer,
 }
 
-/// What one gateway puts into another's inbox. An answer has its request's id.
+/// An RPC message in a gateway's inbox: a request, or an answer with that request's id.
 #[derive(Serialize, Deserialize)]
-pub struct Letter<R> {
+pub struct Envelope<R> {
     pub from: String,
     pub id: String,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -101,40 +112,34 @@ pub enum Request {
         params: Map<String, Value>,
         is_action: bool,
         source: Option<String>,
-        asker: Asker,
+        asker: Caller,
         expires: Timestamp,
     },
-    /// Between two apps.
+    /// WebRTC signalling between two apps.
     Signal {
         twin: String,
         source: String,
         envelope: Value,
         is_reply: bool,
     },
-    /// Asks for a twin's state at once.
-    Refresh {
-        twin: String,
-    },
-    /// An offer to a hardware twin, for a stream or else a channel. `peer` names the call from then
-    /// on.
+    /// Asks the twin's gateway to publish its state now.
+    Refresh { twin: String },
+    /// A WebRTC offer to a hardware twin, for a media stream or else a data channel. Later requests
+    /// refer to the connection as `peer`.
     Dial {
         peer: String,
         twin: String,
         name: String,
         is_stream: bool,
         offer: String,
-        asker: Asker,
+        asker: Caller,
+        /// Whether the caller may run the twin's actions.
         commands: bool,
     },
-    Candidate {
-        peer: String,
-        candidate: String,
-    },
-    /// Is answered with whether the call goes on.
-    Check {
-        peer: String,
-    },
-    HangUp {
-        peer: String,
-    },
+    /// An ICE candidate of the caller.
+    Candidate { peer: String, candidate: String },
+    /// Asks whether the connection is still open.
+    Check { peer: String },
+    /// Closes the connection.
+    HangUp { peer: String },
 }

@@ -10,121 +10,127 @@ use crate::descriptors::{Descriptor, Field};
 use crate::twins::{AnyTwin, Twins};
 use crate::values::as_text;
 
-const INSTANCE: &str = "http://www.w3.org/2001/XMLSchema-instance";
+/// The namespace of `xsi:nil`.
+const XSI: &str = "http://www.w3.org/2001/XMLSchema-instance";
 
 pub fn one(twin: AnyTwin, twins: &Twins) -> String {
-    element(twin, twins).with("xmlns:xsi", INSTANCE).document()
+    let root = twin_element(twin, twins);
+    root.attribute("xmlns:xsi", XSI).document()
 }
 
 pub fn all(twins: &Twins) -> String {
+    let everything = twins.everything().into_iter();
+
     Element::new("twins")
-        .with("xmlns:xsi", INSTANCE)
-        .holding(
-            twins
-                .everything()
-                .into_iter()
-                .map(|twin| element(twin, twins)),
-        )
+        .attribute("xmlns:xsi", XSI)
+        .children(everything.map(|twin| twin_element(twin, twins)))
         .document()
 }
 
-fn element(any: AnyTwin, twins: &Twins) -> Element {
-    let twin = Twin::of(any, twins);
-    let descriptors = any.descriptors();
-    let identity = twin
-        .identity
-        .0
+fn twin_element(twin: AnyTwin, twins: &Twins) -> Element {
+    let descriptors = twin.descriptors();
+    let twin = Twin::of(twin, twins);
+    let desired = &twin.properties.desired;
+    let reported = &twin.properties.reported;
+
+    let name = desired.get("name").map(as_text).unwrap_or_default();
+    let identity = twin.identity.0.iter();
+    let identity = identity.map(|(name, text)| named_text("field", name, text));
+    let properties = descriptors
         .iter()
-        .map(|(name, text)| Element::new("field").with("name", name).saying(text));
-    // What no descriptor declares is named in an attribute, since it may be any text.
-    let others = |name: &str, values: &Map<String, Value>| {
-        let undeclared = values.iter().filter(|(key, _)| {
-            *key != "name"
-                && !descriptors
-                    .iter()
-                    .any(|descriptor| descriptor.name == **key)
-        });
-        Element::new(name).holding(undeclared.map(|(key, value)| {
-            Element::new("value")
-                .with("name", key)
-                .saying(as_text(value))
-        }))
-    };
-    let parts = [
-        Element::new("name").saying(
-            twin.properties
-                .desired
-                .get("name")
-                .map(as_text)
-                .unwrap_or_default(),
-        ),
-        Element::new("identity").holding(identity),
-        Element::new("properties").holding(
-            descriptors
-                .iter()
-                .map(|descriptor| properties(&twin, descriptor)),
-        ),
-        others("otherDesired", &twin.properties.desired),
-        others("otherReported", &twin.properties.reported),
-    ];
-    let element = Element::new("twin")
-        .with("id", &twin.id)
-        .with("type", &twin.kind)
-        .with("status", format!("{:?}", twin.status));
-    element
-        .with("version", twin.version)
-        .with("deviceId", &twin.device_id)
-        .with("tenantId", &twin.tenant_id)
-        .holding(parts)
+        .map(|descriptor| descriptor_element(&twin, descriptor));
+
+    Element::new("twin")
+        .attribute("id", &twin.id)
+        .attribute("type", &twin.kind)
+        .attribute("status", twin.status.name())
+        .attribute("version", twin.version)
+        .attribute("deviceId", &twin.device_id)
+        .attribute("tenantId", &twin.tenant_id)
+        .child(Element::new("name").text(name))
+        .child(Element::new("identity").children(identity))
+        .child(Element::new("properties").children(properties))
+        .child(Element::new("otherDesired").children(undeclared(desired, descriptors)))
+        .child(Element::new("otherReported").children(undeclared(reported, descriptors)))
 }
 
-fn properties(twin: &Twin, descriptor: &Arc<Descriptor>) -> Element {
-    let values = |side: &Map<String, Value>| {
-        side.get(&descriptor.name)
-            .and_then(Value::as_object)
-            .cloned()
-            .unwrap_or_default()
-    };
-    let reported = values(&twin.properties.reported)
-        .into_iter()
-        .filter_map(|(name, value)| {
-            let reading = twin
-                .readings
-                .get(&descriptor.name)
-                .and_then(|readings| readings.get(&name));
-            let quality = reading.map(|reading| format!("{:?}", reading.quality).to_lowercase());
-            Some(
-                property(&name, &value, descriptor.property(&name)?)
-                    .with_some("time", reading.and_then(|reading| reading.time.as_ref()))
-                    .with_some("quality", quality),
-            )
-        });
-    let desired = values(&twin.properties.desired)
-        .into_iter()
-        .filter_map(|(name, value)| {
-            Some(property(
-                &name,
-                &value,
-                descriptor.desired.get(name.as_str())?,
-            ))
-        });
-    let element = Element::new(element_name(&descriptor.name))
-        .with("descriptor", &descriptor.name)
-        .with("version", &descriptor.version);
-    element.holding([
-        Element::new("reported").holding(reported),
-        Element::new("desired").holding(desired),
-    ])
+/// The name is an attribute, since it may be any text.
+fn named_text(element: &str, name: &str, text: impl Into<String>) -> Element {
+    Element::new(element).attribute("name", name).text(text)
 }
 
-/// A value that breaks its descriptor would break the XSD too, so it stands in an attribute.
+/// The properties that are under no descriptor. The twin's name has an element of its own.
+fn undeclared(properties: &Map<String, Value>, descriptors: &[Arc<Descriptor>]) -> Vec<Element> {
+    let mut elements = Vec::new();
+
+    for (key, value) in properties {
+        let is_descriptor = descriptors.iter().any(|each| each.name == *key);
+        if key != "name" && !is_descriptor {
+            elements.push(named_text("value", key, as_text(value)));
+        }
+    }
+    elements
+}
+
+fn descriptor_element(twin: &Twin, descriptor: &Descriptor) -> Element {
+    Element::new(element_name(&descriptor.name))
+        .attribute("descriptor", &descriptor.name)
+        .attribute("version", &descriptor.version)
+        .child(reported_element(twin, descriptor))
+        .child(desired_element(twin, descriptor))
+}
+
+fn reported_element(twin: &Twin, descriptor: &Descriptor) -> Element {
+    let readings = twin.readings.get(&descriptor.name);
+    let mut elements = Vec::new();
+
+    for (name, value) in values_of(descriptor, &twin.properties.reported) {
+        let Some(field) = descriptor.property(name) else {
+            continue;
+        };
+
+        let mut element = property(name, value, field);
+        if let Some(reading) = readings.and_then(|readings| readings.get(name)) {
+            element = element
+                .optional_attribute("time", reading.time.as_ref())
+                .attribute("quality", reading.quality.name());
+        }
+        elements.push(element);
+    }
+
+    Element::new("reported").children(elements)
+}
+
+fn desired_element(twin: &Twin, descriptor: &Descriptor) -> Element {
+    let mut elements = Vec::new();
+    for (name, value) in values_of(descriptor, &twin.properties.desired) {
+        if let Some(field) = descriptor.desired.get(name.as_str()) {
+            elements.push(property(name, value, field));
+        }
+    }
+
+    Element::new("desired").children(elements)
+}
+
+fn values_of<'a>(
+    descriptor: &Descriptor,
+    properties: &'a Map<String, Value>,
+) -> impl Iterator<Item = (&'a String, &'a Value)> {
+    let values = properties.get(&descriptor.name).and_then(Value::as_object);
+    values.into_iter().flatten()
+}
+
+/// A value that breaks its descriptor would break the XSD too, so it goes into an attribute.
 fn property(name: &str, value: &Value, field: &Field) -> Element {
-    let element = Element::new(element_name(name)).with_some("unit", field.schema["unit"].as_str());
-    match value {
-        Value::Null => element.with("xsi:nil", true),
-        _ if field.validate(value).is_err() => element
-            .with("xsi:nil", true)
-            .with("invalid", as_text(value)),
-        _ => element.saying(lexical(value, &field.schema)),
+    let unit = field.schema["unit"].as_str();
+    let element = Element::new(element_name(name)).optional_attribute("unit", unit);
+
+    if value.is_null() {
+        element.attribute("xsi:nil", true)
+    } else if field.validate_v2(value).is_err() {
+        let nil = element.attribute("xsi:nil", true);
+        nil.attribute("invalid", as_text(value))
+    } else {
+        element.text(lexical(value, &field.schema))
     }
 }

@@ -1,0 +1,121 @@
+//! A twin's whole state. Each kind of twin fills it in from a file of its own.
+
+mod app;
+mod hardware;
+mod remote;
+
+use indexmap::IndexMap;
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+use serde_json::{Map, Value};
+
+use super::{Identity, Presence, Quality, Setting};
+use crate::twins::{AnyTwin, Twins};
+
+/// The type of every twin that is not an app's own.
+const PERIPHERAL: &str = "Peripheral";
+
+#[derive(Debug, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct Twin {
+    pub id: String,
+    // Text, so that a type from a newer gateway of the fleet is passed on.
+    #[serde(rename = "type")]
+    #[schemars(extend("enum" = ["Peripheral", "Edge", "Screen"]))]
+    pub kind: String,
+    pub status: Presence,
+    /// Rises with every change.
+    pub version: u64,
+    /// The gateway's id.
+    pub device_id: String,
+    pub tenant_id: String,
+    /// Names and versions.
+    pub descriptors: IndexMap<String, String>,
+    pub properties: Properties,
+    pub identity: Identity,
+    /// Null for an app and its peripherals.
+    pub rule: Option<String>,
+    /// The device file.
+    pub device: Option<String>,
+    /// The time and quality of each reported value, by descriptor.
+    pub readings: IndexMap<String, IndexMap<String, Reading>>,
+    /// In the order in which they are applied.
+    pub settings: Vec<Setting>,
+    pub problems: Vec<String>,
+}
+
+#[derive(Debug, Default, Serialize, Deserialize, JsonSchema)]
+pub struct Properties {
+    pub desired: Map<String, Value>,
+    pub reported: Map<String, Value>,
+}
+
+#[derive(Debug, Serialize, Deserialize, JsonSchema)]
+pub struct Reading {
+    /// Of the last reading; null if every read so far has failed.
+    pub time: Option<String>,
+    pub quality: Quality,
+    /// Why the read failed, or how the value breaks its descriptor.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub problem: Option<String>,
+}
+
+impl Twin {
+    pub fn of(twin: AnyTwin, twins: &Twins) -> Self {
+        let mut state = Self::common(twin, twins);
+        match twin {
+            AnyTwin::Hardware(hardware) => state.fill_from_hardware(hardware, twins),
+            AnyTwin::App(app) => state.fill_from_app(app),
+            AnyTwin::Remote(remote) => state.fill_from_remote(remote),
+        }
+
+        if let Some(gateway) = twins.rival(twin.id()) {
+            let problem = format!("the gateway {gateway} claims this id too");
+            state.problems.push(problem);
+        }
+        state
+    }
+
+    /// For other apps and the uplink, which may not see an app's settings.
+    pub fn without_app_settings(twin: AnyTwin, twins: &Twins) -> Self {
+        let mut state = Self::of(twin, twins);
+
+        if matches!(twin, AnyTwin::App(local) if local.app.is_some()) {
+            state.properties.desired.shift_remove("settings");
+        }
+        state
+    }
+
+    #[deprecated = "use Twin::of or Twin::without_app_settings"]
+    pub fn seen(twin: AnyTwin, twins: &Twins, with_settings: bool) -> Self {
+        if with_settings {
+            Self::of(twin, twins)
+        } else {
+            Self::without_app_settings(twin, twins)
+        }
+    }
+
+    /// What all kinds of twin have, with the rest empty.
+    fn common(twin: AnyTwin, twins: &Twins) -> Self {
+        let settings = &twins.site().settings;
+        let descriptors = twin.descriptors().iter();
+        let versions = descriptors.map(|each| (each.name.clone(), each.version.clone()));
+
+        Self {
+            id: twin.id().to_string(),
+            kind: PERIPHERAL.to_owned(),
+            status: Presence::of(twin.is_online()),
+            version: twin.version(),
+            device_id: settings.gateway.clone(),
+            tenant_id: settings.tenant.clone(),
+            descriptors: versions.collect(),
+            properties: Properties::default(),
+            identity: Identity::default(),
+            rule: None,
+            device: None,
+            readings: IndexMap::new(),
+            settings: Vec::new(),
+            problems: Vec::new(),
+        }
+    }
+}
