@@ -1,0 +1,233 @@
+//! The table of routes. Both the router and the OpenAPI document are made from it.
+
+mod document;
+mod route;
+
+use axum::Json;
+use axum::http::StatusCode;
+use axum::routing::MethodRouter;
+use serde_json::{Map, Value};
+
+use self::route::{JSON, QueryParameter, Route, Token};
+use super::{drafts, events, metrics, routes, whep};
+use crate::wire;
+
+/// In bytes. A plan's body holds a whole draft site.
+const MAX_PLAN_BODY: usize = 32 << 20;
+
+const TWIN: QueryParameter = QueryParameter {
+    name: "twin",
+    json_type: "string",
+    description: "Only this twin's",
+};
+const LIMIT: QueryParameter = QueryParameter {
+    name: "limit",
+    json_type: "integer",
+    description: "At most this many",
+};
+const STREAM: QueryParameter = QueryParameter {
+    name: "stream",
+    json_type: "string",
+    description: "The stream's name; the default is main",
+};
+
+type Object = Map<String, Value>;
+
+pub fn document() -> Value {
+    document::describe([health_route()].into_iter().chain(routes()))
+}
+
+/// All that need a token.
+pub fn routes() -> Vec<Route> {
+    let groups = [
+        gateway_routes(),
+        twin_routes(),
+        whep_routes(),
+        site_routes(),
+        draft_routes(),
+    ];
+
+    groups.into_iter().flatten().collect()
+}
+
+/// Only for the document: the router adds the handler itself, outside the check of the token.
+fn health_route() -> Route {
+    let mut route = Route::new("get", "/healthz", MethodRouter::new())
+        .operation("getHealth", "Liveness")
+        .response::<wire::Liveness>(JSON);
+
+    route.token = Token::None;
+    route
+}
+
+fn gateway_routes() -> Vec<Route> {
+    vec![
+        Route::get("/metrics", metrics::metrics)
+            .operation("getMetrics", "Prometheus metrics")
+            .response::<String>("application/openmetrics-text"),
+        Route::get("/api/v1/openapi.json", async || Json(document()))
+            .operation("getOpenApi", "This document")
+            .response::<Object>(JSON),
+        Route::get("/api/v1/status", routes::status)
+            .operation(
+                "getStatus",
+                "The links, the apps, the store and the last reload",
+            )
+            .response::<wire::Status>(JSON),
+    ]
+}
+
+fn twin_routes() -> Vec<Route> {
+    vec![
+        Route::get("/api/v1/twins", routes::twins)
+            .operation("listTwins", "All twins")
+            .response::<Vec<wire::Twin>>(JSON)
+            .or_xml(),
+        Route::get("/api/v1/twins/{id}", routes::twin)
+            .operation("getTwin", "One twin")
+            .response::<wire::Twin>(JSON)
+            .or_xml()
+            .errors(&[400, 404]),
+        Route::patch("/api/v1/twins/{id}/desired", routes::desire)
+            .operation(
+                "setDesired",
+                "Apply a JSON merge patch to the desired properties; answers once it is on disk",
+            )
+            .needs_full_access()
+            .request::<Object>(JSON)
+            .response::<wire::Twin>(JSON)
+            .or_xml()
+            .errors(&[400, 404, 413, 422, 507]),
+        Route::post("/api/v1/twins/{id}/actions/{name}", routes::act)
+            .operation("callAction", "Run an action")
+            .needs_full_access()
+            .request::<Object>(JSON)
+            .response::<wire::Answer>(JSON)
+            .errors(&[400, 404, 413, 422]),
+        Route::delete("/api/v1/twins/{id}", routes::forget)
+            .operation("forgetTwin", "Forget a twin that is offline for good")
+            .needs_full_access()
+            .response::<wire::Answer>(JSON)
+            .errors(&[400, 404, 409, 507]),
+        Route::get("/api/v1/twins/{id}/history", routes::history)
+            .operation(
+                "getHistory",
+                "Recent values, and when the twin came and went",
+            )
+            .response::<wire::History>(JSON)
+            .errors(&[400, 404]),
+        Route::get("/api/v1/writes", routes::writes)
+            .operation("listWrites", "Writes to hardware, newest first")
+            .query(&[TWIN, LIMIT])
+            .response::<Vec<wire::Write>>(JSON)
+            .errors(&[400]),
+    ]
+}
+
+fn whep_routes() -> Vec<Route> {
+    const SESSION: &str = "/api/v1/twins/{id}/whep/{session}";
+
+    vec![
+        Route::post("/api/v1/twins/{id}/whep", whep::watch)
+            .operation("watch", "Watch a camera by WHEP")
+            .query(&[STREAM])
+            .request::<String>(whep::SDP)
+            .success(StatusCode::CREATED)
+            .response::<String>(whep::SDP)
+            .errors(&[400, 404, 413, 415, 422, 503]),
+        Route::patch(SESSION, whep::trickle)
+            .operation("addCandidates", "Add ICE candidates to a WHEP session")
+            .request::<String>(whep::CANDIDATES)
+            .success(StatusCode::NO_CONTENT)
+            .errors(&[400, 404, 413, 415, 422]),
+        Route::delete(SESSION, whep::stop)
+            .operation("stopWatching", "End a WHEP session")
+            .errors(&[400, 404]),
+    ]
+}
+
+fn site_routes() -> Vec<Route> {
+    vec![
+        Route::get("/api/v1/sightings", routes::sightings)
+            .operation("listSightings", "All that has answered on the links")
+            .response::<Vec<wire::Sighting>>(JSON),
+        Route::get("/api/v1/descriptors", routes::descriptors)
+            .operation("listDescriptors", "All descriptors")
+            .response::<Vec<wire::Descriptor>>(JSON),
+        Route::get("/api/v1/events", events::events)
+            .operation(
+                "followEvents",
+                "Server-sent events, each with this as its data",
+            )
+            .query(&[TWIN])
+            .response::<wire::Notice>("text/event-stream")
+            .errors(&[400]),
+    ]
+}
+
+/// These change nothing, so the read-only token may post to them.
+fn draft_routes() -> Vec<Route> {
+    vec![
+        Route::post("/api/v1/explain", drafts::explain)
+            .operation(
+                "explain",
+                "The rule that takes an identity, and why each other lost",
+            )
+            .request::<wire::Identity>(JSON)
+            .response::<wire::Explanation>(JSON)
+            .errors(&[400, 413, 422]),
+        Route::post("/api/v1/preview", drafts::preview)
+            .operation(
+                "preview",
+                "A draft rule's faults, and what it would do to the live sightings",
+            )
+            .request::<wire::DraftRule>(JSON)
+            .response::<wire::Preview>(JSON)
+            .errors(&[400, 413, 422]),
+        Route::post("/api/v1/plan", drafts::plan)
+            .operation(
+                "plan",
+                "What loading these files would do to the live sightings",
+            )
+            .max_body(MAX_PLAN_BODY)
+            .request::<wire::Draft>(JSON)
+            .response::<wire::Plan>(JSON)
+            .errors(&[400, 413, 422]),
+    ]
+}
+
+#[cfg(test)]
+mod tests {
+    use serde_json::json;
+
+    use super::*;
+
+    fn is_required(schema: &Value, key: &str) -> bool {
+        let required = schema["required"].as_array();
+        required.is_some_and(|keys| keys.contains(&json!(key)))
+    }
+
+    #[test]
+    fn a_key_of_a_response_is_either_omitted_or_nullable() {
+        let document = document();
+        let sighting = &document["components"]["schemas"]["Sighting"];
+
+        assert!(!is_required(sighting, "host"));
+        assert_eq!(sighting["properties"]["host"]["type"], "string");
+
+        assert!(is_required(sighting, "rule"));
+        assert_eq!(
+            sighting["properties"]["rule"]["type"],
+            json!(["string", "null"])
+        );
+    }
+
+    #[test]
+    fn a_request_may_omit_what_is_optional() {
+        let document = document();
+        let draft = &document["components"]["schemas"]["Draft"];
+
+        assert!(draft["properties"]["files"].is_object());
+        assert!(!is_required(draft, "files"));
+    }
+}
