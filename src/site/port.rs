@@ -1,63 +1,85 @@
-//! The settings of a serial port, for `serial` and `modbus-rtu` links.
+//! The settings of a serial port, for every type of link that opens one.
 
 use std::fmt;
 use std::path::Path;
 use std::time::Duration;
 
-use crate::files::shape::{KeySpec, TEXTS, key, required};
-use crate::files::{Faults, Node, Shape};
+use glob::Pattern;
 
-pub const PATH: crate::files::Key<Vec<String>> = crate::files::Key::texts(
+use crate::files::{Defaulted, Faults, Key, KeySpec, Node, Shape};
+
+/// A start bit, eight data bits, and two more for parity and stop.
+const BITS_PER_BYTE: u64 = 11;
+const DEFAULT_BAUD: u32 = 9600;
+
+const PARITY_WORDS: [(&str, Parity); 6] = [
+    ("none", Parity::None),
+    ("even", Parity::Even),
+    ("odd", Parity::Odd),
+    ("N", Parity::None),
+    ("E", Parity::Even),
+    ("O", Parity::Odd),
+];
+
+pub const PATH: Key<Vec<String>> = Key::texts(
     "path",
     "The port, such as /dev/ttyUSB0, or a pattern such as /dev/serial/by-id/usb-Acme*.",
 )
 .required();
+pub const BAUD: Key = Key::nested(
+    "baud",
+    &Shape::OneOrList(&Shape::Integer(50, 12_000_000)),
+    "The baud rate. The default is 9600. A modbus-rtu link searches over a list.",
+);
+pub const PARITY: Key = Key::nested(
+    "parity",
+    &Shape::OneOrList(&Shape::Choice(&PARITY_WORDS)),
+    "The parity. The default is none. A modbus-rtu link searches over a list.",
+);
+const DATA_BITS: Defaulted<u8> =
+    Key::integer("data_bits", 5, 8, "The data bits of each character.").or("8");
+const STOP_BITS: Defaulted<u8> =
+    Key::integer("stop_bits", 1, 2, "The stop bits of each character.").or("1");
+const FLOW_CONTROL: Defaulted<FlowControl> = Key::choice(
+    "flow_control",
+    &[
+        ("none", FlowControl::None),
+        ("software", FlowControl::Software),
+        ("hardware", FlowControl::Hardware),
+    ],
+    "Software is XON/XOFF, and hardware is RTS/CTS.",
+)
+.or("none");
+const DTR: Key<bool> = Key::boolean("dtr", "The level of DTR once the port is open.");
+const RTS: Key<bool> = Key::boolean("rts", "The level of RTS once the port is open.");
+const SETTLE: Key<Duration> = Key::duration(
+    "settle",
+    0,
+    "The time between opening the port and using it, for boards that reset.",
+);
 
 pub static PORT_KEYS: [KeySpec; 9] = [
     PATH.spec(),
-    key(
-        "baud",
-        &Shape::OneOrList(&Shape::Integer(50, 12_000_000)),
-        "The baud rate. The default is 9600. A modbus-rtu link searches over a list.",
-    ),
-    key(
-        "parity",
-        &Shape::OneOrList(&Shape::Choice(&["none", "even", "odd", "N", "E", "O"])),
-        "The parity. The default is none. A modbus-rtu link searches over a list.",
-    ),
-    key("data_bits", &Shape::Integer(5, 8), "The default is 8."),
-    key("stop_bits", &Shape::Integer(1, 2), "The default is 1."),
-    key(
-        "flow_control",
-        &Shape::Choice(&["none", "software", "hardware"]),
-        "The default is none.",
-    ),
-    key(
-        "dtr",
-        &Shape::Boolean,
-        "The level of DTR once the port is open.",
-    ),
-    key(
-        "rts",
-        &Shape::Boolean,
-        "The level of RTS once the port is open.",
-    ),
-    key(
-        "settle",
-        &Shape::Duration(0),
-        "The time between opening the port and using it, for boards that reset.",
-    ),
+    BAUD.spec(),
+    PARITY.spec(),
+    DATA_BITS.spec(),
+    STOP_BITS.spec(),
+    FLOW_CONTROL.spec(),
+    DTR.spec(),
+    RTS.spec(),
+    SETTLE.spec(),
 ];
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct PortSettings {
     /// Glob patterns.
     pub paths: Vec<String>,
-    /// At least one.
+    /// Each baud rate with each parity. There is at least one.
     pub formats: Vec<LineFormat>,
-    pub flow_control: String,
+    pub flow_control: FlowControl,
     pub dtr: Option<bool>,
     pub rts: Option<bool>,
+    /// The wait between opening the port and using it.
     pub settle: Duration,
 }
 
@@ -65,93 +87,127 @@ pub struct PortSettings {
 pub struct LineFormat {
     pub baud: u32,
     pub data_bits: u8,
-    /// N, E or O.
-    pub parity: char,
+    pub parity: Parity,
     pub stop_bits: u8,
 }
 
-impl LineFormat {
-    /// How long so many bytes take on the wire, at 11 bits each.
-    pub fn time_of(self, bytes: usize) -> Duration {
-        Duration::from_micros(bytes as u64 * 11_000_000 / u64::from(self.baud))
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Parity {
+    None,
+    Even,
+    Odd,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum FlowControl {
+    None,
+    Software,
+    Hardware,
+}
+
+impl PortSettings {
+    /// Relative paths start at `dir`.
+    pub fn compile(node: &Node, dir: &Path, faults: &mut Faults) -> Self {
+        Self {
+            paths: patterns(node, dir, faults),
+            formats: formats(node),
+            flow_control: FLOW_CONTROL.read(node),
+            dtr: DTR.read(node),
+            rts: RTS.read(node),
+            settle: SETTLE.read(node).unwrap_or_default(),
+        }
+    }
+
+    /// The format in which the port is opened.
+    pub fn first_format(&self) -> LineFormat {
+        self.formats[0]
+    }
+
+    /// Whether a sighting's address is one of these ports. Apostrophes at its end only tell apart
+    /// hardware that was at the same port at different times.
+    pub fn covers(&self, address: &str) -> bool {
+        let path = address.trim_end_matches('\'');
+
+        self.paths
+            .iter()
+            .any(|pattern| Pattern::new(pattern).is_ok_and(|pattern| pattern.matches(path)))
     }
 }
 
+impl LineFormat {
+    /// How long so many bytes take on the wire, at most.
+    pub fn time_of(self, bytes: usize) -> Duration {
+        Duration::from_micros(bytes as u64 * BITS_PER_BYTE * 1_000_000 / u64::from(self.baud))
+    }
+}
+
+/// As in `9600 8N1`.
 impl fmt::Display for LineFormat {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let parity = match self.parity {
+            Parity::None => 'N',
+            Parity::Even => 'E',
+            Parity::Odd => 'O',
+        };
+
         write!(
             f,
-            "{} {}{}{}",
-            self.baud, self.data_bits, self.parity, self.stop_bits
+            "{} {}{parity}{}",
+            self.baud, self.data_bits, self.stop_bits
         )
     }
 }
 
-impl PortSettings {
-    pub fn compile(node: &Node, dir: &Path, faults: &mut Faults) -> Self {
-        let mut paths = Vec::new();
-        for (item, text) in node
-            .at("path")
-            .items()
-            .iter()
-            .filter_map(|item| Some((item, item.text()?)))
-        {
-            if text.is_empty() || text.contains("**") || glob::Pattern::new(text).is_err() {
-                faults.error(
-                    item.span,
-                    "this is not a path or a pattern",
-                    "write it like /dev/ttyUSB0 or /dev/serial/by-id/usb-Acme*",
-                );
-            }
-            paths.push(
-                Path::new(&glob::Pattern::escape(&dir.to_string_lossy()))
-                    .join(text)
-                    .to_string_lossy()
-                    .into_owned(),
+fn patterns(node: &Node, dir: &Path, faults: &mut Faults) -> Vec<String> {
+    let dir = Pattern::escape(&dir.to_string_lossy());
+
+    let mut patterns = Vec::new();
+    for item in node.at(PATH).items() {
+        let Some(text) = item.text() else {
+            continue;
+        };
+        if text.is_empty() || text.contains("**") || Pattern::new(text).is_err() {
+            faults.error(
+                item.span,
+                "this is not a path or a pattern",
+                "write it like /dev/ttyUSB0 or /dev/serial/by-id/usb-Acme*",
             );
         }
-        let mut bauds: Vec<u32> = node
-            .at("baud")
-            .items()
-            .iter()
-            .filter_map(Node::integer)
-            .collect();
-        let mut parities: Vec<char> = node
-            .at("parity")
-            .items()
-            .iter()
-            .filter_map(|parity| parity.text()?.to_uppercase().chars().next())
-            .collect();
-        bauds.extend(bauds.is_empty().then_some(9600));
-        parities.extend(parities.is_empty().then_some('N'));
-        let (data_bits, stop_bits) = (
-            node.at("data_bits").integer().unwrap_or(8),
-            node.at("stop_bits").integer().unwrap_or(1),
-        );
-        Self {
-            paths,
-            formats: bauds
-                .into_iter()
-                .flat_map(|baud| {
-                    parities.iter().map(move |parity| LineFormat {
-                        baud,
-                        data_bits,
-                        parity: *parity,
-                        stop_bits,
-                    })
-                })
-                .collect(),
-            flow_control: node.at("flow_control").string().unwrap_or_default(),
-            dtr: node.at("dtr").boolean(),
-            rts: node.at("rts").boolean(),
-            settle: node.at("settle").duration().unwrap_or_default(),
+
+        patterns.push(Path::new(&dir).join(text).to_string_lossy().into_owned());
+    }
+    patterns
+}
+
+fn formats(node: &Node) -> Vec<LineFormat> {
+    let parities = list_or(node.at(PARITY), parity, Parity::None);
+
+    let mut formats = Vec::new();
+    for baud in list_or(node.at(BAUD), Node::integer, DEFAULT_BAUD) {
+        for &parity in &parities {
+            formats.push(LineFormat {
+                baud,
+                data_bits: DATA_BITS.read(node),
+                parity,
+                stop_bits: STOP_BITS.read(node),
+            });
         }
     }
+    formats
+}
 
-    pub fn covers(&self, path: &str) -> bool {
-        self.paths.iter().any(|pattern| {
-            glob::Pattern::new(pattern)
-                .is_ok_and(|pattern| pattern.matches(path.trim_end_matches('\'')))
-        })
+fn list_or<T>(list: &Node, read: fn(&Node) -> Option<T>, default: T) -> Vec<T> {
+    let given: Vec<T> = list.items().iter().filter_map(read).collect();
+
+    if given.is_empty() {
+        vec![default]
+    } else {
+        given
     }
+}
+
+fn parity(node: &Node) -> Option<Parity> {
+    let given = node.text()?;
+    let (_, parity) = PARITY_WORDS.iter().find(|(word, _)| *word == given)?;
+    Some(*parity)
 }
