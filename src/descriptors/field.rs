@@ -1,154 +1,16 @@
 //! One property or parameter: a JSON Schema, plus `unit`, `widget` and `optional`.
 
-use jsonschema::{Draft, PatternOptions, Validator};
-use serde_json::Value;
+use jsonschema::{Draft, PatternOptions, ValidationError, Validator};
+use serde_json::{Value, json};
 
-use crate::files::shape::key;
-use crate::files::{Faults, Kind, Node, Shape};
+use super::keywords::{
+    CONST, DEFAULT, DESCRIPTION, ENUM, EXAMPLES, MAX_LENGTH, MAXIMUM, MIN_LENGTH, MINIMUM,
+    MULTIPLE_OF, OPTIONAL, PATTERN, TITLE, TYPE, UNIT, WIDGET, keyword,
+};
+use crate::files::{Faults, Kind, Node, Shape, Span};
 
-const TYPES: [&str; 7] = [
-    "number", "integer", "string", "boolean", "object", "array", "null",
-];
-static COUNT: Shape = Shape::Integer(0, i64::MAX);
-static SEVERAL: Shape = Shape::List(&FIELD);
-static NAMED: Shape = Shape::Named(&FIELD);
-static FIELD_OR_BOOLEAN: Shape = Shape::OrMap(&Shape::Boolean, &FIELD);
-
-// JSON Schema ignores unknown keywords. Listing them makes a misspelt `maximum` a fault instead of
-// a missing bound.
-pub static FIELD: Shape = Shape::Defined("field", &FIELD_KEYS);
-static FIELD_KEYS: Shape = Shape::Keys(&[&[
-    key(
-        "type",
-        &Shape::OneOrList(&Shape::Choice(&TYPES)),
-        "The JSON type.",
-    ),
-    key("unit", &Shape::Text, "The unit, such as °C."),
-    key(
-        "widget",
-        &Shape::Text,
-        "How a form shows it, such as color.",
-    ),
-    key(
-        "optional",
-        &Shape::Boolean,
-        "A device file or a caller may leave it out.",
-    ),
-    key("title", &Shape::Text, "A short name for people."),
-    key("description", &Shape::Text, "What it means."),
-    key(
-        "default",
-        &Shape::Any,
-        "Fills forms and twins without hardware. Never written to hardware.",
-    ),
-    key("enum", &Shape::List(&Shape::Any), "The allowed values."),
-    key("const", &Shape::Any, "The one allowed value."),
-    key("examples", &Shape::List(&Shape::Any), "Sample values."),
-    key("minimum", &Shape::Number, "The least value."),
-    key("maximum", &Shape::Number, "The greatest value."),
-    key(
-        "exclusiveMinimum",
-        &Shape::Number,
-        "Values must be above this.",
-    ),
-    key(
-        "exclusiveMaximum",
-        &Shape::Number,
-        "Values must be below this.",
-    ),
-    key("multipleOf", &Shape::Number, "The step."),
-    key("minLength", &COUNT, "The fewest characters."),
-    key("maxLength", &COUNT, "The most characters."),
-    key(
-        "pattern",
-        &Shape::Text,
-        "A regular expression that text must match.",
-    ),
-    key(
-        "format",
-        &Shape::Text,
-        "A JSON Schema format, such as date-time.",
-    ),
-    key(
-        "contentEncoding",
-        &Shape::Text,
-        "How bytes are spelt, such as base64.",
-    ),
-    key(
-        "contentMediaType",
-        &Shape::Text,
-        "The media type of the content.",
-    ),
-    key("items", &FIELD_OR_BOOLEAN, "The schema of each item."),
-    key("prefixItems", &SEVERAL, "The schemas of the first items."),
-    key("contains", &FIELD, "Some item must fit this."),
-    key(
-        "minContains",
-        &COUNT,
-        "The fewest items that fit \"contains\".",
-    ),
-    key(
-        "maxContains",
-        &COUNT,
-        "The most items that fit \"contains\".",
-    ),
-    key("minItems", &COUNT, "The fewest items."),
-    key("maxItems", &COUNT, "The most items."),
-    key("uniqueItems", &Shape::Boolean, "No item may repeat."),
-    key("properties", &NAMED, "The schemas of an object's keys."),
-    key(
-        "patternProperties",
-        &NAMED,
-        "The schemas of keys that match a pattern.",
-    ),
-    key(
-        "additionalProperties",
-        &FIELD_OR_BOOLEAN,
-        "The schema of all other keys.",
-    ),
-    key(
-        "propertyNames",
-        &FIELD,
-        "The schema of the keys themselves.",
-    ),
-    key(
-        "required",
-        &Shape::List(&Shape::Text),
-        "The keys that an object must have.",
-    ),
-    key(
-        "dependentRequired",
-        &Shape::Named(&Shape::List(&Shape::Text)),
-        "Keys that need other keys.",
-    ),
-    key("minProperties", &COUNT, "The fewest keys."),
-    key("maxProperties", &COUNT, "The most keys."),
-    key("allOf", &SEVERAL, "All of these must fit."),
-    key("anyOf", &SEVERAL, "At least one of these must fit."),
-    key("oneOf", &SEVERAL, "Exactly one of these must fit."),
-    key("not", &FIELD, "This must not fit."),
-    key("if", &FIELD, "Chooses between \"then\" and \"else\"."),
-    key("then", &FIELD, "Must fit when \"if\" does."),
-    key("else", &FIELD, "Must fit when \"if\" does not."),
-    key("readOnly", &Shape::Boolean, "A note for forms."),
-    key("writeOnly", &Shape::Boolean, "A note for forms."),
-    key("deprecated", &Shape::Boolean, "A note for apps."),
-    key(
-        "$comment",
-        &Shape::Text,
-        "A note for whoever edits the file.",
-    ),
-    key("$defs", &NAMED, "Schemas for \"$ref\" within this field."),
-    key(
-        "$ref",
-        &Shape::Text,
-        "A schema within this field, such as #/$defs/name.",
-    ),
-]]);
-
-pub fn is_field_keyword(name: &str) -> bool {
-    matches!(FIELD_KEYS, Shape::Keys(groups) if groups.iter().copied().flatten().any(|key| key.name == name))
-}
+/// An error calls a value that is longer than this, as JSON, "the value".
+const MAX_SHOWN_BYTES: usize = 80;
 
 #[derive(Debug)]
 pub struct Field {
@@ -156,7 +18,7 @@ pub struct Field {
     pub optional: bool,
     /// `None` only in a site that has faults, and so never runs.
     validator: Option<Validator>,
-    /// Most fields are no more than this, and most readings then need no validator.
+    /// Most fields are only a number between bounds, so most readings need no validator.
     range: Option<NumberRange>,
 }
 
@@ -170,92 +32,51 @@ pub enum FieldError {
     InvalidPart { path: String, reason: String },
 }
 
-#[derive(Debug)]
-struct NumberRange {
-    whole: bool,
-    minimum: f64,
-    maximum: f64,
-}
-
-impl NumberRange {
-    /// `None` if the schema asks for anything more.
-    fn of(schema: &Value) -> Option<Self> {
-        let known = [
-            "type",
-            "minimum",
-            "maximum",
-            "unit",
-            "widget",
-            "optional",
-            "title",
-            "description",
-            "default",
-        ];
-        let whole = schema["type"] == "integer";
-        let bound = |key: &str, none: f64| schema.get(key).map_or(Some(none), Value::as_f64);
-        let is_plain = schema
-            .as_object()?
-            .keys()
-            .all(|key| known.contains(&key.as_str()));
-        (is_plain && (whole || schema["type"] == "number")).then_some(Self {
-            whole,
-            minimum: bound("minimum", f64::NEG_INFINITY)?,
-            maximum: bound("maximum", f64::INFINITY)?,
-        })
-    }
-
-    /// A large integer may only round to a bound, so the bounds themselves are left to the
-    /// validator.
-    fn surely_holds(&self, value: &Value) -> bool {
-        let Value::Number(number) = value else {
-            return false;
+impl FieldError {
+    fn of(error: &ValidationError) -> Self {
+        let reason = if error.instance().to_string().len() > MAX_SHOWN_BYTES {
+            error.masked_with("the value").to_string()
+        } else {
+            error.to_string()
         };
-        !(self.whole && number.is_f64())
-            && number
-                .as_f64()
-                .is_some_and(|number| self.minimum < number && number < self.maximum)
+
+        match error.instance_path().as_str() {
+            "" => Self::Invalid { reason },
+            path => Self::InvalidPart {
+                path: path.to_owned(),
+                reason,
+            },
+        }
     }
 }
 
 impl Field {
     pub fn compile(node: &Node, faults: &mut Faults) -> Self {
         let schema = schema_of(node);
-        let validator = jsonschema::options()
-            .with_draft(Draft::Draft202012)
-            // Patterns meet devices' text, so they must run in linear time.
-            .with_pattern_options(PatternOptions::regex())
-            .should_validate_formats(true)
-            .build(&schema)
-            .map_err(|error| {
-                faults.error(
-                    node.span,
-                    format!("this is not a usable JSON Schema: {error}"),
-                    "a \"$ref\" must stay within the field, and a pattern cannot look around",
-                )
-            })
-            .ok();
-        let optional = node.at("optional").boolean().unwrap_or(false);
         let field = Self {
+            optional: OPTIONAL.is_set(node),
+            validator: build_validator(&schema, node.span, faults),
             range: NumberRange::of(&schema),
             schema,
-            optional,
-            validator,
         };
-        if let (Some(low), Some(high)) = (
-            field.schema["minimum"].as_f64(),
-            field.schema["maximum"].as_f64(),
-        ) && low > high
+
+        if let Some(minimum) = field.schema[MINIMUM.name()].as_f64()
+            && let Some(maximum) = field.schema[MAXIMUM.name()].as_f64()
+            && minimum > maximum
         {
             faults.error(
-                node.at("minimum").span,
+                node.at(MINIMUM).span,
                 "the minimum is above the maximum",
                 "swap them",
             );
         }
-        if let Some(Err(why)) = field.default().map(|default| field.validate_v2(default)) {
+
+        if let Some(default) = field.default()
+            && let Err(error) = field.validate_v2(default)
+        {
             faults.error(
-                node.at("default").span,
-                format!("the default breaks its own field: {why}"),
+                node.at(DEFAULT).span,
+                format!("the default breaks its own field: {error}"),
                 field.hint(),
             );
         }
@@ -263,138 +84,211 @@ impl Field {
     }
 
     pub fn default(&self) -> Option<&Value> {
-        self.schema.get("default")
+        self.schema.get(DEFAULT.name())
     }
 
     pub fn validate_v2(&self, value: &Value) -> Result<(), FieldError> {
-        if self
-            .range
-            .as_ref()
-            .is_some_and(|range| range.surely_holds(value))
-        {
-            Ok(())
-        } else {
-            self.ask_validator(value)
+        match &self.range {
+            Some(range) if range.surely_contains(value) => Ok(()),
+            _ => self.run_validator(value),
         }
     }
 
+    /// Not inlined, so that [`Self::validate_v2`] stays small.
     #[inline(never)]
-    fn ask_validator(&self, value: &Value) -> Result<(), FieldError> {
-        const LONGEST_SHOWN: usize = 80;
-        let Some(validator) = self
-            .validator
-            .as_ref()
-            .filter(|validator| !validator.is_valid(value))
-        else {
+    fn run_validator(&self, value: &Value) -> Result<(), FieldError> {
+        let Some(validator) = &self.validator else {
             return Ok(());
         };
-        validator.validate(value).map_err(|error| {
-            let is_long = error.instance().to_string().len() > LONGEST_SHOWN;
-            let why = if is_long {
-                error.masked_with("the value").to_string()
-            } else {
-                error.to_string()
-            };
-            match error.instance_path().as_str() {
-                "" => FieldError::Invalid { reason: why },
-                path => FieldError::InvalidPart {
-                    path: path.to_owned(),
-                    reason: why,
-                },
-            }
-        })
+        // This is cheaper than `validate`, which keeps track of where it is in the value.
+        if validator.is_valid(value) {
+            return Ok(());
+        }
+
+        validator
+            .validate(value)
+            .map_err(|error| FieldError::of(&error))
     }
 
     /// What the field allows, in a few words.
     pub fn hint(&self) -> String {
-        let bounds = [
-            "type",
-            "enum",
-            "minimum",
-            "maximum",
-            "multipleOf",
-            "minLength",
-            "maxLength",
-            "pattern",
+        const LIMITS: [&str; 8] = [
+            TYPE.name(),
+            ENUM.name(),
+            MINIMUM.name(),
+            MAXIMUM.name(),
+            MULTIPLE_OF.name(),
+            MIN_LENGTH.name(),
+            MAX_LENGTH.name(),
+            PATTERN.name(),
         ];
-        let given: Vec<String> = bounds
+
+        let limits: Vec<String> = LIMITS
             .iter()
             .filter_map(|key| Some(format!("{key} {}", self.schema.get(key)?)))
             .collect();
-        format!(
-            "the descriptor says: {}",
-            if given.is_empty() {
-                self.schema.to_string()
-            } else {
-                given.join(", ")
-            }
-        )
+
+        if limits.is_empty() {
+            format!("the descriptor says: {}", self.schema)
+        } else {
+            format!("the descriptor says: {}", limits.join(", "))
+        }
+    }
+
+    /// The keywords that decide what a value is or may be. Two fields that differ only in their
+    /// labels, or in being optional, have the same.
+    pub(super) fn meaning(&self) -> Value {
+        let mut keywords = self.schema.as_object().cloned().unwrap_or_default();
+
+        for key in [
+            TITLE.name(),
+            DESCRIPTION.name(),
+            WIDGET.name(),
+            OPTIONAL.name(),
+        ] {
+            keywords.shift_remove(key);
+        }
+        keywords.into()
     }
 }
 
-/// The schema as JSON, with `enum` and `default` typed as the field's own values are.
+fn build_validator(schema: &Value, span: Span, faults: &mut Faults) -> Option<Validator> {
+    let built = jsonschema::options()
+        .with_draft(Draft::Draft202012)
+        // Patterns meet devices' text, so they must run in linear time.
+        .with_pattern_options(PatternOptions::regex())
+        .should_validate_formats(true)
+        .build(schema);
+
+    if let Err(error) = &built {
+        faults.error(
+            span,
+            format!("this is not a usable JSON Schema: {error}"),
+            "a \"$ref\" must stay within the field, and a pattern cannot look around",
+        );
+    }
+    built.ok()
+}
+
+#[derive(Debug)]
+struct NumberRange {
+    integers_only: bool,
+    minimum: f64,
+    maximum: f64,
+}
+
+impl NumberRange {
+    /// `None` if the schema asks for anything but a number between bounds.
+    fn of(schema: &Value) -> Option<Self> {
+        const UNDERSTOOD: [&str; 9] = [
+            TYPE.name(),
+            MINIMUM.name(),
+            MAXIMUM.name(),
+            UNIT.name(),
+            WIDGET.name(),
+            OPTIONAL.name(),
+            TITLE.name(),
+            DESCRIPTION.name(),
+            DEFAULT.name(),
+        ];
+
+        let mut keywords = schema.as_object()?.keys();
+        if !keywords.all(|key| UNDERSTOOD.contains(&key.as_str())) {
+            return None;
+        }
+
+        let integers_only = match schema[TYPE.name()].as_str()? {
+            "integer" => true,
+            "number" => false,
+            _ => return None,
+        };
+        let bound = |key: &str, unbounded: f64| match schema.get(key) {
+            Some(bound) => bound.as_f64(),
+            None => Some(unbounded),
+        };
+
+        Some(Self {
+            integers_only,
+            minimum: bound(MINIMUM.name(), f64::NEG_INFINITY)?,
+            maximum: bound(MAXIMUM.name(), f64::INFINITY)?,
+        })
+    }
+
+    /// A large integer that is beyond a bound may round to it as an f64, so a value that equals a
+    /// bound is left to the validator.
+    fn surely_contains(&self, value: &Value) -> bool {
+        let Value::Number(number) = value else {
+            return false;
+        };
+        if self.integers_only && number.is_f64() {
+            return false;
+        }
+
+        number
+            .as_f64()
+            .is_some_and(|number| self.minimum < number && number < self.maximum)
+    }
+}
+
+/// A schema, or a list of schemas, as JSON.
 fn schema_of(node: &Node) -> Value {
     match &node.kind {
-        Kind::Map(_) => {}
-        Kind::List(items) => return items.iter().map(schema_of).collect(),
-        Kind::Faulty => return serde_json::json!({}),
-        _ => return node.boolean().map_or(Value::Null, Value::Bool),
+        Kind::Map(_) => schema_of_map(node),
+        Kind::List(items) => items.iter().map(schema_of).collect(),
+        Kind::Faulty => json!({}),
+        _ => node.boolean().into(),
     }
-    let text = serde_json::json!({"type": "string", "items": {"type": "string"}});
-    let scalar = serde_json::json!({"type": ["number", "boolean"]});
-    let sound = || {
-        node.entries()
-            .filter(|(.., value)| value.is_map() || !value.is_faulty())
-    };
-    let mut schema: Value = sound()
-        .map(|(key, _, value)| {
-            let json = match key {
-                "properties" | "patternProperties" | "$defs" => value
-                    .entries()
-                    .map(|(name, _, each)| (name, schema_of(each)))
-                    .collect(),
-                "items"
-                | "prefixItems"
-                | "contains"
-                | "additionalProperties"
-                | "propertyNames"
-                | "allOf"
-                | "anyOf"
-                | "oneOf"
-                | "not"
-                | "if"
-                | "then"
-                | "else" => schema_of(value),
-                "type" | "unit" | "widget" | "title" | "description" | "pattern" | "format"
-                | "required" | "$comment" => value.json_as(&text),
-                "minimum" | "maximum" | "exclusiveMinimum" | "exclusiveMaximum" | "multipleOf"
-                | "minLength" | "maxLength" | "minItems" | "maxItems" => {
-                    value.number().map_or_else(|| value.json(), Value::Number)
-                }
-                _ => value.json_as(&scalar),
-            };
-            (key, json)
-        })
-        .collect();
-    for (key, _, value) in sound() {
-        schema[key] = match key {
-            "default" | "const" => value.json_as(&schema),
-            "enum" | "examples" => value
-                .items()
-                .iter()
-                .map(|item| item.json_as(&schema))
-                .collect(),
-            _ => continue,
-        };
+}
+
+fn schema_of_map(node: &Node) -> Value {
+    let mut schema = json!({});
+    for (name, _, value) in node.entries() {
+        // A fault within a map spoils only that entry of it.
+        if value.is_map() || !value.is_faulty() {
+            schema[name] = keyword_value(name, value);
+        }
+    }
+
+    // These hold values of the field, so they can be typed only once the field's type is known.
+    for key in [DEFAULT.name(), CONST.name()] {
+        if schema.get(key).is_some() {
+            schema[key] = node.at(key).json_as(&schema);
+        }
+    }
+    for key in [ENUM.name(), EXAMPLES.name()] {
+        if schema.get(key).is_some() {
+            let values = node.at(key).items().iter();
+            schema[key] = values.map(|value| value.json_as(&schema)).collect();
+        }
     }
     schema
 }
 
+/// The value of a keyword as JSON, with the type that the keyword's shape gives it.
+fn keyword_value(name: &str, value: &Node) -> Value {
+    let shape = keyword(name).map_or(Shape::Any, |keyword| keyword.shape);
+
+    match shape {
+        // The only defined shape among the keywords is that of a field.
+        Shape::Defined(..)
+        | Shape::List(Shape::Defined(..))
+        | Shape::OrMap(_, Shape::Defined(..)) => schema_of(value),
+        Shape::Named(Shape::Defined(..)) => value
+            .entries()
+            .map(|(name, _, field)| (name, schema_of(field)))
+            .collect(),
+        Shape::Text | Shape::List(Shape::Text) | Shape::OneOrList(_) => {
+            value.json_as(&json!({"type": "string", "items": {"type": "string"}}))
+        }
+        Shape::Number | Shape::Integer(..) => value.number().into(),
+        _ => value.json_as(&json!({"type": ["number", "boolean"]})),
+    }
+}
+
 #[cfg(test)]
 mod tests {
-    use serde_json::json;
-
     use super::*;
+    use crate::descriptors::keywords::FIELD;
     use crate::files::sound_yaml;
 
     fn compile(yaml: &str) -> (Field, Faults) {
@@ -405,42 +299,53 @@ mod tests {
     #[test]
     fn enum_of_a_string_field_keeps_its_spelling() {
         let (field, faults) = compile("{type: string, enum: [1.10, no, 007], default: 1.10}");
+
         assert!(!faults.has_errors());
         assert_eq!(field.schema["enum"], json!(["1.10", "no", "007"]));
+    }
+
+    #[test]
+    fn each_keyword_has_the_type_that_its_shape_gives_it() {
+        let (field, faults) = compile(
+            "{title: 1.10, minProperties: '2', readOnly: yes, required: [1], \
+             anyOf: [{maximum: '3'}], additionalProperties: no, properties: {a: {unit: 1}}}",
+        );
+
+        assert!(!faults.has_errors());
+        assert_eq!(
+            field.schema,
+            json!({
+                "title": "1.10",
+                "minProperties": 2,
+                "readOnly": true,
+                "required": ["1"],
+                "anyOf": [{"maximum": 3}],
+                "additionalProperties": false,
+                "properties": {"a": {"unit": "1"}},
+            })
+        );
     }
 
     #[test]
     fn a_nested_fault_names_its_path() {
         let (field, _) =
             compile("{type: object, properties: {level: {type: integer, maximum: 9}}}");
+        let error = field.validate_v2(&json!({"level": 10})).unwrap_err();
+
         assert_eq!(
-            field
-                .validate_v2(&json!({"level": 10}))
-                .unwrap_err()
-                .to_string(),
+            error.to_string(),
             "at /level, 10 is greater than the maximum of 9"
         );
     }
 
     #[test]
-    fn the_short_way_for_numbers_agrees_with_the_validator() {
-        let values = json!([
-            -4,
-            -3,
-            -3.0,
-            -2.5,
-            0,
-            2,
-            2.0,
-            2.5,
-            7,
-            7.5,
-            9007199254740992_u64,
-            9007199254740993_u64,
-            "2",
-            true,
-            [2]
-        ]);
+    fn the_fast_path_for_numbers_agrees_with_the_validator() {
+        let small = json!([-4, -3, -3.0, -2.5, 0, 2, 2.0, 2.5, 7, 7.5]);
+        let large = json!([9007199254740992_u64, 9007199254740993_u64]);
+        let others = json!(["2", true, [2]]);
+        let values = [small, large, others].map(|list| list.as_array().unwrap().clone());
+        let values = values.concat();
+
         for kind in ["number", "integer", "string", "[number, string]"] {
             for rest in [
                 "unit: V",
@@ -450,10 +355,11 @@ mod tests {
                 "enum: [2]",
             ] {
                 let (field, _) = compile(&format!("{{type: {kind}, {rest}}}"));
-                for value in values.as_array().unwrap() {
+
+                for value in &values {
                     assert_eq!(
                         field.validate_v2(value),
-                        field.ask_validator(value),
+                        field.run_validator(value),
                         "{kind} {rest} {value}"
                     );
                 }
@@ -464,21 +370,19 @@ mod tests {
     #[test]
     fn a_decimal_step_is_exact() {
         let (field, _) = compile("{type: number, multipleOf: 0.1}");
+
         assert_eq!(field.validate_v2(&json!(4.3)), Ok(()));
         assert!(field.validate_v2(&json!(4.35)).is_err());
     }
 
     #[test]
     fn remote_references_and_wrong_defaults_are_faults() {
-        assert!(
-            compile("{$ref: 'http://127.0.0.1:1/schema.json'}")
-                .1
-                .has_errors()
-        );
-        assert!(
-            compile("{type: integer, maximum: 3, default: 4}")
-                .1
-                .has_errors()
-        );
+        for yaml in [
+            "{$ref: 'http://127.0.0.1:1/schema.json'}",
+            "{type: integer, maximum: 3, default: 4}",
+        ] {
+            let (_, faults) = compile(yaml);
+            assert!(faults.has_errors(), "{yaml}");
+        }
     }
 }

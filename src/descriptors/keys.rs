@@ -1,34 +1,36 @@
 //! The keys of a descriptor's file.
 
-use super::field::FIELD;
+use super::keywords::NAMED_FIELDS;
 use crate::files::{Key, KeySpec, Shape};
-
-static FIELDS: Shape = Shape::Named(&FIELD);
 
 pub const TITLE: Key<String> = Key::text("title", "A short name for people.");
 pub const DESCRIPTION: Key<String> = Key::text("description", "What it is for.");
 static LABELS: [KeySpec; 2] = [TITLE.spec(), DESCRIPTION.spec()];
 
-pub const PARAMS: Key = Key::nested("params", &FIELDS, "The action's parameters.");
+pub const PARAMS: Key = Key::nested("params", &NAMED_FIELDS, "The action's parameters.");
 pub const RETURNS: Key = Key::nested(
     "returns",
-    &FIELDS,
+    &NAMED_FIELDS,
     "The fields of its answer's data. They describe, and are not enforced.",
 );
 static ACTION: Shape = Shape::Keys(&[&LABELS, &[PARAMS.spec(), RETURNS.spec()]]);
 static NAMED_ACTIONS: Shape = Shape::Named(&ACTION);
 
-pub const PAYLOAD: Key = Key::nested("payload", &FIELDS, "The event's fields.");
+pub const PAYLOAD: Key = Key::nested("payload", &NAMED_FIELDS, "The event's fields.");
 static EVENT: Shape = Shape::Keys(&[&LABELS, &[PAYLOAD.spec()]]);
 static NAMED_EVENTS: Shape = Shape::Named(&EVENT);
 
 pub const DESCRIPTOR: Key<String> =
     Key::text("descriptor", "The name, such as acme/climate.").required();
 pub const VERSION: Key<String> = Key::text("version", "The version, such as 1.0.0.").required();
-pub const REPORTED: Key = Key::nested("reported", &FIELDS, "Properties that the hardware reports.");
+pub const REPORTED: Key = Key::nested(
+    "reported",
+    &NAMED_FIELDS,
+    "Properties that the hardware reports.",
+);
 pub const DESIRED: Key = Key::nested(
     "desired",
-    &FIELDS,
+    &NAMED_FIELDS,
     "Properties that rules and operators set.",
 );
 pub const ACTIONS: Key = Key::nested("actions", &NAMED_ACTIONS, "What a caller can ask for.");

@@ -1,8 +1,17 @@
 //! Old signatures, until their callers have moved.
 
+use std::sync::Arc;
+
 use serde_json::{Map, Value};
 
-use super::{Field, Message};
+use super::{Descriptor, Field, Message};
+
+impl Descriptor {
+    #[deprecated = "use join"]
+    pub(super) fn joined(parts: &[Arc<Descriptor>]) -> Result<Self, String> {
+        Self::join(parts).map_err(|error| error.to_string())
+    }
+}
 
 impl Field {
     #[deprecated = "use validate_v2"]
