@@ -3,11 +3,13 @@
 //!
 //! May import `twins` and all below it.
 
+mod back_off;
 mod batcher;
 mod context;
 mod driver;
 mod health;
 mod inbox;
+pub mod poller;
 pub mod port;
 pub mod tls;
 pub mod video;
@@ -17,6 +19,7 @@ use std::time::Duration;
 
 use futures_util::FutureExt;
 
+pub use back_off::back_off;
 pub use batcher::Batcher;
 pub use context::{Context, Reporter, Shared};
 pub use driver::{Driver, Requirement};
@@ -42,11 +45,4 @@ pub async fn supervise_v2(driver: &'static dyn Driver, context: Context) {
 #[deprecated = "use supervise_v2(protocols::driver_of(&settings), context)"]
 pub async fn supervise(context: Context) {
     supervise_v2(crate::protocols::driver_of(&context.settings), context).await;
-}
-
-/// Doubles a wait with each failure, from `least` up to `most`.
-pub fn back_off(failures: u32, least: Duration, most: Duration) -> Duration {
-    least
-        .saturating_mul(1 << failures.min(16))
-        .min(most.max(least))
 }
