@@ -4,7 +4,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
-use crate::twins::{self, State};
+use crate::twins::{self, Source, State};
 
 // `mode` and `source` are text, so that a word from a newer gateway of the fleet is passed on and
 // does not make its whole twin unreadable.
@@ -41,10 +41,9 @@ impl Setting {
             State::Pending(why) => (SettingState::Pending, Some(why.to_string())),
             State::Failed(why) => (SettingState::Failed, Some(twin.shown_reason(setting, why))),
         };
-        let source = if setting.by_operator {
-            "operator"
-        } else {
-            "rule"
+        let source = match setting.source {
+            Source::Rule => "rule",
+            Source::Override => "operator",
         };
         let shown = |value| twin.shown(setting, value);
 

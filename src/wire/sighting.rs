@@ -7,7 +7,7 @@ use super::{Identity, Presence, time};
 use crate::identity::Place;
 use crate::rules::suggested_rule;
 use crate::site::Untaken;
-use crate::twins::{Seen, Twins};
+use crate::twins::{self, Seen, Twins};
 
 /// The console tells by this text that a sighting is not waiting for a rule.
 const IGNORED: &str = "it says to ignore the device";
@@ -41,7 +41,7 @@ impl Sighting {
     pub fn of(seen: &Seen, twins: &Twins) -> Self {
         let sighting = &seen.sighting;
         let twin = match &seen.twin {
-            Ok(id) => twins.get(id.as_str()),
+            Ok(id) => twins.hardware().get(id.as_str()),
             Err(_) => None,
         };
 
@@ -50,7 +50,10 @@ impl Sighting {
             Err(Untaken::Ignored { rule }) => (Some(rule), Some(IGNORED.to_owned())),
             _ => (twin.map(|twin| &twin.decision.rule.name), None),
         };
-        let why_offline = seen.presence.as_ref().err().map(ToString::to_string);
+        let (status, why_offline) = match seen.presence() {
+            twins::Presence::Online => (Presence::Online, None),
+            twins::Presence::Offline { reason } => (Presence::Offline, Some(reason.clone())),
+        };
         let device = match twin {
             Some(twin) if twin.device().has_hardware() => Some(&twin.device().name),
             _ => sighting.device.as_ref(),
@@ -61,7 +64,7 @@ impl Sighting {
             host: sighting.place.host.as_deref().map(str::to_owned),
             address: sighting.place.address.to_string(),
             identity: Identity::of(&sighting.identity),
-            status: Presence::of(seen.presence.is_ok()),
+            status,
             since: time(seen.since),
             device: device.map(ToString::to_string),
             rule: rule.map(ToString::to_string),

@@ -79,8 +79,8 @@ impl Telemetry {
     }
 
     pub fn set_all(&mut self, twin: AnyTwin) {
-        for (name, value, quality) in twin.values() {
-            self.set(name, value.into_owned(), quality);
+        for property in twin.properties() {
+            self.set(property.name, property.value.into_owned(), property.quality);
         }
     }
 

@@ -19,7 +19,7 @@ pub fn one(twin: AnyTwin, twins: &Twins) -> String {
 }
 
 pub fn all(twins: &Twins) -> String {
-    let everything = twins.everything().into_iter();
+    let everything = twins.directory().all().into_iter();
 
     Element::new("twins")
         .attribute("xmlns:xsi", XSI)

@@ -29,10 +29,11 @@ impl Twin {
         }
 
         // These include the descriptors that the site lacks.
-        self.descriptors = twin.pins().into_iter().collect();
-        for (name, version) in twin.unknown_pins() {
+        let pins = twin.pins_v2().into_iter();
+        self.descriptors = pins.map(|pin| (pin.name, pin.version)).collect();
+        for pin in twin.unknown_pins_v2() {
             self.problems.push(format!(
-                "the site has no descriptor {name}@{version}, so nothing is checked against it"
+                "the site has no descriptor {pin}, so nothing is checked against it"
             ));
         }
     }

@@ -29,7 +29,7 @@ impl Twin {
             .collect();
 
         self.problems = twin.problems().map(str::to_owned).collect();
-        for place in twins.contenders(twin.id()) {
+        for place in twins.claims().contenders(twin.id()) {
             let problem = format!("the device at {place} claims this id too");
             self.problems.push(problem);
         }

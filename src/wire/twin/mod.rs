@@ -69,7 +69,7 @@ impl Twin {
             AnyTwin::Remote(remote) => state.fill_from_remote(remote),
         }
 
-        if let Some(gateway) = twins.rival(twin.id()) {
+        if let Some(gateway) = twins.directory().rival(twin.id()) {
             let problem = format!("the gateway {gateway} claims this id too");
             state.problems.push(problem);
         }

@@ -5,26 +5,13 @@ use jiff::Timestamp;
 use serde_json::{Map, Value};
 
 use super::{PERIPHERAL, Reading, Twin};
-use crate::twins::{self, RemoteKind, RemoteState, RemoteTwin};
+use crate::twins::{self, RemoteKind, RemoteState, RemoteTwin, RemoteValue, RemoteValues};
 use crate::wire::{Presence, Quality, time};
 
 impl Twin {
     /// What a gateway that follows this twin keeps of it. `text` is its JSON, and `seq` that of the
     /// last telemetry which it holds.
     pub fn to_remote(&self, text: &str, seq: u64) -> RemoteState {
-        let mut values = IndexMap::new();
-        for (descriptor, readings) in &self.readings {
-            let Some(reported) = self.properties.reported.get(descriptor) else {
-                continue;
-            };
-            for (name, reading) in readings {
-                if let Some(value) = reported.get(name) {
-                    let kept = (value.clone(), reading.quality.to_core(), None);
-                    values.insert(name.as_str().into(), kept);
-                }
-            }
-        }
-
         let kind = match self.rule {
             Some(_) => RemoteKind::Hardware,
             None if self.kind == PERIPHERAL => RemoteKind::Peripheral,
@@ -41,8 +28,31 @@ impl Twin {
             online: self.status == Presence::Online,
             version: self.version,
             seq,
-            values,
+            values: self.remote_values(),
         }
+    }
+
+    fn remote_values(&self) -> RemoteValues {
+        let mut values = Vec::new();
+
+        for (descriptor, readings) in &self.readings {
+            let Some(reported) = self.properties.reported.get(descriptor) else {
+                continue;
+            };
+            for (name, reading) in readings {
+                let Some(value) = reported.get(name) else {
+                    continue;
+                };
+
+                let kept = RemoteValue {
+                    value: value.clone(),
+                    quality: reading.quality.to_core(),
+                    time: None,
+                };
+                values.push((name.as_str().into(), kept));
+            }
+        }
+        values.into_iter().collect()
     }
 
     /// The state that its gateway last published, with the telemetry that has come since.
@@ -56,14 +66,14 @@ impl Twin {
             ..published
         };
 
-        for (name, (value, quality, read_at)) in &twin.state.values {
+        for (name, latest) in twin.state.values.entries() {
             // Only a value that is newer than the published state has a time.
-            let Some(read_at) = *read_at else { continue };
+            let Some(read_at) = latest.time else { continue };
 
             for descriptor in &twin.descriptors {
                 if descriptor.property(name).is_some() {
-                    self.set_value(&descriptor.name, name, value);
-                    self.set_reading(&descriptor.name, name, *quality, read_at);
+                    self.set_value(&descriptor.name, name, &latest.value);
+                    self.set_reading(&descriptor.name, name, latest.quality, read_at);
                 }
             }
         }
