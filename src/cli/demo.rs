@@ -8,14 +8,20 @@ use serde_json::json;
 use super::init::write_site;
 use super::plan::print_sighting;
 use super::terminal::Terminal;
-use super::{Outcome, load, logs};
+use super::{Failure, Outcome, load, logs};
 use crate::demo::{Hardware, RULES_FILE};
-use crate::gateway::Gateway;
-use crate::hub::State;
-use crate::twins;
+use crate::gateway::{Gateway, GatewayError, OnRestore};
+use crate::hub::{Hub, TwinView};
+use crate::twins::{self, AnyTwin};
 use crate::wire::Sighting;
 
 const START_TIME: Duration = Duration::from_secs(10);
+
+impl From<GatewayError> for Failure {
+    fn from(error: GatewayError) -> Self {
+        Self::Fault(error.to_string())
+    }
+}
 
 pub async fn demo(dir: Option<PathBuf>, terminal: Terminal) -> Outcome {
     let cannot = |error: std::io::Error| format!("the demo cannot start: {error}");
@@ -31,57 +37,51 @@ pub async fn demo(dir: Option<PathBuf>, terminal: Terminal) -> Outcome {
     logs::set_quiet(true);
     let gateway = Gateway::start(site, sources).await?;
     let began = Instant::now();
-    while !gateway
-        .hub
-        .read(|state| has_settled(state, hardware.sightings))
-        && began.elapsed() < START_TIME
-    {
+    let hub = &gateway.hub;
+    while !has_settled(hub, hardware.sightings) && began.elapsed() < START_TIME {
         tokio::time::sleep(Duration::from_millis(20)).await;
     }
-    gateway.hub.read(|state| {
-        let sightings: Vec<Sighting> =
-            state.twins.sightings().into_iter().map(|seen| Sighting::of(seen, &state.twins)).collect();
-        terminal.show(
-            &json!({"site": dir, "url": format!("http://{}", gateway.address), "console": console_link(&gateway), "sightings": sightings}),
+    let sightings = hub.map_sightings(|view| Sighting::of(view.seen, view.twins()));
+    terminal.show(
+            &json!({"site": dir, "url": format!("http://{}", gateway.address()), "console": console_link(&gateway), "sightings": sightings}),
             || {
                 terminal.lines("", "twinbridge found these simulated devices:\n\n");
                 for sighting in &sightings {
-                    print_sighting(sighting, terminal, || print_writes(sighting, state, terminal));
+                    print_sighting(sighting, terminal, || print_writes(sighting, hub, terminal));
                 }
                 print_next_steps(&dir, &gateway, terminal);
             },
         );
-    });
     logs::set_quiet(false);
-    Ok(gateway.run(false).await.map(drop)?)
+    Ok(gateway.serve(OnRestore::Ignore).await.map(drop)?)
 }
 
 fn console_link(gateway: &Gateway) -> String {
     format!(
         "http://{}/#token={}",
-        gateway.address,
+        gateway.address(),
         gateway.token().expose()
     )
 }
 
-fn has_settled(state: &State, sightings: usize) -> bool {
-    let is_settled = |twin: &&twins::Twin| {
-        twin.is_online()
-            && twin
-                .settings()
-                .all(|(_, state)| *state == twins::State::Applied)
+fn has_settled(hub: &Hub, sightings: usize) -> bool {
+    let is_settled = |view: TwinView| match view.twin {
+        AnyTwin::Hardware(twin) => {
+            twin.is_online()
+                && twin
+                    .settings()
+                    .all(|(_, state)| *state == twins::State::Applied)
+        }
+        _ => true,
     };
-    state.twins.sightings().len() >= sightings && state.twins.all().iter().all(is_settled)
+    let counts = hub.statistics();
+    let found = counts.sightings_with_twin + counts.sightings_without_twin;
+    found >= sightings && hub.with_twins(|twins| twins.local().all(is_settled))
 }
 
-fn print_writes(sighting: &Sighting, state: &State, terminal: Terminal) {
-    for written in state
-        .twins
-        .outbox
-        .writes
-        .iter()
-        .filter(|written| sighting.twin.as_deref() == Some(written.twin.as_str()))
-    {
+fn print_writes(sighting: &Sighting, hub: &Hub, terminal: Terminal) {
+    let Some(twin) = &sighting.twin else { return };
+    for written in hub.writes(Some(twin), None).iter().rev() {
         terminal.line(format!("  {written}"));
     }
 }
@@ -117,7 +117,7 @@ Ctrl-C stops the demo. Its log follows.
         console = console_link(gateway),
         site = dir.display(),
         quoted_site = quoted(dir),
-        address = gateway.address,
+        address = gateway.address(),
         rules = dir.join(RULES_FILE).display(),
     );
     terminal.lines("", &text);

@@ -42,7 +42,7 @@ async fn probe(site: Site, wait: Duration) -> Result<Plan, Failure> {
     let stored = Store::peek(dir)
         .map_err(|error| format!("the store in {} cannot be read: {error}", dir.display()))?;
     let hub = dry_run(site, stored, wait, |done, total| progress.set(done, total)).await?;
-    Ok(hub.read(|state| Plan::of(&state.twins, state)))
+    Ok(Plan::of(&hub))
 }
 
 fn print(plan: &Plan, terminal: Terminal) {

@@ -32,21 +32,11 @@ pub fn scan(
         .await?)
     })?;
     drop(progress);
-    let (sightings, status) = hub.read(|state| {
-        let with_rule = |seen: &crate::twins::Seen| Sighting {
-            suggested_rule: Some(suggested_rule(&seen.sighting)),
-            ..Sighting::of(seen, &state.twins)
-        };
-        (
-            state
-                .twins
-                .sightings()
-                .into_iter()
-                .map(with_rule)
-                .collect::<Vec<_>>(),
-            Status::of(state, Access::Full),
-        )
+    let sightings = hub.map_sightings(|view| Sighting {
+        suggested_rule: Some(suggested_rule(&view.seen.sighting)),
+        ..Sighting::of(view.seen, view.twins())
     });
+    let status = Status::of(&hub, Access::Full);
     if let Some(why) = status
         .links
         .into_iter()

@@ -5,65 +5,73 @@ use std::time::Duration;
 
 use tokio::time::{Instant, sleep};
 
+use super::error::GatewayError;
 use super::links::Links;
-use crate::hub::{Hub, now};
+use crate::hub::{Hub, ScanProgress};
 use crate::links::Shared;
 use crate::site::{LinkKind, Secret, Site};
 use crate::twins::{Stored, Twins};
 
-const STEP: Duration = Duration::from_millis(50);
-/// How long devices that are online get to tell the values that settings depend on.
-const READING_TIME: Duration = Duration::from_secs(5);
+const POLL_INTERVAL: Duration = Duration::from_millis(50);
+/// How long devices that are online get to report the values that settings depend on.
+const READING_TIMEOUT: Duration = Duration::from_secs(5);
 
-/// `listen` is how long MQTT devices get to speak up. `progress` hears steps done and steps in all.
-/// Returns the hub as it stands after the scan.
+/// Returns the hub as it stands after the scan. `listen` is how long devices that cannot be asked
+/// get to announce themselves. `progress` is given the steps done and the steps in all.
 pub async fn dry_run(
     site: Site,
     stored: Stored,
     listen: Duration,
-    mut progress: impl FnMut(usize, usize),
-) -> Result<Arc<Hub>, String> {
+    progress: impl FnMut(usize, usize),
+) -> Result<Arc<Hub>, GatewayError> {
     let site = Arc::new(site);
-    let install_id = Secret::generate()
-        .map_err(|error| error.to_string())?
-        .expose()
-        .to_owned();
+    let install_id = Secret::generate().map_err(|source| GatewayError::NoRandomness { source })?;
+    let shared = Shared {
+        install_id: install_id.expose().to_owned(),
+        dry: true,
+        ..Shared::default()
+    };
+
     let hub = Hub::new(Twins::new(site.clone(), true), None);
-    hub.update(|state, now| state.twins.restore(stored, now));
-    let mut links = Links::new(
-        hub.clone(),
-        Shared {
-            install_id,
-            dry: true,
-            ..Shared::default()
-        },
-    );
+    hub.restore(stored);
+    let mut links = Links::new(hub.clone(), shared);
     links.load(site.clone()).await;
 
-    let listens = site
-        .settings
-        .links
-        .values()
-        .any(|link| matches!(link.kind, LinkKind::Mqtt(_)));
-    let listen_until = Instant::now() + if listens { listen } else { Duration::ZERO };
-    loop {
-        let (done, total) = hub.read(|state| {
-            state
-                .links
-                .values()
-                .map(|link| link.health.scan())
-                .fold((0, 0), |sum, scan| (sum.0 + scan.0, sum.1 + scan.1))
-        });
-        progress(done, total);
-        if done >= total && Instant::now() >= listen_until {
-            break;
-        }
-        sleep(STEP).await;
-    }
-    let give_up = Instant::now() + READING_TIME;
-    while hub.read(|state| state.twins.awaits_readings(now())) && Instant::now() < give_up {
-        sleep(STEP).await;
-    }
+    let at_least = if has_listening_link(&site) {
+        listen
+    } else {
+        Duration::ZERO
+    };
+    wait_for_scan(&hub, at_least, progress).await;
+    wait_for_readings(&hub).await;
+
     links.stop().await;
     Ok(hub)
+}
+
+fn has_listening_link(site: &Site) -> bool {
+    let mut links = site.settings.links.values();
+    links.any(|link| matches!(link.kind, LinkKind::Mqtt(_)))
+}
+
+async fn wait_for_scan(hub: &Hub, at_least: Duration, mut progress: impl FnMut(usize, usize)) {
+    let earliest_end = Instant::now() + at_least;
+
+    loop {
+        let ScanProgress { done, total } = hub.scan_progress();
+        progress(done, total);
+
+        if done >= total && Instant::now() >= earliest_end {
+            return;
+        }
+        sleep(POLL_INTERVAL).await;
+    }
+}
+
+async fn wait_for_readings(hub: &Hub) {
+    let deadline = Instant::now() + READING_TIMEOUT;
+
+    while hub.awaits_readings() && Instant::now() < deadline {
+        sleep(POLL_INTERVAL).await;
+    }
 }

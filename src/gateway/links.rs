@@ -1,24 +1,26 @@
 //! The running links. Loading a site restarts only those whose settings changed.
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 
 use tokio::task::JoinSet;
 
 use crate::hub::{Hub, LinkEnd};
-use crate::links::{Context, Health, Inbox, Order, Shared, supervise};
+use crate::links::{Context, Order, Shared, supervise};
 use crate::site::{LinkSettings, Site};
 
 pub struct Links {
     hub: Arc<Hub>,
     shared: Arc<Shared>,
-    running: HashMap<Arc<str>, Running>,
+    running: HashMap<Arc<str>, Link>,
 }
 
-struct Running {
+struct Link {
     settings: Arc<LinkSettings>,
+    end: LinkEnd,
     /// The fingerprints of the device files that it was last given.
     files: Vec<u64>,
+    /// Empty until the hub has the link's site.
     task: JoinSet<()>,
 }
 
@@ -31,55 +33,75 @@ impl Links {
         }
     }
 
+    /// Puts the site in force, in the links and in the hub.
     pub async fn load(&mut self, site: Arc<Site>) {
-        let changed = self
-            .running
-            .extract_if(|name, running| site.settings.links.get(name) != Some(&running.settings));
-        for (_, mut running) in changed.collect::<Vec<_>>() {
-            running.task.shutdown().await;
+        self.stop_changed(&site).await;
+
+        let mut ends = BTreeMap::new();
+        for (name, settings) in &site.settings.links {
+            let link = self.running.entry(name.clone());
+            let link = link.or_insert_with(|| Link::new(settings.clone()));
+            link.update_device_files(&site);
+            ends.insert(name.clone(), link.end.clone());
         }
-        self.hub.update(|state, now| {
-            state
-                .links
-                .retain(|name, _| self.running.contains_key(name));
-            for (name, settings) in &site.settings.links {
-                let devices = site.devices_on(settings);
-                let files: Vec<u64> = devices.iter().map(|device| device.fingerprint).collect();
-                let end = state
-                    .links
-                    .entry(name.clone())
-                    .or_insert_with(|| LinkEnd {
-                        inbox: Inbox::default(),
-                        health: Arc::new(Health::new(name.clone())),
-                    })
-                    .clone();
-                let running = self.running.entry(name.clone()).or_insert_with(|| {
-                    let mut task = JoinSet::new();
-                    task.spawn(supervise(Context {
-                        settings: settings.clone(),
-                        inbox: end.inbox.clone(),
-                        health: end.health,
-                        reporter: self.hub.clone(),
-                        shared: self.shared.clone(),
-                    }));
-                    Running {
-                        settings: settings.clone(),
-                        files: files.clone(),
-                        task,
-                    }
-                });
-                if std::mem::replace(&mut running.files, files) != running.files {
-                    end.inbox.send(Order::Recognise(devices));
-                }
+        self.hub.load_site(site.clone(), ends);
+
+        // A link that starts asks the hub for its orders, so the hub must have the site by then.
+        for name in site.settings.links.keys() {
+            if let Some(link) = self.running.get_mut(name)
+                && link.task.is_empty()
+            {
+                link.start(&self.hub, &self.shared);
             }
-            state.twins.load(site.clone(), now);
-            state.sessions.review(&mut state.twins);
-        });
+        }
     }
 
     pub async fn stop(&mut self) {
-        for (_, mut running) in self.running.drain() {
-            running.task.shutdown().await;
+        for (_, mut link) in self.running.drain() {
+            link.task.shutdown().await;
         }
+    }
+
+    async fn stop_changed(&mut self, site: &Site) {
+        let is_changed = |name: &Arc<str>, link: &mut Link| {
+            site.settings.links.get(name) != Some(&link.settings)
+        };
+        let changed: Vec<_> = self.running.extract_if(is_changed).collect();
+
+        for (_, mut link) in changed {
+            link.task.shutdown().await;
+        }
+    }
+}
+
+impl Link {
+    fn new(settings: Arc<LinkSettings>) -> Self {
+        Self {
+            end: LinkEnd::new(settings.name.clone()),
+            settings,
+            files: Vec::new(),
+            task: JoinSet::new(),
+        }
+    }
+
+    fn start(&mut self, hub: &Arc<Hub>, shared: &Arc<Shared>) {
+        self.task.spawn(supervise(Context {
+            settings: self.settings.clone(),
+            inbox: self.end.inbox.clone(),
+            health: self.end.health.clone(),
+            reporter: hub.clone(),
+            shared: shared.clone(),
+        }));
+    }
+
+    /// A link that is running is told if they have changed. A new one gets them as it starts.
+    fn update_device_files(&mut self, site: &Site) {
+        let devices = site.devices_on(&self.settings);
+        let files: Vec<u64> = devices.iter().map(|device| device.fingerprint).collect();
+
+        if files != self.files && !self.task.is_empty() {
+            self.end.inbox.send(Order::Recognise(devices));
+        }
+        self.files = files;
     }
 }

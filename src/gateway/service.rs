@@ -23,12 +23,12 @@ pub fn stopping() {
 /// All tasks share this thread, so one that hangs stops the feeding, and so does a store that
 /// hangs. Hardware that is down does not: a restart would not mend it.
 pub async fn feed_watchdog(hub: Arc<Hub>) {
-    let Some(patience) = sd_notify::watchdog_enabled() else {
+    let Some(timeout) = sd_notify::watchdog_enabled() else {
         return std::future::pending().await;
     };
     loop {
-        hub.settled().await;
+        hub.ping().await;
         tell(NotifyState::Watchdog);
-        tokio::time::sleep(patience / 4).await;
+        tokio::time::sleep(timeout / 4).await;
     }
 }

@@ -9,9 +9,9 @@ use serde::de::DeserializeOwned;
 
 use super::error::{Body, Error, json_text, not_json};
 use crate::files::suggest;
-use crate::hub::{Hub, now, on_compiler_thread};
+use crate::hub::{Hub, on_compiler_thread};
 use crate::identity::Field;
-use crate::site::{Compiled, Site, Sources, compile_with};
+use crate::site::{Compiled, Sources, compile_with};
 use crate::wire;
 
 const DRAFT_FILE: &str = "rules/draft.yaml";
@@ -37,23 +37,16 @@ async fn compile(
     sources: impl FnOnce() -> Sources + Send + 'static,
 ) -> Result<Compiled, Error> {
     static TURN: tokio::sync::Mutex<()> = tokio::sync::Mutex::const_new(());
-    let (turn, settings) = (
-        TURN.lock().await,
-        hub.read(|state| state.twins.site().settings.clone()),
-    );
+    let (turn, settings) = (TURN.lock().await, hub.site().settings.clone());
     let compiling = on_compiler_thread(move || (compile_with(settings, &sources()), drop(turn)).0);
     compiling
         .await
         .map_err(|error| Error(StatusCode::INTERNAL_SERVER_ERROR, error.to_string()))
 }
 
-fn plan_of(site: Arc<Site>, hub: &Hub) -> wire::Plan {
-    hub.read(|state| wire::Plan::of(&state.twins.preview(site, now()), state))
-}
-
 /// What loading the given files, or else nothing new, would do to the live sightings.
 pub async fn plan(State(hub): State<Arc<Hub>>, body: Body) -> Result<Json<wire::Plan>, Error> {
-    let mut site = hub.read(|state| state.twins.site().clone());
+    let mut site = hub.site();
     if let wire::Draft { files: Some(files) } = typed(body)? {
         let files = files
             .into_iter()
@@ -71,7 +64,7 @@ pub async fn plan(State(hub): State<Arc<Hub>>, body: Body) -> Result<Json<wire::
                 .0,
         );
     }
-    Ok(Json(plan_of(site, &hub)))
+    Ok(Json(wire::Plan::preview(&hub, site)))
 }
 
 pub async fn preview(
@@ -90,7 +83,7 @@ pub async fn preview(
     } else {
         rule.to_owned()
     };
-    let dir = hub.read(|state| state.twins.site().settings.dir.clone());
+    let dir = hub.site().settings.dir.clone();
     let with_draft = move || {
         let mut sources = Sources::read(&dir);
         // A site's own file of that name stays, under a name that sorts next to it.
@@ -124,7 +117,7 @@ pub async fn preview(
     Ok(Json(wire::Preview {
         faults,
         rules,
-        plan: (!found.has_errors()).then(|| plan_of(Arc::new(site), &hub)),
+        plan: (!found.has_errors()).then(|| wire::Plan::preview(&hub, Arc::new(site))),
     }))
 }
 
@@ -139,7 +132,7 @@ pub async fn explain(
             suggest(key, Field::NAMES)
         )));
     }
-    let site = hub.read(|state| state.twins.site().clone());
+    let site = hub.site();
     Ok(Json(wire::Explanation::of(
         &identity.to_core(),
         &site,

@@ -37,7 +37,9 @@ impl From<UpdateError> for Error {
     fn from(error: UpdateError) -> Self {
         match error {
             UpdateError::Refused(refusal) => refusal.into(),
-            UpdateError::NotStored(_) => Self(StatusCode::INSUFFICIENT_STORAGE, error.to_string()),
+            UpdateError::NotStored { .. } => {
+                Self(StatusCode::INSUFFICIENT_STORAGE, error.to_string())
+            }
         }
     }
 }

@@ -11,10 +11,9 @@ use prometheus_client::metrics::family::Family;
 use prometheus_client::metrics::gauge::{ConstGauge, Gauge};
 use prometheus_client::registry::Registry;
 
-use crate::hub::{self, Hub};
+use crate::hub::{Hub, HubStatus, Statistics};
 use crate::links::Counter;
 use crate::realtime::Realtime;
-use crate::twins::State as SettingState;
 
 /// Label values are ids and fixed words, which need no escaping.
 type Labels = [(&'static str, String); 1];
@@ -23,7 +22,7 @@ pub async fn metrics(
     State(hub): State<Arc<Hub>>,
     Extension(realtime): Extension<Arc<Realtime>>,
 ) -> impl IntoResponse {
-    let mut registry = hub.read(gather);
+    let mut registry = gather(&hub.status(), &hub.statistics());
     registry.register(
         "webrtc_peers",
         "Data channels and viewers of hardware twins",
@@ -41,52 +40,34 @@ pub async fn metrics(
     )
 }
 
-fn gather(state: &hub::State) -> Registry {
+fn gather(status: &HubStatus, counts: &Statistics) -> Registry {
     let mut registry = Registry::with_prefix("twinbridge");
-    let (twins, sightings, counts) = (
-        state.twins.all(),
-        state.twins.sightings(),
-        state.twins.outbox.counts,
-    );
-    let (online, offline): (Vec<_>, Vec<_>) = state
-        .twins
-        .everything()
-        .into_iter()
-        .partition(|twin| twin.is_online());
-    let taken = sightings.iter().filter(|seen| seen.twin.is_ok()).count();
-    let settings = |test: fn(&SettingState) -> bool| {
-        twins
-            .iter()
-            .flat_map(|twin| twin.settings())
-            .filter(|(_, state)| test(state))
-            .count()
-    };
     registry.register(
         "twins",
         "Twins by status",
         gauges(
             "status",
-            [("online", online.len()), ("offline", offline.len())],
+            [
+                ("online", counts.twins_online),
+                ("offline", counts.twins_offline),
+            ],
         ),
     );
     registry.register(
         "sightings",
         "Sightings by whether they have a twin",
-        gauges("twin", [("yes", taken), ("no", sightings.len() - taken)]),
+        gauges(
+            "twin",
+            [
+                ("yes", counts.sightings_with_twin),
+                ("no", counts.sightings_without_twin),
+            ],
+        ),
     );
     let by_state = [
-        (
-            "applied",
-            settings(|state| matches!(state, SettingState::Applied)),
-        ),
-        (
-            "pending",
-            settings(|state| matches!(state, SettingState::Pending(_))),
-        ),
-        (
-            "failed",
-            settings(|state| matches!(state, SettingState::Failed(_))),
-        ),
+        ("applied", counts.settings_applied),
+        ("pending", counts.settings_pending),
+        ("failed", counts.settings_failed),
     ];
     registry.register("settings", "Settings by state", gauges("state", by_state));
     registry.register(
@@ -94,41 +75,40 @@ fn gather(state: &hub::State) -> Registry {
         "Whether the link is connected",
         gauges(
             "link",
-            state
-                .links
-                .iter()
-                .map(|(name, link)| (&**name, usize::from(link.health.state().is_ok()))),
+            status.links.iter().map(|link| {
+                (
+                    &*link.settings.name,
+                    usize::from(link.health.state().is_ok()),
+                )
+            }),
         ),
     );
     registry.register(
         "reload_failed",
         "Whether the site's files have faults that keep them from running",
-        ConstGauge::new(i64::from(state.reload_faults.is_some())),
+        ConstGauge::new(i64::from(status.reload_faults.is_some())),
     );
-    let apps = state.twins.site().settings.apps.keys();
+    let apps = status.apps.iter();
     registry.register(
         "app_connections",
         "Connections of each app",
-        gauges(
-            "app",
-            apps.map(|app| (app.as_str(), state.sessions.of_app(app).len())),
-        ),
+        gauges("app", apps.map(|app| (app.id.as_str(), app.connections))),
     );
     for (name, help, count) in [
         (
             "app_deliveries",
             "Messages and updates sent to apps",
-            state.sessions.delivered,
+            counts.sessions.delivered,
         ),
         (
             "app_dropped_messages",
             "Messages dropped because an app did not keep up",
-            state.sessions.dropped,
+            counts.sessions.dropped,
         ),
         (
             "app_refused_sign_ins",
             "Sign-ins that were refused",
-            state.sessions.refused_sign_ins,
+            counts.sessions.refused_sign_ins,
         ),
         ("readings", "Readings of points", counts.readings),
         ("events", "Events of twins", counts.events),
@@ -151,17 +131,17 @@ fn gather(state: &hub::State) -> Registry {
         (
             "store_saves",
             "Batches written to the store",
-            state.store.saves,
+            status.store.saves,
         ),
         (
             "store_failures",
             "Batches that the store could not take",
-            state.store.failures,
+            status.store.failures,
         ),
     ] {
         registry.register(name, help, ConstCounter::new(count));
     }
-    if let Some(uplink) = state.uplink.as_ref().map(|uplink| uplink.health()) {
+    if let Some(uplink) = &status.uplink {
         for (name, help, value) in [
             (
                 "uplink_connected",
@@ -189,10 +169,10 @@ fn gather(state: &hub::State) -> Registry {
     }
     for (counter, name, help) in Counter::ALL {
         let family = Family::<Labels, Total>::default();
-        for (link, end) in &state.links {
+        for link in &status.links {
             family
-                .get_or_create(&[("link", link.to_string())])
-                .inc_by(end.health.counted(counter));
+                .get_or_create(&[("link", link.settings.name.to_string())])
+                .inc_by(link.health.counted(counter));
         }
         registry.register(format!("link_{name}"), help, family);
     }

@@ -22,7 +22,7 @@ use axum::{Extension, Router, middleware};
 
 pub use access::{Access, Tokens};
 pub use openapi::document as openapi;
-pub use server::serve;
+pub use server::{Connections, serve};
 
 use crate::hub::Hub;
 use crate::realtime::Realtime;

@@ -19,14 +19,14 @@ use crate::wire;
 pub const CALLER: &str = "an HTTP caller";
 
 pub async fn health(State(hub): State<Arc<Hub>>) -> Json<wire::Liveness> {
-    Json(hub.read(wire::Liveness::of))
+    Json(wire::Liveness::of(&hub))
 }
 
 pub async fn status(
     State(hub): State<Arc<Hub>>,
     Extension(grant): Extension<Grant>,
 ) -> Json<wire::Status> {
-    Json(hub.read(|state| wire::Status::of(state, grant.access)))
+    Json(wire::Status::of(&hub, grant.access))
 }
 
 /// Whether the caller would rather have XML than JSON. A browser, which asks for HTML first, would
@@ -81,20 +81,18 @@ fn negotiated(is_xml: bool, body: Vec<u8>) -> Response {
 
 pub async fn twins(State(hub): State<Arc<Hub>>, headers: HeaderMap) -> Response {
     let is_xml = wants_xml(&headers);
-    hub.read(|state| match is_xml {
-        true => negotiated(true, wire::xml::all(&state.twins).into()),
+    let body = hub.with_twins(|twins| {
+        if is_xml {
+            return wire::xml::all(twins.twins()).into();
+        }
         // One twin at a time, so that a large site is never in memory twice over.
-        false => negotiated(
-            false,
-            wire::array(
-                state
-                    .twins
-                    .everything()
-                    .into_iter()
-                    .map(|twin| wire::Twin::of(twin, &state.twins)),
-            ),
-        ),
-    })
+        wire::array(
+            twins
+                .all()
+                .map(|view| wire::Twin::of(view.twin, view.twins())),
+        )
+    });
+    negotiated(is_xml, body)
 }
 
 pub async fn twin(
@@ -103,19 +101,13 @@ pub async fn twin(
     headers: HeaderMap,
 ) -> Result<Response, Error> {
     let (id, is_xml) = (id?, wants_xml(&headers));
-    hub.glance_at(&id);
-    hub.read(|state| {
-        let twin = state.twins.find_or_suggest(&id)?;
-        let json = || serde_json::to_vec(&wire::Twin::of(twin, &state.twins)).unwrap_or_default();
-        Ok(negotiated(
-            is_xml,
-            if is_xml {
-                wire::xml::one(twin, &state.twins).into()
-            } else {
-                json()
-            },
-        ))
-    })
+    let body = hub.inspect_twin(&id, |view| {
+        if is_xml {
+            return wire::xml::one(view.twin, view.twins()).into();
+        }
+        serde_json::to_vec(&wire::Twin::of(view.twin, view.twins())).unwrap_or_default()
+    })?;
+    Ok(negotiated(is_xml, body))
 }
 
 pub async fn desire(
@@ -126,7 +118,6 @@ pub async fn desire(
 ) -> Result<Response, Error> {
     let id = id?;
     let patch = json_body(body)?;
-    let patch = hub.read(|state| state.twins.nested_patch(&id, &patch))?;
     hub.desire(&id, &patch, Cause::caller(CALLER)).await?;
     twin(State(hub), Ok(id), headers).await
 }
@@ -136,14 +127,9 @@ pub async fn forget(
     id: Result<Path<String>, PathRejection>,
 ) -> Result<Json<wire::Answer>, Error> {
     let id = id?;
-    match hub
-        .commit(Cause::caller(CALLER), |state| {
-            Ok((state.twins.forgetting(&id)?, ()))
-        })
-        .await
-    {
+    match hub.forget(&id, Cause::caller(CALLER)).await {
         Err(UpdateError::Refused(Refusal::Forbidden(why))) => Err(Error(StatusCode::CONFLICT, why)),
-        done => Ok(done.map(|()| Json(wire::Answer::of(Answer::of_result(Ok(Value::Null)))))?),
+        done => Ok(done.map(|()| Json(wire::Answer::of(Answer::done(Value::Null))))?),
     }
 }
 
@@ -160,33 +146,16 @@ pub async fn act(
             return Err(Refusal::Invalid("the parameters must be a JSON object".to_owned()).into());
         }
     };
-    let call = hub.read(|state| {
-        state
-            .twins
-            .check_call(&id, &action, params, Cause::caller(CALLER))
-    })?;
-    Ok(Json(wire::Answer::of(hub.call(call).await)))
+    let answer = hub.act(&id, &action, params, Cause::caller(CALLER))?;
+    Ok(Json(wire::Answer::of(answer.await)))
 }
 
 pub async fn sightings(State(hub): State<Arc<Hub>>) -> Json<Vec<wire::Sighting>> {
-    Json(hub.read(|state| {
-        state
-            .twins
-            .sightings()
-            .into_iter()
-            .map(|seen| wire::Sighting::of(seen, &state.twins))
-            .collect()
-    }))
+    Json(hub.map_sightings(|view| wire::Sighting::of(view.seen, view.twins())))
 }
 
 pub async fn descriptors(State(hub): State<Arc<Hub>>) -> Json<Vec<wire::Descriptor>> {
-    Json(hub.read(|state| {
-        state
-            .twins
-            .descriptors()
-            .map(wire::Descriptor::of)
-            .collect()
-    }))
+    Json(hub.map_descriptors(wire::Descriptor::of))
 }
 
 pub async fn history(
@@ -194,13 +163,7 @@ pub async fn history(
     id: Result<Path<String>, PathRejection>,
 ) -> Result<Json<wire::History>, Error> {
     let id = id?;
-    hub.glance_at(&id);
-    hub.read(|state| {
-        Ok(Json(wire::History::of(
-            state.twins.find_or_suggest(&id)?,
-            &state.history,
-        )))
-    })
+    Ok(Json(hub.inspect_history(&id, wire::History::of)?))
 }
 
 #[derive(Deserialize)]
@@ -214,17 +177,6 @@ pub async fn writes(
     filter: Result<Query<WriteFilter>, QueryRejection>,
 ) -> Result<Json<Vec<wire::Write>>, Error> {
     let WriteFilter { twin, limit } = filter?.0;
-    hub.read(|state| {
-        let newest = state.twins.outbox.writes.iter().rev();
-        let wanted = newest.filter(|written| {
-            twin.as_ref()
-                .is_none_or(|twin| twin == written.twin.as_str())
-        });
-        Ok(Json(
-            wanted
-                .take(limit.unwrap_or(usize::MAX))
-                .map(wire::Write::of)
-                .collect(),
-        ))
-    })
+    let writes = hub.writes(twin.as_deref(), limit);
+    Ok(Json(writes.into_iter().map(wire::Write::of).collect()))
 }

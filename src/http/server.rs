@@ -53,14 +53,23 @@ impl Certificate {
     }
 }
 
-pub async fn serve(listener: TcpListener, router: Router, hub: Arc<Hub>) {
+/// The open connections. They end when this is dropped, and so can outlive their listener.
+#[derive(Default)]
+pub struct Connections(JoinSet<Option<()>>);
+
+pub async fn serve(
+    listener: TcpListener,
+    router: Router,
+    hub: Arc<Hub>,
+    connections: &mut Connections,
+) {
     let certificate = Arc::new(Mutex::new(Certificate::default()));
-    let mut connections = JoinSet::new();
+    let connections = &mut connections.0;
     loop {
         tokio::select! {
             accepted = listener.accept(), if connections.len() < MAX_CONNECTIONS => match accepted {
                 Ok((stream, peer)) => {
-                    let files = hub.read(|state| state.twins.site().settings.certificate.clone());
+                    let files = hub.site().settings.certificate.clone();
                     connections.spawn(greet(stream, peer, router.clone(), files, certificate.clone()));
                 }
                 Err(error) => {

@@ -59,14 +59,8 @@ pub async fn watch(
     body: Result<String, StringRejection>,
 ) -> Result<Response, Error> {
     let (id, stream) = (id?, choice?.0.stream.unwrap_or("default".to_owned()));
-    let (twin, settings) = hub.read(|state| {
-        state.twins.find_or_suggest(&id).map(|twin| {
-            (
-                twin.id().clone(),
-                state.twins.site().settings.webrtc.clone(),
-            )
-        })
-    })?;
+    let twin = hub.resolve(&id)?;
+    let settings = hub.site().settings.webrtc.clone();
     let offer = text_body(SDP, &headers, body)?;
     let session = Secret::generate().map_err(|error| Refusal::Unreachable(error.to_string()))?;
     let (location, caller) = (

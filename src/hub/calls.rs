@@ -1,129 +1,151 @@
-//! Actions and messages: from any caller, to hardware or to an app.
+//! Actions and messages: from any caller, to hardware, to an app or to another gateway.
+//!
+//! Each is under way when the operation that takes it returns, which keeps a sender's order.
 
 use std::sync::atomic::Ordering::Relaxed;
-use std::time::Duration;
 
 use serde_json::{Map, Value};
 use tokio::sync::oneshot;
+use tokio::task::AbortHandle;
 
-use super::sessions::{Body, Content, SessionId, Waiter};
-use super::{Hub, State, answered};
-use crate::identity::TwinId;
-use crate::links::{Order, Request};
-use crate::twins::{
-    AnyTwin, Binding, Call, Cause, Executor, Now, Operation, Refusal, Report, Ticket, Written,
-};
+use super::Hub;
+use super::answer::{Answer, CallError, TIMEOUT, answered};
+use super::apps::cause_of;
+use super::delivery::{Body, Content};
+use super::sessions::{RequestKey, SessionId, Unanswered, Waiter};
+use super::state::State;
+use super::uplink::CallKind;
+use crate::identity::{Place, TwinId};
+use crate::twins::{AnyTwin, Binding, Call, Cause, Executor, Now, Operation, Refusal, Twins};
 
-pub(super) const TIMEOUT: Duration = Duration::from_secs(10);
+/// Actions that one connection has yet to answer.
 const MAX_UNANSWERED: usize = 10_000;
 
-/// A link's data, or why it failed.
-type Outcome = Result<Value, String>;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Status {
-    Success,
-    Warning,
-    Error,
-}
-
-/// How an action ended.
-#[derive(Clone, Debug)]
-pub struct Answer {
-    pub status: Status,
-    pub message: String,
-    pub data: Value,
-}
-
-impl Answer {
-    pub fn error(message: String) -> Self {
-        Self {
-            status: Status::Error,
-            message,
-            data: Value::Null,
-        }
-    }
-
-    pub(super) fn of(outcome: Outcome) -> Self {
-        outcome.map_or_else(Self::error, |data| Self {
-            status: Status::Success,
-            message: "done".to_owned(),
-            data,
-        })
-    }
-}
-
-/// A message of an app.
-pub struct Sent {
+/// An event or an action that an app sends.
+pub struct AppMessage {
     pub to: TwinId,
     /// The app itself, or a peripheral that it owns.
     pub source: TwinId,
     pub name: String,
     pub payload: Map<String, Value>,
-    /// Makes it an action: the request's id, and the twin under which the app awaits the answer.
-    pub request: Option<(Value, TwinId)>,
+    /// Makes it an action.
+    pub request: Option<ActionRequest>,
     /// What another app gets, as it is.
     pub envelope: Value,
 }
 
-pub(super) fn timed_out() -> String {
-    format!("timed out after {} s", TIMEOUT.as_secs())
+pub struct ActionRequest {
+    pub id: Value,
+    /// The twin under which the app awaits the answer.
+    pub reply_to: TwinId,
 }
 
-async fn outcome(reply: oneshot::Receiver<Outcome>) -> Outcome {
-    match tokio::time::timeout(TIMEOUT, reply).await {
-        Ok(Ok(outcome)) => outcome,
-        Ok(Err(_)) => Err("the link lost its connection".to_owned()),
-        Err(_) => Err(timed_out()),
+/// Where a call comes from.
+struct Origin<'a> {
+    /// `None` unless an app here sent it.
+    message: Option<&'a AppMessage>,
+    /// Taken by whoever will answer, so it is still here if the call could not start.
+    waiter: Option<Waiter>,
+}
+
+impl Origin<'_> {
+    fn of_task(task: oneshot::Sender<Answer>) -> Self {
+        Self {
+            message: None,
+            waiter: Some(Waiter::Task(task)),
+        }
     }
 }
 
+/// For callers that are no app of this gateway.
 impl Hub {
-    /// For callers that are no app of this gateway. It is under way when this returns.
+    /// Checks an action against the twin's descriptor, and starts it.
+    pub fn act(
+        &self,
+        id: &str,
+        action: &str,
+        params: Map<String, Value>,
+        cause: Cause,
+    ) -> Result<impl Future<Output = Answer> + use<>, Refusal> {
+        self.modify(|state, now| {
+            let call = state.twins.check_call(id, action, params, cause)?;
+            Ok(self.start_for_task(state, &call, now))
+        })
+    }
+
+    /// The first half of [`Self::act`], for a caller that has more to do before the action starts.
+    pub fn check_call(
+        &self,
+        id: &str,
+        action: &str,
+        params: Map<String, Value>,
+        cause: Cause,
+    ) -> Result<Call, Refusal> {
+        self.read(|state| state.twins.check_call(id, action, params, cause))
+    }
+
+    /// Starts an action that has been checked.
     pub fn call(&self, call: Call) -> impl Future<Output = Answer> + use<> {
+        self.modify(|state, now| self.start_for_task(state, &call, now))
+    }
+
+    /// Sends a message that asks for no answer, from an app of another gateway.
+    pub fn tell(&self, call: &Call) -> Result<(), CallError> {
+        let mut origin = Origin {
+            message: None,
+            waiter: None,
+        };
+
+        self.modify(|state, now| self.start(state, call, &mut origin, now))
+    }
+
+    fn start_for_task(
+        &self,
+        state: &mut State,
+        call: &Call,
+        now: Now,
+    ) -> impl Future<Output = Answer> + use<> {
         let (task, answer) = oneshot::channel();
-        let started = self.update(|state, now| {
-            self.start(state, &call, None, &mut Some(Waiter::Task(task)), now)
-        });
-        async {
+        let started = self.start(state, call, &mut Origin::of_task(task), now);
+
+        async move {
             match started {
-                Ok(()) => answer
-                    .await
-                    .unwrap_or_else(|_| Answer::error("the gateway is stopping".to_owned())),
-                Err(why) => Answer::error(why),
+                Ok(()) => answer.await.unwrap_or_else(|_| CallError::Stopping.into()),
+                Err(error) => error.into(),
             }
         }
     }
+}
 
-    /// A message that asks for no answer, from an app of another gateway.
-    pub fn tell(&self, call: &Call) -> Result<(), String> {
-        self.update(|state, now| self.start(state, call, None, &mut None, now))
-    }
-
+/// For apps.
+impl Hub {
     /// Takes an app's event or action. An action that is refused, here or for a `fault` that the
     /// transport found, is answered so as well.
     pub fn send(
         &self,
         session: SessionId,
-        sent: Sent,
+        message: AppMessage,
         fault: Option<Refusal>,
     ) -> Result<(), Refusal> {
-        let mut waiter = sent
-            .request
-            .clone()
-            .map(|(request, under)| Waiter::Session {
-                session,
-                under,
-                target: sent.to.clone(),
-                request,
-            });
-        self.update(|state, now| {
-            let result =
-                fault.map_or_else(|| self.route(state, session, &sent, &mut waiter, now), Err);
-            if let (Err(refusal), Some(waiter)) = (&result, waiter) {
-                state
-                    .sessions
-                    .answer(waiter, Answer::error(refusal.to_string()), &state.twins);
+        let waiter = message.request.as_ref().map(|request| Waiter::Session {
+            session,
+            reply_to: request.reply_to.clone(),
+            target: message.to.clone(),
+            request: request.id.clone(),
+        });
+        let mut origin = Origin {
+            message: Some(&message),
+            waiter,
+        };
+
+        self.modify(|state, now| {
+            let result = match fault {
+                Some(fault) => Err(fault),
+                None => self.route(state, session, &message, &mut origin, now),
+            };
+
+            if let Err(refusal) = &result {
+                answer(state, origin.waiter, Answer::error(refusal.to_string()));
             }
             result
         })
@@ -135,18 +157,20 @@ impl Hub {
         session: SessionId,
         to: TwinId,
         request: &Value,
-        answer: Answer,
+        given: Answer,
     ) -> Result<(), Refusal> {
-        self.update(|state, _| {
-            let unanswered = state
-                .sessions
-                .open
-                .get_mut(&session)
-                .and_then(|session| session.unanswered.remove(&(to, request.to_string())));
-            let (waiter, timer) = unanswered
-                .ok_or_else(|| Refusal::Unknown("no action awaits this response".to_owned()))?;
+        let key = RequestKey::new(to, request);
+
+        self.modify(|state, _| {
+            let session = state.sinks.sessions.get_mut(session);
+            let unanswered = session.and_then(|session| session.unanswered.remove(&key));
+            let Some(Unanswered { waiter, timer }) = unanswered else {
+                let why = "no action awaits this response".to_owned();
+                return Err(Refusal::Unknown(why));
+            };
+
             timer.abort();
-            state.sessions.answer(waiter, answer, &state.twins);
+            answer(state, Some(waiter), given);
             Ok(())
         })
     }
@@ -155,235 +179,228 @@ impl Hub {
         &self,
         state: &mut State,
         session: SessionId,
-        sent: &Sent,
-        waiter: &mut Option<Waiter>,
+        message: &AppMessage,
+        origin: &mut Origin,
         now: Now,
     ) -> Result<(), Refusal> {
-        let State {
-            twins, sessions, ..
-        } = state;
-        let app = sessions.app(session)?.clone();
-        if !twins.is_owner(&app.id, sent.source.as_str()) {
-            return Err(Refusal::Forbidden(format!(
-                "{} may not speak as {}",
-                app.id, sent.source
-            )));
+        let twins = &state.twins;
+        let app = state.sinks.sessions.app(session)?;
+        let to = message.to.as_str();
+        if !twins.is_owner(&app.id, message.source.as_str()) {
+            let why = format!("{} may not speak as {}", app.id, message.source);
+            return Err(Refusal::Forbidden(why));
         }
-        if waiter.is_none() && twins.is_owner(&app.id, sent.to.as_str()) {
-            let others = sessions
-                .audience(&sent.to, twins)
-                .into_iter()
-                .filter(|other| *other != session);
-            sessions.deliver(
-                others,
-                Content::Message {
-                    twin: &sent.to,
-                    source: &sent.source,
-                    body: Body::Relayed(&sent.envelope),
-                },
-                twins,
-            );
-            twins.note_event(&sent.to, &sent.name, &sent.payload, now);
+
+        if message.request.is_none() && twins.is_owner(&app.id, to) {
+            publish_event(state, session, message, now);
             return Ok(());
         }
-        twins.may_command(&app, sent.to.as_str())?;
-        let call = twins.check_call(
-            sent.to.as_str(),
-            &sent.name,
-            sent.payload.clone(),
-            Cause::caller(&format!("the app {}", app.id)),
-        )?;
-        let call = Call {
-            source: Some(sent.source.clone()),
-            ..call
-        };
-        self.start(state, &call, Some(sent), waiter, now)
-            .map_err(Refusal::Unreachable)
-    }
 
-    /// Takes the waiter unless it fails. All is sent before this returns, which keeps a sender's
-    /// order.
+        twins.may_command(app, to)?;
+        let params = message.payload.clone();
+        let mut call = twins.check_call(to, &message.name, params, cause_of(app))?;
+        call.source = Some(message.source.clone());
+
+        Ok(self.start(state, &call, origin, now)?)
+    }
+}
+
+/// The ways to whoever carries out a call.
+impl Hub {
     fn start(
         &self,
         state: &mut State,
         call: &Call,
-        sent: Option<&Sent>,
-        waiter: &mut Option<Waiter>,
+        origin: &mut Origin,
         now: Now,
-    ) -> Result<(), String> {
-        let Call { action, params, .. } = call;
-        let (place, binding) = match state.twins.start_call(call, now)? {
-            Executor::Link(place, binding) => (place, binding),
-            Executor::App(app) => return self.ask_app(state, &app, call, sent, waiter),
-            Executor::Gateway(gateway) => {
-                let pending = state.uplink().map_err(|why| why.to_string())?.call(
-                    &gateway,
-                    call,
-                    waiter.is_some(),
-                );
-                if let Some((hub, waiter)) = self.this.upgrade().zip(waiter.take()) {
-                    tokio::spawn(async move {
-                        let answer = answered(pending).await;
-                        hub.update(|state, _| state.sessions.answer(waiter, answer, &state.twins));
-                    });
-                }
-                return Ok(());
+    ) -> Result<(), CallError> {
+        let started = state.twins.start_call(call, now);
+
+        match started.map_err(|reason| CallError::NotStarted { reason })? {
+            Executor::Link(place, binding) => {
+                self.call_link(state, place, binding, call, origin, now)
             }
+            Executor::App(app) => self.call_app(state, app, call, origin),
+            Executor::Gateway(gateway) => self.call_gateway(state, &gateway, call, origin),
             Executor::Done => {
-                waiter.take().into_iter().for_each(|waiter| {
-                    state
-                        .sessions
-                        .answer(waiter, Answer::of(Ok(Value::Null)), &state.twins)
-                });
-                return Ok(());
+                answer(state, origin.waiter.take(), Answer::done(Value::Null));
+                Ok(())
             }
-        };
-        let link = state
-            .links
-            .get(&place.link)
-            .ok_or("its link is not running")?;
-        let (reply, answer) = oneshot::channel();
-        link.inbox.send(Order::Request(Request {
-            place,
-            binding,
-            operation: Operation::Act(action.clone(), params.clone()),
-            reply: Some(reply),
-        }));
-        let (hub, waiter, written) = (
-            self.this.clone(),
-            waiter.take(),
-            state.twins.call_to_log(call, now),
-        );
+        }
+    }
+
+    fn call_link(
+        &self,
+        state: &State,
+        place: Place,
+        binding: Binding,
+        call: &Call,
+        origin: &mut Origin,
+        now: Now,
+    ) -> Result<(), CallError> {
+        if state.links.get(&place.link).is_none() {
+            return Err(CallError::LinkNotRunning);
+        }
+
+        let operation = Operation::Act(call.action.clone(), call.params.clone());
+        let outcome = state.links.request(place, binding, operation);
+
+        let hub = self.this.clone();
+        let waiter = origin.waiter.take();
+        let mut written = state.twins.call_to_log(call, now);
         tokio::spawn(async move {
-            let outcome = outcome(answer).await;
+            let outcome = outcome.await;
+            written.error = outcome.as_ref().err().map(CallError::to_string);
+
             let Some(hub) = hub.upgrade() else { return };
-            hub.update(|state, _| {
-                state.twins.outbox.wrote(
-                    Written {
-                        error: outcome.clone().err(),
-                        ..written
-                    },
-                    false,
+            hub.modify(|state, _| {
+                state.twins.outbox.wrote(written, false);
+                answer(
+                    state,
+                    waiter,
+                    outcome.map_or_else(Answer::from, Answer::done),
                 );
-                if let Some(waiter) = waiter {
-                    state
-                        .sessions
-                        .answer(waiter, Answer::of(outcome), &state.twins);
-                }
             });
         });
+
         Ok(())
     }
 
-    fn ask_app(
+    fn call_gateway(
         &self,
-        state: &mut State,
-        app: &TwinId,
+        state: &State,
+        gateway: &str,
         call: &Call,
-        sent: Option<&Sent>,
-        waiter: &mut Option<Waiter>,
-    ) -> Result<(), String> {
-        let State {
-            twins, sessions, ..
-        } = state;
-        let source = call
-            .source
-            .clone()
-            .unwrap_or_else(|| TwinId::from_any(&twins.site().settings.gateway));
-        let own_request = || format!("gateway-{}", self.requests.fetch_add(1, Relaxed)).into();
-        let request: Value = sent
-            .and_then(|sent| sent.request.as_ref())
-            .map_or_else(own_request, |(request, _)| request.clone());
-        let key = (source.clone(), request.to_string());
-        // An action must run once, so only the app's newest connection in use gets it.
-        let mut recipients = sessions.of_app(app);
-        let is_in_use = |id: &SessionId| {
-            sessions
-                .open
-                .get(id)
-                .is_some_and(|session| session.has_spoken)
+        origin: &mut Origin,
+    ) -> Result<(), CallError> {
+        let uplink = state.sinks.uplink.get()?;
+        let Some(waiter) = origin.waiter.take() else {
+            uplink.call(gateway, call, CallKind::Message);
+            return Ok(());
         };
-        if recipients.iter().any(is_in_use) {
-            recipients.retain(is_in_use);
-        }
-        let is_action = waiter.is_some()
-            || matches!(twins.find(call.twin.as_str()), Ok(AnyTwin::App(twin)) if twin.action(&call.action).is_some());
-        recipients.drain(
-            ..if is_action {
-                recipients.len().saturating_sub(1)
-            } else {
-                0
-            },
-        );
-        let newest = *recipients
-            .last()
-            .ok_or_else(|| format!("{app} is offline"))?;
-        match sessions
-            .open
-            .get(&newest)
-            .map(|session| &session.unanswered)
-            .filter(|_| waiter.is_some())
-        {
-            Some(unanswered) if unanswered.contains_key(&key) => {
-                return Err("an action with this requestId is under way".to_owned());
-            }
-            Some(unanswered) if unanswered.len() >= MAX_UNANSWERED => {
-                return Err(format!("{app} has too many actions to answer"));
-            }
-            _ => {}
-        }
-        let body = sent.map_or(
-            Body::Named {
-                name: &call.action,
-                payload: &call.params,
-                request: waiter.as_ref().map(|_| &request),
-            },
-            |sent| Body::Relayed(&sent.envelope),
-        );
-        if !sessions.deliver(
-            recipients,
-            Content::Message {
-                twin: &call.twin,
-                source: &source,
-                body,
-            },
-            twins,
-        ) {
-            return Err(format!("{app} does not keep up"));
-        }
-        if let Some((session, waiter)) = sessions.open.get_mut(&newest).zip(waiter.take()) {
-            let hub = self.this.clone();
-            let timer = tokio::spawn(async move {
-                tokio::time::sleep(TIMEOUT).await;
-                hub.upgrade()
-                    .map(|hub| hub.answer(newest, source, &request, Answer::error(timed_out())));
-            });
-            session
-                .unanswered
-                .insert(key, (waiter, timer.abort_handle()));
-        }
-        Ok(())
-    }
 
-    /// Tells the core how a write of its reconciler ends. Each twin has at most one under way.
-    pub(super) fn await_write(&self, binding: Binding, ticket: Ticket) -> oneshot::Sender<Outcome> {
-        let (reply, answer) = oneshot::channel();
+        let pending = uplink.call(gateway, call, CallKind::Action);
         let hub = self.this.clone();
         tokio::spawn(async move {
-            let result = outcome(answer).await.map(drop);
+            let given = answered(pending).await;
             if let Some(hub) = hub.upgrade() {
-                hub.update(|state, now| {
-                    state.twins.report(
-                        Report::Written {
-                            binding,
-                            ticket,
-                            result,
-                        },
-                        now,
-                    )
-                });
+                hub.modify(|state, _| answer(state, Some(waiter), given));
             }
         });
-        reply
+
+        Ok(())
+    }
+
+    fn call_app(
+        &self,
+        state: &mut State,
+        app: TwinId,
+        call: &Call,
+        origin: &mut Origin,
+    ) -> Result<(), CallError> {
+        let is_awaited = origin.waiter.is_some();
+        let mut recipients = state.sinks.sessions.recipients(&app);
+        let Some(&newest) = recipients.last() else {
+            return Err(CallError::Offline { twin: app });
+        };
+        // An action must run once, so only one connection gets it.
+        if is_awaited || is_declared_action(call, &state.twins) {
+            recipients.retain(|recipient| *recipient == newest);
+        }
+
+        let source = match &call.source {
+            Some(source) => source.clone(),
+            None => TwinId::from_any(&state.twins.site().settings.gateway),
+        };
+        let request = self.request_id(origin);
+        let key = RequestKey::new(source.clone(), &request);
+        if is_awaited && let Some(session) = state.sinks.sessions.get(newest) {
+            if session.unanswered.contains_key(&key) {
+                return Err(CallError::DuplicateRequest);
+            }
+            if session.unanswered.len() >= MAX_UNANSWERED {
+                return Err(CallError::AppTooBusy { app });
+            }
+        }
+
+        let content = Content::Message {
+            twin: &call.twin,
+            source: &source,
+            body: body_for_app(call, origin, &request),
+        };
+        let sessions = &mut state.sinks.sessions;
+        let has_arrived = sessions.deliver(recipients, content, &state.twins);
+        if !has_arrived {
+            return Err(CallError::AppTooSlow { app });
+        }
+
+        let waiter = origin.waiter.take();
+        if let (Some(waiter), Some(session)) = (waiter, sessions.get_mut(newest)) {
+            let timer = self.answer_at_timeout(newest, source, request);
+            session.unanswered.insert(key, Unanswered { waiter, timer });
+        }
+        Ok(())
+    }
+
+    /// The id that the sending app gave, or else a new one.
+    fn request_id(&self, origin: &Origin) -> Value {
+        match origin.message.and_then(|message| message.request.as_ref()) {
+            Some(request) => request.id.clone(),
+            None => format!("gateway-{}", self.next_request.fetch_add(1, Relaxed)).into(),
+        }
+    }
+
+    fn answer_at_timeout(&self, session: SessionId, to: TwinId, request: Value) -> AbortHandle {
+        let hub = self.this.clone();
+
+        let timer = tokio::spawn(async move {
+            tokio::time::sleep(TIMEOUT).await;
+            if let Some(hub) = hub.upgrade() {
+                // It is refused only if the app has just answered.
+                let _ = hub.answer(session, to, &request, CallError::Timeout.into());
+            }
+        });
+        timer.abort_handle()
+    }
+}
+
+fn answer(state: &mut State, waiter: Option<Waiter>, answer: Answer) {
+    if let Some(waiter) = waiter {
+        state.sinks.sessions.answer(waiter, answer, &state.twins);
+    }
+}
+
+/// Sends an event of a twin that the sender owns to that twin's other subscribers.
+fn publish_event(state: &mut State, sender: SessionId, event: &AppMessage, now: Now) {
+    let twins = &mut state.twins;
+    let sessions = &mut state.sinks.sessions;
+
+    let mut audience = sessions.audience(&event.to, twins);
+    audience.retain(|session| *session != sender);
+    let content = Content::Message {
+        twin: &event.to,
+        source: &event.source,
+        body: Body::Relayed(&event.envelope),
+    };
+    sessions.deliver(audience, content, twins);
+
+    twins.note_event(&event.to, &event.name, &event.payload, now);
+}
+
+fn is_declared_action(call: &Call, twins: &Twins) -> bool {
+    match twins.find(call.twin.as_str()) {
+        Ok(AnyTwin::App(twin)) => twin.action(&call.action).is_some(),
+        _ => false,
+    }
+}
+
+fn body_for_app<'a>(call: &'a Call, origin: &Origin<'a>, request: &'a Value) -> Body<'a> {
+    match origin.message {
+        Some(message) => Body::Relayed(&message.envelope),
+        None => Body::Named {
+            name: &call.action,
+            payload: &call.params,
+            request: origin.waiter.is_some().then_some(request),
+        },
     }
 }

@@ -9,19 +9,18 @@ use std::time::Duration;
 
 use tokio::runtime::{Builder, Runtime};
 
+/// A runtime that serves only for its one blocking thread, which never ends.
+static COMPILER: LazyLock<io::Result<Runtime>> = LazyLock::new(|| {
+    Builder::new_current_thread()
+        .max_blocking_threads(1)
+        .thread_keep_alive(Duration::MAX)
+        .build()
+});
+
 /// The work goes on if its caller stops waiting.
 pub async fn on_compiler_thread<T: Send + 'static>(
     work: impl FnOnce() -> T + Send + 'static,
 ) -> io::Result<T> {
-    static THREAD: LazyLock<io::Result<Runtime>> = LazyLock::new(|| {
-        Builder::new_current_thread()
-            .max_blocking_threads(1)
-            .thread_keep_alive(Duration::MAX)
-            .build()
-    });
-    Ok(THREAD
-        .as_ref()
-        .map_err(io::Error::kind)?
-        .spawn_blocking(work)
-        .await?)
+    let compiler = COMPILER.as_ref().map_err(io::Error::kind)?;
+    Ok(compiler.spawn_blocking(work).await?)
 }

@@ -1,5 +1,5 @@
-//! Recent values, and when each twin came and went. Values are sampled, so readings pay nothing for
-//! it.
+//! The sink that keeps recent values, and when each twin came and went. Values are sampled, so
+//! readings pay nothing for it.
 
 use std::collections::{HashMap, VecDeque};
 use std::sync::Arc;
@@ -9,130 +9,162 @@ use jiff::Timestamp;
 use serde_json::Value;
 
 use super::Hub;
+use super::sink::{SharedNotice, Sink};
 use crate::identity::TwinId;
 use crate::twins::{AnyTwin, Notice, Twins};
 
 const SAMPLE_EVERY: Duration = Duration::from_secs(5);
 /// An hour of a value that changes all the time.
-const MAX_OF_A_VALUE: usize = 720;
+const MAX_SAMPLES_OF_A_VALUE: usize = 720;
 /// Shared evenly by all values. A sample takes 12 bytes.
 const MAX_SAMPLES: usize = 200_000;
-const MAX_PRESENCE: usize = 100;
+/// Of each twin.
+const MAX_PRESENCE_CHANGES: usize = 100;
 
-/// Seconds since 1970, and the bytes of an `f64`, which so need no padding. NaN is a gap.
-type Sample = (u32, [u8; 8]);
+#[derive(Clone, Copy)]
+pub struct Sample {
+    /// Since 1970.
+    second: u32,
+    /// An `f64` as bytes, which need no padding. NaN is a gap.
+    number: [u8; 8],
+}
+
+impl Sample {
+    pub fn time(self) -> Timestamp {
+        Timestamp::from_second(self.second.into()).unwrap_or_default()
+    }
+
+    /// `None` is a gap.
+    pub fn value(self) -> Option<f64> {
+        Some(f64::from_ne_bytes(self.number)).filter(|value| !value.is_nan())
+    }
+}
+
+#[derive(Clone, Copy)]
+pub struct PresenceChange {
+    pub time: Timestamp,
+    pub online: bool,
+}
 
 #[derive(Default)]
 pub struct History {
-    twins: HashMap<TwinId, Past>,
-}
-
-#[derive(Default)]
-struct Past {
-    presence: VecDeque<(Timestamp, bool)>,
-    sampled_version: Option<u64>,
-    values: HashMap<Arc<str>, VecDeque<Sample>>,
+    twins: HashMap<TwinId, TwinHistory>,
 }
 
 impl History {
-    pub(super) fn note(&mut self, notice: &Notice, twins: &Twins) {
-        match notice {
-            Notice::Removed { twin } => drop(self.twins.remove(twin)),
+    /// Oldest first.
+    pub fn presence(&self, twin: &TwinId) -> impl Iterator<Item = PresenceChange> {
+        let changes = self.twins.get(twin).map(|history| &history.presence);
+        changes.into_iter().flatten().copied()
+    }
+
+    /// Oldest first.
+    pub fn samples(&self, twin: &TwinId, name: &str) -> impl Iterator<Item = Sample> {
+        let history = self.twins.get(twin);
+        let samples = history.and_then(|history| history.values.get(name));
+        samples.into_iter().flatten().copied()
+    }
+
+    fn sample(&mut self, twins: &Twins, time: Timestamp) {
+        let value_count: usize = self.twins.values().map(|twin| twin.values.len()).sum();
+        let limit = (MAX_SAMPLES / value_count.max(1)).clamp(2, MAX_SAMPLES_OF_A_VALUE);
+        let second = u32::try_from(time.as_second()).unwrap_or_default();
+
+        for (id, history) in &mut self.twins {
+            if let Ok(twin) = twins.find(id.as_str()) {
+                history.sample(twin, second, limit);
+            }
+        }
+    }
+}
+
+impl Sink for History {
+    fn notice(&mut self, notice: &mut SharedNotice, twins: &Twins) {
+        match notice.get() {
             Notice::Twin { twin: id } => {
-                let Ok(twin) = twins.find(id.as_str()) else {
-                    return;
-                };
-                let presence = &mut self.twins.entry(id.clone()).or_default().presence;
-                if presence
-                    .back()
-                    .is_none_or(|(_, online)| *online != twin.is_online())
-                {
-                    presence.drain(..(presence.len() + 1).saturating_sub(MAX_PRESENCE));
-                    presence.push_back((Timestamp::now(), twin.is_online()));
+                if let Ok(twin) = twins.find(id.as_str()) {
+                    let history = self.twins.entry(id.clone()).or_default();
+                    history.note_presence(twin);
                 }
+            }
+            Notice::Removed { twin } => {
+                self.twins.remove(twin);
             }
             Notice::Values { .. } | Notice::Event { .. } => {}
         }
     }
-
-    fn sample(&mut self, twins: &Twins, time: Timestamp) {
-        let count: usize = self.twins.values().map(|past| past.values.len()).sum();
-        let most = (MAX_SAMPLES / count.max(1)).clamp(2, MAX_OF_A_VALUE);
-        let second = u32::try_from(time.as_second()).unwrap_or_default();
-        for (id, past) in &mut self.twins {
-            let Ok(twin) = twins.find(id.as_str()) else {
-                continue;
-            };
-            if past.sampled_version.replace(twin.version()) != Some(twin.version()) {
-                past.sample(twin, second, most);
-            }
-        }
-    }
-
-    /// Oldest first.
-    pub fn presence(&self, twin: &TwinId) -> impl Iterator<Item = (Timestamp, bool)> {
-        self.twins
-            .get(twin)
-            .into_iter()
-            .flat_map(|past| &past.presence)
-            .copied()
-    }
-
-    /// Oldest first. `None` is a gap.
-    pub fn values(
-        &self,
-        twin: &TwinId,
-        name: &str,
-    ) -> impl Iterator<Item = (Timestamp, Option<f64>)> {
-        let samples = self
-            .twins
-            .get(twin)
-            .and_then(|past| past.values.get(name))
-            .into_iter()
-            .flatten();
-        samples.map(|(second, bytes)| {
-            let value = Some(f64::from_ne_bytes(*bytes)).filter(|value| !value.is_nan());
-            (
-                Timestamp::from_second((*second).into()).unwrap_or_default(),
-                value,
-            )
-        })
-    }
 }
 
-impl Past {
-    fn sample(&mut self, twin: AnyTwin, second: u32, most: usize) {
+#[derive(Default)]
+struct TwinHistory {
+    presence: VecDeque<PresenceChange>,
+    sampled_version: Option<u64>,
+    values: HashMap<Arc<str>, VecDeque<Sample>>,
+}
+
+impl TwinHistory {
+    fn note_presence(&mut self, twin: AnyTwin) {
+        let online = twin.is_online();
+        if self.presence.back().map(|last| last.online) == Some(online) {
+            return;
+        }
+
+        if self.presence.len() == MAX_PRESENCE_CHANGES {
+            self.presence.pop_front();
+        }
+        let time = Timestamp::now();
+        self.presence.push_back(PresenceChange { time, online });
+    }
+
+    /// Each value keeps at most `limit` samples.
+    fn sample(&mut self, twin: AnyTwin, second: u32, limit: usize) {
+        if self.sampled_version == Some(twin.version()) {
+            return;
+        }
+        self.sampled_version = Some(twin.version());
+
         for (name, value, quality) in twin.values() {
-            let number = match *value {
-                _ if !quality.is_current() => None,
-                Value::Bool(is_on) => Some(u8::from(is_on).into()),
-                _ => value.as_f64(),
-            };
+            let number = as_number(&value).filter(|_| quality.is_current());
             if number.is_none() && !self.values.contains_key(name) {
                 continue;
             }
-            let (samples, bytes) = (
-                self.values.entry(name.clone()).or_default(),
-                number.unwrap_or(f64::NAN).to_ne_bytes(),
-            );
-            if samples.back().is_none_or(|(_, last)| *last != bytes) {
-                samples.drain(..(samples.len() + 1).saturating_sub(most));
-                // Doubling would take up to twice the share.
-                samples.shrink_to(most);
-                if samples.len() == samples.capacity() {
-                    samples.reserve_exact((samples.len() + 1).min(most - samples.len()));
-                }
-                samples.push_back((second, bytes));
+
+            let number = number.unwrap_or(f64::NAN).to_ne_bytes();
+            let samples = self.values.entry(name.clone()).or_default();
+            if samples.back().is_none_or(|last| last.number != number) {
+                push_within(samples, Sample { second, number }, limit);
             }
         }
     }
 }
 
+fn as_number(value: &Value) -> Option<f64> {
+    match value {
+        Value::Bool(is_on) => Some(u8::from(*is_on).into()),
+        _ => value.as_f64(),
+    }
+}
+
+/// Holds the capacity to `limit` too. Left to double, it would take up to twice that.
+fn push_within(samples: &mut VecDeque<Sample>, sample: Sample, limit: usize) {
+    let excess = (samples.len() + 1).saturating_sub(limit);
+    samples.drain(..excess);
+
+    samples.shrink_to(limit);
+    if samples.len() == samples.capacity() {
+        let room = limit - samples.len();
+        samples.reserve_exact(room.min(samples.len() + 1));
+    }
+
+    samples.push_back(sample);
+}
+
 impl Hub {
+    /// Samples the twins' values, for ever.
     pub async fn keep_history(self: Arc<Self>) {
         loop {
             tokio::time::sleep(SAMPLE_EVERY).await;
-            self.update(|state, now| state.history.sample(&state.twins, now.wall));
+            self.modify(|state, now| state.sinks.history.sample(&state.twins, now.wall));
         }
     }
 }
@@ -145,26 +177,25 @@ mod tests {
     #[test]
     fn a_value_is_kept_when_it_changes_and_only_so_often() {
         let mut bench = Bench::new(&room(""));
-        let (id, mut history) = (bench.twin().id().clone(), History::default());
-        history.note(&Notice::Twin { twin: id.clone() }, &bench.twins);
+        let id = bench.twin().id().clone();
+        let mut history = History::default();
+        let mut appeared = SharedNotice::Local(Notice::Twin { twin: id.clone() });
+        history.notice(&mut appeared, &bench.twins);
+
         for second in 0..2000 {
             bench.change("temperature", (second / 2).into());
             history.sample(&bench.twins, Timestamp::from_second(second).unwrap());
         }
+
         let kept: Vec<_> = history
-            .values(&id, "temperature")
-            .map(|(time, value)| (time.as_second(), value))
+            .samples(&id, "temperature")
+            .map(|sample| (sample.time().as_second(), sample.value()))
             .collect();
-        assert_eq!(
-            (kept.len(), kept[0], kept[719]),
-            (720, (560, Some(280.0)), (1998, Some(999.0)))
-        );
-        assert_eq!(
-            history
-                .presence(&id)
-                .map(|(_, online)| online)
-                .collect::<Vec<_>>(),
-            [true]
-        );
+        assert_eq!(kept.len(), 720);
+        assert_eq!(kept[0], (560, Some(280.0)));
+        assert_eq!(kept[719], (1998, Some(999.0)));
+
+        let presence: Vec<_> = history.presence(&id).map(|change| change.online).collect();
+        assert_eq!(presence, [true]);
     }
 }

@@ -1,174 +1,179 @@
-//! The hub's end of the uplink, and what goes through it to the twins of other gateways.
+//! The twins of other gateways: what the uplink tells of them, and who here watches them.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::BTreeSet;
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
-use serde_json::{Value, json};
-use tokio::sync::oneshot;
+use jiff::Timestamp;
+use serde_json::{Map, Value};
 
-use super::calls::{TIMEOUT, timed_out};
-use super::{Answer, Hub, Signal, State, Status};
+use super::Hub;
+use super::answer::{CallError, Pending};
+use super::uplink::Uplink;
+use crate::descriptors::Descriptor;
 use crate::identity::TwinId;
-use crate::twins::{Call, Cause, Notice, Refusal, Twins};
+use crate::twins::{Quality, RemoteState};
 
-/// How long a twin counts as watched after it was asked for.
-const GLANCE: Duration = Duration::from_secs(60);
-
-pub type Pending = oneshot::Receiver<Answer>;
-
-/// No call may wait, or call the hub.
-pub trait Uplink: Send + Sync {
-    fn notice(&self, notice: &Notice, twins: &Twins);
-    /// [`State::watched`] may have grown.
-    fn watch_changed(&self);
-    fn call(&self, gateway: &str, call: &Call, is_action: bool) -> Pending;
-    /// For a gateway that `is_away`, the broker's word that it has the change is the answer.
-    fn desire(&self, twin: &TwinId, patch: &Value, cause: &Cause, is_away: bool) -> Pending;
-    fn signal(&self, gateway: &str, signal: &Signal, is_reply: bool) -> Pending;
-    /// An edge's own request to the same edge of another gateway.
-    fn ask(&self, gateway: &str, request: Value) -> Pending;
-    fn health(&self) -> UplinkHealth;
+/// Another gateway that the uplink has told of.
+pub struct KnownGateway {
+    pub id: Arc<str>,
+    pub online: bool,
+    /// Whether any twin of it is known here.
+    pub has_twins: bool,
 }
 
-pub struct UplinkHealth {
-    pub connected: bool,
-    pub problem: Option<String>,
-    pub queued: u64,
-    pub queued_bytes: u64,
-    pub dropped: u64,
+/// Keeps a twin's telemetry coming, wherever the twin is, until it is dropped.
+pub struct Watch {
+    hub: Arc<Hub>,
+    twin: TwinId,
 }
-
-pub async fn answered(pending: Pending) -> Answer {
-    match tokio::time::timeout(TIMEOUT, pending).await {
-        Ok(Ok(answer)) => answer,
-        Ok(Err(_)) => Answer::error("the uplink is down".to_owned()),
-        Err(_) => Answer::error(timed_out()),
-    }
-}
-
-impl Answer {
-    /// A refusal keeps its kind on the way between gateways.
-    pub fn of_result(result: Result<Value, Refusal>) -> Self {
-        let (kind, why) = match result {
-            Ok(data) => return Self::of(Ok(data)),
-            Err(Refusal::Unknown(why)) => ("unknown", why),
-            Err(Refusal::Invalid(why)) => ("invalid", why),
-            Err(Refusal::Forbidden(why) | Refusal::NotOwner(why)) => ("forbidden", why),
-            Err(Refusal::Unreachable(why)) => ("unreachable", why),
-        };
-        Self {
-            data: json!({"refusal": kind}),
-            ..Self::error(why)
-        }
-    }
-
-    pub fn into_result(self) -> Result<Value, Refusal> {
-        match self.data["refusal"].as_str() {
-            _ if self.status != Status::Error => Ok(self.data),
-            Some("unknown") => Err(Refusal::Unknown(self.message)),
-            Some("invalid") => Err(Refusal::Invalid(self.message)),
-            Some("forbidden") => Err(Refusal::Forbidden(self.message)),
-            _ => Err(Refusal::Unreachable(self.message)),
-        }
-    }
-}
-
-/// The twins that callers other than apps watch: how many hold each, and until when it was glanced
-/// at.
-#[derive(Default)]
-pub struct Watches(HashMap<TwinId, (usize, Instant)>);
-
-/// Keeps a twin's telemetry coming, wherever it is.
-pub struct Watch(Arc<Hub>, TwinId);
 
 impl Drop for Watch {
     fn drop(&mut self) {
-        self.0.update(|state, _| {
-            state
-                .watches
-                .0
-                .get_mut(&self.1)
-                .map(|(holders, _)| *holders -= 1)
-        });
+        self.hub
+            .modify(|state, _| state.sinks.uplink.unwatch(&self.twin));
     }
 }
 
-impl State {
-    /// The twins of other gateways that someone here watches.
-    pub fn watched(&self) -> BTreeSet<TwinId> {
-        let held = self
-            .watches
-            .0
-            .iter()
-            .filter(|(_, (holders, until))| *holders > 0 || *until > Instant::now());
-        let all = held.map(|(twin, _)| twin).chain(self.sessions.subscribed());
-        all.filter(|id| {
-            self.twins
-                .find(id.as_str())
-                .is_ok_and(|twin| twin.gateway().is_some())
-        })
-        .cloned()
-        .collect()
-    }
-
-    pub fn uplink(&self) -> Result<&Arc<dyn Uplink>, Refusal> {
-        self.uplink
-            .as_ref()
-            .ok_or_else(|| Refusal::Unreachable("there is no uplink".to_owned()))
-    }
-}
-
+/// For callers.
 impl Hub {
     pub fn watch(self: &Arc<Self>, twin: TwinId) -> Watch {
-        self.note_watch(&twin, |(holders, _), _| *holders += 1);
-        Watch(self.clone(), twin)
+        self.modify(|state, now| state.sinks.uplink.watch(&twin, now.mono));
+
+        Watch {
+            hub: self.clone(),
+            twin,
+        }
     }
 
-    /// Whoever asks for one twin is likely to ask again.
-    pub fn glance_at(&self, id: &str) {
-        let remote = self.read(|state| {
-            state
-                .twins
-                .find(id)
-                .ok()
-                .filter(|twin| twin.gateway().is_some())
-                .map(|twin| twin.id().clone())
-        });
-        remote.inspect(|twin| self.note_watch(twin, |(_, until), now| *until = now + GLANCE));
+    /// The other gateway that has the twin, if one does.
+    pub fn gateway_of(&self, id: &str) -> Option<Arc<str>> {
+        self.read(|state| state.twins.find(id).ok()?.gateway().cloned())
     }
 
-    fn note_watch(&self, twin: &TwinId, change: impl FnOnce(&mut (usize, Instant), Instant)) {
-        self.update(|state, now| {
-            state
-                .watches
-                .0
-                .retain(|_, (holders, until)| *holders > 0 || *until > now.mono);
-            change(
-                state.watches.0.entry(twin.clone()).or_insert((0, now.mono)),
-                now.mono,
-            );
-            state
-                .uplink
-                .as_ref()
-                .inspect(|uplink| uplink.watch_changed());
-        });
+    pub fn is_gateway_online(&self, gateway: &str) -> bool {
+        self.read(|state| state.twins.fleet().is_online(gateway))
     }
 
-    pub(super) async fn desire_remotely(
+    /// In no order.
+    pub fn gateways(&self) -> Vec<KnownGateway> {
+        self.read(|state| {
+            let gateways = state.twins.fleet().gateways();
+            gateways
+                .map(|(id, online, has_twins)| KnownGateway {
+                    id: id.clone(),
+                    online,
+                    has_twins,
+                })
+                .collect()
+        })
+    }
+
+    /// Sends an edge's own request to the same edge of another gateway.
+    pub fn ask_gateway(&self, gateway: &str, request: Value) -> Result<Pending, CallError> {
+        self.read(|state| Ok(state.sinks.uplink.get()?.ask(gateway, request)))
+    }
+}
+
+/// For the uplink.
+impl Hub {
+    /// From now on it hears of every change.
+    pub fn attach_uplink(&self, uplink: Arc<dyn Uplink>) {
+        self.modify(|state, _| state.sinks.uplink.running = Some(uplink));
+    }
+
+    pub fn detach_uplink(&self) {
+        self.modify(|state, _| state.sinks.uplink.running = None);
+    }
+
+    /// Without the broker, all other gateways count as offline.
+    pub fn uplink_lost(&self) {
+        self.modify(|state, _| state.twins.uplink_lost());
+    }
+
+    /// The twins of other gateways that someone here watches.
+    pub fn watched(&self) -> BTreeSet<TwinId> {
+        self.read(|state| {
+            let is_remote = |id: &&TwinId| {
+                let twin = state.twins.find(id.as_str());
+                twin.is_ok_and(|twin| twin.gateway().is_some())
+            };
+
+            let by_callers = state.sinks.uplink.watched(Instant::now());
+            let by_apps = state.sinks.sessions.subscribed();
+            by_callers
+                .chain(by_apps)
+                .filter(is_remote)
+                .cloned()
+                .collect()
+        })
+    }
+
+    /// Returns whether that gateway had not claimed the twin before.
+    pub fn set_remote_state(&self, id: &TwinId, remote: RemoteState) -> bool {
+        self.modify(|state, now| {
+            let is_new = !state.twins.fleet().has(id, &remote.gateway);
+            state.twins.remote_state(id, remote, now);
+            is_new
+        })
+    }
+
+    pub fn remove_remote_twin(&self, id: &TwinId) {
+        self.modify(|state, _| state.twins.remote_removed(id));
+    }
+
+    pub fn take_remote_values(
         &self,
-        twin: &TwinId,
-        patch: &Value,
-        cause: &Cause,
-    ) -> Result<(), Refusal> {
-        let pending = self.read(|state| {
-            let is_away = !state
-                .twins
-                .find(twin.as_str())?
-                .gateway()
-                .is_some_and(|gateway| state.twins.fleet().is_online(gateway));
-            Ok::<_, Refusal>(state.uplink()?.desire(twin, patch, cause, is_away))
-        })?;
-        answered(pending).await.into_result().map(drop)
+        id: &TwinId,
+        seq: u64,
+        time: Timestamp,
+        values: impl Iterator<Item = (String, Value, Quality)>,
+    ) {
+        self.modify(|state, _| state.twins.remote_values(id, seq, time, values));
+    }
+
+    pub fn take_remote_event(
+        &self,
+        id: &TwinId,
+        seq: u64,
+        time: Timestamp,
+        name: String,
+        payload: Map<String, Value>,
+    ) {
+        self.modify(|state, _| state.twins.remote_event(id, seq, time, name, payload));
+    }
+
+    pub fn set_gateway_online(&self, gateway: &str, online: bool) {
+        self.modify(|state, _| state.twins.gateway_status(&gateway.into(), online));
+    }
+
+    /// Whether a descriptor, given as name@version, is unknown here and there is room for it.
+    pub fn wants_descriptor(&self, reference: &str) -> bool {
+        self.read(|state| {
+            let is_own = state.twins.site().descriptors.find(reference).is_some();
+            !is_own && state.twins.fleet().wants_descriptor(reference)
+        })
+    }
+
+    pub fn add_gateway_descriptors(&self, gateway: &str, descriptors: Vec<Descriptor>) {
+        self.modify(|state, _| state.twins.gateway_descriptors(gateway, descriptors));
+    }
+
+    /// Drops the remote twins that the site no longer follows.
+    pub fn drop_unfollowed_twins(&self, is_followed: impl Fn(&TwinId) -> bool) {
+        self.modify(|state, _| state.twins.sweep_remote(false, is_followed));
+    }
+
+    /// Drops the remote twins that the broker has not told of on this connection.
+    pub fn drop_unconfirmed_twins(&self) {
+        self.modify(|state, _| state.twins.sweep_remote(true, |_| true));
+    }
+
+    /// Drops all remote twins, once the uplink has stopped.
+    pub fn drop_remote_twins(&self) {
+        self.modify(|state, _| {
+            state.twins.uplink_lost();
+            state.twins.sweep_remote(true, |_| false);
+        });
     }
 }

@@ -1,17 +1,39 @@
-//! Writes twins to the store in batches, seldom enough for flash.
+//! The sink that writes twins to the store in batches, seldom enough for flash.
 
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use tokio::sync::Notify;
+use tokio::task::JoinError;
+use tokio::time::{sleep, timeout_at};
+
 use super::Hub;
-use crate::twins::RateLimit;
+use super::sink::Sink;
+use crate::store::StoreError;
+use crate::twins::{RateLimit, Twins};
 
 /// What changes within this time goes into the same batch.
-const GATHER: Duration = Duration::from_secs(1);
+const BATCH_WINDOW: Duration = Duration::from_secs(1);
 /// A quiet site has each change saved at once; a busy one soon falls back to one batch in
 /// `save_every`.
 const VALUE_BURST: u32 = 5;
 const SHAPE_SAVES: RateLimit = RateLimit::new(30, Duration::from_secs(20));
+
+#[derive(Debug, thiserror::Error)]
+pub enum SaveError {
+    #[error(transparent)]
+    Store(#[from] StoreError),
+    #[error(transparent)]
+    Crashed(#[from] JoinError),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Save {
+    /// What has changed since the last batch.
+    Changes,
+    /// Everything, at a clean stop. It closes the store.
+    Final,
+}
 
 #[derive(Clone, Debug, Default)]
 pub struct StoreHealth {
@@ -23,81 +45,120 @@ pub struct StoreHealth {
     pub set_aside: Option<String>,
 }
 
+impl StoreHealth {
+    fn note_success(&mut self) {
+        if self.failing.is_some() {
+            tracing::info!("state is being saved again");
+        }
+
+        self.saves += 1;
+        self.failing = None;
+    }
+
+    fn note_failure(&mut self, error: &SaveError) {
+        if self.failing.is_none() {
+            tracing::error!(
+                "state cannot be saved: {error}. The gateway runs on, and keeps trying"
+            );
+        }
+
+        self.failures += 1;
+        self.failing = Some(error.to_string());
+    }
+}
+
+/// What the twins hold that the store does not.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+struct Dirty {
+    values: bool,
+    /// Something that should be stored soon, such as a new twin.
+    shape: bool,
+}
+
+/// The core marks what is unsaved, so this sink needs no notices. It only wakes the saving task.
+#[derive(Default)]
+pub(super) struct Saver {
+    pub health: StoreHealth,
+    dirty: Dirty,
+    wake: Arc<Notify>,
+}
+
+impl Sink for Saver {
+    fn after_update(&mut self, twins: &Twins) {
+        let dirty = Dirty {
+            values: twins.outbox.values_changed,
+            shape: twins.outbox.shape_changed,
+        };
+
+        if dirty != self.dirty {
+            self.dirty = dirty;
+            self.wake.notify_one();
+        }
+    }
+}
+
 impl Hub {
+    /// Saves what changes, for ever.
     pub async fn keep_saving(self: Arc<Self>) {
-        let (mut save_every, mut value_saves, mut shape_saves) =
-            (Duration::ZERO, SHAPE_SAVES, SHAPE_SAVES);
+        let wake = self.read(|state| state.sinks.saver.wake.clone());
+        let mut save_every = self.site().settings.save_every;
+        let mut value_saves = RateLimit::new(VALUE_BURST, save_every);
+        let mut shape_saves = SHAPE_SAVES;
+
         loop {
-            let (values, shape, every) = self.read(|state| {
-                (
-                    state.twins.outbox.values_changed,
-                    state.twins.outbox.shape_changed,
-                    state.twins.site().settings.save_every,
-                )
-            });
-            if std::mem::replace(&mut save_every, every) != every {
-                value_saves = RateLimit::new(VALUE_BURST, every);
+            let configured = self.site().settings.save_every;
+            if configured != save_every {
+                save_every = configured;
+                value_saves = RateLimit::new(VALUE_BURST, save_every);
             }
-            let allowance = if shape {
-                &mut shape_saves
-            } else {
-                &mut value_saves
+
+            let limit = match self.read(|state| state.sinks.saver.dirty) {
+                Dirty { shape: true, .. } => &mut shape_saves,
+                Dirty { values: true, .. } => &mut value_saves,
+                _ => {
+                    wake.notified().await;
+                    continue;
+                }
             };
-            match allowance.wait_until(Instant::now()) {
-                _ if !values && !shape => self.saver.notified().await,
-                Some(until) => {
-                    drop(tokio::time::timeout_at(until.into(), self.saver.notified()).await)
-                }
-                None => {
-                    allowance.take(Instant::now());
-                    tokio::time::sleep(GATHER.min(every)).await;
-                    self.save(true).await;
-                }
+
+            if let Some(until) = limit.wait_until(Instant::now()) {
+                // A change of shape ends the wait, since it has a limit of its own.
+                let _ = timeout_at(until.into(), wake.notified()).await;
+                continue;
             }
+
+            limit.take(Instant::now());
+            sleep(BATCH_WINDOW.min(save_every)).await;
+            self.save(Save::Changes).await;
         }
     }
 
-    /// Returns once the twins can be read and no write to the store is under way.
-    pub async fn settled(&self) {
-        drop(self.store.lock().await);
-        self.read(|_| ());
-    }
-
-    /// `running` is false for the last save of a clean stop. A failure is counted and logged, and
-    /// what could not be saved stays for the next batch.
-    pub async fn save(&self, running: bool) {
+    /// A failure is counted and logged, and what could not be saved stays for the next batch.
+    pub async fn save(&self, save: Save) {
+        let is_final = save == Save::Final;
         let mut store = self.store.clone().lock_owned().await;
-        let batch = Arc::new(self.update(|state, _| state.twins.take_batch(!running)));
-        let writing = batch.clone();
+        let batch = Arc::new(self.modify(|state, _| state.twins.take_batch(is_final)));
+
+        let to_write = batch.clone();
         let work = tokio::task::spawn_blocking(move || {
-            let result = store
-                .as_mut()
-                .map_or(Ok(()), |store| store.save(&writing, running));
-            // Closing folds the write-ahead log into the file.
-            store.take_if(|_| !running);
-            result.map_err(|error| error.to_string())
+            let result = match store.as_mut() {
+                Some(store) => store.save(&to_write, !is_final),
+                None => Ok(()),
+            };
+            if is_final {
+                // Closing folds the write-ahead log into the file.
+                *store = None;
+            }
+            result.map_err(SaveError::from)
         });
-        let failure = work
-            .await
-            .unwrap_or_else(|error| Err(error.to_string()))
-            .err();
-        self.update(|state, _| {
-            match (&failure, &state.store.failing) {
-                (Some(why), None) => {
-                    tracing::error!(
-                        "state cannot be saved: {why}. The gateway runs on, and keeps trying"
-                    )
-                }
-                (None, Some(_)) => tracing::info!("state is being saved again"),
-                _ => {}
-            }
-            if failure.is_some() {
-                state.store.failures += 1;
+        let result = work.await.unwrap_or_else(|crash| Err(crash.into()));
+
+        self.modify(|state, _| match result {
+            Ok(()) => state.sinks.saver.health.note_success(),
+            Err(error) => {
+                state.sinks.saver.health.note_failure(&error);
                 state.twins.return_batch(&batch);
-            } else {
-                state.store.saves += 1;
             }
-            state.store.failing = failure;
         });
     }
 }

@@ -1,151 +1,141 @@
-//! The apps that are connected, what they subscribe to, and the actions that they have yet to
-//! answer.
+//! The sink for apps: their connections, what they subscribe to, and the actions that they have yet
+//! to answer.
 
-use std::cell::OnceCell;
-use std::collections::{BTreeMap, HashMap, HashSet, VecDeque};
+use std::collections::{BTreeMap, HashMap, HashSet};
 use std::sync::Arc;
 
-use serde_json::{Map, Value};
+use serde_json::Value;
 use tokio::sync::oneshot;
 use tokio::task::AbortHandle;
 
-use super::Answer;
-use super::signals::Dialled;
+use super::answer::{Answer, CallError};
+use super::delivery::{Body, Content, Delivery, Outlet};
+use super::signal::{PeerCall, RecentCalls, Signal};
+use super::sink::{SharedNotice, Sink};
+use super::view::{TwinList, TwinView};
 use crate::identity::TwinId;
 use crate::site::{AppSettings, Credential};
 use crate::twins::{AnyTwin, Notice, Refusal, Twins};
 
 /// A further connection ends the app's oldest, which may well be dead.
-const MAX_OF_AN_APP: usize = 32;
+const MAX_SESSIONS_OF_AN_APP: usize = 32;
+/// Of one connection.
 const MAX_SUBSCRIPTIONS: usize = 20_000;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct SessionId(u64);
 
-/// A transport's end of a session. Neither call may wait.
-pub trait Outlet: Send {
-    /// `false` if the app is too far behind to be sent more.
-    fn deliver(&self, delivery: &Delivery, twins: &Twins) -> bool;
-    fn cut(&self);
-}
-
-pub struct Delivery<'a> {
-    pub content: Content<'a>,
-    /// So that what goes to many is encoded once.
-    pub encoded: OnceCell<Arc<str>>,
-}
-
-pub enum Content<'a> {
-    /// Only an app itself sees its settings.
-    Twin {
-        twin: AnyTwin<'a>,
-        with_settings: bool,
-    },
-    Removed(&'a TwinId),
-    Message {
-        twin: &'a TwinId,
-        source: &'a TwinId,
-        body: Body<'a>,
-    },
-}
-
-pub enum Body<'a> {
-    /// As another app sent it.
-    Relayed(&'a Value),
-    /// An event, or with an id an action.
-    Named {
-        name: &'a str,
-        payload: &'a Map<String, Value>,
-        request: Option<&'a Value>,
-    },
-    Answer {
-        answer: &'a Answer,
-        request: &'a Value,
-    },
-}
-
-impl<'a> From<Content<'a>> for Delivery<'a> {
-    fn from(content: Content<'a>) -> Self {
-        Self {
-            content,
-            encoded: OnceCell::new(),
-        }
-    }
-}
-
 /// Who waits for an action's answer.
 pub(super) enum Waiter {
     Task(oneshot::Sender<Answer>),
-    /// `under` is the twin under which the caller listens.
     Session {
         session: SessionId,
-        under: TwinId,
+        /// The twin under which the caller listens.
+        reply_to: TwinId,
         target: TwinId,
         request: Value,
     },
 }
 
+/// Tells apart the actions that one connection has been asked.
+#[derive(PartialEq, Eq, Hash)]
+pub(super) struct RequestKey {
+    /// The twin that the answer will be addressed to.
+    caller: TwinId,
+    /// The request's id as JSON, so that `1` and `"1"` differ.
+    id: String,
+}
+
+impl RequestKey {
+    pub fn new(caller: TwinId, request: &Value) -> Self {
+        let id = request.to_string();
+        Self { caller, id }
+    }
+}
+
+pub(super) struct Unanswered {
+    pub waiter: Waiter,
+    /// The task that answers with a timeout.
+    pub timer: AbortHandle,
+}
+
 pub(super) struct Session {
-    pub app: Arc<AppSettings>,
+    app: Arc<AppSettings>,
     credential: Credential,
     outlet: Box<dyn Outlet>,
     subscriptions: HashSet<TwinId>,
-    /// By the twin that the answer will be addressed to, and the request's id.
-    pub unanswered: HashMap<(TwinId, String), (Waiter, AbortHandle)>,
+    pub unanswered: HashMap<RequestKey, Unanswered>,
     /// It has sent something. A socket that a client has given up may still sign in again by
-    /// itself.
-    pub has_spoken: bool,
-    /// Newest first.
-    pub dialled: VecDeque<Dialled>,
+    /// itself, but stays silent.
+    pub is_active: bool,
+    pub calls: RecentCalls<PeerCall>,
 }
 
+/// The subscribers of one twin.
 #[derive(Default)]
 struct Audience {
     sessions: Vec<SessionId>,
-    /// The version that they were last sent.
+    /// The twin's version that they were last sent.
     version: Option<u64>,
 }
 
-#[derive(Default)]
-pub struct Sessions {
-    pub(super) open: BTreeMap<SessionId, Session>,
-    audiences: HashMap<TwinId, Audience>,
-    last_id: u64,
+/// Since the start.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct SessionCounters {
     pub delivered: u64,
     /// Messages that an app was too slow for.
     pub dropped: u64,
     pub refused_sign_ins: u64,
 }
 
+#[derive(Default)]
+pub(super) struct Sessions {
+    open: BTreeMap<SessionId, Session>,
+    audiences: HashMap<TwinId, Audience>,
+    last_id: u64,
+    pub counters: SessionCounters,
+}
+
+/// Connections.
 impl Sessions {
+    pub fn get(&self, id: SessionId) -> Option<&Session> {
+        self.open.get(&id)
+    }
+
+    pub fn get_mut(&mut self, id: SessionId) -> Option<&mut Session> {
+        self.open.get_mut(&id)
+    }
+
+    pub fn app(&self, id: SessionId) -> Result<&Arc<AppSettings>, Refusal> {
+        match self.get(id) {
+            Some(session) => Ok(&session.app),
+            None => Err(Refusal::Forbidden("the app is not signed in".to_owned())),
+        }
+    }
+
     /// Oldest first.
     pub fn of_app(&self, app: &TwinId) -> Vec<SessionId> {
-        self.open
-            .iter()
-            .filter(|(_, session)| session.app.id == *app)
-            .map(|(id, _)| *id)
-            .collect()
+        self.matching(|session| session.app.id == *app)
     }
 
-    pub fn app(&self, session: SessionId) -> Result<&Arc<AppSettings>, Refusal> {
-        self.open
-            .get(&session)
-            .map(|session| &session.app)
-            .ok_or_else(|| Refusal::Forbidden("the app is not signed in".to_owned()))
+    /// The app's connections that are active, or all if none is. Oldest first.
+    pub fn recipients(&self, app: &TwinId) -> Vec<SessionId> {
+        let active = self.matching(|session| session.app.id == *app && session.is_active);
+        if active.is_empty() {
+            self.of_app(app)
+        } else {
+            active
+        }
     }
 
-    pub fn heard_from(&mut self, session: SessionId) {
-        self.open
-            .entry(session)
-            .and_modify(|session| session.has_spoken = true);
+    /// Those that made the call which the signal answers.
+    pub fn callers(&self, signal: &Signal) -> Vec<SessionId> {
+        self.matching(|session| session.calls.iter().any(|call| call.is_answered_by(signal)))
     }
 
-    pub(super) fn subscribed(&self) -> impl Iterator<Item = &TwinId> {
-        self.audiences.keys()
-    }
-
-    pub fn has_subscribers(&self) -> bool {
-        !self.audiences.is_empty()
+    fn matching(&self, is_wanted: impl Fn(&Session) -> bool) -> Vec<SessionId> {
+        let wanted = self.open.iter().filter(|(_, session)| is_wanted(session));
+        wanted.map(|(id, _)| *id).collect()
     }
 
     /// `None` if the site does not admit it.
@@ -156,234 +146,249 @@ impl Sessions {
         outlet: Box<dyn Outlet>,
         twins: &mut Twins,
     ) -> Option<SessionId> {
-        let app = twins
-            .site()
-            .settings
-            .apps
-            .get(app)
-            .filter(|app| app.admits(&credential))?
-            .clone();
-        if let [oldest, rest @ ..] = &self.of_app(&app.id)[..]
-            && rest.len() + 1 >= MAX_OF_AN_APP
-        {
-            self.close(*oldest, twins);
+        let app = admitted(app, &credential, twins)?;
+
+        let earlier = self.of_app(&app.id);
+        if earlier.len() >= MAX_SESSIONS_OF_AN_APP {
+            self.close(earlier[0], twins);
         }
-        self.last_id += 1;
         twins.set_connected(&app.id, true);
-        self.open.insert(
-            SessionId(self.last_id),
-            Session {
-                app,
-                credential,
-                outlet,
-                subscriptions: HashSet::new(),
-                unanswered: HashMap::new(),
-                has_spoken: false,
-                dialled: VecDeque::new(),
-            },
-        );
-        Some(SessionId(self.last_id))
+
+        self.last_id += 1;
+        let id = SessionId(self.last_id);
+        let session = Session {
+            app,
+            credential,
+            outlet,
+            subscriptions: HashSet::new(),
+            unanswered: HashMap::new(),
+            is_active: false,
+            calls: RecentCalls::default(),
+        };
+        self.open.insert(id, session);
+
+        Some(id)
     }
 
     pub fn close(&mut self, id: SessionId, twins: &mut Twins) {
         let Some(session) = self.open.remove(&id) else {
             return;
         };
-        session.outlet.cut();
-        session
-            .subscriptions
-            .iter()
-            .for_each(|twin| self.leave(id, twin));
-        for (waiter, timer) in session.unanswered.into_values() {
-            timer.abort();
-            self.answer(
-                waiter,
-                Answer::error(format!(
-                    "{} went offline before it answered",
-                    session.app.id
-                )),
-                twins,
-            );
+        let app = &session.app.id;
+        session.outlet.close();
+
+        for twin in &session.subscriptions {
+            self.leave_audience(id, twin);
         }
-        twins.set_connected(&session.app.id, !self.of_app(&session.app.id).is_empty());
+        for Unanswered { waiter, timer } in session.unanswered.into_values() {
+            timer.abort();
+            let error = CallError::AppLeft { app: app.clone() };
+            self.answer(waiter, error.into(), twins);
+        }
+
+        let is_still_connected = !self.of_app(app).is_empty();
+        twins.set_connected(app, is_still_connected);
     }
 
-    /// After a reload: cuts those that the site no longer admits.
+    /// After a reload: gives each its app's new rights, and closes those no longer admitted.
     pub fn review(&mut self, twins: &mut Twins) {
-        for id in self.open.keys().copied().collect::<Vec<_>>() {
+        let ids: Vec<SessionId> = self.open.keys().copied().collect();
+
+        for id in ids {
             let Some(session) = self.open.get_mut(&id) else {
                 continue;
             };
-            match twins
-                .site()
-                .settings
-                .apps
-                .get(&session.app.id)
-                .filter(|app| app.admits(&session.credential))
-            {
-                Some(app) => session.app = app.clone(),
+            match admitted(session.app.id.as_str(), &session.credential, twins) {
+                Some(app) => session.app = app,
                 None => self.close(id, twins),
             }
         }
     }
+}
+
+fn admitted(app: &str, credential: &Credential, twins: &Twins) -> Option<Arc<AppSettings>> {
+    let app = twins.site().settings.apps.get(app)?;
+    app.admits(credential).then(|| app.clone())
+}
+
+/// Subscriptions.
+impl Sessions {
+    /// The twins that any app subscribes to.
+    pub fn subscribed(&self) -> impl Iterator<Item = &TwinId> {
+        self.audiences.keys()
+    }
 
     /// The twin need not be there yet.
-    pub fn subscribe(&mut self, id: SessionId, twin: TwinId, twins: &Twins) -> Result<(), Refusal> {
+    pub fn subscribe(
+        &mut self,
+        id: SessionId,
+        twin: &TwinId,
+        twins: &Twins,
+    ) -> Result<(), Refusal> {
         twins.may_read(self.app(id)?, twin.as_str())?;
-        let has_room = |session: &&mut Session| session.subscriptions.len() < MAX_SUBSCRIPTIONS;
-        let session = self.open.get_mut(&id).filter(has_room).ok_or_else(|| {
-            Refusal::Invalid(format!(
-                "a connection may have {MAX_SUBSCRIPTIONS} subscriptions"
-            ))
-        })?;
-        if session.subscriptions.insert(twin.clone()) {
-            self.audiences.entry(twin).or_default().sessions.push(id);
+
+        let session = match self.open.get_mut(&id) {
+            Some(session) if session.subscriptions.len() < MAX_SUBSCRIPTIONS => session,
+            _ => {
+                let why = format!("a connection may have {MAX_SUBSCRIPTIONS} subscriptions");
+                return Err(Refusal::Invalid(why));
+            }
+        };
+
+        let is_new = session.subscriptions.insert(twin.clone());
+        if is_new {
+            let audience = self.audiences.entry(twin.clone()).or_default();
+            audience.sessions.push(id);
         }
         Ok(())
     }
 
     pub fn unsubscribe(&mut self, id: SessionId, twin: &TwinId) {
-        self.open
-            .get_mut(&id)
-            .map(|session| session.subscriptions.remove(twin));
-        self.leave(id, twin);
+        if let Some(session) = self.open.get_mut(&id) {
+            session.subscriptions.remove(twin);
+        }
+        self.leave_audience(id, twin);
     }
 
-    fn leave(&mut self, id: SessionId, twin: &TwinId) {
-        self.audiences
-            .entry(twin.clone())
-            .and_modify(|audience| audience.sessions.retain(|each| *each != id));
-        if self
-            .audiences
-            .get(twin)
-            .is_some_and(|audience| audience.sessions.is_empty())
-        {
+    fn leave_audience(&mut self, id: SessionId, twin: &TwinId) {
+        let Some(audience) = self.audiences.get_mut(twin) else {
+            return;
+        };
+
+        audience.sessions.retain(|each| *each != id);
+        if audience.sessions.is_empty() {
             self.audiences.remove(twin);
         }
     }
 
     /// The subscribers that may still read the twin.
-    pub(super) fn audience(&self, twin: &TwinId, twins: &Twins) -> Vec<SessionId> {
-        let subscribed = self
-            .audiences
-            .get(twin)
-            .into_iter()
-            .flat_map(|audience| &audience.sessions);
-        subscribed
-            .copied()
-            .filter(|id| {
-                self.app(*id)
-                    .is_ok_and(|app| twins.may_read(app, twin.as_str()).is_ok())
-            })
-            .collect()
-    }
+    pub fn audience(&self, twin: &TwinId, twins: &Twins) -> Vec<SessionId> {
+        let Some(audience) = self.audiences.get(twin) else {
+            return Vec::new();
+        };
 
+        let may_read = |id: &SessionId| {
+            let app = self.app(*id);
+            app.is_ok_and(|app| twins.may_read(app, twin.as_str()).is_ok())
+        };
+        audience.sessions.iter().copied().filter(may_read).collect()
+    }
+}
+
+/// Sending.
+impl Sessions {
     /// `false` if it reached none of them.
-    pub(super) fn deliver(
+    pub fn deliver(
         &mut self,
         to: impl IntoIterator<Item = SessionId>,
         content: Content,
         twins: &Twins,
     ) -> bool {
-        let delivery = content.into();
-        let mut reached = false;
+        let delivery = Delivery::from(content);
+        let mut has_arrived = false;
+
         for session in to.into_iter().filter_map(|id| self.open.get(&id)) {
-            if session.outlet.deliver(&delivery, twins) {
-                (self.delivered, reached) = (self.delivered + 1, true);
+            let is_taken = session.outlet.deliver(&delivery, TwinList::new(twins));
+            if is_taken {
+                self.counters.delivered += 1;
+                has_arrived = true;
             } else {
-                self.dropped += 1;
-                tracing::warn!(
-                    "the app {} does not keep up, so messages for it are dropped",
-                    session.app.id
-                );
+                self.counters.dropped += 1;
+                let app = &session.app.id;
+                tracing::warn!("the app {app} does not keep up, so messages for it are dropped");
             }
         }
-        reached
+
+        has_arrived
     }
 
-    pub(super) fn answer(&mut self, waiter: Waiter, answer: Answer, twins: &Twins) {
+    pub fn answer(&mut self, waiter: Waiter, answer: Answer, twins: &Twins) {
         match waiter {
-            Waiter::Task(task) => drop(task.send(answer)),
+            Waiter::Task(task) => {
+                // The caller may have hung up.
+                let _ = task.send(answer);
+            }
             Waiter::Session {
                 session,
-                under,
+                reply_to,
                 target,
                 request,
             } => {
-                self.deliver(
-                    [session],
-                    Content::Message {
-                        twin: &under,
-                        source: &target,
-                        body: Body::Answer {
-                            answer: &answer,
-                            request: &request,
-                        },
+                let content = Content::Message {
+                    twin: &reply_to,
+                    source: &target,
+                    body: Body::Answer {
+                        answer: &answer,
+                        request: &request,
                     },
-                    twins,
-                );
+                };
+                self.deliver([session], content, twins);
             }
         }
     }
 
-    /// Sends a twin as it is now to its subscribers, or to `only` that one.
+    /// Sends a twin as it is now to its subscribers, or to `only` that one of them.
     pub fn send_twin(&mut self, id: &TwinId, only: Option<SessionId>, twins: &Twins) {
         let Ok(twin) = twins.find(id.as_str()) else {
             return;
         };
-        let audience = self
-            .audience(id, twins)
-            .into_iter()
-            .filter(|session| only.is_none_or(|only| only == *session));
-        let (own, others): (Vec<_>, Vec<_>) =
-            audience.partition(|session| self.app(*session).is_ok_and(|app| app.id == *id));
-        self.deliver(
-            own,
-            Content::Twin {
-                twin,
-                with_settings: true,
-            },
-            twins,
-        );
-        self.deliver(
-            others,
-            Content::Twin {
-                twin,
-                with_settings: false,
-            },
-            twins,
-        );
+        let view = TwinView::new(twin, twins);
+
+        let mut audience = self.audience(id, twins);
+        if let Some(only) = only {
+            audience.retain(|session| *session == only);
+        }
+        let is_own = |session: &SessionId| self.app(*session).is_ok_and(|app| app.id == *id);
+        let (own, others): (Vec<_>, Vec<_>) = audience.into_iter().partition(is_own);
+
+        for (sessions, with_settings) in [(own, true), (others, false)] {
+            let content = Content::Twin {
+                view,
+                with_settings,
+            };
+            self.deliver(sessions, content, twins);
+        }
+    }
+}
+
+impl Sink for Sessions {
+    fn wants_values(&self) -> bool {
+        !self.audiences.is_empty()
     }
 
-    pub(super) fn notify(&mut self, notice: &Notice, twins: &Twins) {
+    fn notice(&mut self, notice: &mut SharedNotice, twins: &Twins) {
+        let notice = notice.get();
         let id = notice.twin();
         let Some(audience) = self.audiences.get_mut(id) else {
             return;
         };
-        let content = match notice {
-            Notice::Event { relayed: true, .. } => return,
-            Notice::Event { name, payload, .. } => Content::Message {
-                twin: id,
-                source: id,
-                body: Body::Named {
-                    name,
-                    payload,
-                    request: None,
-                },
-            },
-            Notice::Removed { .. } => {
-                audience.version = None;
-                Content::Removed(id)
-            }
+
+        match notice {
             Notice::Twin { .. } | Notice::Values { .. } => {
                 // Several notices of one change make one update.
                 let version = twins.find(id.as_str()).ok().map(AnyTwin::version);
-                if std::mem::replace(&mut audience.version, version) != version {
+                if audience.version != version {
+                    audience.version = version;
                     self.send_twin(id, None, twins);
                 }
-                return;
             }
-        };
-        self.deliver(self.audience(id, twins), content, twins);
+            Notice::Removed { .. } => {
+                audience.version = None;
+                self.deliver(self.audience(id, twins), Content::Removed(id), twins);
+            }
+            Notice::Event { relayed: true, .. } => {}
+            Notice::Event { name, payload, .. } => {
+                let content = Content::Message {
+                    twin: id,
+                    source: id,
+                    body: Body::Named {
+                        name,
+                        payload,
+                        request: None,
+                    },
+                };
+                self.deliver(self.audience(id, twins), content, twins);
+            }
+        }
     }
 }

@@ -7,7 +7,7 @@ use serde_json::{Map, Value, json};
 use webrtc::data_channel::{DataChannel, DataChannelEvent};
 
 use super::{Dial, telemetry};
-use crate::hub::{Answer, Hub};
+use crate::hub::{Answer, Hub, Right};
 use crate::values::parse_json;
 use crate::wire;
 
@@ -57,13 +57,9 @@ async fn act(message: &Value, hub: &Hub, dial: &Dial) -> Result<Answer, String> 
     let Request { action, params } = Request::deserialize(message).map_err(
         |_| r#"send an action as JSON, like {"action": "name", "params": {}, "requestId": "1"}"#,
     )?;
-    let call = hub.read(|state| {
-        state.twins.check_call(
-            dial.twin.as_str(),
-            &action,
-            params.unwrap_or_default(),
-            dial.allowed(true, state)?,
-        )
-    });
-    Ok(hub.call(call.map_err(|refusal| refusal.to_string())?).await)
+    let params = params.unwrap_or_default();
+    let started = dial
+        .allowed(Right::Command, hub)
+        .and_then(|cause| hub.act(dial.twin.as_str(), &action, params, cause));
+    Ok(started.map_err(|refusal| refusal.to_string())?.await)
 }

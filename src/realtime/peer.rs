@@ -17,9 +17,9 @@ use super::connection::{Connection, bad_offer, read_offer};
 use super::viewer::Viewer;
 use super::{channel, raw, relay};
 use crate::files::suggest;
-use crate::hub::{Hub, SessionId, State};
+use crate::hub::{Hub, Right, SessionId};
 use crate::identity::TwinId;
-use crate::twins::{Cause, Refusal};
+use crate::twins::{AnyTwin, Cause, Refusal};
 
 pub const CONNECT_TIME: Duration = Duration::from_secs(20);
 pub const CLOSE_TIME: Duration = Duration::from_secs(1);
@@ -59,47 +59,41 @@ enum Work {
 }
 
 impl Dial {
-    /// Who the caller is, if it may read the twin or, with `commands`, command it.
-    pub(super) fn allowed(&self, commands: bool, state: &State) -> Result<Cause, Refusal> {
-        let app = match &self.caller {
-            Caller::App(session) => state.sessions.app(*session)?,
-            Caller::Other { holds, .. } if !holds() => {
-                return Err(Refusal::Forbidden(
-                    "the caller's right has ended".to_owned(),
-                ));
-            }
+    /// Who the caller is, if it has that right to the twin.
+    pub(super) fn allowed(&self, right: Right, hub: &Hub) -> Result<Cause, Refusal> {
+        match &self.caller {
+            Caller::App(session) => hub.authorize(*session, &self.twin, right),
+            Caller::Other { holds, .. } if !holds() => Err(Refusal::Forbidden(
+                "the caller's right has ended".to_owned(),
+            )),
             Caller::Other {
-                cause,
-                commands: may,
-                ..
-            } if *may || !commands => return Ok(cause.clone()),
-            Caller::Other { cause, .. } => {
-                return Err(Refusal::Forbidden(format!(
-                    "{} may not command {}",
-                    cause.by, self.twin
-                )));
-            }
-        };
-        let check = if commands {
-            crate::twins::Twins::may_command
-        } else {
-            crate::twins::Twins::may_read
-        };
-        check(&state.twins, app, self.twin.as_str())
-            .map(|()| Cause::caller(&format!("the app {}", app.id)))
+                cause, commands, ..
+            } if *commands || right == Right::Read => Ok(cause.clone()),
+            Caller::Other { cause, .. } => Err(Refusal::Forbidden(format!(
+                "{} may not command {}",
+                cause.by, self.twin
+            ))),
+        }
     }
 
-    pub(super) fn review(&self, state: &State) -> Result<Cause, Refusal> {
+    pub(super) fn review(&self, hub: &Hub) -> Result<Cause, Refusal> {
+        let right = match &self.service {
+            Service::Channel(name) if name == "control" || name == "raw" => Right::Command,
+            _ => Right::Read,
+        };
+        let cause = self.allowed(right, hub)?;
+        hub.with_twin(self.twin.as_str(), |view| self.check_service(view.twin))??;
+        Ok(cause)
+    }
+
+    fn check_service(&self, twin: AnyTwin) -> Result<(), Refusal> {
         let id = &self.twin;
-        let cause = self.allowed(
-            matches!(&self.service, Service::Channel(name) if name == "control" || name == "raw"),
-            state,
-        )?;
-        // What a twin offers is for its own gateway to say.
-        if state.twins.find(id.as_str())?.gateway().is_some() {
-            return Ok(cause);
-        }
-        let twin = state.twins.get(id.as_str());
+        let twin = match twin {
+            // What a twin offers is for its own gateway to say.
+            AnyTwin::Remote(_) => return Ok(()),
+            AnyTwin::Hardware(twin) => Some(twin),
+            AnyTwin::App(_) => None,
+        };
         let protocol = twin.and_then(|twin| twin.device().protocol_name());
         let why = match &self.service {
             Service::Stream(_) if protocol != Some("rtsp") => format!("{id} is no camera"),
@@ -116,13 +110,13 @@ impl Dial {
             {
                 format!("{id} has no raw channel; only a serial twin whose rule says raw: true has")
             }
-            _ => return Ok(cause),
+            _ => return Ok(()),
         };
         Err(Refusal::Unknown(why))
     }
 
     async fn prepare(&self, hub: &Hub) -> Result<(Work, RTCSessionDescription), Refusal> {
-        let cause = hub.read(|state| self.review(state))?;
+        let cause = self.review(hub)?;
         let offer = read_offer(&self.offer)?;
         let work = match &self.service {
             Service::Stream(name) => Work::Video(Box::new(
@@ -150,14 +144,7 @@ pub async fn run(
     mut candidates: mpsc::Receiver<RTCIceCandidateInit>,
     reply: oneshot::Sender<Result<String, Refusal>>,
 ) {
-    if let Some(gateway) = hub.read(|state| {
-        state
-            .twins
-            .find(dial.twin.as_str())
-            .ok()?
-            .gateway()
-            .cloned()
-    }) {
+    if let Some(gateway) = hub.gateway_of(dial.twin.as_str()) {
         return relay::run(&hub, &gateway, dial, candidates, reply).await;
     }
     let (opened, channels) = mpsc::channel(1);
@@ -168,7 +155,7 @@ pub async fn run(
         } else {
             MediaEngine::default()
         };
-        let settings = hub.read(|state| state.twins.site().settings.webrtc.clone());
+        let settings = hub.site().settings.webrtc.clone();
         Ok((
             Box::pin(Connection::new(&settings, media, opened)).await?,
             work,
@@ -199,7 +186,7 @@ pub async fn run(
             }
         };
         let review = async {
-            while hub.read(|state| dial.review(state).is_ok()) && !connection.has_left().await {
+            while dial.review(&hub).is_ok() && !connection.has_left().await {
                 sleep(REVIEW_EVERY).await;
             }
         };

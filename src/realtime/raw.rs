@@ -8,7 +8,7 @@ use super::channel::next_message;
 use crate::hub::Hub;
 use crate::identity::TwinId;
 use crate::links::Way;
-use crate::twins::{Cause, Refusal, WriteKind, Written};
+use crate::twins::{Cause, Refusal};
 
 /// Every WebRTC implementation takes a message of this size.
 const MESSAGE_BYTES: usize = 16 << 10;
@@ -18,12 +18,7 @@ pub async fn open(hub: &Hub, twin: &TwinId, cause: &Cause) -> Result<DuplexStrea
         .open(twin, Way::Raw)
         .await?
         .map_err(Refusal::Unreachable)?;
-    hub.update(|state, now| {
-        state.twins.outbox.wrote(
-            Written::new(WriteKind::Raw, twin, "raw", &cause.by, now.wall),
-            false,
-        )
-    });
+    hub.log_raw_channel(twin, cause);
     Ok(port)
 }
 

@@ -9,7 +9,7 @@ use webrtc::peer_connection::RTCIceCandidateInit;
 
 use super::peer::REVIEW_EVERY;
 use super::{Dial, Service};
-use crate::hub::{Hub, answered};
+use crate::hub::{Hub, Right, answered};
 use crate::site::Secret;
 use crate::twins::Refusal;
 use crate::wire::uplink::{Asker, Request};
@@ -27,14 +27,12 @@ pub async fn run(
 ) {
     let Ok(peer) = Secret::generate() else { return };
     let peer = || peer.expose().to_owned();
-    let ask = |request: Request| {
-        hub.read(|state| Ok::<_, Refusal>(state.uplink()?.ask(gateway, json!(request))))
-    };
-    let may_command = || hub.read(|state| dial.allowed(true, state).is_ok());
+    let ask = |request: Request| hub.ask_gateway(gateway, json!(request));
+    let may_command = || dial.allowed(Right::Command, hub).is_ok();
     let commands = may_command();
     let dialling = async {
-        let asker = Asker::of(&hub.read(|state| dial.review(state))?);
-        if !hub.read(|state| state.twins.fleet().is_online(gateway)) {
+        let asker = Asker::of(&dial.review(hub)?);
+        if !hub.is_gateway_online(gateway) {
             return Err(Refusal::Unreachable(format!("{} is offline", dial.twin)));
         }
         let (Service::Channel(name) | Service::Stream(name)) = &dial.service;
@@ -70,7 +68,7 @@ pub async fn run(
             }
         };
         let review = async {
-            while hub.read(|state| dial.review(state).is_ok()) && (!commands || may_command()) {
+            while dial.review(hub).is_ok() && (!commands || may_command()) {
                 sleep(REVIEW_EVERY).await;
             }
         };

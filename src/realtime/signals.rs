@@ -3,7 +3,7 @@
 use serde_json::{Value, json};
 
 use super::{Caller, Dial, Realtime, Service};
-use crate::hub::{SessionId, Signal};
+use crate::hub::{Routed, SessionId, Signal};
 use crate::twins::Refusal;
 
 const MAX_LABEL_BYTES: usize = 512;
@@ -58,7 +58,7 @@ impl Realtime {
                 "a signal's type and peerId may have {MAX_LABEL_BYTES} bytes"
             )));
         }
-        if self.hub.signal(session, &signal)? {
+        if self.hub.signal(session, &signal)? == Routed::ToApp {
             return Ok(());
         }
         let Signal {

@@ -27,13 +27,13 @@ pub async fn send(channel: &dyn DataChannel, hub: &Hub, id: &TwinId) -> Option<(
     let mut notices = hub.subscribe();
     let mut next = Telemetry::default();
     let take_all = |next: &mut Telemetry| {
-        hub.read(|state| state.twins.find(id.as_str()).map(|twin| next.set_all(twin)))
+        hub.with_twin(id.as_str(), |view| next.set_all(view.twin))
             .ok()?;
         (next.seq, next.time) = (next.seq + 1, wire::time(jiff::Timestamp::now()));
         Some(())
     };
     take_all(&mut next)?;
-    let (mut is_due, mut online) = (true, is_online(hub, id));
+    let (mut is_due, mut online) = (true, hub.is_online(id.as_str()));
     let mut repeat = std::pin::pin!(tokio::time::sleep(REPEAT_AFTER).fuse());
     loop {
         if is_due && channel.outstanding_bytes().await.ok()? < BEHIND {
@@ -74,7 +74,7 @@ pub async fn send(channel: &dyn DataChannel, hub: &Hub, id: &TwinId) -> Option<(
             }
             // Its values have gone stale, and a peer must not take them for live.
             Ok(Notice::Twin { .. })
-                if std::mem::replace(&mut online, is_online(hub, id)) && !online =>
+                if std::mem::replace(&mut online, hub.is_online(id.as_str())) && !online =>
             {
                 take_all(&mut next)?
             }
@@ -88,15 +88,6 @@ pub async fn send(channel: &dyn DataChannel, hub: &Hub, id: &TwinId) -> Option<(
         }
         is_due = true;
     }
-}
-
-fn is_online(hub: &Hub, id: &TwinId) -> bool {
-    hub.read(|state| {
-        state
-            .twins
-            .find(id.as_str())
-            .is_ok_and(|twin| twin.is_online())
-    })
 }
 
 /// In several messages, if one would be too large. Returns the last `seq`.

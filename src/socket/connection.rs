@@ -19,12 +19,11 @@ use super::backlog::Backlog;
 use super::packets::{Packets, Sending, Wires};
 use super::sign_in::{Auth, Door, peer};
 use super::{messages, methods};
-use crate::hub::{Content, Delivery, Hub, Outlet, SessionId};
+use crate::hub::{Content, Delivery, Hub, Outlet, SessionId, TwinList};
 use crate::identity::TwinId;
 use crate::links::Batcher;
 use crate::realtime::Realtime;
 use crate::site::Credential;
-use crate::twins::Twins;
 
 const COALESCE_AT: usize = 1 << 20;
 const MAX_OUTGOING: usize = 8 << 20;
@@ -61,11 +60,11 @@ impl Connection {
 }
 
 impl Outlet for Arc<Connection> {
-    fn deliver(&self, delivery: &Delivery, twins: &Twins) -> bool {
-        if let Content::Twin { twin, .. } = delivery.content
+    fn deliver(&self, delivery: &Delivery, twins: TwinList) -> bool {
+        if let Content::Twin { view, .. } = delivery.content
             && self.outgoing.bytes() >= COALESCE_AT
         {
-            self.outdated.lock().insert(twin.id().clone());
+            self.outdated.lock().insert(view.twin.id().clone());
             return true;
         }
         // One that is closing misses nothing that it would have read.
@@ -78,7 +77,7 @@ impl Outlet for Arc<Connection> {
         ) || self.outgoing.is_closed()
     }
 
-    fn cut(&self) {
+    fn close(&self) {
         self.incoming.close();
         self.outgoing.close();
     }
@@ -117,34 +116,41 @@ pub fn open(
     let connection = Arc::new(Connection::default());
     let (address, now) = (peer(socket.req_parts()), Instant::now());
     let claim = auth.claim(socket.req_parts());
-    let opened = hub.update(|state, _| {
-        let declared =
-            claim.as_ref().ok().and_then(|(app, _)| state.twins.site().settings.apps.get(app.as_str())).cloned();
-        let guessable = declared.as_ref().filter(|app| app.has_key() && matches!(claim, Ok((_, Credential::Key(_)))));
-        let knocker = Door::knocker(address, guessable.map(|app| app.id.as_str()));
-        // While the door is shut no key is even compared. Apps without one have nothing to guess.
-        let is_shut = door.is_shut(&knocker, now);
-        let session = claim.and_then(|(app, credential)| {
-            let session = (!is_shut || guessable.is_none())
-                .then(|| state.sessions.open(&app, credential, Box::new(connection.clone()), &mut state.twins));
-            session
-                .flatten()
-                .ok_or("the site does not admit this app: it is not declared, or its key or origin is wrong")
-        });
-        session.map_err(|why| {
-            let why = if is_shut { "too many failed sign-ins; try again later" } else { why };
-            door.failed(knocker, now);
-            state.sessions.refused_sign_ins += 1;
-            // What an unknown caller gives as its name may be a key in the wrong field.
-            let (who, from) = (
-                declared.map_or("an undeclared app".to_owned(), |app| format!("the app {}", app.id)),
-                address.map(|address| address.to_string()),
-            );
-            tracing::warn!("refused {who} at {}: {why}", from.unwrap_or_default());
-            why
-        })
+    let site = hub.site();
+    let declared = claim
+        .as_ref()
+        .ok()
+        .and_then(|(app, _)| site.settings.apps.get(app.as_str()));
+    let guessable =
+        declared.filter(|app| app.has_key() && matches!(claim, Ok((_, Credential::Key(_)))));
+    let knocker = Door::knocker(address, guessable.map(|app| app.id.as_str()));
+    // While the door is shut no key is even compared. Apps without one have nothing to guess.
+    let is_shut = door.is_shut(&knocker, now);
+    let session = claim.and_then(|(app, credential)| {
+        let session = (!is_shut || guessable.is_none())
+            .then(|| hub.sign_in(&app, credential, Box::new(connection.clone())));
+        session.flatten().ok_or(
+            "the site does not admit this app: it is not declared, or its key or origin is wrong",
+        )
     });
-    let session = opened?;
+    let session = session.map_err(|why| {
+        let why = if is_shut {
+            "too many failed sign-ins; try again later"
+        } else {
+            why
+        };
+        door.failed(knocker, now);
+        hub.count_refused_sign_in();
+        // What an unknown caller gives as its name may be a key in the wrong field.
+        let (who, from) = (
+            declared.map_or("an undeclared app".to_owned(), |app| {
+                format!("the app {}", app.id)
+            }),
+            address.map(|address| address.to_string()),
+        );
+        tracing::warn!("refused {who} at {}: {why}", from.unwrap_or_default());
+        why
+    })?;
     socket.on_fallback(InOrder(connection.clone()));
     // Dropped with the socket, however that ends.
     let ending = Arc::new(Ending(connection.clone()));
@@ -176,12 +182,12 @@ async fn take_messages(
     let mut is_first = true;
     while let Some((text, ack)) = connection.incoming.next().await {
         if std::mem::take(&mut is_first) {
-            hub.update(|state, _| state.sessions.heard_from(session));
+            hub.mark_active(session);
         }
         let answer = methods::take(&text, &connection, &hub, &realtime, session).await;
         connection.acknowledge(ack, &answer);
     }
-    hub.update(|state, _| state.sessions.close(session, &mut state.twins));
+    hub.sign_out(session);
 }
 
 async fn send_messages(
@@ -210,7 +216,7 @@ async fn send_messages(
         while connection.outgoing.bytes() < COALESCE_AT / 2
             && let Some(twin) = { connection.outdated.lock().pop_first() }
         {
-            hub.update(|state, _| state.sessions.send_twin(&twin, Some(session), &state.twins));
+            hub.resend_twin(session, &twin);
         }
         if connection.outgoing.bytes() == 0
             && let Some(pause) = batcher.pause()

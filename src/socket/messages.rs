@@ -3,25 +3,27 @@
 use serde::Serialize;
 use serde_json::{Map, Value, json};
 
-use crate::hub::{Answer, Body, Content, Hub, Sent, SessionId, Signal, Status};
+use crate::hub::{
+    ActionRequest, Answer, AppMessage, Body, Content, Hub, SessionId, Signal, Status, TwinList,
+};
 use crate::identity::TwinId;
 use crate::realtime::{Label, Realtime};
-use crate::twins::{AnyTwin, Refusal, Twins};
+use crate::twins::Refusal;
 use crate::wire;
 
 const MAX_REQUEST_ID_BYTES: usize = 256;
 
 /// The arguments of the event that carries `content`.
-pub fn encode(content: &Content, twins: &Twins) -> String {
+pub fn encode(content: &Content, twins: TwinList) -> String {
     let (event, payload) = match content {
         Content::Twin {
-            twin,
+            view,
             with_settings,
         } => {
-            let data = wire::Twin::seen(*twin, twins, *with_settings);
+            let data = wire::Twin::seen(view.twin, view.twins(), *with_settings);
             (
                 "twinUpdated",
-                json!({"twinId": twin.id().as_str(), "data": data}),
+                json!({"twinId": view.twin.id().as_str(), "data": data}),
             )
         }
         Content::Removed(twin) => ("twinDeleted", json!({"twinId": twin.as_str()})),
@@ -39,9 +41,12 @@ struct TwinMessage<'a> {
     data: &'a Value,
 }
 
-fn twin_message(twin: &TwinId, source: &TwinId, body: &Body, twins: &Twins) -> String {
-    let elsewhere = twins.find(source.as_str()).ok().and_then(AnyTwin::gateway);
-    let gateway = elsewhere.map_or(twins.site().settings.gateway.as_str(), |gateway| gateway);
+fn twin_message(twin: &TwinId, source: &TwinId, body: &Body, twins: TwinList) -> String {
+    let elsewhere = twins
+        .find(source.as_str())
+        .ok()
+        .and_then(|view| view.twin.gateway());
+    let gateway = elsewhere.map_or(twins.gateway(), |gateway| gateway);
     let envelope = |kind: String, data: Value| json!({"type": kind, "sourceTwinId": source.as_str(), "sourceDeviceId": gateway, "data": data});
     let data = match body {
         Body::Relayed(envelope) => envelope,
@@ -50,7 +55,9 @@ fn twin_message(twin: &TwinId, source: &TwinId, body: &Body, twins: &Twins) -> S
             payload,
             request,
         } => {
-            let is_app = twins.find(twin.as_str()).is_ok_and(AnyTwin::is_app);
+            let is_app = twins
+                .find(twin.as_str())
+                .is_ok_and(|view| view.twin.is_app());
             let kind = if is_app {
                 format!("edgeInstance:{name}")
             } else {
@@ -140,16 +147,17 @@ pub fn take(
     }
     // The client names there the peripheral through whose handle it sends, and listens under it.
     let under = twin_id(&envelope["sourceTwinId"], "").unwrap_or_else(|_| source.clone());
-    hub.read(|state| {
-        let is_handle = under == to && !state.twins.find(to.as_str()).is_ok_and(AnyTwin::is_app);
+    hub.with_twins(|twins| {
+        let is_handle =
+            under == to && !twins.find(to.as_str()).is_ok_and(|view| view.twin.is_app());
         if envelope.get("sourceTwinId").is_some()
             && !is_handle
-            && !state.twins.is_owner(app, under.as_str())
+            && !twins.is_owner(app, under.as_str())
         {
             envelope["sourceTwinId"] = source.as_str().into();
         }
         if let Some(device) = envelope.get_mut("sourceDeviceId") {
-            *device = state.twins.site().settings.gateway.as_str().into();
+            *device = twins.gateway().into();
         }
     });
     if let Some(label) = envelope["type"].as_str().and_then(Label::of) {
@@ -165,12 +173,15 @@ pub fn take(
     }
     hub.send(
         session,
-        Sent {
+        AppMessage {
             to,
             source,
             name,
             payload,
-            request: request.map(|request| (request, under)),
+            request: request.map(|id| ActionRequest {
+                id,
+                reply_to: under,
+            }),
             envelope,
         },
         fault,

@@ -8,11 +8,11 @@ use super::MAX_MESSAGE_BYTES;
 use super::connection::Connection;
 use super::messages::{self, twin_id};
 use crate::files::MAX_DEPTH;
-use crate::hub::{Hub, SessionId, State, UpdateError};
+use crate::hub::{Hub, SessionId, TwinView, UpdateError};
 use crate::identity::TwinId;
 use crate::realtime::{CREDENTIAL_LIFE, Realtime, ice_servers};
 use crate::site::{AppSettings, Credential, Secret};
-use crate::twins::{AnyTwin, AppKey, Cause, NewPeripheral, Refusal};
+use crate::twins::{NewPeripheral, Refusal};
 use crate::values::is_shallow;
 use crate::wire;
 
@@ -49,7 +49,7 @@ async fn call(
     realtime: &Realtime,
     session: SessionId,
 ) -> Outcome {
-    let app = hub.read(|state| state.sessions.app(session).cloned())?;
+    let app = hub.app_of(session)?;
     let mut arguments = serde_json::from_str::<Vec<Value>>(text)
         .map_err(|error| invalid(format!("the message is not JSON that can be read: {error}")))?
         .into_iter();
@@ -94,7 +94,7 @@ async fn call(
                 .delete(twin_id(&payload["data"]["twinId"], "data.twinId")?)
                 .await
         }
-        (method, _) => Ok(hub.update(|state, now| caller.at_once(method, &payload, state, now))?),
+        (method, _) => Ok(caller.at_once(method, &payload)?),
     }
 }
 
@@ -105,86 +105,68 @@ struct Caller<'a> {
 }
 
 impl Caller<'_> {
-    fn cause(&self) -> Cause {
-        Cause::caller(&format!("the app {}", self.app.id))
+    fn seen(&self, view: TwinView) -> Value {
+        let is_own = *view.twin.id() == self.app.id;
+        json!(wire::Twin::seen(view.twin, view.twins(), is_own))
     }
 
-    fn seen(&self, twin: AnyTwin, state: &State) -> Value {
-        json!(wire::Twin::seen(
-            twin,
-            &state.twins,
-            *twin.id() == self.app.id
-        ))
+    fn twin(&self, id: &TwinId) -> Result<Value, Refusal> {
+        self.hub.read_as_app(&self.app, id, |view| self.seen(view))
     }
 
-    fn twin(&self, id: &TwinId, state: &State) -> Result<Value, Refusal> {
-        state.twins.may_read(&self.app, id.as_str())?;
-        Ok(self.seen(state.twins.find(id.as_str())?, state))
+    fn facts(&self) -> Value {
+        let site = self.hub.site();
+        let settings = &site.settings;
+        json!({"deviceId": settings.gateway, "tenantId": settings.tenant, "spaceId": settings.space})
     }
 
     /// The methods that wait for nothing.
-    fn at_once(
-        &self,
-        method: &str,
-        payload: &Value,
-        state: &mut State,
-        now: crate::twins::Now,
-    ) -> Result<Value, Refusal> {
-        let (data, settings) = (&payload["data"], &state.twins.site().settings);
-        let facts = json!({"deviceId": settings.gateway, "tenantId": settings.tenant, "spaceId": settings.space});
+    fn at_once(&self, method: &str, payload: &Value) -> Result<Value, Refusal> {
+        let data = &payload["data"];
         Ok(match method {
-            "connectDevice" => json!({"twins": [self.twin(&self.app.id, state)?]}),
+            "connectDevice" => json!({"twins": [self.twin(&self.app.id)?]}),
             "getTwinById" => {
-                json!({"twin": self.twin(&twin_id(&data["twinId"], "data.twinId")?, state)?})
+                json!({"twin": self.twin(&twin_id(&data["twinId"], "data.twinId")?)?})
             }
             "twinSubscribe" => {
                 let id = twin_id(&payload["twinId"], "twinId")?;
-                state
-                    .sessions
-                    .subscribe(self.session, id.clone(), &state.twins)?;
-                state
-                    .uplink
-                    .iter()
-                    .for_each(|uplink| uplink.watch_changed());
-                // The client never asks twice, so the subscription stands for the twin's coming.
-                state.twins.find(id.as_str()).map_err(|unknown| {
-                    Refusal::Unknown(format!("{unknown} yet; the subscription stands"))
-                })?;
+                self.hub.subscribe_app(self.session, &id)?;
                 json!({})
             }
             "twinUnsubscribe" => {
-                state
-                    .sessions
-                    .unsubscribe(self.session, &twin_id(&payload["twinId"], "twinId")?);
+                let id = twin_id(&payload["twinId"], "twinId")?;
+                self.hub.unsubscribe_app(self.session, &id);
                 json!({})
             }
             "reportEdgeTwinProperties"
             | "reportScreenTwinProperties"
             | "reportPeripheralTwinProperties" => {
                 let id = twin_id(&payload["twinId"], "twinId")?;
-                state
-                    .twins
-                    .take_report(&self.app.id, id.as_str(), data, now)?;
-                json!({"twin": self.twin(&id, state)?})
+                let twin = self
+                    .hub
+                    .report_as_app(&self.app, &id, data, |view| self.seen(view))?;
+                json!({"twin": twin})
             }
             "getPeripheralTwins" => {
-                let owned = state
-                    .twins
-                    .peripherals_of(data["instanceId"].as_str().unwrap_or(self.app.id.as_str()));
-                json!({"twins": owned.into_iter().filter_map(|twin| self.twin(&twin.id, state).ok()).collect::<Value>()})
+                let owner = data["instanceId"].as_str().unwrap_or(self.app.id.as_str());
+                let twins = self
+                    .hub
+                    .map_peripherals(&self.app, owner, |view| self.seen(view));
+                json!({"twins": twins})
             }
             "getIceServers" => {
+                let settings = &self.hub.site().settings;
                 json!({"iceServers": ice_servers(&settings.webrtc, self.app.id.as_str()), "ttlSeconds": CREDENTIAL_LIFE.as_secs()})
             }
             "getDeviceStatus" => merged(
-                facts,
+                self.facts(),
                 json!({"socketConnected": true, "socketAuthenticated": true, "version": env!("CARGO_PKG_VERSION")}),
             ),
             "getDeviceInstance" => merged(
-                json!({"instanceId": self.app.id.as_str(), "twin": self.twin(&self.app.id, state)?}),
-                facts,
+                json!({"instanceId": self.app.id.as_str(), "twin": self.twin(&self.app.id)?}),
+                self.facts(),
             ),
-            "getDeviceNetworks" => merged(facts, json!({"networks": networks()})),
+            "getDeviceNetworks" => merged(self.facts(), json!({"networks": networks()})),
             _ => {
                 return Err(Refusal::Unknown(format!(
                     "the gateway does not serve the method \"{method}\""
@@ -208,32 +190,17 @@ impl Caller<'_> {
             "deviceAuthenticated",
             &json!({"status": "error", "message": why}),
         );
-        self.hub
-            .update(|state, _| state.sessions.close(self.session, &mut state.twins));
+        self.hub.sign_out(self.session);
         Err(Refusal::Forbidden(why.to_owned()))
     }
 
     async fn desire(&self, payload: &Value) -> Outcome {
         let id = twin_id(&payload["twinId"], "twinId")?;
-        let prepare = |state: &State| {
-            state.twins.may_command(&self.app, id.as_str())?;
-            if state.twins.find(id.as_str())?.is_app() {
-                return Err(Refusal::Forbidden(format!(
-                    "{id} is an app, whose desired properties only the site sets"
-                )));
-            }
-            Ok((
-                state.twins.patched(
-                    id.as_str(),
-                    &state.twins.nested_patch(id.as_str(), &payload["data"])?,
-                )?,
-                (),
-            ))
-        };
-        self.hub.commit(self.cause(), prepare).await?;
+        self.hub
+            .desire_as_app(&self.app, &id, &payload["data"])
+            .await?;
         Ok(self
-            .hub
-            .read(|state| self.twin(&id, state))
+            .twin(&id)
             .map_or(json!({}), |twin| json!({"twin": twin})))
     }
 
@@ -264,20 +231,12 @@ impl Caller<'_> {
                 .map(pins)
                 .transpose()?,
         };
-        let key = AppKey::Peripheral(new.hardware_id.clone());
-        let owner = |state: &State| state.twins.app_twin(&key).map(|twin| twin.owner().clone());
-        let previous = self
+        let created = self
             .hub
-            .commit(self.cause(), |state| {
-                Ok((state.twins.registration(&self.app, new)?, owner(state)))
-            })
+            .create_peripheral(&self.app, new, |view| self.seen(view))
             .await?;
-        let twin = self.hub.read(|state| {
-            state
-                .twins
-                .app_twin(&key)
-                .map(|twin| self.seen(AnyTwin::App(twin), state))
-        });
+        let twin = created.twin;
+        let previous = created.previous_owner;
         let handover = previous
             .as_ref()
             .filter(|previous| **previous != self.app.id)
@@ -289,13 +248,11 @@ impl Caller<'_> {
     }
 
     async fn delete(&self, id: TwinId) -> Outcome {
-        let prepare = |state: &State| {
-            Ok((
-                state.twins.deletion(&self.app.id, id.as_str())?,
-                self.twin(&id, state)?,
-            ))
-        };
-        Ok(json!({"twin": self.hub.commit(self.cause(), prepare).await?}))
+        let twin = self
+            .hub
+            .delete_peripheral(&self.app, &id, |view| self.seen(view))
+            .await?;
+        Ok(json!({"twin": twin}))
     }
 }
 

@@ -13,7 +13,7 @@ use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc};
 
 use super::outbox::{Delivery, bytes};
 use super::{Config, Shared, fleet, rpc, topics};
-use crate::hub::{Answer, UpdateError};
+use crate::hub::{Answer, TwinView, UpdateError};
 use crate::identity::TwinId;
 use crate::store::UplinkStore;
 use crate::twins::{Cause, Refusal};
@@ -90,17 +90,23 @@ pub fn admit(
     changes: bool,
 ) -> Result<(), Refusal> {
     let gateway = &config.gateway;
-    shared.hub.read(|state| match state.twins.rival(twin) {
-        _ if !state.twins.is_local(twin.as_str()) || !config.settings.share.has(twin) => Err(
-            Refusal::Unknown(format!("the gateway {gateway} has no twin \"{twin}\"")),
-        ),
-        _ if changes && config.settings.read_only => Err(Refusal::Forbidden(format!(
-            "the uplink of {gateway} is read-only"
-        ))),
-        Some(rival) if changes => Err(Refusal::Forbidden(format!(
-            "both {gateway} and {rival} claim the id {twin}"
-        ))),
-        _ => Ok(()),
+    shared.hub.with_twins(|twins| {
+        let local = twins
+            .find(twin.as_str())
+            .ok()
+            .filter(|view| view.twin.gateway().is_none());
+        match local.and_then(TwinView::rival) {
+            _ if local.is_none() || !config.settings.share.has(twin) => Err(Refusal::Unknown(
+                format!("the gateway {gateway} has no twin \"{twin}\""),
+            )),
+            _ if changes && config.settings.read_only => Err(Refusal::Forbidden(format!(
+                "the uplink of {gateway} is read-only"
+            ))),
+            Some(rival) if changes => Err(Refusal::Forbidden(format!(
+                "both {gateway} and {rival} claim the id {twin}"
+            ))),
+            _ => Ok(()),
+        }
     })
 }
 
@@ -209,19 +215,14 @@ impl Asked {
         let DesiredChange { desired, from, .. } =
             self.read(r#"{"id": "1", "desired": {"setpoint": 3}}"#)?;
         let cause = from.map_or(Cause::caller(CALLER), |(gateway, asker)| asker.at(&gateway));
-        let patch = hub.read(|state| state.twins.nested_patch(id, &desired.into()))?;
-        hub.desire(id, &patch, cause)
+        hub.desire(id, &desired.into(), cause)
             .await
             .map_err(|error| match error {
                 UpdateError::Refused(refusal) => refusal,
                 other => Refusal::Unreachable(other.to_string()),
             })?;
-        let state = hub.read(|state| {
-            Ok(json!(fleet::state_of(
-                state.twins.find(id)?,
-                &state.twins,
-                &mut self.shared.outbox.lock()
-            )))
+        let state = hub.with_twin(id, |view| {
+            json!(fleet::state_of(view, &mut self.shared.outbox.lock()))
         });
         self.reply(Answer::of_result(state));
         Ok(())
@@ -254,14 +255,12 @@ impl Asked {
         })?;
         check_expiry(expires)?;
         let (hub, key) = (&self.shared.hub, format!("{}/{name}/{id}", self.twin));
-        let call = hub.read(|state| {
-            state.twins.check_call(
-                self.twin.as_str(),
-                name,
-                params.unwrap_or_default(),
-                Cause::caller(CALLER),
-            )
-        })?;
+        let call = hub.check_call(
+            self.twin.as_str(),
+            name,
+            params.unwrap_or_default(),
+            Cause::caller(CALLER),
+        )?;
         // Its answer is on the way, and serves the duplicate too.
         if self.running.lock().contains(&key) {
             return Ok(());

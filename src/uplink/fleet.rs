@@ -11,8 +11,9 @@ use super::topics::{self, Topic};
 use super::{Config, Shared, home_assistant};
 use crate::descriptors::{DESCRIPTOR_FILE, Descriptor};
 use crate::files::{Faults, read_json};
+use crate::hub::{TwinList, TwinView};
 use crate::identity::{TwinId, digest};
-use crate::twins::{AnyTwin, Quality, Twins};
+use crate::twins::Quality;
 use crate::values::parse_json;
 use crate::wire::uplink::{GatewayStatus, Numbered};
 use crate::wire::{self, Presence};
@@ -25,19 +26,21 @@ pub struct Publisher {
     announcements: HashMap<TwinId, String>,
 }
 
-pub fn state_of(twin: AnyTwin, twins: &Twins, outbox: &mut Outbox) -> Numbered<wire::Twin> {
+pub fn state_of(view: TwinView, outbox: &mut Outbox) -> Numbered<wire::Twin> {
     Numbered {
-        seq: outbox.sequences.last(twin.id().as_str()),
-        inner: wire::Twin::seen(twin, twins, false),
+        seq: outbox.sequences.last(view.twin.id().as_str()),
+        inner: wire::Twin::seen(view.twin, view.twins(), false),
     }
 }
 
 impl Publisher {
     /// The twin's state, or an empty one if it is not here or not shared.
-    pub fn post(&mut self, id: &TwinId, config: &Config, twins: &Twins, outbox: &mut Outbox) {
-        let is_shared =
-            |twin: &AnyTwin| twin.gateway().is_none() && config.settings.share.has(twin.id());
-        let twin = twins.find(id.as_str()).ok().filter(is_shared);
+    pub fn post(&mut self, id: &TwinId, config: &Config, twins: TwinList, outbox: &mut Outbox) {
+        let is_shared = |view: &TwinView| {
+            view.twin.gateway().is_none() && config.settings.share.has(view.twin.id())
+        };
+        let view = twins.find(id.as_str()).ok().filter(is_shared);
+        let twin = view.map(|view| view.twin);
         if twin.is_none() && !outbox.sequences.has(id.as_str()) {
             return;
         }
@@ -48,7 +51,7 @@ impl Publisher {
             let all: BTreeMap<_, _> = twins
                 .local()
                 .filter(is_shared)
-                .flat_map(AnyTwin::descriptors)
+                .flat_map(|view| view.twin.descriptors())
                 .map(|each| (each.reference(), each))
                 .collect();
             let payload = wire::array(
@@ -65,7 +68,7 @@ impl Publisher {
                 .map(|(reference, descriptor)| (reference, descriptor.fingerprint))
                 .collect();
         }
-        let state = twin.map(|twin| state_of(twin, twins, outbox));
+        let state = view.map(|view| state_of(view, outbox));
         if config.settings.home_assistant {
             let announcement = twin
                 .zip(state.as_ref())
@@ -115,9 +118,7 @@ pub fn hear(shared: &Shared, config: &Config, topic: Topic, payload: &[u8]) {
                     (name, value, quality)
                 });
                 let time = time.parse().ok()?;
-                shared
-                    .hub
-                    .update(|state, _| state.twins.remote_values(&id, seq, time, values));
+                shared.hub.take_remote_values(&id, seq, time, values);
                 Some(())
             },
         ),
@@ -132,18 +133,14 @@ pub fn hear(shared: &Shared, config: &Config, topic: Topic, payload: &[u8]) {
                      },
              }| {
                 let time = time.parse().ok()?;
-                shared
-                    .hub
-                    .update(|state, _| state.twins.remote_event(&id, seq, time, event, payload));
+                shared.hub.take_remote_event(&id, seq, time, event, payload);
                 Some(())
             },
         ),
         Topic::Status(gateway) => {
             let is_online = parse::<GatewayStatus>(payload)
                 .is_some_and(|status| status.status == Presence::Online);
-            shared
-                .hub
-                .update(|state, _| state.twins.gateway_status(&gateway.into(), is_online));
+            shared.hub.set_gateway_online(gateway, is_online);
             Some(())
         }
         Topic::Descriptors(gateway) if gateway != config.gateway && !payload.is_empty() => {
@@ -160,14 +157,13 @@ pub fn hear(shared: &Shared, config: &Config, topic: Topic, payload: &[u8]) {
 
 /// Also for the state that comes with an answer.
 pub fn hear_state(shared: &Shared, config: &Config, id: &TwinId, payload: &[u8]) -> Option<()> {
-    let is_local =
-        shared.hub.read(|state| state.twins.is_local(id.as_str())) && config.settings.share.has(id);
+    let is_local = shared.hub.is_local(id.as_str()) && config.settings.share.has(id);
     let was_local = shared.outbox.lock().sequences.has(id.as_str());
     if !is_local && !was_local && !config.settings.follow.has(id) {
         return Some(());
     }
     if payload.is_empty() {
-        shared.hub.update(|state, _| state.twins.remote_removed(id));
+        shared.hub.remove_remote_twin(id);
         // Another gateway has given up the id, and wiped our state with its own.
         shared
             .outbox
@@ -188,11 +184,7 @@ pub fn hear_state(shared: &Shared, config: &Config, id: &TwinId, payload: &[u8])
             .extend((!is_local).then(|| id.clone()));
     } else if is_local || config.settings.follow.has(id) {
         let remote = twin.to_remote(str::from_utf8(payload).ok()?, seq);
-        let is_new = shared.hub.update(|state, now| {
-            let is_new = !state.twins.fleet().has(id, &remote.gateway);
-            state.twins.remote_state(id, remote, now);
-            is_new
-        });
+        let is_new = shared.hub.set_remote_state(id, remote);
         shared.outbox.lock().twins_changed |= is_new;
     }
     Some(())
@@ -205,13 +197,7 @@ fn hear_descriptors(shared: &Shared, gateway: &str, payload: &[u8]) -> Option<()
             descriptor.as_object_mut()?.shift_remove("name")?.as_str()?,
             descriptor["version"].as_str()?
         );
-        shared
-            .hub
-            .read(|state| {
-                state.twins.site().descriptors.find(&reference).is_none()
-                    && state.twins.fleet().wants_descriptor(&reference)
-            })
-            .then_some(())?;
+        shared.hub.wants_descriptor(&reference).then_some(())?;
         let mut faults = Faults::default();
         Descriptor::compile(
             &read_json(&descriptor, &DESCRIPTOR_FILE, &mut faults),
@@ -224,8 +210,6 @@ fn hear_descriptors(shared: &Shared, gateway: &str, payload: &[u8]) -> Option<()
         .take(1000)
         .filter_map(compile)
         .collect();
-    shared
-        .hub
-        .update(|state, _| state.twins.gateway_descriptors(gateway, new));
+    shared.hub.add_gateway_descriptors(gateway, new);
     Some(())
 }

@@ -17,6 +17,7 @@ mod subscriptions;
 mod topics;
 
 use std::panic::AssertUnwindSafe;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -30,7 +31,7 @@ use crate::hub::Hub;
 use crate::links::back_off;
 use crate::realtime::Realtime;
 use crate::site::{Settings, UplinkSettings};
-use crate::store::{Sequences, UplinkStore};
+use crate::store::{Sequences, StoreError, UplinkStore};
 use outbox::Outbox;
 use queue::Queue;
 
@@ -85,79 +86,145 @@ impl Config {
     }
 }
 
-impl Uplink {
-    /// Starts, changes or stops the uplink, as `settings` say.
-    pub async fn load(
-        running: &mut Option<Self>,
-        settings: &Settings,
+#[derive(Debug, thiserror::Error)]
+#[error("the uplink's queue in {} cannot be used: {source}", dir.display())]
+pub struct QueueError {
+    dir: PathBuf,
+    source: StoreError,
+}
+
+/// What an uplink keeps on disk.
+struct Files {
+    store: UplinkStore,
+    queue: Queue,
+    sequences: Sequences,
+}
+
+impl Files {
+    fn open(dir: &Path) -> Result<Self, StoreError> {
+        let (store, lost) = UplinkStore::open(dir)?;
+        if let Some(how) = lost {
+            tracing::error!("the uplink's queue {how}, and what waited in it is not sent");
+        }
+
+        Ok(Self {
+            queue: Queue::new(&store)?,
+            sequences: Sequences::open(dir)?,
+            store,
+        })
+    }
+}
+
+/// A start, change or stop of the uplink that can no longer fail.
+#[must_use = "apply or discard it"]
+pub struct PreparedUplink(Step);
+
+enum Step {
+    Start(Config, Box<Files>),
+    Reconfigure(Config),
+    Stop,
+}
+
+impl PreparedUplink {
+    /// `running` must be what it was prepared for.
+    pub async fn apply(
+        self,
+        running: &mut Option<Uplink>,
         hub: &Arc<Hub>,
         realtime: &Arc<Realtime>,
         install_id: &str,
-    ) -> Result<(), String> {
-        match (Config::of(settings), running.take()) {
-            (Some(config), Some(uplink)) => {
-                uplink.shared.outbox.lock().config = config.clone();
-                hub.update(|state, _| {
-                    state
-                        .twins
-                        .sweep_remote(false, |twin| config.settings.follow.has(twin))
-                });
-                uplink
-                    .shared
-                    .config
-                    .send_if_modified(|old| old.replace(config) != *old);
-                *running = Some(uplink);
+    ) {
+        match self.0 {
+            Step::Start(config, files) => {
+                *running = Some(Uplink::start(config, *files, hub, realtime, install_id));
             }
-            (Some(config), None) => {
-                let started = Self::start(config, settings, hub, realtime, install_id);
-                *running = Some(started.map_err(|why| {
-                    format!(
-                        "the uplink's queue in {} cannot be used: {why}",
-                        settings.state_dir.display()
-                    )
-                })?);
+            Step::Reconfigure(config) => {
+                if let Some(uplink) = running {
+                    uplink.reconfigure(config);
+                }
             }
-            (None, Some(uplink)) => uplink.stop().await,
-            (None, None) => {}
+            Step::Stop => {
+                if let Some(uplink) = running.take() {
+                    uplink.stop().await;
+                }
+            }
         }
-        Ok(())
+    }
+
+    /// Closes what it opened. Counters that were left open would skip ahead after a reboot.
+    pub fn discard(self) {
+        if let Step::Start(_, mut files) = self.0 {
+            close_sequences(&mut files.sequences);
+        }
+    }
+}
+
+fn close_sequences(sequences: &mut Sequences) {
+    if let Err(error) = sequences.close() {
+        tracing::warn!("the uplink's counters cannot be saved: {error}");
+    }
+}
+
+impl Uplink {
+    /// Does all that can fail in bringing the uplink to `settings`. A running one is not touched.
+    pub fn prepare(
+        running: Option<&Self>,
+        settings: &Settings,
+    ) -> Result<PreparedUplink, QueueError> {
+        let step = match Config::of(settings) {
+            None => Step::Stop,
+            Some(config) if running.is_some() => Step::Reconfigure(config),
+            Some(config) => {
+                let dir = &settings.state_dir;
+                let files = Files::open(dir).map_err(|source| QueueError {
+                    dir: dir.clone(),
+                    source,
+                })?;
+                Step::Start(config, Box::new(files))
+            }
+        };
+
+        Ok(PreparedUplink(step))
+    }
+
+    fn reconfigure(&self, config: Config) {
+        let shared = &self.shared;
+        shared.outbox.lock().config = config.clone();
+        shared
+            .hub
+            .drop_unfollowed_twins(|twin| config.settings.follow.has(twin));
+        shared
+            .config
+            .send_if_modified(|old| old.replace(config) != *old);
     }
 
     fn start(
         config: Config,
-        settings: &Settings,
+        files: Files,
         hub: &Arc<Hub>,
         realtime: &Arc<Realtime>,
         install_id: &str,
-    ) -> Result<Self, crate::store::StoreError> {
-        let (store, lost) = UplinkStore::open(&settings.state_dir)?;
-        lost.inspect(|how| {
-            tracing::error!("the uplink's queue {how}, and what waited in it is not sent")
-        });
-        let outbox = Outbox::new(
-            config.clone(),
-            Queue::new(&store)?,
-            Sequences::open(&settings.state_dir)?,
-        );
+    ) -> Self {
+        let outbox = Outbox::new(config.clone(), files.queue, files.sequences);
         let shared = Arc::new(Shared {
             hub: hub.clone(),
             realtime: realtime.clone(),
             instance: crate::identity::digest(&format!("{install_id} uplink"), 6),
             config: watch::Sender::new(Some(config)),
             outbox: Mutex::new(outbox),
-            store: Arc::new(Mutex::new(store)),
+            store: Arc::new(Mutex::new(files.store)),
             wake: Notify::new(),
             queued: Notify::new(),
             read_ahead: Notify::new(),
         });
-        hub.update(|state, _| state.uplink = Some(shared.clone()));
+        hub.attach_uplink(shared.clone());
         let (to_commands, inbound) = commands::Line::new();
-        Ok(Self {
+        Self {
             connection: JoinSet::from_iter([stay_connected(shared.clone(), to_commands)]),
             spool: JoinSet::from_iter([spool::keep(shared.clone())]),
             commands: JoinSet::from_iter([commands::serve(shared.clone(), inbound)]),
             shared,
-        })
+        }
     }
 
     /// Never returns, unless a task has crashed.
@@ -181,20 +248,15 @@ impl Uplink {
     /// Says goodbye to the broker, and puts what it has not acknowledged on disk.
     pub async fn stop(mut self) {
         let shared = self.shared;
-        shared.hub.update(|state, _| state.uplink = None);
+        shared.hub.detach_uplink();
         shared.config.send_replace(None);
         let _ = timeout(GOODBYE_TIME, self.connection.join_next()).await;
         self.connection.shutdown().await;
         shared.read_ahead.notify_one();
         self.spool.join_next().await;
         spool::turn(&shared, Duration::ZERO).await;
-        if let Err(error) = shared.outbox.lock().sequences.close() {
-            tracing::warn!("the uplink's counters cannot be saved: {error}");
-        }
-        shared.hub.update(|state, _| {
-            state.twins.uplink_lost();
-            state.twins.sweep_remote(true, |_| false);
-        });
+        close_sequences(&mut shared.outbox.lock().sequences);
+        shared.hub.drop_remote_twins();
     }
 }
 
@@ -213,7 +275,7 @@ async fn stay_connected(shared: Arc<Shared>, commands: commands::Line) {
             .await
             .unwrap_or(Err("it crashed and is starting again".to_owned()));
         shared.outbox.lock().disconnected(ended.clone().err());
-        shared.hub.update(|state, _| state.twins.uplink_lost());
+        shared.hub.uplink_lost();
         failures = if began.elapsed() < STEADY_AFTER {
             failures + 1
         } else {

@@ -11,10 +11,10 @@ use tokio::sync::oneshot;
 use super::pacing::Pacer;
 use super::queue::Queue;
 use super::{Config, topics};
-use crate::hub::{Answer, UplinkHealth};
+use crate::hub::{Answer, TwinList, UplinkHealth};
 use crate::identity::TwinId;
 use crate::store::Sequences;
-use crate::twins::{AnyTwin, Change, Notice, Quality, Twins};
+use crate::twins::{AnyTwin, Change, Notice, Quality};
 use crate::wire::uplink::Numbered;
 use crate::wire::{self, ChangesOnly, Event};
 
@@ -151,11 +151,12 @@ impl Outbox {
         Some(post)
     }
 
-    pub fn notice(&mut self, notice: &Notice, twins: &Twins) {
+    pub fn notice(&mut self, notice: &Notice, twins: TwinList) {
         let (id, now) = (notice.twin(), Instant::now());
         let twin = twins
             .find(id.as_str())
             .ok()
+            .map(|view| view.twin)
             .filter(|twin| twin.gateway().is_none());
         // Only a twin that was sent has a counter.
         let was_own = matches!(notice, Notice::Removed { .. }) && self.sequences.has(id.as_str());
@@ -269,17 +270,17 @@ impl Outbox {
     }
 
     /// Returns whether there is something new to send.
-    pub fn tick(&mut self, twins: &Twins) -> bool {
+    pub fn tick(&mut self, twins: TwinList) -> bool {
         let (now, before) = (Instant::now(), self.queue.size());
         let paced: Vec<_> = self
             .pacers
             .keys()
             .filter(|id| self.config.settings.share.has(id))
-            .filter_map(|id| twins.get(id.as_str()))
+            .filter_map(|id| twins.find(id.as_str()).ok())
+            .map(|view| view.twin)
+            .filter(|twin| matches!(twin, AnyTwin::Hardware(_)))
             .collect();
-        paced
-            .into_iter()
-            .for_each(|twin| self.review(AnyTwin::Hardware(twin), now));
+        paced.into_iter().for_each(|twin| self.review(twin, now));
         self.states.extend(
             self.changed
                 .extract_if(|_, due| *due <= now)

@@ -13,10 +13,12 @@ use tokio::sync::oneshot;
 use super::commands::{admit, check_expiry};
 use super::outbox::{Delivery, bytes};
 use super::{Config, Shared, fleet, topics};
-use crate::hub::{self, Answer, Pending, Signal, UplinkHealth};
+use crate::hub::{
+    self, Answer, CallKind, ConfirmedBy, Direction, Pending, Signal, TwinList, UplinkHealth,
+};
 use crate::identity::TwinId;
 use crate::realtime::{Caller, Dial, Label, Service};
-use crate::twins::{Call, Cause, Notice, Refusal, Twins};
+use crate::twins::{Call, Cause, Notice, Refusal};
 use crate::wire;
 use crate::wire::uplink::{Asker, DesiredChange, Letter, Request};
 
@@ -31,7 +33,7 @@ fn new_id() -> String {
 }
 
 impl hub::Uplink for Shared {
-    fn notice(&self, notice: &Notice, twins: &Twins) {
+    fn notice(&self, notice: &Notice, twins: TwinList) {
         let outbox = &mut *self.outbox.lock();
         outbox.notice(notice, twins);
         self.queued.notify_one();
@@ -42,12 +44,12 @@ impl hub::Uplink for Shared {
         self.wake.notify_one();
     }
 
-    fn call(&self, gateway: &str, call: &Call, is_action: bool) -> Pending {
+    fn call(&self, gateway: &str, call: &Call, kind: CallKind) -> Pending {
         let request = Request::Call {
             twin: call.twin.to_string(),
             name: call.action.clone(),
             params: call.params.clone(),
-            is_action,
+            is_action: kind == CallKind::Action,
             source: call.source.as_ref().map(ToString::to_string),
             asker: Asker::of(&call.cause),
             expires: Timestamp::now()
@@ -57,7 +59,7 @@ impl hub::Uplink for Shared {
         self.ask(gateway, json!(request))
     }
 
-    fn desire(&self, twin: &TwinId, patch: &Value, cause: &Cause, is_away: bool) -> Pending {
+    fn desire(&self, twin: &TwinId, patch: &Value, cause: &Cause, by: ConfirmedBy) -> Pending {
         let ((asker, pending), id, outbox) =
             (oneshot::channel(), new_id(), &mut *self.outbox.lock());
         let from = Some((outbox.config.gateway.clone(), Asker::of(cause)));
@@ -66,7 +68,7 @@ impl hub::Uplink for Shared {
             desired: patch.as_object().cloned().unwrap_or_default(),
             from,
         });
-        let (by_broker, by_gateway) = if is_away {
+        let (by_broker, by_gateway) = if by == ConfirmedBy::Broker {
             (Some(asker), None)
         } else {
             (None, Some(asker))
@@ -82,7 +84,7 @@ impl hub::Uplink for Shared {
         pending
     }
 
-    fn signal(&self, gateway: &str, signal: &Signal, is_reply: bool) -> Pending {
+    fn signal(&self, gateway: &str, signal: &Signal, direction: Direction) -> Pending {
         let (twin, source) = (signal.to.to_string(), signal.source.to_string());
         self.ask(
             gateway,
@@ -90,7 +92,7 @@ impl hub::Uplink for Shared {
                 twin,
                 source,
                 envelope: signal.envelope.clone(),
-                is_reply
+                is_reply: direction == Direction::Reply
             }),
         )
     }
@@ -206,13 +208,12 @@ fn serve(
             expires,
         } => {
             admitted(&twin, true).and(check_expiry(expires))?;
-            let call =
-                hub.read(|state| state.twins.check_call(&twin, &name, params, asker.at(from)))?;
+            let call = hub.check_call(&twin, &name, params, asker.at(from))?;
             // An app here must not take it for one of this gateway's own.
             let source = source
                 .as_deref()
                 .and_then(TwinId::new)
-                .filter(|source| !hub.read(|state| state.twins.is_local(source.as_str())));
+                .filter(|source| !hub.is_local(source.as_str()));
             let call = Call {
                 source: source.or_else(|| TwinId::new(from)),
                 ..call
@@ -220,7 +221,7 @@ fn serve(
             if is_action {
                 return Ok(Some(hub.call(call).boxed()));
             }
-            hub.tell(&call).map_err(Refusal::Unreachable)?;
+            hub.tell(&call)?;
         }
         Request::Signal {
             twin,
@@ -247,7 +248,11 @@ fn serve(
                     is_offer: label.is_offer(),
                     envelope,
                 },
-                is_reply,
+                if is_reply {
+                    Direction::Reply
+                } else {
+                    Direction::FromCaller
+                },
             )?;
         }
         Request::Refresh { twin } => {

@@ -154,7 +154,7 @@ impl Session<'_> {
                 _ = reviews.tick() => {
                     shared.outbox.lock().watch_changed = true;
                     if sweep_at.take_if(|at| *at <= Instant::now()).is_some() {
-                        shared.hub.update(|state, _| state.twins.sweep_remote(true, |_| true));
+                        shared.hub.drop_unconfirmed_twins();
                     }
                 }
                 exchanged = self.connection.exchange() => exchanged?,
@@ -407,10 +407,12 @@ impl Session<'_> {
     fn review_subscriptions(&mut self) {
         let Shared { hub, outbox, .. } = &**self.shared;
         if std::mem::take(&mut outbox.lock().subscriptions_changed) {
-            let wanted = hub.read(|state| {
+            let gateways = hub.gateways();
+            let wanted = hub.with_twins(|twins| {
                 subscriptions::standing(
                     self.config,
-                    &state.twins,
+                    twins,
+                    &gateways,
                     outbox.lock().sequences.names().filter_map(TwinId::new),
                 )
             });
@@ -420,16 +422,12 @@ impl Session<'_> {
             self.standing = wanted;
         }
         if std::mem::take(&mut outbox.lock().watch_changed) {
-            let (old, wanted) = (
-                std::mem::take(&mut self.watched),
-                hub.read(|state| state.watched()),
-            );
+            let (old, wanted) = (std::mem::take(&mut self.watched), hub.watched());
             self.unsubscribe(old.difference(&wanted).flat_map(subscriptions::of_watched));
             self.subscribe(wanted.difference(&old).flat_map(subscriptions::of_watched));
             // Its retained state may be older than the telemetry that was just missed.
             for twin in wanted.difference(&old) {
-                let gateway =
-                    hub.read(|state| state.twins.find(twin.as_str()).ok()?.gateway().cloned());
+                let gateway = hub.gateway_of(twin.as_str());
                 gateway.map(|gateway| {
                     self.shared.ask(
                         &gateway,
@@ -450,12 +448,12 @@ impl Session<'_> {
         if !std::mem::replace(&mut self.is_greeted, true) {
             let (topic, online) = status(shared, config, Presence::Online);
             self.publish(topic, online.into(), true, Some(Flight::Post(None)));
-            shared.hub.read(|state| {
+            shared.hub.with_twins(|twins| {
                 shared
                     .outbox
                     .lock()
                     .states
-                    .extend(state.twins.local().map(|twin| twin.id().clone()))
+                    .extend(twins.local().map(|view| view.twin.id().clone()))
             });
         }
         while self.connection.unwritten() < MAX_UNWRITTEN {
@@ -479,9 +477,9 @@ impl Session<'_> {
             } else if room == 0 {
                 break;
             } else if let Some(twin) = { shared.outbox.lock().states.pop() } {
-                shared.hub.read(|state| {
+                shared.hub.with_twins(|twins| {
                     self.publisher
-                        .post(&twin, config, &state.twins, &mut shared.outbox.lock())
+                        .post(&twin, config, twins, &mut shared.outbox.lock())
                 });
             } else if !with_queue || !self.send_queued(room) {
                 break;

@@ -15,7 +15,7 @@ pub async fn keep(shared: Arc<Shared>) {
         let _ = tokio::time::timeout(TICK, shared.read_ahead.notified()).await;
         if shared
             .hub
-            .read(|state| shared.outbox.lock().tick(&state.twins))
+            .with_twins(|twins| shared.outbox.lock().tick(twins))
         {
             shared.wake.notify_one();
         }

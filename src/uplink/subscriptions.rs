@@ -7,19 +7,20 @@ use rumqttc::v5::mqttbytes::QoS;
 use rumqttc::v5::mqttbytes::v5::{Filter, RetainForwardRule};
 
 use super::{Config, topics};
+use crate::hub::{KnownGateway, TwinList};
 use crate::identity::TwinId;
-use crate::twins::Twins;
 
 /// `ever_shared` are the ids under which this gateway has sent a state. One that is no longer here
 /// may still have it on the broker.
 pub fn standing(
     config: &Config,
-    twins: &Twins,
+    twins: TwinList,
+    gateways: &[KnownGateway],
     ever_shared: impl Iterator<Item = TwinId>,
 ) -> BTreeSet<String> {
     let own: Vec<&TwinId> = twins
         .local()
-        .map(|twin| twin.id())
+        .map(|view| view.twin.id())
         .filter(|id| config.settings.share.has(id))
         .collect();
     let mut wanted = BTreeSet::from([topics::of_gateway(&config.gateway, "inbox")]);
@@ -32,11 +33,9 @@ pub fn standing(
     };
     match config.settings.follow.ids() {
         Some(followed) => {
-            twins
-                .fleet()
-                .gateways()
-                .filter(|(.., has_twins)| *has_twins)
-                .for_each(|(id, ..)| follow_gateway(id));
+            for gateway in gateways.iter().filter(|gateway| gateway.has_twins) {
+                follow_gateway(&gateway.id);
+            }
             // Its own topics show another gateway that claims them.
             wanted.insert(topics::of_gateway(&config.gateway, "status"));
             let states = followed

@@ -1,11 +1,15 @@
+//! A twin's recent values, and the log of writes to hardware.
+
 use indexmap::IndexMap;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use super::{Presence, time};
-use crate::hub;
-use crate::twins::{AnyTwin, WriteKind, Written};
+use crate::descriptors::Descriptor;
+use crate::hub::{self, TwinView};
+use crate::identity::TwinId;
+use crate::twins::{WriteKind, Written};
 
 /// Times and values, oldest first. Null is a gap.
 type Samples = Vec<(String, Option<f64>)>;
@@ -27,32 +31,46 @@ pub struct PresenceChange {
 }
 
 impl History {
-    pub fn of(twin: AnyTwin, history: &hub::History) -> Self {
-        let id = twin.id();
-        let samples = |name: &str| {
-            let samples: Samples = history
-                .values(id, name)
-                .map(|(at, value)| (time(at), value))
-                .collect();
-            (!samples.is_empty()).then(|| (name.to_owned(), samples))
-        };
-        let values = twin.descriptors().iter().map(|descriptor| {
-            let names = descriptor.reported.keys().chain(descriptor.desired.keys());
-            (
-                descriptor.name.clone(),
-                names.filter_map(|name| samples(name)).collect(),
-            )
+    pub fn of(view: TwinView, history: &hub::History) -> Self {
+        let id = view.twin.id();
+
+        let mut values = IndexMap::new();
+        for descriptor in view.twin.descriptors() {
+            values.insert(descriptor.name.clone(), samples(id, descriptor, history));
+        }
+
+        let presence = history.presence(id).map(|change| PresenceChange {
+            time: time(change.time),
+            status: Presence::of(change.online),
         });
-        let presence = history.presence(id).map(|(at, online)| PresenceChange {
-            time: time(at),
-            status: Presence::of(online),
-        });
+
         Self {
             twin_id: id.to_string(),
-            values: values.collect(),
+            values,
             presence: presence.collect(),
         }
     }
+}
+
+/// By name, for each of the descriptor's properties that has any.
+fn samples(
+    twin: &TwinId,
+    descriptor: &Descriptor,
+    history: &hub::History,
+) -> IndexMap<String, Samples> {
+    let mut by_name = IndexMap::new();
+
+    for name in descriptor.reported.keys().chain(descriptor.desired.keys()) {
+        let samples: Samples = history
+            .samples(twin, name)
+            .map(|sample| (time(sample.time()), sample.value()))
+            .collect();
+        if !samples.is_empty() {
+            by_name.insert(name.to_string(), samples);
+        }
+    }
+
+    by_name
 }
 
 /// One write to hardware.
@@ -76,34 +94,23 @@ pub struct Write {
 }
 
 impl Write {
-    pub fn of(written: &Written) -> Self {
-        let Written {
-            time: at,
-            twin,
-            kind,
-            key,
-            from,
-            to,
-            by,
-            error,
-            repeats,
-        } = written.clone();
-        let kind = match kind {
+    pub fn of(written: Written) -> Self {
+        let kind = match written.kind {
             WriteKind::Setting => "setting",
             WriteKind::Action => "action",
             WriteKind::Raw => "raw",
         };
-        let (twin_id, kind, key) = (twin.to_string(), kind.to_owned(), key.to_string());
+
         Self {
-            time: time(at),
-            twin_id,
-            kind,
-            key,
-            from: from.unwrap_or_default(),
-            to,
-            by,
-            error,
-            repeats,
+            time: time(written.time),
+            twin_id: written.twin.to_string(),
+            kind: kind.to_owned(),
+            key: written.key.to_string(),
+            from: written.from.unwrap_or_default(),
+            to: written.to,
+            by: written.by,
+            error: written.error,
+            repeats: written.repeats,
         }
     }
 }

@@ -1,6 +1,7 @@
-use std::sync::Arc;
+//! The changes that HTTP subscribers hear of.
 
 use indexmap::IndexMap;
+use jiff::Timestamp;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
@@ -8,7 +9,8 @@ use serde_json::{Map, Value};
 use super::{Quality, Twin};
 use crate::descriptors::Descriptor;
 use crate::hub::Hub;
-use crate::twins;
+use crate::identity::TwinId;
+use crate::twins::{self, Change};
 
 /// One server-sent event. `kind` repeats its name, so that the data can stand alone.
 #[derive(Debug, Serialize, Deserialize, JsonSchema)]
@@ -55,81 +57,90 @@ pub enum Notice {
 impl Notice {
     /// One for each descriptor whose values it tells of; none for a twin that has gone since.
     pub fn of(notice: &twins::Notice, hub: &Hub) -> Vec<Self> {
-        let twin_id = notice.twin().to_string();
         match notice {
-            twins::Notice::Twin { .. } => {
-                let twin = hub.read(|state| {
-                    state
-                        .twins
-                        .find(&twin_id)
-                        .map(|twin| Box::new(Twin::of(twin, &state.twins)))
-                });
-                twin.into_iter()
-                    .map(|twin| Self::Twin {
-                        twin_id: twin_id.clone(),
-                        twin,
-                    })
-                    .collect()
-            }
-            twins::Notice::Removed { .. } => vec![Self::Removed { twin_id }],
+            twins::Notice::Twin { twin } => match Self::of_twin(twin, hub) {
+                Some(notice) => vec![notice],
+                None => Vec::new(),
+            },
+            twins::Notice::Removed { twin } => vec![Self::Removed {
+                twin_id: twin.to_string(),
+            }],
+
             twins::Notice::Values {
+                twin,
                 version,
                 time,
                 changes,
-                ..
             } => {
-                let of_part = |part: &Arc<Descriptor>| {
-                    let own = changes
-                        .iter()
-                        .filter(|change| part.property(&change.name).is_some());
-                    let own: Vec<_> = own
-                        .map(|change| (change.name.to_string(), change))
-                        .collect();
-                    let quality = own
-                        .iter()
-                        .filter_map(|(name, change)| {
-                            Some((name.clone(), Quality::unless_good(change.quality)?))
-                        })
-                        .collect();
-                    let values: Map<_, _> = own
-                        .into_iter()
-                        .map(|(name, change)| (name, change.value.clone()))
-                        .collect();
-                    (!values.is_empty()).then(|| Self::Values {
-                        twin_id: twin_id.clone(),
-                        version: *version,
-                        time: super::time(*time),
-                        descriptor: part.name.clone(),
-                        values,
-                        quality,
-                    })
+                let of_descriptor = |descriptor: &Descriptor| {
+                    Self::of_values(twin, *version, *time, descriptor, changes)
                 };
-                hub.read(|state| {
-                    state
-                        .twins
-                        .find(&twin_id)
-                        .into_iter()
-                        .flat_map(|twin| twin.descriptors())
-                        .filter_map(of_part)
-                        .collect()
-                })
+                let notices = hub.with_twin(twin.as_str(), |view| {
+                    let descriptors = view.twin.descriptors().iter();
+                    descriptors.filter_map(|each| of_descriptor(each)).collect()
+                });
+                notices.unwrap_or_default()
             }
+
             twins::Notice::Event {
+                twin,
                 time,
                 name,
                 payload,
                 problem,
                 ..
-            } => {
-                vec![Self::Event {
-                    twin_id,
-                    time: super::time(*time),
-                    name: name.clone(),
-                    payload: payload.clone(),
-                    problem: problem.clone(),
-                }]
+            } => vec![Self::Event {
+                twin_id: twin.to_string(),
+                time: super::time(*time),
+                name: name.clone(),
+                payload: payload.clone(),
+                problem: problem.clone(),
+            }],
+        }
+    }
+
+    fn of_twin(id: &TwinId, hub: &Hub) -> Option<Self> {
+        let twin = hub.with_twin(id.as_str(), |view| Twin::of(view.twin, view.twins()));
+
+        Some(Self::Twin {
+            twin_id: id.to_string(),
+            twin: Box::new(twin.ok()?),
+        })
+    }
+
+    /// `None` if the descriptor declares none of the changed values.
+    fn of_values(
+        twin: &TwinId,
+        version: u64,
+        time: Timestamp,
+        descriptor: &Descriptor,
+        changes: &[Change],
+    ) -> Option<Self> {
+        let mut values = Map::new();
+        let mut quality = IndexMap::new();
+
+        for change in changes {
+            if descriptor.property(&change.name).is_none() {
+                continue;
+            }
+
+            values.insert(change.name.to_string(), change.value.clone());
+            if let Some(not_good) = Quality::unless_good(change.quality) {
+                quality.insert(change.name.to_string(), not_good);
             }
         }
+
+        if values.is_empty() {
+            return None;
+        }
+        Some(Self::Values {
+            twin_id: twin.to_string(),
+            version,
+            time: super::time(time),
+            descriptor: descriptor.name.clone(),
+            values,
+            quality,
+        })
     }
 
     pub fn name(&self) -> &'static str {

@@ -1,4 +1,7 @@
+//! What a site would make of the hardware that is there, and what it would write.
+
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -6,8 +9,9 @@ use serde_json::Value;
 
 use super::Sighting;
 use super::status::Link;
-use crate::hub::{State, now};
-use crate::twins::{Forecast, Seen, Twins};
+use crate::hub::{Hub, SightingView, now};
+use crate::site::Site;
+use crate::twins::Forecast;
 
 /// What to plan with, in place of the running site's YAML files.
 #[derive(Debug, Serialize, Deserialize, JsonSchema)]
@@ -48,40 +52,43 @@ pub struct PlannedValue {
 }
 
 impl Plan {
-    /// `twins` is a dry core; `state` tells of the links.
-    pub fn of(twins: &Twins, state: &State) -> Self {
-        Self {
-            devices: twins
-                .sightings()
-                .into_iter()
-                .map(|seen| PlannedDevice::of(seen, twins))
-                .collect(),
-            links: Link::all(state),
-        }
+    /// Of the hub that a dry run has left.
+    pub fn of(hub: &Hub) -> Self {
+        Self::with_links(hub.map_sightings(PlannedDevice::of), hub)
+    }
+
+    /// What loading `site` would do to a running gateway.
+    pub fn preview(hub: &Hub, site: Arc<Site>) -> Self {
+        Self::with_links(hub.preview_sightings(site, PlannedDevice::of), hub)
+    }
+
+    fn with_links(devices: Vec<PlannedDevice>, hub: &Hub) -> Self {
+        let links = hub.status().links.iter().map(Link::of).collect();
+        Self { devices, links }
     }
 }
 
 impl PlannedDevice {
-    fn of(seen: &Seen, twins: &Twins) -> Self {
+    fn of(view: SightingView) -> Self {
         let mut device = Self {
-            sighting: Sighting::of(seen, twins),
+            sighting: Sighting::of(view.seen, view.twins()),
             writes: Vec::new(),
             unchanged: Vec::new(),
             unknown: Vec::new(),
             problems: Vec::new(),
         };
-        let twin = seen
-            .twin
-            .as_ref()
-            .ok()
-            .and_then(|id| twins.get(id.as_str()));
-        for planned in twin.into_iter().flat_map(|twin| twin.plan(now())) {
+        let Some(twin) = view.twin() else {
+            return device;
+        };
+
+        for planned in twin.plan(now()) {
             let (list, why) = match planned.forecast {
                 Forecast::Write => (&mut device.writes, None),
                 Forecast::Keep => (&mut device.unchanged, None),
-                Forecast::Unknown(why) => (&mut device.unknown, Some(why.to_owned())),
+                Forecast::Unknown(why) => (&mut device.unknown, Some(why)),
                 Forecast::Problem(why) => (&mut device.problems, Some(why)),
             };
+
             list.push(PlannedValue {
                 key: planned.setting.key.to_string(),
                 from: planned.from.unwrap_or_default(),
@@ -89,6 +96,7 @@ impl PlannedDevice {
                 why,
             });
         }
+
         device
     }
 }

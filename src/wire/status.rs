@@ -1,11 +1,14 @@
+//! How the gateway and its links are doing.
+
 use std::collections::BTreeMap;
+use std::time::Duration;
 
 use indexmap::IndexMap;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::Presence;
-use crate::hub::{State, UplinkHealth};
+use crate::hub::{Hub, LinkStatus, UplinkHealth};
 use crate::links::Counter;
 
 #[derive(Debug, Serialize, Deserialize, JsonSchema)]
@@ -81,80 +84,79 @@ pub enum Access {
 }
 
 impl Liveness {
-    pub fn of(state: &State) -> Self {
+    pub fn of(hub: &Hub) -> Self {
         Self {
             status: "ok".to_owned(),
-            gateway: state.twins.site().settings.gateway.clone(),
+            gateway: hub.site().settings.gateway.clone(),
         }
     }
 }
 
 impl Status {
-    pub fn of(state: &State, access: Access) -> Self {
-        let settings = &state.twins.site().settings;
+    pub fn of(hub: &Hub, access: Access) -> Self {
+        let status = hub.status();
+        let settings = &status.site.settings;
+        let apps = status.apps.iter();
+
         Self {
             gateway: settings.gateway.clone(),
             tenant: settings.tenant.clone(),
             version: env!("CARGO_PKG_VERSION").to_owned(),
             access,
-            links: Link::all(state),
-            apps: settings
-                .apps
-                .keys()
-                .map(|app| (app.to_string(), state.sessions.of_app(app).len()))
+            links: status.links.iter().map(Link::of).collect(),
+            apps: apps
+                .map(|app| (app.id.to_string(), app.connections))
                 .collect(),
-            uplink: state.uplink.as_ref().map(|uplink| {
-                let UplinkHealth {
-                    connected,
-                    problem,
-                    queued,
-                    queued_bytes,
-                    dropped,
-                } = uplink.health();
-                let gateways = state
-                    .twins
-                    .fleet()
-                    .gateways()
-                    .map(|(id, online, _)| (id.to_string(), Presence::of(online)));
-                Uplink {
-                    connected,
-                    problem,
-                    queued,
-                    queued_bytes,
-                    dropped,
-                    gateways: gateways.collect(),
-                }
-            }),
-            reload_error: state.reload_faults.clone(),
-            store_error: state
-                .store
-                .failing
-                .clone()
-                .or(state.store.set_aside.clone()),
+            reload_error: status.reload_faults,
+            store_error: status.store.failing.or(status.store.set_aside),
+            uplink: status.uplink.map(|health| Uplink::of(health, hub)),
+        }
+    }
+}
+
+impl Uplink {
+    fn of(health: UplinkHealth, hub: &Hub) -> Self {
+        let gateways = hub
+            .gateways()
+            .into_iter()
+            .map(|gateway| (gateway.id.to_string(), Presence::of(gateway.online)))
+            .collect();
+
+        Self {
+            connected: health.connected,
+            problem: health.problem,
+            queued: health.queued,
+            queued_bytes: health.queued_bytes,
+            dropped: health.dropped,
+            gateways,
         }
     }
 }
 
 impl Link {
-    pub(super) fn all(state: &State) -> Vec<Self> {
-        let links = state.twins.site().settings.links.values();
-        links
-            .filter_map(|link| Some((link, &state.links.get(&link.name)?.health)))
-            .map(|(link, health)| Self {
-                name: link.name.to_string(),
-                kind: link.kind.name().to_owned(),
-                up: health.state().is_ok(),
-                problem: health.state().err(),
-                scanned: health.has_scanned(),
-                responses: health.responses().map(|times| {
-                    let [last, mean, max] = times.map(|time| time.as_micros() as f64 / 1000.0);
-                    Responses { last, mean, max }
-                }),
-                counters: Counter::ALL
-                    .iter()
-                    .map(|(counter, name, _)| ((*name).to_owned(), health.counted(*counter)))
-                    .collect(),
-            })
-            .collect()
+    pub(super) fn of(link: &LinkStatus) -> Self {
+        let LinkStatus { settings, health } = link;
+        let problem = health.state().err();
+        let counters = Counter::ALL
+            .iter()
+            .map(|(counter, name, _)| ((*name).to_owned(), health.counted(*counter)))
+            .collect();
+
+        Self {
+            name: settings.name.to_string(),
+            kind: settings.kind.name().to_owned(),
+            up: problem.is_none(),
+            problem,
+            scanned: health.has_scanned(),
+            counters,
+            responses: health.responses().map(Responses::of),
+        }
+    }
+}
+
+impl Responses {
+    fn of(times: [Duration; 3]) -> Self {
+        let [last, mean, max] = times.map(|time| time.as_micros() as f64 / 1000.0);
+        Self { last, mean, max }
     }
 }

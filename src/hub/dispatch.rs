@@ -1,0 +1,115 @@
+//! Carries out what the core asks for: orders to links, handlers' effects, notices and log lines.
+
+use std::fmt::Display;
+use std::sync::Arc;
+
+use super::Hub;
+use super::answer::CallError;
+use super::state::State;
+use crate::links::{Order, Request};
+use crate::twins::{Binding, Level, Output, Report, Ticket};
+
+/// Handlers' calls and changes under way. One more is dropped and logged.
+pub(super) const MAX_HANDLER_TASKS: usize = 1024;
+
+impl Hub {
+    pub(super) fn dispatch(&self, output: Output, state: &mut State) {
+        match output {
+            Output::Notice(notice) => state.sinks.publish(notice, &state.twins),
+            Output::Log(Level::Info, line) => tracing::info!("{line}"),
+            Output::Log(Level::Warn, line) => tracing::warn!("{line}"),
+
+            Output::Attach(attachment) => {
+                let link = attachment.sighting.place.link.clone();
+                state.links.order(&link, Order::Attach(attachment));
+            }
+            Output::Detach(place) => {
+                let link = place.link.clone();
+                state.links.order(&link, Order::Detach(place));
+            }
+            Output::Operate {
+                place,
+                binding,
+                operation,
+                ticket: Some(ticket),
+            } => {
+                let outcome = state.links.request(place, binding, operation);
+                self.report_write(binding, ticket, outcome);
+            }
+            Output::Operate {
+                place,
+                binding,
+                operation,
+                ticket: None,
+            } => {
+                let link = place.link.clone();
+                let request = Request {
+                    place,
+                    binding,
+                    operation,
+                    reply: None,
+                };
+                state.links.order(&link, Order::Request(request));
+            }
+
+            Output::Call(call) => self.spawn_effect(call.cause.by.clone(), async |hub| {
+                hub.call(call).await.into_result()
+            }),
+            Output::Desire { twin, patch, cause } => {
+                self.spawn_effect(cause.by.clone(), async move |hub| {
+                    hub.desire_nested(&twin, &patch, cause).await
+                });
+            }
+        }
+    }
+
+    /// Tells the core how a write of its reconciler ends. Each twin has at most one under way.
+    fn report_write<T>(
+        &self,
+        binding: Binding,
+        ticket: Ticket,
+        outcome: impl Future<Output = Result<T, CallError>> + Send + 'static,
+    ) {
+        let hub = self.this.clone();
+
+        tokio::spawn(async move {
+            let result = match outcome.await {
+                Ok(_) => Ok(()),
+                Err(error) => Err(error.to_string()),
+            };
+            let report = Report::Written {
+                binding,
+                ticket,
+                result,
+            };
+
+            if let Some(hub) = hub.upgrade() {
+                hub.modify(|state, now| state.twins.report(report, now));
+            }
+        });
+    }
+
+    /// Runs a handler's effect as a task, since it needs the lock that is held now. A failure is
+    /// logged under the handler's name.
+    fn spawn_effect<F, T, E>(&self, handler: String, effect: impl FnOnce(Arc<Hub>) -> F)
+    where
+        F: Future<Output = Result<T, E>> + Send + 'static,
+        E: Display,
+    {
+        let Some(hub) = self.this.upgrade() else {
+            return;
+        };
+        let Ok(permit) = self.handler_tasks.clone().try_acquire_owned() else {
+            tracing::warn!("{handler}: dropped, since {MAX_HANDLER_TASKS} effects are under way");
+            return;
+        };
+
+        let effect = effect(hub);
+        tokio::spawn(async move {
+            let _permit = permit;
+            if let Err(error) = effect.await {
+                tracing::warn!("{handler}: {error}");
+            }
+        });
+    }
+}

@@ -1,0 +1,151 @@
+//! The hub's end of the links: orders go out through it, and reports come in.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+use std::time::Duration;
+
+use serde_json::Value;
+use tokio::sync::oneshot;
+use tokio::time::timeout;
+
+use super::Hub;
+use super::answer::{CallError, TIMEOUT};
+use crate::identity::{Place, TwinId};
+use crate::links::{Health, Inbox, Opening, Order, Reporter, Request, Way};
+use crate::twins::{Binding, Cause, Operation, Refusal, Report, WriteKind, Written};
+
+/// How long a link has to open a serial port's bytes or a camera's stream.
+const OPEN_TIMEOUT: Duration = Duration::from_secs(10);
+
+/// The hub's end of one link.
+#[derive(Clone)]
+pub struct LinkEnd {
+    pub inbox: Inbox,
+    pub health: Arc<Health>,
+}
+
+impl LinkEnd {
+    pub fn new(name: Arc<str>) -> Self {
+        Self {
+            inbox: Inbox::default(),
+            health: Arc::new(Health::new(name)),
+        }
+    }
+}
+
+/// How far the first scans of all links have come, in steps.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct ScanProgress {
+    pub done: usize,
+    pub total: usize,
+}
+
+/// The running links, by name.
+#[derive(Default)]
+pub(super) struct Links(pub BTreeMap<Arc<str>, LinkEnd>);
+
+impl Links {
+    pub fn get(&self, name: &str) -> Option<&LinkEnd> {
+        self.0.get(name)
+    }
+
+    /// An order for a link that is not running is dropped.
+    pub fn order(&self, link: &str, order: Order) {
+        if let Some(end) = self.get(link) {
+            end.inbox.send(order);
+        }
+    }
+
+    /// The request is in the link's inbox when this returns. The future gives its outcome.
+    pub fn request(
+        &self,
+        place: Place,
+        binding: Binding,
+        operation: Operation,
+    ) -> impl Future<Output = Result<Value, CallError>> + use<> {
+        let (reply, outcome) = oneshot::channel();
+        let link = place.link.clone();
+        let request = Request {
+            place,
+            binding,
+            operation,
+            reply: Some(reply),
+        };
+        self.order(&link, Order::Request(request));
+
+        async move {
+            match timeout(TIMEOUT, outcome).await {
+                Ok(Ok(Ok(data))) => Ok(data),
+                Ok(Ok(Err(reason))) => Err(CallError::LinkFailed { reason }),
+                Ok(Err(_)) => Err(CallError::LinkLost),
+                Err(_) => Err(CallError::Timeout),
+            }
+        }
+    }
+}
+
+impl Hub {
+    /// Asks a twin's link for a lasting way to its hardware.
+    pub async fn open<T>(
+        &self,
+        id: &TwinId,
+        way: impl FnOnce(oneshot::Sender<T>) -> Way,
+    ) -> Result<T, Refusal> {
+        let (reply, opened) = oneshot::channel();
+        let way = way(reply);
+
+        self.read(|state| {
+            if let Some(twin) = state.twins.get(id.as_str()) {
+                let place = twin.sighting.place.clone();
+                let link = place.link.clone();
+                state
+                    .links
+                    .order(&link, Order::Open(Opening { place, way }));
+            }
+        });
+
+        match timeout(OPEN_TIMEOUT, opened).await {
+            Ok(Ok(opened)) => Ok(opened),
+            _ => Err(CallError::Offline { twin: id.clone() }.into()),
+        }
+    }
+
+    /// Notes in the log of writes that a caller now has a twin's serial port to itself.
+    pub fn log_raw_channel(&self, twin: &TwinId, cause: &Cause) {
+        self.modify(|state, now| {
+            let written = Written::new(WriteKind::Raw, twin, "raw", &cause.by, now.wall);
+            state.twins.outbox.wrote(written, false);
+        });
+    }
+
+    pub fn scan_progress(&self) -> ScanProgress {
+        self.read(|state| {
+            let mut progress = ScanProgress::default();
+            for end in state.links.0.values() {
+                let (done, total) = end.health.scan();
+                progress.done += done;
+                progress.total += total;
+            }
+
+            progress
+        })
+    }
+}
+
+impl Reporter for Hub {
+    fn report(&self, report: Report) {
+        self.modify(|state, now| state.twins.report(report, now));
+    }
+
+    fn starting(&self, link: &str) {
+        self.modify(|state, now| {
+            let site = state.twins.site();
+            if let Some(settings) = site.settings.links.get(link) {
+                let devices = site.devices_on(settings);
+                state.links.order(link, Order::Recognise(devices));
+            }
+
+            state.twins.link_started(link, now);
+        });
+    }
+}

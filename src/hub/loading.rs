@@ -1,0 +1,30 @@
+//! Puts a site, and what the store held, into the hub.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use super::Hub;
+use super::links::{LinkEnd, Links};
+use crate::site::Site;
+use crate::twins::Stored;
+
+impl Hub {
+    /// Brings back the stored twins. They are offline until their links find them.
+    pub fn restore(&self, stored: Stored) {
+        self.modify(|state, now| state.twins.restore(stored, now));
+    }
+
+    /// Puts a site and its links in force at once, and ends the sessions that it does not admit.
+    pub fn load_site(&self, site: Arc<Site>, links: BTreeMap<Arc<str>, LinkEnd>) {
+        self.modify(|state, now| {
+            state.links = Links(links);
+            state.twins.load(site, now);
+            state.sinks.sessions.review(&mut state.twins);
+        });
+    }
+
+    /// Notes why the site's files are not what is running, or with `None` that they are.
+    pub fn set_reload_faults(&self, faults: Option<String>) {
+        self.modify(|state, _| state.reload_faults = faults);
+    }
+}

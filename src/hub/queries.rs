@@ -1,0 +1,113 @@
+//! What callers may ask about twins, sightings and the site.
+
+use std::sync::Arc;
+
+use super::history::History;
+use super::view::{SightingView, TwinList, TwinView};
+use super::{Hub, now};
+use crate::descriptors::Descriptor;
+use crate::identity::TwinId;
+use crate::site::Site;
+use crate::twins::{AnyTwin, Refusal, Twins, Written};
+
+impl Hub {
+    /// The site that is running.
+    pub fn site(&self) -> Arc<Site> {
+        self.read(|state| state.twins.site().clone())
+    }
+
+    pub fn is_online(&self, id: &str) -> bool {
+        self.read(|state| state.twins.find(id).is_ok_and(AnyTwin::is_online))
+    }
+
+    /// Whether this gateway has the twin.
+    pub fn is_local(&self, id: &str) -> bool {
+        self.read(|state| state.twins.is_local(id))
+    }
+
+    /// The id of a twin that exists. A refusal suggests others, so it is only for callers who may
+    /// see all twins.
+    pub fn resolve(&self, id: &str) -> Result<TwinId, Refusal> {
+        self.read(|state| Ok(state.twins.find_or_suggest(id)?.id().clone()))
+    }
+
+    /// Visits one twin. A refusal names no other, so any caller may see it.
+    pub fn with_twin<T>(&self, id: &str, visit: impl FnOnce(TwinView) -> T) -> Result<T, Refusal> {
+        self.read(|state| TwinList::new(&state.twins).find(id).map(visit))
+    }
+
+    /// Visits a twin that an operator asks for. A refusal suggests others, and a twin of another
+    /// gateway counts as watched for a while, since the operator is likely to ask again.
+    pub fn inspect_twin<T>(
+        &self,
+        id: &str,
+        visit: impl FnOnce(TwinView) -> T,
+    ) -> Result<T, Refusal> {
+        self.inspect_history(id, |view, _| visit(view))
+    }
+
+    /// As [`Self::inspect_twin`], with the recent values.
+    pub fn inspect_history<T>(
+        &self,
+        id: &str,
+        visit: impl FnOnce(TwinView, &History) -> T,
+    ) -> Result<T, Refusal> {
+        self.modify(|state, now| {
+            let twin = state.twins.find_or_suggest(id)?;
+            if twin.gateway().is_some() {
+                state.sinks.uplink.watch_briefly(twin.id(), now.mono);
+            }
+
+            let view = TwinView::new(twin, &state.twins);
+            Ok(visit(view, &state.sinks.history))
+        })
+    }
+
+    /// Visits several twins as they are at one moment.
+    pub fn with_twins<T>(&self, visit: impl FnOnce(TwinList) -> T) -> T {
+        self.read(|state| visit(TwinList::new(&state.twins)))
+    }
+
+    /// By link, host and address.
+    pub fn map_sightings<T>(&self, render: impl FnMut(SightingView) -> T) -> Vec<T> {
+        self.read(|state| map_sightings(&state.twins, render))
+    }
+
+    /// The sightings as loading `site` would leave them. Nothing changes.
+    pub fn preview_sightings<T>(
+        &self,
+        site: Arc<Site>,
+        render: impl FnMut(SightingView) -> T,
+    ) -> Vec<T> {
+        let preview = self.read(|state| state.twins.preview(site, now()));
+        map_sightings(&preview, render)
+    }
+
+    /// The site's descriptors, those that standards have made for twins, and other gateways'.
+    pub fn map_descriptors<T>(&self, render: impl FnMut(&Descriptor) -> T) -> Vec<T> {
+        self.read(|state| state.twins.descriptors().map(render).collect())
+    }
+
+    /// The log of writes to hardware, newest first: of one twin or of all, and at most `limit`.
+    pub fn writes(&self, twin: Option<&str>, limit: Option<usize>) -> Vec<Written> {
+        let is_wanted = |written: &&Written| twin.is_none_or(|id| id == written.twin.as_str());
+        let limit = limit.unwrap_or(usize::MAX);
+
+        self.read(|state| {
+            let newest = state.twins.outbox.writes.iter().rev();
+            newest.filter(is_wanted).take(limit).cloned().collect()
+        })
+    }
+
+    /// Whether a twin that is online has yet to report a value that a setting depends on.
+    pub fn awaits_readings(&self) -> bool {
+        self.read(|state| state.twins.awaits_readings(now()))
+    }
+}
+
+fn map_sightings<T>(twins: &Twins, mut render: impl FnMut(SightingView) -> T) -> Vec<T> {
+    let sightings = twins.sightings().into_iter();
+    sightings
+        .map(|seen| render(SightingView::new(seen, twins)))
+        .collect()
+}

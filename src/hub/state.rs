@@ -1,0 +1,74 @@
+//! All that the hub's lock guards, and the list of sinks.
+
+use super::history::History;
+use super::links::Links;
+use super::saving::Saver;
+use super::sessions::Sessions;
+use super::signal::{RecentCalls, RemoteCall};
+use super::sink::{SharedNotice, Sink};
+use super::subscribers::Subscribers;
+use super::uplink::UplinkEnd;
+use crate::twins::{Notice, Twins};
+
+pub(super) struct State {
+    pub twins: Twins,
+    pub links: Links,
+    pub sinks: Sinks,
+    /// The WebRTC calls that apps of other gateways have made to apps here.
+    pub remote_calls: RecentCalls<RemoteCall>,
+    /// Why the site's files are not what is running, if they are not.
+    pub reload_faults: Option<String>,
+}
+
+impl State {
+    pub fn new(twins: Twins) -> Self {
+        Self {
+            twins,
+            links: Links::default(),
+            sinks: Sinks::default(),
+            remote_calls: RecentCalls::default(),
+            reload_faults: None,
+        }
+    }
+}
+
+/// A new sink is a field here and an entry in [`Sinks::all`]. They are fields, and not boxes, so
+/// that an operation reaches its own sink without a second lock.
+#[derive(Default)]
+pub(super) struct Sinks {
+    pub saver: Saver,
+    pub history: History,
+    pub uplink: UplinkEnd,
+    pub sessions: Sessions,
+    pub subscribers: Subscribers,
+}
+
+impl Sinks {
+    /// In the order in which they hear of a change.
+    fn all(&mut self) -> [&mut dyn Sink; 5] {
+        [
+            &mut self.saver,
+            &mut self.history,
+            &mut self.uplink,
+            &mut self.sessions,
+            &mut self.subscribers,
+        ]
+    }
+
+    pub fn want_values(&mut self) -> bool {
+        self.all().iter().any(|sink| sink.wants_values())
+    }
+
+    pub fn publish(&mut self, notice: Notice, twins: &Twins) {
+        let mut notice = SharedNotice::Local(notice);
+        for sink in self.all() {
+            sink.notice(&mut notice, twins);
+        }
+    }
+
+    pub fn after_update(&mut self, twins: &Twins) {
+        for sink in self.all() {
+            sink.after_update(twins);
+        }
+    }
+}
