@@ -3,8 +3,13 @@
 use std::any::Any;
 use std::sync::Arc;
 
-use super::DeviceFile;
+use indexmap::IndexMap;
+
+use super::file::DeviceFile;
 use super::section::Recogniser;
+
+/// The device files of a site: its own by file name, then the library's.
+pub type DeviceFiles = IndexMap<Arc<str>, Arc<DeviceEntry>>;
 
 #[derive(Debug)]
 pub struct DeviceEntry {

@@ -6,46 +6,21 @@ use indexmap::IndexMap;
 use serde_json::Value;
 
 use crate::descriptors::{Descriptor, Field, check_name};
-use crate::files::shape::{KeySpec, key};
-use crate::files::{Faults, Node, Shape};
+use crate::files::{Faults, Key, KeyName, KeySpec, Node};
+use crate::values::Access;
+use crate::values::keys::ACCESS;
 
 /// The position of a point in its device file. Readings travel by it, so that none needs a lookup.
 pub type PointIndex = usize;
 
-pub static POINT_KEYS: [KeySpec; 3] = [
-    key(
-        "access",
-        &Shape::Choice(&["read", "read_write", "write"]),
-        "Whether it can be read, written or both. The default is read.",
-    ),
-    key(
-        "secret",
-        &Shape::Boolean,
-        "Its value shows in no log, twin or plan.",
-    ),
-    key(
-        "description",
-        &Shape::Text,
-        "A note for whoever edits the file.",
-    ),
-];
+pub const SECRET: Key<bool> = Key::boolean("secret", "Its value shows in no log, twin or plan.");
+const DESCRIPTION: Key<String> = Key::text("description", "A note for whoever edits the file.");
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Access {
-    Read,
-    ReadWrite,
-    Write,
-}
+pub static POINT_KEYS: [KeySpec; 3] = [ACCESS.spec(), SECRET.spec(), DESCRIPTION.spec()];
 
-impl Access {
-    pub fn reads(self) -> bool {
-        self != Self::Write
-    }
-
-    pub fn writes(self) -> bool {
-        self != Self::Read
-    }
-}
+/// The name of the key that says how a point is written. A protocol that has it declares it, with
+/// a shape of its own.
+const WRITE: &str = "write";
 
 #[derive(Debug)]
 pub struct Point {
@@ -68,27 +43,34 @@ impl Point {
     }
 
     pub fn schema(&self) -> &Value {
-        self.reported
-            .as_ref()
-            .map_or(&Value::Null, |field| &field.schema)
+        match &self.reported {
+            Some(field) => &field.schema,
+            None => &Value::Null,
+        }
     }
 
     /// For protocols whose points are read by `read_key` and written by `write`.
-    pub fn check_write_key(&self, node: &Node, read_key: &str, faults: &mut Faults) {
-        if !node.is_map() || node.at("access").is_faulty() {
+    pub fn check_write_key(&self, node: &Node, read_key: impl KeyName, faults: &mut Faults) {
+        if !node.is_map() || node.at(ACCESS).is_faulty() {
             return;
         }
-        if self.access.reads() && !node.has(read_key) {
+
+        if self.access.reads() && !node.has(&read_key) {
             faults.error(
                 node.span,
-                format!("a readable point needs \"{read_key}\""),
+                format!("a readable point needs \"{}\"", read_key.key_name()),
                 "add it, or set access: write",
             );
         }
-        if self.access.writes() != node.has("write") {
-            let span = node.key_span(if node.has("write") { "write" } else { "access" });
+
+        if self.access.writes() != node.has(WRITE) {
+            let given = if node.has(WRITE) {
+                WRITE
+            } else {
+                ACCESS.name()
+            };
             faults.error(
-                span,
+                node.key_span(given),
                 "\"write\" and a writable \"access\" go together",
                 "give both access: read_write and write",
             );
@@ -120,19 +102,23 @@ pub(super) fn compile_all(
     faults: &mut Faults,
 ) -> IndexMap<Arc<str>, Point> {
     let mut compiled = IndexMap::new();
+
     for (name, span, node) in points.entries() {
         check_name(name, span, faults);
-        let access = match node.at("access").text() {
-            Some("read_write") => Access::ReadWrite,
-            Some("write") => Access::Write,
-            _ if node.at("access").is_faulty() => Access::ReadWrite,
-            _ => Access::Read,
+
+        // After a slip in `access` all is allowed, so that the slip causes no further fault.
+        let access = if node.at(ACCESS).is_faulty() {
+            Access::ReadWrite
+        } else {
+            ACCESS.read(node)
         };
         let point = Point {
-            secret: node.at("secret").boolean().unwrap_or(false),
+            secret: SECRET.is_set(node),
             ..Point::new(name, access, descriptor)
         };
-        if point.desired.as_ref().is_some_and(|field| !field.optional) && !access.writes() {
+
+        let must_be_writable = point.desired.as_ref().is_some_and(|field| !field.optional);
+        if must_be_writable && !access.writes() {
             faults.warn(
                 span,
                 format!("\"{name}\" is a desired property, but its point is read-only"),
@@ -141,5 +127,6 @@ pub(super) fn compile_all(
         }
         compiled.insert(name.into(), point);
     }
+
     compiled
 }

@@ -1,84 +1,97 @@
 //! A device file's samples: raw input, and what must come of it.
 
-use serde_json::Value;
+use serde_json::{Map, Value};
 
-use super::{DeviceFile, SampleOutcome};
-use crate::files::shape::{key, required};
-use crate::files::{Faults, KeySpec, Node, Shape, suggest};
+use super::file::DeviceFile;
+use super::point::Point;
+use super::section::{ProtocolError, SampleOutcome};
+use crate::descriptors::Message;
+use crate::files::{Faults, Key, Node, Shape, Span, suggest};
 use crate::identity::Place;
 use crate::values::same;
 
-pub(super) static COMMON_KEYS: [KeySpec; 2] = [
-    key("name", &Shape::Text, "What the sample shows."),
-    required(
-        "expect",
-        &Shape::Keys(&[&[
-            key(
-                "identity",
-                &Shape::Named(&Shape::Text),
-                "Fields of the identity.",
-            ),
-            key(
-                "values",
-                &Shape::Named(&Shape::Any),
-                "Points and their values.",
-            ),
-            key(
-                "events",
-                &Shape::Named(&Shape::Named(&Shape::Any)),
-                "Events and their payloads.",
-            ),
-        ]]),
-        "What must come of it.",
-    ),
-];
+const IDENTITY: Key = Key::nested(
+    "identity",
+    &Shape::Named(&Shape::Text),
+    "Fields of the identity.",
+);
+const VALUES: Key = Key::nested(
+    "values",
+    &Shape::Named(&Shape::Any),
+    "Points and their values.",
+);
+const EVENTS: Key = Key::nested(
+    "events",
+    &Shape::Named(&Shape::Named(&Shape::Any)),
+    "Events and their payloads.",
+);
+static EXPECTED: Shape = Shape::Keys(&[&[IDENTITY.spec(), VALUES.spec(), EVENTS.spec()]]);
+
+pub(super) const NAME: Key<String> = Key::text("name", "What the sample shows.");
+pub(super) const EXPECT: Key = Key::nested("expect", &EXPECTED, "What must come of it.").required();
 
 /// Returns how many ran.
 pub fn run(device: &DeviceFile, samples: &Node, faults: &mut Faults) -> usize {
-    let place = Place::new("sample", "1");
-    let run_one = |sample: &Node| {
-        let found = device.read_sample(sample, &place, faults);
-        compare(device, &found, sample.at("expect"), faults);
+    let Some(section) = &device.section else {
+        return 0;
     };
-    samples
-        .items()
-        .iter()
-        .filter(|sample| !sample.is_faulty())
-        .map(run_one)
-        .count()
+    let place = Place::new("sample", "1");
+    let mut count = 0;
+
+    for sample in samples.items().iter().filter(|sample| !sample.is_faulty()) {
+        let outcome = section.read_sample(sample, &place, faults);
+        let expect = sample.at(EXPECT);
+
+        check_expects_something(expect, faults);
+        compare_identity(&outcome, expect, faults);
+        compare_values(device, &outcome, expect, faults);
+        compare_events(device, &outcome, expect, faults);
+        count += 1;
+    }
+
+    count
 }
 
-fn compare(device: &DeviceFile, found: &SampleOutcome, expect: &Node, faults: &mut Faults) {
-    const HINT: &str = "mend the file, or the sample";
-    if expect
-        .entries()
-        .all(|(.., expected)| expected.entries().next().is_none())
-    {
+fn fail(span: Span, how: &str, faults: &mut Faults) {
+    let message = format!("sample failed: {how}");
+    faults.error(span, message, "mend the file, or the sample");
+}
+
+fn check_expects_something(expect: &Node, faults: &mut Faults) {
+    let is_empty = |map: &Node| map.entries().next().is_none();
+
+    if expect.entries().all(|(.., expected)| is_empty(expected)) {
         faults.error(
             expect.span,
             "this sample expects nothing",
             "give identity, values or events",
         );
     }
-    for (name, _, expected) in expect.at("identity").entries() {
-        match found.identity.as_ref().map(|identity| identity.named(name)) {
-            Some(told) if told == expected.text() => {}
-            Some(told) => faults.error(
-                expected.span,
-                format!(
-                    "sample failed: {name} is {}",
-                    told.map_or("absent".to_owned(), |told| format!("\"{told}\""))
-                ),
-                HINT,
-            ),
-            None => faults.error(
-                expect.key_span("identity"),
-                "sample failed: the file does not recognise it",
-                HINT,
-            ),
-        }
+}
+
+fn compare_identity(outcome: &SampleOutcome, expect: &Node, faults: &mut Faults) {
+    for (name, _, expected) in expect.at(IDENTITY).entries() {
+        let Some(identity) = &outcome.identity else {
+            let span = expect.key_span(IDENTITY);
+            return fail(span, "the file does not recognise it", faults);
+        };
+
+        let how = match identity.named(name) {
+            told if told == expected.text() => continue,
+            Some(told) => format!("{name} is \"{told}\""),
+            None => format!("{name} is absent"),
+        };
+        fail(expected.span, &how, faults);
     }
-    for (name, span, expected) in expect.at("values").entries() {
+}
+
+fn compare_values(
+    device: &DeviceFile,
+    outcome: &SampleOutcome,
+    expect: &Node,
+    faults: &mut Faults,
+) {
+    for (name, span, expected) in expect.at(VALUES).entries() {
         let Some((index, _, point)) = device.points.get_full(name) else {
             faults.error(
                 span,
@@ -87,58 +100,65 @@ fn compare(device: &DeviceFile, found: &SampleOutcome, expect: &Node, faults: &m
             );
             continue;
         };
-        let outcome = match found.values.get(&index) {
-            Some(Ok(value)) if !same(value, &expected.json_as(point.schema())) => {
-                format!("is {value}")
-            }
-            Some(Ok(value)) => {
-                match point
-                    .reported
-                    .as_ref()
-                    .filter(|_| !value.is_null())
-                    .map(|field| field.validate(value))
-                {
-                    Some(Err(why)) => format!("breaks its descriptor: {why}"),
-                    _ => continue,
-                }
-            }
-            Some(Err(why)) => format!("cannot be read: {why}"),
-            None => "is not in the sample".to_owned(),
-        };
-        faults.error(
-            expected.span,
-            format!("sample failed: {name} {outcome}"),
-            HINT,
-        );
-    }
-    for (name, span, expected) in expect.at("events").entries() {
-        let fields = device
-            .descriptor
-            .events
-            .get(name)
-            .map(|event| &event.fields);
-        let typed = |(key, _, value): (&str, _, &Node)| {
-            (
-                key.to_owned(),
-                value.json_as(
-                    fields
-                        .and_then(|fields| fields.get(key))
-                        .map_or(&Value::Null, |field| &field.schema),
-                ),
-            )
-        };
-        match found.events.get(name).cloned().map(Value::Object) {
-            Some(payload) if same(&payload, &expected.entries().map(typed).collect()) => {}
-            Some(payload) => faults.error(
-                span,
-                format!("sample failed: the event has {payload}"),
-                HINT,
-            ),
-            None => faults.error(
-                span,
-                format!("sample failed: there is no event \"{name}\""),
-                HINT,
-            ),
+
+        if let Some(how) = difference(point, outcome.values.get(&index), expected) {
+            fail(expected.span, &format!("{name} {how}"), faults);
         }
     }
+}
+
+/// How a reading falls short of what is expected, in words that follow the point's name.
+fn difference(
+    point: &Point,
+    reading: Option<&Result<Value, ProtocolError>>,
+    expected: &Node,
+) -> Option<String> {
+    let value = match reading {
+        Some(Ok(value)) => value,
+        Some(Err(why)) => return Some(format!("cannot be read: {why}")),
+        None => return Some("is not in the sample".to_owned()),
+    };
+
+    if !same(value, &expected.json_as(point.schema())) {
+        return Some(format!("is {value}"));
+    }
+    if value.is_null() {
+        return None;
+    }
+
+    let why = point.reported.as_ref()?.validate_v2(value).err()?;
+    Some(format!("breaks its descriptor: {why}"))
+}
+
+fn compare_events(
+    device: &DeviceFile,
+    outcome: &SampleOutcome,
+    expect: &Node,
+    faults: &mut Faults,
+) {
+    for (name, span, expected) in expect.at(EVENTS).entries() {
+        let Some(payload) = outcome.events.get(name) else {
+            fail(span, &format!("there is no event \"{name}\""), faults);
+            continue;
+        };
+
+        let payload = Value::Object(payload.clone());
+        let expected = typed_payload(expected, device.descriptor.events.get(name));
+        if !same(&payload, &expected) {
+            fail(span, &format!("the event has {payload}"), faults);
+        }
+    }
+}
+
+/// An expected payload as JSON, with the types of the event's fields.
+fn typed_payload(written: &Node, event: Option<&Message>) -> Value {
+    let mut payload = Map::new();
+
+    for (name, _, value) in written.entries() {
+        let field = event.and_then(|event| event.fields.get(name));
+        let schema = field.map_or(&Value::Null, |field| &field.schema);
+        payload.insert(name.to_owned(), value.json_as(schema));
+    }
+
+    Value::Object(payload)
 }

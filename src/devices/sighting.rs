@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::DeviceFile;
+use super::file::DeviceFile;
 use crate::identity::{Identity, Place};
 
 #[derive(Clone, Debug, PartialEq)]

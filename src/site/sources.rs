@@ -23,6 +23,7 @@ const MAX_FOLDER_DEPTH: usize = 8;
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Sources {
     pub dir: PathBuf,
+    #[deprecated = "use Sources::{in_memory, has_settings, insert, rename, retain, texts, emptied_since}"]
     pub files: BTreeMap<String, Result<Vec<u8>, String>>,
 }
 
@@ -73,6 +74,55 @@ impl Sources {
             }
         }
         sources
+    }
+
+    /// A site that is in no folder, such as a draft.
+    pub fn in_memory(files: impl IntoIterator<Item = (String, Vec<u8>)>) -> Self {
+        let mut sources = Self::default();
+        for (path, bytes) in files {
+            sources.insert(path, bytes);
+        }
+        sources
+    }
+
+    /// Whether `twinbridge.toml` could be read.
+    pub fn has_settings(&self) -> bool {
+        matches!(self.files.get(SETTINGS_FILE), Some(Ok(_)))
+    }
+
+    /// Adds a file, or replaces it.
+    pub fn insert(&mut self, path: impl Into<String>, bytes: impl Into<Vec<u8>>) {
+        self.files.insert(path.into(), Ok(bytes.into()));
+    }
+
+    /// Does nothing if there is no file at `from`.
+    pub fn rename(&mut self, from: &str, to: impl Into<String>) {
+        if let Some(content) = self.files.remove(from) {
+            self.files.insert(to.into(), content);
+        }
+    }
+
+    /// Keeps the files whose paths `is_wanted` accepts.
+    pub fn retain(&mut self, is_wanted: impl Fn(&str) -> bool) {
+        self.files.retain(|path, _| is_wanted(path));
+    }
+
+    /// The path and the bytes of each file that could be read.
+    pub fn texts(&self) -> impl Iterator<Item = (&str, std::borrow::Cow<'_, [u8]>)> {
+        self.files
+            .iter()
+            .filter_map(|(path, content)| Some((path.as_str(), content.as_deref().ok()?.into())))
+    }
+
+    /// A file that had content at `earlier` and has none now, as while an editor saves it.
+    /// `secrets.env` does not count.
+    pub fn emptied_since(&self, earlier: &Digests) -> Option<&str> {
+        let (path, _) = self.files.iter().find(|(path, content)| {
+            *path != SECRETS_FILE
+                && content.as_ref().is_ok_and(Vec::is_empty)
+                && earlier.get(*path).is_some_and(Option::is_some)
+        })?;
+        Some(path)
     }
 
     pub fn digests(&self) -> Digests {

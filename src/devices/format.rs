@@ -1,0 +1,48 @@
+//! The shape of a device file, which depends on the protocols.
+
+use super::keys::{DESCRIPTION, DESCRIPTOR, DEVICE, SAMPLES, SOURCES, TITLE, TRIED_ON_HARDWARE};
+use super::samples;
+use super::section::SectionFormat;
+use crate::files::{KeySpec, Shape};
+
+/// The form of a device file, given the sections that it can have.
+#[derive(Debug)]
+pub struct DeviceFormat {
+    pub shape: &'static Shape,
+    pub sections: Vec<&'static SectionFormat>,
+}
+
+impl DeviceFormat {
+    /// Its shape is never freed, so make one for the life of the process.
+    pub fn new(sections: Vec<&'static SectionFormat>) -> Self {
+        let mut sample_keys = vec![samples::NAME.spec()];
+        for section in &sections {
+            sample_keys.extend(section.sample_keys);
+        }
+        sample_keys.push(samples::EXPECT.spec());
+
+        let mut keys = vec![
+            DEVICE.spec(),
+            DESCRIPTOR.spec(),
+            TITLE.spec(),
+            DESCRIPTION.spec(),
+            SOURCES.spec(),
+            TRIED_ON_HARDWARE.spec(),
+            KeySpec {
+                shape: Shape::List(map_of(sample_keys)),
+                ..SAMPLES.spec()
+            },
+        ];
+        keys.extend(sections.iter().map(|section| section.key.spec()));
+
+        Self {
+            shape: map_of(keys),
+            sections,
+        }
+    }
+}
+
+fn map_of(keys: Vec<KeySpec>) -> &'static Shape {
+    let groups = vec![&*keys.leak()].leak();
+    Box::leak(Box::new(Shape::Keys(groups)))
+}

@@ -1,0 +1,24 @@
+//! The keys of a device file that belong to no protocol.
+
+use crate::files::{Key, Shape};
+
+pub const DEVICE: Key<String> = Key::text("device", "The name, such as acme/th20.").required();
+pub const DESCRIPTOR: Key<Vec<String>> = Key::texts(
+    "descriptor",
+    "The descriptor that it fulfils, as name@version; or a list of them.",
+)
+.required();
+pub const TITLE: Key<String> = Key::text("title", "A short name for people.");
+pub const DESCRIPTION: Key<String> = Key::text("description", "What the hardware is.");
+pub const SOURCES: Key<Vec<String>> = Key::texts("sources", "Where its facts come from.");
+pub const TRIED_ON_HARDWARE: Key<bool> = Key::boolean(
+    "tried_on_hardware",
+    "Whether the file was tried on the real device.",
+);
+
+/// Its shape depends on the protocols, so `DeviceFormat` fills that in.
+pub const SAMPLES: Key = Key::nested(
+    "samples",
+    &Shape::Any,
+    "Raw input and what must come of it; check runs these.",
+);

@@ -1,0 +1,27 @@
+//! Old signatures, until their callers have moved.
+
+use serde_json::Value;
+
+use super::{DeviceFile, GenerateError, PointIndex};
+
+impl DeviceFile {
+    #[deprecated = "use from_definition(definition, &protocols.device_format().sections)"]
+    pub fn generate(definition: &Value) -> Result<Self, GenerateError> {
+        let sections = &crate::protocols::all().device_format().sections;
+        Self::from_definition(definition, sections)
+    }
+
+    #[deprecated = "use from_definition, which returns a GenerateError"]
+    pub fn generate_v2(
+        definition: &Value,
+        sections: &[&'static super::SectionFormat],
+    ) -> Result<Self, String> {
+        Self::from_definition(definition, sections).map_err(|error| error.to_string())
+    }
+
+    #[deprecated = "use quantise_v2"]
+    pub fn quantise(&self, point: PointIndex, value: &Value) -> Result<Value, String> {
+        self.quantise_v2(point, value)
+            .map_err(|error| error.to_string())
+    }
+}
