@@ -7,9 +7,9 @@ use tokio::time::{Instant, sleep};
 
 use super::error::GatewayError;
 use super::links::Links;
-use crate::hub::{Hub, ScanProgress};
+use crate::hub::{Hub, TotalProgress};
 use crate::links::Shared;
-use crate::site::{LinkKind, Secret, Site};
+use crate::site::{Secret, Site};
 use crate::twins::{Stored, Twins};
 
 const POLL_INTERVAL: Duration = Duration::from_millis(50);
@@ -32,7 +32,7 @@ pub async fn dry_run(
         ..Shared::default()
     };
 
-    let hub = Hub::new(Twins::new(site.clone(), true), None);
+    let hub = Hub::new(Twins::dry(site.clone()), None);
     hub.restore(stored);
     let mut links = Links::new(hub.clone(), shared);
     links.load(site.clone()).await;
@@ -51,14 +51,14 @@ pub async fn dry_run(
 
 fn has_listening_link(site: &Site) -> bool {
     let mut links = site.settings.links.values();
-    links.any(|link| matches!(link.kind, LinkKind::Mqtt(_)))
+    links.any(|link| link.protocol.listens)
 }
 
 async fn wait_for_scan(hub: &Hub, at_least: Duration, mut progress: impl FnMut(usize, usize)) {
     let earliest_end = Instant::now() + at_least;
 
     loop {
-        let ScanProgress { done, total } = hub.scan_progress();
+        let TotalProgress { done, total } = hub.scan_progress();
         progress(done, total);
 
         if done >= total && Instant::now() >= earliest_end {

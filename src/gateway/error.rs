@@ -4,6 +4,7 @@ use std::io;
 use std::net::SocketAddr;
 use std::path::PathBuf;
 
+use crate::links::tls::TlsError;
 use crate::store::StoreError;
 use crate::uplink::QueueError;
 
@@ -12,11 +13,11 @@ pub enum GatewayError {
     #[error("signals cannot be caught: {source}")]
     Signals { source: io::Error },
     #[error("the state folder {} cannot be used: {source}", dir.display())]
-    StateDir { dir: PathBuf, source: StoreError },
+    StateDir { dir: PathBuf, source: io::Error },
     #[error("the store in {} cannot be used: {source}", dir.display())]
     Store { dir: PathBuf, source: StoreError },
-    #[error("the certificate under [http] cannot be used: {reason}")]
-    Certificate { reason: String },
+    #[error("the certificate under [http] cannot be used: {source}")]
+    Certificate { source: TlsError },
     #[error("no token can be stored in {}: {source}", dir.display())]
     Token { dir: PathBuf, source: io::Error },
     #[error("cannot listen on {address}: {source}. Set another port under [http] listen")]

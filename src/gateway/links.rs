@@ -6,7 +6,8 @@ use std::sync::Arc;
 use tokio::task::JoinSet;
 
 use crate::hub::{Hub, LinkEnd};
-use crate::links::{Context, Order, Shared, supervise};
+use crate::links::{Context, Order, Shared, supervise_v2};
+use crate::protocols;
 use crate::site::{LinkSettings, Site};
 
 pub struct Links {
@@ -85,13 +86,16 @@ impl Link {
     }
 
     fn start(&mut self, hub: &Arc<Hub>, shared: &Arc<Shared>) {
-        self.task.spawn(supervise(Context {
+        let driver = protocols::driver_of(&self.settings);
+        let context = Context {
             settings: self.settings.clone(),
             inbox: self.end.inbox.clone(),
             health: self.end.health.clone(),
             reporter: hub.clone(),
             shared: shared.clone(),
-        }));
+        };
+
+        self.task.spawn(supervise_v2(driver, context));
     }
 
     /// A link that is running is told if they have changed. A new one gets them as it starts.

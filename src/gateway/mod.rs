@@ -30,7 +30,7 @@ use crate::links::Shared;
 use crate::realtime::Realtime;
 use crate::site::{Secret, Site, Sources};
 use crate::socket::Sockets;
-use crate::store::{StateDir, Store, StoreError, backup};
+use crate::store::{StateDir, Store, backup};
 use crate::twins::{Stored, Twins};
 use crate::uplink::{PreparedUplink, Uplink};
 use links::Links;
@@ -85,7 +85,7 @@ impl Gateway {
         let listener = Listener::bind(settings.listen).await?;
         let uplink = Uplink::prepare(None, settings)?;
 
-        let hub = Hub::new(Twins::new(site.clone(), false), Some(state.store));
+        let hub = Hub::new(Twins::live(site.clone()), Some(state.store));
         hub.restore(state.stored);
         hub.save(Save::Changes).await;
 
@@ -235,13 +235,13 @@ struct OpenState {
 impl OpenState {
     /// A backup that is staged takes the store's place first.
     fn open(path: &Path) -> Result<Self, GatewayError> {
-        let unusable = |source: StoreError| GatewayError::StateDir {
+        let unusable = |source| GatewayError::StateDir {
             dir: path.to_owned(),
             source,
         };
 
-        let dir = StateDir::lock(path).map_err(|error| unusable(error.into()))?;
-        let replaced = backup::take_staged(&dir).map_err(|error| unusable(error.into()))?;
+        let dir = StateDir::lock(path).map_err(unusable)?;
+        let replaced = backup::take_staged(&dir).map_err(unusable)?;
         if let Some(replaced) = replaced {
             tracing::info!(
                 "restored a backup; the store that it replaced is kept as {}",
@@ -257,7 +257,7 @@ impl OpenState {
             tracing::error!("{why}");
         }
 
-        let install_id = dir.install_id().map_err(|error| unusable(error.into()))?;
+        let install_id = dir.install_id().map_err(unusable)?;
         Ok(Self {
             dir,
             store,

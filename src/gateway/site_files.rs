@@ -6,7 +6,8 @@ use std::sync::Arc;
 use super::error::ReloadError;
 use crate::files::Faults;
 use crate::hub::on_compiler_thread;
-use crate::site::{Digests, SECRETS_FILE, Site, Sources, compile};
+use crate::protocols;
+use crate::site::{Digests, Site, Sources, compile_v2};
 
 /// Lines under this target tell of the site's files. They may span lines and are never held back.
 pub const SITE_LOG: &str = "twinbridge::site";
@@ -73,19 +74,16 @@ impl SiteFiles {
 
 /// Some editors empty a file before they write it, and its twins must not go meanwhile.
 fn refuse_emptied(sources: &Sources, running: &Digests) -> Result<(), ReloadError> {
-    for (name, content) in &sources.files {
-        let is_empty = content.as_ref().is_ok_and(Vec::is_empty);
-        let had_content = running.get(name).is_some_and(Option::is_some);
-
-        if is_empty && had_content && name != SECRETS_FILE {
-            return Err(ReloadError::FileEmptied { name: name.clone() });
-        }
+    match sources.emptied_since(running) {
+        Some(name) => Err(ReloadError::FileEmptied {
+            name: name.to_owned(),
+        }),
+        None => Ok(()),
     }
-    Ok(())
 }
 
 fn check(sources: &Sources) -> Result<Site, ReloadError> {
-    match compile(sources, &environment).checked() {
+    match compile_v2(protocols::all(), sources, &environment).checked() {
         Ok((site, warnings)) => {
             log_warnings(&warnings);
             Ok(site)

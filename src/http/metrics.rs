@@ -110,23 +110,27 @@ fn gather(status: &HubStatus, counts: &Statistics) -> Registry {
             "Sign-ins that were refused",
             counts.sessions.refused_sign_ins,
         ),
-        ("readings", "Readings of points", counts.readings),
-        ("events", "Events of twins", counts.events),
+        ("readings", "Readings of points", counts.totals.readings),
+        ("events", "Events of twins", counts.totals.events),
         (
             "invalid_values",
             "Reported values and events that broke their descriptor",
-            counts.invalid,
+            counts.totals.invalid,
         ),
-        ("writes", "Writes of settings to hardware", counts.writes),
+        (
+            "writes",
+            "Writes of settings to hardware",
+            counts.totals.writes,
+        ),
         (
             "failed_writes",
             "Writes of settings that failed",
-            counts.failed_writes,
+            counts.totals.failed_writes,
         ),
         (
             "loops_cut",
             "Handler firings that were cut as a loop",
-            counts.loops_cut,
+            counts.totals.loops_cut,
         ),
         (
             "store_saves",

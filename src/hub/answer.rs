@@ -6,7 +6,7 @@ use serde_json::{Value, json};
 use tokio::sync::oneshot;
 
 use crate::identity::TwinId;
-use crate::twins::Refusal;
+use crate::twins::{self, Refusal};
 
 /// How long a link, an app or another gateway has to answer.
 pub(super) const TIMEOUT: Duration = Duration::from_secs(10);
@@ -14,9 +14,8 @@ pub(super) const TIMEOUT: Duration = Duration::from_secs(10);
 /// Why an action or a message, though valid, did not succeed.
 #[derive(Debug, thiserror::Error)]
 pub enum CallError {
-    /// The twin cannot take it, in the core's words.
-    #[error("{reason}")]
-    NotStarted { reason: String },
+    #[error(transparent)]
+    NotStarted(#[from] twins::CallError),
     /// The hardware or its link failed, in the link's words.
     #[error("{reason}")]
     LinkFailed { reason: String },

@@ -12,7 +12,7 @@ use super::sessions::SessionId;
 use super::view::{TwinList, TwinView};
 use crate::identity::TwinId;
 use crate::site::{AppSettings, Credential};
-use crate::twins::{AnyTwin, AppKey, Cause, NewPeripheral, Refusal, Twins};
+use crate::twins::{AnyTwin, Cause, PeripheralRequest, Refusal, Twins};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Right {
@@ -76,8 +76,8 @@ impl Hub {
         self.read(|state| {
             let app = state.sinks.sessions.app(session)?;
             match right {
-                Right::Read => state.twins.may_read(app, twin.as_str())?,
-                Right::Command => state.twins.may_command(app, twin.as_str())?,
+                Right::Read => state.twins.apps().may_read(app, twin.as_str())?,
+                Right::Command => state.twins.apps().may_command(app, twin.as_str())?,
             }
 
             Ok(cause_of(app))
@@ -134,7 +134,7 @@ impl Hub {
         render: impl FnMut(TwinView) -> T,
     ) -> Vec<T> {
         self.read(|state| {
-            let owned = state.twins.peripherals_of(owner).into_iter();
+            let owned = state.twins.apps().peripherals_of(owner).into_iter();
             owned
                 .filter_map(|twin| readable(&state.twins, app, &twin.id).ok())
                 .map(render)
@@ -164,7 +164,7 @@ impl Hub {
         patch: &Value,
     ) -> Result<(), UpdateError> {
         let prepare = |twins: &Twins| {
-            twins.may_command(app, id.as_str())?;
+            twins.apps().may_command(app, id.as_str())?;
             if twins.find(id.as_str())?.is_app() {
                 let why = format!("{id} is an app, whose desired properties only the site sets");
                 return Err(Refusal::Forbidden(why));
@@ -180,18 +180,18 @@ impl Hub {
     pub async fn create_peripheral<T>(
         &self,
         app: &AppSettings,
-        new: NewPeripheral,
+        new: PeripheralRequest,
         visit: impl FnOnce(TwinView) -> T,
     ) -> Result<Created<T>, UpdateError> {
-        let key = AppKey::Peripheral(new.hardware_id.clone());
+        let key = new.key();
         let prepare = |twins: &Twins| {
-            let owner = twins.app_twin(&key).map(|twin| twin.owner().clone());
-            Ok((twins.registration(app, new)?, owner))
+            let owner = twins.apps().by_key(&key).map(|twin| twin.owner().clone());
+            Ok((twins.validator().register_peripheral(app, new)?, owner))
         };
         let previous_owner = self.commit(cause_of(app), prepare).await?;
 
         let twin = self.read(|state| {
-            let twin = AnyTwin::App(state.twins.app_twin(&key)?);
+            let twin = AnyTwin::App(state.twins.apps().by_key(&key)?);
             Some(visit(TwinView::new(twin, &state.twins)))
         });
 
@@ -209,7 +209,7 @@ impl Hub {
         visit: impl FnOnce(TwinView) -> T,
     ) -> Result<T, UpdateError> {
         let prepare = |twins: &Twins| {
-            let deletion = twins.deletion(&app.id, id.as_str())?;
+            let deletion = twins.validator().delete_peripheral(&app.id, id.as_str())?;
             Ok((deletion, visit(readable(twins, app, id)?)))
         };
 
@@ -222,6 +222,6 @@ pub(super) fn cause_of(app: &AppSettings) -> Cause {
 }
 
 fn readable<'a>(twins: &'a Twins, app: &AppSettings, id: &TwinId) -> Result<TwinView<'a>, Refusal> {
-    twins.may_read(app, id.as_str())?;
+    twins.apps().may_read(app, id.as_str())?;
     TwinList::new(twins).find(id.as_str())
 }

@@ -68,7 +68,7 @@ impl Hub {
         cause: Cause,
     ) -> Result<impl Future<Output = Answer> + use<>, Refusal> {
         self.modify(|state, now| {
-            let call = state.twins.check_call(id, action, params, cause)?;
+            let call = state.twins.validator().call(id, action, params, cause)?;
             Ok(self.start_for_task(state, &call, now))
         })
     }
@@ -81,7 +81,7 @@ impl Hub {
         params: Map<String, Value>,
         cause: Cause,
     ) -> Result<Call, Refusal> {
-        self.read(|state| state.twins.check_call(id, action, params, cause))
+        self.read(|state| state.twins.validator().call(id, action, params, cause))
     }
 
     /// Starts an action that has been checked.
@@ -186,19 +186,21 @@ impl Hub {
         let twins = &state.twins;
         let app = state.sinks.sessions.app(session)?;
         let to = message.to.as_str();
-        if !twins.is_owner(&app.id, message.source.as_str()) {
+        if !twins.apps().is_owner(&app.id, message.source.as_str()) {
             let why = format!("{} may not speak as {}", app.id, message.source);
             return Err(Refusal::Forbidden(why));
         }
 
-        if message.request.is_none() && twins.is_owner(&app.id, to) {
+        if message.request.is_none() && twins.apps().is_owner(&app.id, to) {
             publish_event(state, session, message, now);
             return Ok(());
         }
 
-        twins.may_command(app, to)?;
+        twins.apps().may_command(app, to)?;
         let params = message.payload.clone();
-        let mut call = twins.check_call(to, &message.name, params, cause_of(app))?;
+        let mut call = twins
+            .validator()
+            .call(to, &message.name, params, cause_of(app))?;
         call.source = Some(message.source.clone());
 
         Ok(self.start(state, &call, origin, now)?)
@@ -214,9 +216,7 @@ impl Hub {
         origin: &mut Origin,
         now: Now,
     ) -> Result<(), CallError> {
-        let started = state.twins.start_call(call, now);
-
-        match started.map_err(|reason| CallError::NotStarted { reason })? {
+        match state.twins.start_call_v2(call, now)? {
             Executor::Link(place, binding) => {
                 self.call_link(state, place, binding, call, origin, now)
             }
@@ -254,7 +254,7 @@ impl Hub {
 
             let Some(hub) = hub.upgrade() else { return };
             hub.modify(|state, _| {
-                state.twins.outbox.wrote(written, false);
+                state.twins.log_write(written);
                 answer(
                     state,
                     waiter,

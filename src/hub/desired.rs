@@ -43,13 +43,15 @@ impl Hub {
         patch: &Value,
         cause: Cause,
     ) -> Result<(), UpdateError> {
-        self.commit(cause, |twins| Ok((twins.patched(id.as_str(), patch)?, ())))
-            .await
+        self.commit(cause, |twins| {
+            Ok((twins.validator().patch(id.as_str(), patch)?, ()))
+        })
+        .await
     }
 
     /// Removes a twin that is offline, with its values and overrides.
     pub async fn forget(&self, id: &str, cause: Cause) -> Result<(), UpdateError> {
-        self.commit(cause, |twins| Ok((twins.forgetting(id)?, ())))
+        self.commit(cause, |twins| Ok((twins.validator().forget(id)?, ())))
             .await
     }
 
@@ -110,8 +112,8 @@ impl Hub {
 
 /// The update that a caller's patch amounts to.
 pub(super) fn patched(twins: &Twins, id: &str, patch: &Value) -> Result<Update, Refusal> {
-    let nested = twins.nested_patch(id, patch)?;
-    twins.patched(id, &nested)
+    let nested = twins.validator().nest_patch(id, patch)?;
+    twins.validator().patch(id, &nested)
 }
 
 /// Does as much of an update as needs no waiting.
@@ -119,7 +121,7 @@ fn begin(state: &mut State, update: Update, cause: &Cause, now: Now) -> Result<R
     if let Update::Remote(twin, patch) = &update {
         return forward(state, twin, patch, cause).map(Remaining::Confirmation);
     }
-    if state.twins.is_news(&update) {
+    if state.twins.validator().changes_store(&update) {
         return Ok(Remaining::StoreAndApply(update));
     }
 

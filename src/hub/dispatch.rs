@@ -7,7 +7,7 @@ use super::Hub;
 use super::answer::CallError;
 use super::state::State;
 use crate::links::{Order, Request};
-use crate::twins::{Binding, Level, Output, Report, Ticket};
+use crate::twins::{Binding, Level, Output, Report, Ticket, WriteOutcome};
 
 /// Handlers' calls and changes under way. One more is dropped and logged.
 pub(super) const MAX_HANDLER_TASKS: usize = 1024;
@@ -73,14 +73,16 @@ impl Hub {
         let hub = self.this.clone();
 
         tokio::spawn(async move {
-            let result = match outcome.await {
-                Ok(_) => Ok(()),
-                Err(error) => Err(error.to_string()),
+            let outcome = match outcome.await {
+                Ok(_) => WriteOutcome::Done,
+                Err(error) => WriteOutcome::Failed {
+                    reason: error.to_string(),
+                },
             };
-            let report = Report::Written {
+            let report = Report::WrittenV2 {
                 binding,
                 ticket,
-                result,
+                outcome,
             };
 
             if let Some(hub) = hub.upgrade() {

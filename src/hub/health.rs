@@ -10,7 +10,7 @@ use super::uplink::UplinkHealth;
 use crate::identity::TwinId;
 use crate::links::Health;
 use crate::site::{LinkSettings, Site};
-use crate::twins::{self, Twins};
+use crate::twins::{self, Counts, Twins};
 
 pub struct HubStatus {
     pub site: Arc<Site>,
@@ -46,14 +46,8 @@ pub struct Statistics {
     pub settings_pending: usize,
     pub settings_failed: usize,
 
-    // These count from the start.
-    pub readings: u64,
-    pub events: u64,
-    /// Values and events that broke their descriptor.
-    pub invalid: u64,
-    pub writes: u64,
-    pub failed_writes: u64,
-    pub loops_cut: u64,
+    /// Since the start.
+    pub totals: Counts,
     pub sessions: SessionCounters,
 }
 
@@ -70,19 +64,10 @@ impl Hub {
     }
 
     pub fn statistics(&self) -> Statistics {
-        self.read(|state| {
-            let counts = state.twins.outbox.counts;
-
-            Statistics {
-                readings: counts.readings,
-                events: counts.events,
-                invalid: counts.invalid,
-                writes: counts.writes,
-                failed_writes: counts.failed_writes,
-                loops_cut: counts.loops_cut,
-                sessions: state.sinks.sessions.counters,
-                ..census(&state.twins)
-            }
+        self.read(|state| Statistics {
+            totals: state.twins.counts(),
+            sessions: state.sinks.sessions.counters,
+            ..census(&state.twins)
         })
     }
 
@@ -121,7 +106,7 @@ fn app_statuses(state: &State) -> Vec<AppStatus> {
 fn census(twins: &Twins) -> Statistics {
     let mut census = Statistics::default();
 
-    for twin in twins.everything() {
+    for twin in twins.directory().all() {
         if twin.is_online() {
             census.twins_online += 1;
         } else {
@@ -129,14 +114,19 @@ fn census(twins: &Twins) -> Statistics {
         }
     }
 
-    for seen in twins.sightings() {
+    for seen in twins.claims().sightings() {
         match seen.twin {
             Ok(_) => census.sightings_with_twin += 1,
             Err(_) => census.sightings_without_twin += 1,
         }
     }
 
-    for (_, state) in twins.all().into_iter().flat_map(|twin| twin.settings()) {
+    for (_, state) in twins
+        .hardware()
+        .all()
+        .into_iter()
+        .flat_map(|twin| twin.settings())
+    {
         match state {
             twins::State::Applied => census.settings_applied += 1,
             twins::State::Pending(_) => census.settings_pending += 1,

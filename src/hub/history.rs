@@ -11,7 +11,7 @@ use serde_json::Value;
 use super::Hub;
 use super::sink::{SharedNotice, Sink};
 use crate::identity::TwinId;
-use crate::twins::{AnyTwin, Notice, Twins};
+use crate::twins::{AnyTwin, Notice, Property, Twins};
 
 const SAMPLE_EVERY: Duration = Duration::from_secs(5);
 /// An hour of a value that changes all the time.
@@ -123,7 +123,12 @@ impl TwinHistory {
         }
         self.sampled_version = Some(twin.version());
 
-        for (name, value, quality) in twin.values() {
+        for Property {
+            name,
+            value,
+            quality,
+        } in twin.properties()
+        {
             let number = as_number(&value).filter(|_| quality.is_current());
             if number.is_none() && !self.values.contains_key(name) {
                 continue;

@@ -33,9 +33,9 @@ impl LinkEnd {
     }
 }
 
-/// How far the first scans of all links have come, in steps.
+/// How far the first scans of all links together have come, in steps.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct ScanProgress {
+pub struct TotalProgress {
     pub done: usize,
     pub total: usize,
 }
@@ -95,7 +95,7 @@ impl Hub {
         let way = way(reply);
 
         self.read(|state| {
-            if let Some(twin) = state.twins.get(id.as_str()) {
+            if let Some(twin) = state.twins.hardware().get(id.as_str()) {
                 let place = twin.sighting.place.clone();
                 let link = place.link.clone();
                 state
@@ -114,17 +114,17 @@ impl Hub {
     pub fn log_raw_channel(&self, twin: &TwinId, cause: &Cause) {
         self.modify(|state, now| {
             let written = Written::new(WriteKind::Raw, twin, "raw", &cause.by, now.wall);
-            state.twins.outbox.wrote(written, false);
+            state.twins.log_write(written);
         });
     }
 
-    pub fn scan_progress(&self) -> ScanProgress {
+    pub fn scan_progress(&self) -> TotalProgress {
         self.read(|state| {
-            let mut progress = ScanProgress::default();
+            let mut progress = TotalProgress::default();
             for end in state.links.0.values() {
-                let (done, total) = end.health.scan();
-                progress.done += done;
-                progress.total += total;
+                let scan = end.health.scan_progress();
+                progress.done += scan.done;
+                progress.total += scan.total;
             }
 
             progress

@@ -39,7 +39,7 @@ use std::time::Instant;
 use parking_lot::Mutex;
 use tokio::sync::{Notify, Semaphore};
 
-pub use answer::{Answer, CallError, Pending, Status, answered};
+pub use answer::{Answer, Pending, Status, answered};
 pub use apps::Right;
 pub use calls::{ActionRequest, AppMessage};
 pub use compiler::on_compiler_thread;
@@ -47,7 +47,7 @@ pub use delivery::{Body, Content, Delivery, Outlet};
 pub use desired::UpdateError;
 pub use health::{HubStatus, LinkStatus, Statistics};
 pub use history::History;
-pub use links::{LinkEnd, ScanProgress};
+pub use links::{LinkEnd, TotalProgress};
 pub use remote::KnownGateway;
 pub use saving::Save;
 pub use sessions::SessionId;
@@ -122,11 +122,11 @@ impl Hub {
     fn modify<T>(&self, change: impl FnOnce(&mut State, Now) -> T) -> T {
         let state = &mut *self.state.lock();
         let old_deadline = state.twins.deadline();
-        state.twins.outbox.listening = state.sinks.want_values();
+        state.twins.set_listening(state.sinks.want_values());
 
         let result = change(state, now());
 
-        for output in std::mem::take(&mut state.twins.outbox.outputs) {
+        for output in state.twins.take_outputs() {
             self.dispatch(output, state);
         }
         state.sinks.after_update(&state.twins);

@@ -22,13 +22,13 @@ impl Hub {
 
     /// Whether this gateway has the twin.
     pub fn is_local(&self, id: &str) -> bool {
-        self.read(|state| state.twins.is_local(id))
+        self.read(|state| state.twins.directory().is_local(id))
     }
 
     /// The id of a twin that exists. A refusal suggests others, so it is only for callers who may
     /// see all twins.
     pub fn resolve(&self, id: &str) -> Result<TwinId, Refusal> {
-        self.read(|state| Ok(state.twins.find_or_suggest(id)?.id().clone()))
+        self.read(|state| Ok(state.twins.directory().find_or_suggest(id)?.id().clone()))
     }
 
     /// Visits one twin. A refusal names no other, so any caller may see it.
@@ -53,7 +53,7 @@ impl Hub {
         visit: impl FnOnce(TwinView, &History) -> T,
     ) -> Result<T, Refusal> {
         self.modify(|state, now| {
-            let twin = state.twins.find_or_suggest(id)?;
+            let twin = state.twins.directory().find_or_suggest(id)?;
             if twin.gateway().is_some() {
                 state.sinks.uplink.watch_briefly(twin.id(), now.mono);
             }
@@ -85,7 +85,7 @@ impl Hub {
 
     /// The site's descriptors, those that standards have made for twins, and other gateways'.
     pub fn map_descriptors<T>(&self, render: impl FnMut(&Descriptor) -> T) -> Vec<T> {
-        self.read(|state| state.twins.descriptors().map(render).collect())
+        self.read(|state| state.twins.directory().descriptors().map(render).collect())
     }
 
     /// The log of writes to hardware, newest first: of one twin or of all, and at most `limit`.
@@ -94,19 +94,19 @@ impl Hub {
         let limit = limit.unwrap_or(usize::MAX);
 
         self.read(|state| {
-            let newest = state.twins.outbox.writes.iter().rev();
+            let newest = state.twins.writes().iter().rev();
             newest.filter(is_wanted).take(limit).cloned().collect()
         })
     }
 
     /// Whether a twin that is online has yet to report a value that a setting depends on.
     pub fn awaits_readings(&self) -> bool {
-        self.read(|state| state.twins.awaits_readings(now()))
+        self.read(|state| state.twins.hardware().awaits_readings(now()))
     }
 }
 
 fn map_sightings<T>(twins: &Twins, mut render: impl FnMut(SightingView) -> T) -> Vec<T> {
-    let sightings = twins.sightings().into_iter();
+    let sightings = twins.claims().sightings().into_iter();
     sightings
         .map(|seen| render(SightingView::new(seen, twins)))
         .collect()

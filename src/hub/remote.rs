@@ -4,15 +4,13 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 use std::time::Instant;
 
-use jiff::Timestamp;
-use serde_json::{Map, Value};
+use serde_json::Value;
 
 use super::Hub;
 use super::answer::{CallError, Pending};
 use super::uplink::Uplink;
-use crate::descriptors::Descriptor;
 use crate::identity::TwinId;
-use crate::twins::{Quality, RemoteState};
+use crate::twins::{RemoteReport, RemoteState};
 
 /// Another gateway that the uplink has told of.
 pub struct KnownGateway {
@@ -58,12 +56,12 @@ impl Hub {
     /// In no order.
     pub fn gateways(&self) -> Vec<KnownGateway> {
         self.read(|state| {
-            let gateways = state.twins.fleet().gateways();
+            let gateways = state.twins.fleet().gateways_v2();
             gateways
-                .map(|(id, online, has_twins)| KnownGateway {
+                .map(|(id, gateway)| KnownGateway {
                     id: id.clone(),
-                    online,
-                    has_twins,
+                    online: gateway.is_online(),
+                    has_twins: gateway.has_twins(),
                 })
                 .collect()
         })
@@ -86,9 +84,9 @@ impl Hub {
         self.modify(|state, _| state.sinks.uplink.running = None);
     }
 
-    /// Without the broker, all other gateways count as offline.
-    pub fn uplink_lost(&self) {
-        self.modify(|state, _| state.twins.uplink_lost());
+    /// Takes what the uplink has heard of other gateways, or lost.
+    pub fn report_remote(&self, report: RemoteReport) {
+        self.modify(|state, now| state.twins.report_remote(report, now));
     }
 
     /// The twins of other gateways that someone here watches.
@@ -109,42 +107,18 @@ impl Hub {
         })
     }
 
-    /// Returns whether that gateway had not claimed the twin before.
+    /// Reports a twin's state, and returns whether its gateway had not claimed the twin before.
     pub fn set_remote_state(&self, id: &TwinId, remote: RemoteState) -> bool {
         self.modify(|state, now| {
             let is_new = !state.twins.fleet().has(id, &remote.gateway);
-            state.twins.remote_state(id, remote, now);
+            let report = RemoteReport::State {
+                twin: id,
+                state: remote,
+            };
+            state.twins.report_remote(report, now);
+
             is_new
         })
-    }
-
-    pub fn remove_remote_twin(&self, id: &TwinId) {
-        self.modify(|state, _| state.twins.remote_removed(id));
-    }
-
-    pub fn take_remote_values(
-        &self,
-        id: &TwinId,
-        seq: u64,
-        time: Timestamp,
-        values: impl Iterator<Item = (String, Value, Quality)>,
-    ) {
-        self.modify(|state, _| state.twins.remote_values(id, seq, time, values));
-    }
-
-    pub fn take_remote_event(
-        &self,
-        id: &TwinId,
-        seq: u64,
-        time: Timestamp,
-        name: String,
-        payload: Map<String, Value>,
-    ) {
-        self.modify(|state, _| state.twins.remote_event(id, seq, time, name, payload));
-    }
-
-    pub fn set_gateway_online(&self, gateway: &str, online: bool) {
-        self.modify(|state, _| state.twins.gateway_status(&gateway.into(), online));
     }
 
     /// Whether a descriptor, given as name@version, is unknown here and there is room for it.
@@ -153,27 +127,5 @@ impl Hub {
             let is_own = state.twins.site().descriptors.find(reference).is_some();
             !is_own && state.twins.fleet().wants_descriptor(reference)
         })
-    }
-
-    pub fn add_gateway_descriptors(&self, gateway: &str, descriptors: Vec<Descriptor>) {
-        self.modify(|state, _| state.twins.gateway_descriptors(gateway, descriptors));
-    }
-
-    /// Drops the remote twins that the site no longer follows.
-    pub fn drop_unfollowed_twins(&self, is_followed: impl Fn(&TwinId) -> bool) {
-        self.modify(|state, _| state.twins.sweep_remote(false, is_followed));
-    }
-
-    /// Drops the remote twins that the broker has not told of on this connection.
-    pub fn drop_unconfirmed_twins(&self) {
-        self.modify(|state, _| state.twins.sweep_remote(true, |_| true));
-    }
-
-    /// Drops all remote twins, once the uplink has stopped.
-    pub fn drop_remote_twins(&self) {
-        self.modify(|state, _| {
-            state.twins.uplink_lost();
-            state.twins.sweep_remote(true, |_| false);
-        });
     }
 }

@@ -10,7 +10,7 @@ use tokio::time::{sleep, timeout_at};
 use super::Hub;
 use super::sink::Sink;
 use crate::store::StoreError;
-use crate::twins::{RateLimit, Twins};
+use crate::twins::{BatchScope, RateLimit, Twins, Unsaved};
 
 /// What changes within this time goes into the same batch.
 const BATCH_WINDOW: Duration = Duration::from_secs(1);
@@ -67,31 +67,21 @@ impl StoreHealth {
     }
 }
 
-/// What the twins hold that the store does not.
-#[derive(Clone, Copy, Default, PartialEq, Eq)]
-struct Dirty {
-    values: bool,
-    /// Something that should be stored soon, such as a new twin.
-    shape: bool,
-}
-
 /// The core marks what is unsaved, so this sink needs no notices. It only wakes the saving task.
 #[derive(Default)]
 pub(super) struct Saver {
     pub health: StoreHealth,
-    dirty: Dirty,
+    /// As it was after the last update.
+    unsaved: Unsaved,
     wake: Arc<Notify>,
 }
 
 impl Sink for Saver {
     fn after_update(&mut self, twins: &Twins) {
-        let dirty = Dirty {
-            values: twins.outbox.values_changed,
-            shape: twins.outbox.shape_changed,
-        };
+        let unsaved = twins.unsaved();
 
-        if dirty != self.dirty {
-            self.dirty = dirty;
+        if unsaved != self.unsaved {
+            self.unsaved = unsaved;
             self.wake.notify_one();
         }
     }
@@ -112,9 +102,9 @@ impl Hub {
                 value_saves = RateLimit::new(VALUE_BURST, save_every);
             }
 
-            let limit = match self.read(|state| state.sinks.saver.dirty) {
-                Dirty { shape: true, .. } => &mut shape_saves,
-                Dirty { values: true, .. } => &mut value_saves,
+            let limit = match self.read(|state| state.twins.unsaved()) {
+                Unsaved { shape: true, .. } => &mut shape_saves,
+                Unsaved { values: true, .. } => &mut value_saves,
                 _ => {
                     wake.notified().await;
                     continue;
@@ -136,8 +126,13 @@ impl Hub {
     /// A failure is counted and logged, and what could not be saved stays for the next batch.
     pub async fn save(&self, save: Save) {
         let is_final = save == Save::Final;
+        let scope = match save {
+            Save::Changes => BatchScope::Changed,
+            Save::Final => BatchScope::Everything,
+        };
+
         let mut store = self.store.clone().lock_owned().await;
-        let batch = Arc::new(self.modify(|state, _| state.twins.take_batch(is_final)));
+        let batch = Arc::new(self.modify(|state, _| state.twins.take_batch_v2(scope)));
 
         let to_write = batch.clone();
         let work = tokio::task::spawn_blocking(move || {

@@ -225,7 +225,7 @@ impl Sessions {
         twin: &TwinId,
         twins: &Twins,
     ) -> Result<(), Refusal> {
-        twins.may_read(self.app(id)?, twin.as_str())?;
+        twins.apps().may_read(self.app(id)?, twin.as_str())?;
 
         let session = match self.open.get_mut(&id) {
             Some(session) if session.subscriptions.len() < MAX_SUBSCRIPTIONS => session,
@@ -269,7 +269,7 @@ impl Sessions {
 
         let may_read = |id: &SessionId| {
             let app = self.app(*id);
-            app.is_ok_and(|app| twins.may_read(app, twin.as_str()).is_ok())
+            app.is_ok_and(|app| twins.apps().may_read(app, twin.as_str()).is_ok())
         };
         audience.sessions.iter().copied().filter(may_read).collect()
     }

@@ -26,7 +26,7 @@ impl Hub {
         self.modify(|state, _| {
             let app = state.sinks.sessions.app(session)?.clone();
 
-            if state.twins.is_owner(&app.id, signal.source.as_str()) {
+            if state.twins.apps().is_owner(&app.id, signal.source.as_str()) {
                 if let Some(replied) = reply(state, session, signal) {
                     replied?;
                     return Ok(Routed::ToApp);
@@ -114,15 +114,15 @@ fn call(
     signal: &Signal,
 ) -> Result<Routed, Refusal> {
     let to = signal.to.as_str();
-    if state.twins.may_read(app, to).is_err() {
-        state.twins.may_command(app, to)?;
+    if state.twins.apps().may_read(app, to).is_err() {
+        state.twins.apps().may_command(app, to)?;
     }
 
     let target = state.twins.find(to)?;
     if target.is_hardware() {
         return Ok(Routed::ForHardware);
     }
-    state.twins.may_command(app, to)?;
+    state.twins.apps().may_command(app, to)?;
 
     if let AnyTwin::App(target) = target {
         let mut recipients = state.sinks.sessions.of_app(target.owner());

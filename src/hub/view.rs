@@ -23,12 +23,12 @@ impl<'a> TwinView<'a> {
 
     /// Another gateway, which is online, that claims its id too.
     pub fn rival(self) -> Option<&'a str> {
-        self.twins.rival(self.twin.id())
+        self.twins.directory().rival(self.twin.id())
     }
 
     /// The other hardware here that claims its id too.
     pub fn contenders(self) -> impl Iterator<Item = &'a Place> {
-        self.twins.contenders(self.twin.id())
+        self.twins.claims().contenders(self.twin.id())
     }
 
     #[deprecated = "have wire::Twin and wire::xml take the TwinView, which has all that they read"]
@@ -53,18 +53,21 @@ impl<'a> TwinList<'a> {
 
     /// Of all gateways, by id.
     pub fn all(self) -> impl Iterator<Item = TwinView<'a>> {
-        let twins = self.0.everything().into_iter();
+        let twins = self.0.directory().all().into_iter();
         twins.map(move |twin| TwinView::new(twin, self.0))
     }
 
     /// This gateway's, in no order.
     pub fn local(self) -> impl Iterator<Item = TwinView<'a>> {
-        self.0.local().map(move |twin| TwinView::new(twin, self.0))
+        self.0
+            .directory()
+            .local()
+            .map(move |twin| TwinView::new(twin, self.0))
     }
 
     /// Whether the twin is the app's own, or a peripheral of it.
     pub fn is_owner(self, app: &TwinId, id: &str) -> bool {
-        self.0.is_owner(app, id)
+        self.0.apps().is_owner(app, id)
     }
 
     /// The id of this gateway.
@@ -93,7 +96,7 @@ impl<'a> SightingView<'a> {
     /// The twin that a rule made of it.
     pub fn twin(self) -> Option<&'a Twin> {
         let id = self.seen.twin.as_ref().ok()?;
-        self.twins.get(id.as_str())
+        self.twins.hardware().get(id.as_str())
     }
 
     #[deprecated = "have wire::Sighting take the SightingView, which has all that it reads"]

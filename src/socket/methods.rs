@@ -12,7 +12,7 @@ use crate::hub::{Hub, SessionId, TwinView, UpdateError};
 use crate::identity::TwinId;
 use crate::realtime::{CREDENTIAL_LIFE, Realtime, ice_servers};
 use crate::site::{AppSettings, Credential, Secret};
-use crate::twins::{NewPeripheral, Refusal};
+use crate::twins::{PeripheralRequest, Pin, Refusal};
 use crate::values::is_shallow;
 use crate::wire;
 
@@ -215,14 +215,18 @@ impl Caller<'_> {
             ))
             .into());
         }
-        let pin =
-            |(name, version): (&String, &Value)| Some((name.clone(), version.as_str()?.to_owned()));
+        let pin = |(name, version): (&String, &Value)| {
+            Some(Pin {
+                name: name.clone(),
+                version: version.as_str()?.to_owned(),
+            })
+        };
         let pins = |pins: &Value| {
             pins.as_object()
                 .and_then(|pins| pins.iter().map(pin).collect())
                 .ok_or_else(|| invalid("descriptors must map names to versions"))
         };
-        let new = NewPeripheral {
+        let new = PeripheralRequest {
             hardware_id: data["hardwareId"].as_str().unwrap_or_default().to_owned(),
             name: data["peripheralName"].as_str().map(str::to_owned),
             desired: data["desiredProperties"].clone(),

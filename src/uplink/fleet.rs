@@ -13,7 +13,7 @@ use crate::descriptors::{DESCRIPTOR_FILE, Descriptor};
 use crate::files::{Faults, read_json};
 use crate::hub::{TwinList, TwinView};
 use crate::identity::{TwinId, digest};
-use crate::twins::Quality;
+use crate::twins::{Change, Quality, RemoteReport};
 use crate::values::parse_json;
 use crate::wire::uplink::{GatewayStatus, Numbered};
 use crate::wire::{self, Presence};
@@ -115,10 +115,19 @@ pub fn hear(shared: &Shared, config: &Config, topic: Topic, payload: &[u8]) {
                     let quality = quality
                         .get(&name)
                         .map_or(Quality::Good, |quality| quality.to_core());
-                    (name, value, quality)
+                    Change {
+                        name: name.into(),
+                        value,
+                        quality,
+                    }
                 });
                 let time = time.parse().ok()?;
-                shared.hub.take_remote_values(&id, seq, time, values);
+                shared.hub.report_remote(RemoteReport::Telemetry {
+                    twin: &id,
+                    seq,
+                    time,
+                    changes: values.collect(),
+                });
                 Some(())
             },
         ),
@@ -133,14 +142,23 @@ pub fn hear(shared: &Shared, config: &Config, topic: Topic, payload: &[u8]) {
                      },
              }| {
                 let time = time.parse().ok()?;
-                shared.hub.take_remote_event(&id, seq, time, event, payload);
+                shared.hub.report_remote(RemoteReport::Event {
+                    twin: &id,
+                    seq,
+                    time,
+                    name: event,
+                    payload,
+                });
                 Some(())
             },
         ),
         Topic::Status(gateway) => {
             let is_online = parse::<GatewayStatus>(payload)
                 .is_some_and(|status| status.status == Presence::Online);
-            shared.hub.set_gateway_online(gateway, is_online);
+            shared.hub.report_remote(RemoteReport::GatewayStatus {
+                gateway: &gateway.into(),
+                online: is_online,
+            });
             Some(())
         }
         Topic::Descriptors(gateway) if gateway != config.gateway && !payload.is_empty() => {
@@ -163,7 +181,7 @@ pub fn hear_state(shared: &Shared, config: &Config, id: &TwinId, payload: &[u8])
         return Some(());
     }
     if payload.is_empty() {
-        shared.hub.remove_remote_twin(id);
+        shared.hub.report_remote(RemoteReport::Removed { twin: id });
         // Another gateway has given up the id, and wiped our state with its own.
         shared
             .outbox
@@ -210,6 +228,9 @@ fn hear_descriptors(shared: &Shared, gateway: &str, payload: &[u8]) -> Option<()
         .take(1000)
         .filter_map(compile)
         .collect();
-    shared.hub.add_gateway_descriptors(gateway, new);
+    shared.hub.report_remote(RemoteReport::Descriptors {
+        gateway,
+        descriptors: new,
+    });
     Some(())
 }

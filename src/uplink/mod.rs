@@ -32,6 +32,7 @@ use crate::links::back_off;
 use crate::realtime::Realtime;
 use crate::site::{Settings, UplinkSettings};
 use crate::store::{Sequences, StoreError, UplinkStore};
+use crate::twins::RemoteReport;
 use outbox::Outbox;
 use queue::Queue;
 
@@ -190,9 +191,9 @@ impl Uplink {
     fn reconfigure(&self, config: Config) {
         let shared = &self.shared;
         shared.outbox.lock().config = config.clone();
-        shared
-            .hub
-            .drop_unfollowed_twins(|twin| config.settings.follow.has(twin));
+        shared.hub.report_remote(RemoteReport::DropUnfollowed {
+            is_followed: &|twin| config.settings.follow.has(twin),
+        });
         shared
             .config
             .send_if_modified(|old| old.replace(config) != *old);
@@ -256,7 +257,9 @@ impl Uplink {
         self.spool.join_next().await;
         spool::turn(&shared, Duration::ZERO).await;
         close_sequences(&mut shared.outbox.lock().sequences);
-        shared.hub.drop_remote_twins();
+        // With the uplink lost, no remote twin is confirmed, so all go.
+        shared.hub.report_remote(RemoteReport::UplinkLost);
+        shared.hub.report_remote(RemoteReport::DropUnconfirmed);
     }
 }
 
@@ -275,7 +278,7 @@ async fn stay_connected(shared: Arc<Shared>, commands: commands::Line) {
             .await
             .unwrap_or(Err("it crashed and is starting again".to_owned()));
         shared.outbox.lock().disconnected(ended.clone().err());
-        shared.hub.uplink_lost();
+        shared.hub.report_remote(RemoteReport::UplinkLost);
         failures = if began.elapsed() < STEADY_AFTER {
             failures + 1
         } else {

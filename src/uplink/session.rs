@@ -23,6 +23,7 @@ use super::topics::{self, Topic};
 use super::{Config, Shared, fleet, rpc, subscriptions};
 use crate::hub::{Answer, Uplink};
 use crate::identity::TwinId;
+use crate::twins::RemoteReport;
 use crate::wire::Presence;
 use crate::wire::uplink::{GatewayStatus, Request};
 
@@ -154,7 +155,7 @@ impl Session<'_> {
                 _ = reviews.tick() => {
                     shared.outbox.lock().watch_changed = true;
                     if sweep_at.take_if(|at| *at <= Instant::now()).is_some() {
-                        shared.hub.drop_unconfirmed_twins();
+                        shared.hub.report_remote(RemoteReport::DropUnconfirmed);
                     }
                 }
                 exchanged = self.connection.exchange() => exchanged?,

@@ -136,27 +136,30 @@ impl Uplink {
 impl Link {
     pub(super) fn of(link: &LinkStatus) -> Self {
         let LinkStatus { settings, health } = link;
-        let problem = health.state().err();
+        let problem = health.problem();
         let counters = Counter::ALL
             .iter()
             .map(|(counter, name, _)| ((*name).to_owned(), health.counted(*counter)))
             .collect();
 
+        let responses = health.response_times().map(|times| Responses {
+            last: milliseconds(times.last),
+            mean: milliseconds(times.mean),
+            max: milliseconds(times.longest),
+        });
+
         Self {
             name: settings.name.to_string(),
-            kind: settings.kind.name().to_owned(),
+            kind: settings.type_name.to_owned(),
             up: problem.is_none(),
             problem,
             scanned: health.has_scanned(),
             counters,
-            responses: health.responses().map(Responses::of),
+            responses,
         }
     }
 }
 
-impl Responses {
-    fn of(times: [Duration; 3]) -> Self {
-        let [last, mean, max] = times.map(|time| time.as_micros() as f64 / 1000.0);
-        Self { last, mean, max }
-    }
+fn milliseconds(time: Duration) -> f64 {
+    time.as_micros() as f64 / 1000.0
 }
