@@ -1,14 +1,15 @@
 //! Instruments that speak frames of text or bytes on a serial port.
 
 pub mod device;
-pub mod driver;
-pub mod settings;
+mod driver;
+mod settings;
 
 use futures_util::FutureExt;
 use futures_util::future::BoxFuture;
 
 use crate::links::{Context, Driver, Requirement};
 use crate::site::{Hardware, LinkSettings, Protocol};
+use settings::SerialSettings;
 
 static PROTOCOL: Protocol = Protocol {
     name: "serial",
@@ -31,8 +32,7 @@ impl Driver for Serial {
     }
 
     fn requirements(&self, link: &LinkSettings) -> Vec<Requirement> {
-        vec![Requirement::SerialPorts(
-            link.config::<settings::SerialSettings>().port.clone(),
-        )]
+        let settings = link.config::<SerialSettings>();
+        vec![Requirement::SerialPorts(settings.port.clone())]
     }
 }

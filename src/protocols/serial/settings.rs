@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use crate::files::{Defaulted, Faults, Key};
 use crate::identity::Place;
-use crate::site::port::PORT_KEYS;
+use crate::site::port::{BAUD, PATH, PORT_KEYS};
 use crate::site::{LinkConfig, LinkSource, LinkType, PortSettings, ScanTarget};
 
 const RESCAN: Defaulted<Duration> = Key::duration(
@@ -19,7 +19,7 @@ pub static LINK_TYPES: [LinkType; 1] = [LinkType {
     name: "serial",
     keys: &[&PORT_KEYS, &[RESCAN.spec()]],
     compile,
-    scan: Some(ScanTarget::Paths(crate::site::port::PATH.spec())),
+    scan: Some(ScanTarget::Paths(PATH.spec())),
 }];
 
 #[derive(Debug, PartialEq)]
@@ -32,7 +32,7 @@ fn compile(link: &LinkSource, faults: &mut Faults) -> Option<Arc<dyn LinkConfig>
     let port = PortSettings::compile(link.node, link.dir, faults);
     if port.formats.len() > 1 {
         faults.error(
-            link.node.key_span("baud"),
+            link.node.key_span(BAUD),
             "a serial link has one baud rate and one parity",
             "only modbus-rtu searches over several",
         );

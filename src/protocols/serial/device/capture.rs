@@ -1,53 +1,56 @@
-//! Takes values out of a frame, by the named groups of a regular expression.
+//! Takes a value out of a frame, by a named group of a regular expression.
 
 use regex::{Captures, Regex};
 use serde_json::Value;
 
-use super::ENDIAN;
-use super::encoding::{Encoding, PACKED, Packed};
-use crate::files::shape::{KeySpec, TEXTS, key};
-use crate::files::{Faults, Node, Shape};
-use crate::values::{Decoder, Format};
+use super::encoding::Encoding;
+use super::packed::{Endian, NumberType, Packed, endian_key, type_key};
+use crate::files::{Defaulted, Faults, Key, KeySpec, Node};
+use crate::values::{Conversion, Decoder, Format, ReadError, Reading_v2};
+
+const FORMAT: Key<Format> = Key::choice(
+    "format",
+    &[("text", Format::Text), ("number", Format::Number)],
+    "What the text is. The default follows the descriptor's type.",
+);
+const MISSING: Key<Vec<String>> = Key::texts(
+    "missing",
+    "Raw values that mean \"no value\". An empty group always does.",
+);
+const TYPE: Key<NumberType> = type_key("The group is bytes, which hold a number of this type.");
+const ENDIAN: Defaulted<Endian> = endian_key("The order of those bytes.").or("big");
+const BIT: Key<u32> = Key::integer("bit", 0, 31, "One bit of that number, as true or false.");
 
 pub static CAPTURE_KEYS: [KeySpec; 5] = [
-    key(
-        "format",
-        &Shape::Choice(&["text", "number"]),
-        "What the text is. The default follows the descriptor's type.",
-    ),
-    key(
-        "missing",
-        &TEXTS,
-        "Raw values that mean \"no value\". An empty group always does.",
-    ),
-    key(
-        "type",
-        &PACKED,
-        "The group is bytes, which hold a number of this type.",
-    ),
-    key(
-        "endian",
-        &ENDIAN,
-        "The order of those bytes. The default is big.",
-    ),
-    key(
-        "bit",
-        &Shape::Integer(0, 31),
-        "One bit of that number, as true or false.",
-    ),
+    FORMAT.spec(),
+    MISSING.spec(),
+    TYPE.spec(),
+    ENDIAN.spec(),
+    BIT.spec(),
 ];
 
 #[derive(Debug)]
 pub struct Capture {
     group: String,
-    pub packed: Option<Packed>,
-    bit: Option<u32>,
-    /// Nothing says what it is, so it is a number if it is spelt as one.
-    by_spelling: bool,
-    pub decoder: Decoder,
+    content: Content,
+    decoder: Decoder,
+}
+
+/// What the group holds.
+#[derive(Debug)]
+enum Content {
+    /// Text whose format the file or the descriptor gives.
+    Text,
+    /// Text of no known format. It is a number if it is spelt as one.
+    Untyped,
+    Bytes {
+        packed: Packed,
+        bit: Option<u32>,
+    },
 }
 
 impl Capture {
+    /// `schema` is that of the property or field which the value feeds.
     pub fn compile(
         node: &Node,
         group: &str,
@@ -55,63 +58,99 @@ impl Capture {
         schema: &Value,
         faults: &mut Faults,
     ) -> Self {
-        let groups: Vec<&str> = regex
-            .into_iter()
-            .flat_map(|regex| regex.capture_names().flatten())
-            .collect();
-        let packed = Packed::compile(node).or(node.has("bit").then_some(Packed::BYTE));
-        let format = if packed.is_some() {
-            Some(Format::Json)
-        } else {
-            Format::of(node, schema)
+        let format = FORMAT.read(node).or_else(|| Format::implied(node, schema));
+        let (content, format) = match (Content::bytes(node), format) {
+            (Some(bytes), _) => (bytes, Format::Json),
+            (None, Some(format)) => (Content::Text, format),
+            (None, None) => (Content::Untyped, Format::Json),
         };
-        let decoder = Decoder::compile(
-            node,
-            format.unwrap_or(Format::Json),
-            schema,
-            &groups,
-            faults,
-        );
+
+        let groups: Vec<&str> = match regex {
+            Some(regex) => regex.capture_names().flatten().collect(),
+            None => Vec::new(),
+        };
+        let conversion = Conversion::compile(node, schema, &groups, faults);
+
         Self {
             group: group.to_owned(),
-            packed,
-            bit: node.at("bit").integer(),
-            by_spelling: format.is_none(),
-            decoder,
+            content,
+            decoder: Decoder::new(format, node.at(MISSING), conversion),
         }
     }
 
-    pub fn read(&self, captures: &Captures, encoding: Encoding) -> Result<Value, String> {
-        let text = captures
-            .name(&self.group)
-            .map_or("", |found| found.as_str());
-        let raw = match self.packed {
-            _ if text.is_empty() => Value::Null,
-            Some(packed) => match (packed.unpack(&encoding.encode(text)?)?, self.bit) {
-                (Value::Number(number), Some(bit)) => {
-                    number.as_i64().map(|whole| whole >> bit & 1 == 1).into()
-                }
-                (number, _) => number,
-            },
-            None => text
-                .trim()
-                .parse()
-                .ok()
-                .filter(|_| self.by_spelling)
-                .map_or_else(|| text.trim().into(), Value::Number),
+    pub fn group(&self) -> &str {
+        &self.group
+    }
+
+    pub fn conversion(&self) -> &Conversion {
+        &self.decoder.conversion
+    }
+
+    pub fn is_packed_integer(&self) -> bool {
+        matches!(self.content, Content::Bytes { packed, .. } if packed.is_integer())
+    }
+
+    pub fn read(&self, captures: &Captures, encoding: Encoding) -> Reading_v2 {
+        let raw = match captures.name(&self.group) {
+            Some(group) if !group.is_empty() => self.content.raw(group.as_str(), encoding)?,
+            _ => Value::Null,
         };
-        self.decoder
-            .read(raw, &|name| Some(captures.name(name)?.as_str().into()))
+
+        let other_groups = |name: &str| Some(captures.name(name)?.as_str().into());
+        Ok(self.decoder.read_v2(raw, &other_groups)?)
     }
 }
 
-/// How much of a frame the pattern spells out itself. Where a frame fits both a reply and an event,
-/// the closer pattern has it.
-pub fn closeness(captures: &Captures, regex: &Regex) -> usize {
+impl Content {
+    fn bytes(node: &Node) -> Option<Self> {
+        let number_type = match TYPE.read(node) {
+            Some(number_type) => number_type,
+            None if node.has(BIT) => NumberType::U8,
+            None => return None,
+        };
+
+        Some(Self::Bytes {
+            packed: Packed {
+                number_type,
+                endian: ENDIAN.read(node),
+            },
+            bit: BIT.read(node),
+        })
+    }
+
+    fn raw(&self, text: &str, encoding: Encoding) -> Result<Value, ReadError> {
+        match *self {
+            Self::Text => Ok(text.trim().into()),
+            Self::Untyped => match text.trim().parse() {
+                Ok(number) => Ok(Value::Number(number)),
+                Err(_) => Ok(text.trim().into()),
+            },
+            Self::Bytes { packed, bit } => {
+                let bytes = encoding.encode(text).map_err(ReadError::protocol)?;
+                let number = packed.unpack(&bytes).map_err(ReadError::protocol)?;
+
+                match bit {
+                    Some(bit) => Ok(number.as_i64().map(|bits| bits >> bit & 1 == 1).into()),
+                    None => Ok(number),
+                }
+            }
+        }
+    }
+}
+
+/// How many bytes of the frame the pattern spells out itself, outside its named groups. `None` if
+/// it does not match.
+pub fn specificity(regex: &Regex, frame: &str) -> Option<usize> {
+    let captures = regex.captures(frame)?;
     let captured: usize = regex
         .capture_names()
         .flatten()
         .filter_map(|name| Some(captures.name(name)?.len()))
         .sum();
-    captures.get_match().len().saturating_sub(captured)
+
+    Some(captures.get_match().len().saturating_sub(captured))
+}
+
+pub fn has_group(regex: &Regex, name: &str) -> bool {
+    regex.capture_names().any(|group| group == Some(name))
 }

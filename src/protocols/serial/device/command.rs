@@ -1,181 +1,303 @@
 //! What is sent to a serial device. A value that is filled in can never begin a second command.
 
-use regex::Regex;
+use std::time::Duration;
 
-use super::encoding::{Encoding, PACKED, Packed};
-use super::{Dialect, ENDIAN};
-use crate::files::shape::{KeySpec, key, required};
-use crate::files::{Faults, Node, Shape};
+use regex::Regex;
+use serde_json::{Map, Value, json};
+
+use super::dialect::Dialect;
+use super::encoding::{Encoding, EncodingError};
+use super::packed::{Endian, NumberType, PackError, Packed, endian_key, type_key};
+use crate::files::{Defaulted, Faults, Key, Node, Shape};
 use crate::identity::compile_regex;
-use crate::values::{Lookup, Template, ValueTemplate, as_text};
+use crate::values::{EncodeError, Lookup, Template, TemplateError, ValueTemplate, as_text};
 
 const MAX_BYTES: usize = 0x1_0000;
 
-pub static SEND: Shape = Shape::OneOrList(&Shape::OrMap(
+const HEX: Key<String> = Key::text("hex", "Bytes, in hexadecimal.");
+const LINES: Key<String> = Key::text(
+    "lines",
+    "Text for a printer or a display, in which a value may hold line feeds and semicolons.",
+);
+const NUMBER: Key<String> = Key::text("number", "A number to send as bytes, such as \"{value}\".");
+const TYPE: Defaulted<NumberType> = type_key("The type of that number.").or("u8");
+const ENDIAN: Defaulted<Endian> = endian_key("The order of its bytes.").or("big");
+
+static COMMAND_SHAPE: Shape = Shape::OneOrList(&Shape::OrMap(
     &Shape::Text,
     &Shape::Keys(&[&[
-        key("hex", &Shape::Text, "Bytes, in hexadecimal."),
-        key(
-            "lines",
-            &Shape::Text,
-            "Text for a printer or a display, in which a value may hold line feeds and semicolons.",
-        ),
-        key(
-            "number",
-            &Shape::Text,
-            "A number to send as bytes, such as \"{value}\".",
-        ),
-        key(
-            "type",
-            &PACKED,
-            "The type of that number. The default is u8.",
-        ),
-        key(
-            "endian",
-            &ENDIAN,
-            "The order of its bytes. The default is big.",
-        ),
+        HEX.spec(),
+        LINES.spec(),
+        NUMBER.spec(),
+        TYPE.spec(),
+        ENDIAN.spec(),
     ]]),
 ));
-pub static EXCHANGE_KEYS: [KeySpec; 3] = [
-    required("send", &SEND, "The command: text, or a list of parts."),
-    key(
-        "expect",
-        &Shape::Text,
-        "A regular expression for the reply. Without it, none is awaited.",
-    ),
-    key(
-        "timeout",
-        &Shape::Duration(10),
-        "How long this reply may take.",
-    ),
-];
 
-#[derive(Debug)]
-enum Part {
-    Bytes(Vec<u8>),
-    Text { template: Template, lines: bool },
-    Number(ValueTemplate, Packed),
+/// The key `send`, with the help that suits the map which has it.
+pub const fn send_key(help: &'static str) -> Key {
+    Key::nested("send", &COMMAND_SHAPE, help)
 }
 
-#[derive(Debug)]
-pub struct Command(Vec<Part>);
+const SEND: Key = send_key("The command: text, or a list of parts.").required();
+const EXPECT: Key<String> = Key::text(
+    "expect",
+    "A regular expression for the reply. Without it, none is awaited.",
+);
+const TIMEOUT: Key<Duration> = Key::duration("timeout", 10, "How long this reply may take.");
 
-/// A command and its reply.
+pub static EXCHANGE_SHAPE: Shape = Shape::Keys(&[&[SEND.spec(), EXPECT.spec(), TIMEOUT.spec()]]);
+
+/// Why a value cannot be made into a frame.
+#[derive(Debug, thiserror::Error)]
+pub enum CommandError {
+    #[error("the point cannot be written")]
+    NotWritable,
+    #[error("the command is longer than {MAX_BYTES} bytes")]
+    TooLong,
+    #[error("{placeholder} holds a character that could begin another command")]
+    UnsafeValue { placeholder: String },
+    #[error(transparent)]
+    Conversion(#[from] EncodeError),
+    #[error(transparent)]
+    Template(#[from] TemplateError),
+    #[error(transparent)]
+    Encoding(#[from] EncodingError),
+    #[error(transparent)]
+    Pack(#[from] PackError),
+}
+
+/// A command and its reply, as the file has them.
 #[derive(Debug)]
 pub struct Exchange {
-    pub send: Command,
-    pub expect: Option<Regex>,
-    pub timeout: Option<std::time::Duration>,
+    command: Command,
+    expect: Option<Regex>,
+    timeout: Duration,
+}
+
+/// An [`Exchange`] with its values filled in.
+#[derive(Debug)]
+pub struct Transaction<'a> {
+    pub frame: Vec<u8>,
+    /// `None` if no reply is awaited.
+    pub expect: Option<&'a Regex>,
+    pub timeout: Duration,
 }
 
 impl Exchange {
     pub fn compile(
         node: &Node,
-        known: &[&str],
+        placeholders: &[&str],
         dialect: &Dialect,
         faults: &mut Faults,
     ) -> Option<Self> {
-        let expect = compile_regex(node.at("expect"), faults);
+        let expect = compile_regex(node.at(EXPECT), faults);
+        let command = Command::compile(node.get(SEND)?, placeholders, dialect, faults);
+
         Some(Self {
-            send: Command::compile(node.get("send")?, known, dialect, faults),
+            command,
             expect,
-            timeout: node.at("timeout").duration(),
+            timeout: TIMEOUT.read(node).unwrap_or(dialect.timeout),
+        })
+    }
+
+    pub fn render(
+        &self,
+        dialect: &Dialect,
+        lookup: Lookup,
+    ) -> Result<Transaction<'_>, CommandError> {
+        Ok(Transaction {
+            frame: self.command.render(dialect, lookup)?,
+            expect: self.expect.as_ref(),
+            timeout: self.timeout,
         })
     }
 }
 
-impl Command {
-    pub fn compile(node: &Node, known: &[&str], dialect: &Dialect, faults: &mut Faults) -> Self {
-        let part = |node: &Node| {
-            let (text, lines) = node
-                .get("lines")
-                .map_or((node, false), |lines| (lines, true));
-            if let Some(hex) = node.get("hex") {
-                return Encoding::Hex.literal(hex, faults).map(Part::Bytes);
-            }
-            if let Some(number) = node.get("number") {
-                return Some(Part::Number(
-                    ValueTemplate::compile(number, known, faults),
-                    Packed::compile(node).unwrap_or(Packed::BYTE),
-                ));
-            }
-            if text.is_map() {
-                faults.error(
-                    node.span,
-                    "this part sends nothing",
-                    "give one of hex, lines and number",
-                );
-            }
-            let template = Template::compile(text, known, faults)?;
-            match (template.literal(), dialect.encoding) {
-                (Some(literal), _) => dialect
-                    .encoding
-                    .encode(&literal)
-                    .map_err(|why| faults.error(text.span, why, "see the section's \"encoding\""))
-                    .ok()
-                    .map(Part::Bytes),
-                (None, Encoding::Hex) => {
-                    faults.error(
-                        text.span,
-                        "a value cannot be filled into hexadecimal",
-                        "write a list, such as [\"01 06\", {number: \"{value}\", type: u16}]",
-                    );
-                    None
-                }
-                (None, _) => Some(Part::Text { template, lines }),
-            }
+impl Transaction<'_> {
+    /// Adds the named groups of the reply to `result`, as text.
+    pub fn read_reply(&self, reply: &str, result: &mut Map<String, Value>) {
+        let Some(expect) = self.expect else {
+            return;
         };
-        Self(node.items().iter().filter_map(part).collect())
+        let Some(captures) = expect.captures(reply) else {
+            return;
+        };
+
+        for name in expect.capture_names().flatten() {
+            if let Some(group) = captures.name(name) {
+                result.insert(name.to_owned(), group.as_str().into());
+            }
+        }
+    }
+}
+
+/// The frame of a command that has no placeholders.
+pub fn constant_frame(node: &Node, dialect: &Dialect, faults: &mut Faults) -> Option<Vec<u8>> {
+    let command = Command::compile(node, &[], dialect, faults);
+    command.render(dialect, &|_| None).ok()
+}
+
+#[derive(Debug)]
+struct Command {
+    parts: Vec<Part>,
+}
+
+impl Command {
+    fn compile(node: &Node, placeholders: &[&str], dialect: &Dialect, faults: &mut Faults) -> Self {
+        let compile = |part| Part::compile(part, placeholders, dialect.encoding, faults);
+
+        Self {
+            parts: node.items().iter().filter_map(compile).collect(),
+        }
     }
 
     /// The whole frame.
-    pub fn render(&self, dialect: &Dialect, lookup: Lookup) -> Result<Vec<u8>, String> {
+    fn render(&self, dialect: &Dialect, lookup: Lookup) -> Result<Vec<u8>, CommandError> {
         let mut body = Vec::new();
-        for part in &self.0 {
+        for part in &self.parts {
             match part {
                 Part::Bytes(bytes) => body.extend(bytes),
-                Part::Number(template, packed) => body.extend(
-                    packed
-                        .pack(&template.render(lookup, &serde_json::json!({"type": "number"}))?)?,
-                ),
-                Part::Text { template, lines } => body.extend(
-                    dialect
-                        .encoding
-                        .encode(&template.fill(|name| safe_text(name, *lines, dialect, lookup))?)?,
-                ),
+                Part::Number { template, packed } => {
+                    let number = template.render_v2(lookup, &json!({"type": "number"}))?;
+                    body.extend(packed.pack(number)?);
+                }
+                Part::Text { template, kind } => {
+                    let text = template.fill_v2(|name| kind.safe_text(name, dialect, lookup))?;
+                    body.extend(dialect.encoding.encode(&text)?);
+                }
             }
         }
+
         if body.len() > MAX_BYTES {
-            return Err(format!("the command is longer than {MAX_BYTES} bytes"));
+            return Err(CommandError::TooLong);
         }
         Ok(dialect.framing.wrap(body))
     }
 }
 
-fn safe_text(name: &str, lines: bool, dialect: &Dialect, lookup: Lookup) -> Result<String, String> {
-    let value = lookup(name).ok_or_else(|| format!("{{{name}}} has no value"))?;
-    let text = if lines {
-        as_text(&value).replace("\r\n", "\n")
-    } else {
-        as_text(&value)
-    };
-    // Many instruments take a semicolon for the end of a command.
-    let is_unsafe = |c: char| {
-        if lines {
-            c.is_control() && !matches!(c, '\n' | '\t')
-        } else {
-            c.is_control() || c == ';'
+#[derive(Debug)]
+enum Part {
+    Bytes(Vec<u8>),
+    Text {
+        template: Template,
+        kind: TextKind,
+    },
+    Number {
+        template: ValueTemplate,
+        packed: Packed,
+    },
+}
+
+impl Part {
+    fn compile(
+        node: &Node,
+        placeholders: &[&str],
+        encoding: Encoding,
+        faults: &mut Faults,
+    ) -> Option<Self> {
+        if let Some(hex) = node.get(HEX) {
+            return Encoding::Hex.literal(hex, faults).map(Self::Bytes);
         }
-    };
-    if text.contains(is_unsafe)
-        || dialect
-            .framing
-            .is_broken_by(&dialect.encoding.encode(&text)?)
-    {
-        return Err(format!(
-            "{name} holds a character that could begin another command"
-        ));
+        if let Some(number) = node.get(NUMBER) {
+            return Some(Self::Number {
+                template: ValueTemplate::compile(number, placeholders, faults),
+                packed: Packed {
+                    number_type: TYPE.read(node),
+                    endian: ENDIAN.read(node),
+                },
+            });
+        }
+        if let Some(lines) = node.get(LINES) {
+            return Self::text(lines, TextKind::Lines, placeholders, encoding, faults);
+        }
+
+        if node.is_map() {
+            faults.error(
+                node.span,
+                "this part sends nothing",
+                "give one of hex, lines and number",
+            );
+            return None;
+        }
+        Self::text(node, TextKind::Argument, placeholders, encoding, faults)
     }
-    Ok(text)
+
+    fn text(
+        node: &Node,
+        kind: TextKind,
+        placeholders: &[&str],
+        encoding: Encoding,
+        faults: &mut Faults,
+    ) -> Option<Self> {
+        let template = Template::compile(node, placeholders, faults)?;
+
+        if let Some(literal) = template.literal() {
+            return match encoding.encode(&literal) {
+                Ok(bytes) => Some(Self::Bytes(bytes)),
+                Err(error) => {
+                    faults.error(
+                        node.span,
+                        error.to_string(),
+                        "see the section's \"encoding\"",
+                    );
+                    None
+                }
+            };
+        }
+
+        if matches!(encoding, Encoding::Hex) {
+            faults.error(
+                node.span,
+                "a value cannot be filled into hexadecimal",
+                "write a list, such as [\"01 06\", {number: \"{value}\", type: u16}]",
+            );
+            return None;
+        }
+        Some(Self::Text { template, kind })
+    }
+}
+
+/// What a value that is filled into text may hold.
+#[derive(Clone, Copy, Debug)]
+enum TextKind {
+    /// No control character and no semicolon, which many instruments take for a command's end.
+    Argument,
+    /// For a printer or a display: also line feeds, tabs and semicolons.
+    Lines,
+}
+
+impl TextKind {
+    fn forbids(self, c: char) -> bool {
+        match self {
+            Self::Argument => c.is_control() || c == ';',
+            Self::Lines => c.is_control() && !matches!(c, '\n' | '\t'),
+        }
+    }
+
+    fn safe_text(
+        self,
+        name: &str,
+        dialect: &Dialect,
+        lookup: Lookup,
+    ) -> Result<String, CommandError> {
+        let Some(value) = lookup(name) else {
+            let name = name.to_owned();
+            return Err(TemplateError::NoValue { name }.into());
+        };
+        let text = match self {
+            Self::Argument => as_text(&value),
+            Self::Lines => as_text(&value).replace("\r\n", "\n"),
+        };
+
+        let is_unsafe = text.contains(|c| self.forbids(c))
+            || dialect
+                .framing
+                .is_broken_by(&dialect.encoding.encode(&text)?);
+        if is_unsafe {
+            let placeholder = name.to_owned();
+            return Err(CommandError::UnsafeValue { placeholder });
+        }
+        Ok(text)
+    }
 }

@@ -1,334 +1,292 @@
-//! Cuts a stream of bytes into frames, in bounded memory, and wraps what is sent.
+//! Where a device's frames begin and end, and how a command is wrapped to make one.
 
+use std::cmp::Reverse;
 use std::time::Duration;
 
-use super::checksum::Checksum;
+use super::checksum::{CHECKSUM, Checksum};
 use super::encoding::Encoding;
-use crate::files::shape::{TEXTS, key, required};
-use crate::files::{Faults, Node, Shape};
+use super::packed::{Endian, endian_key};
+use crate::files::{Defaulted, Faults, Key, Node, Shape};
 
-/// A frame that stops half way for this long will not be finished.
-const ABANDONED_AFTER: Duration = Duration::from_secs(2);
+const AT: Key<usize> = Key::integer(
+    "at",
+    0,
+    255,
+    "Where in the frame its length stands, from 0.",
+)
+.required();
+const SIZE: Defaulted<usize> = Key::integer("size", 1, 2, "How many bytes the length has.").or("1");
+const ENDIAN: Defaulted<Endian> = endian_key("Their order.").or("big");
+const ADD: Key<isize> = Key::integer(
+    "add",
+    -255,
+    255,
+    "Added to it, to give the length of the whole frame.",
+);
 
-pub static FRAMING: Shape = Shape::Keys(&[&[
-    key(
-        "delimiter",
-        &TEXTS,
-        "What ends a frame. With several, any of them does.",
-    ),
-    key(
-        "length",
-        &Shape::OrMap(
-            &Shape::Integer(1, 0x1_0000),
-            &Shape::Keys(&[&[
-                required(
-                    "at",
-                    &Shape::Integer(0, 255),
-                    "Where in the frame its length stands, from 0.",
-                ),
-                key(
-                    "size",
-                    &Shape::Integer(1, 2),
-                    "How many bytes the length has. The default is 1.",
-                ),
-                key("endian", &super::ENDIAN, "Their order. The default is big."),
-                key(
-                    "add",
-                    &Shape::Integer(-255, 255),
-                    "Added to it, to give the length of the whole frame.",
-                ),
-            ]]),
-        ),
-        "The length of every frame in bytes, or where a frame tells its own.",
-    ),
-    key(
-        "idle",
-        &Shape::Duration(1),
-        "A frame ends after this much silence.",
-    ),
-    key(
-        "start",
-        &Shape::Text,
-        "What begins a frame. Bytes before it are dropped.",
-    ),
-    key(
-        "trailer",
-        &Shape::Integer(1, 8),
-        "How many bytes follow the delimiter, such as a checksum after ETX.",
-    ),
-    key(
-        "max",
-        &Shape::Integer(1, 0x1_0000),
-        "The longest frame, in bytes. The default is 4096.",
-    ),
+static LENGTH_SHAPE: Shape = Shape::OrMap(
+    &Shape::Integer(1, 0x1_0000),
+    &Shape::Keys(&[&[AT.spec(), SIZE.spec(), ENDIAN.spec(), ADD.spec()]]),
+);
+
+const DELIMITER: Key<Vec<String>> = Key::texts(
+    "delimiter",
+    "What ends a frame. With several, any of them does.",
+);
+const LENGTH: Key = Key::nested(
+    "length",
+    &LENGTH_SHAPE,
+    "The length of every frame in bytes, or where a frame tells its own.",
+);
+const IDLE: Key<Duration> = Key::duration("idle", 1, "A frame ends after this much silence.");
+const START: Key<String> = Key::text("start", "What begins a frame. Bytes before it are dropped.");
+const TRAILER: Key<usize> = Key::integer(
+    "trailer",
+    1,
+    8,
+    "How many bytes follow the delimiter, such as a checksum after ETX.",
+);
+const MAX: Defaulted<usize> =
+    Key::integer("max", 1, 0x1_0000, "The longest frame, in bytes.").or("4096");
+
+static SHAPE: Shape = Shape::Keys(&[&[
+    DELIMITER.spec(),
+    LENGTH.spec(),
+    IDLE.spec(),
+    START.spec(),
+    TRAILER.spec(),
+    MAX.spec(),
 ]]);
 
-#[derive(Clone, Debug)]
-enum End {
-    Delimiter(Vec<Vec<u8>>),
-    Fixed(usize),
-    Told {
-        at: usize,
-        size: usize,
-        little_endian: bool,
-        add: isize,
-    },
-    Idle,
-}
+pub const FRAMING: Key = Key::nested(
+    "framing",
+    &SHAPE,
+    "Where a frame ends: by delimiter, length or idle.",
+)
+.required();
+pub const TERMINATOR: Key<String> = Key::text(
+    "terminator",
+    "Ends each command. The default is the first delimiter.",
+);
 
 #[derive(Clone, Debug)]
 pub struct Framing {
-    end: End,
-    idle: Option<Duration>,
-    start: Vec<u8>,
+    pub(super) end: End,
+    pub(super) idle: Option<Duration>,
+    /// Empty if a frame may begin with anything.
+    pub(super) start: Vec<u8>,
+    /// Bytes after the delimiter. If there are any, they and the delimiter are part of the frame.
     trailer: usize,
-    max: usize,
+    pub(super) max: usize,
     terminator: Vec<u8>,
-    pub checksum: Option<Checksum>,
+    checksum: Option<Checksum>,
+}
+
+/// What ends a frame.
+#[derive(Clone, Debug)]
+pub enum End {
+    /// Longest first, so that `\r\n` wins over `\r`.
+    Delimiters(Vec<Vec<u8>>),
+    FixedLength(usize),
+    LengthField(LengthField),
+    Idle,
+}
+
+/// Where a frame tells its own length.
+#[derive(Clone, Debug)]
+pub struct LengthField {
+    at: usize,
+    size: usize,
+    endian: Endian,
+    add: isize,
+}
+
+/// The first frame in a run of bytes.
+#[derive(Clone, Copy, Debug)]
+pub struct Extent {
+    pub length: usize,
+    /// The same with its delimiter.
+    pub consumed: usize,
+}
+
+impl Extent {
+    /// A byte at which no frame can begin.
+    const NOISE: Self = Self {
+        length: 0,
+        consumed: 1,
+    };
+
+    fn undelimited(length: usize) -> Self {
+        Self {
+            length,
+            consumed: length,
+        }
+    }
 }
 
 impl Framing {
     pub fn compile(section: &Node, encoding: Encoding, faults: &mut Faults) -> Self {
-        let node = section.at("framing");
-        let mut delimiters: Vec<Vec<u8>> = node
-            .at("delimiter")
-            .items()
-            .iter()
+        let node = section.at(FRAMING);
+        let given = node.at(DELIMITER).items().iter();
+        let mut delimiters: Vec<_> = given
             .filter_map(|each| encoding.literal(each, faults))
             .collect();
+
         let terminator = encoding
-            .literal(section.at("terminator"), faults)
-            .or(delimiters.first().cloned())
-            .unwrap_or_default();
+            .literal(section.at(TERMINATOR), faults)
+            .or_else(|| delimiters.first().cloned());
+
         delimiters.retain(|delimiter| !delimiter.is_empty());
-        delimiters.sort_by_key(|delimiter| std::cmp::Reverse(delimiter.len()));
-        let length = node.at("length");
-        let ends = usize::from(!delimiters.is_empty()) + usize::from(node.has("length"));
-        if !node.is_faulty() && (ends > 1 || (ends == 0 && !node.has("idle"))) {
-            faults.error(
-                section.key_span("framing"),
-                "it is not clear where a frame ends",
-                "give one of delimiter, length and idle",
-            );
-        }
-        if delimiters
-            .iter()
-            .any(|delimiter| delimiter.starts_with(b"\\") && delimiter.len() > 1)
-        {
-            faults.warn(
-                node.at("delimiter").span,
-                "this delimiter starts with a backslash",
-                "write escapes such as \"\\r\\n\" in double quotes",
-            );
-        }
-        let end = match (length.integer(), length.at("at").integer()) {
-            (Some(fixed), _) => End::Fixed(fixed),
-            (_, Some(at)) => End::Told {
-                at,
-                size: length.at("size").integer().unwrap_or(1),
-                little_endian: length.at("endian").text() == Some("little"),
-                add: length.at("add").integer().unwrap_or(0),
-            },
-            _ if delimiters.is_empty() => End::Idle,
-            _ => End::Delimiter(delimiters),
-        };
+        delimiters.sort_by_key(|delimiter| Reverse(delimiter.len()));
+        check_end(section, &delimiters, faults);
+
+        let fixed_length = node.at(LENGTH).integer().unwrap_or(0);
         Self {
-            end,
-            idle: node.at("idle").duration(),
-            start: encoding
-                .literal(node.at("start"), faults)
-                .unwrap_or_default(),
-            trailer: node.at("trailer").integer().unwrap_or(0),
-            max: node
-                .at("max")
-                .integer()
-                .unwrap_or(4096)
-                .max(length.integer().unwrap_or(0)),
-            terminator,
-            checksum: Checksum::compile(section.at("checksum")),
+            end: End::compile(node.at(LENGTH), delimiters),
+            idle: IDLE.read(node),
+            start: encoding.literal(node.at(START), faults).unwrap_or_default(),
+            trailer: TRAILER.read(node).unwrap_or(0),
+            max: MAX.read(node).max(fixed_length),
+            terminator: terminator.unwrap_or_default(),
+            checksum: Checksum::compile(section.at(CHECKSUM)),
         }
     }
 
-    /// `body` with its checksum and terminator.
+    /// `body` with its checksum and terminator. With a trailer, the checksum comes last.
     pub fn wrap(&self, mut body: Vec<u8>) -> Vec<u8> {
-        let (before, after) = if self.trailer > 0 {
-            (&self.terminator[..], &[][..])
+        if self.trailer > 0 {
+            body.extend(&self.terminator);
+            self.append_checksum(&mut body);
         } else {
-            (&[][..], &self.terminator[..])
-        };
-        body.extend(before);
-        let checksum = self
-            .checksum
-            .as_ref()
-            .map(|checksum| checksum.of(&body))
-            .unwrap_or_default();
-        [&body, &checksum, after].concat()
+            self.append_checksum(&mut body);
+            body.extend(&self.terminator);
+        }
+        body
+    }
+
+    fn append_checksum(&self, body: &mut Vec<u8>) {
+        if let Some(checksum) = &self.checksum {
+            body.extend(checksum.of(body));
+        }
     }
 
     /// Whether these bytes, within a command, would begin or end a frame.
     pub fn is_broken_by(&self, bytes: &[u8]) -> bool {
-        let delimiters = if let End::Delimiter(delimiters) = &self.end {
-            &delimiters[..]
-        } else {
-            &[]
-        };
-        delimiters
-            .iter()
-            .chain([&self.start, &self.terminator])
-            .any(|mark| mark.iter().any(|byte| bytes.contains(byte)))
+        let shares_a_byte = |mark: &Vec<u8>| mark.iter().any(|byte| bytes.contains(byte));
+
+        self.delimiters().iter().any(shares_a_byte)
+            || shares_a_byte(&self.start)
+            || shares_a_byte(&self.terminator)
     }
 
     /// The frame without its checksum, if that is right.
     pub fn verify<'a>(&self, frame: &'a [u8]) -> Option<&'a [u8]> {
-        self.checksum
-            .as_ref()
-            .map_or(Some(frame), |checksum| checksum.strip(frame))
-    }
-}
-
-#[derive(Debug)]
-pub struct Framer {
-    framing: Framing,
-    buffer: Vec<u8>,
-    /// The rest of a frame that was too long is being dropped.
-    overflowed: bool,
-    /// Frames dropped for their length or checksum, since this was last taken.
-    pub dropped: u64,
-}
-
-fn find(bytes: &[u8], mark: &[u8]) -> Option<usize> {
-    bytes.windows(mark.len()).position(|window| window == mark)
-}
-
-impl Framer {
-    pub fn new(framing: &Framing) -> Self {
-        Self {
-            framing: framing.clone(),
-            buffer: Vec::new(),
-            overflowed: false,
-            dropped: 0,
+        match &self.checksum {
+            Some(checksum) => checksum.strip(frame),
+            None => Some(frame),
         }
     }
 
-    /// Take all frames before pushing more; that is what bounds the buffer.
-    pub fn push(&mut self, bytes: &[u8]) {
-        self.buffer.extend_from_slice(bytes);
+    pub(super) fn is_delimited(&self) -> bool {
+        matches!(self.end, End::Delimiters(_))
     }
 
-    /// After how much silence [`Self::silence`] is due.
-    pub fn patience(&self) -> Option<Duration> {
-        (!self.buffer.is_empty() || self.overflowed)
-            .then(|| self.framing.idle.unwrap_or(ABANDONED_AFTER))
-    }
-
-    /// A reply is about to come, and must not be taken for the tail of earlier noise.
-    pub fn expect_reply(&mut self) {
-        if std::mem::take(&mut self.overflowed) {
-            self.buffer.clear();
+    fn delimiters(&self) -> &[Vec<u8>] {
+        match &self.end {
+            End::Delimiters(delimiters) => delimiters,
+            _ => &[],
         }
     }
 
-    /// The line has gone quiet: what is there is a frame, or never will be.
-    pub fn silence(&mut self) -> Option<Vec<u8>> {
-        let rest = std::mem::take(&mut self.buffer);
-        let is_frame = self.framing.idle.is_some()
-            && matches!(self.framing.end, End::Idle | End::Delimiter(_))
-            && rest.starts_with(&self.framing.start);
-        let frame = self
-            .framing
-            .verify(&rest)
-            .filter(|_| is_frame && !self.overflowed)
-            .map(<[u8]>::to_vec);
-        self.dropped += u64::from(frame.is_none() && !std::mem::take(&mut self.overflowed));
-        frame
-    }
-
-    /// The next whole frame, without its delimiter and checksum.
-    pub fn next_frame(&mut self) -> Option<Vec<u8>> {
-        loop {
-            let start = &self.framing.start;
-            if !start.is_empty() {
-                let found = find(&self.buffer, start);
-                self.buffer
-                    .drain(..found.unwrap_or(self.buffer.len().saturating_sub(start.len() - 1)));
-                self.overflowed &= found.is_none();
-                found?;
-            }
-            let Some((length, taken)) = self.extent() else {
-                // Enough is kept that a delimiter which is half here is still found.
-                if self.buffer.len() > self.framing.max + 16 {
-                    self.buffer.drain(..self.buffer.len() - 16);
-                    self.dropped += u64::from(!std::mem::replace(&mut self.overflowed, true));
-                }
-                return None;
-            };
-            let was_overflowed = std::mem::take(&mut self.overflowed);
-            let whole = &self.buffer[..length];
-            // Noise may hold a start of its own.
-            let mut starts = (0..length).filter(|at| {
-                *at == 0
-                    || (!start.is_empty()
-                        && whole[*at..].starts_with(start)
-                        && matches!(self.framing.end, End::Delimiter(_)))
-            });
-            let frame = starts
-                .rfind(|at| self.framing.verify(&whole[*at..]).is_some())
-                .and_then(|at| self.framing.verify(&whole[at..]));
-            let frame = frame
-                .filter(|_| !was_overflowed && length <= self.framing.max)
-                .map(<[u8]>::to_vec);
-            self.dropped += u64::from(frame.is_none() && length > 0 && !was_overflowed);
-            // Without a delimiter, a wrong checksum means that the frame began elsewhere.
-            self.buffer.drain(
-                ..if frame.is_some() || matches!(self.framing.end, End::Delimiter(_)) {
-                    taken
-                } else {
-                    1
-                },
-            );
-            if frame.is_some() {
-                return frame;
-            }
-        }
-    }
-
-    /// The length of the frame at the front, and how many bytes it takes with its delimiter.
-    fn extent(&self) -> Option<(usize, usize)> {
-        let Framing {
-            end, trailer, max, ..
-        } = &self.framing;
-        let (length, taken) = match end {
+    /// The frame at the front of `bytes`, if all of it is there.
+    pub(super) fn extent(&self, bytes: &[u8]) -> Option<Extent> {
+        let extent = match &self.end {
+            End::Delimiters(_) => self.extent_to_delimiter(bytes)?,
+            End::FixedLength(length) => Extent::undelimited(*length),
+            End::LengthField(field) => field.extent(bytes, self.max)?,
             End::Idle => return None,
-            End::Fixed(length) => (*length, *length),
-            End::Told {
-                at,
-                size,
-                little_endian,
-                add,
-            } => {
-                let bytes = self
-                    .buffer
-                    .get(*at..at + size)?
-                    .iter()
-                    .map(|byte| usize::from(*byte));
-                let told = if *little_endian {
-                    bytes.rfold(0, |told, byte| told << 8 | byte)
-                } else {
-                    bytes.fold(0, |told, byte| told << 8 | byte)
-                };
-                told.checked_add_signed(*add)
-                    .filter(|length| (at + size..=*max).contains(length))
-                    .map_or((0, 1), |length| (length, length))
-            }
-            End::Delimiter(delimiters) => {
-                let (at, delimiter) = delimiters
-                    .iter()
-                    .filter_map(|delimiter| Some((find(&self.buffer, delimiter)?, delimiter)))
-                    .min_by_key(|(at, _)| *at)?;
-                let taken = at + delimiter.len() + trailer;
-                (if *trailer > 0 { taken } else { at }, taken)
-            }
         };
-        (taken <= self.buffer.len()).then_some((length, taken))
+
+        (extent.consumed <= bytes.len()).then_some(extent)
     }
+
+    fn extent_to_delimiter(&self, bytes: &[u8]) -> Option<Extent> {
+        let (at, delimiter) = self
+            .delimiters()
+            .iter()
+            .filter_map(|delimiter| Some((find(bytes, delimiter)?, delimiter)))
+            .min_by_key(|(at, _)| *at)?;
+
+        let consumed = at + delimiter.len() + self.trailer;
+        let length = if self.trailer > 0 { consumed } else { at };
+        Some(Extent { length, consumed })
+    }
+}
+
+impl End {
+    fn compile(length: &Node, delimiters: Vec<Vec<u8>>) -> Self {
+        if let Some(fixed) = length.integer() {
+            Self::FixedLength(fixed)
+        } else if let Some(field) = LengthField::compile(length) {
+            Self::LengthField(field)
+        } else if delimiters.is_empty() {
+            Self::Idle
+        } else {
+            Self::Delimiters(delimiters)
+        }
+    }
+}
+
+impl LengthField {
+    fn compile(node: &Node) -> Option<Self> {
+        Some(Self {
+            at: AT.read(node)?,
+            size: SIZE.read(node),
+            endian: ENDIAN.read(node),
+            add: ADD.read(node).unwrap_or(0),
+        })
+    }
+
+    /// `None` until the field has come.
+    fn extent(&self, bytes: &[u8], max: usize) -> Option<Extent> {
+        let field_end = self.at + self.size;
+        let told = self.endian.read(bytes.get(self.at..field_end)?) as usize;
+
+        match told.checked_add_signed(self.add) {
+            Some(length) if (field_end..=max).contains(&length) => {
+                Some(Extent::undelimited(length))
+            }
+            _ => Some(Extent::NOISE),
+        }
+    }
+}
+
+fn check_end(section: &Node, delimiters: &[Vec<u8>], faults: &mut Faults) {
+    let node = section.at(FRAMING);
+
+    let is_clear = match delimiters {
+        [] => node.has(LENGTH) || node.has(IDLE),
+        _ => !node.has(LENGTH),
+    };
+    if !is_clear && !node.is_faulty() {
+        faults.error(
+            section.key_span(FRAMING),
+            "it is not clear where a frame ends",
+            "give one of delimiter, length and idle",
+        );
+    }
+
+    let is_unread_escape = |delimiter: &Vec<u8>| matches!(delimiter[..], [b'\\', _, ..]);
+    if delimiters.iter().any(is_unread_escape) {
+        faults.warn(
+            node.at(DELIMITER).span,
+            "this delimiter starts with a backslash",
+            "write escapes such as \"\\r\\n\" in double quotes",
+        );
+    }
+}
+
+/// Where `mark`, which must not be empty, first stands in `bytes`.
+pub fn find(bytes: &[u8], mark: &[u8]) -> Option<usize> {
+    bytes.windows(mark.len()).position(|window| window == mark)
 }

@@ -1,89 +1,63 @@
 //! How a serial device is recognised: by replies, by what it says unasked, or by its USB ids.
 
+use std::sync::Arc;
+
 use regex::Regex;
 
-use super::Dialect;
-use super::command::{Command, SEND};
-use crate::files::shape::key;
-use crate::files::{Faults, Node, Shape, suggest};
+use super::capture::has_group;
+use super::command::{constant_frame, send_key};
+use super::dialect::Dialect;
+use crate::devices::Recogniser;
+use crate::files::{Faults, Key, Node, Shape, suggest};
 use crate::identity::{Field, Identity, MATCHER, Matcher, compile_regex};
 
-pub static STEP: Shape = Shape::Keys(&[&[
-    key(
-        "send",
-        &SEND,
-        "A command that changes nothing. Without one, the frame must come unasked.",
-    ),
-    key(
-        "expect",
-        &Shape::Text,
-        "A regular expression. Groups named vendor, model, version, serial and hostname fill the identity.",
-    ),
-    key(
-        "usb",
-        &MATCHER,
-        "The port's USB ids must match, written like 0403:6001.",
-    ),
-    key("optional", &Shape::Boolean, "The step may fail."),
-    key("vendor", &Shape::Text, "The vendor, if no group tells it."),
-    key("model", &Shape::Text, "The model, if no group tells it."),
-]]);
+const SEND: Key =
+    send_key("A command that changes nothing. Without one, the frame must come unasked.");
+const EXPECT: Key<String> = Key::text(
+    "expect",
+    "A regular expression. Groups named vendor, model, version, serial and hostname fill the \
+     identity.",
+);
+const USB: Key = Key::nested(
+    "usb",
+    &MATCHER,
+    "The port's USB ids must match, written like 0403:6001.",
+);
+const OPTIONAL: Key<bool> = Key::boolean("optional", "The step may fail.");
+const VENDOR: Key<String> = Key::text("vendor", "The vendor, if no group tells it.");
+const MODEL: Key<String> = Key::text("model", "The model, if no group tells it.");
 
+pub static SHAPE: Shape = Shape::OneOrList(&Shape::Keys(&[&[
+    SEND.spec(),
+    EXPECT.spec(),
+    USB.spec(),
+    OPTIONAL.spec(),
+    VENDOR.spec(),
+    MODEL.spec(),
+]]));
+
+/// All that probing needs of a device file.
 #[derive(Debug)]
-pub struct SerialIdentify {
+pub struct SerialRecogniser {
+    pub dialect: Arc<Dialect>,
     pub steps: Vec<Step>,
 }
 
-#[derive(Debug)]
-pub struct Step {
-    pub frame: Option<Vec<u8>>,
-    pub expect: Option<Regex>,
-    usb: Option<Matcher>,
-    optional: bool,
-    constants: Vec<(Field, String)>,
+/// What a file's probe may do to hardware of another kind, from the least harm to the most.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Intrusion {
+    Listens,
+    SendsControlCodes,
+    /// A printer would print what is meant for a scale.
+    SendsText,
 }
 
-impl crate::devices::Recogniser for SerialIdentify {
-    fn known_values(&self, field: Field) -> Option<Vec<&str>> {
-        Self::known_values(self, field)
-    }
-}
+impl SerialRecogniser {
+    pub(super) fn compile(node: &Node, dialect: Arc<Dialect>, faults: &mut Faults) -> Self {
+        let compile = |step| Step::compile(step, &dialect, faults);
+        let steps = node.items().iter().map(compile).collect();
 
-impl SerialIdentify {
-    pub fn compile(node: &Node, dialect: &Dialect, faults: &mut Faults) -> Self {
-        let step = |node: &Node| {
-            let expect = compile_regex(node.at("expect"), faults);
-            for group in expect
-                .iter()
-                .flat_map(|regex| regex.capture_names().flatten())
-                .filter(|group| !Field::TOLD.iter().any(|field| field.name() == *group))
-            {
-                faults.error(
-                    faults.narrow(node.at("expect").span, group),
-                    format!("an identity has no field \"{group}\""),
-                    suggest(group, Field::TOLD.map(Field::name)),
-                );
-            }
-            Step {
-                frame: node.get("send").and_then(|send| {
-                    Command::compile(send, &[], dialect, faults)
-                        .render(dialect, &|_| None)
-                        .ok()
-                }),
-                expect,
-                usb: node
-                    .get("usb")
-                    .and_then(|usb| Matcher::compile(usb, None, faults)),
-                optional: node.at("optional").boolean().unwrap_or(false),
-                constants: Field::TOLD
-                    .into_iter()
-                    .filter_map(|field| Some((field, node.at(field.name()).string()?)))
-                    .collect(),
-            }
-        };
-        Self {
-            steps: node.items().iter().map(step).collect(),
-        }
+        Self { dialect, steps }
     }
 
     /// Whether it can tell its hardware from other hardware.
@@ -93,47 +67,125 @@ impl SerialIdentify {
             .any(|step| !step.optional && (step.expect.is_some() || step.usb.is_some()))
     }
 
-    pub fn known_values(&self, field: Field) -> Option<Vec<&str>> {
-        let is_told = self
-            .steps
+    /// Whether the port's USB ids are those that the file asks for, if it asks for any.
+    pub fn suits_port(&self, port: &Identity) -> bool {
+        let ids = port.get(Field::Usb);
+
+        self.steps
             .iter()
-            .filter_map(|step| step.expect.as_ref())
-            .any(|regex| regex.capture_names().any(|name| name == Some(field.name())));
-        let constant = self
-            .steps
-            .iter()
-            .flat_map(|step| &step.constants)
-            .find(|(each, _)| *each == field && !is_told);
-        constant.map(|(_, text)| vec![text.as_str()])
+            .filter_map(|step| step.usb.as_ref())
+            .all(|usb| ids.is_some_and(|ids| usb.matches(ids)))
+    }
+
+    pub fn intrusion(&self) -> Intrusion {
+        let of_each_step = self.steps.iter().map(Step::intrusion);
+        of_each_step.max().unwrap_or(Intrusion::Listens)
     }
 }
 
+impl Recogniser for SerialRecogniser {
+    fn known_values(&self, field: Field) -> Option<Vec<&str>> {
+        let mut patterns = self.steps.iter().filter_map(|step| step.expect.as_ref());
+        if patterns.any(|regex| has_group(regex, field.name())) {
+            return None;
+        }
+
+        let mut constants = self.steps.iter().flat_map(|step| &step.constants);
+        let (_, text) = constants.find(|(each, _)| *each == field)?;
+        Some(vec![text])
+    }
+}
+
+#[derive(Debug)]
+pub struct Step {
+    /// `None` if the step only listens.
+    pub frame: Option<Vec<u8>>,
+    pub expect: Option<Regex>,
+    usb: Option<Matcher>,
+    optional: bool,
+    /// Fields that the file gives, where no group does.
+    constants: Vec<(Field, String)>,
+}
+
 impl Step {
-    pub fn fits_port(&self, identity: &Identity) -> bool {
-        self.usb
-            .as_ref()
-            .is_none_or(|usb| identity.get(Field::Usb).is_some_and(|ids| usb.matches(ids)))
+    fn compile(node: &Node, dialect: &Dialect, faults: &mut Faults) -> Self {
+        let expect = compile_regex(node.at(EXPECT), faults);
+        if let Some(expect) = &expect {
+            check_groups(expect, node.at(EXPECT), faults);
+        }
+
+        let mut constants = Vec::new();
+        for (field, key) in [(Field::Vendor, VENDOR), (Field::Model, MODEL)] {
+            if let Some(text) = key.read(node) {
+                constants.push((field, text));
+            }
+        }
+
+        Self {
+            frame: node
+                .get(SEND)
+                .and_then(|send| constant_frame(send, dialect, faults)),
+            expect,
+            usb: node
+                .get(USB)
+                .and_then(|usb| Matcher::compile(usb, None, faults)),
+            optional: OPTIONAL.is_set(node),
+            constants,
+        }
     }
 
-    /// Fills `identity` from the frame that came, if one did. Returns whether to go on.
-    pub fn take(&self, frame: Option<&str>, identity: &mut Identity) -> bool {
-        let captures = self.expect.as_ref().map(|expect| expect.captures(frame?));
-        if matches!(captures, Some(None)) {
-            return self.optional;
+    fn intrusion(&self) -> Intrusion {
+        match self.frame.as_deref() {
+            None | Some([]) => Intrusion::Listens,
+            Some([..b' ', ..]) => Intrusion::SendsControlCodes,
+            Some(_) => Intrusion::SendsText,
         }
-        self.constants
-            .iter()
-            .for_each(|(field, text)| identity.set(*field, text));
-        identity.extend(
-            captures
-                .flatten()
-                .iter()
-                .flat_map(|captures| {
-                    Field::TOLD
-                        .map(|field| Some((field.name(), captures.name(field.name())?.as_str())))
-                })
-                .flatten(),
-        );
-        true
+    }
+
+    /// Whether the frame is what the step waits for.
+    pub fn expects(&self, frame: &str) -> bool {
+        self.expect
+            .as_ref()
+            .is_some_and(|expect| expect.is_match(frame))
+    }
+
+    /// Whether the hardware may still be of this kind, given the expected frame if one came.
+    pub fn passes(&self, reply: Option<&str>) -> bool {
+        self.optional || self.expect.is_none() || reply.is_some()
+    }
+
+    /// Adds what the step has learnt, given the expected frame if one came.
+    pub fn fill(&self, reply: Option<&str>, identity: &mut Identity) {
+        let captures = match (&self.expect, reply) {
+            (Some(expect), Some(reply)) => expect.captures(reply),
+            (Some(_), None) => return,
+            (None, _) => None,
+        };
+
+        for (field, text) in &self.constants {
+            identity.set(*field, text);
+        }
+
+        let Some(captures) = captures else {
+            return;
+        };
+        let groups = Field::TOLD
+            .into_iter()
+            .filter_map(|field| Some((field.name(), captures.name(field.name())?.as_str())));
+        identity.extend(groups);
+    }
+}
+
+fn check_groups(expect: &Regex, node: &Node, faults: &mut Faults) {
+    let fields = Field::TOLD.map(Field::name);
+
+    for group in expect.capture_names().flatten() {
+        if !fields.contains(&group) {
+            faults.error(
+                faults.narrow(node.span, group),
+                format!("an identity has no field \"{group}\""),
+                suggest(group, fields),
+            );
+        }
     }
 }

@@ -1,10 +1,10 @@
 //! An open port, as frames.
 
 use std::io;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use tokio::io::AsyncWriteExt;
-use tokio::time::{Instant, timeout};
+use tokio::time::timeout;
 use tokio_serial::SerialStream;
 
 use crate::links::port::receive;
@@ -12,12 +12,13 @@ use crate::protocols::serial::device::Framer;
 use crate::site::LineFormat;
 
 /// How long flow control may hold up a write.
-const WRITE_PATIENCE: Duration = Duration::from_secs(5);
+const WRITE_TIMEOUT: Duration = Duration::from_secs(5);
+const READ_BYTES: usize = 1024;
 
 pub struct Line {
     stream: SerialStream,
     format: LineFormat,
-    last_byte: Instant,
+    last_byte_at: Instant,
 }
 
 impl Line {
@@ -25,7 +26,7 @@ impl Line {
         Self {
             stream,
             format,
-            last_byte: Instant::now(),
+            last_byte_at: Instant::now(),
         }
     }
 
@@ -33,63 +34,72 @@ impl Line {
         &mut self.stream
     }
 
-    /// Returns when the last byte will have left.
+    /// Returns the time at which the last byte will have left.
     pub async fn send(&mut self, frame: &[u8]) -> io::Result<Instant> {
-        let (began, takes) = (Instant::now(), self.format.time_of(frame.len()));
-        timeout(takes + WRITE_PATIENCE, self.stream.write_all(frame)).await??;
-        Ok(Instant::now().max(began + takes))
+        let began = Instant::now();
+        let on_the_wire = self.format.time_of(frame.len());
+
+        timeout(on_the_wire + WRITE_TIMEOUT, self.stream.write_all(frame)).await??;
+        Ok(Instant::now().max(began + on_the_wire))
     }
 
-    /// The next frame of any of the framers, with that framer's index; `None` at `until`. Loses
-    /// nothing if it is cancelled.
+    /// The next frame, or `None` at `until`. Loses nothing if it is cancelled.
     pub async fn frame(
         &mut self,
-        framers: &mut [Framer],
+        framer: &mut Framer,
         until: Instant,
-    ) -> io::Result<Option<(usize, Vec<u8>)>> {
-        let mut buffer = [0; 1024];
+    ) -> io::Result<Option<Vec<u8>>> {
+        let mut buffer = [0; READ_BYTES];
+
         loop {
-            if let Some(found) = framers
-                .iter_mut()
-                .enumerate()
-                .find_map(|(index, framer)| Some((index, framer.next_frame()?)))
-            {
-                return Ok(Some(found));
+            if let Some(frame) = framer.next_frame() {
+                return Ok(Some(frame));
             }
-            let silence = framers
-                .iter()
-                .enumerate()
-                .filter_map(|(index, framer)| Some((self.last_byte + framer.patience()?, index)))
-                .min();
-            let silence = silence.filter(|(at, _)| *at <= until);
-            let wake = silence.map_or(until, |(at, _)| at);
-            match (
-                receive(
-                    &mut self.stream,
-                    &mut buffer,
-                    wake.saturating_duration_since(Instant::now()),
-                )
-                .await?,
-                silence,
-            ) {
-                (Some(bytes), _) => {
-                    self.last_byte = Instant::now();
-                    framers.iter_mut().for_each(|framer| framer.push(bytes));
+
+            let idle_at = framer
+                .idle_timeout()
+                .map(|timeout| self.last_byte_at + timeout)
+                .filter(|at| *at <= until);
+
+            match self.receive(&mut buffer, idle_at.unwrap_or(until)).await? {
+                Some(bytes) => {
+                    framer.push(bytes);
                     // A device that never stops talking must not hold its caller past the deadline.
-                    if self.last_byte >= until {
-                        return Ok(framers
-                            .iter_mut()
-                            .enumerate()
-                            .find_map(|(index, framer)| Some((index, framer.next_frame()?))));
+                    if self.last_byte_at >= until {
+                        return Ok(framer.next_frame());
                     }
                 }
-                (None, Some((_, index))) => {
-                    if let Some(frame) = framers[index].silence() {
-                        return Ok(Some((index, frame)));
+                None if idle_at.is_some() => {
+                    if let Some(frame) = framer.silence() {
+                        return Ok(Some(frame));
                     }
                 }
-                (None, None) => return Ok(None),
+                None => return Ok(None),
             }
         }
+    }
+
+    /// Drops what comes before `until`. Only by reading is an unplugged port noticed.
+    pub async fn discard(&mut self, until: Instant) -> io::Result<()> {
+        let mut buffer = [0; READ_BYTES];
+
+        while Instant::now() < until {
+            self.receive(&mut buffer, until).await?;
+        }
+        Ok(())
+    }
+
+    async fn receive<'a>(
+        &mut self,
+        buffer: &'a mut [u8],
+        until: Instant,
+    ) -> io::Result<Option<&'a [u8]>> {
+        let timeout = until.saturating_duration_since(Instant::now());
+        let bytes = receive(&mut self.stream, buffer, timeout).await?;
+
+        if bytes.is_some() {
+            self.last_byte_at = Instant::now();
+        }
+        Ok(bytes)
     }
 }

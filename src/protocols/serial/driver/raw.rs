@@ -3,46 +3,52 @@
 use tokio::io::{copy, duplex, split};
 use tokio_serial::SerialStream;
 
+use super::error::Unavailable;
 use crate::links::{Inbox, Opening, Order, Way};
 
-const BUFFER: usize = 64 << 10;
-const IN_USE: &str = "a raw channel has the port";
+const BUFFER_BYTES: usize = 64 << 10;
 
 /// Returns when the channel or the port has closed, or the twin has changed.
 pub async fn lend(port: &mut SerialStream, opening: Opening, inbox: &Inbox) {
-    let Way::Raw(reply) = opening.way else { return };
-    let (ours, theirs) = duplex(BUFFER);
-    if reply.send(Ok(theirs)).is_err() {
+    let Way::Raw(reply) = opening.way else {
         return;
-    }
-    let ((mut from_port, mut to_port), (mut from_peer, mut to_peer)) = (split(port), split(ours));
-    // What the session must see goes back into its inbox afterwards.
-    let (mut files, mut ending) = (None, None);
-    let refuse_others = async {
-        while ending.is_none() {
-            match inbox.next().await {
-                Order::Request(request) => {
-                    request.answer(Err(IN_USE.to_owned()).map_err(Into::into))
-                }
-                Order::Open(Opening {
-                    way: Way::Raw(reply),
-                    ..
-                }) => drop(reply.send(Err(IN_USE.to_owned()))),
-                Order::Open(_) => {}
-                order @ Order::Recognise(_) => files = Some(order),
-                order @ (Order::Attach(_) | Order::Detach(_)) => ending = Some(order),
-            }
-        }
     };
+    let (ours, theirs) = duplex(BUFFER_BYTES);
+    let Ok(()) = reply.send(Ok(theirs)) else {
+        return;
+    };
+
+    let (mut from_port, mut to_port) = split(port);
+    let (mut from_peer, mut to_peer) = split(ours);
+    // Of the orders that come meanwhile, the session must see these afterwards.
+    let held_back = Inbox::default();
     tokio::select! {
         // A peer that has left is noticed before the next one is refused for it.
         biased;
         _ = copy(&mut from_peer, &mut to_port) => {}
         _ = copy(&mut from_port, &mut to_peer) => {}
-        () = refuse_others => {}
+        () = refuse_until_twin_changes(inbox, &held_back) => {}
     }
-    files
-        .into_iter()
-        .chain(ending)
-        .for_each(|order| inbox.send(order));
+
+    while let Some(order) = held_back.try_next() {
+        inbox.send(order);
+    }
+}
+
+async fn refuse_until_twin_changes(inbox: &Inbox, held_back: &Inbox) {
+    loop {
+        match inbox.next().await {
+            Order::Request(request) => request.answer(Err(Unavailable::Lent.into())),
+            Order::Open(opening) => {
+                if let Way::Raw(reply) = opening.way {
+                    let _ = reply.send(Err(Unavailable::Lent.to_string()));
+                }
+            }
+            order @ Order::Recognise(_) => held_back.send(order),
+            order @ (Order::Attach(_) | Order::Detach(_)) => {
+                held_back.send(order);
+                return;
+            }
+        }
+    }
 }

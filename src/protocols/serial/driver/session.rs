@@ -1,521 +1,318 @@
 //! One port, from opening to unplugging. It stays open from probe to use, since opening may reset
 //! the board.
 
+use std::convert::Infallible;
 use std::io;
 use std::path::Path;
+use std::slice;
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
-use regex::Regex;
-use serde_json::{Map, Value};
-use tokio::time::Instant;
 
+use super::conversation::Conversation;
+use super::error::CloseReason;
 use super::line::Line;
-use super::probe::identify;
+use super::probe::{self, Recognised};
 use super::raw;
 use super::sightings::Sightings;
-use crate::devices::{DeviceFile, PointIndex, Sighting};
+use super::unit::Unit;
+use crate::devices::{DeviceEntry, DeviceFile, Sighting};
 use crate::identity::Place;
-use crate::links::{Context, Counter, Order, Request, back_off, port};
-use crate::protocols::serial::device::{Framer, SerialDevice};
+use crate::links::poller::{Job, Priority, Rescan};
+use crate::links::{Context, Counter, Health, Order, Request, RequestError, port};
+use crate::protocols::serial::device::{Framer, SerialDevice, SerialRecogniser};
 use crate::protocols::serial::settings::SerialSettings;
-use crate::twins::{Attachment, Binding, Operation, Report};
+use crate::twins::{Attachment, Binding};
 
-/// The device is offline, or a command's points are in error, after this many timeouts in a row.
-const MAX_MISSES: u32 = 3;
-const FIRST_RETRY: Duration = Duration::from_millis(500);
-const LONGEST_RETRY: Duration = Duration::from_secs(10);
+/// With nothing due, a session still wakes this often, to count the frames that were dropped.
+const LONGEST_WAIT: Duration = Duration::from_secs(10);
 
-struct Session {
-    context: Context,
+/// The step of a link's first scan that waits for this port, if one does.
+pub struct FirstScan(pub Option<Arc<Health>>);
+
+impl FirstScan {
+    fn finish(&mut self) {
+        if let Some(health) = self.0.take() {
+            health.scan_step();
+        }
+    }
+}
+
+struct Session<'a> {
+    path: &'a str,
+    context: &'a Context,
+    sightings: &'a Mutex<Sightings>,
+    first_scan: &'a mut FirstScan,
     line: Line,
-    files: Vec<Arc<DeviceFile>>,
-    /// `None` until something is reported for the port.
-    place: Option<Place>,
-    /// The file that recognised it, if one did.
-    recognised: Option<Arc<DeviceFile>>,
-    attached: Option<(Binding, Arc<DeviceFile>)>,
-    /// The attached file's, or none.
-    framers: Vec<Framer>,
-    /// When each query is due, and how often in a row it has failed.
-    polls: Vec<(Instant, u32)>,
-    online: bool,
-    misses: u32,
-    last_frame: Instant,
+    unit: Unit<'a>,
+    /// What is known of the port without asking.
+    port: Sighting,
+    files: Vec<Arc<DeviceEntry>>,
+    /// The file that the last probe succeeded with.
+    recognised: Option<Arc<DeviceEntry>>,
+    attached: Option<Attached>,
 }
 
-/// Returns the path, and why the port was closed.
+/// A twin's hold on the port. Only this keeps a whole device file in memory.
+struct Attached {
+    binding: Binding,
+    file: Arc<DeviceFile>,
+    framer: Framer,
+}
+
+/// The inbox must begin with the device files, since they start the first probe.
 pub async fn run(
-    path: String,
-    settings: Arc<SerialSettings>,
-    sightings: Arc<Mutex<Sightings>>,
-    context: Context,
-    is_first: bool,
-) -> (String, String) {
-    let mut scan_step = is_first.then(|| context.health.clone());
-    let why = match port::open(&path, &settings.port).await {
-        Ok(stream) => {
-            context.health.count(Counter::Connects, 1);
-            context.health.set_state(Ok(()));
-            let line = Line::new(stream, settings.port.formats[0]);
-            let mut session = Session {
-                context,
-                line,
-                files: Vec::new(),
-                place: None,
-                recognised: None,
-                attached: None,
-                framers: Vec::new(),
-                polls: Vec::new(),
-                online: false,
-                misses: 0,
-                last_frame: Instant::now(),
-            };
-            let Err(error) = session
-                .live(&path, settings.rescan, &sightings, || {
-                    scan_step
-                        .take()
-                        .iter()
-                        .for_each(|health| health.scan_step())
-                })
-                .await;
-            if error.kind() == io::ErrorKind::TimedOut {
-                format!("{path} takes no data")
-            } else {
-                format!("{path} was unplugged")
-            }
+    path: &str,
+    settings: &SerialSettings,
+    sightings: &Mutex<Sightings>,
+    context: &Context,
+    mut first_scan: FirstScan,
+) -> CloseReason {
+    let stream = match port::open_v2(path, &settings.port).await {
+        Ok(stream) => stream,
+        Err(error) => {
+            first_scan.finish();
+            return error.into();
         }
-        Err(why) => why,
     };
-    scan_step.iter().for_each(|health| health.scan_step());
-    (path, why)
+    context.health.count(Counter::Connects, 1);
+    context.health.set_up();
+
+    let session = Session {
+        path,
+        context,
+        sightings,
+        first_scan: &mut first_scan,
+        line: Line::new(stream, settings.port.first_format()),
+        unit: Unit::new(context, settings.rescan),
+        port: port_sighting(&context.settings.name, path),
+        files: Vec::new(),
+        recognised: None,
+        attached: None,
+    };
+    let Err(error) = session.serve().await;
+
+    first_scan.finish();
+    CloseReason::of(&error, path)
 }
 
-impl Session {
-    async fn live(
-        &mut self,
-        path: &str,
-        rescan: Duration,
-        sightings: &Mutex<Sightings>,
-        mut looked: impl FnMut(),
-    ) -> io::Result<std::convert::Infallible> {
-        let mut port = Sighting::unnamed(Place::new(&self.context.settings.name, path));
-        port::usb_identity(Path::new(path), Path::new("/sys/class/tty"))
-            .iter()
-            .for_each(|(field, text)| port.identity.set(*field, text));
-        self.serve(Instant::now()).await?;
-        let mut failures = 0;
+fn port_sighting(link: &str, path: &str) -> Sighting {
+    let mut sighting = Sighting::unnamed(Place::new(link, path));
+
+    for (field, text) in port::usb_identity(Path::new(path), Path::new("/sys/class/tty")) {
+        sighting.identity.set(field, &text);
+    }
+    sighting
+}
+
+impl<'a> Session<'a> {
+    /// Orders go before the poller's jobs.
+    async fn serve(mut self) -> io::Result<Infallible> {
         loop {
-            let known = sightings.lock().last_on(path).and_then(|last| {
-                self.files
-                    .iter()
-                    .find(|file| Some(&file.name) == last.device.as_ref())
-                    .cloned()
-            });
-            // Hardware that has gone silent is mostly asked by its own file alone.
-            let files = known
-                .clone()
-                .filter(|_| failures % 4 != 0)
-                .map_or_else(|| self.files.clone(), |file| vec![file]);
-            let found = identify(
-                &mut self.line,
-                &port,
-                &files,
-                known.as_ref().map(|file| &*file.name),
-            )
-            .await?;
-            failures = if found.is_some() { 0 } else { failures + 1 };
-            let longest = if known.is_some() {
-                LONGEST_RETRY.min(rescan)
-            } else {
-                rescan
-            };
-            if found.is_some() || known.is_none() {
-                let sighting = found.unwrap_or_else(|| port.clone());
-                self.recognised = self
-                    .files
-                    .iter()
-                    .find(|file| Some(&file.name) == sighting.device.as_ref())
-                    .cloned();
-                let (place, attachment) =
-                    sightings.lock().found(path, &self.context.inbox, sighting);
-                self.place = Some(place);
-                self.attach(attachment);
-                self.set_presence(Ok(()));
-            } else {
-                self.recognised = None;
-                self.attach(None);
+            match self.context.inbox.try_next() {
+                Some(order) => self.obey(order).await?,
+                None => self.do_next_job().await?,
             }
-            looked();
-            self.serve(Instant::now() + back_off(failures, FIRST_RETRY, longest))
-                .await?;
-        }
-    }
 
-    /// Returns when the port should be probed again. That is at `probe_at` if it is not in use.
-    async fn serve(&mut self, probe_at: Instant) -> io::Result<()> {
-        loop {
-            let mut order = self.context.inbox.try_next();
-            let device = self.attached.as_ref().map(|(_, device)| device.clone());
-            let section = device
-                .as_deref()
-                .and_then(DeviceFile::section::<SerialDevice>);
-            let can_ask_again = self
-                .recognised
-                .as_deref()
-                .and_then(DeviceFile::section::<SerialDevice>)
-                .is_some_and(|section| section.identify.is_selective());
-            let is_idle = self.recognised.is_none() && device.is_none();
-            let poll = self
-                .polls
-                .iter()
-                .enumerate()
-                .map(|(index, (due, _))| (*due, index))
-                .min();
-            let silent_at = section
-                .and_then(|section| section.silence)
-                .filter(|_| self.online)
-                .map(|silence| self.last_frame + silence);
-            let now = Instant::now();
-            match (section, poll) {
-                _ if order.is_some() => {}
-                // What answers next may be other hardware, so it must say who it is first.
-                _ if (can_ask_again && !self.online) || (is_idle && now >= probe_at) => {
-                    return Ok(());
-                }
-                _ if silent_at.is_some_and(|at| now >= at) => {
-                    self.set_presence(Err("it has been silent for too long"))
-                }
-                (Some(section), Some((due, index))) if due <= now => {
-                    self.poll(section, index).await?
-                }
-                _ => {
-                    let wake = [
-                        poll.map(|(due, _)| due),
-                        silent_at,
-                        is_idle.then_some(probe_at),
-                    ]
-                    .into_iter()
-                    .flatten()
-                    .min();
-                    tokio::select! {
-                        next = self.context.inbox.next() => order = Some(next),
-                        frame = self.line.frame(&mut self.framers, wake.unwrap_or(now + LONGEST_RETRY)) => {
-                            if let Some((section, (_, frame))) = section.zip(frame?) {
-                                self.take(section, &frame, &[], &[]);
-                            }
-                        }
-                    }
-                }
-            }
-            self.context.health.count(
-                Counter::BadMessages,
-                self.framers
-                    .iter_mut()
-                    .map(|framer| std::mem::take(&mut framer.dropped))
-                    .sum(),
-            );
-            match order {
-                Some(Order::Recognise(files)) => {
-                    self.files = files.iter().map(|entry| entry.file()).collect();
-                    if !self
-                        .recognised
-                        .as_ref()
-                        .is_some_and(|file| self.files.contains(file))
-                    {
-                        return Ok(());
-                    }
-                }
-                Some(Order::Attach(attachment)) => self.attach(Some(attachment)),
-                Some(Order::Detach(_)) => self.attach(None),
-                Some(Order::Request(request)) => {
-                    let result = self.request(&request).await?;
-                    request.answer(result.map_err(Into::into));
-                }
-                Some(Order::Open(opening)) => {
-                    raw::lend(self.line.stream(), opening, &self.context.inbox).await;
-                    self.restart_polls();
-                }
-                None => {}
+            if let Some(attached) = &mut self.attached {
+                let dropped = attached.framer.take_dropped();
+                self.context.health.count(Counter::BadMessages, dropped);
             }
         }
     }
 
-    fn attach(&mut self, attachment: Option<Attachment>) {
-        self.attached = attachment.map(|attachment| (attachment.binding, attachment.device));
-        self.restart_polls();
-    }
+    async fn do_next_job(&mut self) -> io::Result<()> {
+        match self.unit.next_job() {
+            Job::Poll { block, .. } => {
+                let mut conversation = self
+                    .conversation()
+                    .expect("only an attached file has polls");
+                conversation.poll(block).await
+            }
+            Job::Probe { priority, .. } => self.probe(priority).await,
+            Job::Silent { .. } => {
+                self.unit.report_silent();
+                Ok(())
+            }
+            Job::Wait(until) => {
+                let until = until.unwrap_or_else(|| Instant::now() + LONGEST_WAIT);
+                let inbox = &self.context.inbox;
 
-    fn restart_polls(&mut self) {
-        let section = self.attached.as_ref().and_then(|(_, device)| {
-            device.section::<crate::protocols::serial::device::SerialDevice>()
-        });
-        self.framers = section
-            .iter()
-            .map(|section| Framer::new(&section.dialect.framing))
-            .collect();
-        self.polls = section
-            .iter()
-            .flat_map(|section| &section.queries)
-            .map(|_| (Instant::now(), 0))
-            .collect();
-        self.last_frame = Instant::now();
-    }
-
-    fn set_presence(&mut self, presence: Result<(), &str>) {
-        (self.online, self.misses) = (presence.is_ok(), 0);
-        if let Some(place) = self.place.clone() {
-            self.context
-                .report(Report::Presence(place, presence.map_err(str::to_owned)));
-        }
-    }
-
-    /// Reports what a frame holds. Returns its text if it is the reply that `patterns` describe.
-    fn take(
-        &mut self,
-        section: &SerialDevice,
-        frame: &[u8],
-        patterns: &[&Regex],
-        asked: &[PointIndex],
-    ) -> Option<Result<String, String>> {
-        let (binding, _) = self.attached.clone()?;
-        let text = section.dialect.encoding.decode(frame);
-        let is_reply = section.is_reply(&text, patterns);
-        let refuses = !is_reply
-            && !patterns.is_empty()
-            && section
-                .error
-                .as_ref()
-                .is_some_and(|error| error.is_match(&text));
-        let readings = section.readings(&text, if is_reply { asked } else { &[] });
-        let events: Vec<_> = section
-            .events(&text)
-            .filter(|_| !is_reply && !refuses)
-            .collect();
-        self.context.health.count(Counter::Messages, 1);
-        if is_reply || refuses || !readings.is_empty() || !events.is_empty() {
-            (self.last_frame, self.misses) = (Instant::now(), 0);
-            if !self.online {
-                self.set_presence(Ok(()));
+                tokio::select! {
+                    order = inbox.next() => self.obey(order).await,
+                    result = self.listen(until) => result,
+                }
             }
         }
-        if !readings.is_empty() {
-            let readings = &mut readings
-                .into_iter()
-                .map(|(point, reading)| (point, reading.map_err(Into::into)))
-                .collect();
-            self.context.report(Report::Readings {
-                binding,
-                time: None,
-                readings,
-            });
+    }
+
+    async fn listen(&mut self, until: Instant) -> io::Result<()> {
+        match self.conversation() {
+            Some(mut conversation) => conversation.overhear(until).await,
+            None => self.line.discard(until).await,
         }
-        for (name, payload) in events {
-            match payload {
-                Ok(payload) => self.context.report(Report::Event {
-                    binding,
-                    name,
-                    payload,
-                }),
-                Err(_) => self.context.health.count(Counter::BadMessages, 1),
+    }
+
+    async fn obey(&mut self, order: Order) -> io::Result<()> {
+        match order {
+            Order::Recognise(files) => self.use_files(files).await?,
+            Order::Attach(attachment) => self.attach(attachment),
+            Order::Detach(_) => self.detach(),
+            Order::Request(request) => self.carry_out(request).await?,
+            Order::Open(opening) => {
+                raw::lend(self.line.stream(), opening, &self.context.inbox).await;
+
+                // The peer has had the frames, and may have changed any value.
+                if let Some(Attached { binding, file, .. }) = self.attached.take() {
+                    self.start_polling(binding, file);
+                }
             }
-        }
-        if refuses {
-            self.context.health.count(Counter::Errors, 1);
-            return Some(Err(format!(
-                "the device answered \"{}\"",
-                text.chars().take(80).collect::<String>()
-            )));
-        }
-        is_reply.then_some(Ok(text))
-    }
-
-    /// Sends a command and awaits a reply that fits one of `patterns`, if there are any.
-    async fn exchange(
-        &mut self,
-        section: &SerialDevice,
-        frame: &[u8],
-        patterns: &[&Regex],
-        asked: &[PointIndex],
-        timeout: Duration,
-    ) -> io::Result<Result<String, String>> {
-        // What is there already cannot be the reply.
-        self.listen(section, Instant::now(), &[], &[]).await?;
-        self.framers.iter_mut().for_each(Framer::expect_reply);
-        self.context.health.count(Counter::Requests, 1);
-        let sent = self.line.send(frame).await?;
-        if patterns.is_empty() {
-            return self
-                .listen(section, sent, &[], &[])
-                .await
-                .map(|_| Ok(String::new()));
-        }
-        if let Some(reply) = self
-            .listen(section, sent + timeout, patterns, asked)
-            .await?
-        {
-            self.context.health.record_response_time(sent.elapsed());
-            return Ok(reply);
-        }
-        self.context.health.count(Counter::Timeouts, 1);
-        // A late reply must not be taken for that of the next command.
-        self.listen(
-            section,
-            Instant::now() + timeout.min(section.timeout),
-            &[],
-            &[],
-        )
-        .await?;
-        self.misses += 1;
-        if self.misses >= MAX_MISSES && self.online {
-            self.set_presence(Err("no reply in time"));
-        }
-        Ok(Err("no reply in time".to_owned()))
-    }
-
-    async fn listen(
-        &mut self,
-        section: &SerialDevice,
-        until: Instant,
-        patterns: &[&Regex],
-        asked: &[PointIndex],
-    ) -> io::Result<Option<Result<String, String>>> {
-        // A flood of frames gets this much grace, so that those which are here are all taken.
-        let give_up = until + Duration::from_millis(50);
-        while Instant::now() < give_up
-            && let Some((_, frame)) = self.line.frame(&mut self.framers, until).await?
-        {
-            if let Some(reply) = self.take(section, &frame, patterns, asked) {
-                return Ok(Some(reply));
-            }
-        }
-        Ok(None)
-    }
-
-    async fn poll(&mut self, section: &SerialDevice, index: usize) -> io::Result<()> {
-        let query = &section.queries[index];
-        let result = self
-            .exchange(
-                section,
-                &query.frame,
-                &section.patterns(&query.points),
-                &query.points,
-                section.timeout,
-            )
-            .await?;
-        let (due, failures) = &mut self.polls[index];
-        let skipped =
-            u32::try_from(due.elapsed().as_nanos() / query.every.as_nanos()).unwrap_or(u32::MAX);
-        self.context
-            .health
-            .count(Counter::SkippedPolls, skipped.into());
-        *failures = if result.is_ok() {
-            0
-        } else {
-            failures.saturating_add(1)
-        };
-        *due += query.every * skipped
-            + if self.misses > 0 {
-                back_off(
-                    failures.saturating_sub(MAX_MISSES),
-                    query.every,
-                    LONGEST_RETRY,
-                )
-            } else {
-                query.every
-            };
-        if let (Err(why), Some((binding, _))) = (result, &self.attached)
-            && self.online
-            && (self.misses == 0 || *failures >= MAX_MISSES)
-        {
-            let readings = &mut query
-                .points
-                .iter()
-                .map(|point| (*point, Err(why.as_str().into())))
-                .collect();
-            self.context.report(Report::Readings {
-                binding: *binding,
-                time: None,
-                readings,
-            });
         }
         Ok(())
     }
 
-    async fn request(&mut self, request: &Request) -> io::Result<Result<Value, String>> {
-        let device = self
-            .attached
-            .clone()
-            .filter(|(binding, _)| *binding == request.binding && self.online)
-            .map(|(_, device)| device);
-        let Some(section) = device
-            .as_deref()
-            .and_then(DeviceFile::section::<SerialDevice>)
-        else {
-            return Ok(Err("the device is offline".to_owned()));
+    /// Probes at once, unless the file that recognised the device is among the new ones.
+    async fn use_files(&mut self, files: Vec<Arc<DeviceEntry>>) -> io::Result<()> {
+        self.recognised = match &self.recognised {
+            Some(recognised) => files.iter().find(|file| *file == recognised).cloned(),
+            None => None,
         };
-        // Every frame is made before the first is sent.
-        let steps: Result<Vec<_>, String> = match &request.operation {
-            Operation::Read(point) => {
-                let asking = section
-                    .queries
-                    .iter()
-                    .zip(&mut self.polls)
-                    .filter(|(query, _)| query.points.contains(point));
-                asking.for_each(|(_, (due, _))| *due = Instant::now());
-                Ok(Vec::new())
-            }
-            Operation::Write(point, value) => section.points[*point]
-                .write
-                .iter()
-                .map(|step| Ok((step, section.write_frame(*point, value)?)))
-                .collect(),
-            Operation::Act(name, params) => section
-                .actions
-                .get(name)
-                .into_iter()
-                .flatten()
-                .map(|step| {
-                    Ok((
-                        step,
-                        step.send
-                            .render(&section.dialect, &|name| params.get(name).cloned())?,
-                    ))
-                })
-                .collect(),
-        };
-        let mut data = Map::new();
-        for (step, frame) in steps.as_deref().unwrap_or_default() {
-            let reply = match self
-                .exchange(
-                    section,
-                    frame,
-                    &Vec::from_iter(&step.expect),
-                    &[],
-                    step.timeout.unwrap_or(section.timeout),
-                )
-                .await?
-            {
-                Ok(reply) => reply,
-                Err(why) => return Ok(Err(why)),
-            };
-            if let Some((expect, captures)) = step
-                .expect
-                .as_ref()
-                .and_then(|expect| Some((expect, expect.captures(&reply)?)))
-            {
-                data.extend(expect.capture_names().flatten().filter_map(|name| {
-                    Some((name.to_owned(), captures.name(name)?.as_str().into()))
-                }));
-            }
+        self.files = files;
+        if self.recognised.is_some() {
+            return Ok(());
         }
-        Ok(steps.map(|_| {
-            if data.is_empty() {
-                Value::Null
-            } else {
-                data.into()
+
+        let was_online = self.unit.is_online();
+        self.unit.start_over();
+        self.probe(Priority::Urgent).await?;
+
+        if was_online && !self.unit.is_online() {
+            self.unit.report_no_reply();
+        }
+        Ok(())
+    }
+
+    async fn probe(&mut self, priority: Priority) -> io::Result<()> {
+        let expected = self.expected_file();
+        // Other files' commands may disturb hardware that is only switched off for a while.
+        let files = match &expected {
+            Some(file) if !self.unit.needs_full_probe(priority) => slice::from_ref(file),
+            _ => &self.files,
+        };
+
+        let began = Instant::now();
+        let found = probe::identify(
+            &mut self.line,
+            &self.port.identity,
+            files,
+            expected.as_ref(),
+        )
+        .await?;
+        self.unit.charge_probe(priority, began);
+
+        self.recognised = None;
+        match found {
+            Some(recognised) => self.on_recognised(recognised),
+            None if expected.is_some() => {
+                self.detach();
+                self.unit.absent();
             }
-        }))
+            None => self.on_sighted(self.port.clone(), Rescan::UntilAttached),
+        }
+
+        self.first_scan.finish();
+        Ok(())
+    }
+
+    /// The file that recognised what was last on the port, if the link still has it.
+    fn expected_file(&self) -> Option<Arc<DeviceEntry>> {
+        let sightings = self.sightings.lock();
+        let name = sightings.last_on(self.path)?.device.as_ref()?;
+
+        self.files.iter().find(|file| file.name == *name).cloned()
+    }
+
+    fn on_recognised(&mut self, Recognised { file, identity }: Recognised) {
+        let can_name_itself = file
+            .recogniser()
+            .is_some_and(SerialRecogniser::is_selective);
+        let rescan = if can_name_itself {
+            Rescan::WhenOffline
+        } else {
+            Rescan::Never
+        };
+        let sighting = Sighting {
+            identity,
+            device: Some(file.name.clone()),
+            ..self.port.clone()
+        };
+
+        self.recognised = Some(file);
+        self.on_sighted(sighting, rescan);
+    }
+
+    fn on_sighted(&mut self, sighting: Sighting, rescan: Rescan) {
+        let placed = self
+            .sightings
+            .lock()
+            .found(self.path, &self.context.inbox, sighting);
+
+        match placed.attachment {
+            Some(attachment) => self.attach(attachment),
+            None => self.detach(),
+        }
+        self.unit.identified(placed.place, rescan);
+    }
+
+    fn attach(&mut self, attachment: Attachment) {
+        self.start_polling(attachment.binding, attachment.device);
+    }
+
+    fn start_polling(&mut self, binding: Binding, file: Arc<DeviceFile>) {
+        let Some(device) = file.section::<SerialDevice>() else {
+            self.detach();
+            return;
+        };
+
+        self.unit.attach(device);
+        self.attached = Some(Attached {
+            binding,
+            framer: Framer::new(&device.dialect.framing),
+            file,
+        });
+    }
+
+    fn detach(&mut self) {
+        self.attached = None;
+        self.unit.detach();
+    }
+
+    async fn carry_out(&mut self, request: Request) -> io::Result<()> {
+        let is_online = self.unit.is_online();
+
+        let result = match self.conversation() {
+            Some(mut conversation) if is_online && conversation.binding == request.binding => {
+                conversation.operate(&request.operation).await?
+            }
+            _ => Err(RequestError::Offline.into()),
+        };
+
+        request.answer(result);
+        Ok(())
+    }
+
+    /// `None` while no twin is attached.
+    fn conversation(&mut self) -> Option<Conversation<'_, 'a>> {
+        let attached = self.attached.as_mut()?;
+
+        Some(Conversation {
+            context: self.context,
+            line: &mut self.line,
+            unit: &mut self.unit,
+            binding: attached.binding,
+            device: attached.file.section()?,
+            framer: &mut attached.framer,
+        })
     }
 }

@@ -4,21 +4,35 @@
 use std::collections::BTreeMap;
 use std::path::Path;
 
+use super::error::{CloseReason, Unavailable};
 use crate::devices::Sighting;
 use crate::identity::{Field, Place};
 use crate::links::{Context, Inbox, Order};
-use crate::twins::{Attachment, Report};
+use crate::twins::{Attachment, Presence, Report};
 
 pub struct Sightings {
     context: Context,
+    /// Those that have a twin, or are on an open port.
     known: BTreeMap<Place, Known>,
 }
 
 struct Known {
     sighting: Sighting,
     attachment: Option<Attachment>,
-    /// The path and the inbox of the port that it is on now.
-    port: Option<(String, Inbox)>,
+    /// `None` while it is unplugged.
+    port: Option<OpenPort>,
+}
+
+struct OpenPort {
+    path: String,
+    inbox: Inbox,
+}
+
+/// What a link makes of hardware that a session has found.
+pub struct Placed {
+    pub place: Place,
+    /// `None` if it has no twin yet, or is not the hardware that was there before.
+    pub attachment: Option<Attachment>,
 }
 
 impl Sightings {
@@ -31,112 +45,136 @@ impl Sightings {
 
     /// Passes an order on to its port, and keeps what a port that opens later will need.
     pub fn route(&mut self, order: Order) {
-        let known = match &order {
+        let place = match &order {
             Order::Attach(attachment) => {
-                let sighting = &attachment.sighting;
-                let known = self
-                    .known
-                    .entry(sighting.place.clone())
-                    .or_insert_with(|| Known {
-                        sighting: sighting.clone(),
-                        attachment: None,
-                        port: None,
-                    });
-                known.attachment = Some(attachment.clone());
-                Some(known)
+                self.attach(attachment);
+                &attachment.sighting.place
             }
             Order::Detach(place) => {
-                self.known
-                    .entry(place.clone())
-                    .and_modify(|known| known.attachment = None);
-                self.known.get_mut(place)
+                self.detach(place);
+                place
             }
-            Order::Request(request) => self.known.get_mut(&request.place),
-            Order::Open(opening) => self.known.get_mut(&opening.place),
-            Order::Recognise(_) => None,
+            Order::Request(request) => &request.place,
+            Order::Open(opening) => &opening.place,
+            Order::Recognise(_) => return,
         };
-        match (known.and_then(|known| known.port.as_ref()), order) {
-            (Some((_, inbox)), order) => inbox.send(order),
-            (None, Order::Request(request)) => {
-                request.answer(Err("the device is unplugged".to_owned()).map_err(Into::into))
-            }
-            _ => {}
+
+        if let Some(port) = self.known.get(place).and_then(|known| known.port.as_ref()) {
+            port.inbox.send(order);
+        } else if let Order::Request(request) = order {
+            request.answer(Err(Unavailable::Unplugged.into()));
         }
-        self.known
-            .retain(|_, known| known.attachment.is_some() || known.port.is_some());
     }
 
-    /// What was last on `path`.
-    pub fn last_on(&self, path: &str) -> Option<&Sighting> {
-        let on_port = self
+    fn attach(&mut self, attachment: &Attachment) {
+        let sighting = &attachment.sighting;
+        let known = self
             .known
-            .values()
-            .find(|known| known.port.as_ref().is_some_and(|(own, _)| own == path));
-        on_port
-            .or_else(|| {
-                self.known
-                    .values()
-                    .find(|known| known.port.is_none() && *known.sighting.place.address == *path)
-            })
-            .map(|known| &known.sighting)
-    }
-
-    /// Reports what was found on `path`. Returns its place, and its attachment if that still holds.
-    pub fn found(
-        &mut self,
-        path: &str,
-        inbox: &Inbox,
-        mut sighting: Sighting,
-    ) -> (Place, Option<Attachment>) {
-        let is_unplugged_twin = |known: &&Known| {
-            known.port.is_none()
-                && !Path::new(&*known.sighting.place.address).exists()
-                && known.sighting.identity.told().eq(sighting.identity.told())
-        };
-        let replugged = || {
-            self.known
-                .values()
-                .filter(|_| sighting.identity.get(Field::Serial).is_none())
-                .find(is_unplugged_twin)
-                .map(|known| &known.sighting)
-        };
-        if let Some(earlier) = self.last_on(path).or_else(replugged) {
-            sighting.place = earlier.place.clone();
-        } else {
-            // Its path may be the address that a replugged device has kept.
-            while self.known.contains_key(&sighting.place) {
-                sighting.place.address = format!("{}'", sighting.place.address).into();
-            }
-        }
-        let place = sighting.place.clone();
-        sighting.identity.set(Field::Address, &place.address);
-        let attachment = self
-            .known
-            .remove(&place)
-            .filter(|known| known.sighting == sighting)
-            .and_then(|known| known.attachment);
-        self.known.insert(
-            place.clone(),
-            Known {
+            .entry(sighting.place.clone())
+            .or_insert_with(|| Known {
                 sighting: sighting.clone(),
-                attachment: attachment.clone(),
-                port: Some((path.to_owned(), inbox.clone())),
-            },
-        );
-        self.context.report(Report::Sighted(sighting));
-        (place, attachment)
+                attachment: None,
+                port: None,
+            });
+
+        known.attachment = Some(attachment.clone());
     }
 
-    pub fn closed(&mut self, path: &str, why: &str) {
-        self.known.retain(|place, known| {
-            if known.port.take_if(|(own, _)| own == path).is_none() {
-                return true;
-            }
-            self.context.report(match known.attachment {
-                Some(_) => Report::Presence(place.clone(), Err(why.to_owned())),
-                None => Report::Withdrawn(place.clone()),
-            });
-            known.attachment.is_some()
-        });
+    fn detach(&mut self, place: &Place) {
+        let Some(known) = self.known.get_mut(place) else {
+            return;
+        };
+
+        known.attachment = None;
+        if known.port.is_none() {
+            self.known.remove(place);
+        }
+    }
+
+    /// What is on `path`, or else what was there before it was unplugged.
+    pub fn last_on(&self, path: &str) -> Option<&Sighting> {
+        match self.known.values().find(|known| known.is_on(path)) {
+            Some(known) => Some(&known.sighting),
+            None => self
+                .unplugged()
+                .find(|sighting| *sighting.place.address == *path),
+        }
+    }
+
+    fn unplugged(&self) -> impl Iterator<Item = &Sighting> {
+        let unplugged = self.known.values().filter(|known| known.port.is_none());
+        unplugged.map(|known| &known.sighting)
+    }
+
+    /// What this hardware was before a replug, if it has no serial number to tell.
+    fn before_replug(&self, sighting: &Sighting) -> Option<&Sighting> {
+        if sighting.identity.get(Field::Serial).is_some() {
+            return None;
+        }
+
+        self.unplugged().find(|earlier| {
+            let is_path_gone = !Path::new(&*earlier.place.address).exists();
+            is_path_gone && earlier.identity.told().eq(sighting.identity.told())
+        })
+    }
+
+    fn place_of(&self, path: &str, sighting: &Sighting) -> Place {
+        if let Some(earlier) = self.last_on(path).or_else(|| self.before_replug(sighting)) {
+            return earlier.place.clone();
+        }
+
+        // Its path may be the address that a replugged device has kept.
+        let mut place = sighting.place.clone();
+        while self.known.contains_key(&place) {
+            place.address = format!("{}'", place.address).into();
+        }
+        place
+    }
+
+    /// Reports what was found on `path`. Its orders go to `inbox` from now on.
+    pub fn found(&mut self, path: &str, inbox: &Inbox, mut sighting: Sighting) -> Placed {
+        let place = self.place_of(path, &sighting);
+        sighting.place = place.clone();
+        sighting.identity.set(Field::Address, &place.address);
+
+        let attachment = match self.known.remove(&place) {
+            Some(earlier) if earlier.sighting == sighting => earlier.attachment,
+            _ => None,
+        };
+        let known = Known {
+            sighting: sighting.clone(),
+            attachment: attachment.clone(),
+            port: Some(OpenPort {
+                path: path.to_owned(),
+                inbox: inbox.clone(),
+            }),
+        };
+        self.known.insert(place.clone(), known);
+
+        self.context.report(Report::Sighted(sighting));
+        Placed { place, attachment }
+    }
+
+    /// What was on `path` is offline if it has a twin, and is otherwise forgotten.
+    pub fn closed(&mut self, path: &str, reason: &CloseReason) {
+        let Some(known) = self.known.values_mut().find(|known| known.is_on(path)) else {
+            return;
+        };
+        let place = known.sighting.place.clone();
+
+        if known.attachment.is_some() {
+            known.port = None;
+            self.context
+                .report(Report::PresenceV2(place, Presence::offline(reason)));
+        } else {
+            self.known.remove(&place);
+            self.context.report(Report::Withdrawn(place));
+        }
+    }
+}
+
+impl Known {
+    fn is_on(&self, path: &str) -> bool {
+        self.port.as_ref().is_some_and(|port| port.path == path)
     }
 }

@@ -1,0 +1,288 @@
+//! Commands to an attached device and its replies, amid whatever it says unasked.
+
+use std::io;
+use std::time::{Duration, Instant};
+
+use regex::Regex;
+use serde_json::{Map, Value};
+
+use super::error::ReplyError;
+use super::line::Line;
+use super::unit::Unit;
+use crate::devices::{PointIndex, ProtocolError};
+use crate::links::poller::Outcome;
+use crate::links::{Context, Counter};
+use crate::protocols::serial::device::{CommandError, Framer, SerialDevice, Transaction};
+use crate::twins::{Binding, Operation, Report};
+use crate::values::{ReadError, Reading_v2};
+
+/// How long past a deadline frames that have already come are still taken. It bounds a flood.
+const GRACE: Duration = Duration::from_millis(50);
+
+/// The text of the awaited frame.
+type Reply = Result<String, ReplyError>;
+
+/// The reply that a command waits for.
+#[derive(Clone, Copy)]
+struct Awaited<'a> {
+    /// It matches one of these.
+    patterns: &'a [&'a Regex],
+    /// The points that it gives.
+    points: &'a [PointIndex],
+}
+
+impl Awaited<'_> {
+    const NOTHING: Self = Self {
+        patterns: &[],
+        points: &[],
+    };
+
+    fn is_nothing(self) -> bool {
+        self.patterns.is_empty()
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum FrameKind {
+    Reply,
+    Refusal,
+    Unasked,
+}
+
+/// An `io::Error` from any of its methods means that the port is lost.
+pub struct Conversation<'a, 'link> {
+    pub context: &'link Context,
+    pub line: &'a mut Line,
+    pub unit: &'a mut Unit<'link>,
+    pub binding: Binding,
+    pub device: &'a SerialDevice,
+    pub framer: &'a mut Framer,
+}
+
+impl Conversation<'_, '_> {
+    /// Takes one frame that comes unasked, or returns at `until`. Loses nothing if it is cancelled.
+    pub async fn overhear(&mut self, until: Instant) -> io::Result<()> {
+        if let Some(frame) = self.line.frame(self.framer, until).await? {
+            self.on_frame(&frame, Awaited::NOTHING);
+        }
+        Ok(())
+    }
+
+    pub async fn poll(&mut self, index: usize) -> io::Result<()> {
+        let device = self.device;
+        let query = &device.queries[index];
+        let awaited = Awaited {
+            patterns: &device.patterns(&query.points),
+            points: &query.points,
+        };
+
+        let reply = self
+            .exchange(&query.frame, awaited, device.dialect.timeout)
+            .await?;
+        let outcome = match reply {
+            Ok(_) => Outcome::Answered,
+            Err(ReplyError::Refused { .. }) => Outcome::Declined,
+            Err(ReplyError::Timeout) => Outcome::Missed,
+        };
+
+        let points_failed = self.unit.polled(index, outcome);
+        if points_failed && let Err(error) = reply {
+            let error = ReadError::protocol(error);
+            let readings = query
+                .points
+                .iter()
+                .map(|point| (*point, Err(error.clone())));
+            self.report_readings(readings.collect());
+        }
+        Ok(())
+    }
+
+    /// The result has the named groups of all replies, or is null.
+    pub async fn operate(
+        &mut self,
+        operation: &Operation,
+    ) -> io::Result<Result<Value, ProtocolError>> {
+        if let Operation::Read(point) = operation {
+            self.poll_soon(*point);
+        }
+        let transactions = match transactions(self.device, operation) {
+            Ok(transactions) => transactions,
+            Err(error) => return Ok(Err(error.into())),
+        };
+
+        let mut groups = Map::new();
+        for transaction in &transactions {
+            match self.transact(transaction).await? {
+                Ok(reply) => transaction.read_reply(&reply, &mut groups),
+                Err(error) => return Ok(Err(error.into())),
+            }
+        }
+
+        let result = if groups.is_empty() {
+            Value::Null
+        } else {
+            groups.into()
+        };
+        Ok(Ok(result))
+    }
+
+    fn poll_soon(&mut self, point: PointIndex) {
+        let mut queries = self.device.queries.iter();
+
+        if let Some(index) = queries.position(|query| query.points.contains(&point)) {
+            self.unit.poll_soon(index);
+        }
+    }
+
+    async fn transact(&mut self, transaction: &Transaction<'_>) -> io::Result<Reply> {
+        let awaited = Awaited {
+            patterns: transaction.expect.as_slice(),
+            points: &[],
+        };
+
+        let reply = self
+            .exchange(&transaction.frame, awaited, transaction.timeout)
+            .await?;
+        if matches!(reply, Err(ReplyError::Timeout)) {
+            self.unit.missed();
+        }
+        Ok(reply)
+    }
+
+    /// If nothing is awaited, the reply is empty and comes once the frame has left.
+    async fn exchange(
+        &mut self,
+        frame: &[u8],
+        awaited: Awaited<'_>,
+        timeout: Duration,
+    ) -> io::Result<Reply> {
+        let health = &self.context.health;
+
+        // What has come already cannot be the reply.
+        self.listen(Instant::now(), Awaited::NOTHING).await?;
+        self.framer.expect_reply();
+
+        health.count(Counter::Requests, 1);
+        let sent_at = self.line.send(frame).await?;
+        if awaited.is_nothing() {
+            self.listen(sent_at, Awaited::NOTHING).await?;
+            return Ok(Ok(String::new()));
+        }
+
+        if let Some(reply) = self.listen(sent_at + timeout, awaited).await? {
+            health.record_response_time(sent_at.elapsed());
+            return Ok(reply);
+        }
+        health.count(Counter::Timeouts, 1);
+
+        // A late reply must not be taken for that of the next command.
+        let pause = timeout.min(self.device.dialect.timeout);
+        self.listen(Instant::now() + pause, Awaited::NOTHING)
+            .await?;
+        Ok(Err(ReplyError::Timeout))
+    }
+
+    /// Takes frames until the awaited one has come, or else up to `until`.
+    async fn listen(&mut self, until: Instant, awaited: Awaited<'_>) -> io::Result<Option<Reply>> {
+        while Instant::now() < until + GRACE {
+            let Some(frame) = self.line.frame(self.framer, until).await? else {
+                break;
+            };
+
+            let reply = self.on_frame(&frame, awaited);
+            if reply.is_some() {
+                return Ok(reply);
+            }
+        }
+        Ok(None)
+    }
+
+    /// Reports what a frame holds. Returns it if it answers the command.
+    fn on_frame(&mut self, frame: &[u8], awaited: Awaited) -> Option<Reply> {
+        let text = self.device.dialect.encoding.decode(frame);
+        self.context.health.count(Counter::Messages, 1);
+
+        let kind = self.classify(&text, awaited);
+        self.report_contents(&text, kind, awaited);
+
+        match kind {
+            FrameKind::Reply => Some(Ok(text)),
+            FrameKind::Refusal => {
+                self.context.health.count(Counter::Errors, 1);
+                Some(Err(ReplyError::refused(&text)))
+            }
+            FrameKind::Unasked => None,
+        }
+    }
+
+    fn classify(&self, text: &str, awaited: Awaited) -> FrameKind {
+        if awaited.is_nothing() {
+            FrameKind::Unasked
+        } else if self.device.is_reply(text, awaited.patterns) {
+            FrameKind::Reply
+        } else if self.device.dialect.is_refusal(text) {
+            FrameKind::Refusal
+        } else {
+            FrameKind::Unasked
+        }
+    }
+
+    fn report_contents(&mut self, text: &str, kind: FrameKind, awaited: Awaited) {
+        let device = self.device;
+        let asked = if kind == FrameKind::Reply {
+            awaited.points
+        } else {
+            &[]
+        };
+        let readings = device.readings_v2(text, asked);
+        let events = match kind {
+            FrameKind::Unasked => device.events(text).collect(),
+            FrameKind::Reply | FrameKind::Refusal => Vec::new(),
+        };
+
+        let is_noise = kind == FrameKind::Unasked && readings.is_empty() && events.is_empty();
+        if is_noise {
+            return;
+        }
+
+        // If it stays offline it has yet to name itself, and may be other hardware.
+        self.unit.heard();
+        if !self.unit.is_online() {
+            return;
+        }
+
+        if !readings.is_empty() {
+            self.report_readings(readings);
+        }
+        for (name, payload) in events {
+            match payload {
+                Ok(payload) => self.context.report(Report::Event {
+                    binding: self.binding,
+                    name,
+                    payload,
+                }),
+                Err(_) => self.context.health.count(Counter::BadMessages, 1),
+            }
+        }
+    }
+
+    fn report_readings(&self, mut readings: Vec<(PointIndex, Reading_v2)>) {
+        self.context.report(Report::ReadingsV2 {
+            binding: self.binding,
+            time: None,
+            readings: &mut readings,
+        });
+    }
+}
+
+/// Every frame of an operation is made before the first is sent.
+fn transactions<'a>(
+    device: &'a SerialDevice,
+    operation: &Operation,
+) -> Result<Vec<Transaction<'a>>, CommandError> {
+    match operation {
+        Operation::Read(_) => Ok(Vec::new()),
+        Operation::Write(point, value) => Ok(vec![device.write(*point, value)?]),
+        Operation::Act(name, params) => device.act(name, params),
+    }
+}

@@ -1,0 +1,58 @@
+//! What goes wrong on a serial link, in the words that twins and callers are given.
+
+use std::io;
+
+use crate::links::port::PortError;
+
+/// A refusal is quoted up to this many characters.
+const MAX_QUOTED_CHARS: usize = 80;
+
+/// Why a port is not open.
+#[derive(Debug, thiserror::Error)]
+pub enum CloseReason {
+    #[error(transparent)]
+    CannotOpen(#[from] PortError),
+    #[error("{path} takes no data")]
+    Stalled { path: String },
+    #[error("{path} was unplugged")]
+    Unplugged { path: String },
+}
+
+impl CloseReason {
+    pub fn of(error: &io::Error, path: &str) -> Self {
+        let path = path.to_owned();
+
+        match error.kind() {
+            io::ErrorKind::TimedOut => Self::Stalled { path },
+            _ => Self::Unplugged { path },
+        }
+    }
+}
+
+/// Why a command did not get the reply that it awaited.
+#[derive(Debug, thiserror::Error)]
+pub enum ReplyError {
+    #[error("no reply in time")]
+    Timeout,
+    #[error("the device answered \"{reply}\"")]
+    Refused { reply: String },
+}
+
+impl ReplyError {
+    pub fn refused(reply: &str) -> Self {
+        Self::Refused {
+            reply: reply.chars().take(MAX_QUOTED_CHARS).collect(),
+        }
+    }
+}
+
+/// Why a device cannot be spoken to.
+#[derive(Debug, thiserror::Error)]
+pub enum Unavailable {
+    #[error("it has been silent for too long")]
+    Silent,
+    #[error("the device is unplugged")]
+    Unplugged,
+    #[error("a raw channel has the port")]
+    Lent,
+}
