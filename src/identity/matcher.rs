@@ -1,44 +1,53 @@
 //! A test on one field: a value, a list, or a map of `glob`, `regex`, `not` and bounds.
 
-use std::cmp::Ordering;
 use std::fmt;
 
 use globset::{GlobBuilder, GlobMatcher};
+use icu_normalizer::DecomposingNormalizerBorrowed;
 use regex::{Regex, RegexBuilder};
 
-use super::{Field, Version};
-use crate::files::shape::key;
-use crate::files::{Faults, Node, Shape};
+use super::bound::{Bound, Relation};
+use super::field::Field;
+use super::version::Version;
+use crate::files::{Faults, Key, Node, Shape};
+
+const MAX_COMPILED_REGEX_BYTES: usize = 2 << 20;
+
+const GLOB: Key<String> = Key::text("glob", "A pattern with * and ?, ignoring case.");
+const REGEX: Key<String> = Key::text(
+    "regex",
+    "A regular expression, found anywhere in the value.",
+);
+const ABOVE: Key<String> = Key::text("above", "A version or number that the value must exceed.");
+const AT_LEAST: Key<String> = Key::text("at_least", "The lowest version or number.");
+const BELOW: Key<String> = Key::text(
+    "below",
+    "A version or number that the value must stay under.",
+);
+const AT_MOST: Key<String> = Key::text("at_most", "The highest version or number.");
+// A `const` cannot be part of a shape that it holds.
+static NOT: Key = Key::nested("not", &MATCHER, "A matcher that must fail.");
 
 pub static MATCHER: Shape = Shape::Defined(
     "matcher",
     &Shape::OneOrList(&Shape::OrMap(&Shape::Text, &TESTS)),
 );
 static TESTS: Shape = Shape::Keys(&[&[
-    key(
-        "glob",
-        &Shape::Text,
-        "A pattern with * and ?, ignoring case.",
-    ),
-    key(
-        "regex",
-        &Shape::Text,
-        "A regular expression, found anywhere in the value.",
-    ),
-    key("not", &MATCHER, "A matcher that must fail."),
-    key(
-        "above",
-        &Shape::Text,
-        "A version or number that the value must exceed.",
-    ),
-    key("at_least", &Shape::Text, "The lowest version or number."),
-    key(
-        "below",
-        &Shape::Text,
-        "A version or number that the value must stay under.",
-    ),
-    key("at_most", &Shape::Text, "The highest version or number."),
+    GLOB.spec(),
+    REGEX.spec(),
+    NOT.spec(),
+    ABOVE.spec(),
+    AT_LEAST.spec(),
+    BELOW.spec(),
+    AT_MOST.spec(),
 ]]);
+
+const BOUNDS: [(&str, Relation); 4] = [
+    (ABOVE.name(), Relation::Above),
+    (AT_LEAST.name(), Relation::AtLeast),
+    (BELOW.name(), Relation::Below),
+    (AT_MOST.name(), Relation::AtMost),
+];
 
 #[derive(Clone, Debug)]
 pub enum Matcher {
@@ -55,34 +64,17 @@ pub enum Matcher {
     AllOf(Vec<Matcher>),
 }
 
-#[derive(Clone, Debug)]
-pub struct Bound {
-    side: Ordering,
-    inclusive: bool,
-    version: Version,
-    text: String,
-}
-
-impl Bound {
-    fn admits(&self, version: &Version) -> bool {
-        version
-            .against(&self.version)
-            .is_some_and(|order| order == self.side || (self.inclusive && order.is_eq()))
-    }
-}
-
 impl Matcher {
+    /// `field` is the field of an identity that it will test, if it tests one.
     pub fn compile(node: &Node, field: Option<Field>, faults: &mut Faults) -> Option<Self> {
         if let Some(text) = node.text() {
-            let version = Version::parse(text).filter(|_| field == Some(Field::Version));
-            return Some(Self::Equal {
-                text: text.trim().to_owned(),
-                version,
-            });
+            return Some(Self::equal_to(text, field));
         }
+
+        // Every part is compiled before any is given up, so that all faults are reported.
         let parts: Vec<Option<Self>> = if node.is_map() {
             node.entries()
-                .map(|(name, _, value)| Self::test(name, value, field, faults))
+                .map(|(key, _, value)| Self::compile_test(key, value, field, faults))
                 .collect()
         } else {
             node.items()
@@ -90,6 +82,7 @@ impl Matcher {
                 .map(|item| Self::compile(item, field, faults))
                 .collect()
         };
+
         if parts.is_empty() {
             if !node.is_faulty() {
                 faults.error(
@@ -100,61 +93,55 @@ impl Matcher {
             }
             return None;
         }
+
         let parts = parts.into_iter().collect::<Option<Vec<_>>>()?;
-        Some(if node.is_map() {
-            Self::AllOf(parts)
+        if node.is_map() {
+            Some(Self::AllOf(parts))
         } else {
-            Self::AnyOf(parts)
-        })
+            Some(Self::AnyOf(parts))
+        }
     }
 
-    fn test(name: &str, value: &Node, field: Option<Field>, faults: &mut Faults) -> Option<Self> {
-        if name == "not" {
-            return Some(Self::Not(Box::new(Self::compile(value, field, faults)?)));
+    fn equal_to(text: &str, field: Option<Field>) -> Self {
+        let version = match field {
+            Some(Field::Version) => Version::parse(text),
+            _ => None,
+        };
+
+        let text = text.trim().to_owned();
+        Self::Equal { text, version }
+    }
+
+    /// One entry of a map.
+    fn compile_test(
+        key: &str,
+        value: &Node,
+        field: Option<Field>,
+        faults: &mut Faults,
+    ) -> Option<Self> {
+        if key == NOT.name() {
+            let inner = Self::compile(value, field, faults)?;
+            return Some(Self::Not(Box::new(inner)));
         }
-        let text = value.text()?;
-        let (side, inclusive) = match name {
-            "regex" => return compile_regex(value, faults).map(Self::Regex),
-            "glob" => {
-                let glob = GlobBuilder::new(text.trim()).case_insensitive(true).build();
-                let glob = glob.map_err(|error| {
-                    faults.error(
-                        value.span,
-                        format!("this glob is wrong: {}", error.kind()),
-                        "use * for any text and ? for one character",
-                    )
-                });
-                return Some(Self::Glob(glob.ok()?.compile_matcher()));
-            }
-            "above" => (Ordering::Greater, false),
-            "at_least" => (Ordering::Greater, true),
-            "below" => (Ordering::Less, false),
-            _ => (Ordering::Less, true),
-        };
-        let Some(version) = Version::parse(text).filter(|_| !text.trim().starts_with('-')) else {
-            faults.error(
-                value.span,
-                format!("\"{text}\" is neither a version nor a number of 0 or more"),
-                "write it like 1.9 or 12",
-            );
-            return None;
-        };
-        Some(Self::Bound(Bound {
-            side,
-            inclusive,
-            version,
-            text: text.to_owned(),
-        }))
+        if key == REGEX.name() {
+            return compile_regex(value, faults).map(Self::Regex);
+        }
+        if key == GLOB.name() {
+            return compile_glob(value, faults).map(Self::Glob);
+        }
+
+        let (_, relation) = BOUNDS.into_iter().find(|(name, _)| *name == key)?;
+        Bound::compile(relation, value, faults).map(Self::Bound)
     }
 
     pub fn matches(&self, value: &str) -> bool {
         let value = value.trim();
+
         match self {
-            Self::Equal {
-                version: Some(version),
-                ..
-            } => Version::parse(value).as_ref() == Some(version),
-            Self::Equal { text, .. } => folded(text).eq(folded(value)),
+            Self::Equal { text, version } => match version {
+                Some(version) => Version::parse(value).as_ref() == Some(version),
+                None => folded(text).eq(folded(value)),
+            },
             Self::Glob(glob) => glob.is_match(value),
             Self::Regex(regex) => regex.is_match(value),
             Self::Not(inner) => !inner.matches(value),
@@ -170,13 +157,10 @@ impl Matcher {
     pub fn values(&self) -> Option<Vec<&str>> {
         match self {
             Self::Equal { text, .. } => Some(vec![text]),
-            Self::AnyOf(parts) => Some(
-                parts
-                    .iter()
-                    .map(Self::values)
-                    .collect::<Option<Vec<_>>>()?
-                    .concat(),
-            ),
+            Self::AnyOf(parts) => {
+                let lists: Vec<_> = parts.iter().map(Self::values).collect::<Option<_>>()?;
+                Some(lists.concat())
+            }
             _ => None,
         }
     }
@@ -190,10 +174,7 @@ impl Matcher {
             (_, Self::AllOf(others)) => others.iter().any(|other| self.covers(other)),
             (Self::AnyOf(parts), _) => parts.iter().any(|part| part.covers(other)),
             (Self::Not(ours), Self::Not(theirs)) => theirs.covers(ours),
-            (Self::Bound(ours), Self::Bound(theirs)) if ours.side == theirs.side => {
-                ours.admits(&theirs.version)
-                    || (!theirs.inclusive && ours.version == theirs.version)
-            }
+            (Self::Bound(ours), Self::Bound(theirs)) => ours.covers(theirs),
             (Self::Glob(ours), _) if ours.glob().glob() == "*" => true,
             _ => self.to_string() == other.to_string(),
         }
@@ -204,82 +185,81 @@ impl Matcher {
         let Self::AllOf(parts) = self else {
             return false;
         };
-        let bounds = || {
-            parts.iter().filter_map(|part| {
-                if let Self::Bound(bound) = part {
-                    Some(bound)
-                } else {
-                    None
-                }
-            })
-        };
-        bounds().any(|low| {
-            low.side.is_gt()
-                && bounds().any(|high| {
-                    high.side.is_lt() && !(low.admits(&high.version) && high.admits(&low.version))
-                })
-        })
+
+        let bounds = || parts.iter().filter_map(Self::as_bound);
+        bounds().any(|one| bounds().any(|other| one.contradicts(other)))
+    }
+
+    fn as_bound(&self) -> Option<&Bound> {
+        match self {
+            Self::Bound(bound) => Some(bound),
+            _ => None,
+        }
     }
 }
 
-/// An accent is the same whether it is part of its letter or follows it.
-pub fn folded(text: &str) -> impl Iterator<Item = char> {
-    icu_normalizer::DecomposingNormalizerBorrowed::new_nfd()
-        .normalize_iter(text.chars())
-        .flat_map(char::to_lowercase)
-}
-
-pub fn compile_regex(node: &Node, faults: &mut Faults) -> Option<Regex> {
-    const MAX_COMPILED_BYTES: usize = 2 << 20;
-    RegexBuilder::new(node.text()?)
-        .size_limit(MAX_COMPILED_BYTES)
-        .build()
-        .map_err(|error| {
-            let error = error.to_string();
-            let cause = error
-                .lines()
-                .last()
-                .unwrap_or_default()
-                .trim_start_matches("error: ");
-            faults.error(
-                node.span,
-                format!("this regular expression is wrong: {cause}"),
-                "put \\ before a character that is meant as itself, within single quotes",
-            );
-        })
-        .ok()
-}
-
-/// Reads on from "must be".
+/// The text follows "must be".
 impl fmt::Display for Matcher {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let joined = |parts: &[Matcher], word: &str| {
-            parts
-                .iter()
-                .map(Self::to_string)
-                .collect::<Vec<_>>()
-                .join(word)
+            let parts: Vec<String> = parts.iter().map(Self::to_string).collect();
+            parts.join(word)
         };
+
         match self {
             Self::Equal { text, .. } => write!(f, "\"{text}\""),
             Self::Glob(glob) => write!(f, "like \"{}\"", glob.glob()),
             Self::Regex(regex) => write!(f, "a match for /{regex}/"),
             Self::Not(inner) => write!(f, "other than ({inner})"),
-            Self::Bound(Bound {
-                side,
-                inclusive,
-                text,
-                ..
-            }) => match (side.is_gt(), inclusive) {
-                (true, false) => write!(f, "above {text}"),
-                (true, true) => write!(f, "at least {text}"),
-                (false, false) => write!(f, "below {text}"),
-                (false, true) => write!(f, "at most {text}"),
-            },
+            Self::Bound(bound) => write!(f, "{bound}"),
             Self::AnyOf(parts) => f.write_str(&joined(parts, " or ")),
             Self::AllOf(parts) => f.write_str(&joined(parts, " and ")),
         }
     }
+}
+
+/// The text in lower case and in Unicode's NFD, so that an accent is the same whether it is part of
+/// its letter or follows it.
+pub fn folded(text: &str) -> impl Iterator<Item = char> {
+    DecomposingNormalizerBorrowed::new_nfd()
+        .normalize_iter(text.chars())
+        .flat_map(char::to_lowercase)
+}
+
+fn compile_glob(node: &Node, faults: &mut Faults) -> Option<GlobMatcher> {
+    let pattern = node.text()?.trim();
+
+    match GlobBuilder::new(pattern).case_insensitive(true).build() {
+        Ok(glob) => Some(glob.compile_matcher()),
+        Err(error) => {
+            faults.error(
+                node.span,
+                format!("this glob is wrong: {}", error.kind()),
+                "use * for any text and ? for one character",
+            );
+            None
+        }
+    }
+}
+
+pub fn compile_regex(node: &Node, faults: &mut Faults) -> Option<Regex> {
+    let built = RegexBuilder::new(node.text()?)
+        .size_limit(MAX_COMPILED_REGEX_BYTES)
+        .build();
+
+    if let Err(error) = &built {
+        // The lines before the last quote the pattern, which the fault does anyway.
+        let report = error.to_string();
+        let last_line = report.lines().last().unwrap_or_default();
+        let cause = last_line.trim_start_matches("error: ");
+
+        faults.error(
+            node.span,
+            format!("this regular expression is wrong: {cause}"),
+            "put \\ before a character that is meant as itself, within single quotes",
+        );
+    }
+    built.ok()
 }
 
 #[cfg(test)]
@@ -308,7 +288,9 @@ mod tests {
             ("{at_least: 9, at_most: 10}", Field::Address, "10", "11"),
         ] {
             let matcher = matcher(yaml, field);
-            assert!(matcher.matches(yes) && !matcher.matches(no), "{yaml}");
+
+            assert!(matcher.matches(yes), "{yaml}");
+            assert!(!matcher.matches(no), "{yaml}");
         }
     }
 
@@ -329,10 +311,12 @@ mod tests {
             "[1, {above: 2}]",
         ];
         let matchers = spellings.map(|yaml| matcher(yaml, Field::Version));
+
         let mut covered = 0;
         for wide in &matchers {
             for narrow in matchers.iter().filter(|narrow| wide.covers(narrow)) {
                 covered += 1;
+
                 for value in ["0", "1", "1.5", "2", "2.5", "3", "4"] {
                     assert!(
                         wide.matches(value) || !narrow.matches(value),
@@ -341,6 +325,7 @@ mod tests {
                 }
             }
         }
+
         assert!(covered > 3 * matchers.len());
     }
 

@@ -1,4 +1,6 @@
 //! Versions as firmware spells them, compared part by part.
+//!
+//! The order of fields and variants in this file is the order in which they compare.
 
 use std::cmp::Ordering;
 
@@ -9,13 +11,17 @@ pub struct Version {
     /// Words before the first digit, other than a mere "v".
     prefix: String,
     /// Without trailing zeros, so that 2 equals 2.0.
-    release: Vec<Digits>,
+    release: Vec<Number>,
     suffix: Suffix,
 }
 
-/// A number of any length: its count of digits orders before the digits themselves.
+/// A whole number of any length.
 #[derive(Clone, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
-struct Digits(usize, String);
+struct Number {
+    length: usize,
+    /// Without leading zeros, and so empty for zero.
+    digits: String,
+}
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 enum Suffix {
@@ -27,71 +33,99 @@ enum Suffix {
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 enum Part {
-    Number(Digits),
+    Number(Number),
     Word(String),
 }
 
-impl Digits {
-    fn new(digits: &str) -> Self {
-        let digits = digits.trim_start_matches('0');
-        Self(digits.len(), digits.to_owned())
-    }
-}
-
 impl Version {
-    /// `None` for text without a digit.
+    /// `None` for text without a digit. Build metadata, after a `+`, is ignored.
     pub fn parse(text: &str) -> Option<Self> {
         let text = text.trim().to_lowercase();
         let text = text.split('+').next().unwrap_or_default();
+
         let (prefix, rest) = text.split_at(text.find(|c: char| c.is_ascii_digit())?);
-        let end = rest
-            .find(|c: char| !c.is_ascii_digit() && c != '.')
-            .unwrap_or(rest.len());
-        let (release, suffix) = rest.split_at(end);
-        let mut release: Vec<Digits> = release.split('.').map(Digits::new).collect();
-        while release.pop_if(|digits| digits.0 == 0).is_some() {}
-        let parts = parts(suffix);
-        let suffix = match parts.first() {
-            None => Suffix::None,
-            Some(Part::Word(word)) if PRERELEASE_WORDS.contains(&word.as_str()) => {
-                Suffix::Prerelease(parts)
-            }
-            _ if suffix.starts_with(['-', '~']) => Suffix::Prerelease(parts),
-            _ => Suffix::Revision(parts),
+        let suffix = rest.trim_start_matches(|c: char| c.is_ascii_digit() || c == '.');
+        let release = &rest[..rest.len() - suffix.len()];
+
+        let prefix = match prefix.trim_matches(|c: char| !c.is_alphanumeric()) {
+            "v" => "",
+            words => words,
         };
-        let prefix = prefix.trim_matches(|c: char| !c.is_alphanumeric());
-        let prefix = if prefix == "v" { "" } else { prefix };
+
         Some(Self {
             prefix: prefix.to_owned(),
-            release,
-            suffix,
+            release: parse_release(release),
+            suffix: Suffix::parse(suffix),
         })
     }
 
     /// How this compares to a rule's bound. A bound without a prefix fits any, so "FW 1.10" is
     /// above 1.9; versions of two different series do not compare.
     pub fn against(&self, bound: &Version) -> Option<Ordering> {
-        (bound.prefix.is_empty() || bound.prefix == self.prefix)
-            .then(|| (&self.release, &self.suffix).cmp(&(&bound.release, &bound.suffix)))
+        if !bound.prefix.is_empty() && bound.prefix != self.prefix {
+            return None;
+        }
+
+        let by_release = self.release.cmp(&bound.release);
+        Some(by_release.then_with(|| self.suffix.cmp(&bound.suffix)))
     }
 }
 
-fn parts(text: &str) -> Vec<Part> {
-    let characters: Vec<char> = text.chars().collect();
-    characters
-        .chunk_by(|a, b| {
-            a.is_ascii_digit() == b.is_ascii_digit() && a.is_alphanumeric() == b.is_alphanumeric()
-        })
-        .filter(|run| run[0].is_alphanumeric())
-        .map(|run| {
-            let text: String = run.iter().collect();
-            if run[0].is_ascii_digit() {
-                Part::Number(Digits::new(&text))
-            } else {
-                Part::Word(text)
+fn parse_release(text: &str) -> Vec<Number> {
+    let mut numbers: Vec<Number> = text.split('.').map(Number::new).collect();
+
+    while numbers.last().is_some_and(Number::is_zero) {
+        numbers.pop();
+    }
+    numbers
+}
+
+impl Number {
+    fn new(digits: &str) -> Self {
+        let digits = digits.trim_start_matches('0');
+
+        Self {
+            length: digits.len(),
+            digits: digits.to_owned(),
+        }
+    }
+
+    fn is_zero(&self) -> bool {
+        self.digits.is_empty()
+    }
+}
+
+impl Suffix {
+    fn parse(text: &str) -> Self {
+        let parts = parse_parts(text);
+
+        match parts.first() {
+            None => Self::None,
+            Some(Part::Word(word)) if PRERELEASE_WORDS.contains(&word.as_str()) => {
+                Self::Prerelease(parts)
             }
-        })
-        .collect()
+            Some(_) if text.starts_with(['-', '~']) => Self::Prerelease(parts),
+            Some(_) => Self::Revision(parts),
+        }
+    }
+}
+
+/// Each run of digits or of letters is a part. Punctuation only separates them.
+fn parse_parts(text: &str) -> Vec<Part> {
+    let characters: Vec<char> = text.chars().collect();
+    let are_alike = |a: &char, b: &char| {
+        a.is_ascii_digit() == b.is_ascii_digit() && a.is_alphanumeric() == b.is_alphanumeric()
+    };
+
+    let mut parts = Vec::new();
+    for run in characters.chunk_by(are_alike) {
+        if run[0].is_ascii_digit() {
+            parts.push(Part::Number(Number::new(&String::from_iter(run))));
+        } else if run[0].is_alphanumeric() {
+            parts.push(Part::Word(String::from_iter(run)));
+        }
+    }
+    parts
 }
 
 #[cfg(test)]
@@ -115,6 +149,7 @@ mod tests {
             "1.10",
             "20231219133934000000001",
         ];
+
         for pair in rising.windows(2) {
             assert!(version(pair[0]) < version(pair[1]), "{pair:?}");
         }
@@ -140,9 +175,13 @@ mod tests {
     #[test]
     fn dotted_numbers_order_like_their_tuples() {
         let mut random = fastrand::Rng::with_seed(2);
+        let mut triple = || [random.u8(..12), random.u8(..12), random.u8(..12)];
+        let spelt = |[major, minor, patch]: [u8; 3]| version(&format!("{major}.{minor}.{patch}"));
+
         for _ in 0..2000 {
-            let [a, b] = [(); 2].map(|()| [(); 3].map(|()| random.u8(..12)));
-            let spelt = |parts: [u8; 3]| version(&parts.map(|part| part.to_string()).join("."));
+            let a = triple();
+            let b = triple();
+
             assert_eq!(spelt(a).cmp(&spelt(b)), a.cmp(&b));
         }
     }

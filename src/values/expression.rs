@@ -1,28 +1,16 @@
 //! A Rhai expression whose every name is checked when the site loads.
 
-use std::collections::BTreeSet;
-use std::sync::{Arc, LazyLock};
+use std::sync::Arc;
 
-use rhai::{AST, ASTNode, Dynamic, EvalAltResult, Expr, FnCallExpr, ParseError, Scope, Stmt};
+use rhai::{AST, Dynamic, EvalAltResult, ParseError, Scope};
 use serde_json::Value;
 
-use super::engine::{ENGINE, Outcome, to_dynamic};
+use super::engine::{ENGINE, RhaiResult, to_dynamic};
+use super::expression_names::check_names;
 use super::template::Lookup;
-use crate::files::{Faults, Node, Span, suggest};
-use crate::identity::Field;
+use crate::files::{Faults, Node, Span};
 
 const MAX_SOURCE_BYTES: usize = 4096;
-
-/// The name of every function that an expression can call.
-static FUNCTIONS: LazyLock<BTreeSet<String>> = LazyLock::new(|| {
-    let registered =
-        ENGINE.collect_fn_metadata(None, |info| Some(info.metadata.name.to_string()), true);
-
-    let mut names = BTreeSet::from_iter(registered);
-    // It is built into the engine, and so not registered.
-    names.insert("type_of".to_owned());
-    names
-});
 
 #[derive(Clone, Debug)]
 pub struct Expression {
@@ -72,26 +60,13 @@ impl Expression {
             }
         };
 
-        let errors_before = faults.errors();
-        let mut checker = NameChecker {
-            objects,
-            span: node.span,
-            faults,
-            paths: BTreeSet::new(),
-        };
-        ast.walk(&mut |trail: &[ASTNode]| {
-            checker.visit(trail);
-            true
-        });
-        if checker.faults.errors() > errors_before {
-            return None;
-        }
+        let paths = check_names(&ast, objects, node.span, faults)?;
 
         Some(Self {
             source: source.into(),
             span: node.span,
             ast: Arc::new(ast),
-            paths: checker.paths.into_iter().collect(),
+            paths,
         })
     }
 
@@ -119,7 +94,7 @@ impl Expression {
     }
 
     /// A path without a value reads as `()`.
-    fn evaluate(&self, lookup: Lookup) -> Outcome<Dynamic> {
+    fn evaluate(&self, lookup: Lookup) -> RhaiResult<Dynamic> {
         let mut scope = Scope::new();
 
         for paths in self.paths.chunk_by(|a, b| split(a).0 == split(b).0) {
@@ -204,134 +179,31 @@ fn report_syntax_error(error: &ParseError, source: &str, whole: Span, faults: &m
     );
 }
 
-/// Checks the variables and calls of an expression, and gathers the paths that it reads.
-struct NameChecker<'a> {
-    objects: &'a [&'a str],
-    /// Of the whole expression.
-    span: Span,
-    faults: &'a mut Faults,
-    paths: BTreeSet<String>,
-}
-
-impl NameChecker<'_> {
-    /// `trail` leads from the root of the tree to the node that is visited.
-    fn visit(&mut self, trail: &[ASTNode]) {
-        let Some((node, ancestors)) = trail.split_last() else {
-            return;
-        };
-
-        match node {
-            ASTNode::Expr(Expr::FnCall(call, _) | Expr::MethodCall(call, _))
-            | ASTNode::Stmt(Stmt::FnCall(call, _)) => self.check_call(call),
-            ASTNode::Expr(Expr::Variable(variable, ..)) => {
-                self.check_variable(&variable.1, ancestors.last());
-            }
-            _ => {}
-        }
-    }
-
-    fn check_variable(&mut self, object: &str, parent: Option<&ASTNode>) {
-        if !self.objects.contains(&object) {
-            let suggestion = suggest(object, self.objects);
-            self.report(
-                object,
-                &format!("unknown variable \"{object}\""),
-                &format!("{suggestion}. Text needs double quotes"),
-            );
-            return;
-        }
-
-        let field = match parent {
-            Some(ASTNode::Expr(Expr::Dot(pair, ..) | Expr::Index(pair, ..))) => {
-                first_field(&pair.rhs)
-            }
-            _ => None,
-        };
-        let Some(field) = field else {
-            self.report(
-                object,
-                &format!("\"{object}\" needs a field"),
-                &format!("write {object}.name"),
-            );
-            return;
-        };
-
-        self.paths.insert(format!("{object}.{field}"));
-    }
-
-    fn check_call(&mut self, call: &FnCallExpr) {
-        let name = call.name.as_str();
-        let is_operator = !name.starts_with(char::is_alphabetic);
-        if !is_operator && !FUNCTIONS.contains(name) {
-            let known = FUNCTIONS.iter().filter(|known| is_identifier(known));
-            let hint = suggest(name, known);
-            self.report(name, &format!("unknown function \"{name}\""), &hint);
-            return;
-        }
-
-        if call.args.iter().any(is_device_version) && call.args.iter().any(is_number) {
-            self.report(
-                Field::Version.name(),
-                "as a number, version 1.10 would be below 1.9",
-                "put the version in double quotes",
-            );
-        }
-    }
-
-    /// Points at the first place where `word` stands in the expression.
-    fn report(&mut self, word: &str, message: &str, hint: &str) {
-        let span = self.faults.narrow(self.span, word);
-        self.faults.error(span, message, hint);
-    }
-}
-
-fn first_field(expr: &Expr) -> Option<&str> {
-    match expr {
-        Expr::Property(property, _) => Some(&property.2),
-        Expr::StringConstant(name, _) => Some(name),
-        Expr::Dot(pair, ..) | Expr::Index(pair, ..) => first_field(&pair.lhs),
-        _ => None,
-    }
-}
-
-fn is_identifier(name: &str) -> bool {
-    name.chars().all(|c| c.is_alphanumeric() || c == '_')
-}
-
-fn is_number(expr: &Expr) -> bool {
-    matches!(expr, Expr::FloatConstant(..) | Expr::IntegerConstant(..))
-}
-
-fn is_device_version(expr: &Expr) -> bool {
-    let Expr::Dot(pair, ..) = expr else {
-        return false;
-    };
-    let (Expr::Variable(variable, ..), Expr::Property(property, _)) = (&pair.lhs, &pair.rhs) else {
-        return false;
-    };
-
-    variable.1 == "device" && property.2 == Field::Version.name()
-}
-
 #[cfg(test)]
 mod tests {
     use serde_json::json;
 
     use super::*;
-    use crate::files::{Shape, sound_yaml};
+    use crate::files::{Fault, Shape, sound_yaml};
 
-    fn compile(source: &str) -> Result<Expression, String> {
+    fn compile(source: &str) -> Result<Expression, Fault> {
         let (node, mut faults) = sound_yaml(&json!(source).to_string(), &Shape::Text);
-        Expression::compile(&node, &["device"], &mut faults)
-            .ok_or_else(|| faults.list()[0].message.clone())
+        let expression = Expression::compile(&node, &["device"], &mut faults);
+
+        expression.ok_or_else(|| faults.list().remove(0))
     }
 
-    fn holds(source: &str) -> Result<bool, String> {
-        let device =
-            json!({"device.model": "TH20", "device.address": "25", "device.version": "1.10"});
-        compile(source)?
-            .holds_v2(&|path| device.get(path).cloned())
-            .map_err(|error| error.to_string())
+    fn device(path: &str) -> Option<Value> {
+        match path {
+            "device.model" => Some("TH20".into()),
+            "device.address" => Some("25".into()),
+            "device.version" => Some("1.10".into()),
+            _ => None,
+        }
+    }
+
+    fn holds(source: &str) -> Result<bool, ExpressionError> {
+        compile(source).unwrap().holds_v2(&device)
     }
 
     #[test]
@@ -348,20 +220,19 @@ mod tests {
         ] {
             assert_eq!(holds(source), Ok(true), "{source}");
         }
+
         assert_eq!(holds("device.serial != \"X\""), Ok(false));
         assert_eq!(holds("device.serial != ()"), Ok(false));
-        assert!(
-            holds("device.model > 20")
-                .unwrap_err()
-                .contains("cannot be compared")
-        );
+
+        let error = holds("device.model > 20").unwrap_err();
+        assert!(error.to_string().contains("cannot be compared"));
     }
 
     #[test]
     fn every_field_is_found_also_behind_a_short_circuit() {
-        let expression =
-            compile("true || device.modle.contains(device.serial) || `${device.link}` == \"\"")
-                .unwrap();
+        let source = "true || device.modle.contains(device.serial) || `${device.link}` == \"\"";
+        let expression = compile(source).unwrap();
+
         assert_eq!(
             expression.paths().collect::<Vec<_>>(),
             ["device.link", "device.modle", "device.serial"]
@@ -370,6 +241,8 @@ mod tests {
 
     #[test]
     fn what_cannot_work_is_refused_at_load() {
+        let too_deep = format!("{}1{}", "(".repeat(200), ")".repeat(200));
+
         for (source, message) in [
             ("devise.model == \"a\"", "unknown variable"),
             ("device.model.startswith(\"a\")", "unknown function"),
@@ -378,24 +251,28 @@ mod tests {
             ("device.model = \"a\"", "Rhai: "),
             ("loop {}", "Rhai: "),
             ("eval(\"1\")", "Rhai: "),
-            (
-                &format!("{}1{}", "(".repeat(200), ")".repeat(200)),
-                "Rhai: ",
-            ),
+            (&too_deep, "Rhai: "),
         ] {
-            assert!(
-                compile(source).unwrap_err().starts_with(message),
-                "{source}"
-            );
+            let fault = compile(source).unwrap_err();
+            assert!(fault.message.starts_with(message), "{source}");
         }
     }
 
     #[test]
+    fn a_trial_fails_only_for_what_other_values_would_not_mend() {
+        let try_out = |source| compile(source).unwrap().try_out_v2(&device);
+
+        assert!(try_out("device.model").is_err());
+        assert!(try_out("device.model.starts_with(1)").is_err());
+
+        assert_eq!(try_out("device.serial.starts_with(\"a\")"), Ok(()));
+        assert_eq!(try_out("device.model > 20"), Ok(()));
+    }
+
+    #[test]
     fn a_huge_string_is_cut_short() {
-        assert!(
-            holds("device.model.pad(1000000000, 'x') == ()")
-                .unwrap_err()
-                .contains("too")
-        );
+        let error = holds("device.model.pad(1000000000, 'x') == ()").unwrap_err();
+
+        assert!(error.to_string().contains("too"));
     }
 }

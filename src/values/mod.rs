@@ -7,20 +7,25 @@ mod conversion;
 mod decoder;
 mod engine;
 mod expression;
+mod expression_names;
 mod jinja;
 mod json;
 pub mod keys;
 mod reading;
+mod scaling;
 mod shims;
 mod template;
+mod value_template;
 
-pub use conversion::{Conversion, EncodeError, Rounding, widen};
+pub use conversion::{Conversion, EncodeError};
 pub use decoder::{Decoder, Format};
 pub use expression::{Expression, ExpressionError};
 pub use jinja::{JinjaError, JinjaTemplate};
 pub use json::{JsonError, as_text, is_shallow, merge, parse_json, same};
 pub use keys::{Access, CONVERSION_KEYS};
 pub use reading::{DecodeError, ReadError, Reading_v2};
+pub use scaling::{Rounding, widen};
 #[allow(deprecated)]
 pub use shims::Reading; // SHIM
-pub use template::{Lookup, Template, TemplateError, ValueTemplate};
+pub use template::{Lookup, Template, TemplateError};
+pub use value_template::ValueTemplate;
