@@ -7,51 +7,12 @@ use codespan_reporting::diagnostic::{Diagnostic, Label};
 use codespan_reporting::files::{Files, SimpleFiles};
 use codespan_reporting::term;
 
-/// Beyond this many, faults are counted but not listed.
+use super::span::{FileId, Span};
+
+/// Beyond this many of one severity, faults are counted but not listed.
 const MAX_LISTED: usize = 1000;
 /// A longer line is not quoted: minified files would bury the message.
 const MAX_QUOTED_LINE: usize = 400;
-
-/// A range of bytes in one file.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub struct Span {
-    file: u32,
-    start: u32,
-    end: u32,
-}
-
-impl Span {
-    pub(super) const NOWHERE: Span = Span {
-        file: u32::MAX,
-        start: 0,
-        end: 0,
-    };
-
-    pub(super) fn new(file: u32, range: Range<usize>) -> Self {
-        let narrow = |offset| u32::try_from(offset).unwrap_or(u32::MAX);
-        Self {
-            file,
-            start: narrow(range.start),
-            end: narrow(range.end.max(range.start)),
-        }
-    }
-
-    pub(super) fn range(self) -> Range<usize> {
-        self.start as usize..self.end as usize
-    }
-
-    pub(super) fn through(self, last: Span) -> Span {
-        Span {
-            end: last.end.max(self.end),
-            ..self
-        }
-    }
-
-    pub(super) fn part(self, part: Range<usize>) -> Span {
-        let start = self.start as usize;
-        Span::new(self.file, start + part.start..start + part.end)
-    }
-}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub enum Severity {
@@ -59,15 +20,7 @@ pub enum Severity {
     Warning,
 }
 
-#[derive(Clone, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
-struct Entry {
-    span: Span,
-    severity: Severity,
-    message: String,
-    hint: String,
-}
-
-/// One fault, with its place worked out.
+/// One fault, with its place worked out. Lines and columns count from 1.
 #[derive(Clone, Debug)]
 pub struct Fault {
     pub severity: Severity,
@@ -90,9 +43,29 @@ pub struct Faults {
     pub(super) values_read: usize,
 }
 
+/// A fault as it is recorded. The span comes first, so that entries sort by their place.
+#[derive(Clone, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+struct Entry {
+    span: Span,
+    severity: Severity,
+    message: String,
+    hint: String,
+}
+
+/// The line on which a span starts. The ranges are of bytes in its file.
+struct FirstLine {
+    /// Counted from 1.
+    number: usize,
+    /// Without the line feed.
+    whole: Range<usize>,
+    /// The part of the span that is on this line.
+    marked: Range<usize>,
+}
+
 impl Faults {
-    pub(super) fn add_file(&mut self, name: &str, shown: String) -> u32 {
-        u32::try_from(self.texts.add(name.to_owned(), shown)).unwrap_or(u32::MAX)
+    /// `shown` is the text that faults quote, which must have the file's byte offsets.
+    pub(super) fn add_file(&mut self, name: &str, shown: String) -> FileId {
+        FileId::new(self.texts.add(name.to_owned(), shown))
     }
 
     pub fn error(&mut self, span: Span, message: impl Into<String>, hint: impl Into<String>) {
@@ -109,6 +82,7 @@ impl Faults {
         self.error(Span::new(file, 0..0), message, hint);
     }
 
+    /// A warning about a file as a whole.
     pub fn file_warning(
         &mut self,
         name: &str,
@@ -126,21 +100,26 @@ impl Faults {
         message: impl Into<String>,
         hint: impl Into<String>,
     ) {
-        let entry = Entry {
+        self.record(Entry {
             span,
             severity,
             message: message.into(),
             hint: hint.into(),
-        };
+        });
+    }
+
+    fn record(&mut self, entry: Entry) {
         // A group or an alias that is used twice would otherwise show its faults twice.
         if self.entries.contains(&entry) {
             return;
         }
-        let count = match severity {
+
+        let count = match entry.severity {
             Severity::Error => &mut self.errors,
             Severity::Warning => &mut self.warnings,
         };
         *count += 1;
+
         if *count <= MAX_LISTED {
             self.entries.insert(entry);
         }
@@ -160,21 +139,15 @@ impl Faults {
 
     /// `file:line` of a span.
     pub fn place(&self, span: Span) -> String {
-        let file = span.file as usize;
-        let line = self
-            .texts
-            .line_index(file, span.start as usize)
-            .unwrap_or(0);
-        format!("{}:{}", self.texts.name(file).unwrap_or_default(), line + 1)
+        let line_index = self.line_index(span.file, span.range().start);
+        format!("{}:{}", self.name(span.file), line_index + 1)
     }
 
     /// Narrows `span` to the first place within it where `text` stands.
     pub fn narrow(&self, span: Span, text: &str) -> Span {
-        let source = self.texts.source(span.file as usize).unwrap_or_default();
-        match source
-            .get(span.range())
-            .and_then(|within| within.find(text))
-        {
+        let within = self.source(span.file).get(span.range());
+
+        match within.and_then(|within| within.find(text)) {
             Some(at) => span.part(at..at + text.len()),
             None => span,
         }
@@ -182,23 +155,56 @@ impl Faults {
 
     /// The faults, by file and then by position.
     pub fn list(&self) -> Vec<Fault> {
-        self.sorted()
-            .into_iter()
-            .map(|entry| self.locate(entry))
-            .collect()
+        let entries = self.sorted().into_iter();
+        entries.map(|entry| self.locate(entry)).collect()
     }
 
     pub fn render(&self) -> String {
         let mut out = String::new();
         for entry in self.sorted() {
-            out += &self.render_one(entry);
+            match self.render_with_line(entry) {
+                Some(text) => out += &text,
+                None => out += &self.render_without_line(entry),
+            }
         }
+
         let unlisted = self.errors + self.warnings - self.entries.len();
         if unlisted > 0 {
             out += &format!("… and {unlisted} more\n");
         }
+
         // The quoted lines are the user's text, and must not steer the terminal.
         out.replace(|c: char| c.is_control() && c != '\n', "\u{fffd}")
+    }
+
+    /// `None` if its line cannot be quoted.
+    fn render_with_line(&self, entry: &Entry) -> Option<String> {
+        let line = self.first_line(entry.span);
+        if line.whole.len() > MAX_QUOTED_LINE {
+            return None;
+        }
+
+        let diagnostic = match entry.severity {
+            Severity::Error => Diagnostic::error(),
+            Severity::Warning => Diagnostic::warning(),
+        };
+        let label = Label::primary(entry.span.file.index(), line.marked).with_message(&entry.hint);
+        let diagnostic = diagnostic.with_message(&entry.message).with_label(label);
+
+        term::emit_into_string(&term::Config::default(), &self.texts, &diagnostic).ok()
+    }
+
+    fn render_without_line(&self, entry: &Entry) -> String {
+        let fault = self.locate(entry);
+        let severity = match fault.severity {
+            Severity::Error => "error",
+            Severity::Warning => "warning",
+        };
+
+        format!(
+            "{severity}: {}\n  ┌─ {}:{}:{}\n  = {}\n\n",
+            fault.message, fault.file, fault.line, fault.column, fault.hint
+        )
     }
 
     fn sorted(&self) -> Vec<&Entry> {
@@ -207,84 +213,51 @@ impl Faults {
         entries
     }
 
-    /// The part of a span that is on its first line, and that line.
-    fn first_line(&self, span: Span) -> (Range<usize>, usize, Range<usize>) {
-        let file = span.file as usize;
-        let source = self.texts.source(file).unwrap_or_default();
-        let start = source.floor_char_boundary(span.start as usize);
-        let index = self.texts.line_index(file, start).unwrap_or(0);
-        let line = self.texts.line_range(file, index).unwrap_or(0..0);
-        let line = line.start..line.start + source[line].trim_end_matches('\n').len();
-        let end = source.floor_char_boundary((span.end as usize).min(line.end));
-        (start..end.max(start), index, line)
-    }
-
     fn locate(&self, entry: &Entry) -> Fault {
-        let file = entry.span.file as usize;
-        let source = self.texts.source(file).unwrap_or_default();
-        let (marked, index, line) = self.first_line(entry.span);
+        let source = self.source(entry.span.file);
+        let line = self.first_line(entry.span);
+        let before_mark = &source[line.whole.start..line.marked.start];
+
         Fault {
             severity: entry.severity,
-            file: self.texts.name(file).unwrap_or_default(),
-            line: index + 1,
-            column: source[line.start..marked.start].chars().count() + 1,
-            source_line: source[line].chars().take(MAX_QUOTED_LINE).collect(),
+            file: self.name(entry.span.file),
+            line: line.number,
+            column: before_mark.chars().count() + 1,
+            source_line: source[line.whole].chars().take(MAX_QUOTED_LINE).collect(),
             message: entry.message.clone(),
             hint: entry.hint.clone(),
         }
     }
 
-    fn render_one(&self, entry: &Entry) -> String {
-        let (marked, _, line) = self.first_line(entry.span);
-        let (diagnostic, word) = match entry.severity {
-            Severity::Error => (Diagnostic::error(), "error"),
-            Severity::Warning => (Diagnostic::warning(), "warning"),
-        };
-        let label = Label::primary(entry.span.file as usize, marked).with_message(&entry.hint);
-        let diagnostic = diagnostic.with_message(&entry.message).with_label(label);
-        (line.len() <= MAX_QUOTED_LINE)
-            .then(|| {
-                term::emit_into_string(&term::Config::default(), &self.texts, &diagnostic).ok()
-            })
-            .flatten()
-            .unwrap_or_else(|| {
-                let Fault {
-                    file,
-                    line,
-                    column,
-                    message,
-                    hint,
-                    ..
-                } = self.locate(entry);
-                format!("{word}: {message}\n  ┌─ {file}:{line}:{column}\n  = {hint}\n\n")
-            })
-    }
-}
+    fn first_line(&self, span: Span) -> FirstLine {
+        let source = self.source(span.file);
+        let start = source.floor_char_boundary(span.range().start);
+        let index = self.line_index(span.file, start);
 
-/// The known name that `wrong` most likely is a slip for.
-pub fn nearest<'a>(wrong: &str, known: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
-    let wrong = wrong.trim().to_lowercase();
-    let allowed = (wrong.chars().count() / 3).clamp(1, 3);
-    known
-        .into_iter()
-        .filter(|name| name.len().abs_diff(wrong.len()) <= 4 * allowed)
-        .map(|name| (strsim::osa_distance(&wrong, &name.to_lowercase()), name))
-        .filter(|(distance, _)| *distance <= allowed)
-        .min_by_key(|(distance, _)| *distance)
-        .map(|(_, name)| name)
-}
+        let line = self
+            .texts
+            .line_range(span.file.index(), index)
+            .unwrap_or(0..0);
+        let line_start = line.start;
+        let line_end = line_start + source[line].trim_end_matches('\n').len();
+        let end = source.floor_char_boundary(span.range().end.min(line_end));
 
-/// A hint for a name that is not among the known ones.
-pub fn suggest<S: AsRef<str>>(wrong: &str, known: impl IntoIterator<Item = S>) -> String {
-    const SHOWN: usize = 24;
-    let known: Vec<S> = known.into_iter().collect();
-    if let Some(name) = nearest(wrong, known.iter().map(S::as_ref)) {
-        return format!("did you mean \"{name}\"?");
+        FirstLine {
+            number: index + 1,
+            whole: line_start..line_end,
+            marked: start..end.max(start),
+        }
     }
-    if known.is_empty() {
-        return "there are none".to_owned();
+
+    fn name(&self, file: FileId) -> String {
+        self.texts.name(file.index()).unwrap_or_default()
     }
-    let names: Vec<&str> = known.iter().take(SHOWN).map(S::as_ref).collect();
-    let more = if known.len() > SHOWN { ", …" } else { "" };
-    format!("known: {}{more}", names.join(", "))
+
+    fn source(&self, file: FileId) -> &str {
+        self.texts.source(file.index()).unwrap_or_default()
+    }
+
+    fn line_index(&self, file: FileId, offset: usize) -> usize {
+        self.texts.line_index(file.index(), offset).unwrap_or(0)
+    }
 }

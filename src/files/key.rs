@@ -5,8 +5,9 @@
 use std::fmt::Debug;
 use std::time::Duration;
 
-use super::shape::KeySpec;
-use super::{Node, Shape, Span};
+use super::node::{KeyName, Node};
+use super::shape::{KeySpec, Shape};
+use super::span::Span;
 
 /// A key whose value is a `T`. A plain `Key` holds a map, a list or one of several types, which its
 /// reader takes apart from [`Node::at`].
@@ -27,11 +28,6 @@ enum Parser<T: 'static> {
 pub struct Defaulted<T: 'static> {
     key: Key<T>,
     default: &'static str,
-}
-
-/// What a map can be asked for: a declared key, or a name that the user chose.
-pub trait KeyName {
-    fn key_name(&self) -> &str;
 }
 
 /// The tag of a [`Shape::ByType`]. Each of its variants lists this key.
@@ -132,6 +128,7 @@ impl<T> Key<T> {
             required: false,
             default: None,
         };
+
         Self { spec, parser }
     }
 
@@ -190,7 +187,8 @@ impl<T: Clone> Defaulted<T> {
     }
 
     pub fn default(&self) -> T {
-        let spelt = Node::scalar(Span::NOWHERE, self.default, true);
+        let spelt = Node::plain(Span::NOWHERE, self.default);
+
         self.key
             .parse(&spelt)
             .expect("a test holds every default to its key's shape")
@@ -215,26 +213,99 @@ impl KeyName for KeySpec {
     }
 }
 
-impl KeyName for str {
-    fn key_name(&self) -> &str {
-        self
-    }
-}
+#[cfg(test)]
+mod tests {
+    use serde_json::json;
 
-impl KeyName for String {
-    fn key_name(&self) -> &str {
-        self
-    }
-}
+    use super::*;
+    use crate::files::{assert_defaults_fit, json_schema, sound_yaml};
 
-impl KeyName for std::sync::Arc<str> {
-    fn key_name(&self) -> &str {
-        self
+    #[derive(Clone, Copy, Debug, PartialEq)]
+    enum Parity {
+        Even,
+        Odd,
     }
-}
 
-impl<K: KeyName + ?Sized> KeyName for &K {
-    fn key_name(&self) -> &str {
-        (**self).key_name()
+    const PARITIES: [(&str, Parity); 2] = [("even", Parity::Even), ("odd", Parity::Odd)];
+
+    const PARITY: Key<Parity> = Key::choice("parity", &PARITIES, "The parity bit.");
+    const BAUD: Defaulted<u32> = Key::integer("baud", 50, 115_200, "Bits a second.").or("9600");
+    const ECHO: Defaulted<bool> = Key::boolean("echo", "Whether it echoes.").or("true");
+    const POLL: Defaulted<Duration> = Key::duration("poll", 100, "How often.").or("30s");
+    const FIRMWARE: Defaulted<String> = Key::text("firmware", "Its version.").or("1.10");
+
+    static PORT: Shape = Shape::Keys(&[&[
+        PARITY.spec(),
+        BAUD.spec(),
+        ECHO.spec(),
+        POLL.spec(),
+        FIRMWARE.spec(),
+    ]]);
+
+    #[test]
+    fn a_key_that_is_left_out_reads_as_its_default() {
+        let (port, _) = sound_yaml("{}", &PORT);
+
+        assert_eq!(BAUD.read(&port), 9600);
+        assert!(ECHO.read(&port));
+        assert_eq!(POLL.read(&port), Duration::from_secs(30));
+        assert_eq!(FIRMWARE.read(&port), "1.10");
+    }
+
+    #[test]
+    fn a_given_value_wins_over_the_default() {
+        let (port, _) = sound_yaml("{baud: 300, echo: no}", &PORT);
+
+        assert_eq!(BAUD.read(&port), 300);
+        assert!(!ECHO.read(&port));
+    }
+
+    #[test]
+    fn a_choice_gives_the_value_of_its_word() {
+        let parity = |yaml| PARITY.read(&sound_yaml(yaml, &PORT).0);
+
+        assert_eq!(parity("{parity: even}"), Some(Parity::Even));
+        assert_eq!(parity("{parity: odd}"), Some(Parity::Odd));
+        assert_eq!(parity("{}"), None);
+    }
+
+    #[test]
+    fn the_schema_has_each_default_with_its_type_and_in_the_help() {
+        let schema = json_schema("A port", &PORT);
+        let keys = &schema["properties"];
+
+        assert_eq!(keys["baud"]["default"], json!(9600));
+        assert_eq!(keys["echo"]["default"], json!(true));
+        assert_eq!(keys["poll"]["default"], json!("30s"));
+        assert_eq!(keys["firmware"]["default"], json!("1.10"));
+        assert_eq!(
+            keys["poll"]["description"],
+            "How often. The default is 30s."
+        );
+
+        assert_eq!(
+            keys["parity"],
+            json!({"enum": ["even", "odd"], "description": "The parity bit."})
+        );
+    }
+
+    #[test]
+    fn defaults_are_checked_also_in_a_shape_that_holds_itself() {
+        static TREE: Shape = Shape::Defined("tree", &BRANCH);
+        static BRANCH: Shape = Shape::Keys(&[&[
+            Key::nested("port", &PORT, "Its port.").spec(),
+            Key::nested("child", &TREE, "Its child.").spec(),
+        ]]);
+
+        assert_defaults_fit(&TREE);
+    }
+
+    #[test]
+    #[should_panic(expected = "the default 10ms does not fit the key \"poll\"")]
+    fn a_default_beyond_the_limits_of_its_key_is_found() {
+        static TOO_FAST: KeySpec = Key::duration("poll", 100, "How often.").or("10ms").spec();
+        static PORTS: Shape = Shape::Named(&Shape::Keys(&[&[TOO_FAST]]));
+
+        assert_defaults_fit(&PORTS);
     }
 }

@@ -8,27 +8,41 @@ mod encoding;
 mod fault;
 mod json_schema;
 mod key;
+mod limits;
 mod node;
 mod redact;
+mod scalars;
 pub mod shape;
+mod span;
+mod suggest;
+#[cfg(test)]
+mod testing;
+#[cfg(test)]
+mod tests;
 mod toml;
 mod variables;
 mod yaml;
 mod yaml_text;
 
 pub use conform::conform;
-pub use encoding::text as decode_text;
-pub use fault::{Fault, Faults, Severity, Span, nearest, suggest};
+#[allow(deprecated)]
+pub use encoding::decode_text; // SHIM
+pub use encoding::{DecodedText, decode_text_v2};
+pub use fault::{Fault, Faults, Severity};
 pub use json_schema::json_schema;
-pub use key::{Defaulted, Key, KeyName, TYPE};
-pub use node::{Kind, Node, parse_duration, parse_integer};
+pub use key::{Defaulted, Key, TYPE};
+pub use limits::{MAX_DEPTH, MAX_FILE_BYTES};
+pub use node::{KeyName, Kind, Node};
+pub use scalars::{parse_duration, parse_integer};
 pub use shape::{KeySpec, Shape};
+pub use span::Span;
+pub use suggest::{nearest, suggest};
+#[cfg(test)]
+pub use testing::{assert_defaults_fit, sound_yaml};
 pub use variables::read_variables;
 pub use yaml_text::{yaml_of, yaml_scalar};
 
-pub const MAX_FILE_BYTES: usize = 8 << 20;
 const MAX_TOML_BYTES: usize = 1 << 20;
-pub const MAX_DEPTH: usize = 64;
 
 /// Reads each document of a YAML file and conforms it to `shape`. `None` if it cannot be parsed.
 pub fn read_yaml(
@@ -37,8 +51,9 @@ pub fn read_yaml(
     shape: &'static Shape,
     faults: &mut Faults,
 ) -> Option<Vec<Node>> {
-    let (file, text) = encoding::decode(name, bytes, str::to_owned, faults)?;
-    let mut documents = yaml::parse(file, &text, faults)?;
+    let source = encoding::decode(name, bytes, str::to_owned, faults)?;
+    let mut documents = yaml::parse(&source, faults)?;
+
     for document in &mut documents {
         conform(document, shape, faults);
     }
@@ -61,8 +76,10 @@ pub fn read_toml(
         );
         return None;
     }
-    let (file, text) = encoding::decode(name, bytes, redact::toml, faults)?;
-    let mut document = toml::parse(file, &text, environment, faults)?;
+
+    let source = encoding::decode(name, bytes, redact::toml, faults)?;
+    let mut document = toml::parse(&source, environment, faults)?;
+
     conform(&mut document, shape, faults);
     Some(document)
 }
@@ -70,18 +87,7 @@ pub fn read_toml(
 /// Conforms JSON that was made in memory to `shape`. Its faults have no place.
 pub fn read_json(value: &serde_json::Value, shape: &'static Shape, faults: &mut Faults) -> Node {
     let mut node = Node::of_json(value);
+
     conform(&mut node, shape, faults);
     node
 }
-
-/// The one document of a YAML text that must be sound.
-#[cfg(test)]
-pub fn sound_yaml(text: &str, shape: &'static Shape) -> (Node, Faults) {
-    let mut faults = Faults::default();
-    let documents = read_yaml("test.yaml", text.as_bytes(), shape, &mut faults);
-    assert!(!faults.has_errors(), "{}", faults.render());
-    (documents.unwrap().remove(0), faults)
-}
-
-#[cfg(test)]
-mod tests;

@@ -1,11 +1,13 @@
 //! The tree of a file. Scalars keep their spelling until a reader says what type it wants.
 
 use std::hash::{DefaultHasher, Hash, Hasher};
+use std::sync::Arc;
 use std::time::Duration;
 
-use serde_json::Value;
+use serde_json::{Number, Value};
 
-use super::{KeyName, Span};
+use super::scalars::{parse_duration, parse_integer};
+use super::span::Span;
 
 #[derive(Clone, Debug)]
 pub struct Node {
@@ -23,8 +25,13 @@ pub enum Kind {
     },
     List(Vec<Node>),
     Map(Vec<(Node, Node)>),
-    /// Already reported. Every getter gives nothing for it, so that one slip is one fault.
+    /// Already reported. Every getter gives nothing for it, so that one mistake is one fault.
     Faulty,
+}
+
+/// What a map can be asked for: a declared key, or a name that the user chose.
+pub trait KeyName {
+    fn key_name(&self) -> &str;
 }
 
 /// Stands in for a missing key, so that getters chain.
@@ -34,42 +41,35 @@ static ABSENT: Node = Node {
 };
 
 impl Node {
-    pub(super) fn scalar(span: Span, text: impl Into<Box<str>>, plain: bool) -> Self {
-        Self {
-            span,
-            kind: Kind::Scalar {
-                text: text.into(),
-                plain,
-            },
-        }
+    pub(super) fn new(span: Span, kind: Kind) -> Self {
+        Self { span, kind }
+    }
+
+    /// A scalar without quotes.
+    pub(super) fn plain(span: Span, text: impl Into<Box<str>>) -> Self {
+        let text = text.into();
+        Self::new(span, Kind::Scalar { text, plain: true })
+    }
+
+    /// A scalar that is text, whatever it spells.
+    pub(super) fn quoted(span: Span, text: impl Into<Box<str>>) -> Self {
+        let text = text.into();
+        Self::new(span, Kind::Scalar { text, plain: false })
     }
 
     pub(super) fn of_json(value: &Value) -> Self {
-        let kind = match value {
-            Value::Null => Kind::Null,
-            Value::String(text) => Kind::Scalar {
-                text: text.as_str().into(),
-                plain: false,
-            },
-            Value::Array(items) => Kind::List(items.iter().map(Self::of_json).collect()),
-            Value::Object(map) => Kind::Map(
-                map.iter()
-                    .map(|(key, value)| {
-                        (
-                            Self::scalar(Span::NOWHERE, key.as_str(), false),
-                            Self::of_json(value),
-                        )
-                    })
-                    .collect(),
-            ),
-            other => Kind::Scalar {
-                text: other.to_string().into(),
-                plain: true,
-            },
-        };
-        Self {
-            span: Span::NOWHERE,
-            kind,
+        let span = Span::NOWHERE;
+        let entry =
+            |(key, value): (&String, _)| (Self::quoted(span, key.as_str()), Self::of_json(value));
+
+        match value {
+            Value::Null => Self::new(span, Kind::Null),
+            Value::Bool(_) | Value::Number(_) => Self::plain(span, value.to_string()),
+            Value::String(text) => Self::quoted(span, text.as_str()),
+            Value::Array(items) => {
+                Self::new(span, Kind::List(items.iter().map(Self::of_json).collect()))
+            }
+            Value::Object(map) => Self::new(span, Kind::Map(map.iter().map(entry).collect())),
         }
     }
 
@@ -79,9 +79,8 @@ impl Node {
 
     /// The value under `key`, if the key is there.
     pub fn get(&self, key: impl KeyName) -> Option<&Node> {
-        self.entries()
-            .find(|(name, ..)| *name == key.key_name())
-            .map(|(.., value)| value)
+        let (_, value) = self.entry(key.key_name())?;
+        Some(value)
     }
 
     /// The value under `key`, or a null.
@@ -95,20 +94,30 @@ impl Node {
 
     /// Where `key` is written, or else where this node is.
     pub fn key_span(&self, key: impl KeyName) -> Span {
-        self.entries()
-            .find(|(name, ..)| *name == key.key_name())
-            .map_or(self.span, |(_, span, _)| span)
+        match self.entry(key.key_name()) {
+            Some((key, _)) => key.span,
+            None => self.span,
+        }
     }
 
     /// Each key of a map, with its place and its value.
     pub fn entries(&self) -> impl Iterator<Item = (&str, Span, &Node)> {
-        let entries = match &self.kind {
-            Kind::Map(entries) => entries.as_slice(),
-            _ => &[],
-        };
-        entries
+        self.pairs()
             .iter()
             .filter_map(|(key, value)| Some((key.text()?, key.span, value)))
+    }
+
+    fn entry(&self, name: &str) -> Option<&(Node, Node)> {
+        self.pairs()
+            .iter()
+            .find(|(key, _)| key.text() == Some(name))
+    }
+
+    fn pairs(&self) -> &[(Node, Node)] {
+        match &self.kind {
+            Kind::Map(pairs) => pairs,
+            _ => &[],
+        }
     }
 
     /// The items of a list. A single value counts as a list of one.
@@ -165,11 +174,12 @@ impl Node {
         parse_integer(self.text()?)?.try_into().ok()
     }
 
-    pub fn number(&self) -> Option<serde_json::Number> {
+    pub fn number(&self) -> Option<Number> {
         let text = self.text()?.trim();
+
         match parse_integer(text) {
-            Some(integer) => serde_json::Number::from_i128(integer),
-            None => serde_json::Number::from_f64(text.parse().ok()?),
+            Some(integer) => Number::from_i128(integer),
+            None => Number::from_f64(text.parse().ok()?),
         }
     }
 
@@ -184,27 +194,10 @@ impl Node {
 
     /// As JSON, with the types that `schema` asks for: `1.10` stays text where a string is meant.
     pub fn json_as(&self, schema: &Value) -> Value {
-        let wants = |name: &str| match &schema["type"] {
-            Value::Array(types) => types.iter().any(|each| each == name),
-            single => single == name,
-        };
         match &self.kind {
             Kind::Null | Kind::Faulty => Value::Null,
-            Kind::Scalar { text, plain } => {
-                let wants_number = wants("number") || wants("integer");
-                let only_text = !plain || (wants("string") && !wants_number && !wants("boolean"));
-                let digits = text.trim_start_matches(['-', '+']).as_bytes();
-                let padded = matches!(digits, [b'0', b'0'..=b'9', ..]);
-                let spelt_boolean = ["true", "false"]
-                    .iter()
-                    .any(|word| text.eq_ignore_ascii_case(word));
-                match (self.boolean(), self.number()) {
-                    _ if only_text => Value::from(&**text),
-                    (Some(boolean), _) if spelt_boolean || wants("boolean") => Value::Bool(boolean),
-                    (_, Some(number)) if wants_number || !padded => Value::Number(number),
-                    _ => Value::from(&**text),
-                }
-            }
+            Kind::Scalar { text, plain: true } => self.plain_as_json(text, schema),
+            Kind::Scalar { text, plain: false } => text.as_ref().into(),
             Kind::List(items) => items
                 .iter()
                 .map(|item| item.json_as(&schema["items"]))
@@ -213,6 +206,32 @@ impl Node {
                 .entries()
                 .map(|(key, _, value)| (key, value.json_as(&schema["properties"][key])))
                 .collect(),
+        }
+    }
+
+    /// `text` is that of this node.
+    fn plain_as_json(&self, text: &str, schema: &Value) -> Value {
+        let wants_boolean = allows_type(schema, "boolean");
+        let wants_number = allows_type(schema, "number") || allows_type(schema, "integer");
+        if allows_type(schema, "string") && !wants_boolean && !wants_number {
+            return text.into();
+        }
+
+        // "no" and "on" are booleans only where one is asked for.
+        let is_true_or_false =
+            text.eq_ignore_ascii_case("true") || text.eq_ignore_ascii_case("false");
+        if let Some(boolean) = self.boolean()
+            && (wants_boolean || is_true_or_false)
+        {
+            return boolean.into();
+        }
+
+        // 00544 is a number only where one is asked for: as a serial number it needs its zeros.
+        let digits = text.trim_start_matches(['-', '+']).as_bytes();
+        let is_padded = matches!(digits, [b'0', b'0'..=b'9', ..]);
+        match self.number() {
+            Some(number) if wants_number || !is_padded => number.into(),
+            _ => text.into(),
         }
     }
 
@@ -227,6 +246,7 @@ impl Node {
 impl Hash for Node {
     fn hash<H: Hasher>(&self, state: &mut H) {
         std::mem::discriminant(&self.kind).hash(state);
+
         match &self.kind {
             Kind::Scalar { text, plain } => (text, plain).hash(state),
             Kind::List(items) => items.hash(state),
@@ -236,34 +256,34 @@ impl Hash for Node {
     }
 }
 
-/// Decimal (also with leading zeros), `0x`, `0o` or `0b`.
-pub fn parse_integer(text: &str) -> Option<i128> {
-    let text = text.trim();
-    let (sign, digits) = match text.strip_prefix('-') {
-        Some(digits) => (-1, digits),
-        None => (1, text.strip_prefix('+').unwrap_or(text)),
-    };
-    let (radix, digits) = match digits.split_at_checked(2) {
-        Some(("0x" | "0X", rest)) => (16, rest),
-        Some(("0o", rest)) => (8, rest),
-        Some(("0b", rest)) => (2, rest),
-        _ => (10, digits),
-    };
-    if digits.starts_with('+') {
-        return None;
+/// Whether the JSON Schema names this type.
+fn allows_type(schema: &Value, name: &str) -> bool {
+    match &schema["type"] {
+        Value::Array(types) => types.iter().any(|each| each == name),
+        single => single == name,
     }
-    Some(sign * i128::from(u64::from_str_radix(digits, radix).ok()?))
 }
 
-pub fn parse_duration(text: &str) -> Option<Duration> {
-    let text = text.trim();
-    let duration = match text
-        .strip_suffix('d')
-        .and_then(|days| days.trim().parse::<u16>().ok())
-    {
-        Some(days) => jiff::SignedDuration::from_hours(24 * i64::from(days)),
-        None if text == "0" => jiff::SignedDuration::ZERO,
-        None => text.parse().ok()?,
-    };
-    duration.try_into().ok()
+impl KeyName for str {
+    fn key_name(&self) -> &str {
+        self
+    }
+}
+
+impl KeyName for String {
+    fn key_name(&self) -> &str {
+        self
+    }
+}
+
+impl KeyName for Arc<str> {
+    fn key_name(&self) -> &str {
+        self
+    }
+}
+
+impl<K: KeyName + ?Sized> KeyName for &K {
+    fn key_name(&self) -> &str {
+        (**self).key_name()
+    }
 }

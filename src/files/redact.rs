@@ -1,6 +1,10 @@
 //! Faults quote their line, and a reload's faults are logged, so secrets are starred out first.
+//!
+//! The text may not be valid TOML, so this goes by lines and words, and not by a parser.
 
-use super::fault::nearest;
+use std::ops::Range;
+
+use super::suggest::nearest;
 
 const SECRET_WORDS: [&str; 7] = [
     "password", "passwd", "pass", "token", "secret", "key", "users",
@@ -9,34 +13,14 @@ const SECRET_WORDS: [&str; 7] = [
 /// The text with every secret starred out. Byte offsets stay as they are.
 pub fn toml(text: &str) -> String {
     let mut shown = String::with_capacity(text.len());
-    let mut in_secret_table = false;
-    let mut in_secret_value = false;
+    let mut scanner = Scanner::default();
+
     for line in text.split_inclusive('\n') {
-        let trimmed = line.trim();
-        let is_header = trimmed.starts_with('[') && !trimmed.contains(['=', ',']);
-        if is_header {
-            in_secret_table = trimmed.rsplit('.').next().is_some_and(names_a_secret);
-            in_secret_value = false;
-        }
-        let from = if is_header {
-            None
-        } else if in_secret_value {
-            Some(0)
-        } else if in_secret_table {
-            Some(line.find('=').map_or(0, |at| at + 1))
-        } else {
-            secret_start(line)
-        };
-        if from.is_some() {
-            // Inline tables and triple-quoted strings may go on over several lines.
-            let (opens, closes) = (line.matches('{').count(), line.matches('}').count());
-            let quotes = line.matches("\"\"\"").count() + line.matches("'''").count();
-            in_secret_value ^= opens != closes || quotes % 2 == 1;
-        }
-        let hidden = match from {
-            Some(from) if !only_names_a_variable(&line[from..]) => from..line.len(),
+        let hidden = match scanner.secret_start(line) {
+            Some(start) if !only_names_a_variable(&line[start..]) => start..line.len(),
             _ => user_info(line).unwrap_or(0..0),
         };
+
         for (at, c) in line.char_indices() {
             if hidden.contains(&at) && !matches!(c, '\n' | ' ' | '"') {
                 shown.extend(std::iter::repeat_n('*', c.len_utf8()));
@@ -48,44 +32,98 @@ pub fn toml(text: &str) -> String {
     shown
 }
 
+/// What the lines so far say about the next one.
+#[derive(Default)]
+struct Scanner {
+    /// Under a header such as `[users]`, where every value is a secret.
+    in_secret_table: bool,
+    /// Within a secret that goes on over several lines.
+    in_secret_value: bool,
+}
+
+impl Scanner {
+    /// Takes the next line, and tells from where on it is secret.
+    fn secret_start(&mut self, line: &str) -> Option<usize> {
+        let trimmed = line.trim();
+        let is_header = trimmed.starts_with('[') && !trimmed.contains(['=', ',']);
+        if is_header {
+            self.in_secret_table = trimmed.rsplit('.').next().is_some_and(names_a_secret);
+            self.in_secret_value = false;
+            return None;
+        }
+
+        let start = if self.in_secret_value {
+            0
+        } else if self.in_secret_table {
+            line.find('=').map_or(0, |at| at + 1)
+        } else {
+            value_of_secret_key(line)?
+        };
+
+        if opens_or_closes_a_value(line) {
+            self.in_secret_value = !self.in_secret_value;
+        }
+        Some(start)
+    }
+}
+
+/// Inline tables and triple-quoted strings may go on over several lines.
+fn opens_or_closes_a_value(line: &str) -> bool {
+    let count = |text: &str| line.matches(text).count();
+    let triple_quotes = count("\"\"\"") + count("'''");
+
+    count("{") != count("}") || triple_quotes % 2 == 1
+}
+
 /// Misspelt keys count too: theirs are the lines that get quoted.
 fn names_a_secret(key: &str) -> bool {
-    key.split(|c: char| !c.is_alphanumeric())
-        .any(|word| word.len() >= 3 && nearest(word, SECRET_WORDS).is_some())
-        && !key.contains("_file")
+    let is_secret_word = |word: &str| word.len() >= 3 && nearest(word, SECRET_WORDS).is_some();
+    let mut words = key.split(|c: char| !c.is_alphanumeric());
+
+    words.any(is_secret_word) && !key.contains("_file")
 }
 
 /// Where the value after the first secret key of the line begins.
-fn secret_start(line: &str) -> Option<usize> {
-    let mut at = 0;
+fn value_of_secret_key(line: &str) -> Option<usize> {
+    let mut rest = line;
     let mut in_string = false;
+
     for word in line.split_inclusive([' ', '\t', '=', ':', ',', '{', '"']) {
-        at += word.len();
-        let is_key = !in_string || line[at..].trim_start().starts_with('=');
-        if is_key && names_a_secret(word) {
-            let rest = &line[at..];
-            return Some(at + rest.len() - rest.trim_start_matches([' ', '=']).len());
+        rest = &rest[word.len()..];
+
+        let may_be_key = !in_string || rest.trim_start().starts_with('=');
+        if may_be_key && names_a_secret(word) {
+            let value = rest.trim_start_matches([' ', '=']);
+            return Some(line.len() - value.len());
         }
-        in_string ^= word.ends_with('"');
+
+        if word.ends_with('"') {
+            in_string = !in_string;
+        }
     }
     None
 }
 
+/// Whether the value is `"${NAME}"`, with at most a comment after it.
 fn only_names_a_variable(value: &str) -> bool {
-    let name = value
-        .trim()
-        .strip_prefix("\"${")
-        .and_then(|rest| rest.split_once("}\""));
-    name.is_some_and(|(name, rest)| {
-        name.chars().all(|c| c.is_ascii_alphanumeric() || c == '_')
-            && (rest.is_empty() || rest.trim_start().starts_with('#'))
-    })
+    let Some(inside) = value.trim().strip_prefix("\"${") else {
+        return false;
+    };
+    let Some((name, rest)) = inside.split_once("}\"") else {
+        return false;
+    };
+
+    let is_name = name.chars().all(|c| c.is_ascii_alphanumeric() || c == '_');
+    is_name && (rest.is_empty() || rest.trim_start().starts_with('#'))
 }
 
-fn user_info(line: &str) -> Option<std::ops::Range<usize>> {
-    let start = line
-        .find("://")
-        .map(|at| at + 3)
-        .or_else(|| line.find('"'))?;
-    Some(start..start + line[start..].rfind('@')?)
+/// The `user:password` before the `@` of a URL, which may lack its scheme.
+fn user_info(line: &str) -> Option<Range<usize>> {
+    let start = match line.find("://") {
+        Some(at) => at + "://".len(),
+        None => line.find('"')?,
+    };
+
+    let length = line[start..].rfind('@')?;
+    Some(start..start + length)
 }

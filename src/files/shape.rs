@@ -9,6 +9,7 @@ pub enum Shape {
     Text,
     Boolean,
     Number,
+    /// From the first to the second, both included.
     Integer(i64, i64),
     /// At least this many milliseconds.
     Duration(u64),
@@ -22,7 +23,7 @@ pub enum Shape {
     Keys(&'static [&'static [KeySpec]]),
     /// The second shape for a map, the first for anything else.
     OrMap(&'static Shape, &'static Shape),
-    /// A map whose `type` says which `Keys` it has.
+    /// A map whose [`TYPE`](super::TYPE) says which `Keys` it has.
     ByType(&'static [(&'static str, &'static Shape)]),
     /// Names a shape, which lets it hold itself.
     Defined(&'static str, &'static Shape),

@@ -1,105 +1,115 @@
 //! Builds a tree from TOML and fills in environment variables.
 
 use toml::Spanned;
-use toml::de::{DeTable, DeValue};
+use toml::de::{DeTable, DeValue, Error};
 
-use super::encoding::slip_near;
-use super::{Faults, Kind, MAX_DEPTH, Node, Span};
+use super::encoding::Source;
+use super::fault::Faults;
+use super::limits::{MAX_DEPTH, report_too_deep};
+use super::node::{Kind, Node};
+use super::span::Span;
 
-pub fn parse(
-    file: u32,
-    text: &str,
-    environment: &dyn Fn(&str) -> Option<String>,
-    faults: &mut Faults,
-) -> Option<Node> {
-    let (table, errors) = DeTable::parse_recoverable(text);
-    let mut sound = true;
-    let mut last_line = None;
-    for error in &errors {
-        let range = error.span().unwrap_or(0..0);
-        let span = Span::new(file, range.clone());
-        if error.message().starts_with("duplicate key") {
-            let key = text.get(range).unwrap_or_default();
-            faults.error(span, format!("duplicate key \"{key}\""), "keep one");
+/// Gives the value of an environment variable.
+type Environment<'a> = &'a dyn Fn(&str) -> Option<String>;
+
+/// `None` after a syntax error. A duplicate key is reported, and the file is read all the same.
+pub fn parse(source: &Source, environment: Environment, faults: &mut Faults) -> Option<Node> {
+    let (table, errors) = DeTable::parse_recoverable(&source.text);
+    let (duplicates, syntax_errors): (Vec<_>, Vec<_>) = errors.iter().partition(is_duplicate_key);
+
+    for duplicate in duplicates {
+        let bytes = duplicate.span().unwrap_or(0..0);
+        let key = source.text.get(bytes.clone()).unwrap_or_default();
+        faults.error(
+            source.span(bytes),
+            format!("duplicate key \"{key}\""),
+            "keep one",
+        );
+    }
+
+    if !syntax_errors.is_empty() {
+        report_syntax_errors(&syntax_errors, source, faults);
+        return None;
+    }
+
+    let mut converter = Converter {
+        source,
+        environment,
+        faults,
+    };
+    let root = Spanned::new(0..0, DeValue::Table(table.into_inner()));
+    Some(converter.convert(&root, 0))
+}
+
+/// The parser's errors have no kind, so only their text tells. A test holds the parser to it.
+fn is_duplicate_key(error: &&Error) -> bool {
+    error.message().starts_with("duplicate key")
+}
+
+/// The parser gives several errors for one mistake, so only the first of each line is reported.
+fn report_syntax_errors(errors: &[&Error], source: &Source, faults: &mut Faults) {
+    let mut last_line = String::new();
+
+    for error in errors {
+        let bytes = error.span().unwrap_or(0..0);
+        let span = source.span(bytes.clone());
+        let line = faults.place(span);
+        if line == last_line {
             continue;
         }
-        sound = false;
-        // The parser stumbles several times over one slip.
-        let line = faults.place(span);
-        if last_line.replace(line.clone()) != Some(line) {
-            let hint = slip_near(text, range.start)
-                .unwrap_or("write key = value, with text in straight quotes");
-            faults.error(span, format!("TOML syntax: {}", error.message()), hint);
-        }
+        last_line = line;
+
+        let hint = source
+            .paste_hint(bytes.start)
+            .unwrap_or("write key = value, with text in straight quotes");
+        faults.error(span, format!("TOML syntax: {}", error.message()), hint);
     }
-    let root = Spanned::new(0..0, DeValue::Table(table.into_inner()));
-    sound.then(|| {
-        Converter {
-            file,
-            environment,
-            faults,
-        }
-        .node(&root, 0)
-    })
 }
 
 struct Converter<'a> {
-    file: u32,
-    environment: &'a dyn Fn(&str) -> Option<String>,
+    source: &'a Source,
+    environment: Environment<'a>,
     faults: &'a mut Faults,
 }
 
 impl Converter<'_> {
-    fn node(&mut self, value: &Spanned<DeValue>, depth: usize) -> Node {
-        let span = Span::new(self.file, value.span());
-        let plain = |text: String| Kind::Scalar {
-            text: text.into(),
-            plain: true,
-        };
-        let kind = match value.get_ref() {
-            _ if depth > MAX_DEPTH => {
-                self.faults.error(
-                    span,
-                    format!("nesting is deeper than {MAX_DEPTH} levels"),
-                    "flatten it",
-                );
-                Kind::Faulty
-            }
-            DeValue::String(text) => match self.fill(text, span) {
-                Some(text) => Kind::Scalar {
-                    text: text.into(),
-                    plain: false,
-                },
-                None => Kind::Faulty,
+    fn convert(&mut self, value: &Spanned<DeValue>, depth: usize) -> Node {
+        let span = self.source.span(value.span());
+        if depth > MAX_DEPTH {
+            report_too_deep(span, self.faults);
+            return Node::new(span, Kind::Faulty);
+        }
+
+        match value.get_ref() {
+            DeValue::String(text) => match self.fill_variables(text, span) {
+                Some(text) => Node::quoted(span, text),
+                None => Node::new(span, Kind::Faulty),
             },
-            DeValue::Integer(integer) => plain(integer.to_string()),
-            DeValue::Float(float) => plain(float.to_string()),
-            DeValue::Boolean(boolean) => plain(boolean.to_string()),
-            DeValue::Datetime(time) => plain(time.to_string()),
-            DeValue::Array(items) => Kind::List(
-                items
-                    .iter()
-                    .map(|item| self.node(item, depth + 1))
-                    .collect(),
-            ),
-            DeValue::Table(table) => Kind::Map(
-                table
-                    .iter()
-                    .map(|(key, value)| {
-                        let key =
-                            Node::scalar(Span::new(self.file, key.span()), &**key.get_ref(), false);
-                        (key, self.node(value, depth + 1))
-                    })
-                    .collect(),
-            ),
-        };
-        Node { span, kind }
+            DeValue::Integer(integer) => Node::plain(span, integer.to_string()),
+            DeValue::Float(float) => Node::plain(span, float.to_string()),
+            DeValue::Boolean(boolean) => Node::plain(span, boolean.to_string()),
+            DeValue::Datetime(time) => Node::plain(span, time.to_string()),
+
+            DeValue::Array(items) => {
+                let items = items.iter().map(|item| self.convert(item, depth + 1));
+                Node::new(span, Kind::List(items.collect()))
+            }
+            DeValue::Table(table) => {
+                let entries = table.iter().map(|(key, value)| {
+                    let name: &str = key.get_ref();
+                    let key = Node::quoted(self.source.span(key.span()), name);
+                    (key, self.convert(value, depth + 1))
+                });
+                Node::new(span, Kind::Map(entries.collect()))
+            }
+        }
     }
 
     /// Fills in `${VAR}` and `${VAR:-fallback}`. `$${` stands for `${`.
-    fn fill(&mut self, text: &str, span: Span) -> Option<String> {
+    fn fill_variables(&mut self, text: &str, span: Span) -> Option<String> {
         let mut filled = String::new();
         let mut rest = text;
+
         while let Some((before, after)) = rest.split_once("${") {
             filled += before;
             if before.ends_with('$') {
@@ -107,7 +117,8 @@ impl Converter<'_> {
                 rest = after;
                 continue;
             }
-            let Some((inside, after)) = after.split_once('}') else {
+
+            let Some((reference, after)) = after.split_once('}') else {
                 self.faults.error(
                     span,
                     "${ is not closed",
@@ -115,24 +126,29 @@ impl Converter<'_> {
                 );
                 return None;
             };
-            let value = match inside.split_once(":-") {
-                Some((name, fallback)) => (self.environment)(name)
-                    .filter(|value| !value.is_empty())
-                    .or(Some(fallback.to_owned())),
-                None => (self.environment)(inside),
-            };
-            let Some(value) = value else {
-                let message = format!("the environment variable {inside} is not set");
-                self.faults.error(
-                    span,
-                    message,
-                    format!("set it, put it in secrets.env, or write ${{{inside}:-fallback}}"),
-                );
-                return None;
-            };
-            filled += &value;
+            filled += &self.resolve(reference, span)?;
             rest = after;
         }
+
         Some(filled + rest)
+    }
+
+    /// The value of `VAR` or `VAR:-fallback`. As in a shell, the fallback also replaces an empty
+    /// value.
+    fn resolve(&mut self, reference: &str, span: Span) -> Option<String> {
+        if let Some((name, fallback)) = reference.split_once(":-") {
+            let value = (self.environment)(name).filter(|value| !value.is_empty());
+            return Some(value.unwrap_or_else(|| fallback.to_owned()));
+        }
+
+        let value = (self.environment)(reference);
+        if value.is_none() {
+            self.faults.error(
+                span,
+                format!("the environment variable {reference} is not set"),
+                format!("set it, put it in secrets.env, or write ${{{reference}:-fallback}}"),
+            );
+        }
+        value
     }
 }

@@ -1,67 +1,82 @@
 //! Writes YAML that reads back as what was written, whatever text it holds.
 
-use serde_json::Value;
+use serde_json::{Map, Value};
 
-use super::parse_integer;
+use super::scalars::parse_integer;
 
 const LONGEST_LINE: usize = 100;
 
-/// Text as one YAML value.
+/// Text as one YAML value, in quotes only where it needs them.
 pub fn yaml_scalar(text: &str) -> String {
-    let is_word = text.starts_with(|c: char| c.is_alphanumeric())
-        && text
-            .chars()
-            .all(|c| c.is_alphanumeric() || "._-/ °%".contains(c))
-        && !text.ends_with(' ');
-    let is_other_type = text.parse::<f64>().is_ok()
-        || parse_integer(text).is_some()
-        || ["null", "true", "false"].contains(&text.to_lowercase().as_str());
-    if is_word && !is_other_type {
+    if is_plain_text(text) && !spells_another_type(text) {
         return text.to_owned();
     }
-    let escape = |c: char| match c {
-        '"' | '\\' => format!("\\{c}"),
-        _ if c == ' ' || c == '°' || c.is_ascii_graphic() || c.is_alphanumeric() => c.to_string(),
-        _ => format!("\\U{:08X}", u32::from(c)),
-    };
-    format!("\"{}\"", text.chars().map(escape).collect::<String>())
-}
 
-/// A map as a document: on one line where that is short and it is not near the top.
-pub fn yaml_of(map: &Value) -> String {
-    block(map, 0)
-}
-
-fn block(map: &Value, depth: usize) -> String {
-    let entry = |(key, value): (&String, &Value)| {
-        let (head, inline) = (
-            format!("{}{}:", "  ".repeat(depth), yaml_scalar(key)),
-            flow(value),
-        );
-        let has_entries = value.as_object().is_some_and(|entries| !entries.is_empty());
-        if has_entries && (depth == 0 || head.len() + inline.len() > LONGEST_LINE) {
-            format!("{head}\n{}", block(value, depth + 1))
-        } else {
-            format!("{head} {inline}\n")
+    let mut quoted = String::from('"');
+    for c in text.chars() {
+        match c {
+            '"' | '\\' => quoted.extend(['\\', c]),
+            ' ' | '°' => quoted.push(c),
+            _ if c.is_ascii_graphic() || c.is_alphanumeric() => quoted.push(c),
+            _ => quoted += &format!("\\U{:08X}", u32::from(c)),
         }
-    };
-    map.as_object().into_iter().flatten().map(entry).collect()
+    }
+
+    quoted + "\""
 }
 
-fn flow(value: &Value) -> String {
+/// Whether no character of it means anything to YAML.
+fn is_plain_text(text: &str) -> bool {
+    let is_harmless = |c: char| c.is_alphanumeric() || "._-/ °%".contains(c);
+    text.starts_with(char::is_alphanumeric) && text.chars().all(is_harmless) && !text.ends_with(' ')
+}
+
+fn spells_another_type(text: &str) -> bool {
+    text.parse::<f64>().is_ok()
+        || parse_integer(text).is_some()
+        || matches!(text.to_lowercase().as_str(), "null" | "true" | "false")
+}
+
+/// A map as a document. From the third level on, a map that fits on one line is written so.
+pub fn yaml_of(map: &Value) -> String {
+    match map {
+        Value::Object(map) => block_style(map, 0),
+        _ => String::new(),
+    }
+}
+
+fn block_style(map: &Map<String, Value>, depth: usize) -> String {
+    let indent = "  ".repeat(depth);
+    let mut text = String::new();
+
+    for (key, value) in map {
+        let head = format!("{indent}{}:", yaml_scalar(key));
+        let inline = flow_style(value);
+        let wants_block = depth == 0 || head.len() + inline.len() > LONGEST_LINE;
+
+        text += &match value {
+            Value::Object(inner) if wants_block && !inner.is_empty() => {
+                format!("{head}\n{}", block_style(inner, depth + 1))
+            }
+            _ => format!("{head} {inline}\n"),
+        };
+    }
+    text
+}
+
+fn flow_style(value: &Value) -> String {
     match value {
         Value::String(text) => yaml_scalar(text),
-        Value::Array(items) => format!(
-            "[{}]",
-            items.iter().map(flow).collect::<Vec<_>>().join(", ")
-        ),
-        Value::Object(map) => format!(
-            "{{{}}}",
-            map.iter()
-                .map(|(key, value)| format!("{}: {}", yaml_scalar(key), flow(value)))
-                .collect::<Vec<_>>()
-                .join(", ")
-        ),
+        Value::Array(items) => {
+            let items: Vec<String> = items.iter().map(flow_style).collect();
+            format!("[{}]", items.join(", "))
+        }
+        Value::Object(map) => {
+            let entry =
+                |(key, value): (&String, _)| format!("{}: {}", yaml_scalar(key), flow_style(value));
+            let entries: Vec<String> = map.iter().map(entry).collect();
+            format!("{{{}}}", entries.join(", "))
+        }
         other => other.to_string(),
     }
 }
