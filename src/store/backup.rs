@@ -1,130 +1,197 @@
 //! Backups: a zip of the store, the token and the install's id. The uplink's queue and counters are
 //! left out, since bringing back old ones would send readings twice and repeat numbers.
 
-use std::fs::{self, DirBuilder, File};
+use std::fs::{self, File};
 use std::io::{self, Read};
-use std::os::unix::fs::{DirBuilderExt, OpenOptionsExt};
+use std::os::unix::fs::OpenOptionsExt;
 use std::path::{Path, PathBuf};
 
 use rusqlite::{Connection, OpenFlags};
+use tempfile::NamedTempFile;
 use zip::write::SimpleFileOptions;
 use zip::{ZipArchive, ZipWriter};
 
-use super::state_dir::{INSTALL, TOKEN, hand_over};
-use super::{FILE, StateDir, Store, StoreError, database, sequences};
+use super::error::{Damage, StoreError};
+use super::state_dir::{self, INSTALL_ID, StateDir, TOKEN, hand_over, sync_dir};
+use super::twins::{FILE as STORE, RunState, Store};
+use super::{database, sequences};
+use crate::twins::Batch;
 
-/// In the state folder, from when a backup was checked until it has taken the store's place.
+/// A folder in the state folder. It holds a checked backup until that has taken the store's place.
 const STAGED: &str = "restore";
-/// Each with the most bytes that it may unpack to. The store is last, so it marks the others as
-/// done.
-const PARTS: [(&str, u64); 3] = [(TOKEN, 4096), (INSTALL, 4096), (FILE, 4 << 30)];
 
-fn beside(path: &Path) -> &Path {
-    path.parent()
-        .filter(|parent| !parent.as_os_str().is_empty())
-        .unwrap_or(Path::new("."))
+/// One file of a backup.
+struct Part {
+    name: &'static str,
+    /// A part that unpacks to this size or more is refused.
+    max_bytes: u64,
 }
 
-/// A gateway may be running. Only the owner can read the result.
+/// The store is put in place last, so a staged store means that a restore is not finished.
+const PARTS: [Part; 3] = [
+    Part {
+        name: TOKEN,
+        max_bytes: 4096,
+    },
+    Part {
+        name: INSTALL_ID,
+        max_bytes: 4096,
+    },
+    Part {
+        name: STORE,
+        max_bytes: 4 << 30,
+    },
+];
+
+/// Backs up the state folder `dir`, on which a gateway may be running. Only the owner can read the
+/// result.
 pub fn write(dir: &Path, to: &Path) -> Result<(), StoreError> {
-    if fs::symlink_metadata(to).is_ok_and(|old| !old.is_file())
-        || beside(to).canonicalize()? == dir.canonicalize()?
-    {
-        return Err(io::Error::other("name an ordinary file outside the state folder").into());
+    let folder = folder_of(to);
+    let is_special = fs::symlink_metadata(to).is_ok_and(|old| !old.is_file());
+    if is_special || folder.canonicalize()? == dir.canonicalize()? {
+        return Err(StoreError::BackupPath);
     }
-    let scratch = tempfile::tempdir_in(beside(to))?;
-    let store = Connection::open_with_flags(dir.join(FILE), OpenFlags::SQLITE_OPEN_READ_WRITE)?;
-    store.execute(
-        "VACUUM INTO ?",
-        [scratch.path().join(FILE).to_string_lossy()],
-    )?;
-    let mut zip = ZipWriter::new(tempfile::NamedTempFile::new_in(beside(to))?);
-    for (name, _) in PARTS {
-        let path = if name == FILE { scratch.path() } else { dir }.join(name);
+
+    let scratch = tempfile::tempdir_in(folder)?;
+    let snapshot = scratch.path().join(STORE);
+    let store = Connection::open_with_flags(dir.join(STORE), OpenFlags::SQLITE_OPEN_READ_WRITE)?;
+    store.execute("VACUUM INTO ?", [snapshot.to_string_lossy()])?;
+
+    let file = pack(dir, &snapshot, NamedTempFile::new_in(folder)?)?;
+    file.as_file().sync_all()?;
+    file.persist(to).map_err(|failed| failed.error)?;
+
+    Ok(sync_dir(folder)?)
+}
+
+fn folder_of(path: &Path) -> &Path {
+    match path.parent() {
+        Some(parent) if !parent.as_os_str().is_empty() => parent,
+        _ => Path::new("."),
+    }
+}
+
+/// Zips the parts in `dir` into `file`, with `snapshot` in place of the live store.
+fn pack(dir: &Path, snapshot: &Path, file: NamedTempFile) -> io::Result<NamedTempFile> {
+    let options = SimpleFileOptions::default().unix_permissions(0o600);
+    let mut zip = ZipWriter::new(file);
+
+    for Part { name, .. } in PARTS {
+        let path = match name {
+            STORE => snapshot.to_owned(),
+            _ => dir.join(name),
+        };
+
         if path.exists() {
-            zip.start_file(name, SimpleFileOptions::default().unix_permissions(0o600))
-                .map_err(io::Error::other)?;
+            zip.start_file(name, options).map_err(io::Error::other)?;
             io::copy(&mut File::open(path)?, &mut zip)?;
         }
     }
-    let file = zip.finish().map_err(io::Error::other)?;
-    file.as_file().sync_all()?;
-    file.persist(to).map_err(|error| error.error)?;
-    Ok(File::open(beside(to))?.sync_all()?)
+
+    zip.finish().map_err(io::Error::other)
 }
 
 /// Unpacks and checks a backup, and leaves it for [`take_staged`]. A bad one changes nothing.
 pub fn stage(dir: &Path, from: &Path) -> Result<(), StoreError> {
-    let damaged = |error: &dyn std::fmt::Display| StoreError::Damaged(error.to_string());
-    let mut zip = ZipArchive::new(File::open(from)?).map_err(|error| damaged(&error))?;
-    DirBuilder::new().recursive(true).mode(0o700).create(dir)?;
+    let mut zip = ZipArchive::new(File::open(from)?).map_err(|cause| Damage::Archive { cause })?;
+    state_dir::create(dir)?;
+
     let scratch = tempfile::tempdir_in(dir)?;
-    for (name, most) in PARTS {
-        match zip.by_name(name) {
-            Ok(part) => {
-                let mut file = File::options()
-                    .write(true)
-                    .create_new(true)
-                    .mode(0o600)
-                    .open(scratch.path().join(name))?;
-                if io::copy(&mut part.take(most), &mut file).map_err(|error| damaged(&error))?
-                    == most
-                {
-                    return Err(damaged(&format!("{name} is too large")));
-                }
-                file.sync_all()?;
-            }
-            Err(_) if name != FILE => {}
-            Err(_) => return Err(damaged(&format!("it holds no {FILE}"))),
-        }
+    for part in &PARTS {
+        unpack(&mut zip, part, scratch.path())?;
     }
-    // Opening would make a new store of it.
-    if database::format(&Connection::open(scratch.path().join(FILE))?)? == 0 {
-        return Err(damaged(&format!("its {FILE} is no store")));
+    prepare_store(&scratch.path().join(STORE))?;
+
+    for entry in fs::read_dir(scratch.path())? {
+        hand_over(&entry?.path(), dir)?;
     }
-    let (mut store, _) = Store::open_file(&scratch.path().join(FILE))?;
-    // As after a kill, so that the twins' versions skip those that were used since the backup.
-    store.save(&Default::default(), true)?;
-    drop(store);
-    fs::read_dir(scratch.path())?.try_for_each(|entry| hand_over(&entry?.path(), dir))?;
     hand_over(scratch.path(), dir)?;
+
     unstage(dir)?;
     fs::rename(scratch.keep(), dir.join(STAGED))?;
-    Ok(File::open(dir)?.sync_all()?)
+    Ok(sync_dir(dir)?)
+}
+
+/// Any part but the store may be missing.
+fn unpack(zip: &mut ZipArchive<File>, part: &Part, into: &Path) -> Result<(), StoreError> {
+    let Part { name, max_bytes } = *part;
+    let packed = match zip.by_name(name) {
+        Ok(packed) => packed,
+        Err(_) if name == STORE => return Err(Damage::PartMissing { name }.into()),
+        Err(_) => return Ok(()),
+    };
+
+    let mut file = File::options()
+        .write(true)
+        .create_new(true)
+        .mode(0o600)
+        .open(into.join(name))?;
+
+    let bytes = io::copy(&mut packed.take(max_bytes), &mut file)
+        .map_err(|cause| Damage::Unpacking { cause })?;
+    if bytes == max_bytes {
+        return Err(Damage::PartTooLarge { name }.into());
+    }
+
+    Ok(file.sync_all()?)
+}
+
+/// Checks an unpacked store, and marks it as left by a kill. The twins' versions then skip those
+/// that were used since the backup.
+fn prepare_store(path: &Path) -> Result<(), StoreError> {
+    // `Store` would take a file of format 0 for a new one, and fill in empty tables.
+    if database::format(&Connection::open(path)?)? == 0 {
+        return Err(Damage::NoStore { name: STORE }.into());
+    }
+
+    let (mut store, _) = Store::open_file(path)?;
+    store.save_v2(&Batch::default(), RunState::Running)
 }
 
 pub fn unstage(dir: &Path) -> io::Result<()> {
-    if dir.join(STAGED).exists() {
-        fs::remove_dir_all(dir.join(STAGED))
-    } else {
-        Ok(())
+    let staged = dir.join(STAGED);
+
+    if staged.exists() {
+        fs::remove_dir_all(staged)?;
     }
+    Ok(())
 }
 
 pub fn is_staged(dir: &Path) -> bool {
-    dir.join(STAGED).join(FILE).exists()
+    dir.join(STAGED).join(STORE).exists()
 }
 
-/// Puts a staged backup in place. After a power cut it carries on. Returns where the old store is
-/// now.
+/// Puts a staged backup in place, or goes on with that after a power cut. Returns where the old
+/// store is now.
 pub fn take_staged(state: &StateDir) -> io::Result<Option<PathBuf>> {
-    let (dir, staged) = (state.path(), state.path().join(STAGED));
+    let dir = state.path();
     if !is_staged(dir) {
         return Ok(None);
     }
-    // On a new box. Empty counters are taken for damaged ones, and go on from a number that was
-    // never used.
-    if File::create_new(dir.join(sequences::FILE)).is_ok() {
-        hand_over(&dir.join(sequences::FILE), dir)?;
+
+    // A new box has no counters. An empty file counts as damaged, so they go on from a number that
+    // was never used.
+    let counters = dir.join(sequences::FILE);
+    let created = File::create_new(&counters);
+    if created.is_ok() {
+        hand_over(&counters, dir)?;
     }
-    let old = database::parts(&dir.join(FILE))
-        .any(|part| part.exists())
-        .then(|| database::set_aside(&dir.join(FILE), "replaced"))
-        .transpose()?;
-    PARTS
-        .iter()
-        .filter(|(name, _)| staged.join(name).exists())
-        .try_for_each(|(name, _)| fs::rename(staged.join(name), dir.join(name)))?;
-    File::open(dir)?.sync_all()?;
-    fs::remove_dir_all(staged).map(|()| old)
+
+    let store = dir.join(STORE);
+    let old_store = if database::exists(&store) {
+        Some(database::set_aside(&store, "replaced")?)
+    } else {
+        None
+    };
+
+    let staged = dir.join(STAGED);
+    for Part { name, .. } in PARTS {
+        if staged.join(name).exists() {
+            fs::rename(staged.join(name), dir.join(name))?;
+        }
+    }
+    sync_dir(dir)?;
+
+    fs::remove_dir_all(staged)?;
+    Ok(old_store)
 }

@@ -1,105 +1,126 @@
-//! Opening an SQLite file of the state folder.
+//! Opening, migrating and setting aside an SQLite file of the state folder.
 
-use std::fs;
 use std::path::{Path, PathBuf};
+use std::{fmt, fs, io};
 
-use rusqlite::{Connection, ErrorCode};
+use rusqlite::Connection;
 
-#[derive(Debug, thiserror::Error)]
-pub enum StoreError {
-    #[error("{0}")]
-    Sqlite(#[from] rusqlite::Error),
-    #[error("{0}")]
-    Io(#[from] std::io::Error),
-    #[error(
-        "it has format {found}, from a newer twinbridge; this one reads up to format {latest}. It was left untouched"
-    )]
-    Newer { found: usize, latest: usize },
-    #[error("it is damaged: {0}")]
-    Damaged(String),
+use super::error::{Damage, StoreError};
+
+/// `synchronous = FULL` syncs each commit, so what was acknowledged survives a power cut. The cache
+/// is 512 KiB.
+const SETTINGS: &str = "
+    PRAGMA journal_mode = WAL;
+    PRAGMA synchronous = FULL;
+    PRAGMA cache_size = -512;
+";
+
+/// A damaged file that a new one has replaced. Its text follows the file's name.
+#[derive(Debug)]
+pub struct SetAside {
+    error: StoreError,
+    kept_as: PathBuf,
 }
 
-impl StoreError {
-    fn is_damage(&self) -> bool {
-        match self {
-            Self::Sqlite(error) => {
-                matches!(
-                    error.sqlite_error_code(),
-                    Some(ErrorCode::DatabaseCorrupt | ErrorCode::NotADatabase)
-                )
-            }
-            other => matches!(other, Self::Damaged(_)),
-        }
+impl fmt::Display for SetAside {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let path = self.kept_as.display();
+        write!(
+            f,
+            "could not be read ({}); it is kept as {path}",
+            self.error
+        )
     }
 }
 
-/// 0 for a new file.
+/// The file's format, which is 0 for a new one.
 pub fn format(connection: &Connection) -> rusqlite::Result<usize> {
-    Ok(connection.query_row("PRAGMA user_version", [], |row| row.get::<_, u32>(0))? as usize)
+    let format: u32 = connection.query_row("PRAGMA user_version", [], |row| row.get(0))?;
+    Ok(format as usize)
 }
 
-/// Entry N of `migrations` takes the file from format N to N + 1, which is kept in `user_version`.
+/// Entry N of `migrations` takes the file from format N to N + 1.
 pub fn open(path: &Path, migrations: &[&str]) -> Result<Connection, StoreError> {
     let mut connection = Connection::open(path)?;
+
     let found = format(&connection)?;
-    let due = migrations.get(found..).ok_or(StoreError::Newer {
-        found,
-        latest: migrations.len(),
-    })?;
-    // So that a file which has emptied gives its room back.
+    let latest = migrations.len();
+    if found > latest {
+        return Err(StoreError::Newer { found, latest });
+    }
+
+    // So that a file which has emptied gives its room back. Only a new file can be told so.
     if found == 0 {
         connection.execute_batch("PRAGMA auto_vacuum = FULL")?;
     }
-    // FULL syncs each commit, so what was acknowledged survives a power cut.
-    connection.execute_batch(
-        "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA cache_size = -512;",
-    )?;
-    let verdict: String = connection.query_row("PRAGMA quick_check(1)", [], |row| row.get(0))?;
-    if verdict != "ok" {
-        return Err(StoreError::Damaged(verdict));
-    }
-    if !due.is_empty() {
+    connection.execute_batch(SETTINGS)?;
+    check_integrity(&connection)?;
+
+    if found < latest {
         let transaction = connection.transaction()?;
-        transaction.execute_batch(&due.concat())?;
-        transaction.pragma_update(None, "user_version", migrations.len() as u32)?;
+        transaction.execute_batch(&migrations[found..].concat())?;
+        transaction.pragma_update(None, "user_version", latest as u32)?;
         transaction.commit()?;
     }
+
     Ok(connection)
 }
 
-/// A damaged file is set aside, never deleted, and a new one takes its place. Returns what became
-/// of it.
-pub fn or_anew<T>(
-    path: &Path,
-    open: impl Fn(&Path) -> Result<T, StoreError>,
-) -> Result<(T, Option<String>), StoreError> {
-    match open(path) {
-        Err(error) if error.is_damage() => {
-            let aside = set_aside(path, "damaged")?;
-            Ok((
-                open(path)?,
-                Some(format!(
-                    "could not be read ({error}); it is kept as {}",
-                    aside.display()
-                )),
-            ))
-        }
-        result => Ok((result?, None)),
+fn check_integrity(connection: &Connection) -> Result<(), StoreError> {
+    let verdict: String = connection.query_row("PRAGMA quick_check(1)", [], |row| row.get(0))?;
+
+    if verdict == "ok" {
+        Ok(())
+    } else {
+        Err(Damage::Integrity { verdict }.into())
     }
 }
 
-/// Renames it to the first free `{name}-N.db`.
-pub fn set_aside(path: &Path, name: &str) -> std::io::Result<PathBuf> {
+/// Opens a file with `open`. A damaged one is set aside, never deleted, and a new one takes its
+/// place.
+pub fn open_or_replace<T>(
+    path: &Path,
+    open: impl Fn(&Path) -> Result<T, StoreError>,
+) -> Result<(T, Option<SetAside>), StoreError> {
+    match open(path) {
+        Ok(opened) => Ok((opened, None)),
+        Err(error) if error.is_damage() => {
+            let kept_as = set_aside(path, "damaged")?;
+            Ok((open(path)?, Some(SetAside { error, kept_as })))
+        }
+        Err(error) => Err(error),
+    }
+}
+
+/// Renames a database to the first free `{name}-N.db`, and returns that path.
+pub fn set_aside(path: &Path, name: &str) -> io::Result<PathBuf> {
     let mut names = (1..).map(|count| path.with_file_name(format!("{name}-{count}.db")));
     let aside = names.find(|path| !path.exists()).unwrap_or_default();
-    parts(path)
-        .zip(parts(&aside))
-        .filter(|(from, _)| from.exists())
-        .try_for_each(|(from, to)| fs::rename(from, to))?;
+
+    for (from, to) in files_of(path).into_iter().zip(files_of(&aside)) {
+        if from.exists() {
+            fs::rename(from, to)?;
+        }
+    }
+
     Ok(aside)
 }
 
+pub fn copy(path: &Path, copy: &Path) -> io::Result<()> {
+    for (from, to) in files_of(path).into_iter().zip(files_of(copy)) {
+        if from.exists() {
+            fs::copy(from, to)?;
+        }
+    }
+
+    Ok(())
+}
+
+pub fn exists(path: &Path) -> bool {
+    files_of(path).iter().any(|file| file.exists())
+}
+
 /// A database file and its write-ahead log.
-pub fn parts(path: &Path) -> impl Iterator<Item = PathBuf> + use<> {
-    [path.to_owned(), path.with_extension("db-wal")].into_iter()
+fn files_of(path: &Path) -> [PathBuf; 2] {
+    [path.to_owned(), path.with_extension("db-wal")]
 }

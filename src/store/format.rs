@@ -1,14 +1,16 @@
-//! The stored format. It has types of its own, so that no refactor of the core can change it.
+//! The tables and records of `twinbridge.db`. They have types of their own, so that no refactor of
+//! the core can change a stored byte.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
-use serde_json::{Map, Value};
+use serde_json::{Map, Result, Value};
 
 use crate::devices::{DeviceFile, Sighting};
 use crate::identity::{Identity, Place, TwinId};
+use crate::protocols;
 use crate::twins::{
     AppKey, LastValue, Overrides, Pin, Record, Registration, Reported, WriteKind, Written,
 };
@@ -24,6 +26,15 @@ pub const MIGRATIONS: &[&str] = &["
     CREATE TABLE writes (id INTEGER PRIMARY KEY, record TEXT NOT NULL) STRICT;
 "];
 
+/// Begins the key of a peripheral. No app's id has a space, so the two kinds cannot meet.
+const PERIPHERAL: &str = "peripheral ";
+
+/// It cannot fail, since every map in these types has text for its keys.
+fn to_json(stored: &impl Serialize) -> String {
+    serde_json::to_string(stored).unwrap_or_default()
+}
+
+/// `V` is a reference to a value when writing, which spares a copy of each.
 #[derive(Serialize, Deserialize)]
 struct StoredTwin<V> {
     link: Arc<str>,
@@ -42,112 +53,96 @@ struct StoredTwin<V> {
     values: Vec<(Arc<str>, V, i64)>,
 }
 
-#[derive(Serialize, Deserialize)]
-struct StoredOverrides {
-    name: Option<String>,
-    values: BTreeMap<String, Map<String, Value>>,
-}
-
 pub fn write_record(record: &Record) -> String {
-    let Sighting {
-        place,
-        identity,
-        device,
-        generated,
-        notes,
-    } = record.sighting.clone();
-    let stored = StoredTwin {
+    let sighting = &record.sighting;
+    let place = sighting.place.clone();
+
+    let fields = sighting.identity.fields();
+    let identity = fields.map(|(name, text)| (name.to_owned(), text.to_owned()));
+    let generated = sighting.generated.as_ref();
+    let values = record.values.iter();
+    let values = values.map(|last| (last.point.clone(), &last.value, last.time.as_millisecond()));
+
+    to_json(&StoredTwin {
         link: place.link,
         host: place.host,
         family: place.family,
         address: place.address,
-        identity: identity
-            .fields()
-            .map(|(name, text)| (name.to_owned(), text.to_owned()))
-            .collect(),
-        device,
+        identity: identity.collect(),
+        device: sighting.device.clone(),
         definition: generated.and_then(|file| file.definition.clone()),
-        notes,
+        notes: sighting.notes.clone(),
         version: record.version,
-        values: record
-            .values
-            .iter()
-            .map(|last| (last.point.clone(), &last.value, last.time.as_millisecond()))
-            .collect(),
-    };
-    serde_json::to_string(&stored).unwrap_or_default()
+        values: values.collect(),
+    })
 }
 
-pub fn read_record(id: TwinId, text: &str) -> serde_json::Result<Record> {
+pub fn read_record(id: &str, text: &str) -> Result<Record> {
     let stored: StoredTwin<Value> = serde_json::from_str(text)?;
+
     let place = Place {
         link: stored.link,
         host: stored.host,
         family: stored.family,
         address: stored.address,
     };
-    let mut identity = Identity::at(&place);
-    // The place has its address as it is, and setting a field trims it.
-    identity.extend(
-        stored
-            .identity
-            .iter()
-            .filter(|(name, _)| *name != "address")
-            .map(|(name, text)| (name.as_str(), text.as_str())),
-    );
-    // One that no longer compiles is made again when its hardware is next heard from.
-    let generated = stored
-        .definition
-        .and_then(|text| DeviceFile::generate(&serde_json::from_str(&text).ok()?).ok())
-        .map(Arc::new);
-    let values = stored
-        .values
-        .into_iter()
-        .map(|(name, value, time)| LastValue {
-            point: name,
-            value,
-            time: Timestamp::from_millisecond(time).unwrap_or_default(),
-        });
+    let sighting = Sighting {
+        identity: read_identity(&place, &stored.identity),
+        place,
+        device: stored.device,
+        generated: stored.definition.as_deref().and_then(read_definition),
+        notes: stored.notes,
+    };
+
+    let last_value = |(point, value, millis)| LastValue {
+        point,
+        value,
+        time: Timestamp::from_millisecond(millis).unwrap_or_default(),
+    };
+
     Ok(Record {
-        id,
-        sighting: Sighting {
-            place,
-            identity,
-            device: stored.device,
-            generated,
-            notes: stored.notes,
-        },
+        id: TwinId::from_any(id),
+        sighting,
         version: stored.version,
-        values: values.collect(),
+        values: stored.values.into_iter().map(last_value).collect(),
     })
 }
 
+fn read_identity(place: &Place, fields: &BTreeMap<String, String>) -> Identity {
+    // The address comes from the place, because setting it as a field would trim it.
+    let others = fields.iter().filter(|(name, _)| *name != "address");
+
+    let mut identity = Identity::at(place);
+    identity.extend(others.map(|(name, text)| (name.as_str(), text.as_str())));
+    identity
+}
+
+/// `None` if it no longer compiles. It is then made again when its hardware next announces itself.
+fn read_definition(text: &str) -> Option<Arc<DeviceFile>> {
+    let definition = serde_json::from_str(text).ok()?;
+    let sections = &protocols::all().device_format().sections;
+
+    let file = DeviceFile::from_definition(&definition, sections).ok()?;
+    Some(Arc::new(file))
+}
+
+#[derive(Serialize, Deserialize)]
+struct StoredOverrides {
+    name: Option<String>,
+    values: BTreeMap<String, Map<String, Value>>,
+}
+
 pub fn write_overrides(overrides: &Overrides) -> String {
-    let Overrides { name, values } = overrides.clone();
-    serde_json::to_string(&StoredOverrides { name, values }).unwrap_or_default()
+    to_json(&StoredOverrides {
+        name: overrides.name.clone(),
+        values: overrides.values.clone(),
+    })
 }
 
-pub fn read_overrides(id: TwinId, text: &str) -> serde_json::Result<(TwinId, Overrides)> {
+pub fn read_overrides(id: &str, text: &str) -> Result<(TwinId, Overrides)> {
     let StoredOverrides { name, values } = serde_json::from_str(text)?;
-    Ok((id, Overrides { name, values }))
-}
 
-/// No app's id has a space.
-const PERIPHERAL: &str = "peripheral ";
-
-#[derive(Serialize, Deserialize)]
-struct StoredRegistration {
-    owner: Option<String>,
-    descriptors: Vec<(String, String)>,
-    desired: Map<String, Value>,
-}
-
-#[derive(Serialize, Deserialize)]
-struct StoredReport {
-    values: Map<String, Value>,
-    /// RFC 3339.
-    times: BTreeMap<String, BTreeMap<String, Timestamp>>,
-    version: u64,
+    Ok((TwinId::from_any(id), Overrides { name, values }))
 }
 
 pub fn write_key(key: &AppKey) -> String {
@@ -158,76 +153,67 @@ pub fn write_key(key: &AppKey) -> String {
 }
 
 fn read_key(text: &str) -> AppKey {
-    text.strip_prefix(PERIPHERAL).map_or_else(
-        || AppKey::App(TwinId::from_any(text)),
-        |hardware_id| AppKey::Peripheral(hardware_id.to_owned()),
-    )
+    match text.strip_prefix(PERIPHERAL) {
+        Some(hardware_id) => AppKey::Peripheral(hardware_id.to_owned()),
+        None => AppKey::App(TwinId::from_any(text)),
+    }
+}
+
+#[derive(Serialize, Deserialize)]
+struct StoredRegistration {
+    owner: Option<String>,
+    /// Each with its name and version.
+    descriptors: Vec<(String, String)>,
+    desired: Map<String, Value>,
 }
 
 pub fn write_registration(registration: &Registration) -> String {
-    let Registration {
-        owner,
-        descriptors,
-        desired,
-    } = registration.clone();
-    serde_json::to_string(&StoredRegistration {
-        owner: owner.map(|owner| owner.to_string()),
-        descriptors: descriptors
-            .into_iter()
-            .map(|pin| (pin.name, pin.version))
-            .collect(),
-        desired,
+    let pins = registration.descriptors.iter().cloned();
+
+    to_json(&StoredRegistration {
+        owner: registration.owner.as_ref().map(TwinId::to_string),
+        descriptors: pins.map(|pin| (pin.name, pin.version)).collect(),
+        desired: registration.desired.clone(),
     })
-    .unwrap_or_default()
 }
 
-pub fn read_registration(key: &str, text: &str) -> serde_json::Result<(AppKey, Registration)> {
-    let StoredRegistration {
-        owner,
-        descriptors,
-        desired,
-    } = serde_json::from_str(text)?;
-    Ok((
-        read_key(key),
-        Registration {
-            owner: owner.as_deref().map(TwinId::from_any),
-            descriptors: descriptors
-                .into_iter()
-                .map(|(name, version)| Pin { name, version })
-                .collect(),
-            desired,
-        },
-    ))
+pub fn read_registration(key: &str, text: &str) -> Result<(AppKey, Registration)> {
+    let stored: StoredRegistration = serde_json::from_str(text)?;
+    let pins = stored.descriptors.into_iter();
+
+    let registration = Registration {
+        owner: stored.owner.as_deref().map(TwinId::from_any),
+        descriptors: pins.map(|(name, version)| Pin { name, version }).collect(),
+        desired: stored.desired,
+    };
+    Ok((read_key(key), registration))
+}
+
+#[derive(Serialize, Deserialize)]
+struct StoredReport {
+    values: Map<String, Value>,
+    /// By descriptor and property, in RFC 3339.
+    times: BTreeMap<String, BTreeMap<String, Timestamp>>,
+    version: u64,
 }
 
 pub fn write_report(reported: &Reported) -> String {
-    let Reported {
-        values,
-        times,
-        version,
-    } = reported.clone();
-    serde_json::to_string(&StoredReport {
-        values,
-        times,
-        version,
+    to_json(&StoredReport {
+        values: reported.values.clone(),
+        times: reported.times.clone(),
+        version: reported.version,
     })
-    .unwrap_or_default()
 }
 
-pub fn read_report(key: &str, text: &str) -> serde_json::Result<(AppKey, Reported)> {
-    let StoredReport {
-        values,
-        times,
-        version,
-    } = serde_json::from_str(text)?;
-    Ok((
-        read_key(key),
-        Reported {
-            values,
-            times,
-            version,
-        },
-    ))
+pub fn read_report(key: &str, text: &str) -> Result<(AppKey, Reported)> {
+    let stored: StoredReport = serde_json::from_str(text)?;
+
+    let reported = Reported {
+        values: stored.values,
+        times: stored.times,
+        version: stored.version,
+    };
+    Ok((read_key(key), reported))
 }
 
 #[derive(Serialize, Deserialize)]
@@ -238,6 +224,7 @@ enum StoredKind {
     Raw,
 }
 
+/// The count of repeats is not stored.
 #[derive(Serialize, Deserialize)]
 struct StoredWrite {
     time: Timestamp,
@@ -252,50 +239,30 @@ struct StoredWrite {
 }
 
 pub fn write_written(written: &Written) -> String {
-    let Written {
-        time,
-        twin,
-        kind,
-        key,
-        from,
-        to,
-        by,
-        error,
-        ..
-    } = written.clone();
-    serde_json::to_string(&StoredWrite {
-        time,
-        twin: twin.to_string(),
-        kind,
-        key,
-        from,
-        to,
-        by,
-        error,
+    to_json(&StoredWrite {
+        time: written.time,
+        twin: written.twin.to_string(),
+        kind: written.kind,
+        key: written.key.clone(),
+        from: written.from.clone(),
+        to: written.to.clone(),
+        by: written.by.clone(),
+        error: written.error.clone(),
     })
-    .unwrap_or_default()
 }
 
-pub fn read_written(_: &str, text: &str) -> serde_json::Result<Written> {
-    let StoredWrite {
-        time,
-        twin,
-        kind,
-        key,
-        from,
-        to,
-        by,
-        error,
-    } = serde_json::from_str(text)?;
+pub fn read_written(text: &str) -> Result<Written> {
+    let stored: StoredWrite = serde_json::from_str(text)?;
+
     Ok(Written {
-        time,
-        twin: TwinId::from_any(&twin),
-        kind,
-        key,
-        from,
-        to,
-        by,
-        error,
+        time: stored.time,
+        twin: TwinId::from_any(&stored.twin),
+        kind: stored.kind,
+        key: stored.key,
+        from: stored.from,
+        to: stored.to,
+        by: stored.by,
+        error: stored.error,
         repeats: 0,
     })
 }

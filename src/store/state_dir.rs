@@ -9,20 +9,24 @@ use std::path::{Path, PathBuf};
 use crate::site::Secret;
 
 pub(super) const TOKEN: &str = "token";
-pub(super) const INSTALL: &str = "install-id";
+pub(super) const INSTALL_ID: &str = "install-id";
 const ADDRESS: &str = "address";
+const LOCK: &str = "lock";
 
-/// Held for as long as the gateway runs.
+/// The locked state folder. It is held for as long as the gateway runs.
 pub struct StateDir {
     path: PathBuf,
     _lock: File,
 }
 
 impl StateDir {
+    /// Fails with [`io::ErrorKind::WouldBlock`] if another gateway holds the folder.
     pub fn lock(path: &Path) -> io::Result<Self> {
-        DirBuilder::new().recursive(true).mode(0o700).create(path)?;
-        let lock = File::create(path.join("lock"))?;
-        hand_over(&path.join("lock"), path)?;
+        create(path)?;
+
+        let lock = File::create(path.join(LOCK))?;
+        hand_over(&path.join(LOCK), path)?;
+
         match lock.try_lock() {
             Ok(()) => Ok(Self {
                 path: path.to_owned(),
@@ -42,12 +46,13 @@ impl StateDir {
 
     /// The token for sites that name none.
     pub fn token(&self) -> io::Result<Secret> {
-        self.generated(TOKEN)
+        self.read_or_generate(TOKEN)
     }
 
     /// Tells this install from others that have a copy of its site.
     pub fn install_id(&self) -> io::Result<String> {
-        Ok(self.generated(INSTALL)?.expose().to_owned())
+        let id = self.read_or_generate(INSTALL_ID)?;
+        Ok(id.expose().to_owned())
     }
 
     /// Lets clients find a gateway whose port the system chose.
@@ -63,38 +68,51 @@ impl StateDir {
         read(path, ADDRESS).ok()?.parse().ok()
     }
 
-    fn generated(&self, name: &str) -> io::Result<Secret> {
+    fn read_or_generate(&self, name: &str) -> io::Result<Secret> {
         match read(&self.path, name) {
-            Ok(text) if !text.is_empty() => Ok(Secret::new(text)),
-            Err(error) if error.kind() != io::ErrorKind::NotFound => Err(error),
-            _ => {
-                let secret = Secret::generate()?;
-                self.write(name, secret.expose())?;
-                Ok(secret)
-            }
+            Ok(text) if !text.is_empty() => return Ok(Secret::new(text)),
+            Err(error) if error.kind() != io::ErrorKind::NotFound => return Err(error),
+            _ => {}
         }
+
+        let secret = Secret::generate()?;
+        self.write(name, secret.expose())?;
+        Ok(secret)
     }
 
-    /// Whole or not at all, and for the owner's eyes only.
+    /// The file is written whole or not at all, and only its owner can read it.
     fn write(&self, name: &str, text: &str) -> io::Result<()> {
         let mut file = tempfile::NamedTempFile::new_in(&self.path)?;
         writeln!(file, "{text}")?;
         file.as_file().sync_all()?;
+
         file.persist(self.path.join(name))?;
-        File::open(&self.path)?.sync_all()
+        sync_dir(&self.path)
     }
 }
 
-/// What root makes in the service's folder must be the service's, or that could not start again.
+/// Makes the state folder if it is missing. Only its owner can enter it.
+pub(super) fn create(dir: &Path) -> io::Result<()> {
+    DirBuilder::new().recursive(true).mode(0o700).create(dir)
+}
+
+/// Makes the folder's new and renamed files survive a power cut.
+pub(super) fn sync_dir(dir: &Path) -> io::Result<()> {
+    File::open(dir)?.sync_all()
+}
+
+/// Gives a file that root has made to the owner of `dir`, or the service could not start again.
 pub(super) fn hand_over(path: &Path, dir: &Path) -> io::Result<()> {
-    let (own, wanted) = (fs::symlink_metadata(path)?, dir.metadata()?);
-    if own.uid() == 0 && wanted.uid() != 0 {
-        lchown(path, Some(wanted.uid()), Some(wanted.gid()))
-    } else {
-        Ok(())
+    let file = fs::symlink_metadata(path)?;
+    let folder = dir.metadata()?;
+
+    if file.uid() == 0 && folder.uid() != 0 {
+        lchown(path, Some(folder.uid()), Some(folder.gid()))?;
     }
+    Ok(())
 }
 
 fn read(dir: &Path, name: &str) -> io::Result<String> {
-    Ok(fs::read_to_string(dir.join(name))?.trim().to_owned())
+    let text = fs::read_to_string(dir.join(name))?;
+    Ok(text.trim().to_owned())
 }

@@ -1,156 +1,215 @@
-use serde_json::json;
+//! The store of twins, and the lock on its folder.
 
-use super::*;
+use std::fs;
+
+use rusqlite::Connection;
+use serde_json::{Map, Value, json};
+use tempfile::{TempDir, tempdir};
+
+use super::twins::{FILE, VERSION_SKIP};
+use super::{RunState, StateDir, Store, StoreError};
 use crate::devices::Sighting;
-use crate::identity::{Field, Place};
-use crate::twins::{AppKey, LastValue, Pin, Record, Registration, Reported};
+use crate::identity::{Field, Place, TwinId};
+use crate::twins::{
+    AppKey, Batch, LastValue, Overrides, Pin, Record, Registration, Reported, Stored, Update,
+};
 
-fn record() -> Record {
+fn object(value: Value) -> Map<String, Value> {
+    value.as_object().unwrap().clone()
+}
+
+fn room() -> Record {
     let mut sighting = Sighting::unnamed(Place {
         host: Some("10.0.0.5:502".into()),
         ..Place::new("plant", "1")
     });
     sighting.identity.set(Field::Serial, "1001");
     sighting.device = Some("acme/th20".into());
-    let time = "2026-01-02T03:04:05.678Z".parse().unwrap();
+
+    // The first whole number that a float cannot hold.
+    let energy = LastValue {
+        point: "energy".into(),
+        value: json!(9_007_199_254_740_993_u64),
+        time: "2026-01-02T03:04:05.678Z".parse().unwrap(),
+    };
+
     Record {
         id: TwinId::from_any("room"),
         sighting,
         version: 7,
-        values: vec![LastValue {
-            point: "energy".into(),
-            value: json!(9_007_199_254_740_993_u64),
-            time,
-        }],
+        values: vec![energy],
     }
 }
 
-fn overrides() -> Overrides {
-    let values = json!({"setpoint": 3.5}).as_object().unwrap().clone();
+fn room_overrides() -> Overrides {
+    let values = object(json!({"setpoint": 3.5}));
+
     Overrides {
         name: Some("Fish".to_owned()),
         values: [("acme/climate".to_owned(), values)].into(),
     }
 }
 
-fn door() -> (AppKey, Registration, Reported) {
-    let map = |value: serde_json::Value| value.as_object().unwrap().clone();
-    let registration = Registration {
-        owner: TwinId::new("till"),
-        descriptors: vec![Pin {
-            name: "acme/door".to_owned(),
-            version: "1.0.0".to_owned(),
-        }],
-        desired: map(json!({"name": "Front"})),
+fn door() -> AppKey {
+    AppKey::Peripheral("door:1".to_owned())
+}
+
+fn door_registration() -> Registration {
+    let pin = Pin {
+        name: "acme/door".to_owned(),
+        version: "1.0.0".to_owned(),
     };
-    let times =
-        serde_json::from_value(json!({"acme/door": {"open": "2026-01-02T03:04:05Z"}})).unwrap();
-    (
-        AppKey::Peripheral("door:1".to_owned()),
-        registration,
-        Reported {
-            values: map(json!({"acme/door": {"open": true}})),
-            times,
-            version: 3,
-        },
-    )
+
+    Registration {
+        owner: TwinId::new("till"),
+        descriptors: vec![pin],
+        desired: object(json!({"name": "Front"})),
+    }
+}
+
+fn door_report() -> Reported {
+    let times = json!({"acme/door": {"open": "2026-01-02T03:04:05Z"}});
+
+    Reported {
+        values: object(json!({"acme/door": {"open": true}})),
+        times: serde_json::from_value(times).unwrap(),
+        version: 3,
+    }
 }
 
 fn assert_whole(stored: Stored) {
-    assert_eq!(
-        (stored.records, stored.overrides),
-        (vec![record()], vec![(record().id, overrides())])
-    );
-    assert_eq!(
-        (stored.registrations, stored.reports),
-        (vec![(door().0, door().1)], vec![(door().0, door().2)])
-    );
+    assert_eq!(stored.records, [room()]);
+    assert_eq!(stored.overrides, [(room().id, room_overrides())]);
+    assert_eq!(stored.registrations, [(door(), door_registration())]);
+    assert_eq!(stored.reports, [(door(), door_report())]);
 }
 
-fn filled(running: bool) -> tempfile::TempDir {
-    let dir = tempfile::tempdir().unwrap();
+/// A state folder with the room and the door, left in `state`.
+fn filled(state: RunState) -> TempDir {
+    let dir = tempdir().unwrap();
     let (mut store, _) = Store::open(dir.path()).unwrap();
-    store
-        .save(
-            &Batch {
-                records: vec![record()],
-                reports: vec![(door().0, door().2)],
-                ..Batch::default()
-            },
-            running,
-        )
-        .unwrap();
-    store
-        .save_update(&Update::Overrides {
-            id: record().id,
-            overrides: overrides(),
-            patch: json!({}),
-        })
-        .unwrap();
-    store
-        .save_update(&Update::Registration(door().0, Some(door().1)))
+
+    let batch = Batch {
+        records: vec![room()],
+        reports: vec![(door(), door_report())],
+        ..Batch::default()
+    };
+    store.save_v2(&batch, state).unwrap();
+
+    let overrides = Update::Overrides {
+        id: room().id,
+        overrides: room_overrides(),
+        patch: json!({}),
+    };
+    let registration = Update::Registration(door(), Some(door_registration()));
+    store.save_update(&overrides).unwrap();
+    store.save_update(&registration).unwrap();
+
+    dir
+}
+
+fn format_1() -> TempDir {
+    let dir = tempdir().unwrap();
+
+    connect(&dir)
+        .execute_batch(include_str!("format_1.sql"))
         .unwrap();
     dir
 }
 
+fn connect(dir: &TempDir) -> Connection {
+    Connection::open(dir.path().join(FILE)).unwrap()
+}
+
+fn stored_in(dir: &TempDir) -> Stored {
+    let (_, stored) = Store::open(dir.path()).unwrap();
+    stored
+}
+
 #[test]
 fn what_was_saved_comes_back() {
-    let stored = Store::open(filled(false).path()).unwrap().1;
-    assert_whole(stored);
+    assert_whole(stored_in(&filled(RunState::Stopped)));
 }
 
 #[test]
 fn a_store_of_format_1_opens_whole() {
-    let dir = tempfile::tempdir().unwrap();
-    Connection::open(dir.path().join(FILE))
-        .unwrap()
-        .execute_batch(include_str!("format_1.sql"))
-        .unwrap();
-    let stored = Store::open(dir.path()).unwrap().1;
-    assert_whole(stored);
+    assert_whole(stored_in(&format_1()));
 }
 
 #[test]
-fn versions_skip_ahead_after_a_kill() {
+fn records_are_written_as_format_1_has_them() {
+    let released = format_1();
+    let saved = filled(RunState::Stopped);
+
+    let batch = Batch {
+        writes: stored_in(&released).writes,
+        ..Batch::default()
+    };
+    let (mut store, _) = Store::open(saved.path()).unwrap();
+    store.save_v2(&batch, RunState::Stopped).unwrap();
+
+    let row = |dir: &TempDir, table: &str| -> String {
+        let sql = format!("SELECT id || ' ' || record FROM {table}");
+        connect(dir).query_row(&sql, [], |row| row.get(0)).unwrap()
+    };
+    for table in ["overrides", "registrations", "reports", "writes"] {
+        assert_eq!(row(&saved, table), row(&released, table));
+    }
+
+    // A saved identity also has the fields of its place, which the fixture leaves out.
+    let without_identity = |row: String| {
+        let (before, rest) = row.split_once("\"identity\":{").unwrap();
+        let (_, after) = rest.split_once('}').unwrap();
+        format!("{before}{after}")
+    };
     assert_eq!(
-        Store::open(filled(true).path()).unwrap().1.records[0].version,
-        7 + VERSION_SKIP
+        without_identity(row(&saved, "twins")),
+        without_identity(row(&released, "twins"))
     );
 }
 
 #[test]
+fn versions_skip_ahead_after_a_kill() {
+    let stored = stored_in(&filled(RunState::Running));
+
+    assert_eq!(stored.records[0].version, 7 + VERSION_SKIP);
+}
+
+#[test]
 fn a_damaged_store_is_set_aside_whole() {
-    let dir = filled(false);
+    let dir = filled(RunState::Stopped);
     let mut bytes = fs::read(dir.path().join(FILE)).unwrap();
     bytes[4096..].fill(0xA5);
     fs::write(dir.path().join(FILE), &bytes).unwrap();
+
     let (store, stored) = Store::open(dir.path()).unwrap();
-    assert!(stored.records.is_empty() && store.set_aside.unwrap().contains("damaged-1.db"));
+
+    assert!(stored.records.is_empty());
+    assert!(store.set_aside.unwrap().contains("damaged-1.db"));
     assert_eq!(fs::read(dir.path().join("damaged-1.db")).unwrap(), bytes);
 }
 
 #[test]
 fn a_newer_store_is_refused_untouched() {
-    let dir = filled(false);
-    Connection::open(dir.path().join(FILE))
-        .unwrap()
+    let dir = filled(RunState::Stopped);
+    connect(&dir)
         .pragma_update(None, "user_version", 99)
         .unwrap();
     let before = fs::read(dir.path().join(FILE)).unwrap();
-    assert!(matches!(
-        Store::open(dir.path()),
-        Err(StoreError::Newer { found: 99, .. })
-    ));
+
+    let opened = Store::open(dir.path());
+
+    assert!(matches!(opened, Err(StoreError::Newer { found: 99, .. })));
     assert_eq!(fs::read(dir.path().join(FILE)).unwrap(), before);
 }
 
 #[test]
 fn a_second_gateway_cannot_take_the_folder() {
-    let dir = tempfile::tempdir().unwrap();
+    let dir = tempdir().unwrap();
     let first = StateDir::lock(dir.path()).unwrap();
+
     assert!(StateDir::lock(dir.path()).is_err());
-    assert_eq!(
-        first.token().unwrap(),
-        StateDir::read_token(dir.path()).unwrap()
-    );
+
+    let token = first.token().unwrap();
+    assert_eq!(StateDir::read_token(dir.path()).unwrap(), token);
 }

@@ -1,12 +1,14 @@
 //! `uplink.db`: the messages that wait for the broker, and the ids of the actions that came from
 //! it.
 
+use std::ops::RangeInclusive;
 use std::path::Path;
 
 use bytes::Bytes;
-use rusqlite::{Connection, OptionalExtension, Result, params};
+use rusqlite::{Connection, OptionalExtension, Result, Row, params};
 
-use super::{StoreError, database};
+use super::database::{self, SetAside};
+use super::error::StoreError;
 
 const FILE: &str = "uplink.db";
 /// A released entry never changes.
@@ -16,37 +18,64 @@ const MIGRATIONS: &[&str] = &["
 "];
 /// Ids are forgotten by count and not by age, so that no jump of the clock lets a duplicate run.
 const KEPT_ACTIONS: u32 = 10_000;
-/// What a row takes beside its topic and payload.
+/// The bytes that a row takes beside its topic and payload.
 const OVERHEAD: u64 = 32;
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Message {
     /// Rises with each message.
     pub id: i64,
-    /// Below the tenant's.
+    /// The part below the tenant's prefix.
     pub topic: String,
     pub payload: Bytes,
 }
 
 impl Message {
+    /// What it counts toward the queue's size.
     pub fn bytes(&self) -> u64 {
         (self.topic.len() + self.payload.len()) as u64 + OVERHEAD
     }
+
+    fn from_row(row: &Row) -> Result<Self> {
+        Ok(Self {
+            id: row.get(0)?,
+            topic: row.get(1)?,
+            payload: row.get::<_, Vec<u8>>(2)?.into(),
+        })
+    }
+}
+
+/// Whether an action's id has come before.
+#[derive(Debug, PartialEq, Eq)]
+pub enum ActionClaim {
+    New,
+    /// It was started, and is either still running or was cut off.
+    Unanswered,
+    Answered {
+        answer: String,
+    },
 }
 
 pub struct UplinkStore {
     connection: Connection,
-    /// Of the queue's messages.
+    /// How many messages the queue has.
     pub count: u64,
+    /// The sum of their [`Message::bytes`].
     pub bytes: u64,
+}
+
+struct Size {
+    count: u64,
+    bytes: u64,
 }
 
 impl UplinkStore {
     /// Also returns what became of a file that could not be read.
-    pub fn open(dir: &Path) -> Result<(Self, Option<String>), StoreError> {
-        database::or_anew(&dir.join(FILE), |path| {
+    pub fn open(dir: &Path) -> Result<(Self, Option<SetAside>), StoreError> {
+        database::open_or_replace(&dir.join(FILE), |path| {
             let connection = database::open(path, MIGRATIONS)?;
-            let (count, bytes) = measure(&connection, i64::MAX)?;
+            let Size { count, bytes } = size_up_to(&connection, i64::MAX)?;
+
             Ok(Self {
                 connection,
                 count,
@@ -55,11 +84,19 @@ impl UplinkStore {
         })
     }
 
-    /// The ids of the first and the last message.
+    /// From the first message's id to the last's. `None` if the queue is empty.
+    pub fn ids(&self) -> Result<Option<RangeInclusive<i64>>> {
+        let sql = "SELECT min(id), max(id) FROM queue";
+
+        match self.connection.query_row(sql, [], |row| row.try_into())? {
+            (Some(first), Some(last)) => Ok(Some(first..=last)),
+            _ => Ok(None),
+        }
+    }
+
+    #[deprecated = "use ids"]
     pub fn ends(&self) -> Result<Option<(i64, i64)>> {
-        let ends = |row: &rusqlite::Row| Ok(row.get::<_, Option<i64>>(0)?.zip(row.get(1)?));
-        self.connection
-            .query_row("SELECT min(id), max(id) FROM queue", [], ends)
+        Ok(self.ids()?.map(RangeInclusive::into_inner))
     }
 
     pub fn append(&mut self, messages: &[Message]) -> Result<()> {
@@ -70,132 +107,164 @@ impl UplinkStore {
                 .execute(params![id, topic, &payload[..]])?;
         }
         transaction.commit()?;
+
         self.count += messages.len() as u64;
         self.bytes += messages.iter().map(Message::bytes).sum::<u64>();
         Ok(())
     }
 
-    /// The oldest after `id`, until they make `bytes`.
-    pub fn read(&self, id: i64, bytes: u64) -> Result<Vec<Message>> {
+    /// The oldest messages after the id `after`, until they add up to `bytes`.
+    pub fn read(&self, after: i64, bytes: u64) -> Result<Vec<Message>> {
         let mut messages = Vec::new();
-        self.scan(id, bytes, |message| messages.push(message))?;
+
+        self.scan(after, bytes, |message| messages.push(message))?;
         Ok(messages)
     }
 
     fn scan(&self, after: i64, bytes: u64, mut take: impl FnMut(Message)) -> Result<()> {
-        let mut statement = self
-            .connection
-            .prepare_cached("SELECT id, topic, payload FROM queue WHERE id > ? ORDER BY id")?;
-        let (mut rows, mut total) = (statement.query([after])?, 0);
-        while total < bytes
-            && let Some(row) = rows.next()?
-        {
-            let message = Message {
-                id: row.get(0)?,
-                topic: row.get(1)?,
-                payload: row.get::<_, Vec<u8>>(2)?.into(),
+        let sql = "SELECT id, topic, payload FROM queue WHERE id > ? ORDER BY id";
+        let mut statement = self.connection.prepare_cached(sql)?;
+        let mut rows = statement.query([after])?;
+
+        let mut total = 0;
+        while total < bytes {
+            let Some(row) = rows.next()? else {
+                break;
             };
+
+            let message = Message::from_row(row)?;
             total += message.bytes();
             take(message);
         }
+
         Ok(())
     }
 
-    /// Deletes up to and with `id`. Returns how many that were.
-    pub fn delete(&mut self, id: i64) -> Result<u64> {
-        let (count, bytes) = measure(&self.connection, id)?;
-        if count > 0 {
-            let delete = |connection: &Connection| {
-                connection.execute("DELETE FROM queue WHERE id <= ?", [id])
-            };
-            // On a full disk the log has room again only once it has been folded into the file.
-            delete(&self.connection).or_else(|_| {
-                self.connection
-                    .execute_batch("PRAGMA wal_checkpoint(TRUNCATE)")?;
-                delete(&self.connection)
-            })?;
+    /// Deletes the messages up to and including the id `last`. Returns how many went.
+    pub fn delete(&mut self, last: i64) -> Result<u64> {
+        let size = size_up_to(&self.connection, last)?;
+        if size.count == 0 {
+            return Ok(0);
         }
-        (self.count, self.bytes) = (
-            self.count.saturating_sub(count),
-            self.bytes.saturating_sub(bytes),
-        );
-        Ok(count)
+
+        let sql = "DELETE FROM queue WHERE id <= ?";
+        let deleted = self.connection.execute(sql, [last]);
+        if deleted.is_err() {
+            // On a full disk the write-ahead log has room again once it is folded into the file.
+            self.connection
+                .execute_batch("PRAGMA wal_checkpoint(TRUNCATE)")?;
+            self.connection.execute(sql, [last])?;
+        }
+
+        self.count = self.count.saturating_sub(size.count);
+        self.bytes = self.bytes.saturating_sub(size.bytes);
+        Ok(size.count)
     }
 
-    /// Deletes the oldest until the rest fit. Returns how many went.
-    pub fn trim(&mut self, most: u64) -> Result<u64> {
+    /// Deletes the oldest messages until the rest fit in `max_bytes`. Returns how many went.
+    pub fn trim(&mut self, max_bytes: u64) -> Result<u64> {
+        let excess = self.bytes.saturating_sub(max_bytes);
+
         let mut last = None;
-        self.scan(0, self.bytes.saturating_sub(most), |message| {
-            last = Some(message.id)
-        })?;
-        last.map_or(Ok(0), |last| self.delete(last))
+        self.scan(0, excess, |message| last = Some(message.id))?;
+
+        match last {
+            Some(last) => self.delete(last),
+            None => Ok(0),
+        }
     }
 
-    /// Notes that an action is about to run. If its id has come before, returns its answer so far.
-    pub fn claim_action(&mut self, id: &str) -> Result<Option<Option<String>>> {
+    /// Notes that an action is about to run, unless its id has come before.
+    pub fn claim_action_v2(&mut self, id: &str) -> Result<ActionClaim> {
         let transaction = self.connection.transaction()?;
-        let earlier = transaction
-            .query_row("SELECT answer FROM actions WHERE id = ?", [id], |row| {
-                row.get(0)
-            })
-            .optional()?;
-        if earlier.is_none() {
+
+        let sql = "SELECT answer FROM actions WHERE id = ?";
+        let earlier = transaction.query_row(sql, [id], |row| row.get(0));
+        let claim = match earlier.optional()? {
+            None => ActionClaim::New,
+            Some(None) => ActionClaim::Unanswered,
+            Some(Some(answer)) => ActionClaim::Answered { answer },
+        };
+
+        if claim == ActionClaim::New {
             transaction.execute("INSERT INTO actions (id) VALUES (?)", [id])?;
             transaction.execute(
                 "DELETE FROM actions WHERE number <= last_insert_rowid() - ?",
                 [KEPT_ACTIONS],
             )?;
         }
-        transaction.commit().map(|()| earlier)
+
+        transaction.commit()?;
+        Ok(claim)
+    }
+
+    #[deprecated = "use claim_action_v2"]
+    pub fn claim_action(&mut self, id: &str) -> Result<Option<Option<String>>> {
+        Ok(match self.claim_action_v2(id)? {
+            ActionClaim::New => None,
+            ActionClaim::Unanswered => Some(None),
+            ActionClaim::Answered { answer } => Some(Some(answer)),
+        })
     }
 
     pub fn note_answer(&mut self, id: &str, answer: &str) -> Result<()> {
-        self.connection
-            .execute("UPDATE actions SET answer = ? WHERE id = ?", [answer, id])
-            .map(drop)
+        let sql = "UPDATE actions SET answer = ? WHERE id = ?";
+
+        self.connection.execute(sql, [answer, id])?;
+        Ok(())
     }
 }
 
-/// The count and the bytes of the messages up to and with `id`.
-fn measure(connection: &Connection, id: i64) -> Result<(u64, u64)> {
-    let sql = "SELECT count(*), coalesce(sum(octet_length(topic) + length(payload)), 0) FROM queue WHERE id <= ?";
-    let (count, bytes): (i64, i64) = connection
-        .prepare_cached(sql)?
-        .query_row([id], |row| row.try_into())?;
-    Ok((
-        count.unsigned_abs(),
-        bytes.unsigned_abs() + count.unsigned_abs() * OVERHEAD,
-    ))
+/// The size of the messages up to and including the id `last`.
+fn size_up_to(connection: &Connection, last: i64) -> Result<Size> {
+    let sql = "SELECT count(*), coalesce(sum(octet_length(topic) + length(payload)), 0) \
+               FROM queue WHERE id <= ?";
+    let mut statement = connection.prepare_cached(sql)?;
+    let (count, content): (i64, i64) = statement.query_row([last], |row| row.try_into())?;
+
+    let count = count.unsigned_abs();
+    Ok(Size {
+        count,
+        bytes: content.unsigned_abs() + count * OVERHEAD,
+    })
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
 
+    const FORMAT_1: &str = "
+    PRAGMA user_version = 1;
+    CREATE TABLE queue (id INTEGER PRIMARY KEY, topic TEXT NOT NULL, payload BLOB NOT NULL) STRICT;
+    CREATE TABLE actions (number INTEGER PRIMARY KEY, id TEXT NOT NULL UNIQUE, answer TEXT) STRICT;
+    INSERT INTO queue VALUES (7, 'twins/a/telemetry', x'7B7D');
+    INSERT INTO actions VALUES (1, 'a/1', 'answer');
+    ";
+
     #[test]
     fn a_file_of_format_1_opens_whole() {
         let dir = tempfile::tempdir().unwrap();
-        let format_1 = "
-            PRAGMA user_version = 1;
-            CREATE TABLE queue (id INTEGER PRIMARY KEY, topic TEXT NOT NULL, payload BLOB NOT NULL) STRICT;
-            CREATE TABLE actions (number INTEGER PRIMARY KEY, id TEXT NOT NULL UNIQUE, answer TEXT) STRICT;
-            INSERT INTO queue VALUES (7, 'twins/a/telemetry', x'7B7D');
-            INSERT INTO actions VALUES (1, 'a/1', 'answer');";
         Connection::open(dir.path().join(FILE))
             .unwrap()
-            .execute_batch(format_1)
+            .execute_batch(FORMAT_1)
             .unwrap();
-        let (mut store, lost) = UplinkStore::open(dir.path()).unwrap();
+
+        let (mut store, set_aside) = UplinkStore::open(dir.path()).unwrap();
+        assert!(set_aside.is_none());
+
         let message = Message {
             id: 7,
             topic: "twins/a/telemetry".to_owned(),
             payload: "{}".into(),
         };
-        assert_eq!(
-            (lost, store.bytes, store.read(0, 1).unwrap()),
-            (None, message.bytes(), vec![message])
-        );
-        let claims = ["a/1", "a/2", "a/2"].map(|id| store.claim_action(id).unwrap());
-        assert_eq!(claims, [Some(Some("answer".to_owned())), None, Some(None)]);
+        assert_eq!(store.ids().unwrap(), Some(7..=7));
+        assert_eq!(store.bytes, message.bytes());
+        assert_eq!(store.read(0, 1).unwrap(), [message]);
+
+        let mut claim = |id| store.claim_action_v2(id).unwrap();
+        let answer = "answer".to_owned();
+        assert_eq!(claim("a/1"), ActionClaim::Answered { answer });
+        assert_eq!(claim("a/2"), ActionClaim::New);
+        assert_eq!(claim("a/2"), ActionClaim::Unanswered);
     }
 }
