@@ -13,14 +13,13 @@ use super::claims::{Claims, Occasion, Stake, is_covered};
 use super::desired::Desired;
 use super::directory::Directory;
 use super::executor::{CallError, Executor, log_entry};
-use super::handlers::{DueEffect, Handlers, Resolved, effects_of};
+use super::handlers::{Awaited, Runner};
 use super::hardware::{BatchScope, HardwareTwins, Placement};
 use super::outbox::{Counts, Delivery, Outbox, Unsaved};
-use super::port::{Binding, Now, Output, Presence, Report};
+use super::port::{Now, Output, Presence, Report};
 use super::refusal::Refusal;
 use super::remote::{Fleet, Local, RemoteReport};
 use super::stored::{Batch, Stored, Update};
-use super::triggers::Fired;
 use super::validator::Validator;
 use super::write_log::{WriteLog, Written};
 use crate::devices::Sighting;
@@ -35,7 +34,7 @@ pub struct Twins {
     claims: Claims,
     hardware: HardwareTwins,
     desired: Desired,
-    handlers: Handlers,
+    awaited: Awaited,
     apps: Apps,
     fleet: Fleet,
     pub outbox: Outbox, // SHIM: private once nothing outside reads it.
@@ -50,7 +49,7 @@ impl Twins {
             claims: Claims::default(),
             hardware: HardwareTwins::default(),
             desired: Desired::default(),
-            handlers: Handlers::default(),
+            awaited: Awaited::default(),
             apps: Apps::default(),
             fleet: Fleet::default(),
             outbox: Outbox::default(),
@@ -248,7 +247,9 @@ impl Twins {
                 binding,
                 name,
                 payload,
-            } => self.emit_from_hardware(binding, name, &payload, now),
+            } => self
+                .handlers(now)
+                .emit_from_hardware(binding, name, &payload),
             Report::WrittenV2 {
                 binding,
                 ticket,
@@ -310,7 +311,7 @@ impl Twins {
 
         let added = self.fleet.report(report, &mut local);
         if let Some(id) = added {
-            self.run_awaited(&id, now);
+            self.handlers(now).run_awaited(&id);
         }
     }
 
@@ -340,7 +341,7 @@ impl Twins {
             payload,
             depth: 0,
         };
-        self.announce(id, event, Delivery::Relayed, now);
+        self.handlers(now).announce(id, event, Delivery::Relayed);
     }
 
     /// Applies what the [`Validator`] gave, once it is stored.
@@ -371,7 +372,9 @@ impl Twins {
 
         match executor {
             Executor::Link(..) => self.hardware.expect_event(call, now),
-            Executor::Done => self.fire_on_event(&call.twin, call.as_event(), now),
+            Executor::Done => self
+                .handlers(now)
+                .fire_on_event(&call.twin, call.as_event()),
             Executor::App(_) | Executor::Gateway(_) => {}
         }
         Ok(executor)
@@ -394,7 +397,7 @@ impl Twins {
     }
 }
 
-/// From claims to the twins that they give.
+/// From a claim to its twin, and from a twin to its handlers.
 impl Twins {
     fn sight(&mut self, sighting: Sighting, now: Now) {
         let changed = self.claims.sight(sighting, &self.site, now.wall);
@@ -500,7 +503,7 @@ impl Twins {
             apps.displace_peripheral(&id, ids, outbox);
 
             self.outbox.twin_changed(&id);
-            self.run_awaited(&id, now);
+            self.handlers(now).run_awaited(&id);
         }
         self.advance(&id, now);
     }
@@ -514,101 +517,28 @@ impl Twins {
 
         (&mut self.apps, ids, &mut self.outbox)
     }
-}
 
-/// From triggers to the effects of their handlers. A dry run stops before both.
-impl Twins {
     /// Lets a twin's reconciler and handlers act on its present state.
     fn advance(&mut self, id: &TwinId, now: Now) {
-        if !self.is_dry {
-            let fired = self.hardware.advance(id, now, &mut self.outbox);
-            self.run_handlers(id, fired, &Map::new(), now);
-        }
-    }
-
-    fn fire_on_event(&mut self, id: &TwinId, event: Event, now: Now) {
-        if !self.is_dry {
-            let fired = self.hardware.on_event(id, event, now, &mut self.outbox);
-            self.run_handlers(id, fired, event.payload, now);
-        }
-    }
-
-    fn emit_from_hardware(
-        &mut self,
-        binding: Binding,
-        name: &str,
-        payload: &Map<String, Value>,
-        now: Now,
-    ) {
-        if let Some((id, depth)) = self.hardware.trace_event(binding, now) {
-            self.emit(
-                &id,
-                Event {
-                    name,
-                    payload,
-                    depth,
-                },
-                now,
-            );
-        }
-    }
-
-    fn emit(&mut self, id: &TwinId, event: Event, now: Now) {
-        self.announce(id, event, Delivery::ByHub, now);
-        self.fire_on_event(id, event, now);
-    }
-
-    fn announce(&mut self, id: &TwinId, event: Event, delivery: Delivery, now: Now) {
-        let Some(twin) = self.directory().get(id.as_str()) else {
+        if self.is_dry {
             return;
-        };
-
-        let problem = twin.validate_event(event).err().map(|why| why.to_string());
-        self.outbox.event(id, event, problem, delivery, now.wall);
-    }
-
-    fn run_handlers(
-        &mut self,
-        id: &TwinId,
-        fired: Vec<Fired>,
-        event: &Map<String, Value>,
-        now: Now,
-    ) {
-        for firing in fired {
-            for effect in effects_of(id, firing) {
-                self.run_effect(effect, event, now);
-            }
         }
+
+        let fired = self.hardware.advance(id, now, &mut self.outbox);
+        self.handlers(now).run(id, fired, &Map::new());
     }
 
-    /// Sets on a new twin what handlers wanted of it, if their condition still holds.
-    fn run_awaited(&mut self, new: &TwinId, now: Now) {
-        for effect in self.handlers.take_awaited(new) {
-            if let Some(triggers) = self.hardware.triggers_mut(&effect.source)
-                && triggers.still_holds(&effect.handler)
-            {
-                triggers.clear_problem(&effect.handler);
-                self.run_effect(effect, &Map::new(), now);
-            }
-        }
-    }
-
-    fn run_effect(&mut self, effect: DueEffect, event: &Map<String, Value>, now: Now) {
-        let Some(source) = self.hardware.get(effect.source.as_str()) else {
-            return;
-        };
-
-        match effect.resolve(source, event, self.validator()) {
-            Ok(Resolved::Order(output)) => self.outbox.push(output),
-            Ok(Resolved::Emit { twin, payload }) => self.emit(&twin, effect.event(&payload), now),
-            Err(error) => {
-                if let Some(triggers) = self.hardware.triggers_mut(&effect.source) {
-                    triggers.set_problem(&effect.source, &effect.handler, &error, &mut self.outbox);
-                }
-                if let Some(target) = effect.missing_target(self.directory()) {
-                    self.handlers.await_twin(target, effect);
-                }
-            }
+    fn handlers(&mut self, now: Now) -> Runner<'_> {
+        Runner {
+            awaited: &mut self.awaited,
+            hardware: &mut self.hardware,
+            outbox: &mut self.outbox,
+            site: &self.site,
+            desired: &self.desired,
+            apps: &self.apps,
+            fleet: &self.fleet,
+            is_dry: self.is_dry,
+            now,
         }
     }
 }

@@ -2,7 +2,7 @@
 //! It is handed facts and the time, and hands back [`Output`]s; it has no sockets and no clock.
 //! `run` and `plan` both drive it, so a dry run cannot differ from the real one.
 //!
-//! Each part owns its state, and changes no other part:
+//! Each part owns its state:
 //!
 //! | Part | Owns |
 //! |---|---|
@@ -13,7 +13,8 @@
 //! | `apps` | Apps' own twins and their peripherals |
 //! | `remote` | Other gateways and their twins |
 //!
-//! [`Twins`] holds them, and does what crosses them. `directory` and `validator` read across them.
+//! [`Twins`] holds them, and does what crosses them. `directory` and `validator` only read
+//! across them. All that the parts have to tell goes into the `outbox`.
 //!
 //! May import `site` and all below it.
 

@@ -78,10 +78,10 @@ impl Target {
         point: PointIndex,
         value: &Value,
     ) -> Result<Self, SettingError> {
-        match device.quantise(point, value) {
+        match device.quantise_v2(point, value) {
             Ok(value) => Ok(Self { point, value }),
             Err(why) => Err(SettingError::UnfitValue {
-                reason: device.points[point].shown_reason(&why),
+                reason: device.points[point].shown_reason(&why.to_string()),
             }),
         }
     }

@@ -105,7 +105,7 @@ impl DueEffect {
     }
 
     /// The event that an `emit` gives with `payload`.
-    pub(in crate::twins) fn event<'a>(&'a self, payload: &'a Map<String, Value>) -> Event<'a> {
+    pub(super) fn event<'a>(&'a self, payload: &'a Map<String, Value>) -> Event<'a> {
         Event {
             name: &self.effect().name,
             payload,

@@ -1,9 +1,13 @@
 //! Apps' own twins and their peripherals.
 
-use super::*;
-use crate::site::AppSettings;
-use crate::site::tests::site_with_apps;
+use serde_json::{Value, json};
 
+use super::bench::{Bench, room};
+use crate::identity::TwinId;
+use crate::site::tests::site_with_apps;
+use crate::twins::{AppKey, AppTwin, Cause, PeripheralRequest, Pin, Refusal};
+
+const NO_RULES: &str = "rules: []";
 const APPS: &str = "
 [apps.doors]
 type = 'edge'
@@ -15,36 +19,35 @@ settings = {theme = 'dark', volume = 3}
 commands = ['room']
 ";
 
-fn bench(apps: &str, rules: &str) -> Bench {
-    let mut bench = Bench::offline("rules: []", false);
-    bench.twins.load(site_with_apps(apps, rules), bench.now);
+fn with_apps(rules: &str) -> Bench {
+    let mut bench = Bench::offline(NO_RULES);
+    bench.twins.load(site_with_apps(APPS, rules), bench.now);
     bench
 }
 
 impl Bench {
-    fn app(&self, id: &str) -> Arc<AppSettings> {
-        self.twins.site().settings.apps[id].clone()
-    }
-
+    /// An app asks for a peripheral with the room's descriptor.
     fn create(&mut self, app: &str, hardware_id: &str, desired: Value) -> Result<(), Refusal> {
-        let descriptors = Some(vec![("acme/room".to_owned(), "1.0.0".to_owned())]);
-        let new = NewPeripheral {
+        let pin = Pin {
+            name: "acme/room".to_owned(),
+            version: "1.0.0".to_owned(),
+        };
+        let request = PeripheralRequest {
             hardware_id: hardware_id.to_owned(),
             name: None,
             desired,
-            descriptors,
+            descriptors: Some(vec![pin]),
         };
-        self.twins.apply(
-            self.twins.registration(&self.app(app), new)?,
-            &Cause::caller("a test"),
-            self.now,
-        );
+
+        let app = &self.twins.site().settings.apps[app];
+        let update = self.twins.validator().register_peripheral(app, request)?;
+        self.twins.apply(update, &Cause::caller("a test"), self.now);
         Ok(())
     }
 
     fn app_report(&mut self, app: &str, id: &str, values: &Value) -> Result<(), Refusal> {
-        self.twins
-            .take_report(&self.app(app).id, id, values, self.now)
+        let app = TwinId::from_any(app);
+        self.twins.take_report(&app, id, values, self.now)
     }
 
     fn app_twin(&self, id: &str) -> &AppTwin {
@@ -54,139 +57,110 @@ impl Bench {
 
 #[test]
 fn a_takeover_changes_the_owner_and_keeps_the_desired_values() {
-    let mut bench = bench(APPS, "rules: []");
+    let mut bench = with_apps(NO_RULES);
+
     bench
         .create("doors", "fridge", json!({"setpoint": 4}))
         .unwrap();
     bench
         .create("spare", "fridge", json!({"setpoint": 9}))
         .unwrap();
+
     let twin = bench.app_twin("fridge");
-    assert_eq!(
-        (twin.owner().as_str(), &twin.desired()["acme/room"]),
-        ("spare", &json!({"setpoint": 4}))
-    );
-    assert!(matches!(
-        bench.app_report("doors", "fridge", &json!({"a": 1})),
-        Err(Refusal::NotOwner(_))
-    ));
-    assert!(matches!(
-        bench.twins.deletion(&bench.app("doors").id, "fridge"),
-        Err(Refusal::NotOwner(_))
-    ));
+    assert_eq!(twin.owner().as_str(), "spare");
+    assert_eq!(twin.desired()["acme/room"], json!({"setpoint": 4}));
+
+    let report = bench.app_report("doors", "fridge", &json!({"a": 1}));
+    assert!(matches!(report, Err(Refusal::NotOwner(_))));
+
+    let doors = TwinId::from_any("doors");
+    let deletion = bench.twins.validator().delete_peripheral(&doors, "fridge");
+    assert!(matches!(deletion, Err(Refusal::NotOwner(_))));
 }
 
 #[test]
 fn hardware_apps_and_twins_outside_its_commands_cannot_be_taken_over() {
-    let mut bench = bench(APPS, &room(""));
-    bench.find(sighting(1, "1001", "1.0"));
+    let mut bench = with_apps(&room(""));
+    bench.find_device();
     bench.create("doors", "fridge", Value::Null).unwrap();
-    let hardware_id = bench.twin().hardware_id().to_string();
+
     for (app, taken) in [("doors", "room"), ("doors", "kiosk"), ("kiosk", "fridge")] {
-        assert!(
-            matches!(
-                bench.create(app, taken, Value::Null),
-                Err(Refusal::Forbidden(_))
-            ),
-            "{taken}"
-        );
+        let created = bench.create(app, taken, Value::Null);
+        assert!(matches!(created, Err(Refusal::Forbidden(_))), "{taken}");
     }
+
+    let hardware_id = bench.twin().hardware_id().to_owned();
     assert!(bench.create("doors", &hardware_id, Value::Null).is_err());
 }
 
 #[test]
 fn hardware_that_comes_later_gets_its_id_and_the_peripheral_loses_nothing() {
-    let mut bench = bench(APPS, &room(""));
+    let mut bench = with_apps(&room(""));
     bench
         .create("doors", "room", json!({"setpoint": 4}))
         .unwrap();
-    bench.find(sighting(1, "1001", "1.0"));
-    let moved = bench
-        .twins
-        .app_twin(&AppKey::Peripheral("room".to_owned()))
-        .unwrap();
-    assert!(moved.id.as_str().starts_with("room_-") && bench.twin().is_online());
+
+    bench.find_device();
+
+    let key = AppKey::Peripheral("room".to_owned());
+    let moved = bench.twins.apps().by_key(&key).unwrap();
+    assert!(bench.twin().is_online());
+    assert!(moved.id.as_str().starts_with("room_-"));
     assert_eq!(moved.desired()["acme/room"], json!({"setpoint": 4}));
 }
 
 #[test]
 fn reports_nest_under_their_descriptor_and_the_status_follows_the_owner() {
-    let mut bench = bench(APPS, "rules: []");
+    let mut bench = with_apps(NO_RULES);
+    let doors = TwinId::from_any("doors");
     bench.create("doors", "fridge", Value::Null).unwrap();
-    let doors = bench.app("doors").id.clone();
     bench.twins.set_connected(&doors, true);
-    bench
-        .app_report("doors", "fridge", &json!({"temperature": 850, "note": "x"}))
-        .unwrap();
-    let reported = Value::from(bench.app_twin("fridge").reported());
+
+    let report = json!({"temperature": 850, "note": "x"});
+    bench.app_report("doors", "fridge", &report).unwrap();
     assert_eq!(
-        reported,
+        Value::from(bench.app_twin("fridge").reported()),
         json!({"status": "connected", "acme/room": {"temperature": 850}, "note": "x"})
     );
-    assert_eq!(bench.twins.outbox.counts.invalid, 1);
+    assert_eq!(bench.twins.counts().invalid, 1);
+
     bench.twins.set_connected(&doors, false);
-    assert_eq!(
-        bench.app_twin("fridge").reported()["status"],
-        "disconnected"
-    );
+    let reported = bench.app_twin("fridge").reported();
+    assert_eq!(reported["status"], "disconnected");
 }
 
 #[test]
 fn a_refused_patch_or_report_changes_nothing() {
-    let mut bench = bench(APPS, "rules: []");
+    let mut bench = with_apps(NO_RULES);
     bench.create("doors", "fridge", Value::Null).unwrap();
-    let before = (
-        bench.app_twin("fridge").desired(),
-        bench.app_twin("fridge").reported(),
-    );
+    let before = bench.app_twin("fridge").clone();
+
     for patch in [
         json!({"setpoint": 99}),
         json!({"acme/room": {"setpont": 1}}),
         json!({"instanceId": "spare"}),
     ] {
-        assert!(
-            bench
-                .patch("fridge", &patch, &Cause::caller("a test"))
-                .is_err(),
-            "{patch}"
-        );
+        assert!(bench.patch("fridge", &patch).is_err(), "{patch}");
     }
-    assert!(
-        bench
-            .app_report(
-                "doors",
-                "fridge",
-                &json!({"a": 1, "b": "x".repeat(300_000)})
-            )
-            .is_err()
-    );
-    assert_eq!(
-        (
-            bench.app_twin("fridge").desired(),
-            bench.app_twin("fridge").reported()
-        ),
-        before
-    );
+
+    let too_large = json!({"a": 1, "b": "x".repeat(300_000)});
+    assert!(bench.app_report("doors", "fridge", &too_large).is_err());
+
+    assert_eq!(bench.app_twin("fridge").desired(), before.desired());
+    assert_eq!(bench.app_twin("fridge").reported(), before.reported());
 }
 
 #[test]
 fn an_operator_s_setting_outlives_an_edit_of_the_file_and_the_app_s_removal() {
-    let mut bench = bench(APPS, "rules: []");
-    bench
-        .patch(
-            "kiosk",
-            &json!({"settings": {"volume": 7}}),
-            &Cause::caller("a test"),
-        )
-        .unwrap();
-    bench.twins.load(site_with_apps("", "rules: []"), bench.now);
+    let mut bench = with_apps(NO_RULES);
+    let patch = json!({"settings": {"volume": 7}});
+    bench.patch("kiosk", &patch).unwrap();
+
+    bench.twins.load(site_with_apps("", NO_RULES), bench.now);
     assert!(bench.twins.find("kiosk").is_err());
-    bench.twins.load(
-        site_with_apps(&APPS.replace("dark", "light"), "rules: []"),
-        bench.now,
-    );
-    assert_eq!(
-        bench.app_twin("kiosk").desired()["settings"],
-        json!({"theme": "light", "volume": 7})
-    );
+
+    let edited = site_with_apps(&APPS.replace("dark", "light"), NO_RULES);
+    bench.twins.load(edited, bench.now);
+    let desired = bench.app_twin("kiosk").desired();
+    assert_eq!(desired["settings"], json!({"theme": "light", "volume": 7}));
 }
