@@ -15,7 +15,7 @@ use crate::files::{Faults, Shape, read_json, read_yaml};
 use crate::hub::Hub;
 use crate::identity::Place;
 use crate::links::VideoCodec;
-use crate::protocols::modbus::driver::rtu_frame;
+use crate::protocols::modbus::rtu_frame;
 use crate::protocols::modbus::sunspec;
 use crate::protocols::mqtt::device::{MqttDevice, Payload};
 use crate::protocols::mqtt::standards::{Directory, Finding, Standard};

@@ -18,7 +18,7 @@ modbus:
     serial: {holding: 0x5000, type: string, length: 7}
     checks:
       # This is the model's code only when it is read alone.
-      - {holding: 0x000B, expect: {at_least: 1744, at_most: 1763}}
+      - {holding: 0x000B, alone: true, expect: {at_least: 1744, at_most: 1763}}
       # The serial number starts with three digits or capitals, each perhaps after a NUL.
       - {holding: 0x5000, type: hex, length: 7, expect: {regex: '^((00)?[345][0-9A-F]){3}'}}
   points:

@@ -97,21 +97,15 @@ enum Command {
     },
     /// Read Modbus registers, and show them in every type and byte order
     #[command(
-        mut_arg("kind", |kind| kind.value_parser(link_flags::MODBUS_KINDS)),
+        mut_arg("kind", |kind| kind.value_parser(probe::link_types())),
         mut_arg("targets", |targets| targets.help("A host, or a serial path")),
         mut_arg("username", |username| username.hide(true))
     )]
     Probe {
         #[command(flatten)]
         link: link_flags::LinkFlags,
-        /// The unit id
-        #[arg(long, default_value_t = 1)]
-        unit: u8,
         #[command(flatten)]
-        start: probe::Start,
-        /// How many registers or bits
-        #[arg(long, default_value_t = 4, value_parser = clap::value_parser!(u16).range(1..=125))]
-        count: u16,
+        flags: probe::ReadFlags,
     },
     /// Scaffold, publish, import and export descriptors
     #[command(subcommand)]
@@ -255,12 +249,7 @@ fn dispatch(command: Command, dir: &Path, terminal: Terminal) -> Outcome {
         Command::Scan { link, units, plan } => {
             scan::scan(&link, units.as_deref(), plan.wait, dir, terminal)
         }
-        Command::Probe {
-            link,
-            unit,
-            start,
-            count,
-        } => probe::probe(&link, unit, &start, count, terminal),
+        Command::Probe { link, flags } => probe::probe(&link, &flags, terminal),
         Command::Import(source) => import::import(&source, dir, terminal),
         Command::Descriptor(task) => descriptor::descriptor(task, dir, terminal),
         Command::Openapi => {

@@ -2,7 +2,7 @@
 
 use futures_util::future::BoxFuture;
 
-use super::Context;
+use super::{Context, Prober};
 use crate::site::{LinkSettings, PortSettings, Protocol};
 
 pub trait Driver: Sync {
@@ -15,6 +15,11 @@ pub trait Driver: Sync {
     /// What the link needs of the machine and the network, for `doctor` to try.
     fn requirements(&self, _link: &LinkSettings) -> Vec<Requirement> {
         Vec::new()
+    }
+
+    /// `None` if the command `probe` does not offer this protocol.
+    fn prober(&self) -> Option<&dyn Prober> {
+        None
     }
 }
 

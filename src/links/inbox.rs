@@ -29,6 +29,19 @@ pub enum Order {
     Open(Opening),
 }
 
+impl Order {
+    /// The hardware that it is about, unless it is for the whole link.
+    pub fn place(&self) -> Option<&Place> {
+        match self {
+            Self::Recognise(_) => None,
+            Self::Attach(attachment) => Some(&attachment.sighting.place),
+            Self::Detach(place)
+            | Self::Request(Request { place, .. })
+            | Self::Open(Opening { place, .. }) => Some(place),
+        }
+    }
+}
+
 /// Asks for a lasting way to a piece of hardware.
 #[derive(Debug)]
 pub struct Opening {
@@ -79,11 +92,18 @@ impl Request {
 /// Sending never waits. Of the orders for one place only the latest is kept, so none is lost and
 /// the inbox is bounded all the same. They all go before any request.
 #[derive(Clone, Default)]
-pub struct Inbox(Arc<(Mutex<Pending>, Notify)>);
+pub struct Inbox(Arc<Queue>);
+
+#[derive(Default)]
+struct Queue {
+    pending: Mutex<Pending>,
+    arrived: Notify,
+}
 
 #[derive(Default)]
 struct Pending {
     devices: Option<Vec<Arc<DeviceEntry>>>,
+    /// `None` detaches.
     places: IndexMap<Place, Option<Attachment>>,
     requests: VecDeque<Request>,
     /// The cap on peers bounds these.
@@ -92,37 +112,43 @@ struct Pending {
 
 impl Inbox {
     pub fn send(&self, order: Order) {
-        let mut pending = self.0.0.lock();
+        let mut pending = self.0.pending.lock();
         match order {
             Order::Recognise(devices) => pending.devices = Some(devices),
-            Order::Attach(attachment) => drop(
-                pending
-                    .places
-                    .insert(attachment.sighting.place.clone(), Some(attachment)),
-            ),
-            Order::Detach(place) => drop(pending.places.insert(place, None)),
+            Order::Attach(attachment) => {
+                let place = attachment.sighting.place.clone();
+                pending.places.insert(place, Some(attachment));
+            }
+            Order::Detach(place) => {
+                pending.places.insert(place, None);
+            }
             Order::Request(request) if pending.requests.len() >= MAX_REQUESTS => {
-                request.answer(Err(RequestError::QueueFull.into()))
+                request.answer(Err(RequestError::QueueFull.into()));
             }
             Order::Request(request) => pending.requests.push_back(request),
             Order::Open(opening) => pending.openings.push_back(opening),
         }
-        self.0.1.notify_one();
+
+        self.0.arrived.notify_one();
     }
 
     pub fn try_next(&self) -> Option<Order> {
-        let mut pending = self.0.0.lock();
+        let mut pending = self.0.pending.lock();
         if let Some(devices) = pending.devices.take() {
             return Some(Order::Recognise(devices));
         }
-        match pending.places.pop() {
-            Some((_, Some(attachment))) => Some(Order::Attach(attachment)),
-            Some((place, None)) => Some(Order::Detach(place)),
-            None => std::iter::from_fn(|| pending.requests.pop_front())
-                .find(|request| !request.is_abandoned())
-                .map(Order::Request)
-                .or_else(|| pending.openings.pop_front().map(Order::Open)),
+
+        if let Some((place, attachment)) = pending.places.pop() {
+            return Some(attachment.map_or(Order::Detach(place), Order::Attach));
         }
+
+        while let Some(request) = pending.requests.pop_front() {
+            if !request.is_abandoned() {
+                return Some(Order::Request(request));
+            }
+        }
+
+        pending.openings.pop_front().map(Order::Open)
     }
 
     /// Loses nothing if it is cancelled.
@@ -130,7 +156,7 @@ impl Inbox {
         loop {
             match self.try_next() {
                 Some(order) => return order,
-                None => self.0.1.notified().await,
+                None => self.0.arrived.notified().await,
             }
         }
     }

@@ -11,6 +11,7 @@ mod health;
 mod inbox;
 pub mod poller;
 pub mod port;
+mod prober;
 pub mod tls;
 pub mod video;
 
@@ -25,6 +26,7 @@ pub use context::{Context, Reporter, Shared};
 pub use driver::{Driver, Requirement};
 pub use health::{Counter, Health};
 pub use inbox::{Inbox, Opening, Order, Request, RequestError, Way};
+pub use prober::{ProbeError, ProbeReport, Prober, ReportPart};
 pub use video::{AudioCodec, Format, Frame, Media, VideoCodec, Viewing};
 
 const RESTART_DELAY: Duration = Duration::from_secs(1);

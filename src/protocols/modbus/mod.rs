@@ -1,16 +1,22 @@
 //! Modbus over TCP, over a serial line, and as RTU frames through a converter.
 
+pub mod address;
 pub mod device;
-pub mod driver;
-pub mod settings;
+mod driver;
+mod failure;
+mod probe_report;
+mod read_plan;
+pub mod rtu_frame;
+mod scan;
+mod settings;
 pub mod sunspec;
 
 use futures_util::FutureExt;
 use futures_util::future::BoxFuture;
 
-use crate::links::{Context, Driver, Requirement};
+use crate::links::{Context, Driver, Prober, Requirement};
 use crate::site::{Hardware, LinkSettings, Protocol};
-use settings::{ModbusSettings, ModbusTransport};
+use settings::{ModbusSettings, Naming, Transport};
 
 static PROTOCOL: Protocol = Protocol {
     name: "modbus",
@@ -29,17 +35,21 @@ impl Driver for Modbus {
     }
 
     fn run<'a>(&self, context: &'a Context) -> BoxFuture<'a, ()> {
-        async { driver::run(&context.settings.config(), context).await }.boxed()
+        driver::run(context).boxed()
     }
 
     fn requirements(&self, link: &LinkSettings) -> Vec<Requirement> {
         match &link.config::<ModbusSettings>().transport {
-            ModbusTransport::Serial(port) => vec![Requirement::SerialPorts(port.clone())],
-            ModbusTransport::Network { hosts, .. } => hosts
+            Transport::Serial(port) => vec![Requirement::SerialPorts(port.clone())],
+            Transport::Network { hosts, .. } => hosts
                 .iter()
-                .filter(|(_, is_named)| **is_named)
+                .filter(|(_, naming)| **naming == Naming::Named)
                 .map(|(host, _)| Requirement::TcpEndpoint(host.to_string()))
                 .collect(),
         }
+    }
+
+    fn prober(&self) -> Option<&dyn Prober> {
+        Some(&driver::RegisterProber)
     }
 }

@@ -2,114 +2,111 @@
 
 use std::collections::BTreeSet;
 use std::net::{IpAddr, SocketAddr};
-use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
 
 use indexmap::IndexMap;
 use ipnet::Ipv4Net;
 
-use crate::files::shape::{KeySpec, TEXTS, key, required};
-use crate::files::{Faults, Node, Shape, parse_integer};
+use super::address::UnitId;
+use super::device::{MAX_BLOCK_KEY, MAX_GAP_KEY};
+use crate::files::{Defaulted, Faults, Key, KeySpec, Node, parse_integer};
 use crate::identity::Place;
-use crate::protocols::modbus::device::{MAX_BLOCK, MERGE_KEYS};
-use crate::site::port::{PORT_KEYS, PortSettings};
-use crate::site::{LinkConfig, LinkSource, LinkType, ScanTarget};
+use crate::site::port::{PATH, PORT_KEYS};
+use crate::site::{LineFormat, LinkConfig, LinkSource, LinkType, PortSettings, ScanTarget};
 
 /// A /20.
 const MAX_HOSTS: usize = 4096;
 
+const UNITS: Key<Vec<String>> =
+    Key::texts("units", "The unit ids to look for, such as \"1-4, 17\".");
+const TIMEOUT: Key<Duration> = Key::duration("timeout", 10, "How long a reply may take.");
+const TCP_DEFAULTS: Defaults = Defaults {
+    units: UNITS.or("1"),
+    timeout: TIMEOUT.or("1s"),
+};
+const RTU_DEFAULTS: Defaults = Defaults {
+    units: UNITS.or("1-247"),
+    timeout: TIMEOUT.or("500ms"),
+};
+
+const RESCAN: Defaulted<Duration> = Key::duration(
+    "rescan",
+    100,
+    "How often to look for new units and new identities.",
+)
+.or("30s");
+const PAUSE: Key<Duration> = Key::duration(
+    "pause",
+    0,
+    "The least time between a reply and the next request.",
+);
+const PAUSE_AFTER_CONNECT: Key<Duration> = Key::duration(
+    "pause_after_connect",
+    0,
+    "The time between connecting and the first request.",
+);
+const MAX_GAP: Defaulted<u16> = MAX_GAP_KEY.or("8");
+const MAX_BLOCK: Defaulted<u16> = MAX_BLOCK_KEY.or("125");
+const HOSTS: Key<Vec<String>> = Key::texts(
+    "hosts",
+    "Hosts and IPv4 ranges, each with an optional port: plc.local, 192.168.1.0/24:5020.",
+)
+.required();
+const PORT: Defaulted<u16> =
+    Key::integer("port", 1, 0xFFFF, "The port of hosts that name none.").or("502");
+const ECHO: Key<bool> = Key::boolean("echo", "The RS-485 adapter hears what it sends.");
+
 static BUS_KEYS: [KeySpec; 5] = [
-    key(
-        "units",
-        &TEXTS,
-        "The unit ids to look for, such as \"1-4, 17\". The default is 1 on TCP and 1-247 on RTU.",
-    ),
-    key(
-        "timeout",
-        &Shape::Duration(10),
-        "How long a reply may take. The default is 1s on TCP and 500ms on RTU.",
-    ),
-    key(
-        "rescan",
-        &Shape::Duration(100),
-        "How often to look for new units and new identities. The default is 30s.",
-    ),
-    key(
-        "pause",
-        &Shape::Duration(0),
-        "The least time between a reply and the next request.",
-    ),
-    key(
-        "pause_after_connect",
-        &Shape::Duration(0),
-        "The time between connecting and the first request.",
-    ),
+    RESCAN.spec(),
+    PAUSE.spec(),
+    PAUSE_AFTER_CONNECT.spec(),
+    MAX_GAP.spec(),
+    MAX_BLOCK.spec(),
 ];
-static HOST_KEYS: [KeySpec; 2] = [
-    required(
-        "hosts",
-        &TEXTS,
-        "Hosts and IPv4 ranges, each with an optional port: plc.local, 192.168.1.0/24:5020.",
-    ),
-    key(
-        "port",
-        &Shape::Integer(1, 0xFFFF),
-        "The port of hosts that name none. The default is 502.",
-    ),
-];
-static ECHO_KEY: [KeySpec; 1] = [key(
-    "echo",
-    &Shape::Boolean,
-    "The RS-485 adapter hears what it sends.",
-)];
+static HOST_KEYS: [KeySpec; 2] = [HOSTS.spec(), PORT.spec()];
+
 pub static LINK_TYPES: [LinkType; 3] = [
     LinkType {
         name: "modbus-tcp",
-        keys: &[&BUS_KEYS, &MERGE_KEYS, &HOST_KEYS],
-        compile,
-        scan: Some(ScanTarget::Hosts(HOST_KEYS[0])),
+        keys: &[&TCP_DEFAULTS.keys(), &BUS_KEYS, &HOST_KEYS],
+        compile: |link, faults| compile(link, network(link, Framing::Tcp, faults), faults),
+        scan: Some(ScanTarget::Hosts(HOSTS.spec())),
     },
     LinkType {
         name: "modbus-rtu",
-        keys: &[&BUS_KEYS, &MERGE_KEYS, &PORT_KEYS, &ECHO_KEY],
-        compile,
-        scan: Some(ScanTarget::Paths(PORT_KEYS[0])),
+        keys: &[&RTU_DEFAULTS.keys(), &BUS_KEYS, &PORT_KEYS, &[ECHO.spec()]],
+        compile: |link, faults| {
+            let port = PortSettings::compile(link.node, link.dir, faults);
+            compile(link, Transport::Serial(port), faults)
+        },
+        scan: Some(ScanTarget::Paths(PATH.spec())),
     },
     LinkType {
         name: "modbus-rtu-over-tcp",
-        keys: &[&BUS_KEYS, &MERGE_KEYS, &HOST_KEYS, &ECHO_KEY],
-        compile,
-        scan: Some(ScanTarget::Hosts(HOST_KEYS[0])),
+        keys: &[&RTU_DEFAULTS.keys(), &BUS_KEYS, &HOST_KEYS, &[ECHO.spec()]],
+        compile: |link, faults| compile(link, network(link, Framing::Rtu, faults), faults),
+        scan: Some(ScanTarget::Hosts(HOSTS.spec())),
     },
 ];
 
-fn compile(link: &LinkSource, faults: &mut Faults) -> Option<Arc<dyn LinkConfig>> {
-    Some(Arc::new(ModbusSettings::compile(
-        link.node, link.dir, faults,
-    )))
+/// The keys whose defaults depend on the framing.
+struct Defaults {
+    units: Defaulted<Vec<String>>,
+    timeout: Defaulted<Duration>,
 }
 
-impl LinkConfig for ModbusSettings {
-    fn covers(&self, place: &Place) -> bool {
-        let is_there = match (&self.transport, &place.host) {
-            (ModbusTransport::Network { hosts, .. }, Some(host)) => hosts.contains_key(host),
-            (transport, host) => matches!(transport, ModbusTransport::Serial(_)) && host.is_none(),
-        };
-        is_there
-            && place.family.is_none()
-            && place
-                .address
-                .parse()
-                .is_ok_and(|unit| self.units.contains(&unit))
+impl Defaults {
+    const fn keys(&self) -> [KeySpec; 2] {
+        [self.units.spec(), self.timeout.spec()]
     }
 }
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct ModbusSettings {
-    pub transport: ModbusTransport,
+    pub transport: Transport,
     pub echo: bool,
-    pub units: BTreeSet<u8>,
+    pub units: BTreeSet<UnitId>,
     pub timeout: Duration,
     pub rescan: Duration,
     pub pause: Duration,
@@ -119,94 +116,167 @@ pub struct ModbusSettings {
 }
 
 #[derive(Clone, Debug, PartialEq)]
-pub enum ModbusTransport {
+pub enum Transport {
     Network {
-        /// Each `host:port`, and whether the site names it itself and not just a range that holds
-        /// it.
-        hosts: IndexMap<Arc<str>, bool>,
-        /// RTU frames, through a converter.
-        rtu: bool,
+        /// Each is `host:port`.
+        hosts: IndexMap<Arc<str>, Naming>,
+        framing: Framing,
     },
     Serial(PortSettings),
 }
 
-impl ModbusSettings {
-    pub fn is_rtu(&self) -> bool {
-        !matches!(self.transport, ModbusTransport::Network { rtu: false, .. })
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Framing {
+    Tcp,
+    Rtu,
+}
+
+/// How a site names a host.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Naming {
+    /// By itself, so it is expected to be there.
+    Named,
+    InRange,
+}
+
+/// `None` for a serial port.
+pub type Host = Option<Arc<str>>;
+
+impl Transport {
+    pub fn framing(&self) -> Framing {
+        match self {
+            Self::Network { framing, .. } => *framing,
+            Self::Serial(_) => Framing::Rtu,
+        }
     }
 
-    pub(super) fn compile(node: &Node, dir: &Path, faults: &mut Faults) -> Self {
-        let kind = node.at("type").text().unwrap_or_default();
-        let rtu = kind.contains("rtu");
-        let transport = match kind {
-            "modbus-rtu" => ModbusTransport::Serial(PortSettings::compile(node, dir, faults)),
-            _ => ModbusTransport::Network {
-                hosts: hosts(node, faults),
-                rtu,
-            },
+    pub fn hosts(&self) -> Vec<(Host, Naming)> {
+        match self {
+            Self::Network { hosts, .. } => hosts
+                .iter()
+                .map(|(host, naming)| (Some(host.clone()), *naming))
+                .collect(),
+            Self::Serial(_) => vec![(None, Naming::Named)],
+        }
+    }
+
+    /// Those to search over, on a serial port.
+    pub fn formats(&self) -> &[LineFormat] {
+        match self {
+            Self::Network { .. } => &[],
+            Self::Serial(port) => &port.formats,
+        }
+    }
+}
+
+impl ModbusSettings {
+    pub fn compile(node: &Node, transport: Transport, faults: &mut Faults) -> Self {
+        let framing = transport.framing();
+        let defaults = match framing {
+            Framing::Tcp => TCP_DEFAULTS,
+            Framing::Rtu => RTU_DEFAULTS,
         };
-        let mut units = BTreeSet::new();
-        for item in node.at("units").items() {
-            for part in item.text().into_iter().flat_map(|text| text.split(',')) {
-                let (first, last) = part.split_once('-').unwrap_or((part, part));
-                match [first, last].map(|text| u8::try_from(parse_integer(text)?).ok()) {
-                    [Some(0), _] if rtu => faults.error(
+
+        let mut units = units(node.at(UNITS), framing, faults);
+        if units.is_empty() {
+            let ranges = defaults.units.default();
+            units = ranges
+                .iter()
+                .filter_map(|range| unit_range(range))
+                .flatten()
+                .map(UnitId)
+                .collect();
+        }
+
+        Self {
+            transport,
+            echo: ECHO.is_set(node),
+            units,
+            timeout: defaults.timeout.read(node),
+            rescan: RESCAN.read(node),
+            pause: PAUSE.read(node).unwrap_or_default(),
+            pause_after_connect: PAUSE_AFTER_CONNECT.read(node).unwrap_or_default(),
+            max_gap: MAX_GAP.read(node),
+            max_block: MAX_BLOCK.read(node),
+        }
+    }
+
+    /// The unit that `place` names, if the link has it.
+    pub fn unit_at(&self, place: &Place) -> Option<UnitId> {
+        let unit = UnitId(place.address.parse().ok()?);
+        self.units.contains(&unit).then_some(unit)
+    }
+}
+
+impl LinkConfig for ModbusSettings {
+    fn covers(&self, place: &Place) -> bool {
+        let has_host = match (&self.transport, &place.host) {
+            (Transport::Network { hosts, .. }, Some(host)) => hosts.contains_key(host),
+            (Transport::Serial(_), None) => true,
+            _ => false,
+        };
+
+        has_host && place.family.is_none() && self.unit_at(place).is_some()
+    }
+}
+
+fn compile(
+    link: &LinkSource,
+    transport: Transport,
+    faults: &mut Faults,
+) -> Option<Arc<dyn LinkConfig>> {
+    Some(Arc::new(ModbusSettings::compile(
+        link.node, transport, faults,
+    )))
+}
+
+fn units(list: &Node, framing: Framing, faults: &mut Faults) -> BTreeSet<UnitId> {
+    let mut units = BTreeSet::new();
+
+    for item in list.items() {
+        let Some(text) = item.text() else { continue };
+        for part in text.split(',') {
+            match unit_range(part) {
+                Some(range) if *range.start() == 0 && framing == Framing::Rtu => {
+                    faults.error(
                         item.span,
                         "unit 0 is every unit at once on RTU",
                         "start at 1",
-                    ),
-                    [Some(first), Some(last)] if first <= last => units.extend(first..=last),
-                    _ => faults.error(
-                        item.span,
-                        format!("\"{}\" is not a unit or a range of units", part.trim()),
-                        "units go from 0 to 255; write them like \"1-4, 17\"",
-                    ),
+                    );
                 }
+                Some(range) => units.extend(range.map(UnitId)),
+                None => faults.error(
+                    item.span,
+                    format!("\"{}\" is not a unit or a range of units", part.trim()),
+                    "units go from 0 to 255; write them like \"1-4, 17\"",
+                ),
             }
         }
-        Self {
-            transport,
-            echo: node.at("echo").boolean().unwrap_or(false),
-            units: if units.is_empty() {
-                (1..=if rtu { 247 } else { 1 }).collect()
-            } else {
-                units
-            },
-            timeout: node
-                .at("timeout")
-                .duration()
-                .unwrap_or(Duration::from_millis(if rtu { 500 } else { 1000 })),
-            rescan: node
-                .at("rescan")
-                .duration()
-                .unwrap_or(Duration::from_secs(30)),
-            pause: node.at("pause").duration().unwrap_or_default(),
-            pause_after_connect: node
-                .at("pause_after_connect")
-                .duration()
-                .unwrap_or_default(),
-            max_gap: node.at("max_gap").integer().unwrap_or(8),
-            max_block: node.at("max_block").integer().unwrap_or(MAX_BLOCK),
-        }
     }
+
+    units
 }
 
-#[cfg(test)]
-impl Default for ModbusSettings {
-    fn default() -> Self {
-        Self::compile(Node::absent(), Path::new(""), &mut Faults::default())
-    }
+fn unit_range(text: &str) -> Option<std::ops::RangeInclusive<u8>> {
+    let (first, last) = text.split_once('-').unwrap_or((text, text));
+    let first = u8::try_from(parse_integer(first)?).ok()?;
+    let last = u8::try_from(parse_integer(last)?).ok()?;
+
+    (first <= last).then_some(first..=last)
 }
 
-fn hosts(node: &Node, faults: &mut Faults) -> IndexMap<Arc<str>, bool> {
-    let port = node.at("port").integer().unwrap_or(502);
-    let mut hosts: IndexMap<Arc<str>, bool> = IndexMap::new();
-    for (item, text) in node
-        .at("hosts")
-        .items()
-        .iter()
-        .filter_map(|item| Some((item, item.text()?.trim())))
-    {
+fn network(link: &LinkSource, framing: Framing, faults: &mut Faults) -> Transport {
+    let list = link.node.at(HOSTS);
+    if list.items().is_empty() && !list.is_faulty() {
+        faults.warn(list.span, "this link has no hosts", "it will find nothing");
+    }
+
+    let port = PORT.read(link.node);
+    let mut hosts = IndexMap::new();
+    for item in list.items() {
+        let Some(text) = item.text().map(str::trim) else {
+            continue;
+        };
         let Some(found) = expand(text, port) else {
             faults.error(
                 item.span,
@@ -215,9 +285,14 @@ fn hosts(node: &Node, faults: &mut Faults) -> IndexMap<Arc<str>, bool> {
             );
             continue;
         };
-        found
-            .into_iter()
-            .for_each(|host| *hosts.entry(host.into()).or_default() |= !text.contains('/'));
+
+        for host in found {
+            let naming = hosts.entry(host.into()).or_insert(Naming::InRange);
+            if !text.contains('/') {
+                *naming = Naming::Named;
+            }
+        }
+
         if hosts.len() > MAX_HOSTS {
             faults.error(
                 item.span,
@@ -227,14 +302,8 @@ fn hosts(node: &Node, faults: &mut Faults) -> IndexMap<Arc<str>, bool> {
             break;
         }
     }
-    if node.at("hosts").items().is_empty() && !node.at("hosts").is_faulty() {
-        faults.warn(
-            node.at("hosts").span,
-            "this link has no hosts",
-            "it will find nothing",
-        );
-    }
-    hosts
+
+    Transport::Network { hosts, framing }
 }
 
 /// Each `host:port` that `text` names, up to just past the limit.
@@ -242,20 +311,22 @@ fn expand(text: &str, default_port: u16) -> Option<Vec<String>> {
     if let Ok(address) = text.trim_matches(['[', ']']).parse::<IpAddr>() {
         return Some(vec![SocketAddr::new(address, default_port).to_string()]);
     }
+
     let (host, port) = match text.rsplit_once(':') {
         Some((host, port)) => (host, port.parse().ok().filter(|port| *port != 0)?),
         None => (text, default_port),
     };
+
     if host.contains('/') {
         let range: Ipv4Net = host.parse().ok()?;
+        let addresses = range.hosts().take(MAX_HOSTS + 1);
         return Some(
-            range
-                .hosts()
-                .take(MAX_HOSTS + 1)
+            addresses
                 .map(|address| format!("{address}:{port}"))
                 .collect(),
         );
     }
+
     // A URL parser would take 192.168.1 or 192.168.010.1 for some other address.
     match url::Host::parse(host).ok()? {
         url::Host::Ipv4(address) if address.to_string() != host => None,

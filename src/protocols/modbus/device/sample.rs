@@ -1,94 +1,117 @@
-//! Samples of registers.
+//! Samples of registers, which `check` reads as a scan and a poll would.
 
-use super::{Probe, Range, Table};
-use crate::devices::SampleOutcome;
-use crate::files::shape::key;
-use crate::files::{Faults, KeySpec, Node, Shape, parse_integer};
-use crate::identity::Place;
-use serde_json::Value;
 use std::collections::HashMap;
+use std::convert::Infallible;
 
-static WORDS: Shape = Shape::Named(&Shape::OneOrList(&Shape::Integer(-0x8000, 0xFFFF)));
+use serde_json::Value;
+
+use super::recogniser::{ModbusRecogniser, Probe};
+use super::register::Register;
+use crate::devices::SampleOutcome;
+use crate::files::{Faults, Key, KeySpec, Node, Shape, parse_integer};
+use crate::identity::Place;
+use crate::protocols::modbus::address::Table;
+use crate::values::Reading_v2;
+
+const fn words(table: Table, help: &'static str) -> KeySpec {
+    const WORDS: Shape = Shape::Named(&Shape::OneOrList(&Shape::Integer(-0x8000, 0xFFFF)));
+    Key::nested(table.name(), &WORDS, help).spec()
+}
+
+const OBJECTS: Key = Key::nested(
+    "objects",
+    &Shape::Named(&Shape::Text),
+    "Objects of function 43/14, by id.",
+);
+
 pub static KEYS: [KeySpec; 5] = [
-    key(
-        "holding",
-        &WORDS,
+    words(
+        Table::Holding,
         "Holding registers: wire addresses, each with the words from there on.",
     ),
-    key("input", &WORDS, "Input registers, likewise."),
-    key("coil", &WORDS, "Coils, likewise, as 0 or 1."),
-    key("discrete", &WORDS, "Discrete inputs, likewise."),
-    key(
-        "objects",
-        &Shape::Named(&Shape::Text),
-        "Objects of function 43/14, by id.",
-    ),
+    words(Table::Input, "Input registers, likewise."),
+    words(Table::Coil, "Coils, likewise, as 0 or 1."),
+    words(Table::Discrete, "Discrete inputs, likewise."),
+    OBJECTS.spec(),
 ];
 
 pub fn read(
-    section: &super::ModbusDevice,
+    recogniser: &ModbusRecogniser,
+    points: &[Register],
     sample: &Node,
     place: &Place,
     faults: &mut Faults,
 ) -> SampleOutcome {
-    let mut memory = HashMap::new();
-    for table in Table::ALL {
-        for (start, span, words) in sample.at(table.name()).entries() {
-            match parse_integer(start).and_then(|start| u16::try_from(start).ok()) {
-                Some(start) => memory.extend(
-                    (start..=u16::MAX)
-                        .zip(words.items())
-                        .filter_map(|(at, word)| {
-                            Some(((table, at), word.integer::<i32>()? as u16))
-                        }),
-                ),
-                None => faults.error(
-                    span,
-                    format!("\"{start}\" is not a wire address"),
-                    "they go from 0 to 65535",
-                ),
-            }
+    let memory = Memory::of(sample, faults);
+
+    let Ok(identity) = recogniser.identify.evaluate::<Infallible>(place, |probe| {
+        Ok(match probe {
+            Probe::Register { register, .. } => memory.read(register).and_then(Result::ok),
+            Probe::Object(id) => sample
+                .at(OBJECTS)
+                .at(id.to_string())
+                .text()
+                .map(Value::from),
+        })
+    });
+
+    let mut outcome = SampleOutcome {
+        identity,
+        ..SampleOutcome::default()
+    };
+    for (index, register) in points.iter().enumerate() {
+        if let Some(reading) = memory.read(register) {
+            outcome.values.insert(index, reading.map_err(Into::into));
         }
     }
-    let read = |register: &super::Register| {
-        let Range {
-            table,
-            start,
-            count,
-        } = register.range;
-        let needed = (start..=u16::MAX)
-            .take(count.into())
-            .chain(register.scale_at);
-        needed
-            .map(|at| memory.get(&(table, at)))
-            .collect::<Option<Vec<_>>>()?;
+    outcome
+}
+
+/// The words that a sample gives, by table and address.
+struct Memory(HashMap<(Table, u16), u16>);
+
+impl Memory {
+    fn of(sample: &Node, faults: &mut Faults) -> Self {
+        let mut memory = HashMap::new();
+
+        for table in Table::ALL {
+            for (key, span, words) in sample.at(table.name()).entries() {
+                let Some(start) = parse_integer(key).and_then(|start| u16::try_from(start).ok())
+                else {
+                    faults.error(
+                        span,
+                        format!("\"{key}\" is not a wire address"),
+                        "they go from 0 to 65535",
+                    );
+                    continue;
+                };
+
+                for (address, word) in (start..=u16::MAX).zip(words.items()) {
+                    // A negative number stands for its two's complement.
+                    if let Some(word) = word.integer::<i32>() {
+                        memory.insert((table, address), word as u16);
+                    }
+                }
+            }
+        }
+
+        Self(memory)
+    }
+
+    /// `None` if the sample lacks the value or its scale. What lies between those two may be left
+    /// out.
+    fn read(&self, register: &Register) -> Option<Reading_v2> {
+        let word_at = |address| self.0.get(&(register.range.table, address)).copied();
+        let mut needed = register.range.addresses().chain(register.scale_at);
+        if needed.any(|address| word_at(address).is_none()) {
+            return None;
+        }
+
         let extent = register.extent();
-        let words: Vec<u16> = (extent.start..=u16::MAX)
-            .take(extent.count.into())
-            .map(|at| *memory.get(&(table, at)).unwrap_or(&0))
+        let words: Vec<u16> = extent
+            .addresses()
+            .map(|address| word_at(address).unwrap_or(0))
             .collect();
-        Some(
-            register
-                .decode(extent, &words)
-                .map_err(|why| why.to_string().into()),
-        )
-    };
-    let probe = |probe: &Probe| match probe {
-        Probe::Register(register) => Ok::<_, ()>(read(register).and_then(Result::ok)),
-        Probe::Object(id) => Ok(sample
-            .at("objects")
-            .at(&id.to_string())
-            .text()
-            .map(Value::from)),
-    };
-    SampleOutcome {
-        identity: section.identify.evaluate(place, probe).ok().flatten(),
-        values: section
-            .points
-            .iter()
-            .enumerate()
-            .filter_map(|(index, register)| Some((index, read(register)?)))
-            .collect(),
-        ..SampleOutcome::default()
+        Some(register.decode(extent, &words))
     }
 }

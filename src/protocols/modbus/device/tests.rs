@@ -1,13 +1,13 @@
 use serde_json::json;
 
+use super::codec::{Codec, Encoded};
 use super::*;
 use crate::devices::sound_device;
+use crate::protocols::modbus::address::Address;
 
 fn register(keys: &str) -> Register {
     let file = sound_device("", &format!("modbus: {{points: {{p: {{{keys}}}}}}}"));
-    let Some(device) = file.section::<ModbusDevice>() else {
-        panic!("not Modbus")
-    };
+    let device = file.section::<ModbusDevice>().unwrap();
     device.points[0].clone()
 }
 
@@ -161,7 +161,7 @@ fn register_numbers_and_wire_addresses_are_never_mixed() {
         "input 65535 (register 365536)"
     );
     for wrong in ["40000", "12", "20001", "465537", "4é01", "4+001"] {
-        assert_eq!(Table::of_register_number(wrong), None);
+        assert_eq!(Address::of_register_number(wrong), None);
     }
 }
 

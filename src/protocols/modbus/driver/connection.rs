@@ -1,168 +1,108 @@
-//! One connection for each host and port, or each serial port. Discovery, polling, writes and even
-//! links share it.
+//! One connection for each host and port, or each serial port. Scans, polls, writes and even links
+//! share it.
 
 use std::collections::HashMap;
-use std::fmt;
-use std::io::{self, ErrorKind};
 use std::sync::{Arc, Weak};
 use std::time::Duration;
 
-use futures_util::FutureExt;
-use tokio::net::TcpStream;
 use tokio::sync::{Mutex, Semaphore};
-use tokio::time::{Instant, sleep, sleep_until, timeout};
-use tokio_modbus::client::{Client, Context};
-use tokio_modbus::slave::SlaveContext;
-use tokio_modbus::{Request, Response, Slave};
-use tokio_util::either::Either;
+use tokio::time::{Instant, sleep, sleep_until};
+use tokio_modbus::{Request, Response};
 
-use super::rtu::Rtu;
-use super::tcp::Matched;
-use crate::links::{Counter, Health, port};
-use crate::protocols::modbus::device::{Range, Table};
-use crate::protocols::modbus::settings::ModbusSettings;
-use crate::protocols::modbus::settings::ModbusTransport;
-use crate::site::LineFormat;
+use super::formats::FormatSearch;
+use super::session::{Exchanged, Session};
+use crate::links::{Counter, Health};
+use crate::protocols::modbus::address::{Range, Table, UnitId};
+use crate::protocols::modbus::failure::{Failure, Garbled};
+use crate::protocols::modbus::settings::{Framing, Host, ModbusSettings, Transport};
 
 /// After this many timeouts with no reply between, a TCP connection may be half open.
-const MAX_SILENCES: u32 = 3;
+const MAX_TIMEOUTS: u32 = 3;
+/// A new connection to a converter would forget which units owe a reply, so it gets more.
+const MAX_CONVERTER_TIMEOUTS: u32 = 30;
 
 /// Keeps the sweep of a range from using up file descriptors.
-static SWEEPING: Semaphore = Semaphore::const_new(64);
+static SWEEPS: Semaphore = Semaphore::const_new(64);
 
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub enum Failure {
-    /// The device answered with an exception.
-    Refused(u8),
-    /// A gateway answered that the unit is not there.
-    Absent,
-    Silent,
-    Closed,
-    Garbled(String),
-    /// No unit can be reached.
-    Unreachable(String),
+/// Why a request is sent.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Purpose {
+    /// A poll or a write.
+    Use,
+    /// It asks what a unit may well not have, or where there may be none. A refusal or a timeout is
+    /// then no fault of the link.
+    Scan,
+    /// A scan of a host that is one of a range, and where nothing is known to be.
+    Sweep,
 }
 
-impl From<io::Error> for Failure {
-    fn from(error: io::Error) -> Self {
-        if error.kind() == ErrorKind::InvalidData {
-            Self::Garbled(error.to_string())
-        } else {
-            Self::Closed
-        }
-    }
-}
-
-impl fmt::Display for Failure {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Refused(code) => {
-                let meanings = [
-                    "illegal function",
-                    "illegal data address",
-                    "illegal data value",
-                    "device failure",
-                    "acknowledge",
-                    "device busy",
-                ];
-                let meaning = meanings
-                    .get(usize::from(*code).wrapping_sub(1))
-                    .unwrap_or(&"unknown");
-                write!(f, "exception {code:02X} ({meaning})")
-            }
-            Self::Absent => f.write_str("the Modbus gateway gets no answer from it"),
-            Self::Silent => f.write_str("no reply in time"),
-            Self::Closed => f.write_str("the connection was closed"),
-            Self::Garbled(why) => write!(f, "a garbled reply: {why}"),
-            Self::Unreachable(why) => f.write_str(why),
-        }
-    }
-}
-
-pub fn outcome(result: tokio_modbus::Result<Response>) -> Result<Response, Failure> {
-    match result {
-        Ok(Ok(response)) => Ok(response),
-        Ok(Err(code)) if matches!(u8::from(code), 0x0A | 0x0B) => Err(Failure::Absent),
-        Ok(Err(code)) => Err(Failure::Refused(code.into())),
-        Err(tokio_modbus::Error::Protocol(_)) => Err(Failure::Garbled(
-            "it is for another unit or function".to_owned(),
-        )),
-        Err(tokio_modbus::Error::Transport(error)) => Err(error.into()),
-    }
-}
-
+/// The lines of all Modbus links.
 #[derive(Default)]
-pub struct Connections(parking_lot::Mutex<HashMap<String, Weak<Mutex<Line>>>>);
+pub struct Connections(parking_lot::Mutex<HashMap<LineId, Weak<Mutex<Line>>>>);
+
+#[derive(PartialEq, Eq, Hash)]
+enum LineId {
+    Port(Vec<String>),
+    Host(Host, Framing),
+}
 
 impl Connections {
-    /// `host` is `None` on a serial port.
-    pub(super) fn to(
-        &self,
-        host: Option<Arc<str>>,
-        settings: Arc<ModbusSettings>,
-        health: Arc<Health>,
-    ) -> Connection {
-        let key = match &settings.transport {
-            ModbusTransport::Serial(port) => port.paths.join(" "),
-            ModbusTransport::Network { rtu, .. } => format!("{host:?} {rtu}"),
+    pub fn to(&self, host: Host, settings: Arc<ModbusSettings>, health: Arc<Health>) -> Connection {
+        let id = match &settings.transport {
+            Transport::Serial(port) => LineId::Port(port.paths.clone()),
+            Transport::Network { framing, .. } => LineId::Host(host.clone(), *framing),
         };
+
         let mut lines = self.0.lock();
-        let line = lines.get(&key).and_then(Weak::upgrade).unwrap_or_default();
-        lines.insert(key, Arc::downgrade(&line));
+        let line = lines.get(&id).and_then(Weak::upgrade).unwrap_or_default();
+        lines.insert(id, Arc::downgrade(&line));
+
         Connection {
             host,
+            formats: FormatSearch::new(settings.transport.formats()),
             line,
             settings,
             health,
-            sweeping: false,
-            looking: false,
-            connects: 0,
-            formats: HashMap::new(),
-            usual_format: 0,
+            has_reconnected: false,
         }
     }
 }
 
 #[derive(Default)]
 struct Line {
-    open: Option<Open>,
+    session: Option<Session>,
     last_reply: Option<Instant>,
-    silences: u32,
+    /// In a row.
+    timeouts: u32,
 }
 
-enum Open {
-    Tcp(Context, Arc<TcpStream>),
-    Rtu(Box<Rtu>),
-}
-
+/// One link's use of a line.
 pub struct Connection {
-    pub host: Option<Arc<str>>,
+    pub host: Host,
+    pub formats: FormatSearch,
     line: Arc<Mutex<Line>>,
     settings: Arc<ModbusSettings>,
     health: Arc<Health>,
-    /// The host is one of a range, and nothing is known to be there.
-    pub sweeping: bool,
-    /// A look asks what a unit may well not have, or where there may be none. That is no fault of
-    /// the link.
-    pub looking: bool,
-    pub connects: u64,
-    /// Which of the port's formats each unit is spoken to in, and how many it has failed in a row.
-    formats: HashMap<u8, (usize, usize)>,
-    /// The one in which a unit last answered, which is where the search for the next begins.
-    usual_format: usize,
+    has_reconnected: bool,
 }
 
 impl Connection {
     /// Coils and discrete inputs come as words of 0 or 1.
-    pub async fn read(&mut self, unit: u8, range: Range) -> Result<Vec<u16>, Failure> {
+    pub async fn read(
+        &mut self,
+        unit: UnitId,
+        range: Range,
+        purpose: Purpose,
+    ) -> Result<Vec<u16>, Failure> {
         let request = match range.table {
-            Table::Coil => Request::ReadCoils,
-            Table::Discrete => Request::ReadDiscreteInputs,
-            Table::Input => Request::ReadInputRegisters,
-            Table::Holding => Request::ReadHoldingRegisters,
+            Table::Coil => Request::ReadCoils(range.start, range.count),
+            Table::Discrete => Request::ReadDiscreteInputs(range.start, range.count),
+            Table::Input => Request::ReadInputRegisters(range.start, range.count),
+            Table::Holding => Request::ReadHoldingRegisters(range.start, range.count),
         };
+
         let count = usize::from(range.count);
-        match self.call(unit, request(range.start, range.count)).await? {
+        match self.call_repeatable(unit, request, purpose).await? {
             Response::ReadInputRegisters(words) | Response::ReadHoldingRegisters(words)
                 if words.len() == count =>
             {
@@ -175,136 +115,116 @@ impl Connection {
             }
             _ => {
                 self.health.count(Counter::Errors, 1);
-                Err(Failure::Garbled(
-                    "it has another length than was asked for".to_owned(),
-                ))
+                Err(Failure::Garbled(Garbled::WrongLength))
             }
         }
     }
 
-    pub async fn call(&mut self, unit: u8, request: Request<'_>) -> Result<Response, Failure> {
-        let shared = self.line.clone();
-        let line = &mut *shared.lock().await;
-        if let Some(last) = line.last_reply.filter(|_| !self.settings.pause.is_zero()) {
+    /// Some devices close the connection after each reply, and a read is safe to repeat.
+    pub async fn call_repeatable(
+        &mut self,
+        unit: UnitId,
+        request: Request<'_>,
+        purpose: Purpose,
+    ) -> Result<Response, Failure> {
+        match self.call(unit, request.clone(), purpose).await {
+            Err(Failure::Closed) => Box::pin(self.call(unit, request, purpose)).await,
+            result => result,
+        }
+    }
+
+    pub async fn call(
+        &mut self,
+        unit: UnitId,
+        request: Request<'_>,
+        purpose: Purpose,
+    ) -> Result<Response, Failure> {
+        let line = self.line.clone();
+        let line = &mut *line.lock().await;
+        if let Some(last) = line.last_reply
+            && !self.settings.pause.is_zero()
+        {
             sleep_until(last + self.settings.pause).await;
         }
+
         // Devices close idle connections. Noticing that first spares a write, which is never
         // resent.
-        line.open.take_if(|open| matches!(open, Open::Tcp(_, stream) if matches!(stream.peek(&mut [0]).now_or_never(), Some(Ok(0) | Err(_)))));
-        let open = match &mut line.open {
-            Some(open) => open,
-            closed => closed.insert(Box::pin(self.connect()).await?),
+        line.session.take_if(|session| session.is_closed_by_peer());
+        let session = match &mut line.session {
+            Some(session) => session,
+            closed => closed.insert(Box::pin(self.connect(purpose)).await?),
         };
+
         self.health.count(Counter::Requests, 1);
         let began = Instant::now();
-        let (result, is_broken) = match open {
-            Open::Tcp(context, _) => {
-                context.set_slave(Slave(unit));
-                let result = timeout(self.settings.timeout, context.call(request)).await;
-                let is_broken = matches!(result, Ok(Err(tokio_modbus::Error::Transport(_))));
-                (result.map_or(Err(Failure::Silent), outcome), is_broken)
-            }
-            Open::Rtu(rtu) => {
-                let ready = self
-                    .format(unit)
-                    .map_or(Ok(()), |format| rtu.use_format(format));
-                let result = if let Err(failure) = ready {
-                    Err(failure)
-                } else {
-                    Box::pin(rtu.call(unit, request, &self.settings)).await
-                };
-                let is_broken = matches!(result, Err(Failure::Closed | Failure::Unreachable(_)));
-                (result, is_broken)
-            }
-        };
-        let is_silent = result == Err(Failure::Silent);
-        if result.is_ok() {
-            self.health.record_response_time(began.elapsed());
-        }
+        let format = self.formats.current(unit);
+        let Exchanged { result, is_broken } = session
+            .exchange(unit, request, format, &self.settings)
+            .await;
+
         line.last_reply = Some(Instant::now());
-        line.silences = if is_silent { line.silences + 1 } else { 0 };
-        // A new connection to a converter would forget which units owe a reply.
-        let most_silences = if matches!(open, Open::Tcp(..)) {
-            MAX_SILENCES
-        } else {
-            10 * MAX_SILENCES
+        line.timeouts = match result {
+            Err(Failure::Timeout) => line.timeouts + 1,
+            _ => 0,
         };
-        line.open.take_if(|_| {
-            is_broken
-                || (is_silent && self.host.is_some() && line.silences.is_multiple_of(most_silences))
-        });
-        let is_expected = self.looking
-            && matches!(
-                result,
-                Err(Failure::Silent | Failure::Absent | Failure::Refused(_))
-            );
-        if result.is_err() && !is_expected {
-            self.health.count(
-                if is_silent {
-                    Counter::Timeouts
-                } else {
-                    Counter::Errors
-                },
-                1,
-            );
+        if is_broken || self.may_be_half_open(line.timeouts) {
+            line.session = None;
         }
+
+        self.count(&result, purpose, began);
         result
     }
 
-    async fn connect(&mut self) -> Result<Open, Failure> {
-        let open = match (&self.settings.transport, &self.host) {
-            (ModbusTransport::Serial(settings), _) => {
-                let path = match port::present(settings).as_slice() {
-                    [path] => path.clone(),
-                    [] => return Err(Failure::Unreachable(port::none_matches(settings))),
-                    several => {
-                        return Err(Failure::Unreachable(format!(
-                            "a bus is one port, but the path matches {}",
-                            several.join(" and ")
-                        )));
-                    }
+    fn may_be_half_open(&self, timeouts: u32) -> bool {
+        let most = match self.settings.transport {
+            Transport::Network {
+                framing: Framing::Tcp,
+                ..
+            } => MAX_TIMEOUTS,
+            Transport::Network {
+                framing: Framing::Rtu,
+                ..
+            } => MAX_CONVERTER_TIMEOUTS,
+            Transport::Serial(_) => return false,
+        };
+
+        timeouts > 0 && timeouts.is_multiple_of(most)
+    }
+
+    fn count(&self, result: &Result<Response, Failure>, purpose: Purpose, began: Instant) {
+        match result {
+            Ok(_) => self.health.record_response_time(began.elapsed()),
+            Err(Failure::Timeout | Failure::NotBehindGateway | Failure::Exception(_))
+                if purpose != Purpose::Use => {}
+            Err(Failure::Timeout) => self.health.count(Counter::Timeouts, 1),
+            Err(_) => self.health.count(Counter::Errors, 1),
+        }
+    }
+
+    async fn connect(&mut self, purpose: Purpose) -> Result<Session, Failure> {
+        let opened = match &self.settings.transport {
+            Transport::Serial(port) => Session::open_port(port).await,
+            Transport::Network { .. } => {
+                let _permit = match purpose {
+                    Purpose::Sweep => SWEEPS.acquire().await.ok(),
+                    Purpose::Use | Purpose::Scan => None,
                 };
-                Open::Rtu(Box::new(Rtu::new(
-                    Either::Left(
-                        port::open(&path, settings)
-                            .await
-                            .map_err(Failure::Unreachable)?,
-                    ),
-                    Some(settings.formats[0]),
-                )))
-            }
-            (ModbusTransport::Network { rtu, .. }, host) => {
-                let host = host.as_deref().unwrap_or_default();
-                let _permit = if self.sweeping {
-                    SWEEPING.acquire().await.ok()
-                } else {
-                    None
-                };
-                let patience = self.settings.timeout.max(Duration::from_secs(1));
-                let connected = timeout(patience, TcpStream::connect(host))
-                    .await
-                    .unwrap_or_else(|_| Err(io::Error::other("no answer in time")));
-                let stream = connected.and_then(|stream| stream.set_nodelay(true).map(|()| stream));
-                let stream = stream.map_err(|error| {
-                    Failure::Unreachable(format!("cannot connect to {host}: {error}"))
-                })?;
-                if *rtu {
-                    Open::Rtu(Box::new(Rtu::new(Either::Right(stream), None)))
-                } else {
-                    let stream = Arc::new(stream);
-                    Open::Tcp(
-                        tokio_modbus::client::tcp::attach(Matched::new(stream.clone())),
-                        stream,
-                    )
-                }
+                Session::connect(self.host.as_deref().unwrap_or_default(), &self.settings).await
             }
         };
-        self.connects += 1;
+        let session = opened.map_err(Failure::Unreachable)?;
+
+        self.has_reconnected = true;
         self.health.count(Counter::Connects, 1);
         if !self.settings.pause_after_connect.is_zero() {
             sleep(self.settings.pause_after_connect).await;
         }
-        Ok(open)
+        Ok(session)
+    }
+
+    /// Whether a connection was made since the last call.
+    pub fn take_reconnect(&mut self) -> bool {
+        std::mem::take(&mut self.has_reconnected)
     }
 
     /// Frees a host's connection, perhaps its only one, unless another link has used it lately.
@@ -313,40 +233,59 @@ impl Connection {
             && self.host.is_some()
             && line.last_reply.is_none_or(|last| last.elapsed() >= idle)
         {
-            line.open = None;
+            line.session = None;
         }
     }
+}
 
-    fn all_formats(&self) -> &[LineFormat] {
-        if let ModbusTransport::Serial(port) = &self.settings.transport {
-            &port.formats
-        } else {
-            &[]
-        }
-    }
+#[cfg(test)]
+mod tests {
+    use tokio::io::{AsyncReadExt, AsyncWriteExt};
+    use tokio::net::TcpListener;
 
-    fn format(&self, unit: u8) -> Option<LineFormat> {
-        self.all_formats()
-            .get(
-                self.formats
-                    .get(&unit)
-                    .map_or(self.usual_format, |(index, _)| *index),
-            )
-            .copied()
-    }
+    use super::*;
+    use crate::files::{Faults, Node};
 
-    /// Moves a unit that did not answer on to the next format. `false` once all have been tried.
-    pub fn try_next_format(&mut self, unit: u8) -> bool {
-        let count = self.all_formats().len().max(1);
-        let (index, failed) = self.formats.entry(unit).or_insert((self.usual_format, 0));
-        (*index, *failed) = ((*index + 1) % count, (*failed + 1) % count);
-        *failed != 0
-    }
+    #[tokio::test]
+    async fn late_reply_never_lands_on_the_next_point() {
+        let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
+        let host: Arc<str> = listener.local_addr().unwrap().to_string().into();
 
-    /// Keeps the format in which a unit has answered. Returns it if there was a choice.
-    pub fn keep_format(&mut self, unit: u8) -> Option<LineFormat> {
-        let (index, failed) = self.formats.entry(unit).or_insert((self.usual_format, 0));
-        (self.usual_format, *failed) = (*index, 0);
-        self.format(unit).filter(|_| self.all_formats().len() > 1)
+        // Answers the first request only when the second has come, and then both, byte by byte.
+        let device = async {
+            let mut stream = listener.accept().await.unwrap().0;
+            let mut requests = [0; 24];
+            stream.read_exact(&mut requests).await.unwrap();
+
+            for request in requests.chunks(12) {
+                for byte in [request[0], request[1], 0, 0, 0, 5, 1, 3, 2, 0, request[9]] {
+                    stream.write_all(&[byte]).await.unwrap();
+                    tokio::task::yield_now().await;
+                }
+            }
+            stream
+        };
+
+        let transport = Transport::Network {
+            hosts: Default::default(),
+            framing: Framing::Tcp,
+        };
+        let mut settings =
+            ModbusSettings::compile(Node::absent(), transport, &mut Faults::default());
+        settings.timeout = Duration::from_millis(500);
+        let health = Arc::new(Health::new("plant".into()));
+        let mut connection = Connections::default().to(Some(host), Arc::new(settings), health);
+
+        let reads = async {
+            let first = connection
+                .read(UnitId(1), Range::holding(11, 1), Purpose::Use)
+                .await;
+            let second = connection
+                .read(UnitId(1), Range::holding(22, 1), Purpose::Use)
+                .await;
+            [first, second]
+        };
+        let (results, _stream) = tokio::join!(reads, device);
+        assert_eq!(results, [Err(Failure::Timeout), Ok(vec![22])]);
     }
 }

@@ -14,14 +14,18 @@ use tokio_modbus::{Request, Response, Slave};
 use tokio_serial::SerialStream;
 use tokio_util::either::Either;
 
-use super::connection::{Failure, outcome};
-use super::rtu_frame::{MAX_FRAME, find_reply, replies, reply_length};
+use super::response::response_of;
 use crate::links::port::{receive, set_format};
+use crate::protocols::modbus::address::UnitId;
+use crate::protocols::modbus::failure::{Failure, Garbled, Unreachable};
+use crate::protocols::modbus::rtu_frame::{MAX_FRAME, find_reply, replies, reply_length};
 use crate::protocols::modbus::settings::ModbusSettings;
 use crate::site::LineFormat;
 
 /// The standard's gap between frames above 19200 baud.
 const LEAST_GAP: Duration = Duration::from_micros(1750);
+/// After this much noise, no reply is waited for.
+const MAX_HEARD: usize = 8 * MAX_FRAME;
 
 pub struct Rtu {
     stream: Either<SerialStream, TcpStream>,
@@ -29,11 +33,9 @@ pub struct Rtu {
     format: Option<LineFormat>,
     last_byte: Instant,
     /// Units that have answered on this line.
-    known: HashSet<u8>,
+    known: HashSet<UnitId>,
     /// Units that may still answer an earlier request.
-    owing: HashSet<u8>,
-    /// The adapter was heard to echo, though the settings say that it does not.
-    echoes: bool,
+    owing: HashSet<UnitId>,
 }
 
 impl Rtu {
@@ -44,65 +46,74 @@ impl Rtu {
             last_byte: Instant::now(),
             known: HashSet::new(),
             owing: HashSet::new(),
-            echoes: false,
-        }
-    }
-
-    pub fn use_format(&mut self, format: LineFormat) -> Result<(), Failure> {
-        match &mut self.stream {
-            Either::Left(port) if self.format.replace(format) != Some(format) => {
-                set_format(port, format).map_err(|_| Failure::Closed)
-            }
-            _ => Ok(()),
         }
     }
 
     /// tokio-modbus builds the request and reads the reply, and sees nothing else of the line.
     pub async fn call(
         &mut self,
-        unit: u8,
+        unit: UnitId,
         request: Request<'_>,
+        format: Option<LineFormat>,
         settings: &ModbusSettings,
     ) -> Result<Response, Failure> {
+        if let Some(format) = format {
+            self.use_format(format)?;
+        }
+
         let (mut ours, theirs) = tokio::io::duplex(2 * MAX_FRAME);
-        let mut context = tokio_modbus::client::rtu::attach_slave(theirs, Slave(unit));
+        let mut client = tokio_modbus::client::rtu::attach_slave(theirs, Slave(unit.0));
         let carry = async {
             let mut frame = [0; MAX_FRAME];
             let length = ours.read(&mut frame).await?;
             let reply = self.ask(unit, &frame[..length], settings).await?;
+
             ours.write_all(&reply).await?;
             // A frame that the library will not take then ends its wait.
             Ok::<(), Failure>(ours.shutdown().await?)
         };
-        let decode = async { Ok(context.call(request).await) };
+        let decode = async { Ok(client.call(request).await) };
         let ((), decoded) = tokio::try_join!(carry, decode)?;
-        outcome(decoded).map_err(|failure| {
-            if failure == Failure::Closed {
-                Failure::Garbled("it cannot be decoded".to_owned())
-            } else {
-                failure
-            }
-        })
+
+        match response_of(decoded) {
+            Err(Failure::Closed) => Err(Failure::Garbled(Garbled::Undecodable)),
+            result => result,
+        }
+    }
+
+    fn use_format(&mut self, format: LineFormat) -> Result<(), Failure> {
+        if let Either::Left(port) = &mut self.stream
+            && self.format != Some(format)
+        {
+            self.format = Some(format);
+            set_format(port, format).map_err(|_| Failure::Closed)?;
+        }
+
+        Ok(())
     }
 
     async fn ask(
         &mut self,
-        unit: u8,
+        unit: UnitId,
         request: &[u8],
         settings: &ModbusSettings,
     ) -> Result<Vec<u8>, Failure> {
         let mut result = self.exchange(request, settings).await;
-        let is_read = matches!(request[1], 1..=4 | 43);
-        if result.is_ok() && is_read && self.owing.remove(&unit) {
+
+        if result.is_ok() && is_read(request) && self.owing.contains(&unit) {
             // That may have been the late reply. Ours follows it, and then the line is clean.
+            self.owing.remove(&unit);
             self.drain(settings.timeout, settings).await?;
             result = self.exchange(request, settings).await;
         }
+
         match &result {
-            Ok(_) => drop(self.known.insert(unit)),
-            Err(Failure::Silent | Failure::Garbled(_)) => {
+            Ok(_) => {
+                self.known.insert(unit);
+            }
+            Err(Failure::Timeout | Failure::Garbled(_)) => {
                 self.owing.insert(unit);
-                // A scan of empty addresses would take twice as long for it.
+                // A scan of empty addresses would take twice as long if it waited too.
                 if self.known.contains(&unit) {
                     self.last_byte = Instant::now();
                     self.drain(settings.timeout, settings).await?;
@@ -110,6 +121,7 @@ impl Rtu {
             }
             Err(_) => {}
         }
+
         result
     }
 
@@ -118,18 +130,42 @@ impl Rtu {
     async fn drain(&mut self, quiet: Duration, settings: &ModbusSettings) -> io::Result<()> {
         let give_up = Instant::now() + quiet + settings.timeout;
         let mut buffer = [0; MAX_FRAME];
-        while Instant::now() < give_up
-            && receive(
-                &mut self.stream,
-                &mut buffer,
-                (self.last_byte + quiet).saturating_duration_since(Instant::now()),
-            )
-            .await?
-            .is_some()
-        {
+
+        while Instant::now() < give_up {
+            let left = (self.last_byte + quiet).saturating_duration_since(Instant::now());
+            if receive(&mut self.stream, &mut buffer, left)
+                .await?
+                .is_none()
+            {
+                break;
+            }
             self.last_byte = Instant::now();
         }
+
         Ok(())
+    }
+
+    /// Returns the deadline for the reply.
+    async fn send(
+        &mut self,
+        request: &[u8],
+        settings: &ModbusSettings,
+    ) -> Result<Instant, Failure> {
+        let mut gap = Duration::ZERO;
+        let mut limit = settings.timeout;
+        if let Some(format) = self.format {
+            // Three and a half characters.
+            gap = (format.time_of(7) / 2).max(LEAST_GAP);
+            limit += format.time_of(request.len() + reply_length(request).unwrap_or(MAX_FRAME / 2));
+        }
+
+        self.drain(gap, settings).await?;
+        let deadline = Instant::now() + limit;
+        timeout(limit, self.stream.write_all(request))
+            .await
+            .map_err(|_| Failure::Closed)??;
+
+        Ok(deadline)
     }
 
     async fn exchange(
@@ -137,73 +173,71 @@ impl Rtu {
         request: &[u8],
         settings: &ModbusSettings,
     ) -> Result<Vec<u8>, Failure> {
-        let time_of = |bytes| {
-            self.format
-                .map_or(Duration::ZERO, |format| format.time_of(bytes))
-        };
-        let gap = if self.format.is_some() {
-            (time_of(7) / 2).max(LEAST_GAP)
-        } else {
-            Duration::ZERO
-        };
-        let patience = settings.timeout
-            + time_of(request.len() + reply_length(request).unwrap_or(MAX_FRAME / 2));
-        self.drain(gap, settings).await?;
-        let deadline = Instant::now() + patience;
-        timeout(patience, self.stream.write_all(request))
-            .await
-            .map_err(|_| Failure::Closed)??;
-        let (mut heard, mut buffer) = (Vec::new(), [0; MAX_FRAME]);
-        // Another value may then be the late reply to an earlier write, and not a clamped one.
-        let must_repeat = matches!(request[1], 5 | 6) && self.owing.contains(&request[0]);
-        while heard.len() < 8 * MAX_FRAME
-            && let Some(bytes) = receive(
-                &mut self.stream,
-                &mut buffer,
-                deadline.saturating_duration_since(Instant::now()),
-            )
-            .await?
-        {
+        let deadline = self.send(request, settings).await?;
+
+        // A confirmation of another value may then be the late reply to an earlier write, and not
+        // a clamped one.
+        let must_repeat = is_single_write(request) && self.owing.contains(&UnitId(request[0]));
+        let is_ours = |reply: &&[u8]| !must_repeat || *reply == request || reply[1] != request[1];
+
+        let mut heard = Vec::new();
+        let mut buffer = [0; MAX_FRAME];
+        while heard.len() < MAX_HEARD {
+            let left = deadline.saturating_duration_since(Instant::now());
+            let Some(bytes) = receive(&mut self.stream, &mut buffer, left).await? else {
+                break;
+            };
             self.last_byte = Instant::now();
             heard.extend_from_slice(bytes);
-            let after_echo = heard
-                .windows(request.len())
-                .position(|window| window == request)
-                .map(|at| &heard[at + request.len()..]);
-            // The reply to function 5 or 6 is the request itself, so only other functions show an
-            // echo.
-            self.echoes |= !settings.echo
-                && after_echo.is_some()
-                && !matches!(request[1], 5 | 6)
-                && find_reply(&heard, request)
-                    .is_none_or(|reply| !reply.starts_with(request) && heard.starts_with(request));
-            if self.echoes {
-                return Err(Failure::Unreachable(
-                    "the reply starts with the request, so the adapter echoes; set echo = true on the link".to_owned(),
-                ));
+
+            if !settings.echo && shows_echo(&heard, request) {
+                return Err(Failure::Unreachable(Unreachable::UnexpectedEcho));
             }
-            if let Some(reply) = replies(
-                if settings.echo {
-                    after_echo.unwrap_or_default()
-                } else {
-                    &heard
-                },
-                request,
-            )
-            .find(|reply| !must_repeat || *reply == request || reply[1] != request[1])
-            {
+
+            let answer = if settings.echo {
+                after_echo(&heard, request).unwrap_or_default()
+            } else {
+                &heard
+            };
+            if let Some(reply) = replies(answer, request).find(is_ours) {
                 return Ok(reply.to_vec());
             }
         }
+
         Err(match heard.len() {
-            0 => Failure::Silent,
-            _ if settings.echo && heard == request => Failure::Silent,
-            _ if settings.echo && find_reply(&heard, request).is_some() => Failure::Unreachable(
-                "the adapter does not echo; remove echo = true from the link".to_owned(),
-            ),
-            count => Failure::Garbled(format!(
-                "{count} bytes that are no answer to it; check baud rate, parity and wiring"
-            )),
+            0 => Failure::Timeout,
+            _ if settings.echo && heard == request => Failure::Timeout,
+            _ if settings.echo && find_reply(&heard, request).is_some() => {
+                Failure::Unreachable(Unreachable::MissingEcho)
+            }
+            count => Failure::Garbled(Garbled::Noise { count }),
         })
     }
+}
+
+fn is_read(request: &[u8]) -> bool {
+    matches!(request[1], 1..=4 | 43)
+}
+
+fn is_single_write(request: &[u8]) -> bool {
+    matches!(request[1], 5 | 6)
+}
+
+/// What was heard after the request itself, if that was.
+fn after_echo<'a>(heard: &'a [u8], request: &[u8]) -> Option<&'a [u8]> {
+    let start = heard
+        .windows(request.len())
+        .position(|window| window == request)?;
+    Some(&heard[start + request.len()..])
+}
+
+fn shows_echo(heard: &[u8], request: &[u8]) -> bool {
+    // The reply to a single write is the request itself.
+    if is_single_write(request) || after_echo(heard, request).is_none() {
+        return false;
+    }
+
+    // A reply can hold the request's bytes by chance.
+    find_reply(heard, request)
+        .is_none_or(|reply| !reply.starts_with(request) && heard.starts_with(request))
 }

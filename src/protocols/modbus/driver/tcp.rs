@@ -37,7 +37,9 @@ impl Matched {
 
     /// Drops whole frames until the awaited one is at the front, or more bytes are needed.
     fn seek(&mut self) -> io::Result<()> {
-        while let (0, Some(header)) = (self.passing, self.received.first_chunk::<HEADER>()) {
+        while self.passing == 0
+            && let Some(header) = self.received.first_chunk::<HEADER>()
+        {
             let length = usize::from(u16::from_be_bytes([header[4], header[5]]));
             if header[2..4] != [0, 0] || !(2..=MAX_LENGTH).contains(&length) {
                 return Err(io::Error::new(
@@ -45,14 +47,36 @@ impl Matched {
                     "the reply is not Modbus TCP",
                 ));
             }
+
             if self.received.len() < HEADER + length {
                 break;
             }
+
             if header[..2] == self.transaction {
                 self.passing = HEADER + length;
             } else {
                 self.received.drain(..HEADER + length);
             }
+        }
+
+        Ok(())
+    }
+
+    /// Takes what the socket has, if anything.
+    fn receive(&mut self) -> io::Result<()> {
+        let mut chunk = [0; 512];
+        let count = match self.stream.try_read(&mut chunk) {
+            Ok(0) => return Err(io::ErrorKind::UnexpectedEof.into()),
+            Ok(count) => count,
+            Err(error) if error.kind() == io::ErrorKind::WouldBlock => return Ok(()),
+            Err(error) => return Err(error),
+        };
+        self.received.extend_from_slice(&chunk[..count]);
+
+        // A short read took all there was. Saying so spares a second call to find that out.
+        if count < chunk.len() {
+            let drained = || Err::<(), _>(io::ErrorKind::WouldBlock.into());
+            let _ = self.stream.try_io(Interest::READABLE, drained);
         }
         Ok(())
     }
@@ -72,23 +96,9 @@ impl AsyncRead for Matched {
                 self.passing -= count;
                 return Poll::Ready(Ok(()));
             }
+
             ready!(self.stream.poll_read_ready(context))?;
-            let mut chunk = [0; 512];
-            match self.stream.try_read(&mut chunk) {
-                Ok(0) => return Poll::Ready(Err(io::ErrorKind::UnexpectedEof.into())),
-                Ok(count) => {
-                    self.received.extend_from_slice(&chunk[..count]);
-                    if count < chunk.len() {
-                        // A short read took all there was. Saying so spares a second call to find
-                        // that out.
-                        let _ = self.stream.try_io(Interest::READABLE, || {
-                            Err::<(), _>(io::ErrorKind::WouldBlock.into())
-                        });
-                    }
-                }
-                Err(error) if error.kind() == io::ErrorKind::WouldBlock => {}
-                Err(error) => return Poll::Ready(Err(error)),
-            }
+            self.receive()?;
         }
     }
 }
@@ -101,6 +111,7 @@ impl AsyncWrite for Matched {
     ) -> Poll<io::Result<usize>> {
         loop {
             ready!(self.stream.poll_write_ready(context))?;
+
             return Poll::Ready(match (self.stream.try_write(frame), frame.first_chunk()) {
                 (Ok(count), Some(transaction)) if count == frame.len() => {
                     self.transaction = *transaction;

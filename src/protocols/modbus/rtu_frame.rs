@@ -1,18 +1,26 @@
-//! Finds the reply to an RTU request among what a bus has carried. No sockets, no clock.
+//! Finds the reply to an RTU request among what a bus has carried.
 
 use crc::{CRC_16_MODBUS, Crc};
 
 static CRC: Crc<u16> = Crc::<u16>::new(&CRC_16_MODBUS);
 
 pub const MAX_FRAME: usize = 256;
+/// An exception has this bit set in its function code.
+const EXCEPTION_BIT: u8 = 0x80;
+/// The unit, the function, the code and the CRC.
+const EXCEPTION_LENGTH: usize = 5;
+/// The unit, the function, the byte count and the CRC.
+const READ_OVERHEAD: usize = 5;
+const WRITE_REPLY_LENGTH: usize = 8;
 
 /// The length of a normal reply, if the request tells it.
 pub fn reply_length(request: &[u8]) -> Option<usize> {
     let count = usize::from(u16::from_be_bytes([*request.get(4)?, *request.get(5)?]));
+
     match request[1] {
-        1 | 2 => Some(5 + count.div_ceil(8)),
-        3 | 4 => Some(5 + 2 * count),
-        5 | 6 | 15 | 16 => Some(8),
+        1 | 2 => Some(READ_OVERHEAD + count.div_ceil(8)),
+        3 | 4 => Some(READ_OVERHEAD + 2 * count),
+        5 | 6 | 15 | 16 => Some(WRITE_REPLY_LENGTH),
         _ => None,
     }
 }
@@ -22,37 +30,52 @@ pub fn find_reply<'a>(heard: &'a [u8], request: &[u8]) -> Option<&'a [u8]> {
 }
 
 /// The frames with the request's unit, function and length, and a right CRC. Noise, and late
-/// replies to other requests, are passed over.
+/// replies to other requests, are ignored.
 pub fn replies<'a>(heard: &'a [u8], request: &[u8]) -> impl Iterator<Item = &'a [u8]> {
-    let is_whole = |frame: &&[u8]| {
-        frame
-            .split_last_chunk()
-            .is_some_and(|(body, crc)| CRC.checksum(body) == u16::from_le_bytes(*crc))
-    };
     (0..heard.len())
-        .map(|at| &heard[at..])
-        .filter_map(move |rest| match (rest, reply_length(request)) {
-            ([unit, function, ..], _) if *unit != request[0] || function & 0x7F != request[1] => {
-                None
-            }
-            ([_, function, ..], _) if function & 0x80 != 0 => rest.get(..5).filter(is_whole),
-            ([_, 1..=4, count, ..], Some(length)) => rest
-                .get(..length)
-                .filter(|_| usize::from(*count) + 5 == length)
-                .filter(is_whole),
-            (_, Some(length)) => rest
-                .get(..length)
-                .filter(|frame| frame[2..4] == request[2..4])
-                .filter(is_whole),
-            (_, None) => rest.get(..identification_length(rest)?).filter(is_whole),
-        })
+        .filter_map(move |at| reply_at(&heard[at..], request))
+        .filter(|frame| has_right_crc(frame))
+}
+
+/// The start of `bytes`, if it has the form of a reply to `request`.
+fn reply_at<'a>(bytes: &'a [u8], request: &[u8]) -> Option<&'a [u8]> {
+    let [unit, function, third, ..] = *bytes else {
+        return None;
+    };
+    if unit != request[0] || function & !EXCEPTION_BIT != request[1] {
+        return None;
+    }
+    if function & EXCEPTION_BIT != 0 {
+        return bytes.get(..EXCEPTION_LENGTH);
+    }
+
+    let Some(length) = reply_length(request) else {
+        return bytes.get(..identification_length(bytes)?);
+    };
+    let frame = bytes.get(..length)?;
+
+    // A read's reply counts its bytes, and a write's repeats the address.
+    let fits = match function {
+        1..=4 => usize::from(third) + READ_OVERHEAD == length,
+        _ => frame[2..4] == request[2..4],
+    };
+    fits.then_some(frame)
+}
+
+fn has_right_crc(frame: &[u8]) -> bool {
+    frame
+        .split_last_chunk()
+        .is_some_and(|(body, crc)| CRC.checksum(body) == u16::from_le_bytes(*crc))
 }
 
 /// A reply to function 43/14 has a header, and then objects that each tell their length.
 fn identification_length(frame: &[u8]) -> Option<usize> {
-    let end = (0..*frame.get(7)?).try_fold(8, |at: usize, _| {
-        Some(at + 2 + usize::from(*frame.get(at + 1)?))
-    })?;
+    let objects = *frame.get(7)?;
+
+    let mut end = 8;
+    for _ in 0..objects {
+        end += 2 + usize::from(*frame.get(end + 1)?);
+    }
     Some(end + 2)
 }
 
@@ -75,6 +98,7 @@ mod tests {
             framed(&[1, 0x84, 2]),
             request.clone(),
         ];
+
         for _ in 0..1000 {
             let reply = if random.bool() {
                 framed(&[1, 3, 2, random.u8(..), random.u8(..)])
@@ -83,6 +107,7 @@ mod tests {
             };
             let noise: Vec<u8> = (0..random.usize(..6)).map(|_| random.u8(..5)).collect();
             let heard = [&noise[..], random.choice(&others).unwrap(), &reply].concat();
+
             assert_eq!(find_reply(&heard, &request), Some(&reply[..]));
             assert_eq!(find_reply(&heard[..heard.len() - 1], &request), None);
         }

@@ -1,0 +1,168 @@
+//! The task that owns one host: orders first, and then whatever the poller says is due.
+
+mod poll;
+mod scan;
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use serde_json::Value;
+
+use super::connection::{Connection, Connections};
+use super::link::{Link, Reach};
+use super::unit::Unit;
+use super::write;
+use crate::devices::{PointIndex, ProtocolError};
+use crate::identity::Place;
+use crate::links::poller::{Job, Poller, Timing};
+use crate::links::{Context, Order, Request, RequestError};
+use crate::protocols::modbus::address::UnitId;
+use crate::protocols::modbus::read_plan::Block;
+use crate::protocols::modbus::settings::{Framing, Host, Naming};
+use crate::twins::Operation;
+use crate::values::Reading_v2;
+
+/// With no twin on it, a connection is closed after this long.
+const IDLE: Duration = Duration::from_secs(5);
+const LONGEST_POLL_BACK_OFF: Duration = Duration::from_secs(30);
+
+pub struct Bus {
+    context: Context,
+    link: Arc<Link>,
+    naming: Naming,
+    connection: Connection,
+    reach: Reach,
+    poller: Poller<UnitId, Block>,
+    /// Those that have answered, are being probed, or have a twin.
+    units: BTreeMap<UnitId, Unit>,
+    /// The units that the first scan is done with; `None` once that is all.
+    scanned: Option<BTreeSet<UnitId>>,
+    /// Kept between polls, so that none allocates.
+    readings: Vec<(PointIndex, Reading_v2)>,
+}
+
+impl Bus {
+    pub fn new(host: Host, naming: Naming, link: Arc<Link>, context: Context) -> Self {
+        let settings = &link.settings;
+        let mut poller = Poller::new(Timing {
+            rescan: settings.rescan,
+            longest_probe: match settings.transport.framing() {
+                Framing::Tcp => settings.timeout,
+                // RTU keeps the line quiet after a timeout.
+                Framing::Rtu => 2 * settings.timeout,
+            },
+            longest_poll_back_off: LONGEST_POLL_BACK_OFF,
+        });
+        // The other units follow once the host has been reached.
+        if let Some(first) = settings.units.first() {
+            poller.scan(*first, Instant::now());
+        }
+
+        let connections = context.shared.protocol_state.get::<Connections>();
+        let connection = connections.to(host, settings.clone(), context.health.clone());
+
+        Self {
+            context,
+            link,
+            naming,
+            connection,
+            reach: Reach::Untried,
+            poller,
+            units: BTreeMap::new(),
+            scanned: Some(BTreeSet::new()),
+            readings: Vec::new(),
+        }
+    }
+
+    pub async fn run(mut self) {
+        // The first order brings the device files, without which a scan would find nothing.
+        let mut waiting = Some(self.context.inbox.next().await);
+
+        loop {
+            if let Some(order) = waiting.take().or_else(|| self.context.inbox.try_next()) {
+                self.obey(order).await;
+                continue;
+            }
+
+            if self.connection.take_reconnect() {
+                self.poller.reconnected();
+            }
+
+            match self.poller.next(Instant::now()) {
+                Job::Poll { unit, block } => self.poll(unit, block).await,
+                Job::Probe { unit, priority } => self.probe(unit, priority).await,
+                Job::Wait(until) => waiting = self.wait(until).await,
+                // Units are attached with no silence limit.
+                Job::Silent { .. } => {}
+            }
+        }
+    }
+
+    async fn wait(&mut self, until: Option<Instant>) -> Option<Order> {
+        let mut until = until.unwrap_or_else(|| Instant::now() + self.link.settings.rescan);
+
+        if self.reach == Reach::Up && self.units.values().all(|unit| unit.attachment.is_none()) {
+            self.connection.close_if_idle(IDLE);
+            until = until.min(Instant::now() + IDLE);
+        }
+
+        tokio::time::timeout_at(until.into(), self.context.inbox.next())
+            .await
+            .ok()
+    }
+
+    fn place(&self, unit: UnitId) -> Place {
+        Place {
+            host: self.connection.host.clone(),
+            ..Place::new(&self.context.settings.name, &unit.to_string())
+        }
+    }
+
+    async fn obey(&mut self, order: Order) {
+        match order {
+            Order::Recognise(_) => self.scan_with_new_files(),
+            Order::Attach(attachment) => self.attach(attachment),
+            Order::Detach(place) => {
+                if let Some(unit) = self.link.settings.unit_at(&place) {
+                    self.detach(unit);
+                }
+            }
+            Order::Request(request) => {
+                let result = self.serve(&request).await;
+                request.answer(result.map(|()| Value::Null));
+            }
+            Order::Open(_) => {}
+        }
+    }
+
+    async fn serve(&mut self, request: &Request) -> Result<(), ProtocolError> {
+        let id = self.link.settings.unit_at(&request.place);
+        let id = id
+            .filter(|id| self.poller.is_online(*id))
+            .ok_or(RequestError::Offline)?;
+
+        let is_bound = |unit: &&Unit| {
+            unit.attachment
+                .as_ref()
+                .is_some_and(|attachment| attachment.binding == request.binding)
+        };
+        let unit = self.units.get(&id).filter(is_bound);
+        let device = unit.and_then(Unit::device).ok_or(RequestError::Changed)?;
+
+        let writes = match &request.operation {
+            Operation::Read(point) => {
+                self.poller
+                    .poll_soon(id, |block| block.points.contains(point), Instant::now());
+                return Ok(());
+            }
+            Operation::Write(point, value) => vec![device.points[*point].write(value)?],
+            Operation::Act(name, params) => device.action(name, params)?,
+        };
+
+        for each in writes {
+            write::send(&mut self.connection, id, each).await?;
+        }
+        Ok(())
+    }
+}

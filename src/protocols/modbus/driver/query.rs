@@ -1,0 +1,50 @@
+//! Sends one request of a scan.
+
+use tokio_modbus::prelude::ReadCode;
+use tokio_modbus::{Request, Response};
+
+use super::connection::{Connection, Purpose};
+use crate::protocols::modbus::address::UnitId;
+use crate::protocols::modbus::device::Query;
+use crate::protocols::modbus::failure::{Exception, Failure};
+use crate::protocols::modbus::scan::{Answer, Identification};
+
+pub async fn ask(
+    connection: &mut Connection,
+    unit: UnitId,
+    query: Query,
+    purpose: Purpose,
+    identification: &mut Identification,
+) {
+    let id = match query {
+        Query::Object(id) => id,
+        Query::Read(range) => {
+            let result = connection.read(unit, range, purpose).await;
+            return identification.record(query, result.map_or_else(Answer::Failed, Answer::Words));
+        }
+    };
+
+    // Stream access is the only kind that every device with this function has.
+    let code = match id {
+        0..=2 => ReadCode::Basic,
+        3..=0x7F => ReadCode::Regular,
+        _ => ReadCode::Extended,
+    };
+    let request = Request::ReadDeviceIdentification(code, id);
+
+    let objects = match connection.call_repeatable(unit, request, purpose).await {
+        Ok(Response::ReadDeviceIdentification(response)) => response.device_id_objects,
+        Ok(_) => Vec::new(),
+        Err(failure) => return identification.record(query, Answer::Failed(failure)),
+    };
+
+    // The reply may hold other objects, and lack this one.
+    let lacking = Failure::Exception(Exception::IllegalDataAddress);
+    identification.record(query, Answer::Failed(lacking));
+    for object in objects {
+        let text = String::from_utf8_lossy(&object.value)
+            .trim_matches('\0')
+            .to_owned();
+        identification.record(Query::Object(object.id), Answer::Text(text));
+    }
+}

@@ -1,0 +1,127 @@
+//! An open TCP connection or serial port.
+
+use std::io;
+use std::sync::Arc;
+use std::time::Duration;
+
+use futures_util::FutureExt;
+use tokio::net::TcpStream;
+use tokio::time::timeout;
+use tokio_modbus::client::{Client, Context};
+use tokio_modbus::slave::SlaveContext;
+use tokio_modbus::{Request, Response, Slave};
+use tokio_util::either::Either;
+
+use super::response::response_of;
+use super::rtu::Rtu;
+use super::tcp::Matched;
+use crate::links::port::{self, PortError};
+use crate::protocols::modbus::address::UnitId;
+use crate::protocols::modbus::failure::{Failure, Unreachable};
+use crate::protocols::modbus::settings::{Framing, ModbusSettings};
+use crate::site::{LineFormat, PortSettings};
+
+const LEAST_CONNECT_TIMEOUT: Duration = Duration::from_secs(1);
+
+pub enum Session {
+    Tcp {
+        client: Context,
+        stream: Arc<TcpStream>,
+    },
+    Rtu(Box<Rtu>),
+}
+
+pub struct Exchanged {
+    pub result: Result<Response, Failure>,
+    /// The session is of no further use.
+    pub is_broken: bool,
+}
+
+impl Session {
+    pub async fn open_port(settings: &PortSettings) -> Result<Self, Unreachable> {
+        let unusable = |error: PortError| Unreachable::Port {
+            cause: error.to_string().into(),
+        };
+
+        let paths = port::present(settings);
+        let stream = match paths.as_slice() {
+            [path] => port::open_v2(path, settings).await.map_err(unusable)?,
+            [] => return Err(unusable(PortError::no_match(settings))),
+            _ => return Err(Unreachable::SeveralPorts { paths }),
+        };
+
+        Ok(Self::Rtu(Box::new(Rtu::new(
+            Either::Left(stream),
+            Some(settings.first_format()),
+        ))))
+    }
+
+    pub async fn connect(host: &str, settings: &ModbusSettings) -> Result<Self, Unreachable> {
+        let stream = connect_tcp(host, settings.timeout.max(LEAST_CONNECT_TIMEOUT)).await;
+        let stream = stream.map_err(|error| Unreachable::Host {
+            host: host.into(),
+            cause: error.to_string().into(),
+        })?;
+
+        Ok(match settings.transport.framing() {
+            Framing::Rtu => Self::Rtu(Box::new(Rtu::new(Either::Right(stream), None))),
+            Framing::Tcp => {
+                let stream = Arc::new(stream);
+                let client = tokio_modbus::client::tcp::attach(Matched::new(stream.clone()));
+                Self::Tcp { client, stream }
+            }
+        })
+    }
+
+    pub fn is_closed_by_peer(&self) -> bool {
+        match self {
+            Self::Tcp { stream, .. } => {
+                matches!(stream.peek(&mut [0]).now_or_never(), Some(Ok(0) | Err(_)))
+            }
+            Self::Rtu(_) => false,
+        }
+    }
+
+    /// `format` is the unit's, on a serial port.
+    pub async fn exchange(
+        &mut self,
+        unit: UnitId,
+        request: Request<'_>,
+        format: Option<LineFormat>,
+        settings: &ModbusSettings,
+    ) -> Exchanged {
+        match self {
+            Self::Tcp { client, .. } => {
+                client.set_slave(Slave(unit.0));
+                match timeout(settings.timeout, client.call(request)).await {
+                    Ok(result) => Exchanged {
+                        is_broken: matches!(result, Err(tokio_modbus::Error::Transport(_))),
+                        result: response_of(result),
+                    },
+                    Err(_) => Exchanged {
+                        result: Err(Failure::Timeout),
+                        is_broken: false,
+                    },
+                }
+            }
+            Self::Rtu(rtu) => {
+                // Boxed, so that the task of a TCP host does not carry its buffers.
+                let result = Box::pin(rtu.call(unit, request, format, settings)).await;
+                Exchanged {
+                    is_broken: matches!(result, Err(Failure::Closed | Failure::Unreachable(_))),
+                    result,
+                }
+            }
+        }
+    }
+}
+
+async fn connect_tcp(host: &str, limit: Duration) -> io::Result<TcpStream> {
+    let Ok(connected) = timeout(limit, TcpStream::connect(host)).await else {
+        return Err(io::Error::other("no answer in time"));
+    };
+
+    let stream = connected?;
+    stream.set_nodelay(true)?;
+    Ok(stream)
+}

@@ -1,0 +1,150 @@
+//! SunSpec: a marker, and after it a chain of models, each with its id and length.
+
+mod describe;
+mod models;
+
+use super::address::Range;
+use crate::devices::Sighting;
+use crate::identity::{Field, Place};
+use describe::{COMMON_MODEL, DEVICE_PREFIX, MODEL_HEADER, Model, describe};
+
+pub const NAME: &str = "sunspec";
+
+const BASES: [u16; 3] = [40_000, 0, 50_000];
+/// "SunS".
+const MARKER: [u16; 2] = [0x5375, 0x6E53];
+/// 0xFFFF ends the chain.
+const LAST_ID: u16 = 0xFFFE;
+const MAX_MODELS: usize = 100;
+/// The registers of the common model that hold the identity.
+const IDENTITY_LENGTH: u16 = 64;
+const IDENTITY: [(Field, std::ops::Range<usize>); 4] = [
+    (Field::Vendor, 0..16),
+    (Field::Model, 16..32),
+    (Field::Version, 40..48),
+    (Field::Serial, 48..64),
+];
+
+/// Whether a device file of this name was made here.
+pub fn is_own_device(name: &str) -> bool {
+    name.starts_with(DEVICE_PREFIX)
+}
+
+/// `None` if the unit is not SunSpec. `read` gives `None` for registers that the unit refuses, and
+/// an error to stop, such as for those that are yet to be read.
+pub fn recognise<'a, E>(
+    place: &Place,
+    mut read: impl FnMut(Range) -> Result<Option<&'a [u16]>, E>,
+) -> Result<Option<Sighting>, E> {
+    let mut read = |range: Range| {
+        if range.runs_past_last_address() {
+            Ok(None)
+        } else {
+            read(range)
+        }
+    };
+
+    let models = walk_chain(&mut read)?;
+    let Some(common) = models.iter().find(|model| model.id == COMMON_MODEL) else {
+        return Ok(None);
+    };
+    let start = common.address.saturating_add(MODEL_HEADER);
+    let words = read(Range::holding(start, IDENTITY_LENGTH))?.unwrap_or_default();
+
+    let mut sighting = Sighting::unnamed(place.clone());
+    sighting.identity.set(Field::Discovery, NAME);
+    for (field, registers) in IDENTITY {
+        sighting
+            .identity
+            .set(field, &text(words.get(registers).unwrap_or_default()));
+    }
+
+    describe(&models, &mut sighting);
+    Ok(Some(sighting))
+}
+
+fn walk_chain<'a, E>(
+    read: &mut impl FnMut(Range) -> Result<Option<&'a [u16]>, E>,
+) -> Result<Vec<Model>, E> {
+    let mut next = None;
+    for base in BASES {
+        if read(Range::holding(base, 2))? == Some(&MARKER) {
+            next = Some(base + 2);
+            break;
+        }
+    }
+
+    let mut models = Vec::new();
+    // Some devices end the chain with a zero or with an exception.
+    while let Some(address) = next
+        && models.len() < MAX_MODELS
+        && let Some(&[id @ 1..=LAST_ID, length]) = read(Range::holding(address, MODEL_HEADER))?
+    {
+        models.push(Model {
+            id,
+            address,
+            length,
+        });
+        next = address
+            .checked_add(length)
+            .and_then(|end| end.checked_add(MODEL_HEADER));
+    }
+
+    Ok(models)
+}
+
+fn text(words: &[u16]) -> String {
+    let bytes = words.iter().flat_map(|word| word.to_be_bytes());
+    let bytes: Vec<u8> = bytes.take_while(|byte| *byte != 0).collect();
+
+    String::from_utf8_lossy(&bytes).into_owned()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::protocols::modbus::device::ModbusDevice;
+
+    #[test]
+    fn a_sunspec_chain_is_walked_by_its_lengths_and_a_wild_one_ends() {
+        let mut random = fastrand::Rng::with_seed(14);
+        for round in 0..100 {
+            let mut words = vec![0; 0x1_0000];
+            let length = if round == 0 {
+                65
+            } else {
+                random.u16(..) >> random.u8(..16)
+            };
+            let mut at = 50_000;
+            for (header, body) in [
+                ([0x5375, 0x6E53], 0),
+                ([1, 66], 66),
+                ([120, length], length),
+                ([103, 50], 50),
+                ([203, length], length),
+            ] {
+                words
+                    .iter_mut()
+                    .skip(at)
+                    .zip(header)
+                    .for_each(|(word, given)| *word = given);
+                at += 2 + usize::from(body);
+            }
+            let read =
+                |range: Range| Ok::<_, ()>(words.get(range.start.into()..range.end() as usize));
+            let sighting = recognise(&Place::new("plant", "1"), read).unwrap().unwrap();
+            assert!(sighting.notes[0].ends_with("120"));
+            if round == 0 {
+                let file = sighting.generated.unwrap();
+                assert_eq!(
+                    file.section::<ModbusDevice>().unwrap().points
+                        [file.points.get_index_of("power").unwrap()]
+                    .range
+                    .start,
+                    50_002 + 68 + 67 + 14
+                );
+                assert!(file.points.contains_key("meterEnergyImport"));
+            }
+        }
+    }
+}
