@@ -26,6 +26,7 @@ pub async fn feed_watchdog(hub: Arc<Hub>) {
     let Some(timeout) = sd_notify::watchdog_enabled() else {
         return std::future::pending().await;
     };
+
     loop {
         hub.ping().await;
         tell(NotifyState::Watchdog);
