@@ -7,7 +7,7 @@ import typescript from "typescript-eslint";
 const MARKUP = "/^(dangerouslySetInnerHTML|innerHTML|outerHTML|insertAdjacentHTML)$/";
 
 export default [
-  { ignores: ["console/dist"] },
+  { ignores: ["console/dist", "console/src/api/openapi.ts"] },
   js.configs.recommended,
   { rules: { eqeqeq: "error", "no-var": "error", "prefer-const": "error", "max-len": ["error", 120] } },
   { files: ["client/**"], languageOptions: { ecmaVersion: 2022, globals: globals.browser } },

@@ -828,7 +828,7 @@ class Peer extends Lifecycle {
    */
   #takeAnswer(connection, answer) {
     this.#describeRemote(connection, "answer", answer).catch((error) => {
-      // Each page of the dialled app may answer. The first counts.
+      // Each page of the target app may answer. The first counts.
       if (connection === this.connection && !connection.remoteDescription) this.lost(asError(error));
     });
   }
@@ -1150,7 +1150,7 @@ class Switchboard {
    * @param {ChannelOptions & MediaOptions} options
    * @returns {Promise<any>}
    */
-  async dial(kind, local, remote, options) {
+  async open(kind, local, remote, options) {
     const ends = { kind, name: this.#name(options), local, remote, peerId: randomId(), isCaller: true };
     const peer = this.#add(new Line(this.#hub, ends), options);
     peer.attempt();
@@ -1346,7 +1346,7 @@ class TwinHandle {
    * @param {ChannelOptions} options
    */
   async getDataChannel(id, options = {}) {
-    return this.#hub.switchboard.dial("dc", this.#speaker(), id, options);
+    return this.#hub.switchboard.open("dc", this.#speaker(), id, options);
   }
 
   /**
@@ -1363,7 +1363,7 @@ class TwinHandle {
    */
   async getMediaStream(id, options = {}) {
     checkMediaOptions(options);
-    return this.#hub.switchboard.dial("media", this.#speaker(), id, options);
+    return this.#hub.switchboard.open("media", this.#speaker(), id, options);
   }
 
   /**

@@ -227,7 +227,7 @@ export class Peer extends Lifecycle {
    */
   #takeAnswer(connection, answer) {
     this.#describeRemote(connection, "answer", answer).catch((error) => {
-      // Each page of the dialled app may answer. The first counts.
+      // Each page of the target app may answer. The first counts.
       if (connection === this.connection && !connection.remoteDescription) this.lost(asError(error));
     });
   }

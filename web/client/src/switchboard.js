@@ -96,7 +96,7 @@ export class Switchboard {
    * @param {ChannelOptions & MediaOptions} options
    * @returns {Promise<any>}
    */
-  async dial(kind, local, remote, options) {
+  async open(kind, local, remote, options) {
     const ends = { kind, name: this.#name(options), local, remote, peerId: randomId(), isCaller: true };
     const peer = this.#add(new Line(this.#hub, ends), options);
     peer.attempt();

@@ -97,7 +97,7 @@ export class TwinHandle {
    * @param {ChannelOptions} options
    */
   async getDataChannel(id, options = {}) {
-    return this.#hub.switchboard.dial("dc", this.#speaker(), id, options);
+    return this.#hub.switchboard.open("dc", this.#speaker(), id, options);
   }
 
   /**
@@ -114,7 +114,7 @@ export class TwinHandle {
    */
   async getMediaStream(id, options = {}) {
     checkMediaOptions(options);
-    return this.#hub.switchboard.dial("media", this.#speaker(), id, options);
+    return this.#hub.switchboard.open("media", this.#speaker(), id, options);
   }
 
   /**

@@ -2,6 +2,7 @@
 
 import { noteGatewayTime } from "../state/clock";
 import { session, signOut } from "../state/session";
+import type { Answer } from "./types";
 
 /** Longer than the 10 s after which the gateway itself gives up on an action. */
 const DEADLINE_MS = 20_000;
@@ -17,8 +18,6 @@ export class Refusal extends Error {
 }
 
 export const messageOf = (error: unknown): string => (error instanceof Error ? error.message : String(error));
-
-export const twinPath = (id: string): string => `api/v1/twins/${encodeURIComponent(id)}`;
 
 interface Options extends Omit<RequestInit, "headers"> {
   contentType?: string;
@@ -36,15 +35,6 @@ export async function send(path: string, { contentType, ...options }: Options = 
   noteGatewayTime(response.headers.get("Date"), performance.now() - began);
   if (response.ok) return response;
   if (response.status === 401 && session.value.token === token) signOut("The gateway does not accept this token.");
-  const body = (await response.json().catch(() => null)) as { message?: string } | null;
+  const body = (await response.json().catch(() => null)) as Partial<Answer> | null;
   throw new Refusal(body?.message ?? `The gateway answered with HTTP ${response.status}.`, response.status);
-}
-
-export async function get<T>(path: string, signal?: AbortSignal): Promise<T> {
-  return (await (await send(path, { signal })).json()) as T;
-}
-
-export async function submit<T>(method: "POST" | "PATCH", path: string, body: unknown): Promise<T> {
-  const response = await send(path, { method, body: JSON.stringify(body), contentType: "application/json" });
-  return (await response.json()) as T;
 }

@@ -1,6 +1,7 @@
 // Reads the event stream. An EventSource cannot send the token.
 
 import { send } from "./http";
+import { urlOf } from "./routes";
 import type { Notice } from "./types";
 
 /** The gateway sends a comment every 15 s. */
@@ -16,7 +17,7 @@ export async function listen(listener: Listener, stop: AbortController): Promise
   const watch = () => setTimeout(() => stop.abort(), SILENCE_MS);
   let watchdog = watch();
   try {
-    const response = await send("api/v1/events", { signal: stop.signal });
+    const response = await send(urlOf("/api/v1/events"), { signal: stop.signal });
     const reader = response.body!.pipeThrough(new TextDecoderStream()).getReader();
     let rest = "";
     for (let chunk = await reader.read(); !chunk.done; chunk = await reader.read()) {

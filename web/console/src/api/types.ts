@@ -1,227 +1,34 @@
-// The JSON of the gateway's routes, as far as the console reads it.
+// Short names for the gateway's JSON. The shapes are all in openapi.ts, which is generated.
 
-export type Json = null | boolean | number | string | Json[] | JsonObject;
-export interface JsonObject {
-  [key: string]: Json;
-}
+import type { components } from "./openapi";
 
-export type Presence = "Online" | "Offline";
-export type Quality = "good" | "stale" | "unavailable" | "error";
-export type Identity = Record<string, string>;
+type Schemas = components["schemas"];
 
-export interface Reading {
-  time: string | null;
-  quality: Quality;
-  problem?: string;
-}
+export type Action = Schemas["Action"];
+export type Answer = Schemas["Answer"];
+export type Descriptor = Schemas["Descriptor"];
+export type Explanation = Schemas["Explanation"];
+export type Fault = Schemas["Fault"];
+export type History = Schemas["History"];
+export type Identity = Schemas["Identity"];
+export type Link = Schemas["Link"];
+export type Notice = Schemas["Notice"];
+export type PlannedDevice = Schemas["PlannedDevice"];
+export type PlannedValue = Schemas["PlannedValue"];
+export type Presence = Schemas["Presence"];
+export type Preview = Schemas["Preview"];
+export type Quality = Schemas["Quality"];
+export type Reading = Schemas["Reading"];
+export type Schema = Schemas["Field"];
+export type Setting = Schemas["Setting"];
+export type Sighting = Schemas["Sighting"];
+export type Status = Schemas["Status"];
+export type Twin = Schemas["Twin"];
+export type Uplink = Schemas["Uplink"];
+export type Verdict = Schemas["ExplainedRule"];
+export type Write = Schemas["Write"];
 
-export interface Setting {
-  key: string;
-  value: Json;
-  mode: "read_write" | "write_only" | "read_only";
-  source: "rule" | "operator";
-  ruleValue?: Json;
-  state: "applied" | "pending" | "failed";
-  why?: string;
-}
-
-export interface Twin {
-  id: string;
-  type: "Peripheral" | "Edge" | "Screen";
-  status: Presence;
-  version: number;
-  deviceId: string;
-  descriptors: Record<string, string>;
-  properties: { desired: JsonObject; reported: JsonObject };
-  identity: Identity;
-  rule: string | null;
-  device: string | null;
-  readings: Record<string, Record<string, Reading>>;
-  settings: Setting[];
-  problems: string[];
-}
-
-export interface Labels {
-  title?: string;
-  description?: string;
-}
-
-/** A descriptor's field: JSON Schema, plus `unit`, `widget` and `optional`. */
-export interface Schema extends Labels {
-  type?: string | string[];
-  unit?: string;
-  widget?: string;
-  optional?: boolean;
-  default?: Json;
-  enum?: Json[];
-  const?: Json;
-  minimum?: number;
-  maximum?: number;
-  exclusiveMinimum?: number;
-  exclusiveMaximum?: number;
-  multipleOf?: number;
-  minLength?: number;
-  maxLength?: number;
-  pattern?: string;
-  format?: string;
-  items?: Schema | boolean;
-  prefixItems?: Schema[];
-  minItems?: number;
-  maxItems?: number;
-  properties?: Fields;
-  required?: string[];
-  readOnly?: boolean;
-  writeOnly?: boolean;
-}
-export type Fields = Record<string, Schema>;
-
-export interface Action extends Labels {
-  params: Fields;
-  returns: Fields;
-}
-
-export interface Descriptor extends Labels {
-  name: string;
-  version: string;
-  reported: Fields;
-  desired: Fields;
-  actions: Record<string, Action>;
-  events: Record<string, Labels & { payload: Fields }>;
-}
-
-export interface Answer {
-  status: "success" | "warning" | "error";
-  message: string;
-  data: Json;
-}
-
-export interface ValuesNotice {
-  kind: "values";
-  twinId: string;
-  version: number;
-  time: string;
-  descriptor: string;
-  values: JsonObject;
-  quality?: Record<string, Quality>;
-}
-
-export interface EventNotice {
-  kind: "event";
-  twinId: string;
-  time: string;
-  type: string;
-  payload: JsonObject;
-  problem?: string;
-}
-
-export type Notice =
-  | ValuesNotice
-  | EventNotice
-  | { kind: "twin"; twinId: string; twin: Twin }
-  | { kind: "removed"; twinId: string }
-  | { kind: "lagged"; missed: number };
-
-export interface Link {
-  name: string;
-  type: string;
-  up: boolean;
-  problem?: string;
-  scanned: boolean;
-  counters: Record<string, number>;
-  responseMs?: { last: number; mean: number; max: number } | null;
-}
-
-export interface Uplink {
-  connected: boolean;
-  problem?: string;
-  queued: number;
-  queuedBytes: number;
-  dropped: number;
-  gateways: Record<string, Presence>;
-}
-
-export interface Status {
-  gateway: string;
-  tenant: string;
-  version: string;
-  access: "full" | "read";
-  links: Link[];
-  apps: Record<string, number>;
-  reloadError: string | null;
-  storeError: string | null;
-  uplink?: Uplink | null;
-}
-
-export interface Sighting {
-  link: string;
-  host?: string;
-  address: string;
-  identity: Identity;
-  status: Presence;
-  since: string;
-  device: string | null;
-  rule: string | null;
-  twin: string | null;
-  problem?: string;
-  notes: string[];
-  suggestedRule?: string;
-}
-
-export interface Verdict {
-  name: string;
-  priority: number;
-  place: string;
-  outcome: "won" | "outranked" | "mismatched";
-  reasons: string[];
-}
-
-export interface Explanation {
-  rules: Verdict[];
-}
-
-export interface Fault {
-  severity: "error" | "warning";
-  file: string;
-  line: number | null;
-  column: number | null;
-  source: string | null;
-  message: string;
-  hint: string | null;
-}
-
-export interface PlannedValue {
-  key: string;
-  from: Json;
-  to: Json;
-  why?: string;
-}
-
-export interface PlannedDevice extends Sighting {
-  writes: PlannedValue[];
-  unchanged: PlannedValue[];
-  unknown: PlannedValue[];
-  problems: PlannedValue[];
-}
-
-export interface Preview {
-  faults: Fault[];
-  rules: string[];
-  plan: { devices: PlannedDevice[] } | null;
-}
-
-export interface History {
-  values: Record<string, Record<string, [string, number | null][]>>;
-  presence: { time: string; status: Presence }[];
-}
-
-export interface Write {
-  time: string;
-  twinId: string;
-  kind: "setting" | "action" | "raw";
-  key: string;
-  from: Json;
-  to: Json;
-  by: string;
-  error: string | null;
-  repeats: number;
-}
+export type EventNotice = Extract<Notice, { kind: "event" }>;
+export type ValuesNotice = Extract<Notice, { kind: "values" }>;
+export type Fields = Descriptor["reported"];
+export type Labels = Pick<Descriptor, "title" | "description">;

@@ -1,6 +1,7 @@
 // One viewing of a camera's stream, by WHEP.
 
-import { send, twinPath } from "../api/http";
+import { send } from "../api/http";
+import { urlOf } from "../api/routes";
 
 /** The ICE servers of a Link header. */
 function iceServersOf(header: string | null): RTCIceServer[] {
@@ -33,8 +34,8 @@ export class Viewing {
     peer.addTransceiver("audio", { direction: "recvonly" });
     peer.addEventListener("track", ({ track }) => this.media.addTrack(track));
     const offer = await peer.createOffer();
-    const query = stream ? `?${new URLSearchParams({ stream })}` : "";
-    const response = await send(`${twinPath(id)}/whep${query}`, {
+    const url = urlOf("/api/v1/twins/{id}/whep", { path: { id }, query: { stream: stream || undefined } });
+    const response = await send(url, {
       method: "POST",
       body: offer.sdp,
       contentType: "application/sdp",

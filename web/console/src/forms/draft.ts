@@ -1,7 +1,7 @@
 // What a form holds while it is edited, and the value that comes of it.
 
-import { asObject, isObject, isSame, own } from "../api/json";
-import type { Json, JsonObject, Schema } from "../api/types";
+import { asObject, isObject, isSame, own, type Json, type JsonObject } from "../api/json";
+import type { Schema } from "../api/types";
 import { checkCount, checkNumber, checkText } from "./limits";
 import { choicesOf, itemOf, typeOf, widgetOf } from "./widget";
 

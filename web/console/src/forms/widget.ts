@@ -1,6 +1,7 @@
 // Which control a field gets.
 
-import type { Json, Schema } from "../api/types";
+import type { Json } from "../api/json";
+import type { Schema } from "../api/types";
 
 export type Widget =
   "choice" | "switch" | "number" | "color" | "twin" | "password" | "lines" | "text" | "group" | "list" | "json";

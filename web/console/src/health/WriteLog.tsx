@@ -1,5 +1,6 @@
-import { useState } from "preact/hooks";
+import { useCallback, useState } from "preact/hooks";
 import { own } from "../api/json";
+import { get } from "../api/routes";
 import type { Write } from "../api/types";
 import { Badge } from "../parts/Badge";
 import { Card } from "../parts/Card";
@@ -27,8 +28,8 @@ function textOf({ twinId, kind, key, by, error }: Write): string {
 /** The writes to one twin's hardware, or to all. */
 export function WriteLog({ twinId }: { twinId?: string }) {
   const [{ limit, pollMs }, setReach] = useState(RECENT);
-  const query = new URLSearchParams({ ...(twinId && { twin: twinId }), limit: String(limit) });
-  const { data, error } = usePolled<Write[]>(`api/v1/writes?${query}`, pollMs);
+  const load = useCallback(() => get("/api/v1/writes", { query: { twin: twinId, limit } }), [twinId, limit]);
+  const { data, error } = usePolled(load, pollMs);
   const [search, setSearch] = useState("");
   const [number, setNumber] = useState(1);
   const isFound = matcher(search);

@@ -1,8 +1,9 @@
 // A twin's past: the gateway's history, carried on from the live twin.
 
 import { useEffect, useState } from "preact/hooks";
-import { get, messageOf, twinPath } from "../api/http";
+import { messageOf } from "../api/http";
 import { asObject, own } from "../api/json";
+import { get } from "../api/routes";
 import type { History, Twin } from "../api/types";
 import { gatewayNow } from "../state/clock";
 import { type Outcome, useIsLive } from "../state/requests";
@@ -74,9 +75,9 @@ export function usePast(id: string): Outcome<Past> {
       if (twin) setOutcome({ data: carryOn(past, twin), error });
       timer = setTimeout(() => follow(past, error), SAMPLE_MS);
     };
-    get<History>(`${twinPath(id)}/history`).then(
+    get("/api/v1/twins/{id}/history", { path: { id } }).then(
       (history) => follow(pastOf(history)),
-      (error) => follow(pastOf({ values: {}, presence: [] }), messageOf(error)),
+      (error) => follow(pastOf({ twinId: id, values: {}, presence: [] }), messageOf(error)),
     );
     return () => {
       isOver = true;

@@ -1,6 +1,7 @@
 // A rule to try against the live sightings. Nothing is applied or saved.
 
-import { messageOf, submit } from "../api/http";
+import { messageOf } from "../api/http";
+import { post } from "../api/routes";
 import type { Fault, Preview } from "../api/types";
 import { Callout } from "../parts/Callout";
 import { Card } from "../parts/Card";
@@ -31,7 +32,7 @@ async function preview(): Promise<void> {
   const asked = { text: draft.value };
   if (!asked.text.trim()) return editor().focus();
   result.set(asked);
-  const outcome = await submit<Preview>("POST", "api/v1/preview", { rule: asked.text }).then(
+  const outcome = await post("/api/v1/preview", { rule: asked.text }).then(
     (data) => ({ data }),
     (error) => ({ error: messageOf(error) }),
   );

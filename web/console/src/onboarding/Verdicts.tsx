@@ -1,9 +1,9 @@
-import { useCallback, useState } from "preact/hooks";
-import { messageOf, submit } from "../api/http";
-import type { Explanation, Identity, Verdict } from "../api/types";
+import { useCallback } from "preact/hooks";
+import { post } from "../api/routes";
+import type { Identity, Verdict } from "../api/types";
 import { Badge } from "../parts/Badge";
 import { Disclosure } from "../parts/Disclosure";
-import { type Outcome, useRepeat } from "../state/requests";
+import { usePolled } from "../state/requests";
 import { count } from "../text/words";
 
 /** The rules change when someone saves a file. */
@@ -13,17 +13,10 @@ const isAside = ({ place, outcome }: Verdict) => outcome === "mismatched" && !pl
 
 /** What each rule makes of an identity. */
 export function Verdicts({ identity }: { identity: Identity }) {
-  const [{ data, error }, setOutcome] = useState<Outcome<Explanation>>({});
+  // Each poll of the sightings makes a new object; only a change of its content should ask again.
   const text = JSON.stringify(identity);
-  const load = useCallback(
-    () =>
-      submit<Explanation>("POST", "api/v1/explain", JSON.parse(text)).then(
-        (data) => setOutcome({ data }),
-        (error) => setOutcome(({ data }) => ({ data, error: messageOf(error) })),
-      ),
-    [text],
-  );
-  useRepeat(load, POLL_MS);
+  const explain = useCallback(() => post("/api/v1/explain", JSON.parse(text) as Identity), [text]);
+  const { data, error } = usePolled(explain, POLL_MS);
   if (!data) return <p class="muted">{error ?? "Loading…"}</p>;
   const [near, library] = [data.rules.filter((verdict) => !isAside(verdict)), data.rules.filter(isAside)];
   return (

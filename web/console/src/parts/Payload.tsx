@@ -1,5 +1,5 @@
-import { isObject, own } from "../api/json";
-import type { Fields, Json } from "../api/types";
+import { isObject, own, type Json } from "../api/json";
+import type { Fields } from "../api/types";
 import { formatValue } from "../text/values";
 import { titleOf } from "../text/words";
 import { Facts } from "./Facts";

@@ -1,8 +1,8 @@
 // Keeps the console's copy of the site current, and knows when it is not.
 
-import { get } from "../api/http";
+import { get } from "../api/routes";
 import { listen } from "../api/stream";
-import type { Notice, Status, Twin } from "../api/types";
+import type { Notice } from "../api/types";
 import { gatewayNow } from "./clock";
 import { session } from "./session";
 import { descriptors, loadDescriptors, loadSightings, sightings, status } from "./site";
@@ -39,7 +39,7 @@ const sleep = (ms: number) => new Promise((resolve) => setTimeout(resolve, ms));
 async function loadStatus(stop: AbortController): Promise<void> {
   const deadline = setTimeout(() => stop.abort(), STATUS_DEADLINE_MS);
   try {
-    status.set(await get<Status>("api/v1/status", stop.signal));
+    status.set(await get("/api/v1/status", { signal: stop.signal }));
     lastHeard = gatewayNow();
   } finally {
     clearTimeout(deadline);
@@ -78,7 +78,7 @@ async function follow(stop: AbortController): Promise<void> {
   };
   const snapshot = async () => {
     const held: Notice[] = (waiting = []);
-    const [all] = await Promise.all([get<Twin[]>("api/v1/twins", stop.signal), loadDescriptors(stop.signal)]);
+    const [all] = await Promise.all([get("/api/v1/twins", { signal: stop.signal }), loadDescriptors(stop.signal)]);
     stop.signal.throwIfAborted();
     replaceTwins(all);
     waiting = null;

@@ -1,7 +1,7 @@
 // Hooks for what one page asks of the gateway.
 
 import { useCallback, useEffect, useState } from "preact/hooks";
-import { get, messageOf } from "../api/http";
+import { messageOf } from "../api/http";
 import { connection } from "./connection";
 import { useStore } from "./store";
 import { visible } from "./visible";
@@ -32,16 +32,16 @@ export interface Outcome<T> {
   error?: string;
 }
 
-/** The latest answer of a route. An error leaves the last good one in place. */
-export function usePolled<T>(path: string, pauseMs: number): Outcome<T> {
+/** The latest answer to `request`, which must be memoised. An error leaves the last good one in place. */
+export function usePolled<T>(request: () => Promise<T>, pauseMs: number): Outcome<T> {
   const [outcome, setOutcome] = useState<Outcome<T>>({});
   const load = useCallback(
     () =>
-      get<T>(path).then(
+      request().then(
         (data) => setOutcome({ data }),
         (error) => setOutcome(({ data }) => ({ data, error: messageOf(error) })),
       ),
-    [path],
+    [request],
   );
   useRepeat(load, pauseMs);
   return outcome;

@@ -1,6 +1,6 @@
 // What the gateway tells only when asked: its status, descriptors and sightings.
 
-import { get } from "../api/http";
+import { get } from "../api/routes";
 import type { Descriptor, Sighting, Status } from "../api/types";
 import { Store, useStore } from "./store";
 
@@ -14,7 +14,7 @@ export const sightings = new Store<Sighting[] | null>(null);
 let descriptorsText = "";
 
 export async function loadDescriptors(signal?: AbortSignal): Promise<void> {
-  const all = await get<Descriptor[]>("api/v1/descriptors", signal);
+  const all = await get("/api/v1/descriptors", { signal });
   const text = JSON.stringify(all);
   if (text === descriptorsText) return;
   descriptorsText = text;
@@ -22,7 +22,7 @@ export async function loadDescriptors(signal?: AbortSignal): Promise<void> {
 }
 
 export async function loadSightings(signal?: AbortSignal): Promise<void> {
-  sightings.set(await get<Sighting[]>("api/v1/sightings", signal));
+  sightings.set(await get("/api/v1/sightings", { signal }));
 }
 
 export const useIsReadOnly = (): boolean => useStore(status)?.access === "read";

@@ -1,4 +1,5 @@
-import type { Json, Schema } from "../api/types";
+import type { Json } from "../api/json";
+import type { Schema } from "../api/types";
 
 /** What the gateway shows in place of a secret. */
 export const SECRET = "********";

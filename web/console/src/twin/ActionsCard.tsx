@@ -1,5 +1,6 @@
 import { useState } from "preact/hooks";
-import { submit, twinPath } from "../api/http";
+import { asObject } from "../api/json";
+import { post } from "../api/routes";
 import type { Action, Answer, Descriptor, Schema, Twin } from "../api/types";
 import { draftOf, type GroupDraft, NO_ERRORS, parse } from "../forms/draft";
 import { Members } from "../forms/Field";
@@ -41,7 +42,7 @@ function ActionForm({ id, name, action }: { id: string; name: string; action: Ac
     setRefused(errors.size > 0);
     if (errors.size) return task.clear();
     task.start(async () => {
-      const answer = await submit<Answer>("POST", `${twinPath(id)}/actions/${encodeURIComponent(name)}`, value);
+      const answer = await post("/api/v1/twins/{id}/actions/{name}", asObject(value), { path: { id, name } });
       return { ...answer, time: new Date(gatewayNow()).toISOString() };
     });
   };

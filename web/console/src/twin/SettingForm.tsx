@@ -1,8 +1,8 @@
 // One desired property: its control, where its value comes from, and whether the device has it.
 
 import { useState } from "preact/hooks";
-import { isSame, mergePatch } from "../api/json";
-import type { Json, Schema, Setting } from "../api/types";
+import { isSame, mergePatch, type Json } from "../api/json";
+import type { Schema, Setting } from "../api/types";
 import { type Draft, draftOf, NO_ERRORS, parse } from "../forms/draft";
 import { Field } from "../forms/Field";
 import { Form } from "../forms/Form";

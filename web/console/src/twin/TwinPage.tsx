@@ -1,5 +1,5 @@
 import { useCallback } from "preact/hooks";
-import { get, twinPath } from "../api/http";
+import { get } from "../api/routes";
 import type { Twin } from "../api/types";
 import { CAMERA, CameraCard } from "../camera/CameraCard";
 import { WriteLog } from "../health/WriteLog";
@@ -44,7 +44,7 @@ function Details({ twin }: { twin: Twin }) {
   const { id } = twin;
   const known = useStore(descriptors);
   useRepeat(
-    useCallback(() => get<Twin>(twinPath(id)).then(refreshTwin), [id]),
+    useCallback(() => get("/api/v1/twins/{id}", { path: { id } }).then(refreshTwin), [id]),
     READINGS_MS,
   );
   useRepeat(loadDescriptors, DESCRIPTORS_MS);

@@ -1,7 +1,7 @@
 // What the pages read off a twin.
 
-import { asObject, own } from "../api/json";
-import type { Descriptor, Identity, Json, Reading, Schema, Twin } from "../api/types";
+import { asObject, own, type Json } from "../api/json";
+import type { Descriptor, Identity, Reading, Schema, Twin } from "../api/types";
 import type { Descriptors } from "../state/site";
 import { titleOf } from "../text/words";
 

@@ -1,0 +1,1761 @@
+// Made from the gateway's OpenAPI document by `npm run types`; do not edit.
+
+import type { Json } from "./json";
+
+export interface paths {
+    "/healthz": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        /** Liveness */
+        get: operations["getHealth"];
+        put?: never;
+        post?: never;
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
+    "/metrics": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        /** Prometheus metrics */
+        get: operations["getMetrics"];
+        put?: never;
+        post?: never;
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
+    "/api/v1/openapi.json": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        /** This document */
+        get: operations["getOpenApi"];
+        put?: never;
+        post?: never;
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
+    "/api/v1/status": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        /** The links, the apps, the store and the last reload */
+        get: operations["getStatus"];
+        put?: never;
+        post?: never;
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
+    "/api/v1/twins": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        /** All twins */
+        get: operations["listTwins"];
+        put?: never;
+        post?: never;
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
+    "/api/v1/twins/{id}": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        /** One twin */
+        get: operations["getTwin"];
+        put?: never;
+        post?: never;
+        /** Forget a twin that is offline for good */
+        delete: operations["forgetTwin"];
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
+    "/api/v1/twins/{id}/desired": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        get?: never;
+        put?: never;
+        post?: never;
+        delete?: never;
+        options?: never;
+        head?: never;
+        /** Apply a JSON merge patch to the desired properties; answers once it is on disk */
+        patch: operations["setDesired"];
+        trace?: never;
+    };
+    "/api/v1/twins/{id}/actions/{name}": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        get?: never;
+        put?: never;
+        /** Run an action */
+        post: operations["callAction"];
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
+    "/api/v1/twins/{id}/history": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        /** Recent values, and when the twin came and went */
+        get: operations["getHistory"];
+        put?: never;
+        post?: never;
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
+    "/api/v1/writes": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        /** Writes to hardware, newest first */
+        get: operations["listWrites"];
+        put?: never;
+        post?: never;
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
+    "/api/v1/twins/{id}/whep": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        get?: never;
+        put?: never;
+        /** Watch a camera by WHEP */
+        post: operations["watch"];
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
+    "/api/v1/twins/{id}/whep/{session}": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        get?: never;
+        put?: never;
+        post?: never;
+        /** End a WHEP session */
+        delete: operations["stopWatching"];
+        options?: never;
+        head?: never;
+        /** Add ICE candidates to a WHEP session */
+        patch: operations["addCandidates"];
+        trace?: never;
+    };
+    "/api/v1/sightings": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        /** All that has answered on the links */
+        get: operations["listSightings"];
+        put?: never;
+        post?: never;
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
+    "/api/v1/descriptors": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        /** All descriptors */
+        get: operations["listDescriptors"];
+        put?: never;
+        post?: never;
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
+    "/api/v1/events": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        /** Server-sent events, each with this as its data */
+        get: operations["followEvents"];
+        put?: never;
+        post?: never;
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
+    "/api/v1/explain": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        get?: never;
+        put?: never;
+        /** The rule that takes an identity, and why each other lost */
+        post: operations["explain"];
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
+    "/api/v1/preview": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        get?: never;
+        put?: never;
+        /** A draft rule's faults, and what it would do to the live sightings */
+        post: operations["preview"];
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
+    "/api/v1/plan": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        get?: never;
+        put?: never;
+        /** What loading these files would do to the live sightings */
+        post: operations["plan"];
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
+}
+export type webhooks = Record<string, never>;
+export interface components {
+    schemas: {
+        Liveness: {
+            status: string;
+            gateway: string;
+        };
+        /** @description How an action ended. Every refusal has this form too. */
+        Answer: {
+            status: components["schemas"]["AnswerStatus"];
+            message: string;
+            data: Json;
+        };
+        /** @enum {string} */
+        AnswerStatus: "success" | "warning" | "error";
+        Status: {
+            gateway: string;
+            tenant: string;
+            version: string;
+            /** @description What the caller's token allows. */
+            access: components["schemas"]["Access"];
+            links: components["schemas"]["Link"][];
+            /** @description Each declared app, and how many connections it has. */
+            apps: {
+                [key: string]: number;
+            };
+            /** @description Why the site's files are not what is running; null if they are. */
+            reloadError: string | null;
+            /** @description Why state is not being saved, or what became of a store that could not be read. */
+            storeError: string | null;
+            /** @description Null if the site has none. */
+            uplink: components["schemas"]["Uplink"] | null;
+        };
+        /** @enum {string} */
+        Access: "full" | "read";
+        Link: {
+            name: string;
+            type: string;
+            up: boolean;
+            /** @description Why it is down. */
+            problem?: string;
+            /** @description Whether its first scan is done. */
+            scanned: boolean;
+            counters: {
+                [key: string]: number;
+            };
+            /** @description Null for a link that has had no answers, or asks no questions. */
+            responseMs: components["schemas"]["Responses"] | null;
+        };
+        /** @description Over the last hundred answers. */
+        Responses: {
+            /** Format: double */
+            last: number;
+            /** Format: double */
+            mean: number;
+            /** Format: double */
+            max: number;
+        };
+        Uplink: {
+            connected: boolean;
+            problem?: string;
+            /**
+             * Format: uint64
+             * @description Telemetry and events that the broker has yet to acknowledge.
+             */
+            queued: number;
+            /** Format: uint64 */
+            queuedBytes: number;
+            /**
+             * Format: uint64
+             * @description Since the start.
+             */
+            dropped: number;
+            /** @description The others that are known. */
+            gateways: {
+                [key: string]: components["schemas"]["Presence"];
+            };
+        };
+        /** @enum {string} */
+        Presence: "Online" | "Offline";
+        Twin: {
+            id: string;
+            /** @enum {string} */
+            type: "Peripheral" | "Edge" | "Screen";
+            status: components["schemas"]["Presence"];
+            /**
+             * Format: uint64
+             * @description Rises with every change.
+             */
+            version: number;
+            /** @description The gateway's id. */
+            deviceId: string;
+            tenantId: string;
+            /** @description Names and versions. */
+            descriptors: {
+                [key: string]: string;
+            };
+            properties: components["schemas"]["Properties"];
+            identity: components["schemas"]["Identity"];
+            /** @description Null for an app and its peripherals. */
+            rule: string | null;
+            /** @description The device file. */
+            device: string | null;
+            /** @description The time and quality of each reported value, by descriptor. */
+            readings: {
+                [key: string]: {
+                    [key: string]: components["schemas"]["Reading"];
+                };
+            };
+            /** @description In the order in which they are applied. */
+            settings: components["schemas"]["Setting"][];
+            problems: string[];
+        };
+        Properties: {
+            desired: {
+                [key: string]: Json;
+            };
+            reported: {
+                [key: string]: Json;
+            };
+        };
+        /** @description vendor, model, version, serial, hostname, link, host and address, as far as they are known. */
+        Identity: {
+            [key: string]: string;
+        };
+        Reading: {
+            /** @description Of the last reading; null if every read so far has failed. */
+            time: string | null;
+            quality: components["schemas"]["Quality"];
+            /** @description Why the read failed, or how the value breaks its descriptor. */
+            problem?: string;
+        };
+        /** @enum {string} */
+        Quality: "good" | "stale" | "unavailable" | "error";
+        Setting: {
+            key: string;
+            value: Json;
+            /** @enum {string} */
+            mode: "read_write" | "write_only" | "read_only";
+            /** @enum {string} */
+            source: "rule" | "operator";
+            /** @description The rule's value, if an operator's overrides it. */
+            ruleValue?: Json;
+            state: components["schemas"]["SettingState"];
+            /** @description Why it is pending or has failed. */
+            why?: string;
+        };
+        /** @enum {string} */
+        SettingState: "applied" | "pending" | "failed";
+        History: {
+            twinId: string;
+            /** @description Numbers, and booleans as 0 and 1, by descriptor and name. */
+            values: {
+                [key: string]: {
+                    [key: string]: [
+                        string,
+                        number | null
+                    ][];
+                };
+            };
+            /** @description Oldest first. */
+            presence: components["schemas"]["PresenceChange"][];
+        };
+        PresenceChange: {
+            time: string;
+            status: components["schemas"]["Presence"];
+        };
+        /** @description One write to hardware. */
+        Write: {
+            time: string;
+            twinId: string;
+            /** @description setting, action or raw. */
+            kind: string;
+            key: string;
+            /** @description Null if it was not known. */
+            from: Json;
+            /** @description A setting's value, or an action's parameters. */
+            to: Json;
+            /** @description The rule or the caller. */
+            by: string;
+            error: string | null;
+            /**
+             * Format: uint64
+             * @description How often it was written again by the clock.
+             */
+            repeats: number;
+        };
+        Sighting: {
+            link: string;
+            host?: string;
+            address: string;
+            identity: components["schemas"]["Identity"];
+            status: components["schemas"]["Presence"];
+            /** @description When it last came online or went offline. */
+            since: string;
+            /** @description The device file of its twin, or else the one that recognised it. */
+            device: string | null;
+            rule: string | null;
+            twin: string | null;
+            /** @description Why it has no twin although a rule matches, or why it is offline. */
+            problem?: string;
+            /** @description Remarks, such as which of its features are not supported. */
+            notes: string[];
+            /** @description YAML to paste under `rules:`, if no rule matches. */
+            suggestedRule?: string;
+        };
+        /** @description A descriptor with the keys of its file. Fields are JSON Schemas. */
+        Descriptor: {
+            descriptor: string;
+            /** @description The same as `descriptor`. */
+            name: string;
+            version: string;
+            title?: string;
+            description?: string;
+            reported: {
+                [key: string]: components["schemas"]["Field"];
+            };
+            desired: {
+                [key: string]: components["schemas"]["Field"];
+            };
+            actions: {
+                [key: string]: components["schemas"]["Action"];
+            };
+            events: {
+                [key: string]: components["schemas"]["Event"];
+            };
+        };
+        /** @description A JSON Schema, plus `unit`, `widget` and `optional`. It may have further keywords of draft 2020-12. */
+        Field: {
+            title?: string;
+            description?: string;
+            type?: string | string[];
+            unit?: string;
+            widget?: string;
+            optional?: boolean;
+            default?: Json;
+            enum?: Json[];
+            const?: Json;
+            minimum?: number;
+            maximum?: number;
+            exclusiveMinimum?: number;
+            exclusiveMaximum?: number;
+            multipleOf?: number;
+            minLength?: number;
+            maxLength?: number;
+            pattern?: string;
+            format?: string;
+            items?: components["schemas"]["Field"] | boolean;
+            prefixItems?: components["schemas"]["Field"][];
+            minItems?: number;
+            maxItems?: number;
+            properties?: {
+                [key: string]: components["schemas"]["Field"];
+            };
+            required?: string[];
+            readOnly?: boolean;
+            writeOnly?: boolean;
+        };
+        Action: {
+            title?: string;
+            description?: string;
+            params: {
+                [key: string]: components["schemas"]["Field"];
+            };
+            returns: {
+                [key: string]: components["schemas"]["Field"];
+            };
+        };
+        Event: {
+            title?: string;
+            description?: string;
+            payload: {
+                [key: string]: components["schemas"]["Field"];
+            };
+        };
+        /** @description One server-sent event. `kind` repeats its name, so that the data can stand alone. */
+        Notice: {
+            /** @constant */
+            kind: "twin";
+            twinId: string;
+            twin: components["schemas"]["Twin"];
+        } | {
+            /** @constant */
+            kind: "removed";
+            twinId: string;
+        } | {
+            /** @constant */
+            kind: "values";
+            twinId: string;
+            /** Format: uint64 */
+            version: number;
+            time: string;
+            descriptor: string;
+            values: {
+                [key: string]: Json;
+            };
+            quality?: {
+                [key: string]: components["schemas"]["Quality"];
+            };
+        } | {
+            /** @constant */
+            kind: "event";
+            twinId: string;
+            time: string;
+            type: string;
+            payload: {
+                [key: string]: Json;
+            };
+            /** @description How the payload breaks its descriptor. */
+            problem?: string;
+        } | {
+            /** @constant */
+            kind: "lagged";
+            /** Format: uint64 */
+            missed: number;
+        };
+        Explanation: {
+            /** @description The one that wins. */
+            rule: string | null;
+            twin: string | null;
+            identity: components["schemas"]["Identity"];
+            /** @description In the order in which they are tried. */
+            rules: components["schemas"]["ExplainedRule"][];
+        };
+        ExplainedRule: {
+            name: string;
+            /** Format: int32 */
+            priority: number;
+            /** @description `file:line`. */
+            place: string;
+            outcome: components["schemas"]["Outcome"];
+            /** @description Why it lost. */
+            reasons: string[];
+        };
+        /** @enum {string} */
+        Outcome: "won" | "outranked" | "mismatched";
+        /** @description What the site's files would do with a draft beside them. */
+        Preview: {
+            faults: components["schemas"]["Fault"][];
+            /** @description The names of the draft's rules. */
+            rules: string[];
+            /** @description Null if there is an error. */
+            plan: components["schemas"]["Plan"] | null;
+        };
+        Fault: {
+            severity: components["schemas"]["Severity"];
+            file: string;
+            /** Format: uint */
+            line: number;
+            /** Format: uint */
+            column: number;
+            /** @description The text of that line. */
+            source: string;
+            message: string;
+            hint: string;
+        };
+        /** @enum {string} */
+        Severity: "error" | "warning";
+        Plan: {
+            devices: components["schemas"]["PlannedDevice"][];
+            links: components["schemas"]["Link"][];
+        };
+        PlannedDevice: {
+            link: string;
+            host?: string;
+            address: string;
+            identity: components["schemas"]["Identity"];
+            status: components["schemas"]["Presence"];
+            /** @description When it last came online or went offline. */
+            since: string;
+            /** @description The device file of its twin, or else the one that recognised it. */
+            device: string | null;
+            rule: string | null;
+            twin: string | null;
+            /** @description Why it has no twin although a rule matches, or why it is offline. */
+            problem?: string;
+            /** @description Remarks, such as which of its features are not supported. */
+            notes: string[];
+            /** @description YAML to paste under `rules:`, if no rule matches. */
+            suggestedRule?: string;
+            /** @description In order. */
+            writes: components["schemas"]["PlannedValue"][];
+            /** @description Settings that are as they should be. */
+            unchanged: components["schemas"]["PlannedValue"][];
+            /** @description Settings whose present value is not known; they are written if it turns out to differ. */
+            unknown: components["schemas"]["PlannedValue"][];
+            /** @description Read-only settings that differ, and settings that cannot be applied. */
+            problems: components["schemas"]["PlannedValue"][];
+        };
+        PlannedValue: {
+            key: string;
+            /** @description Null if it cannot be read. */
+            from: Json;
+            to: Json;
+            why?: string;
+        };
+        DraftRule: {
+            /** @description A rule file, or only items of its list. */
+            rule: string;
+        };
+        /** @description What to plan with, in place of the running site's YAML files. */
+        Draft: {
+            /** @description Texts by their paths, such as `rules/plugs.yaml`. */
+            files?: {
+                [key: string]: string;
+            } | null;
+        };
+    };
+    responses: never;
+    parameters: never;
+    requestBodies: never;
+    headers: never;
+    pathItems: never;
+}
+export type $defs = Record<string, never>;
+export interface operations {
+    getHealth: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description Done */
+            200: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Liveness"];
+                };
+            };
+        };
+    };
+    getMetrics: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description Done */
+            200: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/openmetrics-text": string;
+                };
+            };
+            /** @description Unauthorized */
+            401: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Answer"];
+                };
+            };
+        };
+    };
+    getOpenApi: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description Done */
+            200: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": {
+                        [key: string]: Json;
+                    };
+                };
+            };
+            /** @description Unauthorized */
+            401: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Answer"];
+                };
+            };
+        };
+    };
+    getStatus: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description Done */
+            200: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Status"];
+                };
+            };
+            /** @description Unauthorized */
+            401: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Answer"];
+                };
+            };
+        };
+    };
+    listTwins: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description Done */
+            200: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Twin"][];
+                    "application/xml": Json;
+                };
+            };
+            /** @description Unauthorized */
+            401: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Answer"];
+                };
+            };
+        };
+    };
+    getTwin: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path: {
+                id: string;
+            };
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description Done */
+            200: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Twin"];
+                    "application/xml": Json;
+                };
+            };
+            /** @description Bad Request */
+            400: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Answer"];
+                };
+            };
+            /** @description Unauthorized */
+            401: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Answer"];
+                };
+            };
+            /** @description Not Found */
+            404: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Answer"];
+                };
+            };
+        };
+    };
+    forgetTwin: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path: {
+                id: string;
+            };
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description Done */
+            200: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Answer"];
+                };
+            };
+            /** @description Bad Request */
+            400: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Answer"];
+                };
+            };
+            /** @description Unauthorized */
+            401: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Answer"];
+                };
+            };
+            /** @description Forbidden */
+            403: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Answer"];
+                };
+            };
+            /** @description Not Found */
+            404: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Answer"];
+                };
+            };
+            /** @description Conflict */
+            409: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Answer"];
+                };
+            };
+            /** @description Insufficient Storage */
+            507: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Answer"];
+                };
+            };
+        };
+    };
+    setDesired: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path: {
+                id: string;
+            };
+            cookie?: never;
+        };
+        requestBody?: {
+            content: {
+                "application/json": {
+                    [key: string]: Json;
+                };
+            };
+        };
+        responses: {
+            /** @description Done */
+            200: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Twin"];
+                    "application/xml": Json;
+                };
+            };
+            /** @description Bad Request */
+            400: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Answer"];
+                };
+            };
+            /** @description Unauthorized */
+            401: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Answer"];
+                };
+            };
+            /** @description Forbidden */
+            403: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Answer"];
+                };
+            };
+            /** @description Not Found */
+            404: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Answer"];
+                };
+            };
+            /** @description Payload Too Large */
+            413: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Answer"];
+                };
+            };
+            /** @description Unprocessable Entity */
+            422: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Answer"];
+                };
+            };
+            /** @description Insufficient Storage */
+            507: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Answer"];
+                };
+            };
+        };
+    };
+    callAction: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path: {
+                id: string;
+                name: string;
+            };
+            cookie?: never;
+        };
+        requestBody?: {
+            content: {
+                "application/json": {
+                    [key: string]: Json;
+                };
+            };
+        };
+        responses: {
+            /** @description Done */
+            200: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Answer"];
+                };
+            };
+            /** @description Bad Request */
+            400: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Answer"];
+                };
+            };
+            /** @description Unauthorized */
+            401: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Answer"];
+                };
+            };
+            /** @description Forbidden */
+            403: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Answer"];
+                };
+            };
+            /** @description Not Found */
+            404: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Answer"];
+                };
+            };
+            /** @description Payload Too Large */
+            413: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Answer"];
+                };
+            };
+            /** @description Unprocessable Entity */
+            422: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Answer"];
+                };
+            };
+        };
+    };
+    getHistory: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path: {
+                id: string;
+            };
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description Done */
+            200: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["History"];
+                };
+            };
+            /** @description Bad Request */
+            400: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Answer"];
+                };
+            };
+            /** @description Unauthorized */
+            401: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Answer"];
+                };
+            };
+            /** @description Not Found */
+            404: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Answer"];
+                };
+            };
+        };
+    };
+    listWrites: {
+        parameters: {
+            query?: {
+                /** @description Only this twin's */
+                twin?: string;
+                /** @description At most this many */
+                limit?: number;
+            };
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description Done */
+            200: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Write"][];
+                };
+            };
+            /** @description Bad Request */
+            400: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Answer"];
+                };
+            };
+            /** @description Unauthorized */
+            401: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Answer"];
+                };
+            };
+        };
+    };
+    watch: {
+        parameters: {
+            query?: {
+                /** @description The stream's name; the default is main */
+                stream?: string;
+            };
+            header?: never;
+            path: {
+                id: string;
+            };
+            cookie?: never;
+        };
+        requestBody?: {
+            content: {
+                "application/sdp": string;
+            };
+        };
+        responses: {
+            /** @description Done */
+            201: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/sdp": string;
+                };
+            };
+            /** @description Bad Request */
+            400: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Answer"];
+                };
+            };
+            /** @description Unauthorized */
+            401: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Answer"];
+                };
+            };
+            /** @description Not Found */
+            404: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Answer"];
+                };
+            };
+            /** @description Payload Too Large */
+            413: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Answer"];
+                };
+            };
+            /** @description Unsupported Media Type */
+            415: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Answer"];
+                };
+            };
+            /** @description Unprocessable Entity */
+            422: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Answer"];
+                };
+            };
+            /** @description Service Unavailable */
+            503: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Answer"];
+                };
+            };
+        };
+    };
+    stopWatching: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path: {
+                id: string;
+                session: string;
+            };
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description Done */
+            200: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content?: never;
+            };
+            /** @description Bad Request */
+            400: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Answer"];
+                };
+            };
+            /** @description Unauthorized */
+            401: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Answer"];
+                };
+            };
+            /** @description Not Found */
+            404: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Answer"];
+                };
+            };
+        };
+    };
+    addCandidates: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path: {
+                id: string;
+                session: string;
+            };
+            cookie?: never;
+        };
+        requestBody?: {
+            content: {
+                "application/trickle-ice-sdpfrag": string;
+            };
+        };
+        responses: {
+            /** @description Done */
+            204: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content?: never;
+            };
+            /** @description Bad Request */
+            400: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Answer"];
+                };
+            };
+            /** @description Unauthorized */
+            401: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Answer"];
+                };
+            };
+            /** @description Not Found */
+            404: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Answer"];
+                };
+            };
+            /** @description Payload Too Large */
+            413: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Answer"];
+                };
+            };
+            /** @description Unsupported Media Type */
+            415: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Answer"];
+                };
+            };
+            /** @description Unprocessable Entity */
+            422: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Answer"];
+                };
+            };
+        };
+    };
+    listSightings: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description Done */
+            200: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Sighting"][];
+                };
+            };
+            /** @description Unauthorized */
+            401: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Answer"];
+                };
+            };
+        };
+    };
+    listDescriptors: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description Done */
+            200: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Descriptor"][];
+                };
+            };
+            /** @description Unauthorized */
+            401: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Answer"];
+                };
+            };
+        };
+    };
+    followEvents: {
+        parameters: {
+            query?: {
+                /** @description Only this twin's */
+                twin?: string;
+            };
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description Done */
+            200: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "text/event-stream": components["schemas"]["Notice"];
+                };
+            };
+            /** @description Bad Request */
+            400: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Answer"];
+                };
+            };
+            /** @description Unauthorized */
+            401: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Answer"];
+                };
+            };
+        };
+    };
+    explain: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        requestBody?: {
+            content: {
+                "application/json": components["schemas"]["Identity"];
+            };
+        };
+        responses: {
+            /** @description Done */
+            200: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Explanation"];
+                };
+            };
+            /** @description Bad Request */
+            400: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Answer"];
+                };
+            };
+            /** @description Unauthorized */
+            401: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Answer"];
+                };
+            };
+            /** @description Payload Too Large */
+            413: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Answer"];
+                };
+            };
+            /** @description Unprocessable Entity */
+            422: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Answer"];
+                };
+            };
+        };
+    };
+    preview: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        requestBody?: {
+            content: {
+                "application/json": components["schemas"]["DraftRule"];
+            };
+        };
+        responses: {
+            /** @description Done */
+            200: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Preview"];
+                };
+            };
+            /** @description Bad Request */
+            400: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Answer"];
+                };
+            };
+            /** @description Unauthorized */
+            401: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Answer"];
+                };
+            };
+            /** @description Payload Too Large */
+            413: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Answer"];
+                };
+            };
+            /** @description Unprocessable Entity */
+            422: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Answer"];
+                };
+            };
+        };
+    };
+    plan: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        requestBody?: {
+            content: {
+                "application/json": components["schemas"]["Draft"];
+            };
+        };
+        responses: {
+            /** @description Done */
+            200: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Plan"];
+                };
+            };
+            /** @description Bad Request */
+            400: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Answer"];
+                };
+            };
+            /** @description Unauthorized */
+            401: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Answer"];
+                };
+            };
+            /** @description Payload Too Large */
+            413: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Answer"];
+                };
+            };
+            /** @description Unprocessable Entity */
+            422: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Answer"];
+                };
+            };
+        };
+    };
+}
