@@ -1,4 +1,4 @@
-import { useEffect, useRef } from "preact/hooks";
+import { useLayoutEffect, useRef } from "preact/hooks";
 import { Icon } from "./Icon";
 
 /** Whether `text`, in lower case, has every word of the search. */
@@ -16,7 +16,8 @@ interface Props {
 /** The key / moves the focus here. */
 export function SearchBox({ label, value, onInput }: Props) {
   const input = useRef<HTMLInputElement>(null);
-  useEffect(() => {
+  // An ordinary effect runs only after the paint, and would miss a key that is pressed at once.
+  useLayoutEffect(() => {
     const press = (event: KeyboardEvent) => {
       const isTyping = event.target instanceof Element && event.target.matches("input, textarea, select");
       if (event.key !== "/" || event.ctrlKey || event.metaKey || isTyping) return;
