@@ -1,16 +1,17 @@
-//! `import`.
+//! `import`: reads a vendor's table from a file, and writes what comes of it into the site.
 
 use std::fs::File;
-use std::io::Read;
+use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 
 use clap::Subcommand;
 use serde_json::json;
+use thiserror::Error;
 
-use super::Outcome;
 use super::init::{shown_files, write_new};
 use super::terminal::{Terminal, count};
-use crate::import::{MAX_BYTES, Options, modbus};
+use super::{Failure, Outcome};
+use crate::import::{ImportError, Imported, MAX_BYTES, Options, modbus};
 use crate::site::SETTINGS_FILE;
 
 #[derive(Subcommand)]
@@ -23,44 +24,87 @@ pub enum Source {
     },
 }
 
-pub fn import(
-    Source::Modbus { file, options }: &Source,
-    dir: &Path,
-    terminal: Terminal,
-) -> Outcome {
-    let mut bytes = Vec::new();
-    let read = File::open(file)
-        .and_then(|opened| opened.take(MAX_BYTES as u64 + 1).read_to_end(&mut bytes));
-    read.map_err(|error| format!("{} cannot be read: {error}", file.display()))?;
-    let imported = modbus(
-        &file.file_name().unwrap_or_default().to_string_lossy(),
-        &bytes,
-        options,
-    )?;
-    if !dir.is_dir() {
-        return Err(format!(
-            "there is no site in {} to write to; name one with --site DIR, or work beside its {SETTINGS_FILE}",
-            dir.display()
-        )
-        .into());
+#[derive(Debug, Error)]
+enum CommandError {
+    #[error("{} cannot be read: {error}", .file.display())]
+    Unreadable { file: PathBuf, error: io::Error },
+    #[error(transparent)]
+    Import(#[from] ImportError),
+    #[error(
+        "there is no site in {} to write to; name one with --site DIR, or work beside its \
+         {SETTINGS_FILE}",
+        .dir.display()
+    )]
+    NoSite { dir: PathBuf },
+}
+
+impl From<CommandError> for Failure {
+    fn from(error: CommandError) -> Self {
+        Self::Fault(error.to_string())
     }
-    let files = [
-        ("devices", imported.device),
-        ("descriptors", imported.descriptor),
-    ]
-    .map(|(folder, text)| (format!("{folder}/{}.yaml", imported.file_stem), text));
-    let written = write_new(dir, files.into())?;
-    terminal.show(
-        &json!({"device": imported.name, "files": written, "points": imported.points, "notes": imported.notes}),
-        || {
-            terminal.line(format!(
-                "Wrote {}: {}, with {}.",
-                shown_files(dir, &written),
-                imported.name,
-                count(imported.points, "point")
-            ));
-            imported.notes.iter().for_each(|note| terminal.line(format!("  {note}")));
-        },
-    );
+}
+
+pub fn import(source: &Source, dir: &Path, terminal: Terminal) -> Outcome {
+    let Source::Modbus { file, options } = source;
+    let imported = import_table(file, options)?;
+
+    if !dir.is_dir() {
+        let dir = dir.to_owned();
+        return Err(CommandError::NoSite { dir }.into());
+    }
+    let written = write_new(dir, site_files(&imported))?;
+
+    report(&imported, dir, &written, terminal);
     Ok(())
+}
+
+fn import_table(file: &Path, options: &Options) -> Result<Imported, CommandError> {
+    let bytes = read_bounded(file).map_err(|error| CommandError::Unreadable {
+        file: file.to_owned(),
+        error,
+    })?;
+
+    let file_name = file.file_name().unwrap_or_default().to_string_lossy();
+    Ok(modbus(&file_name, &bytes, options)?)
+}
+
+/// Reads one byte past the limit, which is enough for the import to refuse a larger file.
+fn read_bounded(file: &Path) -> io::Result<Vec<u8>> {
+    let mut bounded = File::open(file)?.take(MAX_BYTES as u64 + 1);
+
+    let mut bytes = Vec::new();
+    bounded.read_to_end(&mut bytes)?;
+    Ok(bytes)
+}
+
+/// The path in the site and the text of each file.
+fn site_files(imported: &Imported) -> Vec<(String, String)> {
+    let stem = &imported.file_stem;
+
+    vec![
+        (format!("devices/{stem}.yaml"), imported.device.clone()),
+        (
+            format!("descriptors/{stem}.yaml"),
+            imported.descriptor.clone(),
+        ),
+    ]
+}
+
+fn report(imported: &Imported, dir: &Path, written: &[String], terminal: Terminal) {
+    let summary = json!({
+        "device": imported.name,
+        "files": written,
+        "points": imported.points,
+        "notes": imported.notes,
+    });
+
+    terminal.show(&summary, || {
+        let files = shown_files(dir, written);
+        let points = count(imported.points, "point");
+        terminal.line(format!("Wrote {files}: {}, with {points}.", imported.name));
+
+        for note in &imported.notes {
+            terminal.line(format!("  {note}"));
+        }
+    });
 }

@@ -1,3 +1,5 @@
+//! The whole import, from a table's text to the two files.
+
 use clap::Parser;
 
 use super::*;
@@ -22,12 +24,18 @@ fn options(flags: &str) -> Options {
     Call::parse_from(["import"].into_iter().chain(flags.split_whitespace())).options
 }
 
-fn import(table: impl AsRef<[u8]>, flags: &str) -> Result<Imported, String> {
+fn import(table: impl AsRef<[u8]>, flags: &str) -> Result<Imported, ImportError> {
     modbus("meter.csv", table.as_ref(), &options(flags))
 }
 
+fn refusal(table: impl AsRef<[u8]>) -> String {
+    import(table, "").unwrap_err().to_string()
+}
+
+/// The lines of the device file that hold a point.
 fn points(table: impl AsRef<[u8]>, flags: &str) -> Vec<String> {
     let device = import(table, flags).unwrap().device;
+
     device
         .lines()
         .filter_map(|line| line.strip_prefix("    "))
@@ -55,15 +63,12 @@ fn a_table_of_register_numbers_needs_no_flag() {
             "serialNumber: {holding: 2, type: string, length: 4}",
         ]
     );
+
     let imported = import(SAMPLE, "--name acme/m1").unwrap();
-    assert_eq!(
-        (
-            imported.name.as_str(),
-            imported.file_stem.as_str(),
-            imported.points
-        ),
-        ("acme/m1", "acme-m1", 5)
-    );
+    assert_eq!(imported.name, "acme/m1");
+    assert_eq!(imported.file_stem, "acme-m1");
+    assert_eq!(imported.points, 5);
+
     assert_has(
         &imported.descriptor,
         &["desired:\n  setpoint: {type: number, unit: \"°C\", minimum: -20.5, maximum: 30"],
@@ -86,7 +91,8 @@ fn the_way_a_file_was_saved_changes_nothing() {
         .collect();
     let semicolons = SAMPLE.replace(',', ";").replace('.', ",");
     let header = SAMPLE.lines().next().unwrap();
-    let forms = [
+
+    let texts = [
         format!("\u{FEFF}{SAMPLE}"),
         SAMPLE.replace('\n', "\r\n"),
         SAMPLE.replace(',', "\t"),
@@ -96,7 +102,10 @@ fn the_way_a_file_was_saved_changes_nothing() {
         SAMPLE.replace("40001", &format!("Settings\n{header}\n40001")),
         semicolons,
     ];
-    for form in forms.map(String::into_bytes).into_iter().chain([utf16]) {
+    let mut forms = texts.map(String::into_bytes).to_vec();
+    forms.push(utf16);
+
+    for form in forms {
         assert_eq!(
             points(&form, ""),
             points(SAMPLE, ""),
@@ -109,7 +118,8 @@ fn the_way_a_file_was_saved_changes_nothing() {
 #[test]
 fn a_code_page_is_never_guessed() {
     let table = b"Adresse;Bezeichnung;Datentyp;Faktor\n40001;R\xFCcklauf;INT;0,1\n";
-    assert_has(&import(table, "").unwrap_err(), &["line 2", "--encoding"]);
+
+    assert_has(&refusal(table), &["line 2", "--encoding"]);
     assert_eq!(
         points(table, "--encoding windows-1252"),
         ["ruecklauf: {holding: 0, type: i16, scale: 0.1}"]
@@ -118,7 +128,7 @@ fn a_code_page_is_never_guessed() {
 
 #[test]
 fn doubt_names_the_line_and_the_flag() {
-    for (table, flag) in [
+    let cases = [
         ("Address,Name\n7,A", "--addressing"),
         ("Address,Name\n40000,A", "--addressing"),
         ("Address,Name,FC\n30001,A,3", "--addressing"),
@@ -135,14 +145,16 @@ fn doubt_names_the_line_and_the_flag() {
         ("Address,Name,Scale\n40001,A,-1", "--column exponent="),
         ("Address,Name,Gain\n40001,A,0.1", "--column divisor="),
         ("Address,Name\n40001,\"A\n40002,B\n", "quote"),
-    ] {
-        assert_has(&import(table, "").unwrap_err(), &["line 2", flag]);
+    ];
+
+    for (table, flag) in cases {
+        assert_has(&refusal(table), &["line 2", flag]);
     }
 }
 
 #[test]
 fn a_flag_or_the_table_settles_the_address() {
-    for (table, flags, place) in [
+    let cases = [
         (
             "Address,Name\n7,A",
             "--addressing wire --table input",
@@ -185,14 +197,16 @@ fn a_flag_or_the_table_settles_the_address() {
             "--column address=wo --column name=Was",
             "holding: 1,",
         ),
-    ] {
+    ];
+
+    for (table, flags, place) in cases {
         assert_has(&points(table, flags)[0], &["a: {", place]);
     }
 }
 
 #[test]
 fn scales_are_read_in_their_usual_spellings() {
-    for (header, cell, scale) in [
+    let cases = [
         ("Scale", "0,1", "0.1"),
         ("Facteur", "x10", "10"),
         ("Escala", "/10", "0.1"),
@@ -204,13 +218,16 @@ fn scales_are_read_in_their_usual_spellings() {
         ("Decimal places", "1", "0.1"),
         ("Unit", "0.1 V", "0.1"),
         ("Unit", "A/100", "0.01"),
-    ] {
+    ];
+
+    for (header, cell, scale) in cases {
         let expected = format!("a: {{holding: 0, type: u16, scale: {scale}}}");
         assert_eq!(
             points(format!("Address;Name;{header}\n40001;A;{cell}"), ""),
             [expected]
         );
     }
+
     assert_eq!(
         points("Address,Name,Unit\n40001,A,1/min", ""),
         ["a: {holding: 0, type: u16}"]
@@ -219,7 +236,7 @@ fn scales_are_read_in_their_usual_spellings() {
 
 #[test]
 fn types_are_read_in_their_usual_spellings() {
-    for (cell, keys) in [
+    let cases = [
         ("S32", "i32"),
         ("DINT", "i32"),
         ("uint32_t", "u32"),
@@ -231,7 +248,9 @@ fn types_are_read_in_their_usual_spellings() {
         ("STRING(8)", "string, length: 4"),
         ("BIT", "bool"),
         ("bitfield32", "u32"),
-    ] {
+    ];
+
+    for (cell, keys) in cases {
         assert_eq!(
             points(format!("Address,Name,Type\n40001,A,{cell}"), ""),
             [format!("a: {{holding: 0, type: {keys}}}")]
@@ -242,6 +261,7 @@ fn types_are_read_in_their_usual_spellings() {
 #[test]
 fn limits_of_a_scaled_value_are_not_guessed() {
     let table = "Address,Name,Scale,Range\n40001,A,0.1,-50..300";
+
     assert_has(
         &import(table, "").unwrap().notes.join("\n"),
         &["line 2: a: its limits", "--limits"],
@@ -254,8 +274,18 @@ fn limits_of_a_scaled_value_are_not_guessed() {
 
 #[test]
 fn every_unusable_row_is_listed_with_its_line() {
-    let table = "Address,Name,Type,Scale\n\n40001,\"Two\nlines\",U16,1\n40002,B,BCD,1\ntbd,C,U16,1\n40004,D,U16,0,1\n40005,E,U16,E_SF\n";
+    let table = "\
+Address,Name,Type,Scale
+
+40001,\"Two
+lines\",U16,1
+40002,B,BCD,1
+tbd,C,U16,1
+40004,D,U16,0,1
+40005,E,U16,E_SF
+";
     let imported = import(table, "").unwrap();
+
     assert_eq!(imported.points, 1);
     assert_has(
         &imported.notes.join("\n"),
@@ -280,6 +310,7 @@ fn names_are_distinct_and_never_keywords() {
         .iter()
         .filter_map(|point| point.split(':').next())
         .collect();
+
     assert_eq!(
         names,
         [
@@ -295,6 +326,7 @@ fn names_are_distinct_and_never_keywords() {
 #[test]
 fn any_address_in_any_notation_comes_out_as_its_wire_address() {
     let mut random = fastrand::Rng::with_seed(1);
+
     for _ in 0..200 {
         let wire = random.u32(0..=0xFFFE);
         let (table, digit, function) = random.choice([("holding", 4, 3), ("input", 3, 4)]).unwrap();
@@ -305,6 +337,7 @@ fn any_address_in_any_notation_comes_out_as_its_wire_address() {
             3 => ((wire + 1).to_string(), "--addressing one-based"),
             _ => (wire.to_string(), "--addressing wire"),
         };
+
         let function = function.to_string();
         let mut columns = [
             ("Address", address.as_str()),
@@ -316,6 +349,7 @@ fn any_address_in_any_notation_comes_out_as_its_wire_address() {
         let (header, row): (Vec<&str>, Vec<&str>) = columns.into_iter().unzip();
         let separator = random.choice([",", ";", "\t", " ; "]).unwrap();
         let text = format!("{}\n{}", header.join(separator), row.join(separator));
+
         assert_eq!(
             points(&text, flags),
             [format!("a: {{{table}: {wire}, type: i32}}")],
@@ -346,11 +380,12 @@ fn mangled_input_never_panics() {
         "1: ",
         "Hex",
     ];
-    let mut random = fastrand::Rng::with_seed(2);
     let flags = [
         options(""),
         options("--addressing one-based --table holding --limits raw --encoding latin1"),
     ];
+    let mut random = fastrand::Rng::with_seed(2);
+
     for round in 0..600 {
         let mut bytes = SAMPLE.as_bytes().to_vec();
         for _ in 0..random.usize(1..6) {
@@ -358,6 +393,7 @@ fn mangled_input_never_panics() {
             let end = bytes.len().min(start + random.usize(..4));
             bytes.splice(start..end, random.choice(pieces).unwrap().bytes());
         }
+
         if let Ok(imported) = modbus("meter.csv", &bytes, &flags[round % 2]) {
             assert!(imported.points > 0);
         }

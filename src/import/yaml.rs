@@ -1,166 +1,230 @@
-//! Writes the two files. All that comes from the table is quoted, so that it stays text.
+//! Writes the device file and the descriptor. All that comes from the table is quoted, so that it
+//! stays text.
 
-use super::data_type::{Kind, Order};
-use super::point::{Access, Point};
-use super::words::clean;
+use std::fmt;
+
+use super::cell::{Access, Kind, Order};
+use super::names::file_stem;
+use super::points::Point;
+use super::text::clean;
 
 const VERSION: &str = "1.0.0";
+/// What some YAML reader takes for a boolean or for null.
+const KEYWORDS: [&str; 9] = ["true", "false", "null", "yes", "no", "on", "off", "y", "n"];
 
-/// Cleaned text has no character that YAML needs escaped, other than these two.
-fn quoted(text: &str) -> String {
-    format!(
-        "\"{}\"",
-        clean(text).replace('\\', "\\\\").replace('"', "\\\"")
-    )
+/// All that the two files are written from.
+pub struct Files<'a> {
+    /// Of both the device and the descriptor.
+    pub name: &'a str,
+    /// The name of the file that was imported.
+    pub source: &'a str,
+    pub points: &'a [Point],
+    pub order: FileOrder,
 }
 
-/// A name needs quotes only where YAML would take it for something else.
-fn name(text: &str) -> String {
-    let is_keyword = ["true", "false", "null", "yes", "no", "on", "off", "y", "n"]
-        .contains(&text.to_lowercase().as_str());
-    if is_keyword || !text.starts_with(|c: char| c.is_ascii_alphabetic()) {
-        quoted(text)
-    } else {
-        text.to_owned()
-    }
+/// The word order for the points whose type names none.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum FileOrder {
+    Given(Order),
+    /// A point needs one, and `--order` gives none.
+    Assumed,
+    Unneeded,
 }
 
-pub fn device(
-    device: &str,
-    source: &str,
-    points: &[Point],
-    order: Option<Order>,
-    order_is_open: bool,
-) -> String {
-    let mut lines = vec![
-        format!(
-            "# Imported from {}. Addresses count from 0, as on the wire.",
-            quoted(source)
-        ),
-        "# It has no \"identify\", so a rule must name it:".to_owned(),
-        "#".to_owned(),
-        "#   rules:".to_owned(),
-        format!("#     - name: {}", name(&device.replace('/', "-"))),
-        "#       match: {link: plant, address: 1}".to_owned(),
-        format!("#       device: {}", name(device)),
-        format!("device: {}", name(device)),
-        format!("descriptor: {}", name(&format!("{device}@{VERSION}"))),
-        "modbus:".to_owned(),
-    ];
-    lines.extend(order.map(|order| format!("  order: {}", order.name())));
-    if order_is_open {
-        lines.push(
-            "  # The table gives no word order. `twinbridge probe` shows the right one.".to_owned(),
-        );
-        lines.push("  order: abcd".to_owned());
-    }
-    lines.push("  points:".to_owned());
-    lines.extend(points.iter().map(|point| {
-        format!(
-            "    {}: {{{}}}",
-            name(&point.name),
-            point_keys(point).join(", ")
-        )
-    }));
-    lines.join("\n") + "\n"
-}
+impl FileOrder {
+    pub fn of(points: &[Point], given: Option<Order>) -> Self {
+        let needs_order = |point: &Point| point.layout.data_type.needs_order();
 
-fn point_keys(point: &Point) -> Vec<String> {
-    let data_type = point.data_type;
-    let codes: Vec<String> = point
-        .codes
-        .iter()
-        .map(|(code, label)| format!("{code}: {}", quoted(label)))
-        .collect();
-    let keys = [
-        Some(format!("{}: {}", point.table.name(), point.address)),
-        (!point.table.is_bits()).then(|| format!("type: {}", data_type.name())),
-        (data_type.kind == Kind::Text).then(|| format!("length: {}", data_type.words)),
-        data_type
-            .order
-            .map(|order| format!("order: {}", order.name())),
-        point.bits.map(|(low, high)| {
-            if low == high {
-                format!("bit: {low}")
-            } else {
-                format!("bits: {low}-{high}")
-            }
-        }),
-        point.measure.scale.map(|scale| format!("scale: {scale}")),
-        point
-            .measure
-            .offset
-            .map(|offset| format!("offset: {offset}")),
-        (!codes.is_empty()).then(|| format!("enum: {{{}}}", codes.join(", "))),
-        match point.access {
-            Access::Read => None,
-            Access::ReadWrite => Some("access: read_write".to_owned()),
-            Access::Write => Some("access: write".to_owned()),
-        },
-        point
-            .write_function
-            .map(|function| format!("write_function: {function}")),
-    ];
-    keys.into_iter().flatten().collect()
-}
-
-pub fn descriptor(descriptor: &str, source: &str, points: &[Point]) -> String {
-    let mut text = format!(
-        "# Imported from {}.\ndescriptor: {}\nversion: {VERSION}\n",
-        quoted(source),
-        name(descriptor)
-    );
-    for (key, writes) in [("reported", false), ("desired", true)] {
-        for (index, point) in points
-            .iter()
-            .filter(|point| point.access.writes() == writes)
-            .enumerate()
-        {
-            if index == 0 {
-                text += &format!("{key}:\n");
-            }
-            text += &format!(
-                "  {}: {{{}}}\n",
-                name(&point.name),
-                field_keys(point).join(", ")
-            );
+        match given {
+            Some(order) => Self::Given(order),
+            None if points.iter().any(needs_order) => Self::Assumed,
+            None => Self::Unneeded,
         }
+    }
+}
+
+impl Files<'_> {
+    pub fn device(&self) -> String {
+        let source = quoted(self.source);
+        let rule = scalar(&file_stem(self.name));
+        let device = scalar(self.name);
+        let descriptor = scalar(&format!("{}@{VERSION}", self.name));
+
+        let mut text = format!(
+            "# Imported from {source}. Addresses count from 0, as on the wire.\n\
+             # It has no \"identify\", so a rule must name it:\n\
+             #\n\
+             #   rules:\n\
+             #     - name: {rule}\n\
+             #       match: {{link: plant, address: 1}}\n\
+             #       device: {device}\n\
+             device: {device}\n\
+             descriptor: {descriptor}\n\
+             modbus:\n"
+        );
+
+        match self.order {
+            FileOrder::Given(order) => text += &format!("  order: {order}\n"),
+            FileOrder::Assumed => {
+                text += "  # The table gives no word order. `twinbridge probe` shows the right \
+                         one.\n";
+                text += "  order: abcd\n";
+            }
+            FileOrder::Unneeded => {}
+        }
+
+        text += "  points:\n";
+        for point in self.points {
+            text += &format!("    {}: {}\n", scalar(&point.name), device_keys(point));
+        }
+        text
+    }
+
+    pub fn descriptor(&self) -> String {
+        let source = quoted(self.source);
+        let name = scalar(self.name);
+        let mut text = format!(
+            "# Imported from {source}.\n\
+             descriptor: {name}\n\
+             version: {VERSION}\n"
+        );
+
+        let (desired, reported): (Vec<&Point>, Vec<&Point>) =
+            self.points.iter().partition(|point| point.access.writes());
+        text += &descriptor_section("reported", &reported);
+        text += &descriptor_section("desired", &desired);
+        text
+    }
+}
+
+fn device_keys(point: &Point) -> FlowMap {
+    let layout = &point.layout;
+    let meaning = &point.meaning;
+    let mut keys = FlowMap::default();
+
+    keys.insert(layout.table, layout.address);
+    if !layout.table.holds_bits() {
+        keys.insert("type", layout.data_type);
+    }
+    if layout.is_text() {
+        keys.insert("length", layout.data_type.words);
+    }
+    keys.insert_some("order", layout.data_type.order);
+    match layout.bits {
+        Some(bits) if bits.is_single() => keys.insert("bit", bits.low),
+        Some(bits) => keys.insert("bits", format!("{}-{}", bits.low, bits.high)),
+        None => {}
+    }
+
+    keys.insert_some("scale", meaning.measure.scale);
+    keys.insert_some("offset", meaning.measure.offset);
+    if !meaning.codes.is_empty() {
+        let mut codes = FlowMap::default();
+        for code in &meaning.codes {
+            codes.insert(code.value, quoted(&code.label));
+        }
+        keys.insert("enum", codes);
+    }
+
+    match point.access {
+        Access::Read => {}
+        Access::ReadWrite => keys.insert("access", "read_write"),
+        Access::Write => keys.insert("access", "write"),
+    }
+    keys.insert_some("write_function", point.write_function);
+
+    keys
+}
+
+/// Empty if there are no points.
+fn descriptor_section(key: &str, points: &[&Point]) -> String {
+    if points.is_empty() {
+        return String::new();
+    }
+
+    let mut text = format!("{key}:\n");
+    for point in points {
+        text += &format!("  {}: {}\n", scalar(&point.name), descriptor_keys(point));
     }
     text
 }
 
-fn field_keys(point: &Point) -> Vec<String> {
-    let kind = point.data_type.kind;
-    let is_whole = [point.measure.scale, point.measure.offset]
-        .iter()
-        .flatten()
-        .all(|number| number.fract() == 0.0);
-    let json_type = match kind {
-        _ if kind == Kind::Boolean || point.bits.is_some_and(|(low, high)| low == high) => {
-            "boolean"
+fn descriptor_keys(point: &Point) -> FlowMap {
+    let meaning = &point.meaning;
+    let mut keys = FlowMap::default();
+
+    keys.insert("type", json_type(point));
+    keys.insert_some("unit", meaning.measure.unit.as_deref().map(quoted));
+    keys.insert_some("minimum", meaning.bounds.min);
+    keys.insert_some("maximum", meaning.bounds.max);
+    if point.layout.is_text() && point.access.writes() {
+        keys.insert("maxLength", 2 * point.layout.data_type.words);
+    }
+    if !meaning.codes.is_empty() {
+        let labels = meaning.codes.iter().map(|code| quoted(&code.label));
+        let labels: Vec<String> = labels.collect();
+        keys.insert("enum", format!("[{}]", labels.join(", ")));
+    }
+
+    if !point.title.is_empty() {
+        keys.insert("title", quoted(&point.title));
+    }
+    keys.insert_some("description", point.description.as_deref().map(quoted));
+
+    keys
+}
+
+fn json_type(point: &Point) -> &'static str {
+    let layout = &point.layout;
+
+    if layout.is_boolean() {
+        "boolean"
+    } else if layout.is_text() || !point.meaning.codes.is_empty() {
+        "string"
+    } else if layout.data_type.kind == Kind::Float || !point.meaning.measure.keeps_integers() {
+        "number"
+    } else {
+        "integer"
+    }
+}
+
+/// A mapping on one line, such as `{holding: 0, type: u16}`.
+#[derive(Default)]
+struct FlowMap {
+    entries: Vec<String>,
+}
+
+impl FlowMap {
+    fn insert(&mut self, key: impl fmt::Display, value: impl fmt::Display) {
+        self.entries.push(format!("{key}: {value}"));
+    }
+
+    fn insert_some(&mut self, key: &str, value: Option<impl fmt::Display>) {
+        if let Some(value) = value {
+            self.insert(key, value);
         }
-        _ if kind == Kind::Text || !point.codes.is_empty() => "string",
-        _ if kind == Kind::Float || !is_whole => "number",
-        _ => "integer",
-    };
-    let labels: Vec<String> = point.codes.iter().map(|(_, label)| quoted(label)).collect();
-    let keys = [
-        Some(format!("type: {json_type}")),
-        point
-            .measure
-            .unit
-            .as_ref()
-            .map(|unit| format!("unit: {}", quoted(unit))),
-        point.bounds[0].map(|low| format!("minimum: {low}")),
-        point.bounds[1].map(|high| format!("maximum: {high}")),
-        (kind == Kind::Text && point.access.writes())
-            .then(|| format!("maxLength: {}", 2 * point.data_type.words)),
-        (!labels.is_empty()).then(|| format!("enum: [{}]", labels.join(", "))),
-        (!point.title.is_empty()).then(|| format!("title: {}", quoted(&point.title))),
-        point
-            .description
-            .as_ref()
-            .map(|text| format!("description: {}", quoted(text))),
-    ];
-    keys.into_iter().flatten().collect()
+    }
+}
+
+impl fmt::Display for FlowMap {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        write!(f, "{{{}}}", self.entries.join(", "))
+    }
+}
+
+/// In cleaned text, only backslashes and quotes need escaping.
+fn quoted(text: &str) -> String {
+    let escaped = clean(text).replace('\\', "\\\\").replace('"', "\\\"");
+    format!("\"{escaped}\"")
+}
+
+/// A name, quoted only where YAML would take it for something other than text.
+fn scalar(name: &str) -> String {
+    let is_keyword = KEYWORDS.contains(&name.to_lowercase().as_str());
+
+    if is_keyword || !name.starts_with(|c: char| c.is_ascii_alphabetic()) {
+        quoted(name)
+    } else {
+        name.to_owned()
+    }
 }
