@@ -1,13 +1,24 @@
-//! The demo camera's pictures: a ball before colour bars, as H.264 with no compression. Each
-//! macroblock is either sent as it is (I_PCM) or skipped, which needs no encoder library.
+//! The demo camera's pictures: a ball that bounces before colour bars.
+
+use super::h264::{self, MACROBLOCK_SAMPLES, MACROBLOCK_SIZE, PictureKind, Slice};
 
 pub const FRAME_RATE: u32 = 15;
-const KEYFRAME_EVERY: u32 = 2 * FRAME_RATE;
-/// In macroblocks of 16 by 16 pixels. A keyframe of this size fits one RTSP packet.
+const KEYFRAME_INTERVAL: u32 = 2 * FRAME_RATE;
+
+/// In macroblocks. A keyframe of this size fits one RTSP packet.
 const COLUMNS: u32 = 16;
 const ROWS: u32 = 9;
+/// In pixels.
+const WIDTH: u32 = COLUMNS * MACROBLOCK_SIZE;
+const HEIGHT: u32 = ROWS * MACROBLOCK_SIZE;
+
 /// Y, Cb and Cr.
-const BARS: [[u8; 3]; 8] = [
+type Colour = [u8; 3];
+
+/// For each of Y, Cb and Cr, the pixels from one sample to the next.
+const SAMPLE_SPACING: [usize; 3] = [1, 2, 2];
+
+const BARS: [Colour; 8] = [
     [180, 128, 128],
     [162, 44, 142],
     [131, 156, 44],
@@ -17,129 +28,105 @@ const BARS: [[u8; 3]; 8] = [
     [35, 212, 114],
     [30, 128, 128],
 ];
-const BALL: [u8; 3] = [235, 128, 128];
+const BAR_WIDTH: u32 = WIDTH / BARS.len() as u32;
+
+const BALL: Colour = [235, 128, 128];
 const RADIUS: u32 = 14;
+/// In pixels a frame.
+const SPEED_ACROSS: u32 = 5;
+const SPEED_DOWN: u32 = 3;
 
-/// A NAL unit as it is written, bit by bit.
-struct Unit {
-    bytes: Vec<u8>,
-    free_bits: u32,
+#[derive(Clone, Copy)]
+struct Pixel {
+    x: u32,
+    y: u32,
 }
 
-impl Unit {
-    fn new(start: &[u8]) -> Self {
-        Self {
-            bytes: start.to_vec(),
-            free_bits: 0,
-        }
-    }
-
-    fn bits(&mut self, value: u32, count: u32) -> &mut Self {
-        for bit in (0..count).rev() {
-            if self.free_bits == 0 {
-                self.bytes.push(0);
-                self.free_bits = 8;
-            }
-            self.free_bits -= 1;
-            let last = self.bytes.len() - 1;
-            self.bytes[last] |= u8::from(value >> bit & 1 == 1) << self.free_bits;
-        }
-        self
-    }
-
-    /// Exp-Golomb.
-    fn numbers(&mut self, values: &[u32]) -> &mut Self {
-        values.iter().fold(self, |unit, value| {
-            unit.bits(value + 1, 2 * (value + 1).ilog2() + 1)
-        })
-    }
-
-    /// No sample is zero and the headers have no long run of zeros, so nothing needs escaping.
-    fn end(&mut self) -> Vec<u8> {
-        std::mem::take(&mut self.bits(1, 1).bytes)
-    }
-}
-
+/// The sequence and the picture parameter set.
 pub fn parameter_sets() -> [Vec<u8>; 2] {
-    // Constrained Baseline, level 3.1; four bits of frame number, pictures in their order, one
-    // reference.
-    let mut sps = Unit::new(&[0x67, 66, 0xE0, 31]);
-    sps.numbers(&[0, 0, 2, 1])
-        .bits(0, 1)
-        .numbers(&[COLUMNS - 1, ROWS - 1])
-        .bits(0b1100, 4);
-    // All defaults, but that slices can turn deblocking off.
-    let mut pps = Unit::new(&[0x68]);
-    pps.numbers(&[0, 0])
-        .bits(0, 2)
-        .numbers(&[0, 0, 0])
-        .bits(0, 3)
-        .numbers(&[0, 0, 0])
-        .bits(0b100, 3);
-    [sps.end(), pps.end()]
+    [
+        h264::sequence_parameter_set(COLUMNS, ROWS),
+        h264::picture_parameter_set(),
+    ]
 }
 
-fn ball_at(frame: u32) -> [u32; 2] {
-    [(COLUMNS, 5), (ROWS, 3)].map(|(blocks, speed)| {
-        let room = blocks * 16 - 2 * RADIUS;
-        RADIUS + (frame % (2 * room) * speed % (2 * room)).abs_diff(room)
-    })
-}
-
-/// The samples of a macroblock: all of Y, then every second of Cb and of Cr.
-fn macroblock(index: u32, [ball_x, ball_y]: [u32; 2]) -> impl Iterator<Item = u8> {
-    [(0, 1), (1, 2), (2, 2)]
-        .into_iter()
-        .flat_map(move |(plane, step)| {
-            let side = 16 / step;
-            (0..side * side).map(move |at| {
-                let (x, y) = (
-                    index % COLUMNS * 16 + at % side * step,
-                    index / COLUMNS * 16 + at / side * step,
-                );
-                let is_ball =
-                    x.abs_diff(ball_x).pow(2) + y.abs_diff(ball_y).pow(2) <= RADIUS.pow(2);
-                if is_ball {
-                    BALL[plane]
-                } else {
-                    BARS[(x / (COLUMNS * 2)) as usize][plane]
-                }
-            })
-        })
-}
-
+/// One NAL unit. Between keyframes, it has only the macroblocks that the ball enters or leaves.
 pub fn picture(frame: u32) -> Vec<u8> {
-    let since_key = frame % KEYFRAME_EVERY;
+    let since_key = frame % KEYFRAME_INTERVAL;
     let is_key = since_key == 0;
-    let mut unit = Unit::new(&[if is_key { 0x65 } else { 0x41 }]);
-    unit.numbers(&[0, if is_key { 7 } else { 5 }, 0])
-        .bits(since_key % 16, 4);
-    if is_key {
-        unit.numbers(&[frame / KEYFRAME_EVERY % 2]).bits(0, 2);
+    let mut slice = Slice::new(if is_key {
+        let id = frame / KEYFRAME_INTERVAL % 2;
+        PictureKind::Key { id }
     } else {
-        unit.bits(0, 3);
-    }
-    unit.numbers(&[0, 1]);
-    let (ball, before, mut skipped) = (ball_at(frame), ball_at(frame.saturating_sub(1)), 0);
+        PictureKind::Predicted { since_key }
+    });
+
+    let ball = ball_at(frame);
+    let ball_before = ball_at(frame.saturating_sub(1));
     for index in 0..COLUMNS * ROWS {
-        let is_near = |[x, y]: [u32; 2]| {
-            x.abs_diff(index % COLUMNS * 16 + 8)
-                .max(y.abs_diff(index / COLUMNS * 16 + 8))
-                <= RADIUS + 8
+        let corner = Pixel {
+            x: index % COLUMNS * MACROBLOCK_SIZE,
+            y: index / COLUMNS * MACROBLOCK_SIZE,
         };
-        if is_key {
-            unit.numbers(&[25]);
-        } else if is_near(ball) || is_near(before) {
-            unit.numbers(&[std::mem::take(&mut skipped), 30]);
+
+        if is_key || may_touch(ball, corner) || may_touch(ball_before, corner) {
+            slice.send(&macroblock(corner, ball));
         } else {
-            skipped += 1;
-            continue;
+            slice.skip();
         }
-        unit.free_bits = 0;
-        unit.bytes.extend(macroblock(index, ball));
     }
-    if skipped > 0 {
-        unit.numbers(&[skipped]);
+
+    slice.finish()
+}
+
+/// The ball's centre.
+fn ball_at(frame: u32) -> Pixel {
+    Pixel {
+        x: bounce(frame, WIDTH, SPEED_ACROSS),
+        y: bounce(frame, HEIGHT, SPEED_DOWN),
     }
-    unit.end()
+}
+
+/// The ball's place along one side of the picture, as it goes there and back.
+fn bounce(frame: u32, side: u32, speed: u32) -> u32 {
+    let travel = side - 2 * RADIUS;
+    let round_trip = 2 * travel;
+    let covered = frame % round_trip * speed % round_trip;
+
+    RADIUS + covered.abs_diff(travel)
+}
+
+/// Whether the square around the ball meets the macroblock with this top left corner.
+fn may_touch(ball: Pixel, corner: Pixel) -> bool {
+    let half = MACROBLOCK_SIZE / 2;
+    let reach = RADIUS + half;
+
+    ball.x.abs_diff(corner.x + half) <= reach && ball.y.abs_diff(corner.y + half) <= reach
+}
+
+/// The samples of the macroblock with this top left corner.
+fn macroblock(corner: Pixel, ball: Pixel) -> [u8; MACROBLOCK_SAMPLES] {
+    let mut samples = [0; MACROBLOCK_SAMPLES];
+    let mut next = 0;
+
+    for (plane, spacing) in SAMPLE_SPACING.into_iter().enumerate() {
+        for y in (corner.y..corner.y + MACROBLOCK_SIZE).step_by(spacing) {
+            for x in (corner.x..corner.x + MACROBLOCK_SIZE).step_by(spacing) {
+                samples[next] = colour_at(Pixel { x, y }, ball)[plane];
+                next += 1;
+            }
+        }
+    }
+
+    samples
+}
+
+fn colour_at(pixel: Pixel, ball: Pixel) -> Colour {
+    let distance_squared = pixel.x.abs_diff(ball.x).pow(2) + pixel.y.abs_diff(ball.y).pow(2);
+
+    if distance_squared <= RADIUS.pow(2) {
+        BALL
+    } else {
+        BARS[(pixel.x / BAR_WIDTH) as usize]
+    }
 }

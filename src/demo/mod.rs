@@ -5,8 +5,11 @@
 mod camera;
 mod chillers;
 mod clip;
+mod h264;
+mod meter;
 mod plugs;
-mod serial_devices;
+mod pty;
+mod scale;
 
 use std::io;
 use std::net::{Ipv4Addr, SocketAddr};
@@ -14,10 +17,18 @@ use std::net::{Ipv4Addr, SocketAddr};
 use tokio::net::TcpListener;
 use tokio::task::JoinSet;
 
-use serial_devices::Terminal;
+use pty::Pty;
 
 pub const RULES_FILE: &str = "rules/shop.yaml";
 
+/// The gateway's usual port, which the demo takes if it is free.
+const HTTP_PORT: u16 = 55000;
+/// Leaves the choice of a port to the system.
+const ANY_PORT: u16 = 0;
+/// The meter, the scale, the camera and the virtual link are sighted once each.
+const SINGLE_SIGHTINGS: usize = 4;
+
+/// The site's files, each with its path in the site.
 const FILES: [(&str, &str); 7] = [
     ("twinbridge.toml", include_str!("site/twinbridge.toml")),
     (
@@ -40,10 +51,10 @@ const FILES: [(&str, &str); 7] = [
     (RULES_FILE, include_str!("site/rules/shop.yaml")),
 ];
 
-/// Runs until it is dropped.
+/// The simulated devices. They run until this is dropped.
 pub struct Hardware {
-    /// What stands for each placeholder in the site's settings.
-    places: Vec<(&'static str, String)>,
+    /// Each placeholder in the site's files, with the address or path that replaces it.
+    placeholders: Vec<(&'static str, String)>,
     /// How many sightings the site's links will make.
     pub sightings: usize,
     _tasks: JoinSet<()>,
@@ -51,13 +62,16 @@ pub struct Hardware {
 
 impl Hardware {
     pub async fn start() -> io::Result<Self> {
-        let modbus = TcpListener::bind((Ipv4Addr::LOCALHOST, 0)).await?;
-        let rtsp = TcpListener::bind((Ipv4Addr::LOCALHOST, 0)).await?;
-        let mqtt = free(0)?;
-        // Port 0 leaves the choice to the gateway.
-        let http = free(55000).unwrap_or((Ipv4Addr::LOCALHOST, 0).into());
-        let (meter, scale) = (Terminal::new()?, Terminal::new()?);
-        let places = vec![
+        let modbus = TcpListener::bind(loopback(ANY_PORT)).await?;
+        let rtsp = TcpListener::bind(loopback(ANY_PORT)).await?;
+        let meter = Pty::open()?;
+        let scale = Pty::open()?;
+
+        // The gateway itself listens on these two.
+        let mqtt = free_address(ANY_PORT)?;
+        let http = free_address(HTTP_PORT).unwrap_or(loopback(ANY_PORT));
+
+        let placeholders = vec![
             ("{meter}", meter.path.clone()),
             ("{scale}", scale.path.clone()),
             ("{http}", http.to_string()),
@@ -65,37 +79,45 @@ impl Hardware {
             ("{mqtt}", mqtt.to_string()),
             ("{rtsp}", rtsp.local_addr()?.to_string()),
         ];
+
         let mut tasks = JoinSet::new();
         tasks.spawn(chillers::serve(modbus));
         tasks.spawn(camera::serve(rtsp));
-        tasks.spawn(meter.be_meter());
-        tasks.spawn(scale.be_scale());
+        tasks.spawn(meter.serve(meter::serve));
+        tasks.spawn(scale.serve(scale::serve));
         for plug in plugs::PLUGS {
-            tasks.spawn(plug.run(mqtt));
+            tasks.spawn(plugs::run(plug, mqtt));
         }
-        // The camera and the virtual link make one each.
+
         Ok(Self {
-            places,
-            sightings: chillers::COUNT + serial_devices::COUNT + plugs::PLUGS.len() + 2,
+            placeholders,
+            sightings: chillers::COUNT + plugs::PLUGS.len() + SINGLE_SIGHTINGS,
             _tasks: tasks,
         })
     }
 
+    /// The path and text of each file of the site.
     pub fn site_files(&self) -> impl Iterator<Item = (&'static str, String)> {
-        let filled = |text: &str| {
-            self.places
-                .iter()
-                .fold(text.to_owned(), |text, (placeholder, place)| {
-                    text.replace(placeholder, place)
-                })
-        };
         FILES
             .into_iter()
-            .map(move |(name, text)| (name, filled(text)))
+            .map(|(path, template)| (path, self.fill_in(template)))
+    }
+
+    fn fill_in(&self, template: &str) -> String {
+        let mut text = template.to_owned();
+        for (placeholder, value) in &self.placeholders {
+            text = text.replace(placeholder, value);
+        }
+
+        text
     }
 }
 
-/// A loopback address that was free just now; port 0 asks for any.
-fn free(port: u16) -> io::Result<SocketAddr> {
-    std::net::TcpListener::bind((Ipv4Addr::LOCALHOST, port))?.local_addr()
+fn loopback(port: u16) -> SocketAddr {
+    SocketAddr::from((Ipv4Addr::LOCALHOST, port))
+}
+
+/// A loopback address that was free just now.
+fn free_address(port: u16) -> io::Result<SocketAddr> {
+    std::net::TcpListener::bind(loopback(port))?.local_addr()
 }

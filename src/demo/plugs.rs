@@ -4,101 +4,162 @@ use std::net::SocketAddr;
 use std::time::Duration;
 
 use parking_lot::Mutex;
-use rumqttc::{AsyncClient, Event, LastWill, MqttOptions, Packet, QoS};
+use rumqttc::{AsyncClient, Event, EventLoop, LastWill, MqttOptions, Packet, QoS};
 use serde_json::{Value, json};
+
+const REPORT_INTERVAL: Duration = Duration::from_secs(2);
+const RECONNECT_DELAY: Duration = Duration::from_millis(100);
+/// In messages that wait for the broker.
+const QUEUE_LENGTH: usize = 16;
 
 pub const PLUGS: [Plug; 2] = [
     Plug {
         name: "window",
         serial: "A1",
-        load: 140,
-        limit: 3600,
-        on: true,
-        presses: 0,
+        load_watts: 140,
+        limit_watts: 3600,
     },
     Plug {
         name: "oven",
         serial: "A2",
-        load: 1800,
-        limit: 2000,
-        on: true,
-        presses: 0,
+        load_watts: 1800,
+        limit_watts: 2000,
     },
 ];
 
 pub struct Plug {
     name: &'static str,
     serial: &'static str,
-    load: u64,
-    limit: u64,
-    on: bool,
-    presses: u64,
+    load_watts: u64,
+    /// Until a command sets another.
+    limit_watts: u64,
 }
 
 impl Plug {
-    fn state(&self, tick: u64) -> Value {
-        let power = if self.on {
-            (self.load + tick * 7 % 11).min(self.limit)
+    fn topic(&self, leaf: &str) -> String {
+        format!("demo/{}/{leaf}", self.name)
+    }
+}
+
+/// What commands change.
+struct State {
+    is_on: bool,
+    limit_watts: u64,
+    presses: u64,
+}
+
+#[derive(PartialEq, Eq)]
+enum Retain {
+    Yes,
+    No,
+}
+
+pub async fn run(plug: Plug, broker: SocketAddr) {
+    let client_id = format!("plug-{}", plug.name);
+    let mut options = MqttOptions::new(client_id, broker.ip().to_string(), broker.port());
+    let retain = true;
+    options.set_last_will(LastWill::new(
+        plug.topic("status"),
+        "offline",
+        QoS::AtLeastOnce,
+        retain,
+    ));
+    let (client, events) = AsyncClient::new(options, QUEUE_LENGTH);
+
+    let state = Mutex::new(State {
+        is_on: true,
+        limit_watts: plug.limit_watts,
+        presses: 0,
+    });
+    let running = RunningPlug {
+        plug,
+        client,
+        state,
+    };
+
+    tokio::join!(running.report(), running.listen(events));
+}
+
+struct RunningPlug {
+    plug: Plug,
+    client: AsyncClient,
+    state: Mutex<State>,
+}
+
+impl RunningPlug {
+    async fn report(&self) {
+        for tick in 0.. {
+            tokio::time::sleep(REPORT_INTERVAL).await;
+            let ripple_watts = tick * 7 % 11;
+            self.publish_state(ripple_watts);
+        }
+    }
+
+    async fn listen(&self, mut events: EventLoop) {
+        loop {
+            match events.poll().await {
+                Ok(Event::Incoming(Packet::ConnAck(_))) => self.on_connect(),
+                Ok(Event::Incoming(Packet::Publish(message))) => self.on_command(&message.payload),
+                Ok(_) => {}
+                Err(_) => tokio::time::sleep(RECONNECT_DELAY).await,
+            }
+        }
+    }
+
+    fn on_connect(&self) {
+        let commands = self.plug.topic("set");
+        let _ = self.client.try_subscribe(commands, QoS::AtLeastOnce);
+
+        let info = json!({"model": "Plug", "serial": self.plug.serial});
+        self.publish("info", Retain::Yes, info.to_string());
+        self.publish("status", Retain::Yes, "online".to_owned());
+        self.publish_state(0);
+    }
+
+    fn on_command(&self, payload: &[u8]) {
+        let command: Value = serde_json::from_slice(payload).unwrap_or_default();
+
+        if let Some(limit) = command["limit"].as_u64() {
+            self.state.lock().limit_watts = limit;
+        }
+        if let Some(is_on) = command["on"].as_bool() {
+            self.state.lock().is_on = is_on;
+        }
+        if command["press"] == true {
+            self.press_button();
+        }
+
+        self.publish_state(0);
+    }
+
+    fn press_button(&self) {
+        let mut state = self.state.lock();
+        state.presses += 1;
+
+        let event = json!({"count": state.presses});
+        self.publish("button", Retain::No, event.to_string());
+    }
+
+    /// `ripple_watts` is added to the load, so that the reading moves.
+    fn publish_state(&self, ripple_watts: u64) {
+        let state = self.state.lock();
+        let power = if state.is_on {
+            (self.plug.load_watts + ripple_watts).min(state.limit_watts)
         } else {
             0
         };
-        json!({"power": power, "on": self.on, "limit": self.limit})
+
+        let message = json!({"power": power, "on": state.is_on, "limit": state.limit_watts});
+        self.publish("state", Retain::Yes, message.to_string());
     }
 
-    pub async fn run(self, broker: SocketAddr) {
-        let (name, info) = (self.name, json!({"model": "Plug", "serial": self.serial}));
-        let topic = |last: &str| format!("demo/{name}/{last}");
-        let mut options = MqttOptions::new(
-            format!("plug-{name}"),
-            broker.ip().to_string(),
-            broker.port(),
-        );
-        options.set_last_will(LastWill::new(
-            topic("status"),
-            "offline",
-            QoS::AtLeastOnce,
-            true,
-        ));
-        let (client, mut events) = AsyncClient::new(options, 16);
+    fn publish(&self, leaf: &str, retain: Retain, payload: String) {
+        let topic = self.plug.topic(leaf);
+        let retain = retain == Retain::Yes;
+
         // While the broker is away the queue fills, and a real plug would drop its messages too.
-        let publish = |last: &str, retain, payload: String| {
-            drop(client.try_publish(topic(last), QoS::AtMostOnce, retain, payload))
-        };
-        let plug = Mutex::new(self);
-        let report = async {
-            for tick in 0.. {
-                tokio::time::sleep(Duration::from_secs(2)).await;
-                publish("state", true, plug.lock().state(tick).to_string());
-            }
-        };
-        let listen = async {
-            loop {
-                match events.poll().await {
-                    Ok(Event::Incoming(Packet::ConnAck(_))) => {
-                        let _ = client.try_subscribe(topic("set"), QoS::AtLeastOnce);
-                        publish("info", true, info.to_string());
-                        publish("status", true, "online".to_owned());
-                    }
-                    Ok(Event::Incoming(Packet::Publish(message))) => {
-                        let command: Value =
-                            serde_json::from_slice(&message.payload).unwrap_or_default();
-                        let mut plug = plug.lock();
-                        plug.limit = command["limit"].as_u64().unwrap_or(plug.limit);
-                        plug.on = command["on"].as_bool().unwrap_or(plug.on);
-                        if command["press"] == true {
-                            plug.presses += 1;
-                            publish("button", false, json!({"count": plug.presses}).to_string());
-                        }
-                    }
-                    Ok(_) => continue,
-                    Err(_) => {
-                        tokio::time::sleep(Duration::from_millis(100)).await;
-                        continue;
-                    }
-                }
-                publish("state", true, plug.lock().state(0).to_string());
-            }
-        };
-        tokio::join!(report, listen);
+        let _ = self
+            .client
+            .try_publish(topic, QoS::AtMostOnce, retain, payload);
     }
 }
