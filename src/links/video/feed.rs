@@ -1,185 +1,112 @@
 //! One stream on its way from the camera's connection to all its viewers.
 
-use std::collections::VecDeque;
 use std::sync::{Arc, Weak};
 
-use bytes::Bytes;
 use parking_lot::Mutex;
 use tokio::sync::{broadcast, watch};
-use url::Url;
 
-use super::VideoCodec;
+use super::backlog::{self, Backlog};
+use super::cache::GopCache;
+use super::frame::{Format, Frame};
 
-/// The frames since the last keyframe are kept up to this size. Beyond it only that keyframe is.
-const MAX_CACHE_BYTES: usize = 8 << 20;
-/// Browsers hold no more than some hundreds that they have yet to decode.
-const MAX_CACHE_FRAMES: usize = 600;
-/// A viewer that is this many frames or bytes behind goes on at the next keyframe.
-const BACKLOG: usize = 512;
-const BACKLOG_BYTES: usize = 16 << 20;
+/// A frame that cannot be upgraded was too far behind.
+pub type Frames = broadcast::Receiver<Weak<Frame>>;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum AudioCodec {
-    Opus,
-    Pcmu,
-    Pcma,
+/// How the last try to play a stream went.
+#[derive(Clone, Debug)]
+pub enum Playback {
+    /// Nobody asks for it.
+    Idle,
+    Playing(Format),
+    /// `reason` is the link's own wording, and is only ever shown.
+    Failed {
+        reason: String,
+    },
 }
 
-impl AudioCodec {
-    pub const ALL: [Self; 3] = [Self::Opus, Self::Pcmu, Self::Pcma];
-
-    /// As SDP spells it.
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Opus => "opus",
-            Self::Pcmu => "PCMU",
-            Self::Pcma => "PCMA",
-        }
-    }
-
-    pub fn clock_rate(self) -> u32 {
-        if self == Self::Opus { 48_000 } else { 8000 }
-    }
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Format {
-    pub video: VideoCodec,
-    pub audio: Option<AudioCodec>,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Media {
-    Video { codec: VideoCodec, is_key: bool },
-    Audio(AudioCodec),
-}
-
-/// A picture, or a packet of sound.
-#[derive(Debug)]
-pub struct Frame {
-    pub media: Media,
-    /// In ticks of its codec's clock. It runs on when the camera restarts.
-    pub time: u32,
-    /// RTP payloads that fit any path.
-    pub payloads: Vec<Bytes>,
-}
-
-impl Frame {
-    pub fn bytes(&self) -> usize {
-        self.payloads.iter().map(Bytes::len).sum()
-    }
-}
-
-/// A frame that is gone was too far behind.
-type Frames = broadcast::Receiver<Weak<Frame>>;
-
-/// What the twin reports of a stream.
-#[derive(Clone, Debug, Default, PartialEq)]
-pub struct Facts {
-    pub codec: Option<String>,
-    pub audio: Option<&'static str>,
-    pub size: Option<(u32, u32)>,
-    pub frame_rate: Option<f64>,
-    pub keyframe_interval: Option<f64>,
-    pub problem: Option<String>,
-}
-
-#[derive(Debug, Default)]
-struct Cache {
-    frames: Vec<Arc<Frame>>,
-    bytes: usize,
-    /// It holds every frame since its keyframe, so the next one can follow them.
-    is_whole: bool,
+#[derive(Debug, thiserror::Error)]
+pub enum PlayError {
+    #[error("its link has stopped")]
+    LinkStopped,
+    #[error("{reason}")]
+    Camera { reason: String },
 }
 
 #[derive(Debug)]
 pub struct Feed {
-    pub name: String,
-    pub url: Url,
-    pub facts: Mutex<Facts>,
     viewers: watch::Sender<usize>,
-    /// How the last try to play went; `None` while nobody asks for it.
-    playing: watch::Sender<Option<Result<Format, String>>>,
+    playback: watch::Sender<Playback>,
     frames: broadcast::Sender<Weak<Frame>>,
-    /// The frames that some viewer has yet to take, and their bytes.
-    waiting: Mutex<(VecDeque<Arc<Frame>>, usize)>,
-    cache: Mutex<Cache>,
+    /// Held while a frame is sent, so that a new viewer gets it either cached or live.
+    buffers: Mutex<Buffers>,
+}
+
+#[derive(Debug, Default)]
+struct Buffers {
+    cache: GopCache,
+    backlog: Backlog,
+}
+
+impl Default for Feed {
+    fn default() -> Self {
+        Self {
+            viewers: watch::Sender::new(0),
+            playback: watch::Sender::new(Playback::Idle),
+            frames: broadcast::Sender::new(backlog::MAX_FRAMES),
+            buffers: Mutex::default(),
+        }
+    }
 }
 
 impl Feed {
-    pub fn new(name: String, url: Url) -> Self {
-        Self {
-            name,
-            url,
-            facts: Mutex::default(),
-            viewers: watch::Sender::new(0),
-            playing: watch::Sender::new(None),
-            frames: broadcast::Sender::new(BACKLOG),
-            waiting: Mutex::default(),
-            cache: Mutex::default(),
-        }
-    }
-
     pub fn viewers(&self) -> usize {
         *self.viewers.borrow()
     }
 
-    /// Changes when viewers come and go.
+    /// The number of viewers, as it changes.
     pub fn demand(&self) -> watch::Receiver<usize> {
         self.viewers.subscribe()
     }
 
-    /// Has the stream's task see again whether it is wanted.
-    pub fn stir(&self) {
+    /// Wakes whatever waits on [`Self::demand`], for when a stream is wanted for another reason.
+    pub fn recheck_demand(&self) {
         self.viewers.send_modify(|_| {});
     }
 
-    pub fn set_playing(&self, playing: Option<Result<Format, String>>) {
-        *self.cache.lock() = Cache::default();
-        self.trim_waiting();
-        self.playing.send_replace(playing);
+    /// What was cached before is of no use after this.
+    pub fn set_playback(&self, playback: Playback) {
+        let mut buffers = self.buffers.lock();
+        buffers.cache = GopCache::default();
+        buffers.backlog.trim(self.frames.len());
+
+        self.playback.send_replace(playback);
     }
 
     pub fn send(&self, frame: Frame) {
-        let (frame, cache) = (Arc::new(frame), &mut *self.cache.lock());
-        if let Media::Video { is_key, .. } = frame.media {
-            cache.bytes += frame.bytes();
-            if is_key {
-                *cache = Cache {
-                    frames: vec![frame.clone()],
-                    bytes: frame.bytes(),
-                    is_whole: true,
-                };
-            } else if cache.is_whole
-                && cache.bytes <= MAX_CACHE_BYTES
-                && cache.frames.len() < MAX_CACHE_FRAMES
-            {
-                cache.frames.push(frame.clone());
-            } else {
-                cache.frames.truncate(1);
-                (cache.bytes, cache.is_whole) = (0, false);
-            }
-        }
-        let _ = self.frames.send(Arc::downgrade(&frame));
-        {
-            let (waiting, bytes) = &mut *self.waiting.lock();
-            *bytes += frame.bytes();
-            waiting.push_back(frame);
-        }
-        self.trim_waiting();
-    }
+        let bytes = frame.bytes();
+        let frame = Arc::new(frame);
+        let mut buffers = self.buffers.lock();
 
-    fn trim_waiting(&self) {
-        let ((waiting, bytes), untaken) = (&mut *self.waiting.lock(), self.frames.len());
-        while waiting.len() > untaken || *bytes > BACKLOG_BYTES {
-            *bytes -= waiting.pop_front().map_or(*bytes, |frame| frame.bytes());
-        }
+        buffers.cache.push(&frame, bytes);
+        let _ = self.frames.send(Arc::downgrade(&frame));
+
+        buffers.backlog.push(frame, bytes);
+        buffers.backlog.trim(self.frames.len());
     }
 }
 
 /// One viewer's place. The stream runs while there is one.
 #[derive(Debug)]
 pub struct Viewing(Weak<Feed>);
+
+/// All that a new viewer is to be sent.
+pub struct Subscription {
+    /// The pictures since the last keyframe.
+    pub cached: Vec<Arc<Frame>>,
+    /// Whether the live pictures can follow the cached ones. If not, they can from a keyframe on.
+    pub is_seamless: bool,
+    pub live: Frames,
+}
 
 impl Viewing {
     pub fn new(feed: &Arc<Feed>) -> Self {
@@ -188,95 +115,134 @@ impl Viewing {
     }
 
     /// Waits for the camera to play, or for its next failure.
-    pub async fn format(&self) -> Result<Format, String> {
-        const GONE: &str = "its link has stopped";
-        let mut playing = self.0.upgrade().ok_or(GONE)?.playing.subscribe();
-        if let Some(Ok(format)) = *playing.borrow_and_update() {
+    pub async fn wait_for_format(&self) -> Result<Format, PlayError> {
+        let mut playback = match self.0.upgrade() {
+            Some(feed) => feed.playback.subscribe(),
+            None => return Err(PlayError::LinkStopped),
+        };
+        if let Playback::Playing(format) = *playback.borrow_and_update() {
             return Ok(format);
         }
+
         loop {
-            playing.changed().await.map_err(|_| GONE)?;
-            if let Some(outcome) = playing.borrow_and_update().clone() {
-                return outcome;
+            playback
+                .changed()
+                .await
+                .map_err(|_| PlayError::LinkStopped)?;
+
+            match playback.borrow_and_update().clone() {
+                Playback::Idle => {}
+                Playback::Playing(format) => return Ok(format),
+                Playback::Failed { reason } => return Err(PlayError::Camera { reason }),
             }
         }
     }
 
-    /// The pictures since the last keyframe, whether the frames to come can follow them, and those
-    /// frames.
-    pub fn join(&self) -> Option<(Vec<Arc<Frame>>, bool, Frames)> {
+    /// `None` if the link has stopped.
+    pub fn subscribe(&self) -> Option<Subscription> {
         let feed = self.0.upgrade()?;
-        let cache = feed.cache.lock();
-        Some((
-            cache.frames.clone(),
-            cache.is_whole,
-            feed.frames.subscribe(),
-        ))
+        let buffers = feed.buffers.lock();
+
+        Some(Subscription {
+            cached: buffers.cache.frames().to_vec(),
+            is_seamless: buffers.cache.is_whole(),
+            live: feed.frames.subscribe(),
+        })
+    }
+
+    #[deprecated = "use wait_for_format"]
+    pub async fn format(&self) -> Result<Format, String> {
+        self.wait_for_format()
+            .await
+            .map_err(|error| error.to_string())
+    }
+
+    #[deprecated = "use subscribe"]
+    pub fn join(&self) -> Option<(Vec<Arc<Frame>>, bool, Frames)> {
+        let Subscription {
+            cached,
+            is_seamless,
+            live,
+        } = self.subscribe()?;
+        Some((cached, is_seamless, live))
     }
 }
 
 impl Drop for Viewing {
     fn drop(&mut self) {
-        self.0
-            .upgrade()
-            .inspect(|feed| feed.viewers.send_modify(|viewers| *viewers -= 1));
+        if let Some(feed) = self.0.upgrade() {
+            feed.viewers.send_modify(|viewers| *viewers -= 1);
+        }
     }
 }
 
 #[cfg(test)]
 mod tests {
+    use bytes::Bytes;
+
     use super::*;
+    use crate::links::video::{AudioCodec, Media, VideoCodec};
 
     #[test]
-    fn the_cache_holds_the_last_group_of_pictures_or_only_its_keyframe() {
-        let feed = Arc::new(Feed::new(
-            "main".to_owned(),
-            Url::parse("rtsp://camera/").unwrap(),
-        ));
-        let viewing = Viewing::new(&feed);
-        let send = |time, is_key, bytes| {
+    fn a_new_viewer_gets_each_picture_once_cached_or_live() {
+        let feed = Arc::new(Feed::default());
+        let send = |time| {
             let media = Media::Video {
                 codec: VideoCodec::H264,
-                is_key,
+                is_key: time == 1,
             };
             feed.send(Frame {
                 media,
                 time,
-                payloads: vec![vec![0; bytes].into()],
+                payloads: Vec::new(),
             });
-            let (frames, is_whole, _) = viewing.join().unwrap();
-            (
-                frames.iter().map(|frame| frame.time).collect::<Vec<_>>(),
-                is_whole,
-            )
         };
-        assert_eq!(send(1, false, 10), (vec![], false));
-        assert_eq!(send(2, true, 10), (vec![2], true));
-        assert_eq!(send(3, false, 10), (vec![2, 3], true));
-        assert_eq!(send(4, false, MAX_CACHE_BYTES), (vec![2], false));
-        assert_eq!(send(5, false, 10), (vec![2], false));
-        assert_eq!(send(6, true, 10), (vec![6], true));
+
+        send(1);
+        send(2);
+        let mut subscription = Viewing::new(&feed).subscribe().unwrap();
+        send(3);
+
+        let cached: Vec<_> = subscription.cached.iter().map(|frame| frame.time).collect();
+        assert_eq!(cached, [1, 2]);
+        assert!(subscription.is_seamless);
+        assert_eq!(
+            subscription
+                .live
+                .try_recv()
+                .unwrap()
+                .upgrade()
+                .unwrap()
+                .time,
+            3
+        );
     }
 
     #[test]
     fn frames_wait_for_a_viewer_up_to_their_bytes_and_not_once_they_are_taken() {
-        let feed = Arc::new(Feed::new(
-            "main".to_owned(),
-            Url::parse("rtsp://camera/").unwrap(),
-        ));
-        let (_, _, mut frames) = Viewing::new(&feed).join().unwrap();
-        let payload = Bytes::from(vec![0; BACKLOG_BYTES / 4]);
+        let feed = Arc::new(Feed::default());
+        let mut live = Viewing::new(&feed).subscribe().unwrap().live;
+        let payload = Bytes::from(vec![0; backlog::MAX_BYTES / 4]);
         let send = |time| {
             feed.send(Frame {
                 media: Media::Audio(AudioCodec::Opus),
                 time,
                 payloads: vec![payload.clone()],
-            })
+            });
         };
-        (0..5).for_each(send);
-        let taken = [(); 5].map(|()| frames.try_recv().unwrap().upgrade().map(|frame| frame.time));
-        assert_eq!(taken, [None, Some(1), Some(2), Some(3), Some(4)]);
+        let time_of = |frame: &Weak<Frame>| frame.upgrade().map(|frame| frame.time);
+
+        for time in 0..5 {
+            send(time);
+        }
+        let taken = [(); 5].map(|()| live.try_recv().unwrap());
+        assert_eq!(
+            taken.each_ref().map(time_of),
+            [None, Some(1), Some(2), Some(3), Some(4)]
+        );
+
         send(5);
-        assert_eq!(feed.waiting.lock().0.len(), 1);
+        assert_eq!(taken.each_ref().map(time_of), [None; 5]);
+        assert_eq!(time_of(&live.try_recv().unwrap()), Some(5));
     }
 }

@@ -1,7 +1,13 @@
 //! A camera's pictures and sound, between the link that fetches them and their viewers.
 
+mod audio;
+mod backlog;
+mod cache;
 mod codec;
-pub mod feed;
+mod feed;
+mod frame;
 
+pub use audio::AudioCodec;
 pub use codec::VideoCodec;
-pub use feed::{AudioCodec, Format, Frame, Media, Viewing};
+pub use feed::{Feed, Playback, Viewing};
+pub use frame::{Format, Frame, Media};

@@ -1,22 +1,21 @@
 //! Cameras, by RTSP and ONVIF.
 
 pub mod driver;
-pub mod settings;
+mod settings;
+mod sighting;
 
 use futures_util::FutureExt;
 use futures_util::future::BoxFuture;
 
 use crate::links::{Context, Driver, Requirement};
 use crate::site::{Hardware, LinkSettings, Protocol};
-
-/// The descriptor of every camera.
-const DESCRIPTOR: &str = "twinbridge/camera@1.0.0";
+use settings::RtspSettings;
 
 static PROTOCOL: Protocol = Protocol {
     name: "rtsp",
     link_types: &settings::LINK_TYPES,
     hardware: Hardware::Uniform {
-        descriptor: DESCRIPTOR,
+        descriptor: sighting::DESCRIPTOR,
     },
     standards: &[],
     listens: false,
@@ -35,18 +34,9 @@ impl Driver for Rtsp {
     }
 
     fn requirements(&self, link: &LinkSettings) -> Vec<Requirement> {
-        let settings = link.config::<settings::RtspSettings>();
-        settings
-            .streams
-            .iter()
-            .take(1)
-            .map(|(_, url)| {
-                Requirement::TcpEndpoint(format!(
-                    "{}:{}",
-                    url.host_str().unwrap_or_default(),
-                    url.port().unwrap_or(554)
-                ))
-            })
-            .collect()
+        match link.config::<RtspSettings>().endpoint() {
+            Some(endpoint) => vec![Requirement::TcpEndpoint(endpoint)],
+            None => Vec::new(),
+        }
     }
 }

@@ -1,80 +1,72 @@
 //! The settings of `rtsp` links.
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use url::Url;
 
-use crate::files::shape::{TEXTS, key, required};
-use crate::files::{Faults, Node, Shape};
+use crate::files::{Defaulted, Faults, Key, Node, Shape, Span};
 use crate::identity::Place;
 use crate::site::settings::{check_id, login, login_in_url};
-use crate::site::{LinkConfig, LinkType, Secret};
+use crate::site::{LINK_TYPE, LinkConfig, LinkSource, LinkType, Secret};
+
+pub const MAIN_STREAM: &str = "main";
+/// What a viewer may also call the main stream.
+pub const DEFAULT_STREAM: &str = "default";
+/// The family of the places that discovery finds.
+pub const ONVIF_FAMILY: &str = "onvif";
+const DEFAULT_PORT: u16 = 554;
+
+const URL: Key<String> = Key::text("url", "The camera's main stream, as rtsp://host:port/path.");
+const STREAMS: Key = Key::nested(
+    "streams",
+    &Shape::Named(&Shape::Text),
+    "The URLs of its other streams, by name.",
+);
+const ONVIF: Key<Vec<String>> = Key::texts(
+    "onvif",
+    "The network interfaces on which to discover cameras by ONVIF.",
+);
+const USERNAME: Key<String> = Key::text("username", "The user that the gateway signs in as.");
+const PASSWORD: Key<String> = Key::text("password", "That user's password.");
+const WARM: Key<bool> = Key::boolean("warm", "Keep the streams running while nobody watches.");
+const MAX_VIEWERS: Defaulted<usize> =
+    Key::integer("max_viewers", 1, 256, "The most viewers of one camera.").or("16");
+const TIMEOUT: Defaulted<Duration> = Key::duration(
+    "timeout",
+    100,
+    "How long a camera may take to answer, or be silent.",
+)
+.or("5s");
+const RESCAN: Defaulted<Duration> = Key::duration(
+    "rescan",
+    100,
+    "How often an unwatched camera is asked whether it is there, and new ones are sought.",
+)
+.or("30s");
 
 pub static LINK_TYPES: [LinkType; 1] = [LinkType {
     name: "rtsp",
-    keys: &[&KEYS],
-    compile: |link, faults| {
-        Some(std::sync::Arc::new(RtspSettings::compile(
-            link.node, faults,
-        )))
-    },
+    keys: &[&[
+        URL.spec(),
+        STREAMS.spec(),
+        ONVIF.spec(),
+        USERNAME.spec(),
+        PASSWORD.spec(),
+        WARM.spec(),
+        MAX_VIEWERS.spec(),
+        TIMEOUT.spec(),
+        RESCAN.spec(),
+    ]],
+    compile,
     scan: None,
 }];
-
-impl LinkConfig for RtspSettings {
-    fn covers(&self, place: &Place) -> bool {
-        Self::covers(self, place)
-    }
-}
-
-static KEYS: [crate::files::KeySpec; 9] = [
-    key(
-        "url",
-        &Shape::Text,
-        "The camera's main stream, as rtsp://host:port/path.",
-    ),
-    key(
-        "streams",
-        &Shape::Named(&Shape::Text),
-        "The URLs of its other streams, by name.",
-    ),
-    key(
-        "onvif",
-        &TEXTS,
-        "The network interfaces on which to discover cameras by ONVIF.",
-    ),
-    key(
-        "username",
-        &Shape::Text,
-        "The user that the gateway signs in as.",
-    ),
-    key("password", &Shape::Text, "That user's password."),
-    key(
-        "warm",
-        &Shape::Boolean,
-        "Keep the streams running while nobody watches.",
-    ),
-    key(
-        "max_viewers",
-        &Shape::Integer(1, 256),
-        "The most viewers of one camera. The default is 16.",
-    ),
-    key(
-        "timeout",
-        &Shape::Duration(100),
-        "How long a camera may take to answer, or be silent. The default is 5s.",
-    ),
-    key(
-        "rescan",
-        &Shape::Duration(100),
-        "How often an unwatched camera is asked whether it is there, and new ones are sought. The default is 30s.",
-    ),
-];
 
 #[derive(Debug, PartialEq)]
 pub struct RtspSettings {
     /// Of the camera that the site names, with the main one first. Empty if it names none.
-    pub streams: Vec<(String, Url)>,
+    pub streams: Vec<StreamSource>,
+    /// The interfaces to discover cameras on, by name or address.
     pub onvif: Vec<String>,
     pub login: Option<(String, Secret)>,
     pub warm: bool,
@@ -83,69 +75,101 @@ pub struct RtspSettings {
     pub rescan: Duration,
 }
 
-impl RtspSettings {
-    pub const MAIN_STREAM: &str = "main";
-    /// The family of the places that discovery finds.
-    pub const ONVIF: &str = "onvif";
+/// Where one of a camera's streams is fetched.
+#[derive(Clone, Debug, PartialEq)]
+pub struct StreamSource {
+    pub name: String,
+    pub url: Url,
+}
 
-    pub(super) fn compile(node: &Node, faults: &mut Faults) -> Self {
-        let others = node.at("streams").entries();
-        let mut streams = Vec::new();
-        for (name, span, given) in node
-            .get("url")
-            .map(|url| (Self::MAIN_STREAM, url.span, url))
-            .into_iter()
-            .chain(others)
-        {
-            check_id(name, span, faults);
-            if name == "default" || streams.iter().any(|(taken, _)| taken == name) {
-                faults.error(
-                    span,
-                    format!("\"{name}\" is the name of the main stream"),
-                    "give this one another",
-                );
-            }
-            streams.extend(stream_url(given, faults).map(|url| (name.to_owned(), url)));
-        }
-        streams.sort_by_key(|(name, _)| name != Self::MAIN_STREAM);
-        if !node.has("url")
-            && !node.at("streams").has(Self::MAIN_STREAM)
-            && (node.has("streams") || !node.has("onvif"))
-        {
-            faults.error(
-                node.key_span("type"),
-                "this rtsp link has no main stream",
-                "name a camera with url, or only interfaces to discover cameras on with onvif",
-            );
-        }
-        Self {
-            streams,
-            onvif: node.at("onvif").strings(),
-            login: login(node, faults),
-            warm: node.at("warm").boolean().unwrap_or(false),
-            max_viewers: node.at("max_viewers").integer().unwrap_or(16),
-            timeout: node
-                .at("timeout")
-                .duration()
-                .unwrap_or(Duration::from_secs(5)),
-            rescan: node
-                .at("rescan")
-                .duration()
-                .unwrap_or(Duration::from_secs(30)),
-        }
+impl StreamSource {
+    pub fn is_main(&self) -> bool {
+        self.name == MAIN_STREAM
     }
+}
 
+impl RtspSettings {
     /// Of the camera that the site names. The path stays out of it, since some cameras take a
     /// password there.
     pub fn address(&self) -> Option<&str> {
-        self.streams.first().map(|(_, url)| url.authority())
+        Some(self.streams.first()?.url.authority())
     }
 
-    pub(super) fn covers(&self, place: &Place) -> bool {
+    /// The same, always with its port.
+    pub fn endpoint(&self) -> Option<String> {
+        let url = &self.streams.first()?.url;
+        let host = url.host_str().unwrap_or_default();
+
+        Some(format!("{host}:{}", url.port().unwrap_or(DEFAULT_PORT)))
+    }
+
+    pub fn discovers(&self) -> bool {
+        !self.onvif.is_empty()
+    }
+}
+
+impl LinkConfig for RtspSettings {
+    fn covers(&self, place: &Place) -> bool {
         match place.family.as_deref() {
-            Some(family) => family == Self::ONVIF && !self.onvif.is_empty(),
+            Some(family) => family == ONVIF_FAMILY && self.discovers(),
             None => place.host.is_none() && self.address() == Some(&place.address),
         }
+    }
+}
+
+fn compile(link: &LinkSource, faults: &mut Faults) -> Option<Arc<dyn LinkConfig>> {
+    let node = link.node;
+
+    let has_main_stream = node.has(URL) || node.at(STREAMS).has(MAIN_STREAM);
+    let only_discovers = node.has(ONVIF) && !node.has(STREAMS);
+    if !has_main_stream && !only_discovers {
+        faults.error(
+            node.key_span(LINK_TYPE),
+            "this rtsp link has no main stream",
+            "name a camera with url, or only interfaces to discover cameras on with onvif",
+        );
+    }
+
+    Some(Arc::new(RtspSettings {
+        streams: streams(node, faults),
+        onvif: ONVIF.read(node).unwrap_or_default(),
+        login: login(node, faults),
+        warm: WARM.is_set(node),
+        max_viewers: MAX_VIEWERS.read(node),
+        timeout: TIMEOUT.read(node),
+        rescan: RESCAN.read(node),
+    }))
+}
+
+fn streams(node: &Node, faults: &mut Faults) -> Vec<StreamSource> {
+    let mut streams = Vec::new();
+    if let Some(url) = stream_url(node.at(URL), faults) {
+        let name = MAIN_STREAM.to_owned();
+        streams.push(StreamSource { name, url });
+    }
+
+    for (name, span, given) in node.at(STREAMS).entries() {
+        check_name(name, span, &streams, faults);
+
+        if let Some(url) = stream_url(given, faults) {
+            let name = name.to_owned();
+            streams.push(StreamSource { name, url });
+        }
+    }
+
+    streams.sort_by_key(|stream| !stream.is_main());
+    streams
+}
+
+fn check_name(name: &str, span: Span, earlier: &[StreamSource], faults: &mut Faults) {
+    check_id(name, span, faults);
+
+    if name == DEFAULT_STREAM || earlier.iter().any(|stream| stream.name == name) {
+        faults.error(
+            span,
+            format!("\"{name}\" is the name of the main stream"),
+            "give this one another",
+        );
     }
 }
 
@@ -154,14 +178,17 @@ fn stream_url(node: &Node, faults: &mut Faults) -> Option<Url> {
     let url = Url::parse(text)
         .ok()
         .filter(|url| url.scheme() == "rtsp" && url.has_host());
-    // An unescaped password can make the URL unreadable, or move the @ out of its authority.
-    if url
-        .as_ref()
-        .map_or(text.contains('@'), |url| url.authority().contains('@'))
-    {
+
+    // An unescaped password can make the URL unreadable.
+    let has_login = match &url {
+        Some(url) => url.authority().contains('@'),
+        None => text.contains('@'),
+    };
+    if has_login {
         login_in_url(node.span, faults);
         return None;
     }
+
     if url.is_none() {
         faults.error(
             node.span,

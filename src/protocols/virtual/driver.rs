@@ -1,20 +1,23 @@
 //! Sightings with no hardware behind them.
 
+use super::settings::VirtualSettings;
 use crate::devices::Sighting;
 use crate::identity::Place;
 use crate::links::Context;
-use crate::twins::Report;
+use crate::twins::{Presence, Report};
 
-pub async fn run(settings: &super::settings::VirtualSettings, context: &Context) {
+pub async fn run(settings: &VirtualSettings, context: &Context) {
     for address in &settings.addresses {
         let place = Place::new(&context.settings.name, address);
         context.report(Report::Sighted(Sighting::unnamed(place.clone())));
-        context.report(Report::Presence(place, Ok(())));
+        context.report(Report::PresenceV2(place, Presence::Online));
     }
-    context.health.set_state(Ok(()));
+
+    context.health.set_up();
     context.health.plan_scan(0);
+
+    // The core serves these twins itself, so orders are only drained.
     loop {
-        // The core serves these twins itself.
         context.inbox.next().await;
     }
 }

@@ -1,7 +1,7 @@
 //! Twins with no hardware behind them.
 
-pub mod driver;
-pub mod settings;
+mod driver;
+mod settings;
 
 use futures_util::FutureExt;
 use futures_util::future::BoxFuture;

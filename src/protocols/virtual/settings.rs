@@ -27,16 +27,17 @@ fn compile(link: &LinkSource, _: &mut Faults) -> Option<Arc<dyn LinkConfig>> {
     let addresses = ADDRESSES
         .read(link.node)
         .unwrap_or_else(|| vec![link.name.to_owned()]);
+
     Some(Arc::new(VirtualSettings { addresses }))
 }
 
 impl LinkConfig for VirtualSettings {
     fn covers(&self, place: &Place) -> bool {
-        place.host.is_none()
-            && place.family.is_none()
-            && self
-                .addresses
-                .iter()
-                .any(|address| **address == *place.address)
+        let is_listed = self
+            .addresses
+            .iter()
+            .any(|address| **address == *place.address);
+
+        is_listed && place.host.is_none() && place.family.is_none()
     }
 }

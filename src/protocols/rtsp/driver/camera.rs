@@ -4,65 +4,80 @@ use std::sync::Arc;
 
 use parking_lot::Mutex;
 use serde_json::{Value, json};
-use url::Url;
 
+use super::error::StreamError;
+use super::facts::Facts;
 use crate::devices::Sighting;
 use crate::files::suggest;
-use crate::links::Context;
-use crate::links::video::feed::{Feed, Viewing};
-use crate::protocols::rtsp::settings::RtspSettings;
-use crate::twins::{Attachment, Refusal, Report};
+use crate::links::video::Feed;
+use crate::links::{AudioCodec, Context, VideoCodec, Viewing};
+use crate::protocols::rtsp::settings::{DEFAULT_STREAM, MAIN_STREAM, RtspSettings, StreamSource};
+use crate::twins::{Attachment, Presence, Refusal, Report};
 
 pub struct Camera {
     pub settings: Arc<RtspSettings>,
     pub context: Context,
-    sighting: Sighting,
     /// The main one first.
-    feeds: Vec<Arc<Feed>>,
+    pub streams: Vec<Arc<Stream>>,
+    sighting: Sighting,
     state: Mutex<State>,
+}
+
+pub struct Stream {
+    pub source: StreamSource,
+    pub feed: Arc<Feed>,
+    facts: Mutex<Facts>,
 }
 
 #[derive(Default)]
 struct State {
     attachment: Option<Attachment>,
-    /// `None` until it was tried.
-    online: Option<bool>,
+    /// `None` until the main stream has been tried.
+    is_online: Option<bool>,
+}
+
+impl Stream {
+    fn new(source: StreamSource) -> Self {
+        Self {
+            source,
+            feed: Arc::default(),
+            facts: Mutex::default(),
+        }
+    }
+
+    pub fn facts(&self) -> Facts {
+        *self.facts.lock()
+    }
+
+    fn name(&self) -> &str {
+        &self.source.name
+    }
 }
 
 impl Camera {
     pub fn new(
         sighting: Sighting,
-        streams: Vec<(String, Url)>,
+        sources: Vec<StreamSource>,
         settings: Arc<RtspSettings>,
         context: Context,
     ) -> Self {
-        let feeds = streams
-            .into_iter()
-            .map(|(name, url)| Arc::new(Feed::new(name, url)))
-            .collect();
         Self {
             settings,
             context,
+            streams: sources.into_iter().map(Stream::new).map(Arc::new).collect(),
             sighting,
-            feeds,
             state: Mutex::default(),
         }
     }
 
-    pub fn is(&self, sighting: &Sighting, streams: &[(String, Url)]) -> bool {
-        self.sighting == *sighting
-            && self
-                .feeds()
-                .map(|feed| (&feed.name, &feed.url))
-                .eq(streams.iter().map(|(name, url)| (name, url)))
-    }
-
-    pub fn feeds(&self) -> impl Iterator<Item = &Arc<Feed>> {
-        self.feeds.iter()
+    /// Whether it is the same hardware with the same streams.
+    pub fn matches(&self, sighting: &Sighting, sources: &[StreamSource]) -> bool {
+        let own = self.streams.iter().map(|stream| &stream.source);
+        self.sighting == *sighting && own.eq(sources)
     }
 
     pub fn is_online(&self) -> bool {
-        self.state.lock().online == Some(true)
+        self.state.lock().is_online == Some(true)
     }
 
     /// Without a twin nobody can watch, so there is nothing to keep warm.
@@ -70,104 +85,144 @@ impl Camera {
         self.settings.warm && self.state.lock().attachment.is_some()
     }
 
-    pub fn attach(&self, attachment: Option<Attachment>) {
+    pub fn set_attachment(&self, attachment: Option<Attachment>) {
         self.state.lock().attachment = attachment;
-        self.feeds().for_each(|feed| feed.stir());
-        self.tell();
+
+        for stream in &self.streams {
+            stream.feed.recheck_demand();
+        }
+        self.report_values();
     }
 
+    /// Admits a viewer to a stream.
     pub fn watch(&self, name: &str) -> Result<Viewing, Refusal> {
-        let name = if name == "default" {
-            RtspSettings::MAIN_STREAM
+        let name = if name == DEFAULT_STREAM {
+            MAIN_STREAM
         } else {
             name
         };
-        let feed = self.feeds().find(|feed| feed.name == name).ok_or_else(|| {
-            let hint = suggest(name, self.feeds().map(|feed| &feed.name));
-            Refusal::Unknown(format!("the camera has no stream \"{name}\"; {hint}"))
-        })?;
+        let Some(stream) = self.streams.iter().find(|stream| stream.name() == name) else {
+            let hint = suggest(name, self.stream_names());
+            return Err(Refusal::Unknown(format!(
+                "the camera has no stream \"{name}\"; {hint}"
+            )));
+        };
+
         let most = self.settings.max_viewers;
         if self.viewers() >= most {
             return Err(Refusal::Unreachable(format!(
                 "the camera has as many viewers as max_viewers allows ({most})"
             )));
         }
-        Ok(Viewing::new(feed))
+
+        Ok(Viewing::new(&stream.feed))
+    }
+
+    fn stream_names(&self) -> impl Iterator<Item = &str> {
+        self.streams.iter().map(|stream| stream.name())
     }
 
     fn viewers(&self) -> usize {
-        self.feeds().map(|feed| feed.viewers()).sum()
+        self.streams
+            .iter()
+            .map(|stream| stream.feed.viewers())
+            .sum()
     }
 
-    /// How a stream is doing. `answered` is true if something that speaks RTSP is there, even if it
-    /// refused.
-    pub fn set_presence(&self, feed: &Feed, answered: bool, presence: Result<(), String>) {
-        if feed.name != RtspSettings::MAIN_STREAM {
+    /// How a try at one of its streams went. The main one decides the camera's presence.
+    pub fn set_outcome(&self, stream: &Stream, outcome: Result<(), &StreamError>) {
+        if !stream.source.is_main() {
             return;
         }
-        let is_first = self.state.lock().online.replace(presence.is_ok()).is_none();
-        if answered {
+        let before = self.state.lock().is_online.replace(outcome.is_ok());
+
+        self.report_presence(outcome);
+        self.report_values();
+
+        // A link that discovers is as healthy as its discovery is.
+        let health = &self.context.health;
+        if !self.settings.discovers() {
+            match outcome {
+                Ok(()) => health.set_up(),
+                Err(error) => health.set_down(error),
+            }
+        }
+
+        let is_named_by_site = self.sighting.place.family.is_none();
+        if is_named_by_site && before.is_none() {
+            health.scan_step();
+        }
+    }
+
+    fn report_presence(&self, outcome: Result<(), &StreamError>) {
+        if outcome.err().is_none_or(StreamError::is_answer) {
             self.context.report(Report::Sighted(self.sighting.clone()));
         }
-        self.context.report(Report::Presence(
-            self.sighting.place.clone(),
-            presence.clone(),
-        ));
-        self.tell();
-        if self.settings.onvif.is_empty() {
-            self.context.health.set_state(presence);
-        }
-        if is_first && self.sighting.place.family.is_none() {
-            self.context.health.scan_step();
+
+        let presence = match outcome {
+            Ok(()) => Presence::Online,
+            Err(error) => Presence::offline(error),
+        };
+        self.context
+            .report(Report::PresenceV2(self.sighting.place.clone(), presence));
+    }
+
+    pub fn set_facts(&self, stream: &Stream, facts: Facts) {
+        if stream.facts() != facts {
+            *stream.facts.lock() = facts;
+            self.report_values();
         }
     }
 
-    pub fn tell(&self) {
-        let attachment = self
-            .is_online()
-            .then(|| self.state.lock().attachment.clone())
-            .flatten();
-        let Some((
-            Attachment {
-                binding, device, ..
-            },
-            main,
-        )) = attachment.zip(self.feeds.first())
-        else {
+    /// Tells the twin all its values, if there is a twin and the camera is online.
+    pub fn report_values(&self) {
+        if !self.is_online() {
+            return;
+        }
+        let Some(attachment) = self.state.lock().attachment.clone() else {
             return;
         };
-        let facts = main.facts.lock().clone();
-        let problems: Vec<String> = self
-            .feeds()
-            .filter_map(|feed| {
-                Some(format!(
-                    "{}: {}",
-                    feed.name,
-                    feed.facts.lock().problem.as_ref()?
-                ))
-            })
-            .collect();
-        let values = json!({
-            "viewers": self.viewers(),
-            "codec": facts.codec,
-            "width": facts.size.map(|(width, _)| width),
-            "height": facts.size.map(|(_, height)| height),
-            "frameRate": facts.frame_rate,
-            "keyframeInterval": facts.keyframe_interval,
-            "audio": facts.audio,
-            "streams": self.feeds().map(|feed| feed.name.as_str()).collect::<Value>(),
-            "problem": (!problems.is_empty()).then(|| problems.join("; ")),
-        });
-        let readings = &mut device
-            .points
-            .keys()
+        let Some(main) = self.streams.first() else {
+            return;
+        };
+
+        let values = self.values(main.facts());
+        let names = attachment.device.points.keys();
+        let mut readings = names
             .map(|name| Ok(values[&**name].clone()))
             .enumerate()
             .collect();
-        self.context.report(Report::Readings {
-            binding,
+
+        self.context.report(Report::ReadingsV2 {
+            binding: attachment.binding,
             time: None,
-            readings,
+            readings: &mut readings,
         });
+    }
+
+    /// By the names of the descriptor's properties.
+    fn values(&self, main: Facts) -> Value {
+        json!({
+            "viewers": self.viewers(),
+            "codec": main.codec.map(VideoCodec::name),
+            "width": main.resolution.map(|resolution| resolution.width),
+            "height": main.resolution.map(|resolution| resolution.height),
+            "frameRate": main.frame_rate,
+            "keyframeInterval": main.keyframe_interval,
+            "audio": main.audio.map(AudioCodec::name),
+            "streams": self.stream_names().collect::<Value>(),
+            "problem": self.problems(),
+        })
+    }
+
+    fn problems(&self) -> Option<String> {
+        let mut problems = Vec::new();
+        for stream in &self.streams {
+            if let Some(problem) = stream.facts().problem {
+                problems.push(format!("{}: {problem}", stream.name()));
+            }
+        }
+
+        (!problems.is_empty()).then(|| problems.join("; "))
     }
 }

@@ -4,102 +4,144 @@
 
 use bytes::{BufMut, Bytes, BytesMut};
 
+use crate::links::VideoCodec::{self, H264, H265};
+
 /// With the headers of RTP, SRTP, TURN and IPv6 this stays within the least MTU.
 const MAX_PAYLOAD: usize = 1150;
 /// A larger picture is dropped.
 pub const MAX_PICTURE_BYTES: usize = 4 << 20;
-const START: u8 = 0x80;
-const END: u8 = 0x40;
+/// The flags in a fragment's header that mark the first and the last of a unit.
+const FIRST_FRAGMENT: u8 = 0x80;
+const LAST_FRAGMENT: u8 = 0x40;
+const START_CODE: [u8; 3] = [0, 0, 1];
 
-use crate::links::VideoCodec;
-
+/// What a NAL unit is to a viewer.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Role {
-    /// 0, 1 and 2 for VPS, SPS and PPS, which is the order that they are sent in.
-    ParameterSet(usize),
-    Slice {
-        is_key: bool,
-    },
-    /// Of no use to a viewer.
-    Padding,
+    ParameterSet(ParameterSet),
+    KeySlice,
+    DeltaSlice,
+    /// Passed on with its picture, as SEI is.
     Other,
+    /// Of no use.
+    Padding,
 }
 
-impl VideoCodec {
-    pub const ALL: [Self; 2] = [Self::H264, Self::H265];
-    pub const CLOCK_RATE: u32 = 90_000;
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum ParameterSet {
+    Vps,
+    Sps,
+    Pps,
+}
 
-    /// As SDP spells it.
-    pub fn name(self) -> &'static str {
-        if self == Self::H264 { "H264" } else { "H265" }
-    }
+impl ParameterSet {
+    /// In the order that they are sent in.
+    pub const ALL: [Self; 3] = [Self::Vps, Self::Sps, Self::Pps];
+}
 
-    /// The length of a header, and the types of an aggregate and of a fragment.
-    fn layout(self) -> (usize, u8, u8) {
-        if self == Self::H264 {
-            (1, 24, 28)
-        } else {
-            (2, 48, 49)
+impl Role {
+    pub fn of(unit: &[u8], codec: VideoCodec) -> Self {
+        let Some(first) = unit.first() else {
+            return Self::Padding;
+        };
+
+        match (codec, unit_type(codec, *first)) {
+            (H265, 32) => Self::ParameterSet(ParameterSet::Vps),
+            (H264, 7) | (H265, 33) => Self::ParameterSet(ParameterSet::Sps),
+            (H264, 8) | (H265, 34) => Self::ParameterSet(ParameterSet::Pps),
+            (H264, 5) | (H265, 16..=23) => Self::KeySlice,
+            (H264, 1..=4) | (H265, 0..=31) => Self::DeltaSlice,
+            (H264, 6) | (H265, 36..=37 | 39..=40) => Self::Other,
+            _ => Self::Padding,
         }
     }
 
-    fn kind(self, first: u8) -> u8 {
-        if self == Self::H264 {
-            first & 0x1F
-        } else {
-            first >> 1 & 0x3F
-        }
+    fn is_slice(self) -> bool {
+        matches!(self, Self::KeySlice | Self::DeltaSlice)
     }
+}
 
-    fn with_kind(self, first: u8, kind: u8) -> u8 {
-        if self == Self::H264 {
-            first & 0xE0 | kind & 0x1F
-        } else {
-            first & 0x81 | (kind & 0x3F) << 1
-        }
-    }
+/// How a codec's units lie in RTP payloads.
+struct Layout {
+    header_bytes: usize,
+    /// The type of a payload that holds several units.
+    aggregate_type: u8,
+    /// The type of a payload that holds part of one.
+    fragment_type: u8,
+}
 
-    pub(super) fn role(self, unit: &[u8]) -> Role {
-        match (self, unit.first().map(|first| self.kind(*first))) {
-            (Self::H264, Some(kind @ 7..=8)) => Role::ParameterSet(usize::from(kind) - 6),
-            (Self::H264, Some(kind @ 1..=5)) => Role::Slice { is_key: kind == 5 },
-            (Self::H264, Some(6)) | (Self::H265, Some(36..=37 | 39..=40)) => Role::Other,
-            (Self::H265, Some(kind @ 32..=34)) => Role::ParameterSet(usize::from(kind) - 32),
-            (Self::H265, Some(kind @ 0..=31)) => Role::Slice {
-                is_key: (16..=23).contains(&kind),
+impl Layout {
+    fn of(codec: VideoCodec) -> Self {
+        match codec {
+            H264 => Self {
+                header_bytes: 1,
+                aggregate_type: 24,
+                fragment_type: 28,
             },
-            _ => Role::Padding,
-        }
-    }
-
-    /// Appends the payloads that carry `unit`.
-    pub(super) fn cut(self, unit: Bytes, payloads: &mut Vec<Bytes>) {
-        if unit.len() <= MAX_PAYLOAD {
-            return payloads.push(unit);
-        }
-        let (header, _, fragment) = self.layout();
-        let pieces = unit[header..].chunks(MAX_PAYLOAD - header - 1);
-        let count = pieces.len();
-        let mut buffer = BytesMut::with_capacity(unit.len() + count * (header + 1));
-        for (index, piece) in pieces.enumerate() {
-            buffer.put_u8(self.with_kind(unit[0], fragment));
-            buffer.put_slice(&unit[1..header]);
-            let flags =
-                if index == 0 { START } else { 0 } | if index + 1 == count { END } else { 0 };
-            buffer.put_u8(self.kind(unit[0]) | flags);
-            buffer.put_slice(piece);
-            payloads.push(buffer.split().freeze());
+            H265 => Self {
+                header_bytes: 2,
+                aggregate_type: 48,
+                fragment_type: 49,
+            },
         }
     }
 }
 
-/// Puts NAL units together.
-pub struct Joiner {
+/// The type in the first byte of a header.
+fn unit_type(codec: VideoCodec, first: u8) -> u8 {
+    match codec {
+        H264 => first & 0x1F,
+        H265 => first >> 1 & 0x3F,
+    }
+}
+
+/// That byte with another type. Bits of `unit_type` beyond the field's width are ignored.
+fn with_unit_type(codec: VideoCodec, first: u8, unit_type: u8) -> u8 {
+    match codec {
+        H264 => first & 0xE0 | unit_type & 0x1F,
+        H265 => first & 0x81 | (unit_type & 0x3F) << 1,
+    }
+}
+
+/// Appends the payloads that carry `unit`.
+pub fn packetise(codec: VideoCodec, unit: Bytes, payloads: &mut Vec<Bytes>) {
+    if unit.len() <= MAX_PAYLOAD {
+        payloads.push(unit);
+        return;
+    }
+
+    let layout = Layout::of(codec);
+    let (header, body) = unit.split_at(layout.header_bytes);
+    let overhead = header.len() + 1;
+    let pieces = body.chunks(MAX_PAYLOAD - overhead);
+    let count = pieces.len();
+
+    let mut buffer = BytesMut::with_capacity(unit.len() + count * overhead);
+    for (index, piece) in pieces.enumerate() {
+        let mut fragment_header = unit_type(codec, header[0]);
+        if index == 0 {
+            fragment_header |= FIRST_FRAGMENT;
+        }
+        if index + 1 == count {
+            fragment_header |= LAST_FRAGMENT;
+        }
+
+        buffer.put_u8(with_unit_type(codec, header[0], layout.fragment_type));
+        buffer.put_slice(&header[1..]);
+        buffer.put_u8(fragment_header);
+        buffer.put_slice(piece);
+        payloads.push(buffer.split().freeze());
+    }
+}
+
+/// Takes NAL units out of RTP payloads.
+pub struct Depacketiser {
     codec: VideoCodec,
+    /// The fragments of a unit that have come so far.
     partial: Option<BytesMut>,
 }
 
-impl Joiner {
+impl Depacketiser {
     pub fn new(codec: VideoCodec) -> Self {
         Self {
             codec,
@@ -112,56 +154,83 @@ impl Joiner {
         self.partial = None;
     }
 
-    /// Returns the units that `payload` completes, or `None` if it is malformed or has no
-    /// beginning.
+    /// Returns the units that `payload` completes, or `None` if it is malformed or continues a unit
+    /// whose beginning is missing.
     pub fn push(&mut self, payload: Bytes) -> Option<Vec<Bytes>> {
-        let (header, aggregate, fragment) = self.codec.layout();
+        let layout = Layout::of(self.codec);
         let partial = self.partial.take();
-        let kind = self.codec.kind(*payload.get(..header)?.first()?);
-        if kind == aggregate {
-            let (mut rest, mut units) = (&payload[header..], Vec::new());
-            while let Some((length, tail)) = rest.split_first_chunk() {
-                let unit;
-                (unit, rest) = tail.split_at_checked(u16::from_be_bytes(*length).into())?;
-                units.extend((unit.len() >= header).then(|| payload.slice_ref(unit)));
-            }
-            return Some(units);
+        let (header, body) = payload.split_at_checked(layout.header_bytes)?;
+
+        let payload_type = unit_type(self.codec, header[0]);
+        if payload_type == layout.aggregate_type {
+            split_aggregate(&payload, layout.header_bytes)
+        } else if payload_type == layout.fragment_type {
+            self.push_fragment(partial, header, body)
+        } else {
+            Some(vec![payload])
         }
-        if kind != fragment {
-            return Some(vec![payload]);
-        }
-        let (flags, piece) = payload[header..].split_first()?;
-        let mut unit = if flags & START == 0 {
+    }
+
+    fn push_fragment(
+        &mut self,
+        partial: Option<BytesMut>,
+        header: &[u8],
+        body: &[u8],
+    ) -> Option<Vec<Bytes>> {
+        let (&fragment_header, piece) = body.split_first()?;
+
+        let mut unit = if fragment_header & FIRST_FRAGMENT == 0 {
             partial.filter(|unit| unit.len() < MAX_PICTURE_BYTES)?
         } else {
-            let mut unit = BytesMut::from(&payload[..header]);
-            unit[0] = self.codec.with_kind(unit[0], *flags);
+            let mut unit = BytesMut::from(header);
+            unit[0] = with_unit_type(self.codec, header[0], fragment_header);
             unit
         };
         unit.put_slice(piece);
-        if flags & END == 0 {
+
+        if fragment_header & LAST_FRAGMENT == 0 {
             self.partial = Some(unit);
             return Some(Vec::new());
         }
-        Some(self.separate(unit.freeze()))
+        Some(split_at_start_codes(self.codec, unit.freeze()))
+    }
+}
+
+/// Each unit in an aggregate has its length before it, in two bytes.
+fn split_aggregate(payload: &Bytes, header_bytes: usize) -> Option<Vec<Bytes>> {
+    let mut units = Vec::new();
+    let mut rest = &payload[header_bytes..];
+
+    while let Some((length, tail)) = rest.split_first_chunk() {
+        let (unit, after) = tail.split_at_checked(u16::from_be_bytes(*length).into())?;
+        if unit.len() >= header_bytes {
+            units.push(payload.slice_ref(unit));
+        }
+        rest = after;
+    }
+    Some(units)
+}
+
+/// Some cameras put a keyframe and its parameter sets into one unit, with start codes between.
+fn split_at_start_codes(codec: VideoCodec, mut rest: Bytes) -> Vec<Bytes> {
+    let mut units = Vec::new();
+
+    while !Role::of(&rest, codec).is_slice()
+        && let Some(at) = rest
+            .windows(START_CODE.len())
+            .position(|bytes| bytes == START_CODE)
+    {
+        let padding = rest[..at]
+            .iter()
+            .rev()
+            .take_while(|byte| **byte == 0)
+            .count();
+        units.push(rest.slice(..at - padding));
+        rest = rest.slice(at + START_CODE.len()..);
     }
 
-    /// Some cameras put a keyframe and its parameter sets into one unit, with start codes between.
-    fn separate(&self, unit: Bytes) -> Vec<Bytes> {
-        let (mut units, mut rest) = (Vec::new(), unit);
-        while !matches!(self.codec.role(&rest), Role::Slice { .. })
-            && let Some(at) = rest.windows(3).position(|bytes| bytes == [0, 0, 1])
-        {
-            let end = rest[..at]
-                .iter()
-                .rposition(|byte| *byte != 0)
-                .map_or(0, |last| last + 1);
-            units.push(rest.slice(..end));
-            rest = rest.slice(at + 3..);
-        }
-        units.push(rest);
-        units
-    }
+    units.push(rest);
+    units
 }
 
 #[cfg(test)]
@@ -171,26 +240,24 @@ mod tests {
     #[test]
     fn a_unit_of_any_size_comes_back_from_its_payloads() {
         let mut random = fastrand::Rng::with_seed(1);
-        for (codec, header) in [
-            (VideoCodec::H264, &[0x65][..]),
-            (VideoCodec::H265, &[0x26, 0x01]),
-        ] {
-            for size in (MAX_PAYLOAD - 4..MAX_PAYLOAD + 4)
-                .chain((0..50).map(|_| random.usize(..9000)))
-                .collect::<Vec<_>>()
-            {
-                let unit: Bytes = header
-                    .iter()
-                    .copied()
-                    .chain((0..size).map(|_| random.u8(..)))
-                    .collect();
-                let (mut payloads, mut joiner) = (Vec::new(), Joiner::new(codec));
-                codec.cut(unit.clone(), &mut payloads);
-                assert!(payloads.iter().all(|payload| payload.len() <= MAX_PAYLOAD));
-                let units: Vec<_> = payloads
-                    .into_iter()
-                    .flat_map(|payload| joiner.push(payload).unwrap())
-                    .collect();
+
+        for (codec, header) in [(H264, &[0x65][..]), (H265, &[0x26, 0x01])] {
+            let mut sizes: Vec<_> = (MAX_PAYLOAD - 4..MAX_PAYLOAD + 4).collect();
+            sizes.extend((0..50).map(|_| random.usize(..9000)));
+
+            for size in sizes {
+                let body = (0..size).map(|_| random.u8(..));
+                let unit: Bytes = header.iter().copied().chain(body).collect();
+
+                let mut payloads = Vec::new();
+                packetise(codec, unit.clone(), &mut payloads);
+
+                let mut depacketiser = Depacketiser::new(codec);
+                let mut units = Vec::new();
+                for payload in payloads {
+                    assert!(payload.len() <= MAX_PAYLOAD);
+                    units.extend(depacketiser.push(payload).unwrap());
+                }
                 assert_eq!(units, [unit]);
             }
         }
@@ -198,14 +265,16 @@ mod tests {
 
     #[test]
     fn aggregates_and_start_codes_are_taken_apart() {
-        let mut joiner = Joiner::new(VideoCodec::H264);
-        let mut push = |bytes: &'static [u8]| joiner.push(Bytes::from_static(bytes));
+        let mut depacketiser = Depacketiser::new(H264);
+        let mut push = |bytes: &'static [u8]| depacketiser.push(Bytes::from_static(bytes));
+
         assert_eq!(
             push(&[24, 0, 2, 0x67, 1, 0, 1, 0x68]).unwrap(),
             [&[0x67, 1][..], &[0x68]]
         );
         assert_eq!(push(&[24, 0, 9, 0x67]), None);
         assert_eq!(push(&[0x7C, 0x45, 1]), None);
+
         push(&[0x7C, 0x87, 1, 0, 0, 0, 1, 0x68, 2, 0]);
         assert_eq!(
             push(&[0x7C, 0x47, 0, 1, 0x65, 3]).unwrap(),
@@ -216,19 +285,19 @@ mod tests {
     #[test]
     fn noise_gives_no_more_than_went_in() {
         let mut random = fastrand::Rng::with_seed(2);
+
         for codec in VideoCodec::ALL {
-            let (mut joiner, mut balance) = (Joiner::new(codec), 0);
+            let mut depacketiser = Depacketiser::new(codec);
+            let mut balance = 0;
+
             for _ in 0..20_000 {
                 let byte = |_| [0, 1, 24, 28, 96, 98, 0x87, 0x47, random.u8(..)][random.usize(..9)];
                 let noise: Bytes = (0..balance % 9).map(byte).collect();
                 balance += noise.len() + 1;
-                let out: usize = joiner
-                    .push(noise)
-                    .into_iter()
-                    .flatten()
-                    .map(|unit| unit.len())
-                    .sum();
-                balance = balance.checked_sub(out).unwrap();
+
+                for unit in depacketiser.push(noise).unwrap_or_default() {
+                    balance = balance.checked_sub(unit.len()).unwrap();
+                }
             }
         }
     }

@@ -1,186 +1,239 @@
-//! Makes pictures of a stream's video packets, and measures them.
+//! Makes pictures of a stream's video packets.
 
 use std::time::Instant;
 
 use bytes::Bytes;
-use retina::codec::{h26x::Framing, h264, h265};
+use retina::codec::h26x::Framing;
+use retina::codec::{h264, h265};
 
-use super::nal::{Joiner, MAX_PICTURE_BYTES, Role};
+use super::facts::{Facts, Resolution};
+use super::meter::Meter;
+use super::nal::{Depacketiser, MAX_PICTURE_BYTES, ParameterSet, Role, packetise};
 use super::timeline::Timeline;
-use crate::links::VideoCodec;
-use crate::links::video::feed::{Facts, Frame, Media};
+use crate::links::{Frame, Media, VideoCodec};
 
-const SECOND: i64 = VideoCodec::CLOCK_RATE as i64;
-/// The frame rate and the order of frames are judged over this much of the stream.
-const WINDOW: i64 = 2 * SECOND;
-/// One step back in a window is a bad timestamp; this many are B-frames.
-const REORDERED: u32 = 3;
 const MAX_PARAMETER_SET_BYTES: usize = 1024;
-const B_FRAMES: &str = "it has B-frames, which WebRTC viewers cannot play; \
-    in the camera's video settings turn B-frames off, or choose the Baseline profile";
+
+/// What is needed of an RTP packet.
+pub struct Packet {
+    pub timestamp: u32,
+    /// Set on the last packet of a picture.
+    pub marker: bool,
+    pub payload: Bytes,
+}
 
 pub struct Pictures {
     codec: VideoCodec,
-    joiner: Joiner,
-    /// The latest VPS, SPS and PPS, from the SDP or the stream.
-    sets: [Option<Bytes>; 3],
-    /// Of the picture under way.
-    units: Vec<Bytes>,
-    bytes: usize,
-    timestamp: u32,
+    depacketiser: Depacketiser,
+    /// The latest of each [`ParameterSet`], from the SDP or the stream.
+    parameter_sets: [Option<Bytes>; 3],
+    picture: Picture,
     /// Something was lost, so nothing before the next keyframe could be decoded.
     awaits_key: bool,
-    /// Ticks, steps, and steps back.
-    window: (i64, u32, u32),
-    since_key: Option<i64>,
+    meter: Meter,
     pub facts: Facts,
 }
 
+/// The picture under way.
+#[derive(Default)]
+struct Picture {
+    timestamp: u32,
+    units: Vec<Bytes>,
+    /// The memory that its packets take, so that a flood of empty ones is bounded too.
+    bytes: usize,
+}
+
+impl Picture {
+    fn clear(&mut self) {
+        self.units.clear();
+        self.bytes = 0;
+    }
+}
+
 impl Pictures {
-    pub fn new(codec: VideoCodec, sets: Vec<Bytes>, facts: Facts) -> Self {
+    /// `parameter_sets` are those in the SDP, and `facts` what is known from before.
+    pub fn new(codec: VideoCodec, parameter_sets: Vec<Bytes>, facts: Facts) -> Self {
         let mut pictures = Self {
             codec,
-            joiner: Joiner::new(codec),
-            sets: Default::default(),
-            units: Vec::new(),
-            bytes: 0,
-            timestamp: 0,
+            depacketiser: Depacketiser::new(codec),
+            parameter_sets: Default::default(),
+            picture: Picture::default(),
             awaits_key: true,
-            window: (0, 0, 0),
-            since_key: None,
+            meter: Meter::default(),
             facts,
         };
-        sets.into_iter().for_each(|set| pictures.take(set));
-        pictures.units.clear();
+
+        for unit in parameter_sets {
+            pictures.add_unit(unit);
+        }
+        pictures.picture.clear();
         pictures
     }
 
-    pub fn lost(&mut self) {
-        self.joiner.reset();
-        self.units.clear();
-        (self.bytes, self.awaits_key) = (0, true);
+    pub fn on_loss(&mut self) {
+        self.depacketiser.reset();
+        self.picture.clear();
+        self.awaits_key = true;
     }
 
-    /// A picture ends with its marked packet or, since some cameras mark none, with the next
-    /// picture.
-    pub fn push(
+    /// Returns the pictures that the packet completes. One ends with its marked packet or, since
+    /// some cameras mark none, with the first packet of the next.
+    pub fn on_packet(
         &mut self,
-        timestamp: u32,
-        is_last: bool,
-        payload: Bytes,
+        packet: Packet,
         timeline: &mut Timeline,
-    ) -> [Option<Frame>; 2] {
-        let earlier = if timestamp == self.timestamp {
-            None
-        } else {
+    ) -> impl Iterator<Item = Frame> + use<> {
+        let mut previous = None;
+        if packet.timestamp != self.picture.timestamp {
+            previous = self.finish(timeline);
+            self.picture.timestamp = packet.timestamp;
+        }
+
+        self.add_payload(packet.payload);
+
+        let marked = if packet.marker {
             self.finish(timeline)
+        } else {
+            None
         };
-        self.timestamp = timestamp;
-        self.bytes += payload.len() + size_of::<Bytes>();
-        match self
-            .joiner
-            .push(payload)
-            .filter(|_| self.bytes <= MAX_PICTURE_BYTES)
-        {
-            Some(units) => units.into_iter().for_each(|unit| self.take(unit)),
-            None => self.lost(),
-        }
-        [earlier, if is_last { self.finish(timeline) } else { None }]
+        [previous, marked].into_iter().flatten()
     }
 
-    fn take(&mut self, unit: Bytes) {
-        match self.codec.role(&unit) {
-            Role::ParameterSet(index) if unit.len() <= MAX_PARAMETER_SET_BYTES => {
-                if self.sets[index].as_ref() != Some(&unit) {
-                    // A copy, so that it does not keep the connection's buffer alive.
-                    self.sets[index] = Some(Bytes::copy_from_slice(&unit));
-                    self.facts.size = self.size().or(self.facts.size);
-                }
-                self.units.push(unit);
-            }
-            Role::ParameterSet(_) | Role::Padding => {}
-            Role::Slice { .. } | Role::Other => self.units.push(unit),
-        }
-    }
-
-    fn size(&self) -> Option<(u32, u32)> {
-        let [_, Some(sps), Some(pps)] = &self.sets else {
-            return None;
-        };
-        if self.codec == VideoCodec::H264 {
-            return Some(
-                h264::parameters_from_sps_and_pps(sps, pps, Framing::AnnexB)
-                    .ok()?
-                    .pixel_dimensions(),
-            );
-        }
-        let sps = h265::nal::Sps::from_bits(h265::nal::split(sps).ok()?.1).ok()?;
-        let (width, height) = sps.all_pixel_dimensions().ok()?.display;
-        Some((width.into(), height.into()))
-    }
-
-    fn finish(&mut self, timeline: &mut Timeline) -> Option<Frame> {
-        let codec = self.codec;
-        let has = |role| self.units.iter().any(|unit| codec.role(unit) == role);
-        let is_key = has(Role::Slice { is_key: true });
-        // What has no slice, such as marked parameter sets, goes with the next picture.
-        if !is_key && !has(Role::Slice { is_key: false }) {
-            return None;
-        }
-        let (mut units, mut payloads) = (Vec::new(), Vec::new());
-        for (index, set) in self.sets.iter().enumerate().filter(|_| is_key) {
-            let is_own = |unit: &&Bytes| codec.role(unit) == Role::ParameterSet(index);
-            let before = units.len();
-            units.extend(self.units.iter().filter(is_own).cloned());
-            units.extend(set.clone().filter(|_| units.len() == before));
-        }
-        units.extend(
-            self.units
-                .drain(..)
-                .filter(|unit| !is_key || !matches!(codec.role(unit), Role::ParameterSet(_))),
+    #[deprecated = "use on_packet"]
+    #[cfg(any(test, fuzzing))]
+    pub fn push(&mut self, timestamp: u32, marker: bool, payload: Bytes, timeline: &mut Timeline) {
+        let _ = self.on_packet(
+            Packet {
+                timestamp,
+                marker,
+                payload,
+            },
+            timeline,
         );
-        let (time, step) = timeline.stamp(self.timestamp, Instant::now());
-        self.measure(step, is_key);
-        (self.bytes, self.awaits_key) = (0, self.awaits_key && !is_key);
-        units
-            .into_iter()
-            .for_each(|unit| codec.cut(unit, &mut payloads));
-        (!self.awaits_key).then_some(Frame {
+    }
+
+    fn add_payload(&mut self, payload: Bytes) {
+        self.picture.bytes += payload.len() + size_of::<Bytes>();
+
+        match self.depacketiser.push(payload) {
+            Some(units) if self.picture.bytes <= MAX_PICTURE_BYTES => {
+                for unit in units {
+                    self.add_unit(unit);
+                }
+            }
+            _ => self.on_loss(),
+        }
+    }
+
+    fn add_unit(&mut self, unit: Bytes) {
+        match Role::of(&unit, self.codec) {
+            Role::Padding => return,
+            Role::ParameterSet(_) if unit.len() > MAX_PARAMETER_SET_BYTES => return,
+            Role::ParameterSet(kind) => self.remember(kind, &unit),
+            Role::KeySlice | Role::DeltaSlice | Role::Other => {}
+        }
+
+        self.picture.units.push(unit);
+    }
+
+    fn remember(&mut self, kind: ParameterSet, unit: &[u8]) {
+        let latest = &mut self.parameter_sets[kind as usize];
+        if latest.as_deref() == Some(unit) {
+            return;
+        }
+
+        // A copy, so that it does not keep the connection's buffer alive.
+        *latest = Some(Bytes::copy_from_slice(unit));
+        if let Some(resolution) = self.resolution() {
+            self.facts.resolution = Some(resolution);
+        }
+    }
+
+    fn resolution(&self) -> Option<Resolution> {
+        let [_, Some(sps), Some(pps)] = &self.parameter_sets else {
+            return None;
+        };
+
+        let (width, height) = match self.codec {
+            VideoCodec::H264 => {
+                let parameters =
+                    h264::parameters_from_sps_and_pps(sps, pps, Framing::AnnexB).ok()?;
+                parameters.pixel_dimensions()
+            }
+            VideoCodec::H265 => {
+                let (_, bits) = h265::nal::split(sps).ok()?;
+                let sps = h265::nal::Sps::from_bits(bits).ok()?;
+                let (width, height) = sps.all_pixel_dimensions().ok()?.display;
+                (width.into(), height.into())
+            }
+        };
+        Some(Resolution { width, height })
+    }
+
+    fn units_with(&self, role: Role) -> impl Iterator<Item = &Bytes> {
+        let units = self.picture.units.iter();
+        units.filter(move |unit| Role::of(unit, self.codec) == role)
+    }
+
+    fn has(&self, role: Role) -> bool {
+        self.units_with(role).next().is_some()
+    }
+
+    /// `None` if there is no picture yet, or it cannot be decoded.
+    fn finish(&mut self, timeline: &mut Timeline) -> Option<Frame> {
+        let is_key = self.has(Role::KeySlice);
+        // What has no slice, such as marked parameter sets, goes with the next picture.
+        if !is_key && !self.has(Role::DeltaSlice) {
+            return None;
+        }
+
+        let stamp = timeline.stamp(self.picture.timestamp, Instant::now());
+        self.meter.on_picture(stamp.step, &mut self.facts);
+        if is_key {
+            self.meter.on_keyframe(&mut self.facts);
+            self.awaits_key = false;
+            self.put_parameter_sets_first();
+        }
+
+        let codec = self.codec;
+        let mut payloads = Vec::new();
+        for unit in self.picture.units.drain(..) {
+            packetise(codec, unit, &mut payloads);
+        }
+        self.picture.clear();
+
+        if self.awaits_key {
+            return None;
+        }
+        Some(Frame {
             media: Media::Video { codec, is_key },
-            time,
+            time: stamp.time,
             payloads,
         })
     }
 
-    fn measure(&mut self, step: Option<i64>, is_key: bool) {
-        let tenths = |value: f64| (value * 10.0).round() / 10.0;
-        self.since_key = self.since_key.zip(step).map(|(ticks, step)| ticks + step);
-        if is_key && let Some(ticks) = self.since_key.replace(0) {
-            self.facts.keyframe_interval = Some(tenths(ticks as f64 / SECOND as f64));
+    /// A viewer may start at any keyframe, so each has its own parameter sets or else the latest.
+    fn put_parameter_sets_first(&mut self) {
+        let mut sets = Vec::new();
+        for kind in ParameterSet::ALL {
+            let role = Role::ParameterSet(kind);
+
+            if self.has(role) {
+                sets.extend(self.units_with(role).cloned());
+            } else if let Some(latest) = &self.parameter_sets[kind as usize] {
+                sets.push(latest.clone());
+            }
         }
-        let Some(step) = step else { return };
-        let (ticks, steps, back) = self.window;
-        self.window = (
-            ticks + step,
-            steps.saturating_add(1),
-            back.saturating_add(u32::from(step < 0)),
-        );
-        if let (ticks @ WINDOW.., steps, back) = self.window {
-            let rate = tenths(f64::from(steps) * SECOND as f64 / ticks as f64);
-            // A rate that only jitters must not make the twin change.
-            self.facts.frame_rate = self
-                .facts
-                .frame_rate
-                .filter(|old| (old - rate).abs() < old * 0.05)
-                .or(Some(rate));
-            self.facts.problem = (back >= REORDERED).then(|| B_FRAMES.to_owned());
-            self.window = (0, 0, 0);
-        }
+
+        let units = &mut self.picture.units;
+        units.retain(|unit| !matches!(Role::of(unit, self.codec), Role::ParameterSet(_)));
+        units.splice(..0, sets);
     }
 }
 
 #[cfg(test)]
 mod tests {
+    use super::super::facts::Problem;
     use super::*;
 
     const SPS: &[u8] = &[0x67, 1];
@@ -188,66 +241,75 @@ mod tests {
     const KEY: &[u8] = &[0x65, 3];
     const DELTA: &[u8] = &[0x41, 4];
 
-    fn play(
-        in_sdp: &[&'static [u8]],
-        packets: &[(u32, bool, &'static [u8])],
-    ) -> (Vec<Vec<Bytes>>, Facts) {
+    struct Played {
+        /// The payloads of each picture.
+        pictures: Vec<Vec<Bytes>>,
+        facts: Facts,
+    }
+
+    fn marked(timestamp: u32, payload: &'static [u8]) -> Packet {
+        Packet {
+            timestamp,
+            marker: true,
+            payload: Bytes::from_static(payload),
+        }
+    }
+
+    fn unmarked(timestamp: u32, payload: &'static [u8]) -> Packet {
+        Packet {
+            marker: false,
+            ..marked(timestamp, payload)
+        }
+    }
+
+    fn play(in_sdp: &[&'static [u8]], packets: impl IntoIterator<Item = Packet>) -> Played {
         let sets = in_sdp.iter().map(|set| Bytes::from_static(set)).collect();
-        let (mut pictures, mut timeline) = (
-            Pictures::new(VideoCodec::H264, sets, Facts::default()),
-            Timeline::new(90_000),
-        );
-        let push = |(time, is_last, payload): &(u32, bool, &'static [u8])| {
-            pictures.push(*time, *is_last, Bytes::from_static(payload), &mut timeline)
-        };
-        (
-            packets
-                .iter()
-                .flat_map(push)
-                .flatten()
-                .map(|frame| frame.payloads)
-                .collect(),
-            pictures.facts,
-        )
+        let mut pictures = Pictures::new(VideoCodec::H264, sets, Facts::default());
+        let mut timeline = Timeline::new(VideoCodec::CLOCK_RATE);
+
+        let frames = packets
+            .into_iter()
+            .flat_map(|packet| pictures.on_packet(packet, &mut timeline));
+        Played {
+            pictures: frames.map(|frame| frame.payloads).collect(),
+            facts: pictures.facts,
+        }
     }
 
     #[test]
     fn every_keyframe_has_its_parameter_sets_once_wherever_they_came_from() {
         let wanted = [vec![SPS, PPS, KEY], vec![DELTA], vec![SPS, PPS, KEY]];
+
         let bare = [
-            (0, true, DELTA),
-            (1, true, KEY),
-            (2, false, DELTA),
-            (3, true, KEY),
+            marked(0, DELTA),
+            marked(1, KEY),
+            unmarked(2, DELTA),
+            marked(3, KEY),
         ];
-        assert_eq!(play(&[SPS, PPS], &bare).0, wanted);
+        assert_eq!(play(&[SPS, PPS], bare).pictures, wanted);
+
         let once = [
-            (1, true, SPS),
-            (1, true, PPS),
-            (1, true, KEY),
-            (2, true, DELTA),
-            (3, true, KEY),
+            marked(1, SPS),
+            marked(1, PPS),
+            marked(1, KEY),
+            marked(2, DELTA),
+            marked(3, KEY),
         ];
-        assert_eq!(play(&[], &once).0, wanted);
+        assert_eq!(play(&[], once).pictures, wanted);
     }
 
     #[test]
     fn b_frames_are_named_and_one_bad_timestamp_is_not() {
         let facts = |order: fn(u32) -> u32| {
-            let packets: Vec<_> = (0..60)
-                .map(|n| (order(n) * 3600, true, if n % 25 == 0 { KEY } else { DELTA }))
-                .collect();
-            play(&[SPS, PPS], &packets).1
+            let packet = |n| marked(order(n) * 3600, if n % 25 == 0 { KEY } else { DELTA });
+            play(&[SPS, PPS], (0..60).map(packet)).facts
         };
+
         let once_bad = facts(|n| if n == 9 { 3 } else { n });
-        assert_eq!(
-            (
-                once_bad.frame_rate,
-                once_bad.keyframe_interval,
-                once_bad.problem
-            ),
-            (Some(25.0), Some(1.0), None)
-        );
-        assert_eq!(facts(|n| n ^ 1).problem.as_deref(), Some(B_FRAMES));
+        assert_eq!(once_bad.frame_rate, Some(25.0));
+        assert_eq!(once_bad.keyframe_interval, Some(1.0));
+        assert_eq!(once_bad.problem, None);
+
+        assert_eq!(facts(|n| n ^ 1).problem, Some(Problem::BFrames));
     }
 }

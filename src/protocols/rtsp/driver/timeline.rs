@@ -2,48 +2,74 @@
 
 use std::time::Instant;
 
+/// All its times are in ticks of the codec's clock.
 pub struct Timeline {
+    /// Ticks in a second.
     rate: u32,
     /// The camera's last timestamp on this connection.
-    given: Option<u32>,
-    came_at: Option<Instant>,
-    /// Follows the camera's steps, also backward ones.
-    followed: i64,
-    stamped: i64,
+    last_given: Option<u32>,
+    last_arrival: Option<Instant>,
+    /// The sum of the camera's steps, also of backward ones.
+    position: i64,
+    last_stamped: i64,
+}
+
+pub struct Stamp {
+    /// The timestamp to send.
+    pub time: u32,
+    /// From the camera's timestamp before, if it can be believed.
+    pub step: Option<i64>,
 }
 
 impl Timeline {
     pub fn new(rate: u32) -> Self {
         Self {
             rate,
-            given: None,
-            came_at: None,
-            followed: 0,
-            stamped: 0,
+            last_given: None,
+            last_arrival: None,
+            position: 0,
+            last_stamped: 0,
         }
     }
 
     /// The next connection's timestamps have nothing to do with the last one's.
     pub fn reconnect(&mut self, rate: u32) {
-        (self.rate, self.given) = (rate, None);
+        self.rate = rate;
+        self.last_given = None;
     }
 
-    /// Returns the timestamp to send, and the camera's step if it can be believed.
-    pub fn stamp(&mut self, given: u32, now: Instant) -> (u32, Option<i64>) {
+    /// Follows the camera's step, or else the time that has really passed.
+    pub fn stamp(&mut self, given: u32, now: Instant) -> Stamp {
+        let elapsed = self.ticks_since_arrival(now);
+        let step = self.believable_step(given, elapsed);
+        self.last_given = Some(given);
+        self.last_arrival = Some(now);
+
+        self.position = match step {
+            Some(step) => self.position + step,
+            None => self.last_stamped + elapsed,
+        };
+        self.last_stamped = self.position.max(self.last_stamped + 1);
+
+        Stamp {
+            time: self.last_stamped as u32,
+            step,
+        }
+    }
+
+    fn ticks_since_arrival(&self, now: Instant) -> i64 {
+        match self.last_arrival {
+            Some(last) => ((now - last).as_secs_f64() * f64::from(self.rate)) as i64,
+            None => 0,
+        }
+    }
+
+    /// A step may go a second back, or a second beyond the time that has passed.
+    fn believable_step(&self, given: u32, elapsed: i64) -> Option<i64> {
+        let step = i64::from(given.wrapping_sub(self.last_given?).cast_signed());
         let second = i64::from(self.rate);
-        let waited = self
-            .came_at
-            .replace(now)
-            .map_or(0.0, |last| (now - last).as_secs_f64());
-        let waited = (waited * f64::from(self.rate)) as i64;
-        let step = self
-            .given
-            .replace(given)
-            .map(|last| i64::from(given.wrapping_sub(last).cast_signed()));
-        let step = step.filter(|step| (-second..waited + second).contains(step));
-        self.followed = step.map_or(self.stamped + waited, |step| self.followed + step);
-        self.stamped = self.followed.max(self.stamped + 1);
-        (self.stamped as u32, step)
+
+        (-second..elapsed + second).contains(&step).then_some(step)
     }
 }
 
@@ -55,30 +81,28 @@ mod tests {
 
     /// Frames come every 40 ticks of a millisecond. `None` is a new connection.
     fn steps(given: &[Option<u32>]) -> Vec<u32> {
-        let (mut timeline, start) = (Timeline::new(1000), Instant::now());
-        let stamp = |(index, given): (usize, &Option<u32>)| {
-            let Some(given) = given else {
-                timeline.reconnect(1000);
-                return None;
-            };
-            Some(
-                timeline
-                    .stamp(*given, start + Duration::from_millis(40) * index as u32)
-                    .0,
-            )
-        };
-        let stamps: Vec<u32> = given.iter().enumerate().filter_map(stamp).collect();
-        stamps.windows(2).map(|pair| pair[1] - pair[0]).collect()
+        let mut timeline = Timeline::new(1000);
+        let mut now = Instant::now();
+
+        let mut times = Vec::new();
+        for given in given {
+            match given {
+                Some(given) => times.push(timeline.stamp(*given, now).time),
+                None => timeline.reconnect(1000),
+            }
+            now += Duration::from_millis(40);
+        }
+
+        times.windows(2).map(|pair| pair[1] - pair[0]).collect()
     }
 
     #[test]
     fn time_runs_on_over_a_wrap_a_bad_timestamp_and_a_restart() {
         let given = [u32::MAX - 49, u32::MAX - 9, 30, 9_000_000, 110, 150].map(Some);
         assert_eq!(steps(&given), [39, 40, 40, 40, 40]);
-        assert_eq!(
-            steps(&[Some(500), Some(540), None, Some(7), Some(47)]),
-            [39, 80, 40]
-        );
+
+        let restarted = [Some(500), Some(540), None, Some(7), Some(47)];
+        assert_eq!(steps(&restarted), [39, 80, 40]);
     }
 
     #[test]
