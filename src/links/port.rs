@@ -69,13 +69,6 @@ pub fn none_matches(settings: &PortSettings) -> String {
     PortError::no_match(settings).to_string()
 }
 
-#[deprecated = "use open_v2"]
-pub async fn open(path: &str, settings: &PortSettings) -> Result<SerialStream, String> {
-    open_v2(path, settings)
-        .await
-        .map_err(|error| error.to_string())
-}
-
 /// Returns once the hardware has had its time to settle.
 pub async fn open_v2(path: &str, settings: &PortSettings) -> Result<SerialStream, PortError> {
     let mut port = open_in_first_format(path, settings).map_err(|source| PortError::Open {
