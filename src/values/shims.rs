@@ -54,12 +54,6 @@ impl Decoder {
 }
 
 impl Conversion {
-    #[deprecated = "use apply_formula"]
-    pub fn finish(&self, value: Value, others: Lookup) -> Result<Value, String> {
-        self.apply_formula(value, others)
-            .map_err(|error| error.to_string())
-    }
-
     #[deprecated = "use write_v2"]
     pub fn write(&self, value: &Value, whole: bool) -> Result<Value, String> {
         self.write_v2(
@@ -103,11 +97,6 @@ impl Template {
     #[deprecated = "use fill_v2, which takes any error"]
     pub fn fill(&self, text_of: impl Fn(&str) -> Result<String, String>) -> Result<String, String> {
         self.fill_v2(text_of).map_err(|error| error.to_string())
-    }
-
-    #[deprecated = "use render_v2"]
-    pub fn render(&self, lookup: Lookup) -> Result<String, String> {
-        self.render_v2(lookup).map_err(|error| error.to_string())
     }
 }
 
