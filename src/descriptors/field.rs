@@ -1,5 +1,7 @@
 //! One property or parameter: a JSON Schema, plus `unit`, `widget` and `optional`.
 
+use std::sync::OnceLock;
+
 use jsonschema::{Draft, PatternOptions, ValidationError, Validator};
 use serde_json::{Value, json};
 
@@ -16,8 +18,8 @@ const MAX_SHOWN_BYTES: usize = 80;
 pub struct Field {
     pub schema: Value,
     pub optional: bool,
-    /// `None` only in a site that has faults, and so never runs.
-    validator: Option<Validator>,
+    /// It holds `None` only in a site that has faults, and so never runs.
+    validator: OnceLock<Option<Validator>>,
     /// Most fields are only a number between bounds, so most readings need no validator.
     range: Option<NumberRange>,
 }
@@ -53,10 +55,17 @@ impl FieldError {
 impl Field {
     pub fn compile(node: &Node, faults: &mut Faults) -> Self {
         let schema = schema_of(node);
+        let range = NumberRange::of(&schema);
+
+        // A range is always a usable schema, so its validator can wait until a value needs it.
+        let validator = match range {
+            Some(_) => OnceLock::new(),
+            None => OnceLock::from(checked_validator(&schema, node.span, faults)),
+        };
         let field = Self {
             optional: OPTIONAL.is_set(node),
-            validator: build_validator(&schema, node.span, faults),
-            range: NumberRange::of(&schema),
+            validator,
+            range,
             schema,
         };
 
@@ -97,7 +106,8 @@ impl Field {
     /// Not inlined, so that [`Self::validate_v2`] stays small.
     #[inline(never)]
     fn run_validator(&self, value: &Value) -> Result<(), FieldError> {
-        let Some(validator) = &self.validator else {
+        let build = || build_validator(&self.schema).ok();
+        let Some(validator) = self.validator.get_or_init(build) else {
             return Ok(());
         };
         // This is cheaper than `validate`, which keeps track of where it is in the value.
@@ -152,13 +162,17 @@ impl Field {
     }
 }
 
-fn build_validator(schema: &Value, span: Span, faults: &mut Faults) -> Option<Validator> {
-    let built = jsonschema::options()
+fn build_validator(schema: &Value) -> Result<Validator, ValidationError<'static>> {
+    jsonschema::options()
         .with_draft(Draft::Draft202012)
         // Patterns meet devices' text, so they must run in linear time.
         .with_pattern_options(PatternOptions::regex())
         .should_validate_formats(true)
-        .build(schema);
+        .build(schema)
+}
+
+fn checked_validator(schema: &Value, span: Span, faults: &mut Faults) -> Option<Validator> {
+    let built = build_validator(schema);
 
     if let Err(error) = &built {
         faults.error(

@@ -4,13 +4,22 @@ use std::sync::Arc;
 
 use serde_json::{Map, Value};
 
-use super::{Descriptor, Field, Message};
+use super::{Descriptor, DescriptorEntry, Descriptors, Field, Message};
 
-impl Descriptor {
-    #[deprecated = "use join"]
-    pub(super) fn joined(parts: &[Arc<Descriptor>]) -> Result<Self, String> {
-        Self::join(parts).map_err(|error| error.to_string())
+impl Descriptors {
+    #[deprecated = "use each() or entries(); this keeps every descriptor compiled for ever"]
+    pub fn iter(&self) -> impl Iterator<Item = &Arc<Descriptor>> {
+        self.entries().map(|entry| pin(entry))
     }
+
+    #[deprecated = "use get(), entry() or contains(); this keeps the descriptor compiled for ever"]
+    pub fn find(&self, reference: &str) -> Option<&Arc<Descriptor>> {
+        Some(pin(self.entry(reference)?))
+    }
+}
+
+fn pin(entry: &DescriptorEntry) -> &Arc<Descriptor> {
+    entry.pinned.get_or_init(|| entry.descriptor())
 }
 
 impl Field {

@@ -1,12 +1,18 @@
-//! A device file that a site has, whether or not any hardware uses it.
+//! A device file that a site has, whether or not any hardware uses it. Only what recognises its
+//! hardware stays in memory; the rest is compiled when it is asked for.
 
 use std::any::Any;
 use std::sync::Arc;
 
 use indexmap::IndexMap;
 
+use super::compile::Origin;
 use super::file::DeviceFile;
+use super::format::DeviceFormat;
 use super::section::Recogniser;
+use crate::descriptors::{Descriptor, DescriptorEntry, Descriptors, OnDemand, Text};
+use crate::files::Faults;
+use crate::identity::Field;
 
 /// The device files of a site: its own by file name, then the library's.
 pub type DeviceFiles = IndexMap<Arc<str>, Arc<DeviceEntry>>;
@@ -17,28 +23,102 @@ pub struct DeviceEntry {
     pub from_library: bool,
     /// Changes when the file or its descriptor does.
     pub fingerprint: u64,
+    protocol: Option<&'static str>,
+    /// Those that it fulfils.
+    descriptors: Arc<[Arc<DescriptorEntry>]>,
     recogniser: Option<Arc<dyn Recogniser>>,
-    file: Arc<DeviceFile>,
+    file: OnDemand<DeviceFile>,
 }
 
 impl DeviceEntry {
+    /// An entry that keeps `file` compiled.
     pub fn new(file: Arc<DeviceFile>) -> Self {
+        let parts = Descriptor::parts(&file.descriptor).iter();
+        let descriptors = parts.map(|part| Arc::new(DescriptorEntry::new(part.clone())));
+
+        Self::with(&file, descriptors.collect(), OnDemand::kept(file.clone()))
+    }
+
+    /// An entry that keeps only `text`. That must be the one document from which `file` was
+    /// compiled, with this `format` and `catalogue`.
+    pub fn on_demand(
+        file: &DeviceFile,
+        text: &Text,
+        format: &'static DeviceFormat,
+        catalogue: &Descriptors,
+    ) -> Self {
+        let descriptors: Arc<[_]> = catalogue.entries_of(&file.descriptor).collect();
+        let origin = if file.from_library {
+            Origin::Library
+        } else {
+            Origin::Site
+        };
+
+        let own_descriptors = descriptors.clone();
+        let source = OnDemand::of_text(text, format.shape, move |node| {
+            let catalogue = own_descriptors.iter().cloned().collect();
+            let faults = &mut Faults::default();
+            DeviceFile::compile(node, &format.sections, &catalogue, origin, faults)
+        });
+        Self::with(file, descriptors, source)
+    }
+
+    fn with(
+        file: &DeviceFile,
+        descriptors: Arc<[Arc<DescriptorEntry>]>,
+        source: OnDemand<DeviceFile>,
+    ) -> Self {
         Self {
             name: file.name.clone(),
             from_library: file.from_library,
             fingerprint: file.fingerprint,
+            protocol: file.protocol_name(),
+            descriptors,
             recogniser: file.recogniser(),
-            file,
+            file: source,
         }
     }
 
-    /// The whole file. Unless something holds it already it is compiled, so ask only to use it.
+    /// The whole file. Unless something holds it already it is compiled, so ask only to use it, and
+    /// hold it for as long as it is in use.
     pub fn file(&self) -> Arc<DeviceFile> {
-        self.file.clone()
+        self.file.get()
+    }
+
+    /// Whether the whole file is in memory.
+    #[cfg(test)]
+    pub fn is_compiled(&self) -> bool {
+        self.file.is_compiled()
+    }
+
+    pub fn protocol_name(&self) -> Option<&'static str> {
+        self.protocol
+    }
+
+    /// The file's descriptor. Only one that is joined from several needs the file compiled.
+    pub fn descriptor(&self) -> Arc<Descriptor> {
+        match &*self.descriptors {
+            [only] => only.descriptor(),
+            _ => self.file().descriptor.clone(),
+        }
+    }
+
+    /// As [`Descriptor::reference`] gives it.
+    pub fn descriptor_reference(&self) -> String {
+        match &*self.descriptors {
+            [only] => only.reference(),
+            _ => self.descriptor().reference(),
+        }
+    }
+
+    /// Whether each descriptor of `wanted` is one of the file's.
+    pub fn fulfils(&self, wanted: &Arc<Descriptor>) -> bool {
+        let mut parts = Descriptor::parts(wanted).iter();
+        parts.all(|part| self.descriptors.iter().any(|own| own.is(part)))
     }
 
     /// Every value of `field` that hardware which this file recognises can have, if the file tells.
-    pub fn known_values(&self, field: crate::identity::Field) -> Option<Vec<&str>> {
+    pub fn known_values(&self, field: Field) -> Option<Vec<&str>> {
         self.recogniser.as_ref()?.known_values(field)
     }
 

@@ -2,15 +2,9 @@
 
 use serde_json::Value;
 
-use super::{DeviceFile, GenerateError, PointIndex};
+use super::{DeviceFile, PointIndex};
 
 impl DeviceFile {
-    #[deprecated = "use from_definition(definition, &protocols.device_format().sections)"]
-    pub fn generate(definition: &Value) -> Result<Self, GenerateError> {
-        let sections = &crate::protocols::all().device_format().sections;
-        Self::from_definition(definition, sections)
-    }
-
     #[deprecated = "use from_definition, which returns a GenerateError"]
     pub fn generate_v2(
         definition: &Value,

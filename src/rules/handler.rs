@@ -1,76 +1,43 @@
-//! A rule's `handlers`, as written. `twins::reactions` runs them.
+//! A rule's `handlers`, as written. `twins` runs them.
 
 use std::time::Duration;
 
 use serde_json::{Value, json};
 
-use super::configure::Misfit;
-use crate::descriptors::{Descriptor, Fields};
+use super::diagnostic::{Diagnostic, Hint, Problem};
+use super::effect::{CALL, EMIT, Effect, EffectKind, OBJECTS, PathUse, SET};
+use crate::descriptors::Message;
 use crate::devices::DeviceFile;
-use crate::files::shape::{KeySpec, key, required};
-use crate::files::{Faults, Node, Shape, Span, suggest};
+use crate::files::{Faults, Key, Node, Shape, Span};
 use crate::identity::Field;
-use crate::values::{Expression, Template, ValueTemplate};
+use crate::values::Expression;
 
-const OBJECTS: [&str; 4] = ["reported", "desired", "event", "device"];
+const WHEN: Key<String> = Key::text(
+    "when",
+    "A Rhai expression on reported, desired, device and event. Without an event, the handler \
+     fires when it turns true.",
+);
+const FOR: Key<Duration> = Key::duration("for", 0, "How long \"when\" must stay true.");
+const EVENT: Key<String> = Key::text("event", "Fire on this event of the twin.");
 
-static VALUES: Shape = Shape::Named(&Shape::Any);
-static TWIN_KEY: [KeySpec; 1] = [key(
-    "twin",
-    &Shape::Text,
-    "The twin's id. The default is the rule's own twin.",
-)];
-static EMIT: Shape = Shape::Keys(&[
-    &TWIN_KEY,
-    &[
-        required("event", &Shape::Text, "An event of the twin's descriptor."),
-        key("payload", &VALUES, "The event's fields."),
-    ],
-]);
-static CALL: Shape = Shape::Keys(&[
-    &TWIN_KEY,
-    &[
-        required(
-            "action",
-            &Shape::Text,
-            "An action of the twin's descriptor.",
-        ),
-        key("params", &VALUES, "The action's parameters."),
-    ],
-]);
-static SET: Shape = Shape::Keys(&[
-    &TWIN_KEY,
-    &[required(
-        "desired",
-        &VALUES,
-        "Desired properties and their values; null returns one to its rule's value.",
-    )],
-]);
 pub static HANDLER: Shape = Shape::Keys(&[&[
-    key(
-        "when",
-        &Shape::Text,
-        "A Rhai expression on reported, desired, device and event. Without an event, the handler fires when it turns true.",
-    ),
-    key(
-        "for",
-        &Shape::Duration(0),
-        "How long \"when\" must stay true.",
-    ),
-    key("event", &Shape::Text, "Fire on this event of the twin."),
-    key("emit", &Shape::OneOrList(&EMIT), "Emit an event."),
-    key("call", &Shape::OneOrList(&CALL), "Call an action."),
-    key(
-        "set",
-        &Shape::OneOrList(&SET),
-        "Set desired values, as an operator would.",
-    ),
+    WHEN.spec(),
+    FOR.spec(),
+    EVENT.spec(),
+    EMIT.spec(),
+    CALL.spec(),
+    SET.spec(),
 ]]);
 
 #[derive(Debug)]
 pub struct Handler {
+    /// The event on which it fires.
+    pub event_v2: Option<String>,
+    #[deprecated = "use event_v2"]
     pub event: Option<(String, Span)>,
+    event_span: Span,
     pub when: Option<Expression>,
+    /// How long `when` must stay true.
     pub hold: Duration,
     pub effects: Vec<Effect>,
     /// `file:line`.
@@ -78,274 +45,198 @@ pub struct Handler {
     pub fingerprint: u64,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum EffectKind {
-    Emit,
-    Call,
-    Set,
-}
-
-#[derive(Debug)]
-pub struct Effect {
-    pub kind: EffectKind,
-    pub twin: Option<(Template, Span)>,
-    /// The event or the action.
-    pub name: String,
-    span: Span,
-    pub values: Vec<(String, Span, ValueTemplate)>,
-}
-
 impl Handler {
-    pub fn compile(node: &Node, faults: &mut Faults) -> Option<Self> {
-        let when = Expression::compile(node.at("when"), &OBJECTS, faults);
+    pub(super) fn compile(node: &Node, faults: &mut Faults) -> Option<Self> {
+        let when = Expression::compile(node.at(WHEN), &OBJECTS, faults);
+
+        // Effects run in the order in which they are written.
         let mut effects = Vec::new();
         for (key, _, given) in node.entries() {
-            let (kind, name, values) = match key {
-                "emit" => (EffectKind::Emit, "event", "payload"),
-                "call" => (EffectKind::Call, "action", "params"),
-                "set" => (EffectKind::Set, "desired", "desired"),
-                _ => continue,
-            };
-            effects.extend(
-                given
-                    .items()
-                    .iter()
-                    .map(|each| Effect::compile(kind, each, name, values, faults)),
-            );
+            if let Some(kind) = EffectKind::named(key) {
+                let items = given.items().iter();
+                effects.extend(items.map(|item| Effect::compile(kind, item, faults)));
+            }
         }
-        if node.is_faulty() || when.is_some() != node.has("when") {
+
+        if node.is_faulty() || when.is_some() != node.has(WHEN) {
             return None;
         }
-        if !node.has("event")
-            && !when
-                .as_ref()
-                .is_some_and(|when| when.paths().any(|path| !path.starts_with("device.")))
-        {
-            faults.error(
-                node.key_span("when"),
-                "nothing can fire this handler",
-                "give an \"event\", or a \"when\" on reported or desired values",
-            );
-        }
-        if node.has("event") && node.has("for") {
-            faults.error(
-                node.key_span("for"),
-                "an event has no duration",
-                "remove \"for\"",
-            );
-        }
+        check_trigger(node, when.as_ref(), faults);
         if effects.is_empty() {
-            faults.error(
-                node.span,
-                "this handler does nothing",
-                "add emit, call or set",
-            );
+            let hint = "add emit, call or set";
+            faults.error(node.span, "this handler does nothing", hint);
         }
+
+        #[allow(deprecated)] // SHIM
         Some(Self {
-            event: node
-                .at("event")
-                .string()
-                .map(|name| (name, node.at("event").span)),
+            event: EVENT.read(node).map(|name| (name, node.at(EVENT).span)), // SHIM
+            event_v2: EVENT.read(node),
+            event_span: node.at(EVENT).span,
             when,
-            hold: node.at("for").duration().unwrap_or_default(),
+            hold: FOR.read(node).unwrap_or_default(),
             effects,
             place: faults.place(node.span),
             fingerprint: node.fingerprint(),
         })
     }
 
-    /// All that does not fit a twin of `device`, but for effects on other twins. The text of a
-    /// misspelt name comes with it, to point at.
-    pub fn check(&self, device: &DeviceFile) -> Vec<(Misfit, &str)> {
-        let descriptor = &device.descriptor;
-        let event = self.event.as_ref().and_then(|(name, _)| {
-            descriptor.events.get(name).or(descriptor
-                .actions
-                .get(name)
-                .filter(|_| !device.has_hardware()))
-        });
-        if let (Some((name, span)), None) = (&self.event, event) {
-            return vec![(
-                (
-                    *span,
-                    format!("{} has no event \"{name}\"", descriptor.name),
-                    suggest(name, descriptor.events.keys()),
-                ),
-                "",
-            )];
-        }
-        let mut known: Vec<(String, &Value)> = Field::NAMES
-            .iter()
-            .map(|name| (format!("device.{name}"), &Value::Null))
-            .collect();
-        known.extend(
-            device
-                .points
-                .iter()
-                .filter(|(_, point)| point.access.reads())
-                .map(|(name, point)| (format!("reported.{name}"), point.schema())),
-        );
-        known.extend(
-            descriptor
-                .desired
-                .iter()
-                .map(|(name, field)| (format!("desired.{name}"), &field.schema)),
-        );
-        known.extend(
-            event
-                .iter()
-                .flat_map(|event| &event.fields)
-                .map(|(name, field)| (format!("event.{name}"), &field.schema)),
-        );
+    /// All that does not fit a twin of `device`, except for effects on other twins.
+    pub(super) fn check(&self, device: &DeviceFile) -> Vec<Diagnostic> {
+        let scope = match self.event_of(device) {
+            Ok(event) => Scope::new(device, event),
+            Err(diagnostic) => return vec![diagnostic],
+        };
 
-        let in_when = self
-            .when
-            .iter()
-            .flat_map(|when| when.paths().map(|path| (path, when.span)));
-        let in_effects = self.effects.iter().flat_map(Effect::placeholders);
-        let mut misfits: Vec<(Misfit, &str)> = in_when
-            .chain(in_effects)
-            // Only the first field is declared; a path may go on into its value.
-            .filter(|(path, _)| {
-                !known.iter().any(|(each, _)| {
-                    path.strip_prefix(each.as_str())
-                        .is_some_and(|rest| rest.is_empty() || rest.starts_with('.'))
-                })
-            })
-            .map(|(path, span)| {
-                (
-                    (
-                        span,
-                        format!("a twin of {} has no {path}", device.name),
-                        suggest(path, known.iter().map(|(each, _)| each)),
-                    ),
-                    path,
-                )
-            })
-            .collect();
-        if let Some(when) = self.when.as_ref().filter(|_| misfits.is_empty()) {
-            let sample = |path: &str| match known.iter().find(|(each, _)| each == path)?.1["type"]
-                .as_str()?
-            {
-                "number" => Some(json!(1.5)),
-                "integer" => Some(json!(1)),
-                "boolean" => Some(json!(true)),
-                "string" => Some(json!("1")),
-                _ => None,
-            };
-            misfits.extend(when.try_out(&sample).err().map(|why| {
-                (
-                    (
-                        when.span,
-                        format!("Rhai: {why}"),
-                        "compare the value, as in reported.level > 8".to_owned(),
-                    ),
-                    "",
-                )
-            }));
+        let paths = self.paths().into_iter();
+        let mut found: Vec<_> = paths.filter_map(|used| scope.check_path(&used)).collect();
+
+        // With an unknown path the trial would fail for that alone.
+        if found.is_empty()
+            && let Some(when) = &self.when
+            && let Err(cause) = when.try_out_v2(&|path| scope.sample(path))
+        {
+            found.push(Diagnostic {
+                span: when.span,
+                problem: Problem::InvalidCondition { cause },
+                hint: Hint::advice("compare the value, as in reported.level > 8"),
+            });
         }
-        let own = self.effects.iter().filter(|effect| effect.twin.is_none());
-        misfits.extend(
-            own.flat_map(|effect| effect.check(descriptor))
-                .map(|misfit| (misfit, "")),
-        );
-        misfits
+
+        for effect in self.effects.iter().filter(|effect| effect.target.is_none()) {
+            found.extend(effect.check(&device.descriptor));
+        }
+        found
+    }
+
+    /// What the descriptor says of the event on which it fires, if it fires on one.
+    fn event_of<'a>(&self, device: &'a DeviceFile) -> Result<Option<&'a Message>, Diagnostic> {
+        let Some(name) = &self.event_v2 else {
+            return Ok(None);
+        };
+        let descriptor = &device.descriptor;
+
+        if let Some(event) = descriptor.events.get(name) {
+            return Ok(Some(event));
+        }
+        // On a twin without hardware, handlers are what carries out an action.
+        if !device.has_hardware()
+            && let Some(action) = descriptor.actions.get(name)
+        {
+            return Ok(Some(action));
+        }
+
+        Err(Diagnostic {
+            span: self.event_span,
+            problem: Problem::UnknownEvent {
+                descriptor: descriptor.name.clone(),
+                name: name.clone(),
+            },
+            hint: Hint::for_unknown(name, descriptor.events.keys()),
+        })
+    }
+
+    fn paths(&self) -> Vec<PathUse<'_>> {
+        let mut paths = Vec::new();
+
+        if let Some(when) = &self.when {
+            let span = when.span;
+            paths.extend(when.paths().map(|path| PathUse { path, span }));
+        }
+        paths.extend(self.effects.iter().flat_map(Effect::paths));
+
+        paths
     }
 }
 
-impl Effect {
-    fn compile(
-        kind: EffectKind,
-        node: &Node,
-        name: &str,
-        values: &str,
-        faults: &mut Faults,
-    ) -> Self {
-        let value = |(key, span, value): (&str, Span, &Node)| {
-            (
-                key.to_owned(),
-                span,
-                ValueTemplate::unchecked(value, &OBJECTS, faults),
-            )
-        };
-        Self {
-            kind,
-            twin: node
-                .at("twin")
-                .text()
-                .map(|text| (Template::parse(text), node.at("twin").span)),
-            name: node.at(name).string().unwrap_or_default(),
-            span: node.at(name).span,
-            values: node.at(values).entries().map(value).collect(),
-        }
+fn check_trigger(node: &Node, when: Option<&Expression>, faults: &mut Faults) {
+    // An identity does not change, so a condition on it alone never turns true.
+    let can_change = |path: &str| !path.starts_with("device.");
+    let can_turn_true = when.is_some_and(|when| when.paths().any(can_change));
+
+    if !node.has(EVENT) && !can_turn_true {
+        faults.error(
+            node.key_span(WHEN),
+            "nothing can fire this handler",
+            "give an \"event\", or a \"when\" on reported or desired values",
+        );
     }
 
-    fn placeholders(&self) -> impl Iterator<Item = (&str, Span)> {
-        let in_twin = self
-            .twin
-            .iter()
-            .flat_map(|(template, span)| template.placeholders().map(|path| (path, *span)));
-        in_twin.chain(self.values.iter().flat_map(|(_, span, value)| {
-            value.placeholders().into_iter().map(|path| (path, *span))
-        }))
+    if node.has(EVENT) && node.has(FOR) {
+        let span = node.key_span(FOR);
+        faults.error(span, "an event has no duration", "remove \"for\"");
+    }
+}
+
+/// What a handler can read on a twin of one device file.
+struct Scope<'a> {
+    device: &'a DeviceFile,
+    variables: Vec<Variable<'a>>,
+}
+
+struct Variable<'a> {
+    path: String,
+    schema: &'a Value,
+}
+
+impl<'a> Scope<'a> {
+    fn new(device: &'a DeviceFile, event: Option<&'a Message>) -> Self {
+        let mut variables = Vec::new();
+        let mut add = |object: &str, name: &str, schema| {
+            let path = [object, name].join(".");
+            variables.push(Variable { path, schema });
+        };
+
+        for name in Field::NAMES {
+            add("device", name, &Value::Null);
+        }
+        for (name, point) in &device.points {
+            if point.access.reads() {
+                add("reported", name, point.schema());
+            }
+        }
+        for (name, field) in &device.descriptor.desired {
+            add("desired", name, &field.schema);
+        }
+        if let Some(event) = event {
+            for (name, field) in &event.fields {
+                add("event", name, &field.schema);
+            }
+        }
+
+        Self { device, variables }
     }
 
-    /// The fields that its values fill, on a twin of `descriptor`.
-    pub fn fields<'a>(&self, descriptor: &'a Descriptor) -> Result<&'a Fields, Misfit> {
-        let (noun, messages) = match self.kind {
-            EffectKind::Set => return Ok(&descriptor.desired),
-            EffectKind::Emit => ("event", &descriptor.events),
-            EffectKind::Call => ("action", &descriptor.actions),
+    fn check_path(&self, used: &PathUse) -> Option<Diagnostic> {
+        // Only the first field is declared; a path may go on into its value.
+        let starts_path = |variable: &Variable| match used.path.strip_prefix(&variable.path) {
+            Some(rest) => rest.is_empty() || rest.starts_with('.'),
+            None => false,
         };
-        let unknown = || {
-            (
-                self.span,
-                format!("{} has no {noun} \"{}\"", descriptor.name, self.name),
-                suggest(&self.name, messages.keys()),
-            )
-        };
-        messages
-            .get(&self.name)
-            .map(|message| &message.fields)
-            .ok_or_else(unknown)
+        if self.variables.iter().any(starts_path) {
+            return None;
+        }
+
+        let known = self.variables.iter().map(|variable| &variable.path);
+        Some(Diagnostic {
+            span: used.span,
+            problem: Problem::UnknownPath {
+                device: self.device.name.clone(),
+                path: used.path.to_owned(),
+            },
+            hint: Hint::for_unknown(used.path, known),
+        })
     }
 
-    pub fn check(&self, descriptor: &Descriptor) -> Vec<Misfit> {
-        let fields = match self.fields(descriptor) {
-            Ok(fields) => fields,
-            Err(misfit) => return vec![misfit],
-        };
-        let mut misfits = Vec::new();
-        for (key, span, value) in &self.values {
-            let Some(field) = fields.get(key.as_str()) else {
-                misfits.push((
-                    *span,
-                    format!("{} has no field \"{key}\" here", descriptor.name),
-                    suggest(key, fields.keys()),
-                ));
-                continue;
-            };
-            let literal = value
-                .literal(&field.schema)
-                .filter(|literal| !(literal.is_null() && self.kind == EffectKind::Set));
-            misfits.extend(
-                literal
-                    .and_then(|literal| field.validate(&literal).err())
-                    .map(|why| (*span, format!("{key}: {why}"), field.hint())),
-            );
+    /// A value of the type that `path` has, to try an expression with.
+    fn sample(&self, path: &str) -> Option<Value> {
+        let variable = self.variables.iter().find(|each| each.path == path)?;
+
+        match variable.schema["type"].as_str()? {
+            "number" => Some(json!(1.5)),
+            "integer" => Some(json!(1)),
+            "boolean" => Some(json!(true)),
+            "string" => Some(json!("1")),
+            _ => None,
         }
-        if self.kind != EffectKind::Set && misfits.is_empty() {
-            let missing = fields.iter().filter(|(name, field)| {
-                !field.optional && !self.values.iter().any(|(key, ..)| **key == ***name)
-            });
-            misfits.extend(missing.map(|(name, _)| {
-                (
-                    self.span,
-                    format!("\"{}\" needs \"{name}\"", self.name),
-                    "add it, or mark the field optional".to_owned(),
-                )
-            }));
-        }
-        misfits
     }
 }

@@ -1,53 +1,21 @@
 //! A rule's `match`: matchers on identity fields, and a Rhai `when`.
 
-use crate::files::shape::{KeySpec, key};
-use crate::files::{Faults, Node, Shape, Span, suggest};
+use crate::files::{Faults, Key, KeySpec, Node, Shape, Span, suggest};
 use crate::identity::{Field, Identity, MATCHER, Matcher};
-use crate::values::Expression;
+use crate::values::{Expression, ExpressionError};
 
-const fn identity_keys(shape: &'static Shape) -> [KeySpec; 10] {
-    [
-        key("vendor", shape, "The vendor."),
-        key("model", shape, "The model."),
-        key("version", shape, "The firmware version."),
-        key("serial", shape, "The serial number."),
-        key(
-            "hostname",
-            shape,
-            "The name that the device has for itself.",
-        ),
-        key("link", shape, "The name of the link."),
-        key("host", shape, "The Modbus server, as host:port."),
-        key(
-            "address",
-            shape,
-            "The Modbus unit, the {address} of an MQTT topic, or the serial path.",
-        ),
-        key(
-            "usb",
-            shape,
-            "The USB vendor and product ids of a serial port, such as 0403:6001.",
-        ),
-        key(
-            "discovery",
-            shape,
-            "The standard that found it: sunspec, home-assistant, tasmota or zigbee2mqtt.",
-        ),
-    ]
-}
+const WHEN: Key<String> = Key::text(
+    "when",
+    "A Rhai expression on device.vendor, device.model and so on.",
+);
 
-static MATCHED_KEYS: [KeySpec; 10] = identity_keys(&MATCHER);
-static GIVEN_KEYS: [KeySpec; 10] = identity_keys(&Shape::Text);
-pub static MATCH: Shape = Shape::Keys(&[
-    &MATCHED_KEYS,
-    &[key(
-        "when",
-        &Shape::Text,
-        "A Rhai expression on device.vendor, device.model and so on.",
-    )],
-]);
-pub static GIVEN: Shape = Shape::Keys(&[&GIVEN_KEYS]);
+static MATCHED_KEYS: [KeySpec; Field::COUNT] = Field::keys(&MATCHER);
+pub static MATCHERS: Shape = Shape::Keys(&[&MATCHED_KEYS, &[WHEN.spec()]]);
 
+static IDENTITY_KEYS: [KeySpec; Field::COUNT] = Field::keys(&Shape::Text);
+pub static IDENTITY: Shape = Shape::Keys(&[&IDENTITY_KEYS]);
+
+/// The identity that a test gives.
 pub fn given_identity(node: &Node) -> Identity {
     node.entries()
         .filter_map(|(name, _, value)| Some((name, value.text()?)))
@@ -56,103 +24,125 @@ pub fn given_identity(node: &Node) -> Identity {
 
 #[derive(Debug)]
 pub struct Match {
-    pub fields: Vec<(Field, Span, Matcher)>,
+    pub fields: Vec<FieldMatcher>,
     pub when: Option<Expression>,
+}
+
+#[derive(Debug)]
+pub struct FieldMatcher {
+    pub field: Field,
+    pub span: Span,
+    pub matcher: Matcher,
 }
 
 impl Match {
     pub fn compile(node: &Node, faults: &mut Faults) -> Option<Self> {
-        let fields: Vec<_> = node
-            .entries()
-            .filter_map(|(name, _, value)| {
-                Field::named(name).map(|field| {
-                    Some((
-                        field,
-                        value.span,
-                        Matcher::compile(value, Some(field), faults)?,
-                    ))
-                })
-            })
-            .collect();
-        let when = node.get("when").map(|when| predicate(when, faults));
-        if node.is_faulty() || matches!(when, Some(None)) {
-            return None;
+        let mut is_sound = !node.is_faulty();
+
+        let mut fields = Vec::new();
+        for (name, _, value) in node.entries() {
+            let Some(field) = Field::named(name) else {
+                continue;
+            };
+            match Matcher::compile(value, Some(field), faults) {
+                Some(matcher) => fields.push(FieldMatcher {
+                    field,
+                    span: value.span,
+                    matcher,
+                }),
+                None => is_sound = false,
+            }
         }
-        Some(Self {
-            fields: fields.into_iter().collect::<Option<_>>()?,
-            when: when.flatten(),
-        })
+
+        let when = match node.get(WHEN) {
+            Some(when) => Some(compile_when(when, faults)?),
+            None => None,
+        };
+        is_sound.then_some(Self { fields, when })
     }
 
-    pub fn on(&self, field: Field) -> Option<&Matcher> {
-        self.fields
-            .iter()
-            .find(|(each, ..)| *each == field)
-            .map(|(.., matcher)| matcher)
+    pub fn on(&self, field: Field) -> Option<&FieldMatcher> {
+        self.fields.iter().find(|each| each.field == field)
+    }
+
+    /// Whether `field` may have this value, as it may if nothing is asked of the field.
+    pub fn allows(&self, field: Field, value: &str) -> bool {
+        let asked = self.on(field);
+        asked.is_none_or(|each| each.matcher.matches(value))
     }
 
     pub fn matches(&self, identity: &Identity) -> bool {
-        self.failing(identity).next().is_none()
-            && self
-                .when
-                .as_ref()
-                .is_none_or(|when| holds(when, identity) == Ok(true))
-    }
+        if !self.fields.iter().all(|each| each.matches(identity)) {
+            return false;
+        }
 
-    fn failing(&self, identity: &Identity) -> impl Iterator<Item = &(Field, Span, Matcher)> {
-        self.fields.iter().filter(|(field, _, matcher)| {
-            !identity
-                .get(*field)
-                .is_some_and(|value| matcher.matches(value))
-        })
+        match &self.when {
+            Some(when) => holds(when, identity) == Ok(true),
+            None => true,
+        }
     }
 
     /// Each reason why it does not match.
-    pub fn mismatches(&self, identity: &Identity) -> impl Iterator<Item = String> {
-        let fields = self
-            .failing(identity)
-            .map(|(field, _, matcher)| match identity.get(*field) {
-                Some(value) => format!("{} is \"{value}\" and must be {matcher}", field.name()),
-                None => format!("{} is absent and must be {matcher}", field.name()),
+    pub fn mismatches(&self, identity: &Identity) -> Vec<String> {
+        let mut reasons = Vec::new();
+
+        for each in self.fields.iter().filter(|each| !each.matches(identity)) {
+            let name = each.field.name();
+            let matcher = &each.matcher;
+            reasons.push(match identity.get(each.field) {
+                Some(value) => format!("{name} is \"{value}\" and must be {matcher}"),
+                None => format!("{name} is absent and must be {matcher}"),
             });
-        fields.chain(
-            self.when
-                .iter()
-                .filter_map(|when| match holds(when, identity) {
-                    Ok(true) => None,
-                    Ok(false) => Some(format!("when is false: {}", when.source.trim())),
-                    Err(error) => Some(format!("when failed: {error}")),
-                }),
-        )
+        }
+
+        if let Some(when) = &self.when {
+            match holds(when, identity) {
+                Ok(true) => {}
+                Ok(false) => reasons.push(format!("when is false: {}", when.source.trim())),
+                Err(error) => reasons.push(format!("when failed: {error}")),
+            }
+        }
+        reasons
     }
 }
 
-fn holds(when: &Expression, identity: &Identity) -> Result<bool, String> {
-    when.holds(&|path| Some(identity.named(path.strip_prefix("device.")?)?.into()))
+impl FieldMatcher {
+    fn matches(&self, identity: &Identity) -> bool {
+        let value = identity.get(self.field);
+        value.is_some_and(|value| self.matcher.matches(value))
+    }
 }
 
-fn predicate(node: &Node, faults: &mut Faults) -> Option<Expression> {
+fn holds(when: &Expression, identity: &Identity) -> Result<bool, ExpressionError> {
+    when.holds_v2(&|path| {
+        let field = path.strip_prefix("device.")?;
+        Some(identity.named(field)?.into())
+    })
+}
+
+fn compile_when(node: &Node, faults: &mut Faults) -> Option<Expression> {
     let when = Expression::compile(node, &["device"], faults)?;
-    let mut sound = true;
-    for name in when
-        .paths()
-        .filter_map(|path| path.strip_prefix("device."))
-        .filter(|name| Field::named(name).is_none())
-    {
-        faults.error(
-            faults.narrow(node.span, name),
-            format!("a device has no field \"{name}\""),
-            suggest(name, Field::NAMES),
-        );
-        sound = false;
+    let mut is_sound = true;
+
+    for name in when.paths().filter_map(|path| path.strip_prefix("device.")) {
+        if Field::named(name).is_none() {
+            faults.error(
+                faults.narrow(node.span, name),
+                format!("a device has no field \"{name}\""),
+                suggest(name, Field::NAMES),
+            );
+            is_sound = false;
+        }
     }
-    if let Err(why) = when.try_out(&|_| Some("1".into())) {
+
+    if let Err(why) = when.try_out_v2(&|_| Some("1".into())) {
         faults.error(
             node.span,
             format!("Rhai: {why}"),
             "every field of a device is text; compare it with == or call a text function",
         );
-        sound = false;
+        is_sound = false;
     }
-    sound.then_some(when)
+
+    is_sound.then_some(when)
 }

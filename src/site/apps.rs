@@ -1,50 +1,57 @@
 //! The `[apps.ID]` tables: who may sign in, and what each app may reach.
 
-use globset::{Glob, GlobSet};
+use globset::GlobSet;
 use serde_json::Value;
+use url::{Position, Url};
 
-use super::Secret;
-use crate::files::shape::{TEXTS, key, required};
-use crate::files::{Faults, Node, Shape};
+pub(super) use super::globs::twin_globs; // SHIM: a plain `use`, once uplink.rs takes it from `globs`
+use super::secret::Secret;
+use crate::files::{Faults, Key, Node, Shape};
 use crate::identity::TwinId;
 
+const TYPE: Key<AppKind> = Key::choice(
+    "type",
+    &[("screen", AppKind::Screen), ("edge", AppKind::Edge)],
+    "The kind of app.",
+)
+.required();
+const NAME: Key<String> = Key::text("name", "The name of its twin.");
+const KEY: Key<String> = Key::text(
+    "key",
+    "With a key, the app signs in from anywhere; without, from this machine only.",
+);
+const ORIGINS: Key<Vec<String>> = Key::texts(
+    "origins",
+    "The origins of web pages that may sign in as this app without a key, such as \
+     http://localhost:3000.",
+);
+const SETTINGS: Key = Key::nested(
+    "settings",
+    &Shape::Named(&Shape::Any),
+    "The app's settings, which no other app can read.",
+);
+pub(super) const DESCRIPTORS: Key<Vec<String>> = Key::texts(
+    "descriptors",
+    "The descriptors that its twin fulfils, as name@version.",
+);
+const READS: Key<Vec<String>> = Key::texts(
+    "reads",
+    "The twins that it may read and subscribe to, as ids or globs. The default is all.",
+);
+const COMMANDS: Key<Vec<String>> = Key::texts(
+    "commands",
+    "The twins that it may call, message, set and take over, as ids or globs. The default is all.",
+);
+
 pub static APP: Shape = Shape::Keys(&[&[
-    required(
-        "type",
-        &Shape::Choice(&["screen", "edge"]),
-        "The kind of app.",
-    ),
-    key("name", &Shape::Text, "The name of its twin."),
-    key(
-        "key",
-        &Shape::Text,
-        "With a key, the app signs in from anywhere; without, from this machine only.",
-    ),
-    key(
-        "origins",
-        &TEXTS,
-        "The origins of web pages that may sign in as this app without a key, such as http://localhost:3000.",
-    ),
-    key(
-        "settings",
-        &Shape::Named(&Shape::Any),
-        "The app's settings, which no other app can read.",
-    ),
-    key(
-        "descriptors",
-        &TEXTS,
-        "The descriptors that its twin fulfils, as name@version.",
-    ),
-    key(
-        "reads",
-        &TEXTS,
-        "The twins that it may read and subscribe to, as ids or globs. The default is all.",
-    ),
-    key(
-        "commands",
-        &TEXTS,
-        "The twins that it may call, message, set and take over, as ids or globs. The default is all.",
-    ),
+    TYPE.spec(),
+    NAME.spec(),
+    KEY.spec(),
+    ORIGINS.spec(),
+    SETTINGS.spec(),
+    DESCRIPTORS.spec(),
+    READS.spec(),
+    COMMANDS.spec(),
 ]]);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -62,6 +69,7 @@ pub struct AppSettings {
     pub descriptors: Vec<String>,
     key: Option<Secret>,
     origins: Vec<String>,
+    /// `None` for all twins, as is `commands`.
     reads: Option<GlobSet>,
     commands: Option<GlobSet>,
 }
@@ -78,48 +86,30 @@ pub enum Credential {
 
 impl AppSettings {
     pub(super) fn compile(id: &str, node: &Node, faults: &mut Faults) -> Option<Self> {
-        if node.at("key").text() == Some("") {
+        let key = KEY.read(node);
+        if key.as_deref() == Some("") {
             faults.error(
-                node.at("key").span,
+                node.at(KEY).span,
                 "the key is empty",
                 "give one, or remove it to admit the app from this machine only",
             );
         }
-        let mut origins = Vec::new();
-        for (item, text) in node
-            .at("origins")
-            .items()
-            .iter()
-            .filter_map(|item| Some((item, item.text()?)))
-        {
-            match url::Url::parse(text)
-                .ok()
-                .filter(|url| url.has_host() && url.path().len() <= 1)
-            {
-                Some(url) => origins.push(url[..url::Position::BeforePath].to_owned()),
-                None => faults.error(
-                    item.span,
-                    format!("\"{text}\" is not an origin"),
-                    "write scheme, host and port, like http://localhost:3000",
-                ),
-            }
-        }
-        let [reads, commands] = ["reads", "commands"].map(|key| twin_globs(node, key, faults));
+
+        let origins = node.at(ORIGINS).items().iter();
+        let origins = origins.filter_map(|item| origin(item, faults)).collect();
+        let reads = twin_globs(node, READS, faults);
+        let commands = twin_globs(node, COMMANDS, faults);
+
+        let settings = node.at(SETTINGS).entries();
         Some(Self {
             id: TwinId::new(id)?,
-            kind: if node.at("type").text()? == "screen" {
-                AppKind::Screen
-            } else {
-                AppKind::Edge
-            },
-            name: node.at("name").string().unwrap_or(id.to_owned()),
-            settings: node
-                .at("settings")
-                .entries()
+            kind: TYPE.read(node)?,
+            name: NAME.read(node).unwrap_or_else(|| id.to_owned()),
+            settings: settings
                 .map(|(key, _, value)| (key, value.json()))
                 .collect(),
-            descriptors: node.at("descriptors").strings(),
-            key: node.at("key").text().map(Secret::new),
+            descriptors: DESCRIPTORS.read(node).unwrap_or_default(),
+            key: key.map(Secret::new),
             origins,
             reads,
             commands,
@@ -133,36 +123,40 @@ impl AppSettings {
     pub fn admits(&self, credential: &Credential) -> bool {
         match (&self.key, credential) {
             (Some(key), Credential::Key(given)) => key.is(given.expose()),
-            (None, Credential::Local { origin }) => origin
-                .as_ref()
-                .is_none_or(|origin| self.origins.contains(origin)),
+            (None, Credential::Local { origin: None }) => true,
+            (None, Credential::Local { origin: Some(page) }) => self.origins.contains(page),
             _ => false,
         }
     }
 
     pub fn reads(&self, twin: &str) -> bool {
-        self.reads.as_ref().is_none_or(|twins| twins.is_match(twin))
+        includes(self.reads.as_ref(), twin)
     }
 
     pub fn commands(&self, twin: &str) -> bool {
-        self.commands
-            .as_ref()
-            .is_none_or(|twins| twins.is_match(twin))
+        includes(self.commands.as_ref(), twin)
     }
 }
 
-/// `None` if the key is not given.
-pub(super) fn twin_globs(table: &Node, key: &str, faults: &mut Faults) -> Option<GlobSet> {
-    let glob = |item: &Node| {
-        Glob::new(item.text()?)
-            .map_err(|error| {
-                faults.error(
-                    item.span,
-                    format!("this glob is wrong: {}", error.kind()),
-                    "write it like room-*",
-                )
-            })
-            .ok()
-    };
-    Some(GlobSet::new(table.get(key)?.items().iter().filter_map(glob)).unwrap_or_default())
+fn includes(twins: Option<&GlobSet>, twin: &str) -> bool {
+    twins.is_none_or(|twins| twins.is_match(twin))
+}
+
+/// The origin as a browser spells it.
+fn origin(node: &Node, faults: &mut Faults) -> Option<String> {
+    let text = node.text()?;
+
+    if let Ok(url) = Url::parse(text)
+        && url.has_host()
+        && url.path().len() <= 1
+    {
+        return Some(url[..Position::BeforePath].to_owned());
+    }
+
+    faults.error(
+        node.span,
+        format!("\"{text}\" is not an origin"),
+        "write scheme, host and port, like http://localhost:3000",
+    );
+    None
 }

@@ -3,9 +3,9 @@
 use std::any::Any;
 use std::sync::Arc;
 
-use super::protocol::{Hardware, LinkConfig, LinkSource, Protocol};
-use crate::devices::{DeviceFile, Sighting};
-use crate::files::{Faults, Key, KeySpec, Shape};
+use super::protocol::{Hardware, LinkConfig, LinkSource, LinkType, Protocol};
+use crate::devices::{DeviceEntry, DeviceFile, Sighting};
+use crate::files::{Faults, Key, KeySpec, Node, Shape};
 use crate::identity::Field;
 
 pub const LINK_TYPE: Key<String> = Key::text("type", "The kind of link.").required();
@@ -54,24 +54,8 @@ pub struct LinkSettings {
     pub protocol: &'static Protocol,
     /// Those of its protocol's standards that it discovers by.
     pub standards: Vec<&'static str>,
-    #[deprecated = "use type_name, or protocol.listens"]
-    pub kind: LinkKind,
     devices: Option<Vec<String>>,
     config: Arc<dyn LinkConfig>,
-}
-
-#[deprecated = "use LinkSettings::type_name, or protocol.listens"]
-#[derive(Debug)]
-pub enum LinkKind {
-    Mqtt(&'static str),
-    Other(&'static str),
-}
-
-impl LinkKind {
-    pub fn name(&self) -> &'static str {
-        let (Self::Mqtt(name) | Self::Other(name)) = self;
-        name
-    }
 }
 
 impl LinkSettings {
@@ -81,13 +65,7 @@ impl LinkSettings {
         faults: &mut Faults,
     ) -> Option<Self> {
         let type_name = LINK_TYPE.read(source.node)?;
-        let (protocol, link_type) = protocols.iter().find_map(|protocol| {
-            let link_type = protocol
-                .link_types
-                .iter()
-                .find(|each| each.name == type_name)?;
-            Some((*protocol, link_type))
-        })?;
+        let (protocol, link_type) = find_type(protocols, &type_name)?;
 
         let standards = standards(source, protocol, faults);
         let config = (link_type.compile)(source, faults)?;
@@ -97,11 +75,6 @@ impl LinkSettings {
             type_name: link_type.name,
             protocol,
             standards,
-            kind: if protocol.listens {
-                LinkKind::Mqtt(link_type.name)
-            } else {
-                LinkKind::Other(link_type.name)
-            },
             devices: DEVICES.read(source.node),
             config,
         })
@@ -118,10 +91,19 @@ impl LinkSettings {
 
     /// Whether the device file may speak on the link.
     pub fn admits(&self, device: &DeviceFile) -> bool {
-        let is_listed = |names: &Vec<String>| names.iter().any(|name| **name == *device.name);
+        device.protocol_name() == Some(self.protocol.name) && self.lists(&device.name)
+    }
 
-        device.protocol_name() == Some(self.protocol.name)
-            && self.devices.as_ref().is_none_or(is_listed)
+    /// As [`Self::admits`], without compiling the file.
+    pub fn admits_entry(&self, device: &DeviceEntry) -> bool {
+        device.protocol_name() == Some(self.protocol.name) && self.lists(&device.name)
+    }
+
+    fn lists(&self, device: &str) -> bool {
+        match &self.devices {
+            Some(names) => names.iter().any(|name| name == device),
+            None => true,
+        }
     }
 
     /// Whether the link still looks for it.
@@ -148,42 +130,51 @@ impl PartialEq for LinkSettings {
     }
 }
 
-fn standards(source: &LinkSource, protocol: &Protocol, faults: &mut Faults) -> Vec<&'static str> {
-    let Some(wanted) = DISCOVER.read(source.node) else {
-        let by_default = if source.node.has(DEVICES) {
-            &[]
-        } else {
-            protocol.standards
-        };
-        return by_default.to_vec();
-    };
-
-    for item in source.node.at(DISCOVER).items() {
-        let Some(name) = item
-            .text()
-            .filter(|name| !protocol.standards.contains(name))
-        else {
-            continue;
-        };
-        let hint = match protocol.standards {
-            [] => "remove \"discover\"; this kind of link has no standards".to_owned(),
-            own => format!(
-                "this kind of link has: {}; for none, write discover = []",
-                own.join(", ")
-            ),
-        };
-        faults.error(
-            item.span,
-            format!("\"{name}\" is not a standard of {} links", protocol.name),
-            hint,
-        );
+fn find_type(
+    protocols: &[&'static Protocol],
+    name: &str,
+) -> Option<(&'static Protocol, &'static LinkType)> {
+    for protocol in protocols {
+        if let Some(link_type) = protocol.link_types.iter().find(|each| each.name == name) {
+            return Some((protocol, link_type));
+        }
     }
 
-    let is_wanted = |standard: &&str| wanted.iter().any(|name| name == standard);
-    protocol
-        .standards
-        .iter()
-        .copied()
-        .filter(is_wanted)
-        .collect()
+    None
+}
+
+/// The standards that the link discovers by, in its protocol's order.
+fn standards(source: &LinkSource, protocol: &Protocol, faults: &mut Faults) -> Vec<&'static str> {
+    let mut standards = protocol.standards.to_vec();
+
+    if let Some(wanted) = DISCOVER.read(source.node) {
+        for item in source.node.at(DISCOVER).items() {
+            check_standard(item, protocol, faults);
+        }
+        standards.retain(|standard| wanted.iter().any(|name| name == standard));
+    } else if source.node.has(DEVICES) {
+        standards.clear();
+    }
+
+    standards
+}
+
+/// The shape lets the standards of every protocol pass, so that this can say whose they are not.
+fn check_standard(item: &Node, protocol: &Protocol, faults: &mut Faults) {
+    let Some(name) = item.text() else {
+        return;
+    };
+    if protocol.standards.contains(&name) {
+        return;
+    }
+
+    let hint = match protocol.standards {
+        [] => "remove \"discover\"; this kind of link has no standards".to_owned(),
+        own => format!(
+            "this kind of link has: {}; for none, write discover = []",
+            own.join(", ")
+        ),
+    };
+    let message = format!("\"{name}\" is not a standard of {} links", protocol.name);
+    faults.error(item.span, message, hint);
 }

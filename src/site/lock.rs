@@ -1,97 +1,97 @@
 //! `descriptors.lock`: the versions that were published, which apps now depend on.
 
+use std::collections::HashSet;
+
 use serde_json::{Map, Value};
 
-use super::Sources;
+use super::sources::{LOCK_FILE, SourceError, Sources};
 use crate::contracts::{breaking_changes, first_difference};
-use crate::descriptors::Descriptor;
-use crate::files::{Faults, decode_text};
+use crate::descriptors::{Descriptor, Descriptors};
+use crate::files::{Faults, decode_text_v2};
 use crate::identity::Version;
-
-pub const LOCK_FILE: &str = "descriptors.lock";
 
 /// Each published descriptor's contract, by `name@version`.
 #[derive(Default)]
 pub struct Lock(pub Map<String, Value>);
 
+#[derive(Debug, thiserror::Error)]
+pub enum LockError {
+    #[error(transparent)]
+    Unreadable(#[from] SourceError),
+    #[error(transparent)]
+    Malformed(#[from] serde_json::Error),
+}
+
+struct Published<'a> {
+    version: &'a str,
+    contract: &'a Value,
+}
+
 impl Lock {
-    pub fn read(sources: &Sources) -> Result<Self, String> {
-        let Some(content) = sources.files.get(LOCK_FILE) else {
+    /// It is empty if the site has no such file.
+    pub fn read_v2(sources: &Sources) -> Result<Self, LockError> {
+        let Some(content) = sources.get(LOCK_FILE) else {
             return Ok(Self::default());
         };
-        serde_json::from_str(&decode_text(content.as_ref()?).0)
-            .map(Self)
-            .map_err(|error| error.to_string())
+
+        let text = decode_text_v2(&content?.bytes()).text;
+        Ok(Self(serde_json::from_str(&text)?))
     }
 
-    pub(super) fn check<'a>(
-        sources: &Sources,
-        descriptors: impl Iterator<Item = &'a Descriptor>,
-        faults: &mut Faults,
-    ) {
-        match Self::read(sources) {
-            Ok(mut lock) => {
-                let present: Vec<_> = descriptors
-                    .inspect(|descriptor| lock.check_one(descriptor, faults))
-                    .collect();
-                present
-                    .iter()
-                    .for_each(|descriptor| drop(lock.0.shift_remove(&descriptor.reference())));
-                for gone in lock
-                    .0
-                    .keys()
-                    .filter(|_| !faults.has_errors())
-                    .collect::<Vec<_>>()
-                {
-                    faults.file_warning(
-                        LOCK_FILE,
-                        format!("{gone} is published, but the site no longer has it"),
-                        "apps may depend on it; keep its file beside the newer version's",
-                    );
-                }
-            }
-            Err(why) => faults.file_error(
-                LOCK_FILE,
-                format!("{LOCK_FILE} cannot be read: {why}"),
-                "restore it from version control; it is not for editing",
-            ),
-        }
-    }
-
-    fn check_one(&self, descriptor: &Descriptor, faults: &mut Faults) {
-        let prefix = format!("{}@", descriptor.name);
-        let published = self
-            .0
-            .iter()
-            .filter_map(|(reference, contract)| Some((reference.strip_prefix(&prefix)?, contract)));
-        let earlier = published
-            .filter(|(version, _)| Version::parse(version) <= Version::parse(&descriptor.version));
-        let Some((version, contract)) = earlier.max_by_key(|(version, _)| Version::parse(version))
-        else {
+    /// A published version may not change, and the next one may break apps only as a major version.
+    pub(super) fn check(&self, descriptor: &Descriptor, faults: &mut Faults) {
+        let Some(Published { version, contract }) = self.latest_up_to(descriptor) else {
             return;
         };
-        let major =
-            |version: &str| Version::parse(version.split(['.', '-']).next().unwrap_or_default());
+
         if Version::parse(version) == Version::parse(&descriptor.version) {
             if let Some(place) = first_difference(contract, &descriptor.contract()) {
-                let message = format!(
-                    "{} is published, and {place} has changed",
-                    descriptor.reference()
-                );
+                let reference = descriptor.reference();
                 faults.error(
                     descriptor.span,
-                    message,
+                    format!("{reference} is published, and {place} has changed"),
                     "undo the change, or give it a new version",
                 );
             }
         } else if major(version) == major(&descriptor.version) {
+            let name = &descriptor.name;
             for change in breaking_changes(contract, &descriptor.contract()) {
                 faults.warn(
                     descriptor.span,
-                    format!("this breaks apps that use {prefix}{version}: {change}"),
+                    format!("this breaks apps that use {name}@{version}: {change}"),
                     "raise the major version",
                 );
             }
         }
     }
+
+    pub(super) fn warn_of_missing(&self, descriptors: &Descriptors, faults: &mut Faults) {
+        let present: HashSet<_> = descriptors.entries().map(|each| each.reference()).collect();
+
+        for gone in self.0.keys().filter(|each| !present.contains(*each)) {
+            faults.file_warning(
+                LOCK_FILE,
+                format!("{gone} is published, but the site no longer has it"),
+                "apps may depend on it; keep its file beside the newer version's",
+            );
+        }
+    }
+
+    /// The highest published version of `descriptor` that is not above its own.
+    fn latest_up_to(&self, descriptor: &Descriptor) -> Option<Published<'_>> {
+        let prefix = format!("{}@", descriptor.name);
+        let own = Version::parse(&descriptor.version);
+
+        let published = self.0.iter().filter_map(|(reference, contract)| {
+            let version = reference.strip_prefix(&prefix)?;
+            Some(Published { version, contract })
+        });
+        published
+            .filter(|each| Version::parse(each.version) <= own)
+            .max_by_key(|each| Version::parse(each.version))
+    }
+}
+
+fn major(version: &str) -> Option<Version> {
+    Version::parse(version.split(['.', '-']).next()?)
 }

@@ -1,5 +1,6 @@
 //! All protocols together, and the shapes of the files that depend on them.
 
+use super::keys::settings_shape;
 use super::link::link_shape;
 use super::protocol::{Hardware, LinkType, Protocol};
 use crate::devices::DeviceFormat;
@@ -22,7 +23,7 @@ impl Protocols {
 
         Self {
             device_format: DeviceFormat::new(sections.collect()),
-            settings_shape: super::settings::shape(link_shape(&all)),
+            settings_shape: settings_shape(link_shape(&all)),
             all,
         }
     }

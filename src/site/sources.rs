@@ -1,30 +1,60 @@
-//! Reads a site's folder. The only part of `site` that touches the disk.
+//! Reads a site's folder. The only part of `site` that reads from the disk.
 
+use std::borrow::Cow;
 use std::collections::BTreeMap;
 use std::fs::{self, File};
 use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 
-use super::{LOCK_FILE, SETTINGS_FILE};
+use crate::descriptors::Text;
 use crate::files::MAX_FILE_BYTES;
 
-pub const FOLDERS: [&str; 3] = ["descriptors", "devices", "rules"];
-
-/// Variables for `twinbridge.toml`, which the environment's go before.
+pub const SETTINGS_FILE: &str = "twinbridge.toml";
+/// Variables for `twinbridge.toml`. Those of the environment win over these.
 pub const SECRETS_FILE: &str = "secrets.env";
+pub const LOCK_FILE: &str = "descriptors.lock";
+
+pub const DESCRIPTORS_FOLDER: &str = "descriptors";
+pub const DEVICES_FOLDER: &str = "devices";
+pub const RULES_FOLDER: &str = "rules";
+pub const FOLDERS: [&str; 3] = [DESCRIPTORS_FOLDER, DEVICES_FOLDER, RULES_FOLDER];
 
 const MAX_FILES: usize = 20_000;
 const MAX_SITE_BYTES: usize = 64 << 20;
 /// Also ends a loop of symbolic links.
 const MAX_FOLDER_DEPTH: usize = 8;
 
-/// A site's files by their paths within it, each with its bytes or why it cannot be read.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
+/// A site's files by their paths within it.
+#[derive(Clone, Debug, Default)]
 pub struct Sources {
     pub dir: PathBuf,
-    #[deprecated = "use Sources::{in_memory, has_settings, insert, rename, retain, texts, emptied_since}"]
+    pub contents: BTreeMap<String, Content>, // SHIM: private, once no caller builds a `Sources {..}`
+    #[deprecated = "use Sources::{in_memory, has_settings, insert, rename, retain, texts}"]
     pub files: BTreeMap<String, Result<Vec<u8>, String>>,
+}
+
+pub type Content = Result<Text, SourceError>;
+
+/// Why a file or a folder cannot be read.
+#[derive(Clone, Debug, Hash, thiserror::Error)]
+pub enum SourceError {
+    #[error("{reason}")]
+    System { reason: String },
+    #[error("it is not a regular file")]
+    NotRegular,
+    #[error("folders nest deeper than {MAX_FOLDER_DEPTH} levels")]
+    TooDeep,
+    #[error("the site has more than {MAX_FILES} files or {} MiB", MAX_SITE_BYTES >> 20)]
+    TooLarge,
+}
+
+impl From<io::Error> for SourceError {
+    fn from(error: io::Error) -> Self {
+        Self::System {
+            reason: error.to_string(),
+        }
+    }
 }
 
 /// Tells whether files have changed, without keeping them. An empty file has no digest.
@@ -37,42 +67,38 @@ pub fn is_site_file(name: &str) -> bool {
     !name.starts_with(['.', '#', '~']) && (name.ends_with(".yaml") || name.ends_with(".yml"))
 }
 
-impl Sources {
-    pub fn settings_only(dir: &Path) -> Self {
-        let names = [SETTINGS_FILE, SECRETS_FILE]
-            .into_iter()
-            .filter(|name| *name == SETTINGS_FILE || dir.join(name).exists());
-        let files = names.map(|name| {
-            (
-                name.to_owned(),
-                read(&dir.join(name)).map_err(|error| error.to_string()),
-            )
-        });
-        Self {
-            dir: dir.to_owned(),
-            files: files.collect(),
-        }
-    }
+/// The folder at the top of the site that `path` is in.
+pub(super) fn top_folder(path: &str) -> &str {
+    path.split('/').next().unwrap_or_default()
+}
 
-    pub fn read(dir: &Path) -> Self {
+impl Sources {
+    pub fn read_v2(dir: &Path) -> Self {
         let mut sources = Self::settings_only(dir);
-        if dir.join(LOCK_FILE).exists() {
-            sources.files.insert(
-                LOCK_FILE.to_owned(),
-                read(&dir.join(LOCK_FILE)).map_err(|error| error.to_string()),
-            );
-        }
-        let mut bytes = 0;
-        for folder in FOLDERS
-            .into_iter()
-            .filter(|folder| dir.join(folder).exists())
-        {
-            if let Err(error) = sources.read_folder(folder, &mut bytes) {
-                sources
-                    .files
-                    .insert(format!("{folder}/"), Err(error.to_string()));
+        sources.read_if_present(LOCK_FILE);
+
+        let mut total_bytes = 0;
+        for folder in FOLDERS {
+            if !dir.join(folder).exists() {
+                continue;
+            }
+            if let Err(error) = sources.read_folder(folder, &mut total_bytes) {
+                sources.put(format!("{folder}/"), Err(error));
             }
         }
+
+        sources
+    }
+
+    pub fn settings_only(dir: &Path) -> Self {
+        let mut sources = Self {
+            dir: dir.to_owned(),
+            ..Self::default()
+        };
+
+        sources.put(SETTINGS_FILE.to_owned(), read(&dir.join(SETTINGS_FILE)));
+        sources.read_if_present(SECRETS_FILE);
+        sources.fill_old_map(); // SHIM
         sources
     }
 
@@ -85,94 +111,131 @@ impl Sources {
         sources
     }
 
-    /// Whether `twinbridge.toml` could be read.
-    pub fn has_settings(&self) -> bool {
-        matches!(self.files.get(SETTINGS_FILE), Some(Ok(_)))
-    }
-
     /// Adds a file, or replaces it.
     pub fn insert(&mut self, path: impl Into<String>, bytes: impl Into<Vec<u8>>) {
-        self.files.insert(path.into(), Ok(bytes.into()));
+        self.put(path.into(), Ok(bytes.into()));
     }
 
     /// Does nothing if there is no file at `from`.
     pub fn rename(&mut self, from: &str, to: impl Into<String>) {
-        if let Some(content) = self.files.remove(from) {
-            self.files.insert(to.into(), content);
+        self.drain_old_map(); // SHIM
+        if let Some(content) = self.contents.remove(from) {
+            self.contents.insert(to.into(), content);
         }
     }
 
     /// Keeps the files whose paths `is_wanted` accepts.
     pub fn retain(&mut self, is_wanted: impl Fn(&str) -> bool) {
-        self.files.retain(|path, _| is_wanted(path));
+        self.drain_old_map(); // SHIM
+        self.contents.retain(|path, _| is_wanted(path));
+    }
+
+    /// Whether `twinbridge.toml` could be read.
+    pub fn has_settings(&self) -> bool {
+        matches!(self.get(SETTINGS_FILE), Some(Ok(_)))
     }
 
     /// The path and the bytes of each file that could be read.
-    pub fn texts(&self) -> impl Iterator<Item = (&str, std::borrow::Cow<'_, [u8]>)> {
-        self.files
-            .iter()
-            .filter_map(|(path, content)| Some((path.as_str(), content.as_deref().ok()?.into())))
+    pub fn texts(&self) -> impl Iterator<Item = (&str, Cow<'_, [u8]>)> {
+        self.iter()
+            .filter_map(|(path, content)| Some((path, content.ok()?.bytes().into_owned().into())))
+    }
+
+    pub fn digests(&self) -> Digests {
+        let hasher = BuildHasherDefault::<DefaultHasher>::default();
+        let digest = |content: Content| match content {
+            Ok(text) if text.is_empty() => None,
+            Ok(text) => Some(text.digest()),
+            Err(error) => Some(hasher.hash_one(error)),
+        };
+
+        self.iter()
+            .map(|(path, content)| (path.to_owned(), digest(content)))
+            .collect()
     }
 
     /// A file that had content at `earlier` and has none now, as while an editor saves it.
     /// `secrets.env` does not count.
     pub fn emptied_since(&self, earlier: &Digests) -> Option<&str> {
-        let (path, _) = self.files.iter().find(|(path, content)| {
-            *path != SECRETS_FILE
-                && content.as_ref().is_ok_and(Vec::is_empty)
-                && earlier.get(*path).is_some_and(Option::is_some)
-        })?;
-        Some(path)
-    }
+        for (path, content) in self.iter() {
+            let is_empty = content.is_ok_and(|text| text.is_empty());
+            let had_content = matches!(earlier.get(path), Some(Some(_)));
 
-    pub fn digests(&self) -> Digests {
-        let hasher = BuildHasherDefault::<DefaultHasher>::default();
-        let digest = |content: &Result<Vec<u8>, String>| {
-            (!content.as_ref().is_ok_and(Vec::is_empty)).then(|| hasher.hash_one(content))
-        };
-        self.files
-            .iter()
-            .map(|(name, content)| (name.clone(), digest(content)))
-            .collect()
-    }
-
-    fn read_folder(&mut self, folder: &str, bytes: &mut usize) -> io::Result<()> {
-        if folder.matches('/').count() >= MAX_FOLDER_DEPTH {
-            return Err(io::Error::other(format!(
-                "folders nest deeper than {MAX_FOLDER_DEPTH} levels"
-            )));
+            if is_empty && had_content && path != SECRETS_FILE {
+                return Some(path);
+            }
         }
+
+        None
+    }
+
+    pub(super) fn get(&self, path: &str) -> Option<Content> {
+        let (_, content) = self.iter().find(|(each, _)| *each == path)?;
+        Some(content)
+    }
+
+    /// In the order of their paths. A [`Text`] is shared, so none is copied.
+    pub(super) fn iter(&self) -> impl Iterator<Item = (&str, Content)> {
+        let all = self.contents.iter();
+        let all = all.map(|(path, content)| (path.as_str(), content.clone()));
+        self.with_old_map(all) // SHIM: just `all`
+    }
+
+    fn put(&mut self, path: String, bytes: Result<Vec<u8>, SourceError>) {
+        self.drain_old_map(); // SHIM
+
+        // A running site keeps these, and a large library as plain text would outweigh all else.
+        let is_kept = [DESCRIPTORS_FOLDER, DEVICES_FOLDER].contains(&top_folder(&path));
+        let content = if is_kept {
+            bytes.map(|bytes| Text::deflated(&bytes))
+        } else {
+            bytes.map(Text::plain)
+        };
+        self.contents.insert(path, content);
+    }
+
+    fn read_if_present(&mut self, name: &str) {
+        let path = self.dir.join(name);
+        if path.exists() {
+            self.put(name.to_owned(), read(&path));
+        }
+    }
+
+    fn read_folder(&mut self, folder: &str, total_bytes: &mut usize) -> Result<(), SourceError> {
+        if folder.matches('/').count() >= MAX_FOLDER_DEPTH {
+            return Err(SourceError::TooDeep);
+        }
+
         for entry in fs::read_dir(self.dir.join(folder))? {
             let entry = entry?;
             let name = entry.file_name().to_string_lossy().into_owned();
             let path = format!("{folder}/{name}");
+
             if entry.path().is_dir() && !name.starts_with('.') {
-                self.read_folder(&path, bytes)?;
+                self.read_folder(&path, total_bytes)?;
             } else if is_site_file(&name) {
-                let content = read(&entry.path()).map_err(|error| error.to_string());
-                *bytes += content.as_ref().map_or(0, Vec::len);
-                if self.files.len() > MAX_FILES || *bytes > MAX_SITE_BYTES {
-                    return Err(io::Error::other(format!(
-                        "the site has more than {MAX_FILES} files or {} MiB",
-                        MAX_SITE_BYTES >> 20
-                    )));
+                let bytes = read(&entry.path());
+                *total_bytes += bytes.as_ref().map_or(0, Vec::len);
+                if self.contents.len() > MAX_FILES || *total_bytes > MAX_SITE_BYTES {
+                    return Err(SourceError::TooLarge);
                 }
-                self.files.insert(path, content);
+                self.put(path, bytes);
             }
         }
+
         Ok(())
     }
 }
 
-/// Reads one byte past the limit, so that a larger file is refused and not cut.
-fn read(path: &Path) -> io::Result<Vec<u8>> {
+fn read(path: &Path) -> Result<Vec<u8>, SourceError> {
     // Opening a pipe would wait for ever.
     if !fs::metadata(path)?.is_file() {
-        return Err(io::Error::other("it is not a regular file"));
+        return Err(SourceError::NotRegular);
     }
+
+    // One byte past the limit, so that a larger file is refused and not cut.
+    let mut file = File::open(path)?.take(MAX_FILE_BYTES as u64 + 1);
     let mut bytes = Vec::new();
-    File::open(path)?
-        .take(MAX_FILE_BYTES as u64 + 1)
-        .read_to_end(&mut bytes)?;
+    file.read_to_end(&mut bytes)?;
     Ok(bytes)
 }

@@ -1,4 +1,7 @@
-use super::compile::{Library, stages};
+use std::sync::Arc;
+
+use super::compile::{Library, compile_on};
+use super::stages::devices::Samples;
 use super::*;
 use crate::files::Severity;
 use crate::identity::Identity;
@@ -83,19 +86,12 @@ pub fn site_with_apps(apps: &str, rules: &str) -> Arc<Site> {
     )
 }
 
-fn with_library(files: &[(&str, &str)], library: &[(&str, &str)]) -> Compiled {
-    let sources = sources(files);
-    let (settings, faults) = Settings::read(crate::protocols::all(), &sources, &|_| None);
-    stages(
-        settings,
-        None,
-        &sources,
-        Library {
-            files: library,
-            run_samples: false,
-        },
-        faults,
-    )
+fn with_library(files: &[(&str, &str)], library: &[(&'static str, &'static str)]) -> Compiled {
+    let library = Library {
+        files: library,
+        samples: Samples::OfSite,
+    };
+    compile_on(library, crate::protocols::all(), &sources(files), &|_| None)
 }
 
 /// Each fault as `line:column message | hint`.

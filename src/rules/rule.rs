@@ -1,0 +1,219 @@
+//! One rule, and how it is compiled.
+
+use std::sync::Arc;
+
+use super::configure::Groups;
+use super::diagnostic::Diagnostic;
+use super::effect::{Effect, EffectKind};
+use super::handler::Handler;
+use super::keys::{
+    CONFIGURE, DESCRIPTOR, DEVICE, HANDLERS, IGNORE, MATCH, NAME, PRIORITY, RAW, TELEMETRY, TWIN,
+    TWIN_ID, TWIN_NAME,
+};
+use super::matching::Match;
+use super::step::{Mode, Step};
+use super::telemetry::Paces;
+use crate::descriptors::{Descriptor, Descriptors};
+use crate::devices::{DeviceEntry, DeviceFile, DeviceFiles, Origin};
+use crate::files::{Faults, Node, Span, suggest};
+use crate::identity::{Field, Identity, TwinId};
+use crate::values::Template;
+
+#[derive(Debug)]
+pub struct Rule {
+    pub name: Arc<str>,
+    pub priority: i32,
+    pub from_library: bool,
+    /// `file:line`.
+    pub place: String,
+    pub span: Span,
+    pub matcher: Match,
+    pub ignores: bool,
+    pub offers_raw: bool,
+    pub device: Option<Arc<DeviceEntry>>,
+    pub descriptor: Option<Arc<Descriptor>>,
+    pub id: Option<Template>,
+    twin_name: Option<Template>,
+    pub steps: Vec<Step>,
+    pub paces: Paces,
+    pub handlers: Vec<Arc<Handler>>,
+}
+
+/// Why a twin's id or name cannot be filled in.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+pub enum TwinIdError {
+    #[error("the device tells no {field}")]
+    MissingField { field: String },
+}
+
+/// What rules can refer to.
+pub struct References<'a> {
+    pub descriptors: &'a Descriptors,
+    pub devices: &'a DeviceFiles,
+    /// A device file has faults, so a name that is unknown here may well be its.
+    pub devices_incomplete: bool,
+    pub groups: &'a Groups,
+}
+
+/// The device file that `node` names. If `devices` are `incomplete`, an unknown name is no fault.
+pub fn resolve_device(
+    devices: &DeviceFiles,
+    incomplete: bool,
+    node: &Node,
+    faults: &mut Faults,
+) -> Option<Arc<DeviceEntry>> {
+    let name = node.text()?;
+    let found = devices.get(name);
+
+    if found.is_none() && !incomplete {
+        faults.error(
+            node.span,
+            format!("unknown device file \"{name}\""),
+            suggest(name, devices.keys()),
+        );
+    }
+    found.cloned()
+}
+
+impl Rule {
+    /// `None` if it has no name, or if what it matches or refers to is unclear.
+    pub fn compile(
+        node: &Node,
+        references: &References,
+        origin: Origin,
+        faults: &mut Faults,
+    ) -> Option<Self> {
+        let device = resolve_device(
+            references.devices,
+            references.devices_incomplete,
+            node.at(DEVICE),
+            faults,
+        );
+        let descriptor = references.descriptors.resolve(node.at(DESCRIPTOR), faults);
+        if let (Some(device), Some(descriptor)) = (&device, &descriptor)
+            && !device.fulfils(descriptor)
+        {
+            faults.error(
+                node.at(DESCRIPTOR).span,
+                format!("{} fulfils {}", device.name, device.descriptor_reference()),
+                "remove \"descriptor\"; the device file names it",
+            );
+        }
+
+        let twin = node.at(TWIN);
+        let id = compile_id(twin.at(TWIN_ID), faults);
+        let twin_name = Template::compile(twin.at(TWIN_NAME), &Field::NAMES, faults);
+
+        let steps = references.groups.compile_steps(node.at(CONFIGURE), faults);
+        let paces = Paces::compile(node.at(TELEMETRY), faults);
+        let handlers = node.at(HANDLERS).items().iter();
+        let handlers = handlers
+            .filter_map(|handler| Handler::compile(handler, faults).map(Arc::new))
+            .collect();
+
+        let ignores = IGNORE.is_set(node);
+        if ignores {
+            check_makes_no_twin(node, faults);
+        }
+
+        let matcher = Match::compile(node.at(MATCH), faults)?;
+        let is_clear = node.has(MATCH)
+            && !node.at(PRIORITY).is_faulty()
+            && device.is_some() == node.has(DEVICE)
+            && descriptor.is_some() == node.has(DESCRIPTOR);
+        if !is_clear {
+            return None;
+        }
+
+        let name = node.at(NAME);
+        Some(Self {
+            name: name.text()?.into(),
+            priority: PRIORITY.read(node),
+            from_library: origin == Origin::Library,
+            place: faults.place(name.span),
+            span: name.span,
+            matcher,
+            ignores,
+            offers_raw: RAW.is_set(node),
+            device,
+            descriptor,
+            id,
+            twin_name,
+            steps,
+            paces,
+            handlers,
+        })
+    }
+
+    pub fn twin_id(&self, gateway: &str, identity: &Identity) -> Result<TwinId, TwinIdError> {
+        match &self.id {
+            Some(template) => Ok(TwinId::from_any(&fill(template, identity)?)),
+            None => Ok(TwinId::default_for(gateway, identity)),
+        }
+    }
+
+    pub fn twin_name(&self, identity: &Identity) -> Option<String> {
+        fill(self.twin_name.as_ref()?, identity).ok()
+    }
+
+    /// Those of all its handlers.
+    pub fn effects(&self) -> impl Iterator<Item = &Effect> {
+        self.handlers.iter().flat_map(|handler| &handler.effects)
+    }
+
+    pub fn writes_to_hardware(&self) -> bool {
+        self.steps.iter().any(|step| step.mode != Mode::ReadOnly)
+            || self.effects().any(|effect| effect.kind != EffectKind::Emit)
+    }
+
+    pub fn has_steps_or_handlers(&self) -> bool {
+        !self.steps.is_empty() || !self.handlers.is_empty()
+    }
+
+    /// Whether it names no point, property, action or event, so that [`Self::check`] finds nothing.
+    pub fn fits_any_device(&self) -> bool {
+        !self.has_steps_or_handlers() && self.paces.is_empty()
+    }
+
+    /// All that does not fit a twin of `device`, except for effects on other twins.
+    pub fn check(&self, device: &DeviceFile) -> Vec<Diagnostic> {
+        let steps = self.steps.iter();
+        let mut found: Vec<_> = steps.filter_map(|step| step.check(device).err()).collect();
+
+        found.extend(self.paces.check(&device.descriptor));
+        for handler in &self.handlers {
+            found.extend(handler.check(device));
+        }
+        found
+    }
+}
+
+fn compile_id(node: &Node, faults: &mut Faults) -> Option<Template> {
+    let id = Template::compile(node, &Field::NAMES, faults)?;
+
+    if TwinId::new(&id.with_marks("x")).is_none() {
+        faults.error(node.span, "this cannot be a twin's id", TwinId::RULE);
+    }
+    Some(id)
+}
+
+fn check_makes_no_twin(rule: &Node, faults: &mut Faults) {
+    for key in [TWIN.name(), CONFIGURE.name(), HANDLERS.name()] {
+        if rule.has(key) {
+            faults.error(
+                rule.key_span(key),
+                format!("a rule that ignores its hardware has no \"{key}\""),
+                "remove it, or \"ignore\"",
+            );
+        }
+    }
+}
+
+fn fill(template: &Template, identity: &Identity) -> Result<String, TwinIdError> {
+    template.fill_v2(|field| match identity.named(field) {
+        Some(text) => Ok(text.to_owned()),
+        None => Err(TwinIdError::MissingField {
+            field: field.to_owned(),
+        }),
+    })
+}

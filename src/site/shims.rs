@@ -1,0 +1,110 @@
+//! Old signatures, until their callers have moved.
+
+#![allow(deprecated)]
+
+use std::collections::BTreeMap;
+use std::path::Path;
+
+use super::sources::{Content, SourceError};
+use super::{Compiled, Lock, Sources};
+use crate::descriptors::Text;
+
+#[deprecated = "use compile_v2(protocols::all(), ..)"]
+pub fn compile(sources: &Sources, environment: &dyn Fn(&str) -> Option<String>) -> Compiled {
+    super::compile_v2(crate::protocols::all(), sources, environment)
+}
+
+impl Lock {
+    #[deprecated = "use read_v2"]
+    pub fn read(sources: &Sources) -> Result<Self, String> {
+        Self::read_v2(sources).map_err(|error| error.to_string())
+    }
+}
+
+impl Sources {
+    #[deprecated = "use read_v2, which keeps a large library small. It leaves `.files` empty, so \
+                    move every use of that field with it"]
+    pub fn read(dir: &Path) -> Self {
+        let mut sources = Self::read_v2(dir);
+        sources.fill_old_map();
+        sources
+    }
+
+    pub(super) fn fill_old_map(&mut self) {
+        for (path, content) in std::mem::take(&mut self.contents) {
+            let bytes = content.map(|text| text.bytes().into_owned());
+            let bytes = bytes.map_err(|error| error.to_string());
+            self.files.insert(path, bytes);
+        }
+    }
+
+    pub(super) fn drain_old_map(&mut self) {
+        for (path, bytes) in std::mem::take(&mut self.files) {
+            self.contents.insert(path, content(bytes));
+        }
+    }
+
+    pub(super) fn with_old_map<'a>(
+        &'a self,
+        new: impl Iterator<Item = (&'a str, Content)>,
+    ) -> impl Iterator<Item = (&'a str, Content)> {
+        let old = self.files.iter();
+        let old = old.map(|(path, bytes)| (path.as_str(), content(bytes.clone())));
+        BTreeMap::from_iter(new.chain(old)).into_iter()
+    }
+}
+
+fn content(bytes: Result<Vec<u8>, String>) -> Content {
+    bytes
+        .map(Text::plain)
+        .map_err(|reason| SourceError::System { reason })
+}
+
+pub mod settings {
+    use std::net::SocketAddr;
+    use std::path::{Path, PathBuf};
+
+    use crate::files::{Faults, Node, Span};
+    use crate::site::{Secret, address, checks, paths};
+
+    #[deprecated = "use site::checks::check_id"]
+    pub fn check_id(text: &str, span: Span, faults: &mut Faults) {
+        checks::check_id(text, span, faults);
+    }
+
+    #[deprecated = "use site::checks::needs(table, GIVEN, NEEDED, faults)"]
+    pub fn needs(table: &Node, pairs: &[(&str, &str)], faults: &mut Faults) {
+        for (given, needed) in pairs {
+            checks::needs(table, given, needed, faults);
+        }
+    }
+
+    #[deprecated = "use site::address::socket_address"]
+    pub fn socket_address(node: &Node, faults: &mut Faults) -> Option<SocketAddr> {
+        address::socket_address(node, faults)
+    }
+
+    #[deprecated = "use site::paths::file; Secret is now in site::secret"]
+    pub fn file(node: &Node, dir: &Path, faults: &mut Faults) -> Option<PathBuf> {
+        paths::file(node, dir, faults)
+    }
+
+    #[deprecated = "use site::paths::certificate(table, CERT_FILE, KEY_FILE, dir, faults)"]
+    pub fn certificate(
+        table: &Node,
+        dir: &Path,
+        faults: &mut Faults,
+    ) -> Option<(PathBuf, PathBuf)> {
+        paths::certificate(table, "cert_file", "key_file", dir, faults)
+    }
+
+    #[deprecated = "use site::login::login(table, USERNAME, PASSWORD, faults)"]
+    pub fn login(table: &Node, faults: &mut Faults) -> Option<(String, Secret)> {
+        crate::site::login::login(table, "username", "password", faults)
+    }
+
+    #[deprecated = "use site::login::refuse_login_in_url"]
+    pub fn login_in_url(span: Span, faults: &mut Faults) {
+        crate::site::login::refuse_login_in_url(span, faults);
+    }
+}

@@ -1,0 +1,67 @@
+//! Compiles `rules/`.
+
+use super::devices::CompiledDevices;
+use super::names::UniqueNames;
+use crate::descriptors::Descriptors;
+use crate::devices::Origin;
+use crate::files::{Faults, Kind, Node};
+use crate::rules::keys::{GROUPS, NAME, RULES};
+use crate::rules::{Groups, References, Rule, Rules};
+use crate::site::loader::Documents;
+
+pub struct CompiledRules {
+    pub rules: Rules,
+    /// Some are missing for their faults.
+    pub incomplete: bool,
+}
+
+pub fn compile(
+    documents: &Documents,
+    descriptors: &Descriptors,
+    devices: &CompiledDevices,
+    faults: &mut Faults,
+) -> CompiledRules {
+    let mut rules = Vec::new();
+    let mut incomplete = documents.incomplete || documents.of_site.iter().any(may_hide_rules);
+
+    // The site and the library each have groups and names of their own.
+    for (origin, files) in [
+        (Origin::Site, &documents.of_site),
+        (Origin::Library, &documents.of_library),
+    ] {
+        let groups = files.iter().map(|file| file.at(GROUPS));
+        let references = References {
+            descriptors,
+            devices: &devices.files,
+            devices_incomplete: devices.incomplete,
+            groups: &Groups::compile(groups, documents.incomplete, faults),
+        };
+        let mut names = UniqueNames::new("rule");
+
+        for node in files.iter().flat_map(|file| file.at(RULES).items()) {
+            if let Some(name) = names.check(node.at(NAME), faults) {
+                names.take(name);
+            }
+
+            match Rule::compile(node, &references, origin, faults) {
+                Some(rule) if rule.from_library && rule.writes_to_hardware() => faults.error(
+                    rule.span,
+                    "a library rule may not write to hardware",
+                    "use read_only and emit",
+                ),
+                Some(rule) => rules.push(rule),
+                None => incomplete = true,
+            }
+        }
+    }
+
+    CompiledRules {
+        rules: Rules::new(rules),
+        incomplete,
+    }
+}
+
+/// Whether the file is so faulty that its list of rules cannot be found.
+fn may_hide_rules(file: &Node) -> bool {
+    !file.is_map() || matches!(file.at(RULES).kind, Kind::Faulty)
+}
