@@ -1,8 +1,8 @@
 //! MQTT, through a broker of the site's or the embedded one.
 
 pub mod device;
-pub mod driver;
-pub mod settings;
+mod driver;
+mod settings;
 pub mod standards;
 
 use futures_util::FutureExt;
@@ -10,12 +10,14 @@ use futures_util::future::BoxFuture;
 
 use crate::links::{Context, Driver, Requirement};
 use crate::site::{Hardware, LinkSettings, Protocol};
+use settings::MqttSettings;
+use standards::Standard;
 
 static PROTOCOL: Protocol = Protocol {
     name: "mqtt",
     link_types: &settings::LINK_TYPES,
     hardware: Hardware::DeviceFiles(&device::FORMAT),
-    standards: &standards::Standard::NAMES,
+    standards: &Standard::NAMES,
     listens: true,
     offers_raw: false,
 };
@@ -32,9 +34,6 @@ impl Driver for Mqtt {
     }
 
     fn requirements(&self, link: &LinkSettings) -> Vec<Requirement> {
-        match &link.config::<settings::MqttSettings>().broker {
-            settings::Broker::Remote(broker) => vec![Requirement::TcpEndpoint(broker.address())],
-            settings::Broker::Embedded(_) => Vec::new(),
-        }
+        driver::requirements(&link.config::<MqttSettings>())
     }
 }

@@ -1,53 +1,79 @@
-//! Messages that the gateway sends to a device, and the replies that some get.
+//! Messages that the gateway sends to a device.
+
+use std::sync::Arc;
 
 use serde_json::{Map, Value};
 
-use super::payload::{JsonPath, PATH, Payload};
-use super::topic::TopicPattern;
-use crate::files::shape::{key, required};
-use crate::files::{Faults, Node, Shape};
-use crate::values::{JinjaTemplate, Template, ValueTemplate, as_text};
+use super::message::Publication;
+use super::reply::{self, Reply, RequestId};
+use super::topic::{ADDRESS, MAX_TOPIC_BYTES, has_wildcard};
+use crate::files::{Faults, Key, Node, Shape};
+use crate::values::{
+    EncodeError, JinjaError, JinjaTemplate, Template, TemplateError, ValueTemplate, as_text,
+};
+
+/// The placeholder for what a write sets.
+pub const VALUE: &str = "value";
+/// The placeholder for a [`RequestId`].
+const REQUEST: &str = "request";
+
+/// Of a value that is filled into a topic.
+const MAX_LEVEL_BYTES: usize = 256;
+
+const TOPIC: Key<String> = Key::text("topic", "The topic to publish on.").required();
+const PAYLOAD: Key = Key::nested(
+    "payload",
+    &Shape::Any,
+    "Text, or a map or list that is sent as JSON. \
+     The default is \"{value}\" for a write, and otherwise empty.",
+);
+const TEMPLATE: Key<String> = Key::text(
+    "template",
+    "A Jinja template that turns the payload, as value, into what is sent.",
+);
+const FORMAT: Key<Format> = Key::choice(
+    "format",
+    &[
+        ("json", Format::Json),
+        ("text", Format::Text),
+        ("bytes", Format::Bytes),
+    ],
+    "How the payload is sent. With bytes it is written in hexadecimal.",
+);
+pub const REPLY: Key = Key::nested(
+    "reply",
+    &reply::REPLY,
+    "The command is done only when its reply has come.",
+);
 
 pub static COMMAND: Shape = Shape::Keys(&[&[
-    required("topic", &Shape::Text, "The topic to publish on."),
-    key(
-        "payload",
-        &Shape::Any,
-        "Text, or a map or list that is sent as JSON. The default is \"{value}\" for a write, and otherwise empty.",
-    ),
-    key(
-        "template",
-        &Shape::Text,
-        "A Jinja template that turns the payload, as value, into what is sent.",
-    ),
-    key(
-        "format",
-        &Shape::Choice(&["json", "text", "bytes"]),
-        "How the payload is sent. With bytes it is written in hexadecimal.",
-    ),
-    key(
-        "reply",
-        &Shape::Keys(&[&[
-            required("topic", &Shape::Text, "The topic on which the reply comes."),
-            key(
-                "id",
-                &PATH,
-                "Where the reply repeats the payload's \"{request}\". The default is id.",
-            ),
-            key(
-                "error",
-                &PATH,
-                "The command has failed if the reply has this. The default is error.",
-            ),
-            key(
-                "data",
-                &PATH,
-                "What an action gives its caller. The default is result.",
-            ),
-        ]]),
-        "The command is done only when its reply has come.",
-    ),
+    TOPIC.spec(),
+    PAYLOAD.spec(),
+    TEMPLATE.spec(),
+    FORMAT.spec(),
+    REPLY.spec(),
 ]]);
+pub static COMMANDS: Shape = Shape::OneOrList(&COMMAND);
+
+/// Why a command cannot be made into a message.
+#[derive(Debug, thiserror::Error)]
+pub enum CommandError {
+    #[error(transparent)]
+    Encode(#[from] EncodeError),
+    #[error(transparent)]
+    Placeholder(#[from] TemplateError),
+    #[error(transparent)]
+    Template(#[from] JinjaError),
+    #[error(
+        "{name} goes into a topic, so it must be 1 to {MAX_LEVEL_BYTES} bytes \
+         without / + # or control characters"
+    )]
+    UnsafeInTopic { name: String },
+    #[error("the value goes through a template, so it cannot hold \" \\ {{ [ : or a line feed")]
+    UnsafeInTemplate,
+    #[error("the payload is not hexadecimal bytes")]
+    NotHexadecimal,
+}
 
 #[derive(Debug)]
 pub struct Command {
@@ -55,15 +81,7 @@ pub struct Command {
     payload: ValueTemplate,
     template: Option<JinjaTemplate>,
     format: Format,
-    pub reply: Option<std::sync::Arc<Reply>>,
-}
-
-#[derive(Debug)]
-pub struct Reply {
-    pub topic: TopicPattern,
-    id: JsonPath,
-    error: JsonPath,
-    data: JsonPath,
+    pub reply: Option<Arc<Reply>>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -73,162 +91,210 @@ enum Format {
     Bytes,
 }
 
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub struct Publication {
-    pub topic: String,
-    pub payload: Vec<u8>,
-}
-
 impl Command {
-    /// `known` are its placeholders beside `address` and `request`.
-    pub fn compile(node: &Node, known: &[&str], faults: &mut Faults) -> Option<Self> {
-        let known = &[known, &["address", "request"]].concat();
-        let topic = Template::compile(node.at("topic"), known, faults)?;
-        let shown = topic.with_marks("x");
-        if shown.is_empty()
-            || shown.len() > 1024
-            || shown.contains(|c: char| matches!(c, '+' | '#') || c.is_control())
-        {
+    /// `params` are its placeholders beside `address` and `request`.
+    pub(super) fn compile(node: &Node, params: &[&str], faults: &mut Faults) -> Option<Self> {
+        let known = [params, &[ADDRESS, REQUEST]].concat();
+        let format = FORMAT.read(node).unwrap_or(Format::Text);
+        let topic = compile_topic(node.at(TOPIC), &known, faults)?;
+        let payload = compile_payload(node.at(PAYLOAD), format, &known, faults)?;
+
+        if node.has(REPLY) && !payload.placeholders().contains(&REQUEST) {
             faults.error(
-                node.at("topic").span,
-                "nothing can be published on this topic",
-                "write it without + and #",
-            );
-        }
-        let format = match node.at("format").text() {
-            Some("json") => Format::Json,
-            Some("bytes") => Format::Bytes,
-            _ => Format::Text,
-        };
-        let given = node.at("payload");
-        let payload = match given.text() {
-            _ if given.is_null() => {
-                ValueTemplate::Text(Template::parse(if known.contains(&"value") {
-                    "{value}"
-                } else {
-                    ""
-                }))
-            }
-            Some(_) if format != Format::Json => {
-                ValueTemplate::Text(Template::compile(given, known, faults)?)
-            }
-            _ => ValueTemplate::compile(given, known, faults),
-        };
-        if let ValueTemplate::Text(text) = &payload
-            && text.literal().is_none()
-            && text.with_marks("x").trim_start().starts_with(['{', '['])
-        {
-            faults.error(
-                given.span,
-                "a value filled into JSON text could add keys to it",
-                "write the payload as a map, such as {limit: \"{value}\"}",
-            );
-        }
-        if node.has("reply") && !payload.placeholders().contains(&"request") {
-            faults.error(
-                node.key_span("reply"),
+                node.key_span(REPLY),
                 "nothing ties this reply to its command",
                 "put \"{request}\" into the payload, as in {id: \"{request}\"}",
             );
         }
-        let reply = Reply::compile(node.at("reply"), faults).map(Into::into);
+
         Some(Self {
             topic,
             payload,
-            template: JinjaTemplate::compile(node.at("template"), faults),
             format,
-            reply,
+            reply: Reply::compile(node.at(REPLY), faults).map(Arc::new),
+            template: JinjaTemplate::compile(node.at(TEMPLATE), faults),
         })
     }
 
+    pub(super) fn compile_all(node: &Node, params: &[&str], faults: &mut Faults) -> Vec<Self> {
+        node.items()
+            .iter()
+            .filter_map(|item| Self::compile(item, params, faults))
+            .collect()
+    }
+
     pub fn is_for_one_device(&self) -> bool {
-        self.topic.placeholders().any(|name| name == "address")
+        self.topic.placeholders().any(|name| name == ADDRESS)
     }
 
     /// A message that asks a device to tell something. Its reply is read as any other message is.
     pub fn prompt(&self, address: &str) -> Option<Publication> {
-        self.render(address, 0, &Map::new()).ok()
+        self.render_v2(address, RequestId::NONE, &Map::new()).ok()
     }
 
+    #[deprecated = "use render_v2"]
     pub fn render(
         &self,
         address: &str,
         request: u32,
         values: &Map<String, Value>,
-    ) -> Result<Publication, String> {
+    ) -> Result<Publication, CommandError> {
+        self.render_v2(address, RequestId(request), values)
+    }
+
+    pub fn render_v2(
+        &self,
+        address: &str,
+        request: RequestId,
+        values: &Map<String, Value>,
+    ) -> Result<Publication, CommandError> {
         let lookup = |name: &str| match name {
-            "address" => Some(address.into()),
-            "request" => Some(request.into()),
+            ADDRESS => Some(address.into()),
+            REQUEST => Some(request.0.into()),
             _ => values.get(name).cloned(),
         };
-        let topic = self.topic.fill(|name| {
-            let text = as_text(&lookup(name).ok_or_else(|| format!("{{{name}}} has no value"))?);
-            // The address came out of a topic, so it is fit for one.
-            let breaks_out = |c: char| matches!(c, '/' | '+' | '#') || c.is_control();
-            if name != "address" && (text.is_empty() || text.len() > 256 || text.contains(breaks_out)) {
-                return Err(format!(
-                    "{name} goes into a topic, so it must be 1 to 256 bytes without / + # or control characters"
-                ));
-            }
-            Ok(text)
-        })?;
-        let mut value = self.payload.render(&lookup, &Value::Null)?;
+        let topic = self.topic.fill_v2(|name| topic_text(name, lookup(name)))?;
+        let mut payload = self.payload.render_v2(&lookup, &Value::Null)?;
+
         if let Some(template) = &self.template {
-            // Jinja pastes text as it is, also into JSON.
-            if values.values().any(|given| {
-                !given.is_number() && as_text(given).contains(['"', '\\', '{', '[', ':', '\n'])
-            }) {
-                return Err(
-                    "the value goes through a template, so it cannot hold \" \\ { [ : or a line feed".to_owned()
-                );
+            if values.values().any(is_unsafe_in_template) {
+                return Err(CommandError::UnsafeInTemplate);
             }
-            value = template.render(&value, None)?.unwrap_or_default().into();
+            let text = template.render_v2(&payload, None)?;
+            payload = text.unwrap_or_default().into();
         }
-        let payload = match self.format {
-            Format::Json => value.to_string().into_bytes(),
-            Format::Text => as_text(&value).into_bytes(),
-            Format::Bytes => hex::decode(as_text(&value).replace(' ', ""))
-                .map_err(|_| "the payload is not hexadecimal bytes")?,
-        };
+
+        let payload = self.format.encode(&payload)?;
         Ok(Publication { topic, payload })
     }
 }
 
-impl Reply {
-    fn compile(node: &Node, faults: &mut Faults) -> Option<Self> {
-        let path = |key: &str, default: &str| {
-            node.get(key)
-                .map_or_else(|| JsonPath::key(default), JsonPath::compile)
-        };
-        Some(Self {
-            topic: TopicPattern::compile(node.at("topic"), false, faults)?,
-            id: path("id", "id"),
-            error: path("error", "error"),
-            data: path("data", "result"),
-        })
+impl Format {
+    fn encode(self, payload: &Value) -> Result<Vec<u8>, CommandError> {
+        match self {
+            Self::Json => Ok(payload.to_string().into_bytes()),
+            Self::Text => Ok(as_text(payload).into_bytes()),
+            Self::Bytes => hex::decode(as_text(payload).replace(' ', ""))
+                .map_err(|_| CommandError::NotHexadecimal),
+        }
+    }
+}
+
+fn compile_topic(node: &Node, known: &[&str], faults: &mut Faults) -> Option<Template> {
+    let topic = Template::compile(node, known, faults)?;
+
+    let example = topic.with_marks("x");
+    if !(1..=MAX_TOPIC_BYTES).contains(&example.len())
+        || has_wildcard(&example)
+        || example.contains(char::is_control)
+    {
+        faults.error(
+            node.span,
+            "nothing can be published on this topic",
+            "write it without + and #",
+        );
     }
 
-    /// How the command ended, if this message is the reply to `request`.
-    pub fn outcome(&self, payload: &Payload, request: u32) -> Option<Result<Value, String>> {
-        let reply = payload.json().ok()?;
-        self.id
-            .find(reply)
-            .filter(|id| as_text(id) == request.to_string())?;
-        Some(
-            match self
-                .error
-                .find(reply)
-                .filter(|error| !matches!(error, Value::Null | Value::Bool(false)))
-            {
-                Some(error) => Err(format!(
-                    "the device answered: {}",
-                    as_text(error.get("message").unwrap_or(error))
-                        .chars()
-                        .take(200)
-                        .collect::<String>()
-                )),
-                None => Ok(self.data.find(reply).cloned().unwrap_or_default()),
-            },
-        )
+    Some(topic)
+}
+
+fn compile_payload(
+    node: &Node,
+    format: Format,
+    known: &[&str],
+    faults: &mut Faults,
+) -> Option<ValueTemplate> {
+    if node.is_null() {
+        let default = if known.contains(&VALUE) {
+            "{value}"
+        } else {
+            ""
+        };
+        return Some(ValueTemplate::Text(Template::parse(default)));
+    }
+
+    let payload = if node.text().is_some() && format != Format::Json {
+        ValueTemplate::Text(Template::compile(node, known, faults)?)
+    } else {
+        ValueTemplate::compile(node, known, faults)
+    };
+
+    if let ValueTemplate::Text(text) = &payload
+        && text.literal().is_none()
+        && text.with_marks("x").trim_start().starts_with(['{', '['])
+    {
+        faults.error(
+            node.span,
+            "a value filled into JSON text could add keys to it",
+            "write the payload as a map, such as {limit: \"{value}\"}",
+        );
+    }
+
+    Some(payload)
+}
+
+/// What stands for the placeholder `name` in a topic.
+fn topic_text(name: &str, value: Option<Value>) -> Result<String, CommandError> {
+    let Some(value) = value else {
+        let name = name.to_owned();
+        return Err(TemplateError::NoValue { name }.into());
+    };
+    let text = as_text(&value);
+
+    let ends_a_level = |c: char| matches!(c, '/' | '+' | '#') || c.is_control();
+    let fits_a_level = (1..=MAX_LEVEL_BYTES).contains(&text.len()) && !text.contains(ends_a_level);
+    // The address came out of a topic, so it is fit for one.
+    if name != ADDRESS && !fits_a_level {
+        let name = name.to_owned();
+        return Err(CommandError::UnsafeInTopic { name });
+    }
+
+    Ok(text)
+}
+
+/// Jinja pastes text as it is, also into JSON.
+fn is_unsafe_in_template(value: &Value) -> bool {
+    !value.is_number() && as_text(value).contains(['"', '\\', '{', '[', ':', '\n'])
+}
+
+#[cfg(test)]
+mod tests {
+    use serde_json::json;
+
+    use super::*;
+    use crate::files::sound_yaml;
+
+    fn write(yaml: &str, value: &str) -> Result<Publication, CommandError> {
+        let (node, mut faults) = sound_yaml(yaml, &COMMAND);
+        let command = Command::compile(&node, &[VALUE], &mut faults).unwrap();
+        assert!(!faults.has_errors(), "{}", faults.render());
+
+        let values = Map::from_iter([(VALUE.to_owned(), json!(value))]);
+        command.render_v2("p", RequestId::NONE, &values)
+    }
+
+    #[test]
+    fn a_value_cannot_add_a_topic_level() {
+        for value in ["x/y", "#", "+", "", "\0"] {
+            assert!(write("{topic: 'a/{address}/{value}'}", value).is_err());
+        }
+    }
+
+    #[test]
+    fn a_value_cannot_add_a_json_key() {
+        let written = write("{topic: a, payload: {name: '{value}'}}", r#"","b":""#);
+
+        assert_eq!(written.unwrap().payload, br#"{"name":"\",\"b\":\""}"#);
+    }
+
+    #[test]
+    fn a_placeholder_in_json_text_is_a_fault() {
+        let yaml = r#"{topic: a, payload: '{"name": "{value}"}'}"#;
+        let (node, mut faults) = sound_yaml(yaml, &COMMAND);
+
+        Command::compile(&node, &[VALUE], &mut faults);
+
+        assert!(faults.has_errors());
+        assert!(faults.render().contains("could add keys"));
     }
 }

@@ -1,31 +1,32 @@
-//! Events of an MQTT device.
+//! An event of a device: which messages are that event, and where its fields are.
 
-use serde_json::{Map, Value};
+use serde_json::{Map, Value, json};
 
-use super::payload::{EXTRACT_KEYS, Extract, JsonPath, Payload};
-use super::{TOPIC_HELP, TopicPattern};
+use super::extract::{EXTRACT_KEYS, Extract, FORMAT};
+use super::message::{Payload, PayloadError};
+use super::topic::{REQUIRED_TOPIC, TOPIC, TopicPattern, Wildcards};
 use crate::devices::SectionSource;
-use crate::files::shape::{key, required};
-use crate::files::{Faults, Node, Shape};
+use crate::files::{Faults, Key, Node, Shape};
 use crate::identity::{MATCHER, Matcher};
-use crate::values::{CONVERSION_KEYS, as_text};
+use crate::values::{CONVERSION_KEYS, Format, as_text};
 
-pub static EVENT: Shape = Shape::Keys(&[
+static FIELDS: Shape = Shape::Named(&Shape::Keys(&[&EXTRACT_KEYS, &CONVERSION_KEYS]));
+
+const EXPECT: Key = Key::nested(
+    "expect",
+    &MATCHER,
+    "It is this event only if the value matches.",
+);
+const PAYLOAD: Key = Key::nested(
+    "payload",
+    &FIELDS,
+    "Where each field of the event is. The default is the message's own JSON object.",
+);
+
+pub static EVENTS: Shape = Shape::Named(&Shape::Keys(&[
     &EXTRACT_KEYS,
-    &[
-        required("topic", &Shape::Text, TOPIC_HELP),
-        key(
-            "expect",
-            &MATCHER,
-            "It is this event only if the value matches.",
-        ),
-        key(
-            "payload",
-            &Shape::Named(&Shape::Keys(&[&EXTRACT_KEYS, &CONVERSION_KEYS])),
-            "Where each field of the event is. The default is the message's own JSON object.",
-        ),
-    ],
-]);
+    &[REQUIRED_TOPIC.spec(), EXPECT.spec(), PAYLOAD.spec()],
+]));
 
 #[derive(Debug)]
 pub struct MqttEvent {
@@ -33,8 +34,15 @@ pub struct MqttEvent {
     pub topic: TopicPattern,
     extract: Extract,
     expect: Option<Matcher>,
-    /// `None` takes the message's own object.
-    fields: Option<Vec<(String, Extract)>>,
+    fields: Fields,
+}
+
+/// Where the fields of an event's payload come from.
+#[derive(Debug)]
+enum Fields {
+    /// The message is a JSON object of them.
+    OwnObject,
+    Extracted(Vec<(String, Extract)>),
 }
 
 impl MqttEvent {
@@ -44,84 +52,87 @@ impl MqttEvent {
         section: &SectionSource,
         faults: &mut Faults,
     ) -> Option<Self> {
-        let declared = section
-            .descriptor
-            .events
-            .get(name)
-            .map(|event| &event.fields);
-        let schema = |field: &str| {
-            declared
-                .and_then(|fields| fields.get(field))
-                .map_or(&Value::Null, |field| &field.schema)
+        let fields = Fields::compile(name, node, section, faults);
+        let extract = match fields {
+            Fields::OwnObject => Extract::compile(node, &json!({"type": "object"}), faults),
+            Fields::Extracted(_) => Extract::compile_as_text(node, faults),
         };
-        let mut fields: Vec<_> = node
-            .at("payload")
-            .entries()
-            .map(|(field, _, each)| {
-                (
-                    field.to_owned(),
-                    Extract::compile(each, schema(field), faults),
-                )
-            })
-            .collect();
-        let is_text = node.has("expect")
-            || node
-                .at("format")
-                .text()
-                .is_some_and(|format| format != "json");
-        // A bare value is the event's one field.
-        if let Some((only, _)) = declared
-            .filter(|all| is_text && fields.is_empty() && all.len() == 1)
-            .and_then(|all| all.first())
-        {
-            fields.push((
-                only.to_string(),
-                Extract::compile(node, schema(only), faults),
-            ));
-        }
-        let takes_object =
-            fields.is_empty() && !is_text && declared.is_some_and(|all| !all.is_empty());
+        let expect = node
+            .get(EXPECT)
+            .and_then(|expect| Matcher::compile(expect, None, faults));
+
         Some(Self {
             name: name.to_owned(),
-            extract: Extract::compile(
-                node,
-                &serde_json::json!({"type": if takes_object { "object" } else { "string" }}),
-                faults,
-            ),
-            expect: node
-                .get("expect")
-                .and_then(|expect| Matcher::compile(expect, None, faults)),
-            fields: (!takes_object).then_some(fields),
-            topic: TopicPattern::compile(node.at("topic"), section.generated, faults)?,
+            topic: TopicPattern::compile(node.at(TOPIC), Wildcards::in_section(section), faults)?,
+            extract,
+            expect,
+            fields,
         })
     }
 
     /// The event's payload, or `None` if the message is not this event.
-    pub fn read(&self, payload: &Payload) -> Result<Option<Map<String, Value>>, String> {
-        let Some(value) = self.extract.read(payload, &JsonPath::default())? else {
+    pub fn read(&self, payload: &Payload) -> Result<Option<Map<String, Value>>, PayloadError> {
+        let Some(value) = self.extract.read_from_top(payload)? else {
             return Ok(None);
         };
-        if self
-            .expect
-            .as_ref()
-            .is_some_and(|expect| !expect.matches(&as_text(&value)))
+        if let Some(expect) = &self.expect
+            && !expect.matches(&as_text(&value))
         {
             return Ok(None);
         }
+
         match (&self.fields, value) {
-            (None, Value::Object(object)) => Ok(Some(object)),
-            (None, _) => Err("the event's payload is not a JSON object".to_owned()),
-            (Some(fields), _) => {
-                let read = fields.iter().filter_map(|(name, extract)| {
-                    Some(
-                        extract
-                            .read(payload, &JsonPath::default())
-                            .transpose()?
-                            .map(|value| (name.clone(), value)),
-                    )
-                });
-                read.collect::<Result<_, _>>().map(Some)
-            }
+            (Fields::OwnObject, Value::Object(object)) => Ok(Some(object)),
+            (Fields::OwnObject, _) => Err(PayloadError::EventNotAnObject),
+            (Fields::Extracted(fields), _) => extract_fields(fields, payload).map(Some),
         }
     }
+}
+
+impl Fields {
+    fn compile(event: &str, node: &Node, section: &SectionSource, faults: &mut Faults) -> Self {
+        let declared = section.descriptor.events.get(event);
+        let declared = declared.map(|event| &event.fields);
+
+        let mut written = Vec::new();
+        for (name, _, field) in node.at(PAYLOAD).entries() {
+            let schema = declared
+                .and_then(|fields| fields.get(name))
+                .map_or(&Value::Null, |field| &field.schema);
+            written.push((name.to_owned(), Extract::compile(field, schema, faults)));
+        }
+        let Some(declared) = declared.filter(|all| written.is_empty() && !all.is_empty()) else {
+            return Self::Extracted(written);
+        };
+
+        let is_bare_value =
+            node.has(EXPECT) || FORMAT.read(node).is_some_and(|named| named != Format::Json);
+        if !is_bare_value {
+            return Self::OwnObject;
+        }
+
+        // A bare value can be the event's field only if it has just one.
+        match declared.first() {
+            Some((name, only)) if declared.len() == 1 => {
+                let extract = Extract::compile(node, &only.schema, faults);
+                Self::Extracted(vec![(name.to_string(), extract)])
+            }
+            _ => Self::Extracted(Vec::new()),
+        }
+    }
+}
+
+fn extract_fields(
+    fields: &[(String, Extract)],
+    payload: &Payload,
+) -> Result<Map<String, Value>, PayloadError> {
+    let mut values = Map::new();
+
+    for (name, extract) in fields {
+        if let Some(value) = extract.read_from_top(payload)? {
+            values.insert(name.clone(), value);
+        }
+    }
+
+    Ok(values)
 }

@@ -1,63 +1,78 @@
-//! Samples of messages.
+//! The samples of a device file: messages, read as the driver would read them.
 
-use super::Payload;
+use super::event::MqttEvent;
+use super::identification::Identification;
+use super::message::Payload;
+use super::point::MqttPoint;
 use crate::devices::SampleOutcome;
-use crate::files::shape::{key, required};
-use crate::files::{KeySpec, Node, Shape};
+use crate::files::{Key, KeySpec, Node, Shape};
 use crate::identity::Place;
 use crate::values::as_text;
 
-pub static KEYS: [KeySpec; 1] = [key(
+const TOPIC: Key<String> = Key::text("topic", "The topic.").required();
+const PAYLOAD: Key = Key::nested(
+    "payload",
+    &Shape::Any,
+    "Text, or a map or list that stands for JSON.",
+);
+const MESSAGES: Key = Key::nested(
     "messages",
-    &Shape::List(&Shape::Keys(&[&[
-        required("topic", &Shape::Text, "The topic."),
-        key(
-            "payload",
-            &Shape::Any,
-            "Text, or a map or list that stands for JSON.",
-        ),
-    ]])),
+    &Shape::List(&Shape::Keys(&[&[TOPIC.spec(), PAYLOAD.spec()]])),
     "MQTT messages, in order.",
-)];
+);
 
-pub fn read(section: &super::MqttDevice, sample: &Node, place: &Place) -> SampleOutcome {
-    let mut found = SampleOutcome::default();
-    for message in sample.at("messages").items() {
-        let topic = message.at("topic").text().unwrap_or_default();
-        let bytes = message
-            .get("payload")
-            .map(|payload| payload.string().unwrap_or_else(|| as_text(&payload.json())))
-            .unwrap_or_default();
-        let payload = Payload::new(bytes.as_bytes());
-        if let Some((_, root)) = section.announcer(topic, &payload) {
-            found.identity = section
-                .identify
-                .evaluate(place, |extract| extract.read(&payload, root))
-                .ok()
-                .flatten();
+pub static KEYS: [KeySpec; 1] = [MESSAGES.spec()];
+
+/// The parts of a section that read messages.
+pub struct SampleReader<'a> {
+    pub identification: &'a Identification,
+    pub points: &'a [MqttPoint],
+    pub events: &'a [MqttEvent],
+}
+
+impl SampleReader<'_> {
+    pub fn read(&self, sample: &Node, place: &Place) -> SampleOutcome {
+        let mut outcome = SampleOutcome::default();
+
+        for message in sample.at(MESSAGES).items() {
+            let topic = TOPIC.read(message).unwrap_or_default();
+            let text = message.get(PAYLOAD).map(payload_text).unwrap_or_default();
+            let payload = Payload::new(text.as_bytes());
+
+            if let Some(announcement) = self.identification.announcement(&topic, &payload) {
+                let identity = self.identification.identity(place, &announcement, &payload);
+                outcome.identity = identity.ok().flatten();
+            }
+            self.read_points(&topic, &payload, &mut outcome);
+            self.read_events(&topic, &payload, &mut outcome);
         }
-        for (index, point) in section.points.iter().enumerate() {
-            let here = point
-                .sources
-                .iter()
-                .filter(|source| source.topic.address(topic).is_some());
-            found.values.extend(here.filter_map(|source| {
-                Some((
-                    index,
-                    point
-                        .read(&payload, &source.root)
-                        .map_err(Into::into)
-                        .transpose()?,
-                ))
-            }));
-        }
-        let events = section
-            .events
-            .iter()
-            .filter(|event| event.topic.address(topic).is_some());
-        found.events.extend(
-            events.filter_map(|event| Some((event.name.clone(), event.read(&payload).ok()??))),
-        );
+
+        outcome
     }
-    found
+
+    fn read_points(&self, topic: &str, payload: &Payload, outcome: &mut SampleOutcome) {
+        for (index, point) in self.points.iter().enumerate() {
+            for source in &point.sources {
+                if source.topic.matches(topic)
+                    && let Some(reading) = point.read(payload, &source.root).transpose()
+                {
+                    outcome.values.insert(index, reading.map_err(Into::into));
+                }
+            }
+        }
+    }
+
+    fn read_events(&self, topic: &str, payload: &Payload, outcome: &mut SampleOutcome) {
+        for event in self.events {
+            if event.topic.matches(topic)
+                && let Ok(Some(fields)) = event.read(payload)
+            {
+                outcome.events.insert(event.name.clone(), fields);
+            }
+        }
+    }
+}
+
+fn payload_text(node: &Node) -> String {
+    node.string().unwrap_or_else(|| as_text(&node.json()))
 }

@@ -1,45 +1,77 @@
-//! Topics with an `{address}` in them.
+//! Topics with an `{address}` in them, and topic filters.
 
 use std::sync::Arc;
 
-use crate::files::{Faults, Node};
+use crate::devices::SectionSource;
+use crate::files::{Faults, Key, Node};
 use crate::values::Template;
 
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub struct TopicPattern {
-    /// As written.
-    pub text: Arc<str>,
-    levels: Vec<Level>,
-}
-
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
-enum Level {
-    Exact(String),
-    /// The address, between a prefix and a suffix.
-    Address(String, String),
-}
-
 pub const MAX_ADDRESS_BYTES: usize = 256;
+pub const MAX_TOPIC_BYTES: usize = 1024;
+
+/// The placeholder for a device's name.
+pub const ADDRESS: &str = "address";
 
 /// Cannot stand in a topic or in a file, so it can mark a placeholder.
 const MARK: &str = "\0";
 
-impl TopicPattern {
-    /// Only what a device says of itself may have `wildcards`: in a user's file they are a slip for
+pub const TOPIC: Key<String> = Key::text(
+    "topic",
+    "The topic, with {address} where the device's name stands.",
+);
+pub const REQUIRED_TOPIC: Key<String> = TOPIC.required();
+
+/// Whether a pattern may hold `+` and `#`.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Wildcards {
+    Allowed,
+    Refused,
+}
+
+impl Wildcards {
+    /// Only what a device says of itself may have them. In a user's file they are a slip for
     /// `{address}`, and would mix up devices.
-    pub fn compile(node: &Node, wildcards: bool, faults: &mut Faults) -> Option<Self> {
-        let marked = Template::compile(node, &["address"], faults)?.with_marks(MARK);
-        if marked.is_empty()
-            || marked.len() > 1024
-            || marked
-                .trim_end_matches(if wildcards { "/#" } else { MARK })
-                .split('/')
-                .any(|level| level.contains(['+', '#']) && !(wildcards && level == "+"))
-            || node.text()?.contains(char::is_control)
-            || marked
-                .split('/')
-                .any(|level| level.matches(MARK).count() > 1)
-        {
+    pub fn in_section(section: &SectionSource) -> Self {
+        if section.generated {
+            Self::Allowed
+        } else {
+            Self::Refused
+        }
+    }
+}
+
+/// Clones share their text.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct TopicPattern {
+    /// As written.
+    pub text: Arc<str>,
+    levels: Arc<[Level]>,
+}
+
+#[derive(Debug, PartialEq, Eq, Hash)]
+enum Level {
+    Exact(String),
+    Address { prefix: String, suffix: String },
+}
+
+impl Level {
+    fn parse(marked: &str) -> Self {
+        match marked.split_once(MARK) {
+            Some((prefix, suffix)) => Self::Address {
+                prefix: prefix.to_owned(),
+                suffix: suffix.to_owned(),
+            },
+            None => Self::Exact(marked.to_owned()),
+        }
+    }
+}
+
+impl TopicPattern {
+    pub fn compile(node: &Node, wildcards: Wildcards, faults: &mut Faults) -> Option<Self> {
+        let text = node.text()?;
+        let marked = Template::compile(node, &[ADDRESS], faults)?.with_marks(MARK);
+
+        if text.contains(char::is_control) || !is_valid_pattern(&marked, wildcards) {
             faults.error(
                 node.span,
                 "this cannot be a device's topic",
@@ -47,68 +79,91 @@ impl TopicPattern {
             );
             return None;
         }
-        let level = |text: &str| match text.split_once(MARK) {
-            Some((prefix, suffix)) => Level::Address(prefix.to_owned(), suffix.to_owned()),
-            None => Level::Exact(text.to_owned()),
-        };
+
         Some(Self {
-            text: node.text()?.into(),
-            levels: marked.split('/').map(level).collect(),
+            text: text.into(),
+            levels: marked.split('/').map(Level::parse).collect(),
         })
     }
 
     pub fn has_address(&self) -> bool {
         self.levels
             .iter()
-            .any(|level| matches!(level, Level::Address(..)))
-    }
-
-    fn joined(&self, address: impl Fn(&str, &str) -> String) -> String {
-        let level = |level: &Level| match level {
-            Level::Exact(text) => text.clone(),
-            Level::Address(prefix, suffix) => address(prefix, suffix),
-        };
-        self.levels.iter().map(level).collect::<Vec<_>>().join("/")
+            .any(|level| matches!(level, Level::Address { .. }))
     }
 
     /// The subscription that hears every device.
     pub fn filter(&self) -> String {
-        self.joined(|_, _| "+".to_owned())
+        self.join(|_, _| "+".to_owned())
     }
 
     pub fn topic(&self, address: &str) -> String {
-        self.joined(|prefix, suffix| format!("{prefix}{address}{suffix}"))
+        self.join(|prefix, suffix| format!("{prefix}{address}{suffix}"))
     }
 
-    /// The address in `topic`, if it fits. It is empty for a pattern that has none.
+    fn join(&self, address_level: impl Fn(&str, &str) -> String) -> String {
+        let levels = self.levels.iter().map(|level| match level {
+            Level::Exact(text) => text.clone(),
+            Level::Address { prefix, suffix } => address_level(prefix, suffix),
+        });
+
+        levels.collect::<Vec<_>>().join("/")
+    }
+
+    /// The address in `topic`, if the topic matches. It is empty for a pattern that has none.
     pub fn address<'a>(&self, topic: &'a str) -> Option<&'a str> {
         let mut given = topic.split('/');
         let mut address = "";
-        for level in &self.levels {
+
+        for level in self.levels.iter() {
             let text = given.next()?;
-            match level {
-                Level::Exact(exact) if exact == text => {}
+            let (prefix, suffix) = match level {
+                Level::Exact(exact) if exact == text => continue,
                 Level::Exact(_) => return None,
-                Level::Address(prefix, suffix) => {
-                    let found = text
-                        .strip_prefix(prefix.as_str())?
-                        .strip_suffix(suffix.as_str())?;
-                    if !(1..=MAX_ADDRESS_BYTES).contains(&found.len())
-                        || !(address.is_empty() || address == found)
-                    {
-                        return None;
-                    }
-                    address = found;
-                }
+                Level::Address { prefix, suffix } => (prefix.as_str(), suffix.as_str()),
+            };
+
+            let found = text.strip_prefix(prefix)?.strip_suffix(suffix)?;
+            let agrees = address.is_empty() || address == found;
+            if !agrees || !(1..=MAX_ADDRESS_BYTES).contains(&found.len()) {
+                return None;
             }
+            address = found;
         }
+
         given.next().is_none().then_some(address)
+    }
+
+    pub fn matches(&self, topic: &str) -> bool {
+        self.address(topic).is_some()
     }
 }
 
-/// Whether the subscription `wide` hears all that `narrow`, a subscription or a topic, does.
+fn is_valid_pattern(marked: &str, wildcards: Wildcards) -> bool {
+    let has_stray_wildcard = match wildcards {
+        Wildcards::Refused => has_wildcard(marked),
+        Wildcards::Allowed => {
+            let mut levels = marked.trim_end_matches("/#").split('/');
+            levels.any(|level| level != "+" && has_wildcard(level))
+        }
+    };
+    let has_two_addresses_in_a_level = marked
+        .split('/')
+        .any(|level| level.matches(MARK).count() > 1);
+
+    (1..=MAX_TOPIC_BYTES).contains(&marked.len())
+        && !has_stray_wildcard
+        && !has_two_addresses_in_a_level
+}
+
+pub fn has_wildcard(filter: &str) -> bool {
+    filter.contains(['+', '#'])
+}
+
+/// Whether the filter `wide` matches all that `narrow`, a filter or a topic, does.
 pub fn covers(wide: &str, narrow: &str) -> bool {
     let mut narrow = narrow.split('/');
+
     for level in wide.split('/') {
         match (level, narrow.next()) {
             ("#", _) => return true,
@@ -116,5 +171,38 @@ pub fn covers(wide: &str, narrow: &str) -> bool {
             _ => return false,
         }
     }
+
     narrow.next().is_none()
+}
+
+#[cfg(test)]
+mod tests {
+    use serde_json::json;
+
+    use super::*;
+    use crate::files::{Shape, sound_yaml};
+
+    fn pattern(text: &str) -> TopicPattern {
+        let (node, mut faults) = sound_yaml(&json!(text).to_string(), &Shape::Text);
+        TopicPattern::compile(&node, Wildcards::Refused, &mut faults).unwrap()
+    }
+
+    #[test]
+    fn an_address_comes_back_out_of_its_topic() {
+        let mut random = fastrand::Rng::with_seed(6);
+
+        for text in ["acme/{address}/state", "plug-{address}.x/{address}"] {
+            let pattern = pattern(text);
+            for _ in 0..300 {
+                let address: String = (0..random.usize(1..5))
+                    .map(|_| random.choice(['a', '.', 'x', ' ', 'é', '-']).unwrap())
+                    .collect();
+                let topic = pattern.topic(&address);
+
+                assert_eq!(pattern.address(&topic), Some(address.as_str()));
+                assert!(covers(&pattern.filter(), &topic));
+                assert_eq!(pattern.address(&format!("{topic}/more")), None);
+            }
+        }
+    }
 }

@@ -1,131 +1,134 @@
 //! An MQTT device as a standard describes it, on its way to being a device file.
 
 use std::collections::HashSet;
+use std::slice;
 use std::sync::Arc;
 
 use serde_json::{Value, json};
 
-use super::Standard;
-use crate::devices::{DeviceFile, Sighting};
+use super::standard::Standard;
+use crate::devices::{DeviceFile, GenerateError, Sighting};
 use crate::identity::{Field, Identity, Place, TwinId};
-use crate::values::{Template, as_text};
+use crate::protocols::mqtt::device::FORMAT;
+use crate::values::as_text;
 
 const MAX_FEATURES: usize = 1000;
+const MAX_FEATURE_NAME_CHARS: usize = 100;
+const MAX_FILE_NAME_CHARS: usize = 128;
 const MAX_NOTES: usize = 50;
 const MAX_NOTE_CHARS: usize = 200;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Kind {
+pub enum FeatureKind {
     Reported,
     Desired,
     Action,
     Event,
 }
 
+impl FeatureKind {
+    fn key_in_descriptor(self) -> &'static str {
+        match self {
+            Self::Reported => "reported",
+            Self::Desired => "desired",
+            Self::Action => "actions",
+            Self::Event => "events",
+        }
+    }
+
+    fn key_in_device_file(self) -> &'static str {
+        match self {
+            Self::Reported | Self::Desired => "points",
+            Self::Action => "actions",
+            Self::Event => "events",
+        }
+    }
+}
+
+/// A property, an action or an event.
 struct Feature {
     name: String,
-    kind: Kind,
+    kind: FeatureKind,
     /// Its entry in the descriptor.
-    declared: Value,
+    declaration: Value,
     /// Its entry in the device file.
-    mapped: Value,
+    mapping: Value,
 }
 
 #[derive(Default)]
 pub struct Draft {
-    pub identity: Vec<(Field, Value)>,
+    /// The entries of the device file's `availability`.
     pub availability: Vec<Value>,
+    identity: Vec<(Field, String)>,
     features: Vec<Feature>,
     names: HashSet<String>,
     notes: Vec<String>,
 }
 
-/// A device's text where the device file takes a template.
-pub fn literal(text: &str) -> String {
-    Template::escape(text)
-}
-
-/// An object without its nulls.
-pub fn given(mut object: Value) -> Value {
-    object
-        .as_object_mut()
-        .into_iter()
-        .for_each(|map| map.retain(|_, value| !value.is_null()));
-    object
-}
-
 impl Draft {
-    pub fn add(&mut self, kind: Kind, name: &str, declared: Value, mapped: Value) {
+    /// Anything but text or a number is ignored.
+    pub fn identify(&mut self, field: Field, value: &Value) {
+        if value.is_string() || value.is_number() {
+            self.identity.push((field, as_text(value)));
+        }
+    }
+
+    /// `declaration` goes into the descriptor and `mapping` into the device file, each without its
+    /// nulls.
+    pub fn add(&mut self, kind: FeatureKind, name: &str, declaration: Value, mapping: Value) {
         if self.features.len() >= MAX_FEATURES {
             return self.note(format!("only its first {MAX_FEATURES} features are served"));
         }
-        let stem: String = name
-            .chars()
-            .map(|c| {
-                if c.is_ascii_alphanumeric() || c == '-' {
-                    c
-                } else {
-                    '_'
-                }
-            })
-            .take(100)
-            .collect();
-        let mut spellings = [stem.clone()]
-            .into_iter()
-            .chain((2..).map(|count| format!("{stem}_{count}")));
-        let name = spellings
-            .find(|name| !name.is_empty() && self.names.insert(name.clone()))
-            .unwrap_or_default();
+
+        let name = self.free_name(name);
+        self.names.insert(name.clone());
         self.features.push(Feature {
             name,
             kind,
-            declared: given(declared),
-            mapped: given(mapped),
+            declaration: without_nulls(declaration),
+            mapping: without_nulls(mapping),
         });
     }
 
-    pub fn note(&mut self, note: String) {
-        let note: String = note.chars().take(MAX_NOTE_CHARS).collect();
+    /// `wanted` in the characters that a name may have, with a number if it is taken.
+    fn free_name(&self, wanted: &str) -> String {
+        let is_allowed = |c: char| c.is_ascii_alphanumeric() || c == '-';
+        let stem: String = wanted
+            .chars()
+            .take(MAX_FEATURE_NAME_CHARS)
+            .map(|c| if is_allowed(c) { c } else { '_' })
+            .collect();
+
+        let mut name = stem.clone();
+        let mut count = 1;
+        while name.is_empty() || self.names.contains(&name) {
+            count += 1;
+            name = format!("{stem}_{count}");
+        }
+
+        name
+    }
+
+    /// For the integrator, on the sighting.
+    pub fn note(&mut self, note: impl AsRef<str>) {
+        let note: String = note.as_ref().chars().take(MAX_NOTE_CHARS).collect();
         if self.notes.len() < MAX_NOTES && !self.notes.contains(&note) {
             self.notes.push(note);
         }
     }
 
-    /// What cannot be compiled is left out and named, and the rest of the device works.
+    /// What cannot be compiled is left out and named in a note, and the rest of the device works.
     pub fn finish(mut self, standard: Standard, place: Place) -> Sighting {
-        let name: String = format!("{}/{}", standard.name(), TwinId::from_any(&place.address))
-            .chars()
-            .take(128)
-            .collect();
-        let compile = |features: &[Feature], availability: &[Value]| {
-            DeviceFile::generate_v2(
-                &definition(&name, features, availability),
-                &[&crate::protocols::mqtt::device::FORMAT],
-            )
-        };
-        let file = compile(&self.features, &self.availability).or_else(|_| {
-            if let Err(why) = compile(&[], &self.availability) {
-                self.availability.clear();
-                self.note(format!("its availability is not supported: {why}"));
-            }
-            for feature in std::mem::take(&mut self.features) {
-                match compile(std::slice::from_ref(&feature), &[]) {
-                    Ok(_) => self.features.push(feature),
-                    Err(why) => self.note(format!("{} is not supported: {why}", feature.name)),
-                }
-            }
-            compile(&self.features, &self.availability)
-        });
+        let name = format!("{}/{}", standard.name(), TwinId::from_any(&place.address));
+        let name: String = name.chars().take(MAX_FILE_NAME_CHARS).collect();
+        let generated = self.compile_what_is_supported(&name).map(Arc::new);
+
         let mut identity = Identity::at(&place);
         identity.set(Field::Discovery, standard.name());
-        for (field, value) in self
-            .identity
-            .iter()
-            .filter(|(_, value)| value.is_string() || value.is_number())
-        {
-            identity.set(*field, &as_text(value));
+        for (field, text) in &self.identity {
+            identity.set(*field, text);
         }
-        let generated = file.map_err(|why| self.note(why)).ok().map(Arc::new);
+
         Sighting {
             place,
             identity,
@@ -134,26 +137,58 @@ impl Draft {
             notes: self.notes,
         }
     }
+
+    fn compile_what_is_supported(&mut self, name: &str) -> Option<DeviceFile> {
+        if let Ok(file) = compile(name, &self.features, &self.availability) {
+            return Some(file);
+        }
+
+        // Each piece is tried alone, to find those at fault.
+        if let Err(error) = compile(name, &[], &self.availability) {
+            self.availability.clear();
+            self.note(format!("its availability is not supported: {error}"));
+        }
+        for feature in std::mem::take(&mut self.features) {
+            match compile(name, slice::from_ref(&feature), &[]) {
+                Ok(_) => self.features.push(feature),
+                Err(error) => self.note(format!("{} is not supported: {error}", feature.name)),
+            }
+        }
+
+        match compile(name, &self.features, &self.availability) {
+            Ok(file) => Some(file),
+            Err(error) => {
+                self.note(error.to_string());
+                None
+            }
+        }
+    }
 }
 
-fn definition(name: &str, features: &[Feature], availability: &[Value]) -> Value {
+fn compile(
+    name: &str,
+    features: &[Feature],
+    availability: &[Value],
+) -> Result<DeviceFile, GenerateError> {
     let mut descriptor = json!({"descriptor": name, "version": "1.0.0"});
-    let mut mqtt = json!({"availability": availability});
-    for Feature {
-        name,
-        kind,
-        declared,
-        mapped,
-    } in features
-    {
-        let (in_descriptor, in_file) = match kind {
-            Kind::Reported => ("reported", "points"),
-            Kind::Desired => ("desired", "points"),
-            Kind::Action => ("actions", "actions"),
-            Kind::Event => ("events", "events"),
-        };
-        descriptor[in_descriptor][name] = declared.clone();
-        mqtt[in_file][name] = mapped.clone();
+    let mut section = json!({"availability": availability});
+
+    for feature in features {
+        let Feature { name, kind, .. } = feature;
+        descriptor[kind.key_in_descriptor()][name] = feature.declaration.clone();
+        section[kind.key_in_device_file()][name] = feature.mapping.clone();
     }
-    json!({"descriptor": descriptor, "device": {"device": name, "descriptor": name, "mqtt": mqtt}})
+
+    let definition = json!({
+        "descriptor": descriptor,
+        "device": {"device": name, "descriptor": name, "mqtt": section},
+    });
+    DeviceFile::from_definition(&definition, &[&FORMAT])
+}
+
+pub fn without_nulls(mut value: Value) -> Value {
+    if let Some(object) = value.as_object_mut() {
+        object.retain(|_, value| !value.is_null());
+    }
+    value
 }

@@ -4,26 +4,13 @@
 mod directory;
 mod draft;
 mod home_assistant;
+mod part;
+mod standard;
 mod tasmota;
 mod zigbee2mqtt;
 
-pub use directory::{Directory, Finding};
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub enum Standard {
-    HomeAssistant,
-    Tasmota,
-    Zigbee2Mqtt,
-}
-
-impl Standard {
-    pub const ALL: [Standard; 3] = [Self::HomeAssistant, Self::Tasmota, Self::Zigbee2Mqtt];
-    pub const NAMES: [&str; 3] = ["home-assistant", "tasmota", "zigbee2mqtt"];
-
-    pub fn name(self) -> &'static str {
-        Self::NAMES[self as usize]
-    }
-}
+pub use directory::{Directory, Finding, Liveness};
+pub use standard::Standard;
 
 #[cfg(test)]
 mod tests;

@@ -1,0 +1,72 @@
+//! How a device tells that it is there.
+
+use std::time::Duration;
+
+use super::extract::{EXTRACT_KEYS, Extract};
+use super::message::Payload;
+use super::topic::{TOPIC, TopicPattern, Wildcards};
+use crate::devices::SectionSource;
+use crate::files::{Defaulted, Faults, Key, Node, Shape};
+use crate::values::as_text;
+
+const ONLINE: Defaulted<Vec<String>> =
+    Key::texts("online", "The value that means online.").or("online");
+const OFFLINE: Defaulted<Vec<String>> =
+    Key::texts("offline", "The value that means offline.").or("offline");
+pub const TIMEOUT: Key<Duration> = Key::duration(
+    "timeout",
+    100,
+    "The device is offline after this much silence.",
+);
+
+pub static AVAILABILITY: Shape = Shape::OneOrList(&Shape::Keys(&[
+    &EXTRACT_KEYS,
+    &[TOPIC.spec(), ONLINE.spec(), OFFLINE.spec(), TIMEOUT.spec()],
+]));
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Status {
+    Online,
+    Offline,
+}
+
+/// A topic that tells a device's status.
+#[derive(Debug)]
+pub struct Availability {
+    pub topic: TopicPattern,
+    extract: Extract,
+    online_words: Vec<String>,
+    offline_words: Vec<String>,
+}
+
+impl Availability {
+    /// `None` for an entry without a topic, which only gives a timeout.
+    pub(super) fn compile(
+        node: &Node,
+        section: &SectionSource,
+        faults: &mut Faults,
+    ) -> Option<Self> {
+        let wildcards = Wildcards::in_section(section);
+
+        Some(Self {
+            topic: TopicPattern::compile(node.at(TOPIC), wildcards, faults)?,
+            extract: Extract::compile_as_text(node, faults),
+            online_words: ONLINE.read(node),
+            offline_words: OFFLINE.read(node),
+        })
+    }
+
+    /// `None` for a message that says neither.
+    pub fn read(&self, payload: &Payload) -> Option<Status> {
+        let text = as_text(&self.extract.read_from_top(payload).ok()??);
+        let is_among = |words: &[String]| words.iter().any(|word| word.eq_ignore_ascii_case(&text));
+
+        if is_among(&self.online_words) {
+            Some(Status::Online)
+        } else if is_among(&self.offline_words) {
+            Some(Status::Offline)
+        } else {
+            None
+        }
+    }
+}

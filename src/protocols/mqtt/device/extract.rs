@@ -1,0 +1,181 @@
+//! Takes one value out of a payload.
+
+use serde_json::{Value, json};
+
+use super::json_path::JsonPath;
+use super::message::{Payload, PayloadError};
+use crate::files::{Faults, Key, KeySpec, Node};
+use crate::values::{Conversion, Decoder, Format, JinjaTemplate};
+
+const JSON: Key<Vec<String>> = Key::texts(
+    "json",
+    "A path into a JSON payload, such as meter.power or relays[0].on; or a list of keys.",
+);
+const TEMPLATE: Key<String> = Key::text(
+    "template",
+    "A Jinja template on value and value_json, as in Home Assistant, that gives the value.",
+);
+pub const FORMAT: Key<Format> = Key::choice(
+    "format",
+    &[
+        ("json", Format::Json),
+        ("text", Format::Text),
+        ("number", Format::Number),
+        ("bytes", Format::Bytes),
+    ],
+    "What the value is. The default follows the descriptor's type.",
+);
+const MISSING: Key<Vec<String>> = Key::texts("missing", "Raw values that mean \"no value\".");
+
+pub static EXTRACT_KEYS: [KeySpec; 4] =
+    [JSON.spec(), TEMPLATE.spec(), FORMAT.spec(), MISSING.spec()];
+
+#[derive(Debug)]
+pub struct Extract {
+    path: Option<JsonPath>,
+    template: Option<JinjaTemplate>,
+    decoder: Decoder,
+}
+
+impl Extract {
+    /// `schema` is that of the property or field which the value feeds.
+    pub fn compile(node: &Node, schema: &Value, faults: &mut Faults) -> Self {
+        // JSON has types of its own; bare text gets the descriptor's.
+        let format = if node.has(JSON) && !node.has(FORMAT) {
+            Format::Json
+        } else {
+            let named = FORMAT.read(node);
+            named
+                .or_else(|| Format::implied(node, schema))
+                .unwrap_or(Format::Json)
+        };
+
+        if format == Format::Bytes {
+            refuse_both(node, JSON.name(), FORMAT.name(), faults);
+        }
+        refuse_both(node, TEMPLATE.name(), JSON.name(), faults);
+
+        let template = JinjaTemplate::compile(node.at(TEMPLATE), faults);
+        let conversion = Conversion::compile(node, schema, &[], faults);
+        Self {
+            path: node.get(JSON).map(JsonPath::compile),
+            template,
+            decoder: Decoder::new(format, node.at(MISSING), conversion),
+        }
+    }
+
+    /// For a value that is only compared with words.
+    pub fn compile_as_text(node: &Node, faults: &mut Faults) -> Self {
+        Self::compile(node, &json!({"type": "string"}), faults)
+    }
+
+    /// `None` if the message does not hold this value, as is usual for partial updates. A `json`
+    /// path starts at `root`.
+    pub fn read(&self, payload: &Payload, root: &JsonPath) -> Result<Option<Value>, PayloadError> {
+        match self.raw(payload, root)? {
+            Some(raw) => self.decode(raw).map(Some),
+            None => Ok(None),
+        }
+    }
+
+    /// As [`Self::read`], with paths that start at the top of the payload.
+    pub fn read_from_top(&self, payload: &Payload) -> Result<Option<Value>, PayloadError> {
+        self.read(payload, &JsonPath::default())
+    }
+
+    /// The value as the device spells it, before its format and conversion are applied.
+    pub fn raw(&self, payload: &Payload, root: &JsonPath) -> Result<Option<Value>, PayloadError> {
+        if let Some(template) = &self.template {
+            let text = template.render_v2(&payload.text().into(), payload.as_json())?;
+            return Ok(text.map(Value::from));
+        }
+
+        if let Some(path) = &self.path {
+            let start = root.find(payload.json()?);
+            return Ok(start.and_then(|start| path.find(start)).cloned());
+        }
+
+        Ok(match self.decoder.format {
+            Format::Json => root.find(payload.json()?).cloned(),
+            Format::Bytes => Some(hex::encode_upper(payload.bytes).into()),
+            Format::Text | Format::Number | Format::Boolean => Some(payload.text().into()),
+        })
+    }
+
+    pub fn decode(&self, raw: Value) -> Result<Value, PayloadError> {
+        Ok(self.decoder.read_v2(raw, &|_| None)?)
+    }
+
+    pub fn conversion(&self) -> &Conversion {
+        &self.decoder.conversion
+    }
+}
+
+fn refuse_both(node: &Node, one: &str, other: &str, faults: &mut Faults) {
+    if node.has(one) && node.has(other) {
+        faults.error(
+            node.key_span(one),
+            format!("\"{one}\" does not go with this \"{other}\""),
+            "remove one of them",
+        );
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::files::{Shape, sound_yaml};
+    use crate::values::CONVERSION_KEYS;
+
+    static SHAPE: Shape = Shape::Keys(&[&EXTRACT_KEYS, &CONVERSION_KEYS]);
+
+    /// Reads `payload` for a property of the type `kind`.
+    fn read(keys: &str, kind: &str, payload: &[u8]) -> Result<Option<Value>, PayloadError> {
+        let (node, mut faults) = sound_yaml(&format!("{{{keys}}}"), &SHAPE);
+        let extract = Extract::compile(&node, &json!({"type": kind}), &mut faults);
+
+        extract.read_from_top(&Payload::new(payload))
+    }
+
+    #[track_caller]
+    fn assert_reads(keys: &str, kind: &str, payload: &[u8], value: Value) {
+        assert_eq!(read(keys, kind, payload), Ok(Some(value)));
+    }
+
+    #[test]
+    fn bare_text_gets_the_type_of_its_property() {
+        let digits = "42646174611E010000";
+        let beyond_a_float = json!(9_007_199_254_740_993_u64);
+
+        assert_reads("", "string", digits.as_bytes(), json!(digits));
+        assert_reads("", "number", b" 21.50\r\n", json!(21.5));
+        assert_reads("", "integer", b"9007199254740993", beyond_a_float);
+        assert_reads("", "number", b"nan", json!(null));
+        assert_reads("", "boolean", b"ON", json!(true));
+    }
+
+    #[test]
+    fn the_device_file_says_what_a_payload_is() {
+        assert_reads("format: text", "number", b"1.10", json!("1.10"));
+        assert_reads("format: bytes", "string", b"\x00\xFF", json!("00FF"));
+
+        let nested = br#"{"a": [0, {"b": 68}]}"#;
+        assert_reads("json: 'a[1].b', scale: 0.1", "number", nested, json!(6.8));
+        let dotted = br#"{"a.b": "7"}"#;
+        assert_reads("json: [a.b], format: number", "number", dotted, json!(7));
+
+        let words = "enum: {ON: true, OFF: false}";
+        assert_reads(words, "boolean", b"OFF", json!(false));
+        assert_reads("missing: [-999, n/a]", "number", b"n/a", json!(null));
+        assert_reads("missing: [-999, n/a]", "number", b"-999.0", json!(null));
+    }
+
+    #[test]
+    fn a_partial_update_is_no_reading_and_garbage_is_an_error() {
+        assert_eq!(read("json: a", "number", br#"{"b": 1}"#), Ok(None));
+
+        assert!(read("json: a", "number", b"{\"a\":").is_err());
+        assert!(read("json: a", "number", &[b'['; 100_000]).is_err());
+        assert!(read("", "number", b"warm").is_err());
+    }
+}

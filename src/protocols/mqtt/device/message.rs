@@ -1,0 +1,93 @@
+//! Messages from a broker, and to it.
+
+use std::cell::OnceCell;
+
+use serde_json::Value;
+
+use crate::values::{DecodeError, JinjaError, JsonError, parse_json};
+
+/// A message from the broker.
+#[derive(Clone, Copy)]
+pub struct Message<'a> {
+    pub topic: &'a str,
+    pub payload: &'a Payload<'a>,
+    pub delivery: Delivery,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Delivery {
+    /// It was published while this connection listened, so its sender is alive.
+    Live,
+    /// It was kept from before this connection.
+    Retained,
+}
+
+impl Delivery {
+    pub fn is_live(self) -> bool {
+        self == Self::Live
+    }
+}
+
+/// A message for the broker.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct Publication {
+    pub topic: String,
+    pub payload: Vec<u8>,
+}
+
+/// Why a payload cannot be read as its device file says.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+pub enum PayloadError {
+    #[error("the payload {cause}")]
+    Json { cause: JsonError },
+    #[error(transparent)]
+    Template(#[from] JinjaError),
+    #[error(transparent)]
+    Decode(#[from] DecodeError),
+    #[error("the event's payload is not a JSON object")]
+    EventNotAnObject,
+}
+
+/// A message's bytes, parsed at most once however many points read them.
+pub struct Payload<'a> {
+    pub bytes: &'a [u8],
+    json: OnceCell<Result<Value, JsonError>>,
+}
+
+impl<'a> Payload<'a> {
+    pub fn new(bytes: &'a [u8]) -> Self {
+        Self {
+            bytes,
+            json: OnceCell::new(),
+        }
+    }
+
+    /// An empty message clears what the broker has retained on its topic.
+    pub fn is_empty(&self) -> bool {
+        self.bytes.is_empty()
+    }
+
+    /// For a payload that has to be JSON.
+    pub fn json(&self) -> Result<&Value, PayloadError> {
+        self.parsed().map_err(|cause| PayloadError::Json {
+            cause: cause.clone(),
+        })
+    }
+
+    /// For a payload that may be anything.
+    pub fn as_json(&self) -> Option<&Value> {
+        self.parsed().ok()
+    }
+
+    fn parsed(&self) -> Result<&Value, &JsonError> {
+        // Firmware written in C often sends the NUL that ends its string.
+        let bytes = self.bytes.strip_suffix(b"\0").unwrap_or(self.bytes);
+        self.json.get_or_init(|| parse_json(bytes)).as_ref()
+    }
+
+    pub fn text(&self) -> String {
+        String::from_utf8_lossy(self.bytes)
+            .trim_matches(|c: char| c.is_whitespace() || c == '\0')
+            .to_owned()
+    }
+}

@@ -1,0 +1,212 @@
+//! What the link knows of each device that it has sighted.
+
+use std::collections::{BTreeSet, HashMap};
+use std::ops::Deref;
+use std::sync::Arc;
+use std::time::Instant;
+
+use crate::devices::{DeviceFile, Sighting};
+use crate::identity::Place;
+use crate::protocols::mqtt::device::{Delivery, MqttDevice, Status};
+use crate::twins::Binding;
+
+/// A device file that has an `mqtt` section, and stands for that section.
+#[derive(Clone)]
+pub struct MqttFile(Arc<DeviceFile>);
+
+impl MqttFile {
+    pub fn new(file: Arc<DeviceFile>) -> Option<Self> {
+        file.section::<MqttDevice>()?;
+        Some(Self(file))
+    }
+}
+
+impl Deref for MqttFile {
+    type Target = MqttDevice;
+
+    fn deref(&self) -> &MqttDevice {
+        self.0.section().expect("`new` has found the section")
+    }
+}
+
+pub struct Device {
+    pub sighting: Sighting,
+    /// Its twin's device file, or else the one that recognised it. A device without a twin needs
+    /// one too, for its presence and for the count of its bad messages.
+    file: Option<MqttFile>,
+    /// `None` while it has no twin.
+    binding: Option<Binding>,
+    pub is_online: bool,
+    /// Something live has come on this connection, which outranks any retained status.
+    pub was_heard_live: bool,
+    /// The positions, in its file, of the availability topics that say offline.
+    said_offline: BTreeSet<usize>,
+    pub last_heard: Instant,
+    pub last_polled: Instant,
+}
+
+/// What one of a device's availability topics says.
+#[derive(Clone, Copy)]
+pub struct StatusUpdate {
+    /// The topic's position in the device file.
+    pub index: usize,
+    pub status: Status,
+}
+
+impl Device {
+    fn new(sighting: Sighting) -> Self {
+        let now = Instant::now();
+
+        Self {
+            sighting,
+            file: None,
+            binding: None,
+            is_online: false,
+            was_heard_live: false,
+            said_offline: BTreeSet::new(),
+            last_heard: now,
+            last_polled: now,
+        }
+    }
+
+    pub fn file(&self) -> Option<&MqttDevice> {
+        self.file.as_deref()
+    }
+
+    pub fn binding(&self) -> Option<Binding> {
+        self.binding
+    }
+
+    /// The topics, and the few filters, that tell of its state.
+    pub fn topics(&self) -> BTreeSet<String> {
+        let patterns = self
+            .file()
+            .map(MqttDevice::state_topics)
+            .unwrap_or_default();
+        let address = &self.sighting.place.address;
+
+        patterns.iter().map(|each| each.topic(address)).collect()
+    }
+
+    /// Live data outranks any status.
+    pub fn note_live_data(&mut self) {
+        self.was_heard_live = true;
+        self.last_heard = Instant::now();
+        self.forget_statuses();
+    }
+
+    /// Returns the status by all its availability topics, or `None` if the update is out of date.
+    pub fn note_status(&mut self, update: StatusUpdate, delivery: Delivery) -> Option<Status> {
+        if self.was_heard_live && !delivery.is_live() {
+            return None;
+        }
+
+        // With several topics, one that has just spoken does not outdate another's retained status.
+        let has_one_topic = self.file()?.availability().len() == 1;
+        if has_one_topic && delivery.is_live() {
+            self.was_heard_live = true;
+        }
+        self.last_heard = Instant::now();
+
+        match update.status {
+            Status::Online => self.said_offline.remove(&update.index),
+            Status::Offline => self.said_offline.insert(update.index),
+        };
+        Some(if self.said_offline.is_empty() {
+            Status::Online
+        } else {
+            Status::Offline
+        })
+    }
+
+    pub fn forget_statuses(&mut self) {
+        self.said_offline.clear();
+    }
+}
+
+#[derive(Default)]
+pub struct Devices {
+    by_place: HashMap<Place, Device>,
+    /// Those without a twin, which may be evicted.
+    unbound: BTreeSet<Place>,
+    /// Those that can time out or are polled.
+    timed: BTreeSet<Place>,
+}
+
+impl Devices {
+    pub fn get(&self, place: &Place) -> Option<&Device> {
+        self.by_place.get(place)
+    }
+
+    pub fn get_mut(&mut self, place: &Place) -> Option<&mut Device> {
+        self.by_place.get_mut(place)
+    }
+
+    pub fn contains(&self, place: &Place) -> bool {
+        self.by_place.contains_key(place)
+    }
+
+    pub fn count(&self) -> usize {
+        self.by_place.len()
+    }
+
+    pub fn all(&self) -> impl Iterator<Item = &Device> {
+        self.by_place.values()
+    }
+
+    pub fn places(&self) -> Vec<Place> {
+        self.by_place.keys().cloned().collect()
+    }
+
+    pub fn unbound(&self) -> &BTreeSet<Place> {
+        &self.unbound
+    }
+
+    pub fn timed(&self) -> &BTreeSet<Place> {
+        &self.timed
+    }
+
+    /// A device that is known at the sighting's place keeps its presence.
+    pub fn insert(&mut self, sighting: Sighting) {
+        match self.by_place.get_mut(&sighting.place) {
+            Some(device) => device.sighting = sighting,
+            None => {
+                let place = sighting.place.clone();
+                self.by_place.insert(place, Device::new(sighting));
+            }
+        }
+    }
+
+    pub fn remove(&mut self, place: &Place) -> Option<Device> {
+        self.unbound.remove(place);
+        self.timed.remove(place);
+        self.by_place.remove(place)
+    }
+
+    /// Gives the device a file and a twin, or takes them away.
+    pub fn assign(
+        &mut self,
+        place: &Place,
+        file: Option<MqttFile>,
+        binding: Option<Binding>,
+    ) -> Option<&mut Device> {
+        let device = self.by_place.get_mut(place)?;
+        device.file = file;
+        device.binding = binding;
+
+        if binding.is_none() {
+            self.unbound.insert(place.clone());
+        } else {
+            self.unbound.remove(place);
+        }
+
+        let has_timer = |file: &MqttDevice| file.timeout.is_some() || file.poll.is_some();
+        if device.file().is_some_and(has_timer) {
+            self.timed.insert(place.clone());
+        } else {
+            self.timed.remove(place);
+        }
+
+        Some(device)
+    }
+}

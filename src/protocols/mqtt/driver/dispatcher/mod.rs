@@ -1,0 +1,278 @@
+//! Turns a broker's messages into sightings, presence, readings and events. It has no socket, and
+//! lasts through all connections of a link.
+
+mod device;
+mod discovery;
+mod last_messages;
+mod presence;
+mod readings;
+mod recognisers;
+mod routes;
+
+use std::collections::BTreeSet;
+use std::fmt::Display;
+use std::time::Instant;
+
+use indexmap::IndexSet;
+
+use crate::devices::PointIndex;
+use crate::identity::Place;
+use crate::links::{Context, Counter, Order, Request, RequestError};
+use crate::protocols::mqtt::device::{
+    Message, MqttDevice, MqttRecogniser, Publication, TopicPattern, covers, has_wildcard,
+};
+use crate::protocols::mqtt::settings::MqttSettings;
+use crate::protocols::mqtt::standards::{Directory, Standard};
+use crate::twins::{Attachment, Binding};
+use crate::values::Reading_v2;
+use device::{Device, Devices, MqttFile};
+use last_messages::LastMessages;
+use recognisers::Recognisers;
+use routes::Routes;
+
+pub struct Dispatcher {
+    context: Context,
+    max_payload: usize,
+    recognisers: Recognisers,
+    directory: Directory,
+    devices: Devices,
+    routes: Routes,
+    last_messages: LastMessages,
+    /// Messages that make devices tell something. They change nothing, so a dry run sends them too.
+    prompts: IndexSet<Publication>,
+    /// Whether the filters to subscribe to may have changed.
+    filters_are_dirty: bool,
+    /// Empty between reports. It is kept so that no message allocates one.
+    readings: Vec<(PointIndex, Reading_v2)>,
+}
+
+impl Dispatcher {
+    pub fn new(context: Context, settings: &MqttSettings) -> Self {
+        let link = &context.settings;
+        let mut standards = Standard::ALL.to_vec();
+        standards.retain(|standard| link.standards.contains(&standard.name()));
+        let prefix = &settings.client.discovery_prefix;
+
+        Self {
+            directory: Directory::new(link.name.clone(), &standards, prefix),
+            context,
+            max_payload: settings.max_payload,
+            recognisers: Recognisers::default(),
+            devices: Devices::default(),
+            routes: Routes::default(),
+            last_messages: LastMessages::default(),
+            prompts: IndexSet::new(),
+            filters_are_dirty: false,
+            readings: Vec::new(),
+        }
+    }
+
+    pub fn on_connect(&mut self) {
+        self.filters_are_dirty = true;
+        self.ask_all_to_announce();
+    }
+
+    pub fn on_disconnect(&mut self) {
+        self.last_messages.on_disconnect();
+        self.prompts.clear();
+        self.set_all_offline();
+    }
+
+    pub fn on_message(&mut self, message: Message) {
+        let topic = message.topic;
+        self.context.health.count(Counter::Messages, 1);
+        if message.payload.bytes.len() > self.max_payload {
+            return self.count_oversized(topic);
+        }
+
+        match self.directory.receive(message) {
+            Some(Ok(())) => {}
+            Some(Err(error)) => self.count_bad_message(topic, error),
+            None => self.on_device_message(message),
+        }
+    }
+
+    fn on_device_message(&mut self, message: Message) {
+        let topic = message.topic;
+        self.remember(message);
+
+        if !self.routes.contains(topic) || self.recognisers.is_discovery_topic(topic) {
+            self.discover(message);
+        }
+        self.deliver(message);
+
+        // Routes with a wildcard are kept under their filter, and so is their last message.
+        for filter in self.routes.filters_matching(topic) {
+            let message = Message {
+                topic: &filter,
+                ..message
+            };
+            self.remember(message);
+            self.deliver(message);
+        }
+    }
+
+    fn remember(&mut self, message: Message) {
+        self.last_messages
+            .remember(message, |topic| self.routes.contains(topic));
+    }
+
+    /// Whether [`Self::tick`] has anything to do.
+    pub fn needs_ticks(&self) -> bool {
+        !self.devices.timed().is_empty() || self.directory.has_changes()
+    }
+
+    /// A device's discovery messages come in a burst, so it is described here and not at each one.
+    pub fn tick(&mut self, now: Instant) {
+        self.take_findings();
+        self.check_timers(now);
+    }
+
+    /// Hands a request back, for whoever has the connection.
+    pub fn take_order(&mut self, order: Order) -> Option<Request> {
+        match order {
+            Order::Recognise(entries) => self.set_recognisers(Recognisers::new(entries)),
+            Order::Attach(attachment) => self.attach(attachment),
+            Order::Detach(place) => self.detach(&place),
+            Order::Request(request) => return Some(request),
+            Order::Open(_) => {}
+        }
+
+        None
+    }
+
+    /// The device file by which the request is carried out.
+    pub fn device_for(&self, request: &Request) -> Result<&MqttDevice, RequestError> {
+        self.devices
+            .get(&request.place)
+            .filter(|device| device.binding() == Some(request.binding))
+            .and_then(Device::file)
+            .ok_or(RequestError::Changed)
+    }
+
+    fn attach(&mut self, attachment: Attachment) {
+        let place = attachment.sighting.place.clone();
+        self.directory.remember(&place);
+
+        // A twin from the store is attached before its device has been sighted.
+        if !self.devices.contains(&place) {
+            if attachment.sighting.generated.is_some() {
+                self.filters_are_dirty = true;
+            }
+            self.devices.insert(attachment.sighting);
+        }
+
+        let file = MqttFile::new(attachment.device);
+        self.reroute(&place, file, Some(attachment.binding));
+    }
+
+    /// Leaves the device without a twin, routed by the file that recognised it.
+    fn detach(&mut self, place: &Place) {
+        let file = self.recognising_file(place);
+        self.reroute(place, file, None);
+    }
+
+    /// The only place that asks an entry for its whole file, which may have to be compiled.
+    fn recognising_file(&self, place: &Place) -> Option<MqttFile> {
+        let sighting = &self.devices.get(place)?.sighting;
+
+        MqttFile::new(match &sighting.generated {
+            Some(file) => file.clone(),
+            None => self.recognisers.entry(sighting.device.as_ref()?)?.file(),
+        })
+    }
+
+    /// Routes the device's topics by `file`, and catches up on their last messages.
+    fn reroute(&mut self, place: &Place, file: Option<MqttFile>, binding: Option<Binding>) {
+        let old_topics = self.unroute(place);
+        let Some(device) = self.devices.assign(place, file.clone(), binding) else {
+            return;
+        };
+
+        let topics = device.topics();
+        if let Some(file) = &file {
+            for topic in &topics {
+                self.routes.add(topic, place, file);
+            }
+        }
+
+        let was_online = device.is_online;
+        if topics != old_topics {
+            device.forget_statuses();
+            self.replay_presence(place);
+        }
+
+        // A device that came online just now has caught up already.
+        let is_online = self.devices.get(place).is_some_and(|each| each.is_online);
+        if was_online || !is_online {
+            self.catch_up(place);
+        }
+    }
+
+    /// Returns the topics that the device had.
+    fn unroute(&mut self, place: &Place) -> BTreeSet<String> {
+        let topics = self.devices.get(place).map(Device::topics);
+        let topics = topics.unwrap_or_default();
+
+        for topic in &topics {
+            self.routes.remove(topic, place);
+        }
+        topics
+    }
+
+    pub fn take_prompts(&mut self) -> impl Iterator<Item = Publication> {
+        self.prompts.drain(..)
+    }
+
+    /// All filters to subscribe to, if they may have changed since the last call.
+    pub fn take_changed_filters(&mut self) -> Option<BTreeSet<String>> {
+        if !self.filters_are_dirty {
+            return None;
+        }
+        self.filters_are_dirty = false;
+
+        let generated = self.devices.all().filter_map(|device| {
+            let file = device.sighting.generated.as_ref()?;
+            Some(&*file.section::<MqttDevice>()?.recogniser)
+        });
+        let mut filters: BTreeSet<String> = self
+            .recognisers
+            .all()
+            .chain(generated)
+            .flat_map(MqttRecogniser::subscriptions)
+            .map(TopicPattern::filter)
+            .collect();
+        filters.extend(self.directory.filters().map(str::to_owned));
+
+        Some(without_covered(filters))
+    }
+
+    fn count_oversized(&self, topic: &str) {
+        self.context.health.count(Counter::DroppedMessages, 1);
+        tracing::warn!(
+            "{}: dropped a message on {topic}, which is larger than max_payload",
+            self.context.settings.name
+        );
+    }
+
+    fn count_bad_message(&self, topic: &str, error: impl Display) {
+        self.context.health.count(Counter::BadMessages, 1);
+        tracing::warn!(
+            "{}: a message on {topic}: {error}",
+            self.context.settings.name
+        );
+    }
+}
+
+/// A broker may deliver a message once for each filter that matches it, so none may cover another.
+fn without_covered(mut filters: BTreeSet<String>) -> BTreeSet<String> {
+    let wide = filters.iter().filter(|filter| has_wildcard(filter));
+    let wide: Vec<String> = wide.cloned().collect();
+
+    filters.retain(|narrow| {
+        !wide
+            .iter()
+            .any(|wide| wide != narrow && covers(wide, narrow))
+    });
+    filters
+}

@@ -1,0 +1,132 @@
+//! Whether a device is online: by its availability, by live data, and by silence.
+
+use std::time::{Duration, Instant};
+
+use super::Dispatcher;
+use super::routes::Route;
+use crate::identity::Place;
+use crate::protocols::mqtt::device::{Delivery, Payload, Status};
+use crate::twins::{Presence, Report};
+
+#[derive(Clone, Copy, Debug, thiserror::Error)]
+enum OfflineReason {
+    #[error("the broker is not connected")]
+    Disconnected,
+    #[error("it has been silent for too long")]
+    Timeout,
+    #[error("it, or its will, says so")]
+    Availability,
+}
+
+impl Dispatcher {
+    pub(super) fn set_all_offline(&mut self) {
+        for place in self.devices.places() {
+            if let Some(device) = self.devices.get_mut(&place) {
+                device.was_heard_live = false;
+                device.forget_statuses();
+            }
+            self.set_offline(&place, OfflineReason::Disconnected);
+        }
+    }
+
+    /// Times out the devices that are silent, and polls those that are due.
+    pub(super) fn check_timers(&mut self, now: Instant) {
+        let has_passed =
+            |wait: Option<Duration>, since: Instant| wait.is_some_and(|wait| now >= since + wait);
+
+        for place in self.devices.timed().clone() {
+            let Some(device) = self.devices.get_mut(&place) else {
+                continue;
+            };
+            let Some(file) = device.file().filter(|_| device.is_online) else {
+                continue;
+            };
+
+            if has_passed(file.timeout, device.last_heard) {
+                self.set_offline(&place, OfflineReason::Timeout);
+            } else if has_passed(file.poll, device.last_polled) {
+                device.last_polled = now;
+                self.ask_for_readings(&place);
+            }
+        }
+    }
+
+    /// Takes the device's presence from the last messages of its topics.
+    pub(super) fn replay_presence(&mut self, place: &Place) {
+        for (route, last) in self.last_messages_of(place) {
+            self.update_presence(&route, &Payload::new(&last.payload), last.delivery);
+        }
+    }
+
+    /// Returns whether the device came online.
+    pub(super) fn update_presence(
+        &mut self,
+        route: &Route,
+        payload: &Payload,
+        delivery: Delivery,
+    ) -> bool {
+        let place = &route.place;
+        let Some(update) = route.read_status(payload) else {
+            if delivery.is_live() && route.carries_data() && !payload.is_empty() {
+                return self.on_sign_of_life(place);
+            }
+            return false;
+        };
+
+        let Some(device) = self.devices.get_mut(place) else {
+            return false;
+        };
+        match device.note_status(update, delivery) {
+            Some(Status::Online) => self.set_online(place),
+            Some(Status::Offline) => {
+                self.set_offline(place, OfflineReason::Availability);
+                false
+            }
+            None => false,
+        }
+    }
+
+    /// Returns whether the device came online.
+    pub(super) fn on_sign_of_life(&mut self, place: &Place) -> bool {
+        let Some(device) = self.devices.get_mut(place) else {
+            return false;
+        };
+
+        device.note_live_data();
+        if device.is_online {
+            return false;
+        }
+        self.set_online(place)
+    }
+
+    /// Returns whether the device was offline.
+    fn set_online(&mut self, place: &Place) -> bool {
+        let Some(device) = self.devices.get_mut(place).filter(|each| !each.is_online) else {
+            return false;
+        };
+        device.is_online = true;
+
+        // The core drops a sighting whose twin has moved away, so it may not know this one.
+        if device.binding().is_none() {
+            let sighting = device.sighting.clone();
+            self.context.report(Report::Sighted(sighting));
+        }
+        self.report_presence(place, Presence::Online);
+
+        self.catch_up(place);
+        true
+    }
+
+    /// It is reported also for a device that is offline already, since the reason may be new.
+    fn set_offline(&mut self, place: &Place, reason: OfflineReason) {
+        if let Some(device) = self.devices.get_mut(place) {
+            device.is_online = false;
+            self.report_presence(place, Presence::offline(reason));
+        }
+    }
+
+    fn report_presence(&self, place: &Place, presence: Presence) {
+        let report = Report::PresenceV2(place.clone(), presence);
+        self.context.report(report);
+    }
+}

@@ -1,0 +1,153 @@
+//! Readings and events: from a message as it comes, and from the last messages for a twin that is
+//! new or back online.
+
+use std::collections::HashSet;
+use std::sync::Arc;
+
+use jiff::Timestamp;
+
+use super::Dispatcher;
+use super::device::Device;
+use super::last_messages::LastMessage;
+use super::routes::Route;
+use crate::identity::Place;
+use crate::protocols::mqtt::device::{Message, Payload, PayloadError};
+use crate::twins::Report;
+
+impl Dispatcher {
+    /// Gives the message to each device that has a route for its topic.
+    pub(super) fn deliver(&mut self, message: Message) {
+        // By index, since each delivery needs the whole dispatcher and the list is not to be
+        // copied.
+        let mut index = 0;
+
+        while let Some(route) = self.routes.of(message.topic).get(index).cloned() {
+            let outcome = self.deliver_to(&route, message);
+            // An empty message only clears what was retained.
+            if let Err(error) = outcome
+                && !message.payload.is_empty()
+            {
+                self.count_bad_message(message.topic, error);
+            }
+            index += 1;
+        }
+    }
+
+    fn deliver_to(&mut self, route: &Route, message: Message) -> Result<(), PayloadError> {
+        let payload = message.payload;
+        let came_online = self.update_presence(route, payload, message.delivery);
+
+        // Coming online has replayed the readings of this very message.
+        let mut readings = Ok(());
+        if !came_online {
+            readings = self.read_points(route, payload);
+            self.report_readings(&route.place, None);
+        }
+
+        // An event that was retained is long past.
+        if message.delivery.is_live() && route.carries_events() {
+            self.report_events(route, payload)?;
+        }
+        readings
+    }
+
+    /// Gives the twin what its device last said, and asks for what a device only says when asked.
+    pub(super) fn catch_up(&mut self, place: &Place) {
+        let mut newest = None;
+        for (route, last) in self.last_messages_of(place) {
+            // An old message is not counted as a bad one.
+            let _ = self.read_points(&route, &Payload::new(&last.payload));
+            if route.carries_data() {
+                newest = Some(last.time);
+            }
+        }
+
+        // All in one report, so that no setting is compared with an older message's value.
+        self.keep_newest_readings();
+        self.report_readings(place, newest);
+
+        self.ask_for_readings(place);
+    }
+
+    /// Oldest first, each with its route.
+    pub(super) fn last_messages_of(&self, place: &Place) -> Vec<(Arc<Route>, LastMessage)> {
+        let topics = self.devices.get(place).map(Device::topics);
+        let mut messages = Vec::new();
+
+        for topic in topics.unwrap_or_default() {
+            if let Some(route) = self.routes.to_device(&topic, place)
+                && let Some(last) = self.last_messages.get(&topic)
+            {
+                messages.push((route.clone(), last.clone()));
+            }
+        }
+
+        messages.sort_by_key(|(_, last)| last.sequence);
+        messages
+    }
+
+    pub(super) fn ask_for_readings(&mut self, place: &Place) {
+        let device = self.devices.get(place);
+        let served = device.filter(|device| device.is_online && device.binding().is_some());
+        let Some(file) = served.and_then(Device::file) else {
+            return;
+        };
+
+        let reads = file.points.iter().filter_map(|point| point.read.as_ref());
+        self.prompts
+            .extend(reads.filter_map(|read| read.prompt(&place.address)));
+    }
+
+    /// Adds the payload's values to those of the next report.
+    fn read_points(&mut self, route: &Route, payload: &Payload) -> Result<(), PayloadError> {
+        route.read_points(payload, |point, value| {
+            self.readings.push((point, Ok(value)));
+        })
+    }
+
+    fn keep_newest_readings(&mut self) {
+        let mut seen = HashSet::new();
+
+        self.readings.reverse();
+        self.readings.retain(|(point, _)| seen.insert(*point));
+        self.readings.reverse();
+    }
+
+    /// `time` is given for readings from before now. Those of a device without a twin are dropped.
+    fn report_readings(&mut self, place: &Place, time: Option<Timestamp>) {
+        if self.readings.is_empty() {
+            return;
+        }
+
+        if let Some(binding) = self.devices.get(place).and_then(Device::binding) {
+            self.context.report(Report::ReadingsV2 {
+                binding,
+                time,
+                readings: &mut self.readings,
+            });
+        }
+        self.readings.clear();
+    }
+
+    /// An event that cannot be read does not stop the others, and the last such error is returned.
+    fn report_events(&self, route: &Route, payload: &Payload) -> Result<(), PayloadError> {
+        let Some(binding) = self.devices.get(&route.place).and_then(Device::binding) else {
+            return Ok(());
+        };
+        let mut outcome = Ok(());
+
+        for event in route.events() {
+            match event.read(payload) {
+                Ok(Some(fields)) => self.context.report(Report::Event {
+                    binding,
+                    name: &event.name,
+                    payload: fields,
+                }),
+                Ok(None) => {}
+                Err(error) => outcome = Err(error),
+            }
+        }
+
+        outcome
+    }
+}

@@ -1,0 +1,77 @@
+//! The messages that carry out a read, a write or an action.
+
+use std::sync::Arc;
+
+use crate::links::RequestError;
+use crate::protocols::mqtt::device::{CommandError, MqttDevice, Publication, Reply, RequestId};
+use crate::twins::Operation;
+
+/// Why a request was not sent.
+#[derive(Debug, thiserror::Error)]
+pub enum RequestFailure {
+    #[error(transparent)]
+    Device(#[from] RequestError),
+    #[error(transparent)]
+    Command(#[from] CommandError),
+    #[error("the broker is not connected")]
+    NotConnected,
+    #[error("the broker is not keeping up")]
+    Congested,
+}
+
+/// The messages of one request.
+pub struct Exchange {
+    pub publications: Vec<Publication>,
+    /// Without one, the request is done when the broker has acknowledged its last message.
+    pub reply: Option<ExpectedReply>,
+}
+
+pub struct ExpectedReply {
+    pub topic: String,
+    pub id: RequestId,
+    pub format: Arc<Reply>,
+}
+
+impl Exchange {
+    pub fn new(
+        device: &MqttDevice,
+        address: &str,
+        operation: &Operation,
+        id: RequestId,
+    ) -> Result<Self, CommandError> {
+        let (commands, values) = match operation {
+            Operation::Read(point) => {
+                let read = device.points[*point].read.as_ref();
+                let prompt = read.and_then(|read| read.prompt(address));
+                return Ok(Self {
+                    publications: Vec::from_iter(prompt),
+                    reply: None,
+                });
+            }
+            Operation::Write(point, value) => {
+                let point = &device.points[*point];
+                (point.write.as_slice(), &point.written(value)?)
+            }
+            Operation::Act(name, params) => {
+                let steps = device.actions.get(name).map(Vec::as_slice);
+                (steps.unwrap_or_default(), params)
+            }
+        };
+
+        let publications = commands
+            .iter()
+            .map(|command| command.render_v2(address, id, values))
+            .collect::<Result<_, _>>()?;
+        let format = commands.last().and_then(|last| last.reply.clone());
+        let reply = format.map(|format| ExpectedReply {
+            topic: format.topic.topic(address),
+            id,
+            format,
+        });
+
+        Ok(Self {
+            publications,
+            reply,
+        })
+    }
+}
