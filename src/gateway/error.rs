@@ -49,5 +49,11 @@ pub enum ReloadError {
     #[error("state_dir cannot change while the gateway runs; restart it")]
     StateDirChanged,
     #[error(transparent)]
-    Unusable(#[from] GatewayError),
+    Unusable(Box<GatewayError>),
+}
+
+impl From<GatewayError> for ReloadError {
+    fn from(error: GatewayError) -> Self {
+        Self::Unusable(Box::new(error))
+    }
 }

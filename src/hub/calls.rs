@@ -251,15 +251,12 @@ impl Hub {
         tokio::spawn(async move {
             let outcome = outcome.await;
             written.error = outcome.as_ref().err().map(CallError::to_string);
+            let given = outcome.map_or_else(Answer::from, Answer::done);
 
             let Some(hub) = hub.upgrade() else { return };
             hub.modify(|state, _| {
                 state.twins.log_write(written);
-                answer(
-                    state,
-                    waiter,
-                    outcome.map_or_else(Answer::from, Answer::done),
-                );
+                answer(state, waiter, given);
             });
         });
 

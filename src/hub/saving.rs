@@ -9,7 +9,7 @@ use tokio::time::{sleep, timeout_at};
 
 use super::Hub;
 use super::sink::Sink;
-use crate::store::StoreError;
+use crate::store::{RunState, StoreError};
 use crate::twins::{BatchScope, RateLimit, Twins, Unsaved};
 
 /// What changes within this time goes into the same batch.
@@ -125,10 +125,9 @@ impl Hub {
 
     /// A failure is counted and logged, and what could not be saved stays for the next batch.
     pub async fn save(&self, save: Save) {
-        let is_final = save == Save::Final;
-        let scope = match save {
-            Save::Changes => BatchScope::Changed,
-            Save::Final => BatchScope::Everything,
+        let (scope, run_state) = match save {
+            Save::Changes => (BatchScope::Changed, RunState::Running),
+            Save::Final => (BatchScope::Everything, RunState::Stopped),
         };
 
         let mut store = self.store.clone().lock_owned().await;
@@ -137,10 +136,10 @@ impl Hub {
         let to_write = batch.clone();
         let work = tokio::task::spawn_blocking(move || {
             let result = match store.as_mut() {
-                Some(store) => store.save(&to_write, !is_final),
+                Some(store) => store.save_v2(&to_write, run_state),
                 None => Ok(()),
             };
-            if is_final {
+            if save == Save::Final {
                 // Closing folds the write-ahead log into the file.
                 *store = None;
             }
