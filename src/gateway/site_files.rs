@@ -56,7 +56,7 @@ impl SiteFiles {
         let last_read = self.last_read.clone();
 
         let compiling = on_compiler_thread(move || {
-            let sources = Sources::read(&dir);
+            let sources = Sources::read_v2(&dir);
             let digests = sources.digests();
             let site = match trigger {
                 Trigger::Watch if digests == *last_read => return None,

@@ -124,7 +124,7 @@ impl Hub {
     /// Whether a descriptor, given as name@version, is unknown here and there is room for it.
     pub fn wants_descriptor(&self, reference: &str) -> bool {
         self.read(|state| {
-            let is_own = state.twins.site().descriptors.find(reference).is_some();
+            let is_own = state.twins.site().descriptors.contains(reference);
             !is_own && state.twins.fleet().wants_descriptor(reference)
         })
     }
