@@ -47,8 +47,9 @@ impl Call {
     }
 }
 
+/// An event of a twin, as handlers and subscribers get it.
 #[derive(Clone, Copy)]
-pub(super) struct Event<'a> {
+pub struct Event<'a> {
     pub name: &'a str,
     pub payload: &'a Map<String, Value>,
     /// How many handlers in a row led to it.

@@ -16,12 +16,10 @@ use crate::site::{Decision, Site, Untaken};
 #[derive(Clone, Debug)]
 pub struct Seen {
     pub sighting: Sighting,
-    #[deprecated = "use Seen::presence()"]
-    pub presence: Result<(), String>,
     /// When it last came or went.
     pub since: Timestamp,
     pub twin: Result<TwinId, Untaken>,
-    status: Presence,
+    presence: Presence,
     /// The id that it wants and another sighting holds.
     contends_for: Option<TwinId>,
 }
@@ -30,23 +28,22 @@ impl Seen {
     fn new(sighting: Sighting, since: Timestamp) -> Self {
         Self {
             sighting,
-            presence: Err("it has not been heard from".to_owned()), // SHIM
             since,
             twin: Err(Untaken::NoRule),
-            status: Presence::offline("it has not been heard from"),
+            presence: Presence::offline("it has not been heard from"),
             contends_for: None,
         }
     }
 
     pub fn presence(&self) -> &Presence {
-        &self.status
+        &self.presence
     }
 
     /// Whether this is the hardware of `holder`, which has left its place and answers here.
     fn has_moved_from(&self, holder: &Twin) -> bool {
         let identity = &self.sighting.identity;
 
-        self.status.is_online()
+        self.presence.is_online()
             && !holder.is_online()
             && holder.sighting.identity.is_same_hardware(identity)
     }
@@ -109,7 +106,7 @@ impl Claims {
     pub(super) fn online_places(&self, link: &str) -> Vec<Place> {
         self.sightings
             .iter()
-            .filter(|(place, seen)| *place.link == *link && seen.status.is_online())
+            .filter(|(place, seen)| *place.link == *link && seen.presence.is_online())
             .map(|(place, _)| place.clone())
             .collect()
     }
@@ -163,10 +160,9 @@ impl Claims {
     ) -> Option<Stake> {
         let seen = self.sightings.get_mut(place)?;
 
-        let was_online = seen.status.is_online();
-        seen.presence = presence.reason().map_or(Ok(()), |why| Err(why.to_owned())); // SHIM
-        seen.status = presence;
-        if seen.status.is_online() == was_online {
+        let was_online = seen.presence.is_online();
+        seen.presence = presence;
+        if seen.presence.is_online() == was_online {
             return None;
         }
         seen.since = time;
@@ -174,7 +170,7 @@ impl Claims {
         let Ok(id) = &seen.twin else {
             return seen.contends_for.clone().map(Stake::Contends);
         };
-        match &seen.status {
+        match &seen.presence {
             Presence::Online => outbox.info(format!("{id} is online")),
             Presence::Offline { reason } => outbox.warn(format!("{id} is offline: {reason}")),
         }
@@ -241,7 +237,7 @@ impl Claims {
         let grant = Grant {
             decision: decision.ok()?,
             sighting: seen.sighting.clone(),
-            online: seen.status.is_online(),
+            online: seen.presence.is_online(),
         };
         if let Some(old_place) = moved_from {
             self.remove(old_place);

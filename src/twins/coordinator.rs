@@ -37,7 +37,7 @@ pub struct Twins {
     awaited: Awaited,
     apps: Apps,
     fleet: Fleet,
-    pub outbox: Outbox, // SHIM: private once nothing outside reads it.
+    outbox: Outbox,
 }
 
 /// Making one, and its parts.
@@ -262,7 +262,7 @@ impl Twins {
                     self.advance(&id, now);
                 }
             }
-            // SHIM: this arm and the two after it go with their variants.
+            // SHIM: this arm and the next go with their variants.
             #[allow(deprecated)]
             Report::Presence(place, result) => {
                 let presence = result.map_or_else(Presence::offline, |()| Presence::Online);
@@ -279,22 +279,6 @@ impl Twins {
                 if let Some(id) = self.hardware.read(binding, readings, time, now, outbox) {
                     self.advance(&id, now);
                 }
-            }
-            #[allow(deprecated)]
-            Report::Written {
-                binding,
-                ticket,
-                result,
-            } => {
-                let outcome = result.into();
-                self.report(
-                    Report::WrittenV2 {
-                        binding,
-                        ticket,
-                        outcome,
-                    },
-                    now,
-                );
             }
         }
     }

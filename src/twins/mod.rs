@@ -41,13 +41,13 @@ mod validator;
 mod write_log;
 
 pub use any::{AnyTwin, Property};
-pub use apps::{AppKey, AppTwin, Apps, PeripheralRequest, Pin, Registration, Reported};
+pub use apps::{AppKey, AppTwin, PeripheralRequest, Pin, Registration, Reported};
 pub use call::{Call, Cause};
 pub use claims::Seen;
 pub use coordinator::Twins;
 pub use desired::{Overrides, Setting, Source};
 pub use executor::{CallError, Executor};
-pub use hardware::{BatchScope, Forecast, LastValue, PlannedSetting, Record, Slot, State, Twin};
+pub use hardware::{BatchScope, Forecast, LastValue, Record, Slot, State, Twin};
 pub use outbox::{Counts, Unsaved};
 pub use port::{
     Attachment, Binding, Change, Level, Notice, Now, Operation, Output, Presence, Report, Ticket,
@@ -56,11 +56,7 @@ pub use port::{
 pub use quality::Quality;
 pub use rate_limit::RateLimit;
 pub use refusal::Refusal;
-pub use remote::{
-    Fleet, RemoteKind, RemoteReport, RemoteState, RemoteTwin, RemoteValue, RemoteValues,
-};
-#[allow(deprecated)]
-pub use shims::NewPeripheral; // SHIM
+pub use remote::{RemoteKind, RemoteReport, RemoteState, RemoteTwin, RemoteValue, RemoteValues};
 pub use stored::{Batch, Stored, Update};
 pub use write_log::{WriteKind, WriteLog, Written};
 

@@ -1,6 +1,5 @@
 //! All that the parts of the core have to tell: outputs for the hub, counts, the log of writes, and
 //! whether the store is behind.
-#![allow(deprecated)] // SHIM
 
 use jiff::Timestamp;
 
@@ -11,19 +10,12 @@ use crate::identity::TwinId;
 
 #[derive(Clone, Debug, Default)]
 pub struct Outbox {
-    #[deprecated = "use Twins::take_outputs"]
-    pub outputs: Vec<Output>,
+    outputs: Vec<Output>,
     /// Whether anyone subscribes to values. If not, no notice of them is built.
-    #[deprecated = "use Twins::set_listening"]
-    pub listening: bool,
-    #[deprecated = "use Twins::unsaved"]
-    pub values_changed: bool,
-    #[deprecated = "use Twins::unsaved"]
-    pub shape_changed: bool,
-    #[deprecated = "use Twins::counts"]
-    pub counts: Counts,
-    #[deprecated = "use Twins::writes"]
-    pub writes: WriteLog,
+    listening: bool,
+    unsaved: Unsaved,
+    counts: Counts,
+    writes: WriteLog,
     /// The changes of the report that is being read. The buffer is reused, so that each notice is
     /// allocated once and at its exact size.
     changes: Vec<Change>,
@@ -50,43 +42,43 @@ pub struct Counts {
 
 /// Who sends an event to the apps that subscribe to it.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Delivery {
+pub enum Delivery {
     ByHub,
     /// An app emitted it, and it has been relayed already.
     Relayed,
 }
 
 impl Outbox {
-    pub(super) fn push(&mut self, output: Output) {
+    pub fn push(&mut self, output: Output) {
         self.outputs.push(output);
     }
 
-    pub(super) fn take_outputs(&mut self) -> Vec<Output> {
+    pub fn take_outputs(&mut self) -> Vec<Output> {
         std::mem::take(&mut self.outputs)
     }
 
-    pub(super) fn info(&mut self, line: String) {
+    pub fn info(&mut self, line: String) {
         self.push(Output::Log(Level::Info, line));
     }
 
-    pub(super) fn warn(&mut self, line: String) {
+    pub fn warn(&mut self, line: String) {
         self.push(Output::Log(Level::Warn, line));
     }
 
-    pub(super) fn notice(&mut self, notice: Notice) {
+    pub fn notice(&mut self, notice: Notice) {
         self.push(Output::Notice(notice));
     }
 
-    pub(super) fn twin_changed(&mut self, id: &TwinId) {
+    pub fn twin_changed(&mut self, id: &TwinId) {
         self.notice(Notice::Twin { twin: id.clone() });
     }
 
-    pub(super) fn twin_removed(&mut self, id: &TwinId) {
+    pub fn twin_removed(&mut self, id: &TwinId) {
         self.notice(Notice::Removed { twin: id.clone() });
     }
 
     /// An event that breaks its descriptor is delivered all the same, flagged and counted.
-    pub(super) fn event(
+    pub fn event(
         &mut self,
         id: &TwinId,
         event: Event,
@@ -109,20 +101,20 @@ impl Outbox {
         });
     }
 
-    pub(super) fn is_listening(&self) -> bool {
+    pub fn is_listening(&self) -> bool {
         self.listening
     }
 
-    pub(super) fn set_listening(&mut self, listening: bool) {
+    pub fn set_listening(&mut self, listening: bool) {
         self.listening = listening;
     }
 
     /// Holds a change for the next [`Self::flush_changes`].
-    pub(super) fn add_change(&mut self, change: Change) {
+    pub fn add_change(&mut self, change: Change) {
         self.changes.push(change);
     }
 
-    pub(super) fn flush_changes(&mut self, id: &TwinId, version: u64, time: Timestamp) {
+    pub fn flush_changes(&mut self, id: &TwinId, version: u64, time: Timestamp) {
         if self.changes.is_empty() {
             return;
         }
@@ -138,23 +130,23 @@ impl Outbox {
         });
     }
 
-    pub(super) fn counts(&self) -> Counts {
+    pub fn counts(&self) -> Counts {
         self.counts
     }
 
-    pub(super) fn counts_mut(&mut self) -> &mut Counts {
+    pub fn counts_mut(&mut self) -> &mut Counts {
         &mut self.counts
     }
 
-    pub(super) fn writes(&self) -> &WriteLog {
+    pub fn writes(&self) -> &WriteLog {
         &self.writes
     }
 
-    pub(super) fn writes_mut(&mut self) -> &mut WriteLog {
+    pub fn writes_mut(&mut self) -> &mut WriteLog {
         &mut self.writes
     }
 
-    pub(super) fn log_write(&mut self, written: Written) {
+    pub fn log_write(&mut self, written: Written) {
         let line = format!("{}: {written}", written.twin);
         match written.error {
             Some(_) => self.warn(line),
@@ -167,35 +159,26 @@ impl Outbox {
 
     /// Logs a write that the clock repeats. Repeats are only counted, or they would crowd out all
     /// else.
-    pub(super) fn log_periodic_write(&mut self, written: Written) {
+    pub fn log_periodic_write(&mut self, written: Written) {
         match self.writes.repeated_by(&written) {
             Some(earlier) => earlier.repeats += 1,
             None => self.log_write(written),
         }
     }
 
-    #[deprecated = "use Twins::log_write"]
-    pub fn wrote(&mut self, written: Written, _is_periodic: bool) {
-        self.log_write(written);
+    pub fn unsaved(&self) -> Unsaved {
+        self.unsaved
     }
 
-    pub(super) fn unsaved(&self) -> Unsaved {
-        Unsaved {
-            values: self.values_changed,
-            shape: self.shape_changed,
-        }
+    pub fn mark_values_unsaved(&mut self) {
+        self.unsaved.values = true;
     }
 
-    pub(super) fn mark_values_unsaved(&mut self) {
-        self.values_changed = true;
+    pub fn mark_shape_unsaved(&mut self) {
+        self.unsaved.shape = true;
     }
 
-    pub(super) fn mark_shape_unsaved(&mut self) {
-        self.shape_changed = true;
-    }
-
-    pub(super) fn mark_saved(&mut self) {
-        self.values_changed = false;
-        self.shape_changed = false;
+    pub fn mark_saved(&mut self) {
+        self.unsaved = Unsaved::default();
     }
 }

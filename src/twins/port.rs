@@ -55,14 +55,6 @@ impl Presence {
     pub fn is_online(&self) -> bool {
         *self == Self::Online
     }
-
-    /// Why it is offline.
-    pub fn reason(&self) -> Option<&str> {
-        match self {
-            Self::Online => None,
-            Self::Offline { reason } => Some(reason),
-        }
-    }
 }
 
 /// How a write or an action ended at the hardware.
@@ -125,12 +117,6 @@ pub enum Report<'a> {
         binding: Binding,
         name: &'a str,
         payload: Map<String, Value>,
-    },
-    #[deprecated = "use Report::WrittenV2"]
-    Written {
-        binding: Binding,
-        ticket: Ticket,
-        result: Result<(), String>,
     },
     WrittenV2 {
         binding: Binding,

@@ -52,7 +52,6 @@ fn from_step(step: &Step, device: &DeviceFile, identity: &Identity) -> Setting {
         target,
         every: step.every,
         source: Source::Rule,
-        by_operator: false,
         rule_value: None,
     }
 }
@@ -86,7 +85,6 @@ fn from_override(key: &str, value: &Value, device: &DeviceFile) -> Setting {
         target: point.and_then(|point| Target::new(device, point, value)),
         every: None,
         source: Source::Override,
-        by_operator: true,
         rule_value: None,
     }
 }

@@ -19,8 +19,6 @@ pub struct Setting {
     /// How often it is written again, whatever the device has.
     pub every: Option<Duration>,
     pub source: Source,
-    #[deprecated = "use `source`"]
-    pub by_operator: bool,
     /// The rule's value, where an override beats it.
     pub rule_value: Option<Value>,
 }

@@ -15,7 +15,7 @@ use std::time::Instant;
 use jiff::Timestamp;
 use serde_json::Value;
 
-pub use plan::{Forecast, PlannedSetting};
+pub use plan::Forecast;
 pub use reconciler::State;
 pub use record::{BatchScope, LastValue, Record};
 pub use slot::Slot;
