@@ -3,7 +3,9 @@
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use super::settings::{Secret, certificate, file, login, login_in_url};
+use super::login::{login, refuse_login_in_url};
+use super::paths::{certificate, file};
+use super::secret::Secret;
 use crate::files::{Defaulted, Faults, Key, KeySpec, Node};
 
 /// The origin that our own announcements to Home Assistant name.
@@ -95,7 +97,7 @@ impl TlsFiles {
     pub fn compile(table: &Node, dir: &Path, faults: &mut Faults) -> Self {
         Self {
             ca_file: file(table.at(CA_FILE), dir, faults),
-            certificate: certificate(table, dir, faults),
+            certificate: certificate(table, CERT_FILE, KEY_FILE, dir, faults),
         }
     }
 }
@@ -117,7 +119,7 @@ impl RemoteBroker {
         let url = URL.read(table)?;
         let span = table.at(URL).span;
         if url.contains('@') {
-            login_in_url(span, faults);
+            refuse_login_in_url(span, faults);
             return None;
         }
 
@@ -137,7 +139,7 @@ impl RemoteBroker {
             );
         }
 
-        broker.login = login(table, faults);
+        broker.login = login(table, USERNAME, PASSWORD, faults);
         Some(broker)
     }
 
@@ -187,12 +189,8 @@ pub enum MqttServer {
         ca_file: Option<PathBuf>,
         login: Option<(String, Secret)>,
     },
-    Embedded(MqttBroker),
+    Embedded(()),
 }
-
-#[deprecated = "only an MQTT link has an embedded broker; drop the re-export"]
-#[derive(Debug, PartialEq)]
-pub struct MqttBroker;
 
 #[allow(deprecated)]
 impl MqttSettings {

@@ -5,8 +5,8 @@ use std::time::Duration;
 
 use globset::GlobSet;
 
-use super::apps::twin_globs;
 use super::broker::{self, CLIENT_KEYS, ClientSettings, RemoteBroker, TlsFiles};
+use super::globs::twin_globs;
 use crate::files::{Faults, Key, KeySpec, Node, Shape};
 use crate::identity::TwinId;
 
@@ -129,7 +129,7 @@ impl Selection {
     fn compile(table: &Node, key: &Key<Vec<String>>, faults: &mut Faults) -> Self {
         Self {
             written: key.read(table).unwrap_or_default(),
-            globs: twin_globs(table, key.name(), faults),
+            globs: twin_globs(table, key, faults),
         }
     }
 

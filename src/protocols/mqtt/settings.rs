@@ -8,11 +8,12 @@ use std::sync::Arc;
 use super::standards::Standard;
 use crate::files::{Faults, Key, KeySpec, Node, Shape};
 use crate::identity::Place;
+use crate::site::address::socket_address;
 use crate::site::broker::{
     CA_FILE, CERT_FILE, CLIENT_KEYS, ClientSettings, PASSWORD, RemoteBroker, TlsFiles, URL,
     USERNAME,
 };
-use crate::site::settings::{needs, socket_address};
+use crate::site::checks::needs;
 use crate::site::{LINK_TYPE, LinkConfig, LinkSource, LinkType, ScanTarget, Secret};
 
 const DEFAULT_MAX_PAYLOAD: usize = 1 << 20;
@@ -102,7 +103,7 @@ fn is_network_address(address: &str) -> bool {
 fn compile(link: &LinkSource, faults: &mut Faults) -> Option<Arc<dyn LinkConfig>> {
     let table = link.node;
     let files = TlsFiles::compile(table, link.dir, faults);
-    needs(table, &[(LISTEN_TLS.name(), CERT_FILE.name())], faults);
+    needs(table, LISTEN_TLS, CERT_FILE, faults);
 
     let broker = match (table.has(URL), table.has(LISTEN)) {
         (true, false) => {
