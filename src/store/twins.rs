@@ -77,18 +77,6 @@ impl Store {
         Ok((store, stored))
     }
 
-    #[deprecated = "use save_v2(batch, RunState::Running or Stopped)"]
-    pub fn save(&mut self, batch: &Batch, running: bool) -> Result<(), StoreError> {
-        self.save_v2(
-            batch,
-            if running {
-                RunState::Running
-            } else {
-                RunState::Stopped
-            },
-        )
-    }
-
     pub fn save_v2(&mut self, batch: &Batch, state: RunState) -> Result<(), StoreError> {
         let transaction = self.connection.transaction()?;
 

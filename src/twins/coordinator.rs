@@ -262,23 +262,11 @@ impl Twins {
                     self.advance(&id, now);
                 }
             }
-            // SHIM: this arm and the next go with their variants.
+            // SHIM: this arm goes with its variant.
             #[allow(deprecated)]
             Report::Presence(place, result) => {
                 let presence = result.map_or_else(Presence::offline, |()| Presence::Online);
                 self.set_presence(&place, presence, now);
-            }
-            #[allow(deprecated)]
-            Report::Readings {
-                binding,
-                time,
-                readings,
-            } => {
-                let readings = readings.drain(..);
-                let readings = readings.map(|(point, read)| (point, read.map_err(Into::into)));
-                if let Some(id) = self.hardware.read(binding, readings, time, now, outbox) {
-                    self.advance(&id, now);
-                }
             }
         }
     }

@@ -2,6 +2,7 @@
 //! and both go before another gateway's.
 
 use std::collections::HashSet;
+use std::sync::Arc;
 
 use super::any::AnyTwin;
 use super::apps::Apps;
@@ -77,21 +78,29 @@ impl<'a> Directory<'a> {
     }
 
     /// The site's descriptors, those that standards have made for twins, and other gateways'. Each
-    /// name and version comes once.
-    pub fn descriptors(self) -> impl Iterator<Item = &'a Descriptor> {
+    /// name and version comes once. The site's are compiled as they are reached, so keep none.
+    pub fn each_descriptor(self) -> impl Iterator<Item = Arc<Descriptor>> {
+        let own = &self.site.descriptors;
+        own.each()
+            .chain(self.foreign_descriptors().into_iter().cloned())
+    }
+
+    /// Those that the site has no file for.
+    pub(super) fn foreign_descriptors(self) -> Vec<&'a Arc<Descriptor>> {
+        let own = self.site.descriptors.entries();
+        let mut listed: HashSet<String> = own.map(|entry| entry.reference()).collect();
+
         let twins = self.hardware.all().into_iter();
         let of_twins = twins.flat_map(|twin| twin.descriptors());
-        let local = self.site.descriptors.iter().chain(of_twins);
 
-        let mut listed = HashSet::new();
-        let mut descriptors = Vec::new();
-        for descriptor in local.chain(self.fleet.descriptors()) {
+        let mut foreign = Vec::new();
+        for descriptor in of_twins.chain(self.fleet.descriptors()) {
             let is_new = listed.insert(descriptor.reference());
             if is_new {
-                descriptors.push(&**descriptor);
+                foreign.push(descriptor);
             }
         }
 
-        descriptors.into_iter()
+        foreign
     }
 }

@@ -100,12 +100,6 @@ pub enum Report<'a> {
     #[deprecated = "use Report::PresenceV2"]
     Presence(Place, Result<(), String>),
     PresenceV2(Place, Presence),
-    #[deprecated = "use Report::ReadingsV2, which takes Reading_v2"]
-    Readings {
-        binding: Binding,
-        time: Option<Timestamp>,
-        readings: &'a mut Vec<(PointIndex, Result<Value, Arc<str>>)>,
-    },
     /// All that one reply or message gave. The link gets its buffer back empty.
     ReadingsV2 {
         binding: Binding,

@@ -174,7 +174,7 @@ impl AppTwin {
 
         self.descriptors = declared
             .chain(pinned)
-            .filter_map(|reference| site.descriptors.find(&reference).cloned())
+            .filter_map(|reference| site.descriptors.get(&reference))
             .collect();
     }
 }

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use crate::descriptors::{Descriptor, FieldError};
 use crate::files::suggest;
 use crate::twins::refusal::Refusal;
+use crate::values::TemplateError;
 
 /// Why one property cannot have a value.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
@@ -13,12 +14,13 @@ pub enum SettingError {
     UnknownProperty { descriptor: String, hint: String },
     #[error("{device} cannot write it")]
     NotWritable { device: Arc<str> },
-    /// The device file lacks the point of a rule's step, or the access that the step needs.
+    /// The device file lacks the point of a rule's step, or the access that the step needs. Only
+    /// the text is kept, so that a step which moves in its file is still the same setting.
     #[error("{reason}")]
     UnfitStep { reason: String },
     /// The step's template cannot be filled from the hardware's identity.
-    #[error("{reason}")]
-    Template { reason: String },
+    #[error(transparent)]
+    Template(#[from] TemplateError),
     /// The value breaks the descriptor of a twin that has no points here.
     #[error(transparent)]
     Field(#[from] FieldError),

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use serde_json::{Map, Value};
 
 use crate::identity::TwinId;
-use crate::rules::{Effect, EffectKind, Handler};
+use crate::rules::{Diagnostic, Effect, EffectKind, Handler};
 use crate::twins::any::AnyTwin;
 use crate::twins::call::{Cause, Event};
 use crate::twins::directory::Directory;
@@ -20,8 +20,8 @@ pub enum EffectError {
     #[error(transparent)]
     Template(#[from] TemplateError),
     /// The target's descriptor lacks the event, the action or a field.
-    #[error("{reason}")]
-    Undeclared { reason: String },
+    #[error(transparent)]
+    Undeclared(#[from] Diagnostic),
     #[error(transparent)]
     Refused(#[from] Refusal),
 }
@@ -78,8 +78,8 @@ impl DueEffect {
             source.look_up(path, event)
         };
 
-        let twin = match &effect.twin {
-            Some((template, _)) => TwinId::from_any(&template.render_v2(&lookup)?),
+        let twin = match &effect.target {
+            Some(target) => TwinId::from_any(&target.id.render_v2(&lookup)?),
             None => self.source.clone(),
         };
         let id = twin.as_str();
@@ -121,8 +121,8 @@ impl DueEffect {
             return None;
         }
 
-        let (template, _) = effect.twin.as_ref()?;
-        let target = TwinId::new(&template.literal()?)?;
+        let name = effect.target.as_ref()?.id.literal()?;
+        let target = TwinId::new(&name)?;
 
         directory.get(target.as_str()).is_none().then_some(target)
     }
@@ -149,19 +149,18 @@ fn render_values(
     target: AnyTwin,
     lookup: Lookup,
 ) -> Result<Map<String, Value>, EffectError> {
-    if let AnyTwin::Hardware(twin) = target
-        && let Err((_, reason, _)) = effect.fields(&twin.device().descriptor)
-    {
-        return Err(EffectError::Undeclared { reason });
+    if let AnyTwin::Hardware(twin) = target {
+        effect.fields_v2(&twin.device().descriptor)?;
     }
 
     let mut values = Map::new();
-    for (key, _, template) in &effect.values {
+    for argument in &effect.arguments {
+        let name = &argument.name;
         let mut descriptors = target.descriptors().iter();
-        let field = descriptors.find_map(|each| effect.fields(each).ok()?.get(key.as_str()));
+        let field = descriptors.find_map(|each| effect.fields_v2(each).ok()?.get(name.as_str()));
         let schema = field.map_or(&Value::Null, |field| &field.schema);
 
-        values.insert(key.clone(), template.render_v2(lookup, schema)?);
+        values.insert(name.clone(), argument.value.render_v2(lookup, schema)?);
     }
 
     Ok(values)

@@ -338,8 +338,8 @@ impl Fleet {
         };
 
         let resolve = |pin: &String| {
-            let own = local.site.descriptors.find(pin);
-            own.or_else(|| self.descriptors.get(pin)).cloned()
+            let own = local.site.descriptors.get(pin);
+            own.or_else(|| self.descriptors.get(pin).cloned())
         };
         twin.descriptors = twin.state.pins.iter().filter_map(resolve).collect();
 

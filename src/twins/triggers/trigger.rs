@@ -95,7 +95,7 @@ impl Trigger {
     }
 
     pub fn handles(&self, event: &str) -> bool {
-        matches!(&self.handler.event, Some((name, _)) if name == event)
+        self.handler.event_v2.as_deref() == Some(event)
     }
 
     /// Moves on to the phase that the twin's values call for.
