@@ -1,99 +1,89 @@
-//! `backup` and `restore`.
+//! `backup` and `restore`: the stored state to a file, and back.
 
-use std::io::ErrorKind;
+use std::io::{self, ErrorKind};
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
-use futures_util::future::select_all;
 use serde_json::json;
-use tokio::signal::unix::{SignalKind, signal};
+use thiserror::Error;
+use tokio::signal::unix::{Signal, SignalKind, signal};
 use tokio::time::timeout;
 
+use super::failure::{Failure, Outcome};
+use super::site;
 use super::terminal::Terminal;
-use super::{Failure, Outcome};
-use crate::gateway::environment;
-use crate::site::{SETTINGS_FILE, Settings, Sources};
-use crate::store::{StateDir, backup};
+use crate::store::{StateDir, StoreError, backup};
 
-const RESTART_TIME: Duration = Duration::from_secs(30);
+/// How long a running gateway may take to start again with a staged backup.
+const RESTART_TIMEOUT: Duration = Duration::from_secs(30);
+const POLL_INTERVAL: Duration = Duration::from_millis(100);
 
-/// A fault elsewhere in the site is no reason to refuse, but one that may have hidden `state_dir`
-/// is.
-fn state_dir(dir: &Path) -> Result<PathBuf, Failure> {
-    let sources = Sources::settings_only(dir);
-    let (settings, faults) = Settings::read(crate::protocols::all(), &sources, &environment);
-    if sources.files.get(SETTINGS_FILE).is_none_or(Result::is_err)
-        || (faults.has_errors() && !settings.state_dir.exists())
-    {
-        return Err(Failure::SiteFaults(Box::new(faults)));
-    }
-    Ok(settings.state_dir)
+#[derive(Debug, Error)]
+enum BackupError {
+    #[error(
+        "the state in {} cannot be backed up to {}: {error}",
+        .state.display(),
+        .file.display()
+    )]
+    Backup {
+        state: PathBuf,
+        file: PathBuf,
+        error: StoreError,
+    },
+    #[error("{} cannot be restored: {error}", .file.display())]
+    Restore { file: PathBuf, error: RestoreError },
+}
+
+#[derive(Debug, Error)]
+enum RestoreError {
+    #[error(transparent)]
+    Io(#[from] io::Error),
+    #[error(transparent)]
+    Store(#[from] StoreError),
+    #[error("it was interrupted")]
+    Interrupted,
+    #[error(
+        "the running gateway does not take it. If its site has errors, mend them or stop it first"
+    )]
+    NotTaken,
+}
+
+/// Who puts a staged backup in the store's place.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum RestoredBy {
+    ThisCommand,
+    RunningGateway,
 }
 
 pub fn backup(dir: &Path, file: &Path, terminal: Terminal) -> Outcome {
     let state = state_dir(dir)?;
-    backup::write(&state, file).map_err(|error| {
-        format!(
-            "the state in {} cannot be backed up to {}: {error}",
-            state.display(),
-            file.display()
-        )
-    })?;
+    if let Err(error) = backup::write(&state, file) {
+        let file = file.to_owned();
+        return Err(BackupError::Backup { state, file, error }.into());
+    }
+
     terminal.show(&json!({"file": file}), || {
-        terminal.line(format!(
-            "wrote {}; it holds the token, so keep it safe",
-            file.display()
-        ))
+        let file = file.display();
+        terminal.line(format!("wrote {file}; it holds the token, so keep it safe"));
     });
     Ok(())
 }
 
 pub async fn restore(dir: &Path, file: &Path, terminal: Terminal) -> Outcome {
     let state = state_dir(dir)?;
-    let failed =
-        |error: &dyn std::fmt::Display| format!("{} cannot be restored: {error}", file.display());
-    // A backup that stayed staged would replace the store at some later start.
-    let kinds = [
-        SignalKind::interrupt(),
-        SignalKind::terminate(),
-        SignalKind::hangup(),
-    ];
-    let mut signals = kinds
-        .map(signal)
-        .into_iter()
-        .collect::<Result<Vec<_>, _>>()
-        .map_err(|error| failed(&error))?;
-    let mut interrupted = select_all(signals.iter_mut().map(|signal| Box::pin(signal.recv())));
-    backup::stage(&state, file).map_err(|error| failed(&error))?;
-    let is_running = match StateDir::lock(&state) {
-        Ok(locked) => backup::take_staged(&locked)
-            .map(|_| false)
-            .map_err(|error| failed(&error))?,
-        Err(error) if error.kind() == ErrorKind::WouldBlock => true,
-        Err(error) => {
-            let _ = backup::unstage(&state);
-            return Err(failed(&error).into());
-        }
-    };
-    let began = Instant::now();
-    while backup::is_staged(&state) {
-        let why = match timeout(Duration::from_millis(100), &mut interrupted).await {
-            Ok(_) if !backup::is_staged(&state) => break,
-            Ok(_) => "it was interrupted",
-            Err(_) if began.elapsed() > RESTART_TIME => {
-                "the running gateway does not take it. If its site has errors, mend them or stop it first"
-            }
-            Err(_) => continue,
-        };
-        backup::unstage(&state).map_err(|error| failed(&error))?;
-        return Err(failed(&why).into());
-    }
-    terminal.show(&json!({"file": file, "restarted": is_running}), || {
-        let restart = if is_running {
+    let restored_by = replace_store(&state, file).await.map_err(|error| {
+        let file = file.to_owned();
+        BackupError::Restore { file, error }
+    })?;
+
+    let restarted = restored_by == RestoredBy::RunningGateway;
+    terminal.show(&json!({"file": file, "restarted": restarted}), || {
+        let restart = if restarted {
             ", and the gateway is starting again"
         } else {
             ""
         };
+
         terminal.line(format!("restored {}{restart}", file.display()));
         terminal.line(format!(
             "any store that was there is kept in {} as replaced-N.db",
@@ -101,4 +91,83 @@ pub async fn restore(dir: &Path, file: &Path, terminal: Terminal) -> Outcome {
         ));
     });
     Ok(())
+}
+
+/// A fault in the settings is a reason to refuse only if it may have hidden `state_dir`.
+fn state_dir(dir: &Path) -> Result<PathBuf, Failure> {
+    let (settings, faults) = site::read_settings(dir)?;
+
+    if faults.has_errors() && !settings.state_dir.exists() {
+        return Err(Failure::site_faults(faults));
+    }
+    Ok(settings.state_dir)
+}
+
+async fn replace_store(state: &Path, file: &Path) -> Result<RestoredBy, RestoreError> {
+    // Caught before staging: a backup that stayed staged would replace the store at a later start.
+    let mut signals = StopSignals::catch()?;
+    backup::stage(state, file)?;
+
+    let restored_by = match StateDir::lock(state) {
+        Ok(locked) => {
+            backup::take_staged(&locked)?;
+            RestoredBy::ThisCommand
+        }
+        Err(error) if error.kind() == ErrorKind::WouldBlock => RestoredBy::RunningGateway,
+        Err(error) => {
+            // The lock's error is the one that tells the user what is wrong.
+            let _ = backup::unstage(state);
+            return Err(error.into());
+        }
+    };
+
+    if let Err(error) = wait_until_taken(state, &mut signals).await {
+        backup::unstage(state)?;
+        return Err(error);
+    }
+    Ok(restored_by)
+}
+
+async fn wait_until_taken(state: &Path, signals: &mut StopSignals) -> Result<(), RestoreError> {
+    let began = Instant::now();
+
+    while backup::is_staged(state) {
+        let is_interrupted = timeout(POLL_INTERVAL, signals.next()).await.is_ok();
+
+        if !backup::is_staged(state) {
+            break;
+        }
+        if is_interrupted {
+            return Err(RestoreError::Interrupted);
+        }
+        if began.elapsed() > RESTART_TIMEOUT {
+            return Err(RestoreError::NotTaken);
+        }
+    }
+    Ok(())
+}
+
+/// The signals that would otherwise end this process at once.
+struct StopSignals {
+    interrupt: Signal,
+    terminate: Signal,
+    hangup: Signal,
+}
+
+impl StopSignals {
+    fn catch() -> io::Result<Self> {
+        Ok(Self {
+            interrupt: signal(SignalKind::interrupt())?,
+            terminate: signal(SignalKind::terminate())?,
+            hangup: signal(SignalKind::hangup())?,
+        })
+    }
+
+    async fn next(&mut self) {
+        tokio::select! {
+            _ = self.interrupt.recv() => {}
+            _ = self.terminate.recv() => {}
+            _ = self.hangup.recv() => {}
+        }
+    }
 }

@@ -1,75 +1,123 @@
-//! `set`, `call` and `forget`.
+//! `set`, `call` and `forget`: the commands that change a twin of a running gateway.
 
+use std::thread::sleep;
 use std::time::{Duration, Instant};
 
 use serde_json::{Map, Value, json};
+use thiserror::Error;
+use ureq::http::Method;
 
-use super::client::Client;
-use super::show::setting_row;
+use super::client::{Client, ClientError};
+use super::failure::{Failure, Outcome};
+use super::key_value::KeyValue;
 use super::terminal::Terminal;
-use super::{Failure, Outcome};
+use super::twin_text::{lowercase, setting_row};
 use crate::files::suggest;
 use crate::wire::{Answer, AnswerStatus, Descriptor, Presence, SettingState, Twin};
 
 /// Long enough for a device to refuse a value as often as it is tried.
-const APPLY_TIME: Duration = Duration::from_secs(8);
+const APPLY_TIMEOUT: Duration = Duration::from_secs(8);
+const POLL_INTERVAL: Duration = Duration::from_millis(100);
 
-pub fn set(client: &Client, id: &str, values: &[(String, String)], terminal: Terminal) -> Outcome {
-    let (twin, descriptors) = with_descriptors(client, id)?;
+#[derive(Debug, Error)]
+#[error("{twin} has no desired property \"{key}\"; {hint}")]
+struct UnknownDesired {
+    twin: String,
+    key: String,
+    hint: String,
+}
+
+pub fn set(client: &Client, id: &str, values: &[KeyValue], terminal: Terminal) -> Outcome {
+    let twin = client.twin(id)?;
+    let descriptors = client.descriptors_of(&twin)?;
+    let patch = desired_patch(id, &twin, &descriptors, values)?;
+
+    let patched = client.send(Method::PATCH, &["twins", id, "desired"], &patch)?;
+    let twin = wait_until_applied(client, id, patched, values)?;
+
+    terminal.show(&twin, || {
+        terminal.table("", values.iter().map(|asked| result_row(&twin, asked)));
+    });
+    if any_in_state(&twin, values, SettingState::Failed) {
+        return Err(Failure::Shown);
+    }
+    Ok(())
+}
+
+fn desired_patch(
+    id: &str,
+    twin: &Twin,
+    descriptors: &[Descriptor],
+    values: &[KeyValue],
+) -> Result<Value, UnknownDesired> {
     let mut patch = json!({});
-    for (key, text) in values {
-        let found = descriptors
+
+    for KeyValue { key, value } in values {
+        let owner = descriptors
             .iter()
-            .find_map(|descriptor| Some((descriptor, descriptor.desired.get(key)?)));
-        match found {
-            Some((descriptor, field)) => patch[&descriptor.name][key] = typed(text, field),
-            None if key == "name" => patch["name"] = typed(text, &json!({"type": "string"})),
+            .find(|each| each.desired.contains_key(key));
+
+        if let Some(descriptor) = owner {
+            patch[&descriptor.name][key] = typed(value, &descriptor.desired[key]);
+        } else if key == "name" {
+            patch["name"] = typed(value, &json!({"type": "string"}));
+        } else if twin.rule.is_none() {
             // An app's twin takes any path, such as settings.greeting.
-            None if twin.rule.is_none() => {
-                *key.split('.').fold(&mut patch, entry) = typed(text, &Value::Null)
-            }
-            None => {
-                let known = descriptors
-                    .iter()
-                    .flat_map(|descriptor| descriptor.desired.keys());
-                return Err(format!(
-                    "{id} has no desired property \"{key}\"; {}",
-                    suggest(key, known)
-                )
-                .into());
-            }
+            *at_path(&mut patch, key) = typed(value, &Value::Null);
+        } else {
+            let known = descriptors.iter().flat_map(|each| each.desired.keys());
+            return Err(UnknownDesired {
+                twin: id.to_owned(),
+                key: key.clone(),
+                hint: suggest(key, known),
+            });
         }
     }
-    let mut twin: Twin = client.send("PATCH", &["twins", id, "desired"], &patch)?;
-    let is_asked = |key: &String| values.iter().any(|(asked, _)| asked == key);
-    let any_in = |twin: &Twin, state| {
-        twin.settings
-            .iter()
-            .any(|setting| is_asked(&setting.key) && setting.state == state)
-    };
-    let began = Instant::now();
-    while twin.status == Presence::Online
-        && any_in(&twin, SettingState::Pending)
-        && began.elapsed() < APPLY_TIME
-    {
-        std::thread::sleep(Duration::from_millis(100));
-        twin = client.get(&["twins", id])?;
+    Ok(patch)
+}
+
+/// The value at a dotted path. Whatever is on the way to it becomes an object.
+fn at_path<'a>(mut value: &'a mut Value, path: &str) -> &'a mut Value {
+    for key in path.split('.') {
+        if !value.is_object() {
+            *value = json!({});
+        }
+        value = &mut value[key];
     }
-    terminal.show(&twin, || {
-        terminal.table(
-            "",
-            values.iter().map(|(key, text)| {
-                match twin.settings.iter().rfind(|setting| setting.key == *key) {
-                    Some(setting) => setting_row(setting),
-                    None => vec![key.clone(), text.clone()],
-                }
-            }),
-        );
-    });
-    if any_in(&twin, SettingState::Failed) {
-        Err(Failure::Shown)
-    } else {
-        Ok(())
+    value
+}
+
+/// Returns the twin once none of `values` is pending, it is offline, or the time is up.
+fn wait_until_applied(
+    client: &Client,
+    id: &str,
+    mut twin: Twin,
+    values: &[KeyValue],
+) -> Result<Twin, ClientError> {
+    let began = Instant::now();
+
+    while twin.status == Presence::Online
+        && any_in_state(&twin, values, SettingState::Pending)
+        && began.elapsed() < APPLY_TIMEOUT
+    {
+        sleep(POLL_INTERVAL);
+        twin = client.twin(id)?;
+    }
+    Ok(twin)
+}
+
+fn any_in_state(twin: &Twin, values: &[KeyValue], state: SettingState) -> bool {
+    let is_asked = |key: &str| values.iter().any(|asked| asked.key == key);
+
+    twin.settings
+        .iter()
+        .any(|setting| setting.state == state && is_asked(&setting.key))
+}
+
+fn result_row(twin: &Twin, asked: &KeyValue) -> Vec<String> {
+    match twin.settings.iter().rfind(|each| each.key == asked.key) {
+        Some(setting) => setting_row(setting),
+        None => vec![asked.key.clone(), asked.value.clone()],
     }
 }
 
@@ -77,43 +125,31 @@ pub fn call(
     client: &Client,
     id: &str,
     action: &str,
-    params: &[(String, String)],
+    params: &[KeyValue],
     terminal: Terminal,
 ) -> Outcome {
-    let (_, descriptors) = with_descriptors(client, id)?;
-    let field = |key: &String| {
-        descriptors
+    let descriptors = client.descriptors_of(&client.twin(id)?)?;
+
+    let mut body = Map::new();
+    for KeyValue { key, value } in params {
+        let field = descriptors
             .iter()
-            .find_map(|descriptor| descriptor.actions.get(action)?.params.get(key))
-            .unwrap_or(&Value::Null)
-    };
-    let params: Map<String, Value> = params
-        .iter()
-        .map(|(key, text)| (key.clone(), typed(text, field(key))))
-        .collect();
-    let answer: Answer = client.send("POST", &["twins", id, "actions", action], &params)?;
+            .find_map(|descriptor| descriptor.actions.get(action)?.params.get(key));
+        body.insert(key.clone(), typed(value, field.unwrap_or(&Value::Null)));
+    }
+
+    let answer: Answer = client.send(Method::POST, &["twins", id, "actions", action], &body)?;
+
     terminal.show(&answer, || {
-        terminal.line(format!(
-            "{}: {}",
-            format!("{:?}", answer.status).to_lowercase(),
-            answer.message
-        ));
+        terminal.line(format!("{}: {}", lowercase(&answer.status), answer.message));
         if !answer.data.is_null() {
             terminal.document(&answer.data);
         }
     });
     if answer.status == AnswerStatus::Error {
-        Err(Failure::Shown)
-    } else {
-        Ok(())
+        return Err(Failure::Shown);
     }
-}
-
-fn with_descriptors(client: &Client, id: &str) -> Result<(Twin, Vec<Descriptor>), Failure> {
-    let twin: Twin = client.get(&["twins", id])?;
-    let mut descriptors: Vec<Descriptor> = client.get(&["descriptors"])?;
-    descriptors.retain(|descriptor| twin.has(descriptor));
-    Ok((twin, descriptors))
+    Ok(())
 }
 
 /// An argument as JSON, unless its field wants text: `code=007` stays "007".
@@ -125,19 +161,13 @@ fn typed(text: &str, field: &Value) -> Value {
     }
 }
 
-fn entry<'a>(object: &'a mut Value, key: &str) -> &'a mut Value {
-    if !object.is_object() {
-        *object = json!({});
-    }
-    &mut object[key]
-}
-
 pub fn forget(client: &Client, id: &str, terminal: Terminal) -> Outcome {
-    let answer: Answer = client.send("DELETE", &["twins", id], &json!({}))?;
+    let answer: Answer = client.send(Method::DELETE, &["twins", id], &json!({}))?;
+
     terminal.show(&answer, || {
         terminal.line(format!(
             "{id} is forgotten; it comes back if its hardware does"
-        ))
+        ));
     });
     Ok(())
 }

@@ -1,101 +1,119 @@
-//! `demo`.
+//! `demo`: runs a site against simulated hardware, and says what to try.
 
-use std::path::{Path, PathBuf};
+use std::path::{self, Path};
 use std::time::{Duration, Instant};
+use std::{env, io};
 
 use serde_json::json;
+use thiserror::Error;
 
+use super::failure::Outcome;
 use super::init::write_site;
-use super::plan::print_sighting;
+use super::logs::{self, Verbosity};
+use super::new_files::NewFile;
+use super::sightings::print_sighting;
+use super::site;
 use super::terminal::Terminal;
-use super::{Failure, Outcome, load, logs};
 use crate::demo::{Hardware, RULES_FILE};
-use crate::gateway::{Gateway, GatewayError, OnRestore};
+use crate::gateway::{Gateway, OnRestore};
 use crate::hub::{Hub, TwinView};
-use crate::twins::{self, AnyTwin};
+use crate::twins::{AnyTwin, State};
 use crate::wire::Sighting;
 
-const START_TIME: Duration = Duration::from_secs(10);
+/// After this, the demo prints what it has found so far.
+const START_TIMEOUT: Duration = Duration::from_secs(10);
+const POLL_INTERVAL: Duration = Duration::from_millis(20);
 
-impl From<GatewayError> for Failure {
-    fn from(error: GatewayError) -> Self {
-        Self::Fault(error.to_string())
-    }
+#[derive(Debug, Error)]
+#[error("the demo cannot start: {error}")]
+struct StartError {
+    error: io::Error,
 }
 
-pub async fn demo(dir: Option<PathBuf>, terminal: Terminal) -> Outcome {
-    let cannot = |error: std::io::Error| format!("the demo cannot start: {error}");
+pub async fn demo(dir: Option<&Path>, terminal: Terminal) -> Outcome {
+    let cannot_start = |error| StartError { error };
     let scratch = tempfile::Builder::new()
         .prefix("twinbridge-demo-")
         .tempdir()
-        .map_err(cannot)?;
-    let dir = std::path::absolute(dir.as_deref().unwrap_or(scratch.path())).map_err(cannot)?;
-    let hardware = Hardware::start().await.map_err(cannot)?;
-    write_site(&dir, hardware.site_files())?;
-    let (site, sources) = load(&dir)?;
+        .map_err(cannot_start)?;
+    let dir = path::absolute(dir.unwrap_or(scratch.path())).map_err(cannot_start)?;
 
-    logs::set_quiet(true);
+    let hardware = Hardware::start().await.map_err(cannot_start)?;
+    let files = hardware.site_files();
+    write_site(&dir, files.map(|(path, text)| NewFile::new(path, text)))?;
+    let (site, sources) = site::load(&dir)?;
+
+    logs::set_verbosity(Verbosity::Quiet);
     let gateway = Gateway::start(site, sources).await?;
+    wait_until_configured(&gateway.hub, hardware.sightings).await;
+    introduce(&dir, &gateway, terminal);
+
+    logs::set_verbosity(Verbosity::Normal);
+    gateway.serve(OnRestore::Ignore).await?;
+    Ok(())
+}
+
+async fn wait_until_configured(hub: &Hub, expected_sightings: usize) {
     let began = Instant::now();
-    let hub = &gateway.hub;
-    while !has_settled(hub, hardware.sightings) && began.elapsed() < START_TIME {
-        tokio::time::sleep(Duration::from_millis(20)).await;
+
+    while began.elapsed() < START_TIMEOUT {
+        let counts = hub.statistics();
+        let found = counts.sightings_with_twin + counts.sightings_without_twin;
+        if found >= expected_sightings && hub.with_twins(|twins| twins.local().all(is_configured)) {
+            return;
+        }
+
+        tokio::time::sleep(POLL_INTERVAL).await;
     }
+}
+
+fn is_configured(view: TwinView) -> bool {
+    let AnyTwin::Hardware(twin) = view.twin else {
+        return true;
+    };
+
+    twin.is_online() && twin.settings().all(|(_, state)| *state == State::Applied)
+}
+
+fn introduce(dir: &Path, gateway: &Gateway, terminal: Terminal) {
+    let hub = &gateway.hub;
     let sightings = hub.map_sightings(|view| Sighting::of(view.seen, view.twins()));
-    terminal.show(
-            &json!({"site": dir, "url": format!("http://{}", gateway.address()), "console": console_link(&gateway), "sightings": sightings}),
-            || {
-                terminal.lines("", "twinbridge found these simulated devices:\n\n");
-                for sighting in &sightings {
-                    print_sighting(sighting, terminal, || print_writes(sighting, hub, terminal));
-                }
-                print_next_steps(&dir, &gateway, terminal);
-            },
-        );
-    logs::set_quiet(false);
-    Ok(gateway.serve(OnRestore::Ignore).await.map(drop)?)
+    let document = json!({
+        "site": dir,
+        "url": format!("http://{}", gateway.address()),
+        "console": console_link(gateway),
+        "sightings": sightings,
+    });
+
+    terminal.show(&document, || {
+        terminal.line("twinbridge found these simulated devices:");
+        terminal.line("");
+
+        for sighting in &sightings {
+            print_sighting(sighting, terminal);
+            print_writes(sighting, hub, terminal);
+            terminal.line("");
+        }
+
+        terminal.lines("", &next_steps(dir, gateway));
+    });
 }
 
 fn console_link(gateway: &Gateway) -> String {
-    format!(
-        "http://{}/#token={}",
-        gateway.address(),
-        gateway.token().expose()
-    )
-}
-
-fn has_settled(hub: &Hub, sightings: usize) -> bool {
-    let is_settled = |view: TwinView| match view.twin {
-        AnyTwin::Hardware(twin) => {
-            twin.is_online()
-                && twin
-                    .settings()
-                    .all(|(_, state)| *state == twins::State::Applied)
-        }
-        _ => true,
-    };
-    let counts = hub.statistics();
-    let found = counts.sightings_with_twin + counts.sightings_without_twin;
-    found >= sightings && hub.with_twins(|twins| twins.local().all(is_settled))
+    let address = gateway.address();
+    format!("http://{address}/#token={}", gateway.token().expose())
 }
 
 fn print_writes(sighting: &Sighting, hub: &Hub, terminal: Terminal) {
     let Some(twin) = &sighting.twin else { return };
+
     for written in hub.writes(Some(twin), None).iter().rev() {
         terminal.line(format!("  {written}"));
     }
 }
 
-fn print_next_steps(dir: &Path, gateway: &Gateway, terminal: Terminal) {
-    let exe = std::env::current_exe().unwrap_or_default();
-    let first_on_path = std::env::split_paths(&std::env::var_os("PATH").unwrap_or_default())
-        .find_map(|folder| folder.join("twinbridge").canonicalize().ok());
-    let alias = if first_on_path.as_ref() == Some(&exe) {
-        String::new()
-    } else {
-        format!("  alias twinbridge={}\n", quoted(Path::new(&quoted(&exe))))
-    };
-    let text = format!(
+fn next_steps(dir: &Path, gateway: &Gateway) -> String {
+    format!(
         "Open the console, signed in: {console}
 
 The site is in {site}
@@ -107,7 +125,8 @@ Try this, in another terminal:
   twinbridge call room-1001 defrost seconds=15
   twinbridge watch
   twinbridge explain vendor=Demo model=CR2 version=1.10 serial=1002
-  curl -H \"Authorization: Bearer $(cat \"$TWINBRIDGE_SITE/state/token\")\" http://{address}/api/v1/twins
+  curl -H \"Authorization: Bearer $(cat \"$TWINBRIDGE_SITE/state/token\")\" \
+  http://{address}/api/v1/twins
 
 Then edit {rules} and save it:
 change the setpoint, add the rule above with its dash at the left margin, or make a mistake.
@@ -116,21 +135,33 @@ Ctrl-C stops the demo. Its log follows.
 ",
         console = console_link(gateway),
         site = dir.display(),
-        quoted_site = quoted(dir),
+        alias = alias_line().unwrap_or_default(),
+        quoted_site = shell_word(&dir.to_string_lossy()),
         address = gateway.address(),
         rules = dir.join(RULES_FILE).display(),
-    );
-    terminal.lines("", &text);
+    )
 }
 
-/// As one word for a shell.
-fn quoted(path: &Path) -> String {
-    let text = path.to_string_lossy();
-    if text
-        .chars()
-        .all(|c| c.is_ascii_alphanumeric() || "/._-".contains(c))
-    {
-        text.into_owned()
+/// `None` if `twinbridge` in a shell already means this program.
+fn alias_line() -> Option<String> {
+    let program = env::current_exe().unwrap_or_default();
+    let search_path = env::var_os("PATH").unwrap_or_default();
+    let first_on_path = env::split_paths(&search_path)
+        .find_map(|folder| folder.join("twinbridge").canonicalize().ok());
+    if first_on_path.as_ref() == Some(&program) {
+        return None;
+    }
+
+    // Quoted twice: the shell reads it when the alias is made, and again when it is used.
+    let command = shell_word(&program.to_string_lossy());
+    Some(format!("  alias twinbridge={}\n", shell_word(&command)))
+}
+
+fn shell_word(text: &str) -> String {
+    let is_plain = |c: char| c.is_ascii_alphanumeric() || "/._-".contains(c);
+
+    if text.chars().all(is_plain) {
+        text.to_owned()
     } else {
         format!("'{}'", text.replace('\'', r"'\''"))
     }

@@ -8,9 +8,9 @@ use clap::Subcommand;
 use serde_json::json;
 use thiserror::Error;
 
-use super::init::{shown_files, write_new};
+use super::failure::Outcome;
+use super::new_files::{NewFile, shown_files, write_new};
 use super::terminal::{Terminal, count};
-use super::{Failure, Outcome};
 use crate::import::{ImportError, Imported, MAX_BYTES, Options, modbus};
 use crate::site::SETTINGS_FILE;
 
@@ -36,12 +36,6 @@ enum CommandError {
         .dir.display()
     )]
     NoSite { dir: PathBuf },
-}
-
-impl From<CommandError> for Failure {
-    fn from(error: CommandError) -> Self {
-        Self::Fault(error.to_string())
-    }
 }
 
 pub fn import(source: &Source, dir: &Path, terminal: Terminal) -> Outcome {
@@ -77,16 +71,12 @@ fn read_bounded(file: &Path) -> io::Result<Vec<u8>> {
     Ok(bytes)
 }
 
-/// The path in the site and the text of each file.
-fn site_files(imported: &Imported) -> Vec<(String, String)> {
+fn site_files(imported: &Imported) -> Vec<NewFile> {
     let stem = &imported.file_stem;
 
     vec![
-        (format!("devices/{stem}.yaml"), imported.device.clone()),
-        (
-            format!("descriptors/{stem}.yaml"),
-            imported.descriptor.clone(),
-        ),
+        NewFile::new(format!("devices/{stem}.yaml"), &imported.device),
+        NewFile::new(format!("descriptors/{stem}.yaml"), &imported.descriptor),
     ]
 }
 

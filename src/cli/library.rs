@@ -1,15 +1,122 @@
-//! `library`.
+//! `library`: lists the files that are built in, or prints one.
 
+use serde::Serialize;
 use serde_json::{Value, json};
+use thiserror::Error;
 
-use super::Outcome;
+use super::failure::Outcome;
 use super::terminal::Terminal;
-use crate::files::{Faults, Node, Shape, read_yaml, suggest};
+use crate::descriptors::keys as descriptor_keys;
+use crate::devices::section::IDENTIFY;
+use crate::devices::{EXPECT, keys as device_keys};
+use crate::files::{Faults, KeyName, Node, Shape, read_yaml, suggest};
+use crate::identity::Field;
+use crate::protocols;
 use crate::site::LIBRARY_FILES;
 
+const DEVICE_COLUMNS: [&str; 5] = ["Device file", "Hardware", "Protocol", "Descriptor", "Found"];
+
+#[derive(Clone, Copy)]
+pub enum Listing {
+    Plain,
+    /// The device files alone, as the manual has them.
+    Markdown,
+}
+
+#[derive(Debug, Error)]
+#[error("the library has no \"{name}\"; {hint}")]
+struct NotInLibrary {
+    name: String,
+    hint: String,
+}
+
+/// `words` are `NAME`, `show NAME`, `list` or none.
+pub fn library(words: &[String], listing: Listing, terminal: Terminal) -> Outcome {
+    let entries: Vec<Entry> = LIBRARY_FILES
+        .iter()
+        .filter_map(|(path, text)| Entry::read(path, text))
+        .collect();
+
+    match (words.last(), listing) {
+        (Some(name), _) if name != "list" => print_file(find(&entries, name)?, terminal),
+        (_, Listing::Markdown) => print_markdown(&entries, terminal),
+        (_, Listing::Plain) => print_list(&entries, terminal),
+    }
+    Ok(())
+}
+
+fn find<'a>(entries: &'a [Entry], name: &str) -> Result<&'a Entry, NotInLibrary> {
+    let found = entries
+        .iter()
+        .find(|entry| entry.name == name || entry.reference() == name);
+
+    found.ok_or_else(|| NotInLibrary {
+        name: name.to_owned(),
+        hint: suggest(name, entries.iter().map(|entry| &entry.name)),
+    })
+}
+
+fn of_kind(entries: &[Entry], kind: Kind) -> impl Iterator<Item = &Entry> {
+    entries.iter().filter(move |entry| entry.kind == kind)
+}
+
+fn print_file(entry: &Entry, terminal: Terminal) {
+    let mut document = entry.summary();
+    document["text"] = entry.text.into();
+
+    terminal.show(&document, || terminal.lines("", entry.text));
+}
+
+fn print_markdown(entries: &[Entry], terminal: Terminal) {
+    let print_row = |cells: String| terminal.line(format!("| {cells} |"));
+
+    print_row(DEVICE_COLUMNS.join(" | "));
+    print_row(DEVICE_COLUMNS.map(|_| "---").join(" | "));
+    for device in of_kind(entries, Kind::Device) {
+        print_row(device.device_row().join(" | "));
+    }
+}
+
+fn print_list(entries: &[Entry], terminal: Terminal) {
+    let summaries = |kind| -> Value { of_kind(entries, kind).map(Entry::summary).collect() };
+    let document = json!({
+        "devices": summaries(Kind::Device),
+        "descriptors": summaries(Kind::Descriptor),
+        "rules": summaries(Kind::Rules),
+    });
+
+    terminal.show(&document, || {
+        let devices = of_kind(entries, Kind::Device).map(Entry::device_row);
+        terminal.headed_table(&DEVICE_COLUMNS, devices);
+        terminal.line("");
+
+        let descriptors = of_kind(entries, Kind::Descriptor).map(Entry::descriptor_row);
+        terminal.table("", descriptors);
+        terminal.line("");
+
+        for rules in of_kind(entries, Kind::Rules) {
+            terminal.line(&rules.name);
+        }
+        terminal.line("");
+
+        terminal.line(
+            "twinbridge library NAME prints a file. A copy in the site's folder takes its place.",
+        );
+    });
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "lowercase")]
+enum Kind {
+    Device,
+    Descriptor,
+    Rules,
+}
+
+/// A file of the library, parsed but not compiled.
 struct Entry {
-    /// device, descriptor or rules.
-    kind: &'static str,
+    kind: Kind,
+    /// A file of rules has none, and goes by its path.
     name: String,
     path: &'static str,
     text: &'static str,
@@ -17,139 +124,104 @@ struct Entry {
 }
 
 impl Entry {
-    fn all() -> Vec<Self> {
-        let entry = |(path, text): &(&'static str, &'static str)| {
-            let node = read_yaml(path, text.as_bytes(), &Shape::Any, &mut Faults::default())?
-                .into_iter()
-                .next()?;
-            let kind = ["device", "descriptor"]
-                .into_iter()
-                .find(|kind| node.has(kind))
-                .unwrap_or("rules");
-            Some(Self {
-                kind,
-                name: node.at(kind).string().unwrap_or((*path).to_owned()),
-                path,
-                text,
-                node,
-            })
+    fn read(path: &'static str, text: &'static str) -> Option<Self> {
+        let documents = read_yaml(path, text.as_bytes(), &Shape::Any, &mut Faults::default())?;
+        let node = documents.into_iter().next()?;
+
+        // A device file names a descriptor too, so its own key is tried first.
+        let (kind, name) = if let Some(name) = device_keys::DEVICE.read(&node) {
+            (Kind::Device, name)
+        } else if let Some(name) = descriptor_keys::DESCRIPTOR.read(&node) {
+            (Kind::Descriptor, name)
+        } else {
+            (Kind::Rules, path.to_owned())
         };
-        LIBRARY_FILES.iter().filter_map(entry).collect()
-    }
 
-    fn of(&self, key: &str) -> String {
-        self.node.at(key).string().unwrap_or_default()
-    }
-
-    fn protocol(&self) -> Option<&'static str> {
-        ["modbus", "mqtt", "serial"]
-            .into_iter()
-            .find(|protocol| self.node.has(protocol))
-    }
-
-    fn is_recognised(&self) -> bool {
-        let identify = self.protocol().map_or(Node::absent(), |protocol| {
-            self.node.at(protocol).at("identify")
-        });
-        identify.items().iter().any(|step| {
-            step.has("expect")
-                || step.has("usb")
-                || step
-                    .entries()
-                    .any(|(.., probe)| !probe.items().iter().all(|each| each.text().is_some()))
+        Some(Self {
+            kind,
+            name,
+            path,
+            text,
+            node,
         })
     }
 
-    fn row(&self) -> Vec<String> {
+    /// Empty if the file lacks the key.
+    fn text_at(&self, key: impl KeyName) -> String {
+        self.node.at(key).string().unwrap_or_default()
+    }
+
+    fn reference(&self) -> String {
+        format!("{}@{}", self.name, self.text_at(descriptor_keys::VERSION))
+    }
+
+    /// The name of a device file's section.
+    fn protocol(&self) -> Option<&'static str> {
+        let sections = &protocols::all().device_format().sections;
+        let mut names = sections.iter().map(|section| section.key.name());
+
+        names.find(|name| self.node.has(name))
+    }
+
+    /// Whether a device file finds its hardware by itself, with no rule that names it.
+    fn is_recognised(&self) -> bool {
+        let Some(protocol) = self.protocol() else {
+            return false;
+        };
+
+        let steps = self.node.at(protocol).at(IDENTIFY).items();
+        steps.iter().any(asks_hardware)
+    }
+
+    fn device_row(&self) -> Vec<String> {
         let found = if self.is_recognised() {
             "by itself"
         } else {
             "by a rule"
         };
+
         vec![
             self.name.clone(),
-            self.of("title"),
+            self.text_at(device_keys::TITLE),
             self.protocol().unwrap_or_default().to_owned(),
-            self.of("descriptor"),
+            self.text_at(device_keys::DESCRIPTOR),
             found.to_owned(),
         ]
     }
 
+    fn descriptor_row(&self) -> Vec<String> {
+        vec![self.reference(), self.text_at(descriptor_keys::TITLE)]
+    }
+
     fn summary(&self) -> Value {
-        let mut summary = json!({"kind": self.kind, "name": self.name, "file": self.path, "title": self.node.at("title").text()});
+        let node = &self.node;
+        let mut summary = json!({
+            "kind": self.kind,
+            "name": self.name,
+            "file": self.path,
+            "title": device_keys::TITLE.read(node),
+        });
+
         match self.kind {
-            "device" => {
-                (summary["protocol"], summary["descriptor"]) =
-                    (self.protocol().into(), self.of("descriptor").into());
-                (summary["recognised"], summary["triedOnHardware"]) = (
-                    self.is_recognised().into(),
-                    self.node.at("tried_on_hardware").boolean().into(),
-                );
-                summary["sources"] = self
-                    .node
-                    .at("sources")
-                    .items()
-                    .iter()
-                    .filter_map(Node::text)
-                    .collect();
+            Kind::Device => {
+                summary["protocol"] = self.protocol().into();
+                summary["descriptor"] = self.text_at(device_keys::DESCRIPTOR).into();
+                summary["recognised"] = self.is_recognised().into();
+                summary["triedOnHardware"] = device_keys::TRIED_ON_HARDWARE.read(node).into();
+                summary["sources"] = node.at(device_keys::SOURCES).strings().into();
             }
-            "descriptor" => summary["version"] = self.of("version").into(),
-            _ => {}
+            Kind::Descriptor => summary["version"] = self.text_at(descriptor_keys::VERSION).into(),
+            Kind::Rules => {}
         }
         summary
     }
 }
 
-pub fn library(words: &[String], markdown: bool, terminal: Terminal) -> Outcome {
-    let entries = Entry::all();
-    let of_kind = |kind: &'static str| entries.iter().filter(move |entry| entry.kind == kind);
-    if let Some(name) = words.last().filter(|word| *word != "list") {
-        let unknown = || {
-            format!(
-                "the library has no \"{name}\"; {}",
-                suggest(name, entries.iter().map(|entry| &entry.name))
-            )
-        };
-        let entry = entries
-            .iter()
-            .find(|entry| {
-                entry.name == *name || format!("{}@{}", entry.name, entry.of("version")) == *name
-            })
-            .ok_or_else(unknown)?;
-        let mut document = entry.summary();
-        document["text"] = entry.text.into();
-        terminal.show(&document, || terminal.lines("", entry.text));
-        return Ok(());
-    }
-    let rows = [
-        ["Device file", "Hardware", "Protocol", "Descriptor", "Found"]
-            .map(String::from)
-            .to_vec(),
-    ]
-    .into_iter()
-    .chain(of_kind("device").map(Entry::row));
-    if markdown {
-        let mut rows: Vec<_> = rows.collect();
-        rows.insert(1, vec!["---".to_owned(); 5]);
-        rows.iter()
-            .for_each(|row| terminal.line(format!("| {} |", row.join(" | "))));
-        return Ok(());
-    }
-    let list = |kind| of_kind(kind).map(Entry::summary).collect::<Value>();
-    terminal.show(
-        &json!({"devices": list("device"), "descriptors": list("descriptor"), "rules": list("rules")}),
-        || {
-            terminal.table("", rows);
-            terminal.line("");
-            terminal.table(
-                "",
-                of_kind("descriptor")
-                    .map(|entry| vec![format!("{}@{}", entry.name, entry.of("version")), entry.of("title")]),
-            );
-            terminal.line("");
-            of_kind("rules").for_each(|entry| terminal.line(&entry.name));
-            terminal.lines("", "\ntwinbridge library NAME prints a file. A copy in the site's folder takes its place.");
-        },
-    );
-    Ok(())
+/// Whether a step of `identify` learns something from the hardware. One that holds only constants
+/// does not.
+fn asks_hardware(step: &Node) -> bool {
+    let is_constant = |value: &Node| value.items().iter().all(|item| item.text().is_some());
+    let has_probe = step.entries().any(|(.., value)| !is_constant(value));
+
+    has_probe || step.has(EXPECT) || step.has(Field::Usb)
 }

@@ -3,12 +3,23 @@
 use std::path::Path;
 
 use clap::{ArgMatches, Args, Command, FromArgMatches};
+use thiserror::Error;
 
+use super::failure::{Failure, Outcome};
 use super::link_flags::{LINK_NAME, LinkFlags, site_of};
+use super::runtime::block_on;
 use super::terminal::Terminal;
-use super::{Failure, Outcome, block_on};
 use crate::links::{ProbeError, ReportPart};
 use crate::protocols::{DRIVERS, driver_of};
+
+/// In place of a site's folder, since raw reads need no device file.
+const NO_SITE: &str = "/nonexistent";
+
+#[derive(Debug, Error)]
+#[error("{protocol} links cannot be probed")]
+struct NoProber {
+    protocol: &'static str,
+}
 
 /// The flags that the protocols add, and read themselves.
 pub struct ReadFlags(ArgMatches);
@@ -35,7 +46,7 @@ impl Args for ReadFlags {
     }
 }
 
-/// Those that `probe` offers.
+/// The types of link that `probe` offers.
 pub fn link_types() -> Vec<&'static str> {
     let drivers = DRIVERS.iter().filter(|driver| driver.prober().is_some());
     let link_types = drivers.flat_map(|driver| driver.protocol().link_types);
@@ -44,20 +55,16 @@ pub fn link_types() -> Vec<&'static str> {
 }
 
 pub fn probe(link: &LinkFlags, flags: &ReadFlags, terminal: Terminal) -> Outcome {
-    let site = site_of(&link.table(None), Path::new("/nonexistent"))?;
+    let site = site_of(&link.table(None), Path::new(NO_SITE))?;
     let link = &site.settings.links[LINK_NAME];
-    let prober = driver_of(link)
-        .prober()
-        .expect("only types with a prober are offered");
+    let Some(prober) = driver_of(link).prober() else {
+        let protocol = link.protocol.name;
+        return Err(Failure::wrong_call(NoProber { protocol }));
+    };
 
-    let report = block_on(async {
-        prober
-            .probe(link, &flags.0)
-            .await
-            .map_err(|error| match error {
-                ProbeError::WrongCall(cause) => Failure::WrongCall(cause.to_string()),
-                ProbeError::Failed(cause) => cause.to_string().into(),
-            })
+    let report = block_on(prober.probe(link, &flags.0))?.map_err(|error| match error {
+        ProbeError::WrongCall(cause) => Failure::WrongCall(cause),
+        ProbeError::Failed(cause) => Failure::Fault(cause),
     })?;
 
     terminal.show(&report.document, || {

@@ -1,27 +1,37 @@
-//! `run`.
+//! `run`: the gateway itself.
 
 use std::os::unix::process::CommandExt;
 use std::path::Path;
 use std::process::Command;
+use std::{env, io};
 
-use super::{Outcome, load};
-use crate::gateway::{End, Gateway};
+use thiserror::Error;
+
+use super::failure::Outcome;
+use super::site;
+use crate::gateway::{End, Gateway, OnRestore};
+
+#[derive(Debug, Error)]
+#[error("the gateway cannot start again after the restore: {error}")]
+struct RestartError {
+    error: io::Error,
+}
 
 pub async fn run(dir: &Path) -> Outcome {
     // Asked now, since after an upgrade the answer would be a file that is gone.
-    let program = std::env::current_exe();
-    let (site, sources) = load(dir)?;
-    if Gateway::start(site, sources).await?.run(true).await? == End::Stopped {
+    let program = env::current_exe();
+
+    let (site, sources) = site::load(dir)?;
+    let gateway = Gateway::start(site, sources).await?;
+    let end = gateway.serve(OnRestore::Restart).await?;
+    if end == End::Stopped {
         return Ok(());
     }
-    // The same process, so that a service manager sees no end.
-    let error = program.map_or_else(
-        |error| error,
-        |program| {
-            Command::new(program)
-                .args(std::env::args_os().skip(1))
-                .exec()
-        },
-    );
-    Err(format!("the gateway cannot start again after the restore: {error}").into())
+
+    // `exec` keeps the process, so that a service manager sees no end. It returns only on failure.
+    let error = match program {
+        Ok(program) => Command::new(program).args(env::args_os().skip(1)).exec(),
+        Err(error) => error,
+    };
+    Err(RestartError { error }.into())
 }

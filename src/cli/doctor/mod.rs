@@ -1,111 +1,85 @@
 //! `doctor`: what could keep this box from working, and what to do about it.
 
+mod finding;
 mod machine;
 mod reach;
 
 use std::path::Path;
 
-use serde::Serialize;
 use serde_json::json;
 
-use super::client::Client;
+use super::client::{Client, ClientError};
+use super::failure::{Failure, Outcome};
+use super::site;
 use super::terminal::{Terminal, count};
-use super::{Failure, Outcome};
-use crate::gateway::environment;
-use crate::site::{SETTINGS_FILE, Sources, compile};
+use crate::files::Faults;
+use crate::site::{Settings, Sources};
 use crate::wire::Status;
-
-#[derive(Clone, Copy, PartialEq, Eq, Serialize)]
-#[serde(rename_all = "lowercase")]
-enum Level {
-    Ok,
-    Warning,
-    Fault,
-}
-
-#[derive(Serialize)]
-struct Finding {
-    level: Level,
-    subject: String,
-    message: String,
-    /// What to do.
-    #[serde(skip_serializing_if = "String::is_empty")]
-    hint: String,
-}
-
-impl Level {
-    fn about(self, subject: &str, message: impl Into<String>, hint: impl Into<String>) -> Finding {
-        let hint = if self == Self::Ok {
-            String::new()
-        } else {
-            hint.into()
-        };
-        Finding {
-            level: self,
-            subject: subject.to_owned(),
-            message: message.into(),
-            hint,
-        }
-    }
-}
+use finding::{Finding, Level};
 
 pub fn doctor(dir: &Path, terminal: Terminal) -> Outcome {
-    let sources = Sources::read(dir);
-    let compiled = compile(&sources, &environment);
-    if sources.files.get(SETTINGS_FILE).is_none_or(Result::is_err) {
-        return Err(Failure::SiteFaults(Box::new(compiled.faults)));
+    let sources = Sources::read_v2(dir);
+    let compiled = site::compile(&sources);
+    if !sources.has_settings() {
+        return Err(Failure::site_faults(compiled.faults));
     }
+
     let settings = &compiled.site.settings;
-    let mut findings = vec![
-        match (compiled.faults.errors(), compiled.faults.warnings()) {
-            (0, 0) => Level::Ok.about("site", "its files are sound", ""),
-            (0, warnings) => Level::Warning.about(
-                "site",
-                format!("its files have {}", count(warnings, "warning")),
-                "run twinbridge check",
-            ),
-            (errors, _) => Level::Fault.about(
-                "site",
-                format!("its files have {}", count(errors, "error")),
-                "run twinbridge check",
-            ),
-        },
-    ];
-    // Beside a running gateway its word is taken, since hardware may allow only one connection.
-    let status = Client::if_running(settings).and_then(|client| {
-        client
-            .map(|client| client.get::<Status>(&["status"]))
-            .transpose()
+    let mut findings = vec![site_files(&compiled.faults)];
+    findings.extend(connections(settings));
+    findings.extend(machine::examine(settings));
+
+    let is_fine = findings.iter().all(|finding| finding.level != Level::Fault);
+    terminal.show(&json!({"ok": is_fine, "findings": findings}), || {
+        for finding in &findings {
+            print(finding, terminal);
+        }
     });
-    match &status {
-        Ok(Some(status)) => findings.extend(reach::as_told(status)),
-        Ok(None) => findings.extend(reach::tried(settings)),
-        Err(_) => findings.push(Level::Fault.about(
+    if !is_fine {
+        return Err(Failure::Shown);
+    }
+    Ok(())
+}
+
+fn site_files(faults: &Faults) -> Finding {
+    const HINT: &str = "run twinbridge check";
+    let have = |number, noun| format!("its files have {}", count(number, noun));
+
+    match (faults.errors(), faults.warnings()) {
+        (0, 0) => Finding::ok("site", "its files are sound"),
+        (0, warnings) => Finding::warning("site", have(warnings, "warning"), HINT),
+        (errors, _) => Finding::fault("site", have(errors, "error"), HINT),
+    }
+}
+
+/// A running gateway is asked, since hardware may allow only the connection that it holds.
+fn connections(settings: &Settings) -> Vec<Finding> {
+    match running_status(settings) {
+        Ok(Some(status)) => reach::from_status(&status),
+        Ok(None) => reach::by_connecting(settings),
+        Err(_) => vec![Finding::fault(
             "gateway",
             "it is running, but cannot be asked",
             "run this as root, which can read its token",
-        )),
+        )],
     }
-    findings.extend(machine::ports(settings));
-    findings.extend(machine::disk(settings));
-    findings.push(machine::clock(settings));
-    let is_fine = findings.iter().all(|finding| finding.level != Level::Fault);
-    terminal.show(&json!({"ok": is_fine, "findings": findings}), || {
-        for Finding {
-            level,
-            subject,
-            message,
-            hint,
-        } in &findings
-        {
-            terminal.line(format!(
-                "{:8} {subject}: {message}",
-                json!(level).as_str().unwrap_or_default()
-            ));
-            if !hint.is_empty() {
-                terminal.line(format!("         {hint}"));
-            }
-        }
-    });
-    if is_fine { Ok(()) } else { Err(Failure::Shown) }
+}
+
+fn running_status(settings: &Settings) -> Result<Option<Status>, ClientError> {
+    match Client::if_running(settings)? {
+        Some(client) => client.get(&["status"]).map(Some),
+        None => Ok(None),
+    }
+}
+
+fn print(finding: &Finding, terminal: Terminal) {
+    let level = finding.level.name();
+    terminal.line(format!(
+        "{level:8} {}: {}",
+        finding.subject, finding.message
+    ));
+
+    if let Some(hint) = &finding.hint {
+        terminal.line(format!("{:8} {hint}", ""));
+    }
 }

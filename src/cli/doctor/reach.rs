@@ -1,128 +1,140 @@
 //! Whether the links and the uplink can be reached. Only addresses that the site names are tried.
 
-use std::net::{TcpListener, TcpStream, ToSocketAddrs};
+use std::net::{SocketAddr, TcpListener, TcpStream, ToSocketAddrs};
+use std::thread;
 use std::time::Duration;
 
-use super::{Finding, Level};
-use crate::site::{MqttServer, Settings};
+use super::finding::Finding;
+use crate::links::Requirement;
+use crate::protocols::driver_of;
+use crate::site::Settings;
 use crate::wire::Status;
 
-const PATIENCE: Duration = Duration::from_secs(3);
-const AT_ONCE: usize = 32;
-const UNREACHED: &str = "check its power and cable, and its address and login in twinbridge.toml";
+const CONNECT_TIMEOUT: Duration = Duration::from_secs(3);
+/// Each connection that is being tried takes a thread.
+const MAX_CONCURRENT: usize = 32;
 
-pub fn as_told(status: &Status) -> Vec<Finding> {
-    let state = |subject: &str, problem: Option<&String>, hint| match problem {
-        Some(problem) => Level::Fault.about(subject, problem, hint),
-        None => Level::Ok.about(subject, "it is up", ""),
-    };
-    let mut findings = vec![Level::Ok.about(
-        "gateway",
-        format!("twinbridge {} is running", status.version),
-        "",
-    )];
-    findings.extend(status.reload_error.iter().map(|_| {
-        Level::Fault.about(
+const LINK_HINT: &str = "check its power and cable, and its address and login in twinbridge.toml";
+const UPLINK_HINT: &str =
+    "check the network, the login and the broker's ACL; messages wait meanwhile";
+
+/// As a running gateway reports it.
+pub fn from_status(status: &Status) -> Vec<Finding> {
+    let running = format!("twinbridge {} is running", status.version);
+    let mut findings = vec![Finding::ok("gateway", running)];
+
+    if status.reload_error.is_some() {
+        let message = "it runs an older site than the files hold";
+        findings.push(Finding::fault(
             "gateway",
-            "it runs an older site than the files hold",
+            message,
             "twinbridge status says why",
-        )
-    }));
-    findings.extend(
-        status.store_error.iter().map(|why| {
-            Level::Fault.about("store", why, "make room on the disk, or restore a backup")
-        }),
-    );
-    findings.extend(status.links.iter().map(|link| {
-        state(
-            &format!("link {}", link.name),
-            link.problem.as_ref(),
-            UNREACHED,
-        )
-    }));
-    if let Some(uplink) = &status.uplink {
-        let connecting = "it is not connected yet".to_owned();
-        let problem = uplink
-            .problem
-            .as_ref()
-            .or((!uplink.connected).then_some(&connecting));
-        findings.push(state(
-            "uplink",
-            problem,
-            "check the network, the login and the broker's ACL; messages wait meanwhile",
         ));
     }
-    findings
-}
-
-/// While no gateway runs.
-pub fn tried(settings: &Settings) -> Vec<Finding> {
-    let mut findings = vec![match TcpListener::bind(settings.listen) {
-        Ok(_) => Level::Warning.about(
-            "gateway",
-            "it is not running",
-            "start it with systemctl start twinbridge, or twinbridge run",
-        ),
-        Err(error) => Level::Fault.about(
-            "gateway",
-            format!("it could not listen on {}: {error}", settings.listen),
-            "set another port under [http] listen",
-        ),
-    }];
-    let broker = |server: &MqttServer| match server {
-        MqttServer::Remote { host, port, .. } => Some(format!("{host}:{port}")),
-        MqttServer::Embedded(_) => None,
-    };
-    let mut addresses: Vec<(String, String)> = Vec::new();
-    for link in settings.links.values() {
-        let own = crate::protocols::driver_of(link)
-            .requirements(link)
-            .into_iter()
-            .filter_map(|each| match each {
-                crate::links::Requirement::TcpEndpoint(address) => Some(address),
-                crate::links::Requirement::SerialPorts(_) => None,
-            });
-        addresses.extend(
-            own.into_iter()
-                .map(|address| (format!("link {}", link.name), address)),
-        );
+    if let Some(why) = &status.store_error {
+        let hint = "make room on the disk, or restore a backup";
+        findings.push(Finding::fault("store", why, hint));
     }
-    addresses.extend(
-        settings
-            .uplink
-            .as_ref()
-            .and_then(|uplink| Some(("uplink".to_owned(), broker(&uplink.mqtt.server)?))),
-    );
-    for some in addresses.chunks(AT_ONCE) {
-        std::thread::scope(|scope| {
-            let tries: Vec<_> = some
-                .iter()
-                .map(|(subject, address)| scope.spawn(|| knock(subject, address)))
-                .collect();
-            findings.extend(tries.into_iter().filter_map(|tried| tried.join().ok()));
+
+    for link in &status.links {
+        let subject = format!("link {}", link.name);
+        findings.push(match &link.problem {
+            Some(problem) => Finding::fault(&subject, problem, LINK_HINT),
+            None => Finding::ok(&subject, "it is up"),
+        });
+    }
+
+    if let Some(uplink) = &status.uplink {
+        findings.push(match &uplink.problem {
+            Some(problem) => Finding::fault("uplink", problem, UPLINK_HINT),
+            None if uplink.connected => Finding::ok("uplink", "it is up"),
+            None => Finding::fault("uplink", "it is not connected yet", UPLINK_HINT),
         });
     }
     findings
 }
 
-fn knock(subject: &str, address: &str) -> Finding {
-    let Ok(resolved) = address.to_socket_addrs() else {
-        return Level::Fault.about(
-            subject,
-            format!("the name in {address} cannot be resolved"),
-            "check its spelling, and this box's DNS server",
-        );
-    };
-    let mut why = String::new();
-    for each in resolved {
-        match TcpStream::connect_timeout(&each, PATIENCE) {
-            Ok(_) => return Level::Ok.about(subject, format!("{address} takes connections"), ""),
-            Err(error) => why = error.to_string(),
+/// For when no gateway runs.
+pub fn by_connecting(settings: &Settings) -> Vec<Finding> {
+    let mut findings = vec![try_listening(settings.listen)];
+
+    for batch in endpoints(settings).chunks(MAX_CONCURRENT) {
+        findings.extend(try_concurrently(batch));
+    }
+    findings
+}
+
+fn try_listening(address: SocketAddr) -> Finding {
+    match TcpListener::bind(address) {
+        Ok(_) => Finding::warning(
+            "gateway",
+            "it is not running",
+            "start it with systemctl start twinbridge, or twinbridge run",
+        ),
+        Err(error) => Finding::fault(
+            "gateway",
+            format!("it could not listen on {address}: {error}"),
+            "set another port under [http] listen",
+        ),
+    }
+}
+
+struct Endpoint {
+    /// The link or the uplink that needs it.
+    subject: String,
+    /// `host:port`.
+    address: String,
+}
+
+fn endpoints(settings: &Settings) -> Vec<Endpoint> {
+    let mut endpoints = Vec::new();
+
+    for link in settings.links.values() {
+        for requirement in driver_of(link).requirements(link) {
+            if let Requirement::TcpEndpoint(address) = requirement {
+                let subject = format!("link {}", link.name);
+                endpoints.push(Endpoint { subject, address });
+            }
         }
     }
-    Level::Fault.about(
-        subject,
-        format!("{address} cannot be reached: {why}"),
-        UNREACHED,
-    )
+
+    if let Some(uplink) = &settings.uplink {
+        endpoints.push(Endpoint {
+            subject: "uplink".to_owned(),
+            address: uplink.broker.address(),
+        });
+    }
+    endpoints
+}
+
+fn try_concurrently(endpoints: &[Endpoint]) -> Vec<Finding> {
+    thread::scope(|scope| {
+        let mut threads = Vec::new();
+        for endpoint in endpoints {
+            threads.push(scope.spawn(|| try_connecting(endpoint)));
+        }
+
+        let joined = threads.into_iter().map(|thread| thread.join());
+        joined.filter_map(Result::ok).collect()
+    })
+}
+
+fn try_connecting(endpoint: &Endpoint) -> Finding {
+    let Endpoint { subject, address } = endpoint;
+    let Ok(resolved) = address.to_socket_addrs() else {
+        let message = format!("the name in {address} cannot be resolved");
+        let hint = "check its spelling, and this box's DNS server";
+        return Finding::fault(subject, message, hint);
+    };
+
+    let mut last_error = String::new();
+    for candidate in resolved {
+        match TcpStream::connect_timeout(&candidate, CONNECT_TIMEOUT) {
+            Ok(_) => return Finding::ok(subject, format!("{address} takes connections")),
+            Err(error) => last_error = error.to_string(),
+        }
+    }
+
+    let message = format!("{address} cannot be reached: {last_error}");
+    Finding::fault(subject, message, LINK_HINT)
 }
