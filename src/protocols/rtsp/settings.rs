@@ -7,7 +7,8 @@ use url::Url;
 
 use crate::files::{Defaulted, Faults, Key, Node, Shape, Span};
 use crate::identity::Place;
-use crate::site::settings::{check_id, login, login_in_url};
+use crate::site::checks::check_id;
+use crate::site::login::{login, refuse_login_in_url};
 use crate::site::{LINK_TYPE, LinkConfig, LinkSource, LinkType, Secret};
 
 pub const MAIN_STREAM: &str = "main";
@@ -133,7 +134,7 @@ fn compile(link: &LinkSource, faults: &mut Faults) -> Option<Arc<dyn LinkConfig>
     Some(Arc::new(RtspSettings {
         streams: streams(node, faults),
         onvif: ONVIF.read(node).unwrap_or_default(),
-        login: login(node, faults),
+        login: login(node, USERNAME, PASSWORD, faults),
         warm: WARM.is_set(node),
         max_viewers: MAX_VIEWERS.read(node),
         timeout: TIMEOUT.read(node),
@@ -185,7 +186,7 @@ fn stream_url(node: &Node, faults: &mut Faults) -> Option<Url> {
         None => text.contains('@'),
     };
     if has_login {
-        login_in_url(node.span, faults);
+        refuse_login_in_url(node.span, faults);
         return None;
     }
 
