@@ -7,8 +7,8 @@ use tokio::time::{Instant, sleep};
 
 use super::error::GatewayError;
 use super::links::Links;
-use crate::hub::{Hub, TotalProgress};
-use crate::links::Shared;
+use crate::hub::Hub;
+use crate::links::{ScanProgress, Shared};
 use crate::site::{Secret, Site};
 use crate::twins::{Stored, Twins};
 
@@ -58,7 +58,7 @@ async fn wait_for_scan(hub: &Hub, at_least: Duration, mut progress: impl FnMut(u
     let earliest_end = Instant::now() + at_least;
 
     loop {
-        let TotalProgress { done, total } = hub.scan_progress();
+        let ScanProgress { done, total } = hub.scan_progress();
         progress(done, total);
 
         if done >= total && Instant::now() >= earliest_end {

@@ -11,7 +11,7 @@ use tokio::time::timeout;
 use super::Hub;
 use super::answer::{CallError, TIMEOUT};
 use crate::identity::{Place, TwinId};
-use crate::links::{Health, Inbox, Opening, Order, Reporter, Request, Way};
+use crate::links::{Health, Inbox, Opening, Order, Reporter, Request, ScanProgress, Way};
 use crate::twins::{Binding, Cause, Operation, Refusal, Report, WriteKind, Written};
 
 /// How long a link has to open a serial port's bytes or a camera's stream.
@@ -31,13 +31,6 @@ impl LinkEnd {
             health: Arc::new(Health::new(name)),
         }
     }
-}
-
-/// How far the first scans of all links together have come, in steps.
-#[derive(Clone, Copy, Debug, Default)]
-pub struct TotalProgress {
-    pub done: usize,
-    pub total: usize,
 }
 
 /// The running links, by name.
@@ -118,9 +111,10 @@ impl Hub {
         });
     }
 
-    pub fn scan_progress(&self) -> TotalProgress {
+    /// How far the first scans of all links together have come.
+    pub fn scan_progress(&self) -> ScanProgress {
         self.read(|state| {
-            let mut progress = TotalProgress::default();
+            let mut progress = ScanProgress::default();
             for end in state.links.0.values() {
                 let scan = end.health.scan_progress();
                 progress.done += scan.done;

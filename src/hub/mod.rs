@@ -47,7 +47,7 @@ pub use delivery::{Body, Content, Delivery, Outlet};
 pub use desired::UpdateError;
 pub use health::{HubStatus, LinkStatus, Statistics};
 pub use history::History;
-pub use links::{LinkEnd, TotalProgress};
+pub use links::LinkEnd;
 pub use remote::KnownGateway;
 pub use saving::Save;
 pub use sessions::SessionId;

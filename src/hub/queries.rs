@@ -84,8 +84,11 @@ impl Hub {
     }
 
     /// The site's descriptors, those that standards have made for twins, and other gateways'.
-    pub fn map_descriptors<T>(&self, render: impl FnMut(&Descriptor) -> T) -> Vec<T> {
-        self.read(|state| state.twins.directory().descriptors().map(render).collect())
+    pub fn map_descriptors<T>(&self, mut render: impl FnMut(&Descriptor) -> T) -> Vec<T> {
+        self.read(|state| {
+            let descriptors = state.twins.directory().each_descriptor();
+            descriptors.map(|descriptor| render(&descriptor)).collect()
+        })
     }
 
     /// The log of writes to hardware, newest first: of one twin or of all, and at most `limit`.

@@ -24,7 +24,7 @@ pub use back_off::back_off;
 pub use batcher::Batcher;
 pub use context::{Context, Reporter, Shared};
 pub use driver::{Driver, Requirement};
-pub use health::{Counter, Health};
+pub use health::{Counter, Health, ScanProgress};
 pub use inbox::{Inbox, Opening, Order, Request, RequestError, Way};
 pub use prober::{ProbeError, ProbeReport, Prober, ReportPart};
 pub use video::{AudioCodec, Format, Frame, Media, VideoCodec, Viewing};

@@ -86,7 +86,7 @@ impl<'a> Directory<'a> {
     }
 
     /// Those that the site has no file for.
-    pub(super) fn foreign_descriptors(self) -> Vec<&'a Arc<Descriptor>> {
+    fn foreign_descriptors(self) -> Vec<&'a Arc<Descriptor>> {
         let own = self.site.descriptors.entries();
         let mut listed: HashSet<String> = own.map(|entry| entry.reference()).collect();
 

@@ -5,9 +5,7 @@ use std::sync::Arc;
 
 use serde_json::Value;
 
-use super::directory::Directory;
 use super::{AnyTwin, Quality, Twins};
-use crate::descriptors::Descriptor;
 use crate::site::Site;
 
 impl Twins {
@@ -18,19 +16,6 @@ impl Twins {
         } else {
             Self::live(site)
         }
-    }
-}
-
-impl<'a> Directory<'a> {
-    #[deprecated = "use each_descriptor(); this keeps every descriptor compiled for ever"]
-    #[allow(deprecated)]
-    pub fn descriptors(self) -> impl Iterator<Item = &'a Descriptor> {
-        let all = self
-            .site
-            .descriptors
-            .iter()
-            .chain(self.foreign_descriptors());
-        all.map(|descriptor| &**descriptor)
     }
 }
 

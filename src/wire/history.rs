@@ -80,6 +80,7 @@ pub struct Write {
     pub time: String,
     pub twin_id: String,
     /// setting, action or raw.
+    #[schemars(extend("enum" = ["setting", "action", "raw"]))]
     pub kind: String,
     pub key: String,
     /// Null if it was not known.
