@@ -10,7 +10,20 @@ from pathlib import Path
 from peers.rig import SECONDS
 from peers.table import HEAD, Line
 
-ROWS = ["mqtt", "mqtt-qos1", "modbus", "hub", "camera", "idle", "plant", "action", "start", "check", "scaling"]
+ROWS = [
+    "mqtt",
+    "mqtt-qos1",
+    "modbus",
+    "hub",
+    "camera",
+    "idle",
+    "plant",
+    "action",
+    "start",
+    "check",
+    "library",
+    "scaling",
+]
 
 
 def machine() -> str:
