@@ -3,6 +3,7 @@
 //! May import `files` and `identity`.
 
 mod catalogue;
+mod deflate;
 mod descriptor;
 mod entry;
 mod field;

@@ -3,13 +3,11 @@
 use std::borrow::Cow;
 use std::collections::HashMap;
 use std::hash::{BuildHasher, RandomState};
-use std::io::{Read, Write};
 use std::sync::{Arc, LazyLock, Weak};
 
-use flate2::Compression;
-use flate2::bufread::DeflateDecoder;
-use flate2::write::DeflateEncoder;
 use parking_lot::Mutex;
+
+use super::deflate::{deflate, inflate};
 
 /// Its keys are random, so that nobody can make two texts with one digest.
 static HASHER: LazyLock<RandomState> = LazyLock::new(RandomState::new);
@@ -66,7 +64,7 @@ impl Text {
         match &self.0 {
             Storage::BuiltIn(text) => Cow::Borrowed(text.as_bytes()),
             Storage::Plain(bytes) => Cow::Borrowed(bytes),
-            Storage::Deflated(deflated) => Cow::Owned(deflated.inflate()),
+            Storage::Deflated(deflated) => Cow::Owned(inflate(&deflated.bytes, deflated.length)),
         }
     }
 
@@ -83,24 +81,6 @@ impl Text {
             Storage::Deflated(deflated) => deflated.digest,
             _ => HASHER.hash_one(&*self.bytes()),
         }
-    }
-}
-
-fn deflate(bytes: &[u8]) -> Box<[u8]> {
-    let mut encoder = DeflateEncoder::new(Vec::new(), Compression::default());
-    let deflated = encoder.write_all(bytes).and_then(|()| encoder.finish());
-
-    deflated.expect("memory takes any bytes").as_slice().into()
-}
-
-impl Deflated {
-    fn inflate(&self) -> Vec<u8> {
-        let mut plain = vec![0; self.length];
-
-        DeflateDecoder::new(&*self.bytes)
-            .read_exact(&mut plain)
-            .expect("these bytes were deflated here");
-        plain
     }
 }
 
