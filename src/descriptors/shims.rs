@@ -11,11 +11,6 @@ impl Descriptors {
     pub fn iter(&self) -> impl Iterator<Item = &Arc<Descriptor>> {
         self.entries().map(|entry| pin(entry))
     }
-
-    #[deprecated = "use get(), entry() or contains(); this keeps the descriptor compiled for ever"]
-    pub fn find(&self, reference: &str) -> Option<&Arc<Descriptor>> {
-        Some(pin(self.entry(reference)?))
-    }
 }
 
 fn pin(entry: &DescriptorEntry) -> &Arc<Descriptor> {

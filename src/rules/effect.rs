@@ -65,10 +65,6 @@ pub struct Effect {
     name_span: Span,
     /// The payload, the parameters or the desired values.
     pub arguments: Vec<Argument>,
-    #[deprecated = "use target"]
-    pub twin: Option<(Template, Span)>,
-    #[deprecated = "use arguments"]
-    pub values: Vec<(String, Span, ValueTemplate)>,
 }
 
 /// The twin that an effect is aimed at.
@@ -109,17 +105,13 @@ impl Effect {
             value: ValueTemplate::unchecked(value, &OBJECTS, faults),
             span,
         });
-        let arguments: Vec<_> = arguments.collect();
 
-        #[allow(deprecated)] // SHIM
         Self {
-            twin: target.as_ref().map(|each| (each.id.clone(), each.span)), // SHIM
-            values: Vec::from_iter(arguments.iter().map(Argument::as_tuple)), // SHIM
             kind,
             target,
             name: name.string().unwrap_or_default(),
             name_span: name.span,
-            arguments,
+            arguments: arguments.collect(),
         }
     }
 
@@ -236,12 +228,5 @@ impl Effect {
         }
 
         missing
-    }
-}
-
-// SHIM
-impl Argument {
-    fn as_tuple(&self) -> (String, Span, ValueTemplate) {
-        (self.name.clone(), self.span, self.value.clone())
     }
 }

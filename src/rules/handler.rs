@@ -33,8 +33,6 @@ pub static HANDLER: Shape = Shape::Keys(&[&[
 pub struct Handler {
     /// The event on which it fires.
     pub event_v2: Option<String>,
-    #[deprecated = "use event_v2"]
-    pub event: Option<(String, Span)>,
     event_span: Span,
     pub when: Option<Expression>,
     /// How long `when` must stay true.
@@ -67,9 +65,7 @@ impl Handler {
             faults.error(node.span, "this handler does nothing", hint);
         }
 
-        #[allow(deprecated)] // SHIM
         Some(Self {
-            event: EVENT.read(node).map(|name| (name, node.at(EVENT).span)), // SHIM
             event_v2: EVENT.read(node),
             event_span: node.at(EVENT).span,
             when,

@@ -12,7 +12,6 @@ mod matching;
 mod ranking;
 mod rule;
 mod shadow;
-mod shims;
 mod step;
 mod suggestion;
 mod telemetry;

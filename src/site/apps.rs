@@ -4,7 +4,7 @@ use globset::GlobSet;
 use serde_json::Value;
 use url::{Position, Url};
 
-pub(super) use super::globs::twin_globs; // SHIM: a plain `use`, once uplink.rs takes it from `globs`
+use super::globs::twin_globs;
 use super::secret::Secret;
 use crate::files::{Faults, Key, Node, Shape};
 use crate::identity::TwinId;

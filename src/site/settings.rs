@@ -16,7 +16,7 @@ use super::keys::{
 use super::link::LinkSettings;
 use super::protocol::LinkSource;
 use super::protocols::Protocols;
-pub use super::secret::Secret; // SHIM: a plain `use`, once broker.rs takes it from `secret`
+use super::secret::Secret;
 #[allow(deprecated)]
 pub use super::shims::settings::*; // SHIM
 use super::sources::{SECRETS_FILE, SETTINGS_FILE, Sources};

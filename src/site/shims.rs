@@ -61,41 +61,13 @@ fn content(bytes: Result<Vec<u8>, String>) -> Content {
 }
 
 pub mod settings {
-    use std::net::SocketAddr;
-    use std::path::{Path, PathBuf};
 
     use crate::files::{Faults, Node, Span};
-    use crate::site::{Secret, address, checks, paths};
+    use crate::site::{Secret, checks};
 
     #[deprecated = "use site::checks::check_id"]
     pub fn check_id(text: &str, span: Span, faults: &mut Faults) {
         checks::check_id(text, span, faults);
-    }
-
-    #[deprecated = "use site::checks::needs(table, GIVEN, NEEDED, faults)"]
-    pub fn needs(table: &Node, pairs: &[(&str, &str)], faults: &mut Faults) {
-        for (given, needed) in pairs {
-            checks::needs(table, given, needed, faults);
-        }
-    }
-
-    #[deprecated = "use site::address::socket_address"]
-    pub fn socket_address(node: &Node, faults: &mut Faults) -> Option<SocketAddr> {
-        address::socket_address(node, faults)
-    }
-
-    #[deprecated = "use site::paths::file; Secret is now in site::secret"]
-    pub fn file(node: &Node, dir: &Path, faults: &mut Faults) -> Option<PathBuf> {
-        paths::file(node, dir, faults)
-    }
-
-    #[deprecated = "use site::paths::certificate(table, CERT_FILE, KEY_FILE, dir, faults)"]
-    pub fn certificate(
-        table: &Node,
-        dir: &Path,
-        faults: &mut Faults,
-    ) -> Option<(PathBuf, PathBuf)> {
-        paths::certificate(table, "cert_file", "key_file", dir, faults)
     }
 
     #[deprecated = "use site::login::login(table, USERNAME, PASSWORD, faults)"]

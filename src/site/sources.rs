@@ -29,7 +29,7 @@ const MAX_FOLDER_DEPTH: usize = 8;
 #[derive(Clone, Debug, Default)]
 pub struct Sources {
     pub dir: PathBuf,
-    pub contents: BTreeMap<String, Content>, // SHIM: private, once no caller builds a `Sources {..}`
+    pub contents: BTreeMap<String, Content>, // SHIM: private, once `files` is gone
     #[deprecated = "use Sources::{in_memory, has_settings, insert, rename, retain, texts}"]
     pub files: BTreeMap<String, Result<Vec<u8>, String>>,
 }
