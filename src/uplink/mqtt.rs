@@ -7,225 +7,257 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use bytes::BytesMut;
-use rumqttc::v5::mqttbytes::Error;
+use rumqttc::v5::mqttbytes;
 use rumqttc::v5::mqttbytes::v5::{
-    Connect, ConnectProperties, ConnectReturnCode, LastWill, Login, Packet, PingReq,
+    ConnAck, ConnAckProperties, Connect, ConnectProperties, ConnectReturnCode, LastWill, Login,
+    Packet, PingReq,
 };
+use rustls::pki_types::ServerName;
 use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt, ReadHalf, WriteHalf};
 use tokio::net::TcpStream;
 use tokio::time::{Instant, sleep_until, timeout};
 use tokio_rustls::TlsConnector;
 
+use super::error::ConnectionError;
 use crate::links::tls;
-use crate::site::{MqttServer, MqttSettings};
+use crate::site::UplinkSettings;
+use crate::site::broker::RemoteBroker;
 
-const CONNECT_TIME: Duration = Duration::from_secs(15);
+const CONNECT_TIMEOUT: Duration = Duration::from_secs(15);
 /// How long the broker keeps desired changes for a gateway that is away.
-const SESSION_SECONDS: u32 = 30 * 24 * 3600;
-/// The broker is told not to send a larger one.
-const MAX_PACKET: u32 = 2 << 20;
-const MAX_INCOMING: u16 = 64;
+const SESSION_EXPIRY_SECONDS: u32 = 30 * 24 * 3600;
+/// The broker is told not to send a larger packet.
+const MAX_PACKET_BYTES: u32 = 2 << 20;
+/// How many of the broker's messages may await our PUBACK.
+const RECEIVE_MAXIMUM: u16 = 64;
+/// How many of our messages may await the broker's PUBACK, unless it allows fewer.
 const MAX_IN_FLIGHT: u16 = 512;
+/// The least room that a read is given.
+const READ_BYTES: usize = 4096;
+
+/// Ties an acknowledgement to its packet. Zero is for packets that get none.
+#[derive(Clone, Copy, Default, PartialEq, Eq, Hash)]
+pub struct PacketId(pub u16);
+
+impl PacketId {
+    /// Wraps around, past zero.
+    pub fn next(self) -> Self {
+        Self(self.0 % u16::MAX + 1)
+    }
+}
+
+/// A packet was not sent, since it is larger than the broker takes.
+pub struct PacketTooLarge;
 
 trait Stream: AsyncRead + AsyncWrite + Send + Unpin {}
 impl<T: AsyncRead + AsyncWrite + Send + Unpin> Stream for T {}
 
 pub struct Connection {
     reader: ReadHalf<Box<dyn Stream>>,
-    writer: WriteHalf<Box<dyn Stream>>,
     incoming: BytesMut,
-    outgoing: BytesMut,
-    is_flushed: bool,
+    writer: Writer,
     keep_alive: Duration,
-    heard_at: Instant,
+    received_at: Instant,
     pinged_at: Instant,
-    max_packet: Option<u32>,
-    /// How many messages may await their acknowledgements.
-    pub window: usize,
+    /// The broker's limit, if it has stated one.
+    max_packet_bytes: Option<u32>,
+    max_in_flight: usize,
 }
 
 impl Connection {
+    /// `default_id` is the client id, unless the settings give one.
     pub async fn open(
-        settings: &MqttSettings,
+        settings: &UplinkSettings,
         default_id: String,
         will: LastWill,
-    ) -> Result<Self, String> {
-        let MqttServer::Remote {
-            host,
-            port,
-            tls,
-            ca_file,
-            login,
-        } = &settings.server
-        else {
-            return Err("it needs a url".to_owned());
-        };
+    ) -> Result<Self, ConnectionError> {
         let opening = async {
-            let host = host.trim_matches(['[', ']']);
-            let stream = TcpStream::connect((host, *port)).await?;
-            stream.set_nodelay(true)?;
-            let stream: Box<dyn Stream> = if *tls {
-                let config = tls::client(ca_file.as_deref(), settings.certificate.as_ref())
-                    .map_err(io::Error::other)?;
-                let name = host.to_owned().try_into().map_err(io::Error::other)?;
-                Box::new(
-                    TlsConnector::from(Arc::new(config))
-                        .connect(name, stream)
-                        .await?,
-                )
-            } else {
-                Box::new(stream)
-            };
-            let properties = ConnectProperties {
-                session_expiry_interval: Some(SESSION_SECONDS),
-                receive_maximum: Some(MAX_INCOMING),
-                max_packet_size: Some(MAX_PACKET),
-                ..ConnectProperties::new()
-            };
-            let connect = Connect {
-                keep_alive: settings.keep_alive.as_secs().try_into().unwrap_or(u16::MAX),
-                client_id: settings
-                    .client_id
-                    .clone()
-                    .filter(|id| !id.is_empty())
-                    .unwrap_or(default_id),
-                clean_start: false,
-                properties: Some(properties),
-            };
-            let login = login
-                .as_ref()
-                .map(|(user, password)| Login::new(user, password.expose()));
-            Self::greet(
-                stream,
-                settings.keep_alive,
-                Packet::Connect(connect, Some(will), login),
-            )
-            .await
+            let stream = open_stream(&settings.broker).await?;
+            let mut connection = Self::new(stream, settings.client.keep_alive);
+
+            let connect = connect_packet(settings, default_id, will);
+            connection.handshake(&connect).await?;
+            Ok(connection)
         };
-        let opened = timeout(CONNECT_TIME, opening)
+
+        timeout(CONNECT_TIMEOUT, opening)
             .await
-            .unwrap_or(Err(io::Error::other("it does not answer")));
-        opened.map_err(|error| format!("{host}:{port}: {error}"))
+            .unwrap_or(Err(ConnectionError::ConnectTimeout))
     }
 
-    async fn greet(
-        stream: Box<dyn Stream>,
-        keep_alive: Duration,
-        connect: Packet,
-    ) -> io::Result<Self> {
+    fn new(stream: Box<dyn Stream>, keep_alive: Duration) -> Self {
         let (reader, writer) = tokio::io::split(stream);
-        let (incoming, outgoing, now) = (BytesMut::new(), BytesMut::new(), Instant::now());
-        let mut connection = Self {
+        let now = Instant::now();
+
+        Self {
             reader,
-            writer,
-            incoming,
-            outgoing,
-            is_flushed: true,
+            incoming: BytesMut::new(),
+            writer: Writer {
+                stream: writer,
+                outgoing: BytesMut::new(),
+                is_flushed: true,
+            },
             keep_alive,
-            heard_at: now,
+            received_at: now,
             pinged_at: now,
-            max_packet: None,
-            window: MAX_IN_FLIGHT.into(),
-        };
-        connection.send(&connect);
-        let answer = loop {
-            match connection.received() {
-                Ok(Some(Packet::ConnAck(answer))) => break answer,
-                Ok(None) => connection.exchange().await?,
-                _ => return Err(io::Error::other("it does not speak MQTT 5")),
-            }
-        };
-        match answer.code {
+            max_packet_bytes: None,
+            max_in_flight: MAX_IN_FLIGHT.into(),
+        }
+    }
+
+    async fn handshake(&mut self, connect: &Packet) -> Result<(), ConnectionError> {
+        let _ = self.send(connect);
+        let connack = self.connack().await?;
+
+        match connack.code {
             ConnectReturnCode::Success => {}
             ConnectReturnCode::BadUserNamePassword | ConnectReturnCode::NotAuthorized => {
-                return Err(io::Error::other(
-                    "the broker refused the username or password",
-                ));
+                return Err(ConnectionError::LoginRefused);
             }
-            other => {
-                return Err(io::Error::other(format!(
-                    "the broker refused the connection: {other:?}"
-                )));
+            code => return Err(ConnectionError::Refused { code }),
+        }
+
+        if let Some(limits) = &connack.properties {
+            self.adopt_limits(limits);
+        }
+        Ok(())
+    }
+
+    async fn connack(&mut self) -> Result<ConnAck, ConnectionError> {
+        loop {
+            match self.next_packet() {
+                Ok(Some(Packet::ConnAck(connack))) => return Ok(connack),
+                Ok(None) => self.exchange().await?,
+                Ok(Some(_)) | Err(_) => return Err(ConnectionError::NoConnAck),
             }
         }
-        if let Some(limits) = answer.properties {
-            connection.window = limits
-                .receive_max
-                .unwrap_or(u16::MAX)
-                .clamp(1, MAX_IN_FLIGHT)
-                .into();
-            connection.max_packet = limits.max_packet_size;
-            let asked = limits.server_keep_alive.filter(|seconds| *seconds > 0);
-            connection.keep_alive =
-                asked.map_or(keep_alive, |seconds| Duration::from_secs(seconds.into()));
+    }
+
+    fn adopt_limits(&mut self, limits: &ConnAckProperties) {
+        let receive_maximum = limits.receive_max.unwrap_or(u16::MAX);
+        self.max_in_flight = receive_maximum.clamp(1, MAX_IN_FLIGHT).into();
+        self.max_packet_bytes = limits.max_packet_size;
+
+        if let Some(seconds @ 1..) = limits.server_keep_alive {
+            self.keep_alive = Duration::from_secs(seconds.into());
         }
-        Ok(connection)
     }
 
-    /// `false` if it is larger than the broker takes.
-    pub fn send(&mut self, packet: &Packet) -> bool {
-        packet.write(&mut self.outgoing, self.max_packet).is_ok()
+    /// How many messages may await their PUBACKs.
+    pub fn max_in_flight(&self) -> usize {
+        self.max_in_flight
     }
 
-    pub fn unwritten(&self) -> usize {
-        self.outgoing.len() + usize::from(!self.is_flushed)
+    /// Only buffers the packet. [`Self::exchange`] writes it.
+    pub fn send(&mut self, packet: &Packet) -> Result<(), PacketTooLarge> {
+        match packet.write(&mut self.writer.outgoing, self.max_packet_bytes) {
+            Ok(_) => Ok(()),
+            Err(_) => Err(PacketTooLarge),
+        }
     }
 
-    /// The next packet that has come whole.
-    pub fn received(&mut self) -> io::Result<Option<Packet>> {
-        match Packet::read(&mut self.incoming, Some(MAX_PACKET)) {
+    /// Zero only once all is written and flushed.
+    pub fn unwritten_bytes(&self) -> usize {
+        self.writer.unwritten_bytes()
+    }
+
+    /// The next packet that has arrived whole.
+    pub fn next_packet(&mut self) -> Result<Option<Packet>, ConnectionError> {
+        match Packet::read(&mut self.incoming, Some(MAX_PACKET_BYTES)) {
             Ok(packet) => Ok(Some(packet)),
-            Err(Error::InsufficientBytes(_)) => Ok(None),
-            Err(error) => Err(io::Error::other(format!(
-                "the broker sent what is not MQTT 5: {error}"
-            ))),
+            Err(mqttbytes::Error::InsufficientBytes(_)) => Ok(None),
+            Err(source) => Err(ConnectionError::MalformedPacket { source }),
         }
     }
 
     /// Reads or writes some bytes, or pings. Loses nothing if it is cancelled.
-    pub async fn exchange(&mut self) -> io::Result<()> {
-        let Self {
-            reader,
-            writer,
-            incoming,
-            outgoing,
-            is_flushed,
-            ..
-        } = self;
-        let must_write = !outgoing.is_empty() || !*is_flushed;
-        let write = async {
-            if !outgoing.is_empty() {
-                *is_flushed = false;
-                writer.write_buf(outgoing).await?;
-            }
-            if outgoing.is_empty() {
-                writer.flush().await?;
-                *is_flushed = true;
-            }
-            io::Result::Ok(())
-        };
-        incoming.reserve(4096);
-        let (ping_at, dead_at) = (
-            self.pinged_at + self.keep_alive,
-            self.heard_at + 2 * self.keep_alive,
-        );
+    pub async fn exchange(&mut self) -> Result<(), ConnectionError> {
+        let must_write = self.unwritten_bytes() > 0;
+        let ping_at = self.pinged_at + self.keep_alive;
+        let dead_at = self.received_at + 2 * self.keep_alive;
+        self.incoming.reserve(READ_BYTES);
+
         tokio::select! {
             biased;
-            written = write, if must_write => written?,
-            read = reader.read_buf(incoming) => match read? {
-                0 => return Err(io::Error::other("the broker closed the connection")),
-                _ => self.heard_at = Instant::now(),
+            written = self.writer.write_some(), if must_write => written?,
+            read = self.reader.read_buf(&mut self.incoming) => match read? {
+                0 => return Err(ConnectionError::Closed),
+                _ => self.received_at = Instant::now(),
             },
             () = sleep_until(ping_at.min(dead_at)) => {
                 if dead_at <= ping_at {
-                    return Err(io::Error::other("the broker has gone silent"));
+                    return Err(ConnectionError::KeepAliveTimeout);
                 }
             }
         }
+
         if ping_at <= Instant::now() {
             self.pinged_at = Instant::now();
-            self.send(&Packet::PingReq(PingReq));
+            let _ = self.send(&Packet::PingReq(PingReq));
         }
         Ok(())
     }
+}
+
+struct Writer {
+    stream: WriteHalf<Box<dyn Stream>>,
+    outgoing: BytesMut,
+    /// TLS may hold back written bytes until it is flushed.
+    is_flushed: bool,
+}
+
+impl Writer {
+    /// A flush that is still due counts as one byte.
+    fn unwritten_bytes(&self) -> usize {
+        self.outgoing.len() + usize::from(!self.is_flushed)
+    }
+
+    async fn write_some(&mut self) -> io::Result<()> {
+        if !self.outgoing.is_empty() {
+            self.is_flushed = false;
+            self.stream.write_buf(&mut self.outgoing).await?;
+        }
+
+        if self.outgoing.is_empty() {
+            self.stream.flush().await?;
+            self.is_flushed = true;
+        }
+        Ok(())
+    }
+}
+
+async fn open_stream(broker: &RemoteBroker) -> Result<Box<dyn Stream>, ConnectionError> {
+    let host = broker.host.trim_matches(['[', ']']);
+    let stream = TcpStream::connect((host, broker.port)).await?;
+    stream.set_nodelay(true)?;
+
+    let Some(files) = &broker.tls else {
+        return Ok(Box::new(stream));
+    };
+
+    let certificate = files.certificate.as_ref().map(Into::into);
+    let config = tls::client_v2(files.ca_file.as_deref(), certificate)?;
+    let name = ServerName::try_from(host.to_owned())?;
+
+    let connector = TlsConnector::from(Arc::new(config));
+    Ok(Box::new(connector.connect(name, stream).await?))
+}
+
+fn connect_packet(settings: &UplinkSettings, default_id: String, will: LastWill) -> Packet {
+    let client = &settings.client;
+    let connect = Connect {
+        keep_alive: client.keep_alive.as_secs().try_into().unwrap_or(u16::MAX),
+        client_id: client.id.clone().unwrap_or(default_id),
+        clean_start: false,
+        properties: Some(ConnectProperties {
+            session_expiry_interval: Some(SESSION_EXPIRY_SECONDS),
+            receive_maximum: Some(RECEIVE_MAXIMUM),
+            max_packet_size: Some(MAX_PACKET_BYTES),
+            ..ConnectProperties::new()
+        }),
+    };
+
+    let login = settings.broker.login.as_ref();
+    let login = login.map(|(user, password)| Login::new(user, password.expose()));
+    Packet::Connect(connect, Some(will), login)
 }

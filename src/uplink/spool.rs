@@ -1,75 +1,102 @@
-//! The uplink's timers and its work on disk. They go on while the broker is away.
+//! The task that runs the uplink's timers and its work on disk, also while the broker is away.
 
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use super::{Shared, TICK};
+use tokio::task::spawn_blocking;
+use tokio::time::{sleep, timeout};
 
+use super::queue::{DiskJob, DiskPolicy};
+use super::shared::Shared;
+
+/// The period of the timers, and how long a message waits for its PUBACK before it goes to disk.
+const TICK: Duration = Duration::from_millis(250);
 /// Losses are logged at most this often.
 const LOG_EVERY: Duration = Duration::from_secs(10);
 
 /// Ends when the uplink is to stop.
-pub async fn keep(shared: Arc<Shared>) {
-    let (mut logged, mut logged_at) = (0, None::<Instant>);
-    while shared.config.borrow().is_some() {
-        let _ = tokio::time::timeout(TICK, shared.read_ahead.notified()).await;
-        if shared
-            .hub
-            .with_twins(|twins| shared.outbox.lock().tick(twins))
-        {
-            shared.wake.notify_one();
+pub async fn run(shared: Arc<Shared>) {
+    let Shared { hub, outbox, .. } = &*shared;
+    let mut losses = LossLog::default();
+
+    while !shared.is_stopping() {
+        let _ = timeout(TICK, shared.read_ahead.notified()).await;
+
+        let has_news = hub.with_twins(|twins| outbox.lock().tick(twins));
+        if has_news {
+            shared.send_now.notify_one();
         }
-        turn(&shared, TICK).await;
-        let dropped = shared.outbox.lock().queue.dropped;
-        if dropped > logged && logged_at.is_none_or(|at| at.elapsed() >= LOG_EVERY) {
-            tracing::warn!(
-                "the uplink dropped the oldest {} messages: its queue is full, or they cannot be sent",
-                dropped - logged
-            );
-            (logged, logged_at) = (dropped, Some(Instant::now()));
-        }
+
+        flush(&shared, TICK).await;
+
+        let dropped = outbox.lock().queue.dropped();
+        losses.update(dropped);
     }
 }
 
-/// Writes what has waited for `patience`, deletes what is acknowledged, and reads what is next.
-pub async fn turn(shared: &Shared, patience: Duration) {
-    let (job, counters) = {
-        let outbox = &mut *shared.outbox.lock();
-        let job = outbox.queue.job(
-            patience,
-            outbox.config.settings.queue_size,
-            outbox.connected,
-            Instant::now(),
-        );
-        outbox.sequences.write();
-        (job, outbox.sequences.due_for_sync())
-    };
-    if let Some(file) = counters {
-        tokio::task::spawn_blocking(move || file.sync_data());
-    }
-    let (Some(job), store) = (job, shared.store.clone()) else {
+/// Writes what has waited for `spill_after`, deletes what is acknowledged, and reads what is next.
+pub async fn flush(shared: &Shared, spill_after: Duration) {
+    let Some(job) = begin_flush(shared, spill_after) else {
         return;
     };
-    let Ok(done) = tokio::task::spawn_blocking(move || job.run(&mut store.lock())).await else {
+    let Ok(mut outcome) = shared.with_store(move |store| job.run(store)).await else {
         return;
     };
-    let has_failed = done.error.is_some();
+
+    let has_failed = outcome.error.is_some();
     {
-        let outbox = &mut *shared.outbox.lock();
-        let problem = done
-            .error
-            .as_ref()
-            .map(|why| format!("the uplink's queue cannot be written: {why}"));
-        if outbox.disk_problem.is_none() {
-            problem
-                .iter()
-                .for_each(|problem| tracing::error!("{problem}. Messages wait in memory"));
-        }
-        outbox.disk_problem = problem;
-        outbox.queue.finish(done);
+        let mut outbox = shared.outbox.lock();
+        outbox.health.set_disk_error(outcome.error.take());
+        outbox.queue.finish(outcome);
     }
-    shared.wake.notify_one();
+    shared.send_now.notify_one();
+
+    // The session may ask for the next flush at once, which would spin on a failing disk.
     if has_failed {
-        tokio::time::sleep(patience).await;
+        sleep(spill_after).await;
+    }
+}
+
+/// Saves the counters, and returns what there is to do on the queue's file.
+fn begin_flush(shared: &Shared, spill_after: Duration) -> Option<DiskJob> {
+    let mut outbox = shared.outbox.lock();
+    let policy = DiskPolicy {
+        spill_after,
+        max_bytes: outbox.config.settings.queue_size,
+        is_sending: outbox.health.is_connected(),
+    };
+    let job = outbox.queue.disk_job(policy, Instant::now());
+
+    outbox.sequences.write();
+    let unsynced = outbox.sequences.due_for_sync();
+    drop(outbox);
+
+    if let Some(file) = unsynced {
+        spawn_blocking(move || file.sync_data());
+    }
+    job
+}
+
+/// How many of the dropped messages the log has told of, and when it last did.
+#[derive(Default)]
+struct LossLog {
+    logged: u64,
+    logged_at: Option<Instant>,
+}
+
+impl LossLog {
+    /// `dropped` counts from the uplink's start.
+    fn update(&mut self, dropped: u64) {
+        let is_too_soon = self.logged_at.is_some_and(|at| at.elapsed() < LOG_EVERY);
+        if dropped <= self.logged || is_too_soon {
+            return;
+        }
+
+        tracing::warn!(
+            "the uplink dropped the oldest {} messages: its queue is full, or they cannot be sent",
+            dropped - self.logged
+        );
+        self.logged = dropped;
+        self.logged_at = Some(Instant::now());
     }
 }
