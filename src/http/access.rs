@@ -4,13 +4,14 @@ use std::sync::Arc;
 
 use axum::Extension;
 use axum::extract::{Request, State};
-use axum::http::{HeaderValue, StatusCode, header};
+use axum::http::{HeaderMap, header};
 use axum::middleware::Next;
 use axum::response::{IntoResponse, Response};
 use tokio::sync::watch;
 
 use super::error::Error;
 use crate::site::Secret;
+use crate::twins::Cause;
 use crate::wire;
 
 pub struct Tokens {
@@ -20,41 +21,23 @@ pub struct Tokens {
 
 impl Tokens {
     fn access(&self, given: &Secret) -> Option<wire::Access> {
-        let is_reader = self
-            .read
-            .as_ref()
-            .is_some_and(|token| token.is(given.expose()));
-        self.full
-            .is(given.expose())
-            .then_some(wire::Access::Full)
-            .or(is_reader.then_some(wire::Access::Read))
+        let matches = |token: &Secret| token.is(given.expose());
+        let is_full = matches(&self.full);
+        let is_read = self.read.as_ref().is_some_and(matches);
+
+        if is_full {
+            Some(wire::Access::Full)
+        } else if is_read {
+            Some(wire::Access::Read)
+        } else {
+            None
+        }
     }
 }
 
 /// The tokens in force. A reload can replace them.
 #[derive(Clone)]
 pub struct Access(Arc<watch::Sender<Tokens>>);
-
-/// What a request's token allows. It lets a long response end when that token is replaced.
-#[derive(Clone)]
-pub(super) struct Grant {
-    pub access: wire::Access,
-    token: Secret,
-    tokens: watch::Receiver<Tokens>,
-}
-
-impl Grant {
-    pub fn holds(&self) -> bool {
-        self.tokens.borrow().access(&self.token).is_some()
-    }
-
-    pub async fn revoked(mut self) {
-        let _ = self
-            .tokens
-            .wait_for(|tokens| tokens.access(&self.token).is_none())
-            .await;
-    }
-}
 
 impl Access {
     pub fn new(tokens: Tokens) -> Self {
@@ -65,40 +48,68 @@ impl Access {
         self.0.send_replace(tokens);
     }
 
+    /// The one that gives full access.
     pub fn token(&self) -> Secret {
         self.0.borrow().full.clone()
     }
+
+    fn grant(&self, headers: &HeaderMap) -> Result<Grant, Error> {
+        let token = bearer_token(headers).ok_or(Error::NoToken)?;
+        let access = self.0.borrow().access(&token).ok_or(Error::WrongToken)?;
+
+        Ok(Grant {
+            access,
+            token,
+            tokens: self.0.subscribe(),
+        })
+    }
 }
 
+/// What a request's token allows. It lets a long response end when that token is replaced.
+#[derive(Clone)]
+pub(super) struct Grant {
+    pub access: wire::Access,
+    token: Secret,
+    tokens: watch::Receiver<Tokens>,
+}
+
+impl Grant {
+    pub fn is_valid(&self) -> bool {
+        self.tokens.borrow().access(&self.token).is_some()
+    }
+
+    pub async fn until_revoked(mut self) {
+        let is_revoked = |tokens: &Tokens| tokens.access(&self.token).is_none();
+        let _ = self.tokens.wait_for(is_revoked).await;
+    }
+}
+
+/// A token names nobody, so logs show all who hold one alike.
+pub(super) fn http_caller() -> Cause {
+    Cause::caller("an HTTP caller")
+}
+
+fn bearer_token(headers: &HeaderMap) -> Option<Secret> {
+    let value = headers.get(header::AUTHORIZATION)?.to_str().ok()?;
+    let (scheme, token) = value.split_once(' ')?;
+
+    let is_bearer = scheme.eq_ignore_ascii_case("bearer");
+    is_bearer.then(|| Secret::new(token.trim()))
+}
+
+/// Gives the request its [`Grant`], as an extension.
 pub(super) async fn require_token(
-    State(Access(tokens)): State<Access>,
+    State(access): State<Access>,
     mut request: Request,
     next: Next,
 ) -> Response {
-    let header = request
-        .headers()
-        .get(header::AUTHORIZATION)
-        .and_then(|value| value.to_str().ok()?.split_once(' '));
-    let given = header
-        .filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer"))
-        .map(|(_, token)| Secret::new(token.trim()));
-    let why = match given.map(|token| (tokens.borrow().access(&token), token)) {
-        Some((Some(access), token)) => {
-            request.extensions_mut().insert(Grant {
-                access,
-                token,
-                tokens: tokens.subscribe(),
-            });
-            return next.run(request).await;
-        }
-        Some(_) => "the token is wrong",
-        None => "this route needs the header Authorization: Bearer TOKEN",
+    let grant = match access.grant(request.headers()) {
+        Ok(grant) => grant,
+        Err(error) => return ([(header::WWW_AUTHENTICATE, "Bearer")], error).into_response(),
     };
-    (
-        [(header::WWW_AUTHENTICATE, HeaderValue::from_static("Bearer"))],
-        Error(StatusCode::UNAUTHORIZED, why.to_owned()),
-    )
-        .into_response()
+
+    request.extensions_mut().insert(grant);
+    next.run(request).await
 }
 
 pub(super) async fn require_full(
@@ -108,8 +119,6 @@ pub(super) async fn require_full(
 ) -> Response {
     match grant.access {
         wire::Access::Full => next.run(request).await,
-        wire::Access::Read => {
-            Error(StatusCode::FORBIDDEN, "this token can only read".to_owned()).into_response()
-        }
+        wire::Access::Read => Error::ReadOnlyToken.into_response(),
     }
 }

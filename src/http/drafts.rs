@@ -1,123 +1,63 @@
 //! The routes that ask what rules would do, and change nothing.
 
+use std::path::Path;
 use std::sync::Arc;
 
 use axum::Json;
 use axum::extract::State;
-use axum::http::StatusCode;
-use serde::de::DeserializeOwned;
+use tokio::sync::Mutex;
 
-use super::error::{Body, Error, json_text, not_json};
-use crate::files::suggest;
+use super::body::{Body, json_typed};
+use super::error::Error;
+use crate::files::{Faults, suggest};
 use crate::hub::{Hub, on_compiler_thread};
 use crate::identity::Field;
-use crate::site::{Compiled, Sources, compile_with};
-use crate::wire;
+use crate::site::{Compiled, Site, Sources, compile_with};
+use crate::wire::{self, LibraryRules};
 
 const DRAFT_FILE: &str = "rules/draft.yaml";
 
-fn invalid(why: impl ToString) -> Error {
-    Error(StatusCode::UNPROCESSABLE_ENTITY, why.to_string())
-}
-
-/// Straight from the bytes, since a tree of a large body would take many times its size.
-fn typed<T: DeserializeOwned>(body: Body) -> Result<T, Error> {
-    serde_json::from_slice(&json_text(body)?).map_err(|error| {
-        if error.is_data() {
-            invalid(error)
-        } else {
-            not_json(&error)
-        }
-    })
-}
-
-/// Drafts wait here and not on the thread, so that a reload is behind one of them at most.
-async fn compile(
-    hub: &Hub,
-    sources: impl FnOnce() -> Sources + Send + 'static,
-) -> Result<Compiled, Error> {
-    static TURN: tokio::sync::Mutex<()> = tokio::sync::Mutex::const_new(());
-    let (turn, settings) = (TURN.lock().await, hub.site().settings.clone());
-    let compiling = on_compiler_thread(move || (compile_with(settings, &sources()), drop(turn)).0);
-    compiling
-        .await
-        .map_err(|error| Error(StatusCode::INTERNAL_SERVER_ERROR, error.to_string()))
-}
-
 /// What loading the given files, or else nothing new, would do to the live sightings.
 pub async fn plan(State(hub): State<Arc<Hub>>, body: Body) -> Result<Json<wire::Plan>, Error> {
-    let mut site = hub.site();
-    if let wire::Draft { files: Some(files) } = typed(body)? {
-        let files = files
-            .into_iter()
-            .map(|(name, text)| (name, Ok(text.into_bytes())))
-            .collect();
-        let compiled = compile(&hub, || Sources {
-            files,
-            ..Sources::default()
-        })
-        .await?;
-        site = Arc::new(
-            compiled
-                .checked()
-                .map_err(|faults| invalid(faults.render()))?
-                .0,
-        );
+    let draft: wire::Draft = json_typed(body)?;
+    let Some(files) = draft.files else {
+        return Ok(Json(wire::Plan::preview(&hub, hub.site())));
+    };
+
+    let files = files.into_iter().map(|(path, text)| (path, text.into()));
+    let compiled = compile(&hub, || Sources::in_memory(files)).await?;
+    if compiled.faults.has_errors() {
+        let rendered_faults = compiled.faults.render();
+        return Err(Error::FaultyDraft { rendered_faults });
     }
-    Ok(Json(wire::Plan::preview(&hub, site)))
+
+    Ok(Json(wire::Plan::preview(&hub, Arc::new(compiled.site))))
 }
 
+/// What adding the given rules to the site's files would do.
 pub async fn preview(
     State(hub): State<Arc<Hub>>,
     body: Body,
 ) -> Result<Json<wire::Preview>, Error> {
-    let wire::DraftRule { rule } = typed(body)?;
+    let wire::DraftRule { rule } = json_typed(body)?;
     let rule = rule.trim_start_matches('\u{feff}');
-    let first = rule
-        .lines()
-        .map(str::trim)
-        .find(|line| !line.is_empty() && !line.starts_with('#'));
-    let is_bare = first.is_some_and(|line| line == "-" || line.starts_with("- "));
-    let text = if is_bare {
-        format!("rules:\n{rule}")
-    } else {
-        rule.to_owned()
-    };
+    let form = DraftForm::of(rule);
+
+    let text = form.file_text(rule);
     let dir = hub.site().settings.dir.clone();
-    let with_draft = move || {
-        let mut sources = Sources::read(&dir);
-        // A site's own file of that name stays, under a name that sorts next to it.
-        let own = sources
-            .files
-            .insert(DRAFT_FILE.to_owned(), Ok(text.into_bytes()));
-        sources
-            .files
-            .extend(own.map(|own| (format!("{DRAFT_FILE} (saved)"), own)));
-        sources
+    let Compiled { site, faults, .. } = compile(&hub, move || with_draft(&dir, text)).await?;
+
+    let rules = draft_rule_names(&site);
+    let plan = if faults.has_errors() {
+        None
+    } else {
+        Some(wire::Plan::preview(&hub, Arc::new(site)))
     };
-    let Compiled {
-        site,
-        faults: found,
-        ..
-    } = compile(&hub, with_draft).await?;
-    let mut faults = wire::Fault::all(&found);
-    faults.retain(|fault| fault.file == DRAFT_FILE || fault.severity == "error");
-    for fault in faults
-        .iter_mut()
-        .filter(|fault| is_bare && fault.file == DRAFT_FILE)
-    {
-        fault.line = fault.line.saturating_sub(1).max(1);
-    }
-    let own = site.rules.iter().filter(|rule| {
-        rule.place
-            .rsplit_once(':')
-            .is_some_and(|(file, _)| file == DRAFT_FILE)
-    });
-    let rules = own.map(|rule| rule.name.to_string()).collect();
+
     Ok(Json(wire::Preview {
-        faults,
+        faults: draft_faults(&faults, form),
         rules,
-        plan: (!found.has_errors()).then(|| wire::Plan::preview(&hub, Arc::new(site))),
+        plan,
     }))
 }
 
@@ -125,17 +65,93 @@ pub async fn explain(
     State(hub): State<Arc<Hub>>,
     body: Body,
 ) -> Result<Json<wire::Explanation>, Error> {
-    let identity: wire::Identity = typed(body)?;
-    if let Some(key) = identity.0.keys().find(|key| Field::named(key).is_none()) {
-        return Err(invalid(format!(
-            "an identity has no field \"{key}\"; {}",
-            suggest(key, Field::NAMES)
-        )));
+    let identity: wire::Identity = json_typed(body)?;
+    if let Some(name) = identity.0.keys().find(|name| Field::named(name).is_none()) {
+        return Err(Error::UnknownIdentityField {
+            name: name.clone(),
+            hint: suggest(name, Field::NAMES),
+        });
     }
-    let site = hub.site();
-    Ok(Json(wire::Explanation::of(
-        &identity.to_core(),
-        &site,
-        true,
-    )))
+
+    let explanation = wire::Explanation::new(&identity.to_core(), &hub.site(), LibraryRules::All);
+    Ok(Json(explanation))
+}
+
+/// Drafts queue here and not on the compiler's thread, so that a reload waits for one at most.
+async fn compile(
+    hub: &Hub,
+    sources: impl FnOnce() -> Sources + Send + 'static,
+) -> Result<Compiled, Error> {
+    static TURN: Mutex<()> = Mutex::const_new(());
+
+    let turn = TURN.lock().await;
+    let settings = hub.site().settings.clone();
+    let compiled = on_compiler_thread(move || {
+        // The work goes on if its caller hangs up, and so must keep the turn.
+        let _turn = turn;
+        compile_with(settings, &sources())
+    });
+
+    compiled
+        .await
+        .map_err(|source| Error::CompilerFailed { source })
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum DraftForm {
+    WholeFile,
+    /// Only the items of `rules`, so a line with that key is put above them.
+    BareList,
+}
+
+impl DraftForm {
+    fn of(draft: &str) -> Self {
+        let mut lines = draft.lines().map(str::trim);
+
+        match lines.find(|line| !line.is_empty() && !line.starts_with('#')) {
+            Some(first) if first == "-" || first.starts_with("- ") => Self::BareList,
+            _ => Self::WholeFile,
+        }
+    }
+
+    fn file_text(self, draft: &str) -> String {
+        match self {
+            Self::WholeFile => draft.to_owned(),
+            Self::BareList => format!("rules:\n{draft}"),
+        }
+    }
+}
+
+fn with_draft(dir: &Path, text: String) -> Sources {
+    let mut sources = Sources::read_v2(dir);
+
+    // A site's own file of that name stays, under a name that sorts next to it.
+    sources.rename(DRAFT_FILE, format!("{DRAFT_FILE} (saved)"));
+    sources.insert(DRAFT_FILE, text);
+    sources
+}
+
+/// All faults of the draft, at the lines that its author sees, and the errors of other files.
+fn draft_faults(all: &Faults, form: DraftForm) -> Vec<wire::Fault> {
+    let mut faults = wire::Fault::all(all);
+    faults.retain(|fault| fault.file == DRAFT_FILE || fault.is_error());
+
+    for fault in &mut faults {
+        if form == DraftForm::BareList && fault.file == DRAFT_FILE {
+            fault.line = fault.line.saturating_sub(1).max(1);
+        }
+    }
+
+    faults
+}
+
+fn draft_rule_names(site: &Site) -> Vec<String> {
+    let mut names = Vec::new();
+    for rule in site.rules.iter() {
+        if let Some((DRAFT_FILE, _line)) = rule.place.rsplit_once(':') {
+            names.push(rule.name.to_string());
+        }
+    }
+
+    names
 }

@@ -1,98 +1,142 @@
-//! Every refusal as JSON that names its cause.
+//! Every refusal of a request, with its status and as JSON that names its cause.
+
+use std::io;
 
 use axum::Json;
-use axum::body::Bytes;
-use axum::extract::rejection::{BytesRejection, PathRejection, QueryRejection};
+use axum::extract::rejection::{BytesRejection, PathRejection, QueryRejection, StringRejection};
 use axum::http::{Method, StatusCode, Uri};
 use axum::response::{IntoResponse, Response};
-use serde_json::Value;
 
 use crate::hub::UpdateError;
 use crate::twins::Refusal;
-use crate::values::parse_json;
+use crate::values::JsonError;
 use crate::wire;
 
-pub type Body = Result<Bytes, BytesRejection>;
+#[derive(Debug, thiserror::Error)]
+pub enum Error {
+    #[error("this route needs the header Authorization: Bearer TOKEN")]
+    NoToken,
+    #[error("the token is wrong")]
+    WrongToken,
+    #[error("this token can only read")]
+    ReadOnlyToken,
+    #[error("too many connections from this address")]
+    TooManyHandshakes,
 
-pub struct Error(pub StatusCode, pub String);
+    #[error("there is no route {path}")]
+    NoRoute { path: String },
+    #[error("{path} does not take {method}")]
+    WrongMethod { path: String, method: Method },
+    /// axum could not read the path, the query or the body.
+    #[error("{reason}")]
+    Rejected { status: StatusCode, reason: String },
+    #[error("the content type must be {expected}")]
+    WrongMediaType { expected: &'static str },
+    #[error("the body {source}")]
+    UnreadableJson { source: JsonError },
+    /// The body is JSON, but not what the route takes.
+    #[error("{source}")]
+    WrongShape { source: serde_json::Error },
+    #[error("the parameters must be a JSON object")]
+    ParamsNotAnObject,
+
+    #[error("an identity has no field \"{name}\"; {hint}")]
+    UnknownIdentityField { name: String, hint: String },
+    #[error("{rendered_faults}")]
+    FaultyDraft { rendered_faults: String },
+    #[error("{source}")]
+    CompilerFailed { source: io::Error },
+
+    #[error("there is no such WHEP session")]
+    UnknownWhepSession,
+    #[error("{source}")]
+    NoSessionId { source: io::Error },
+    /// The peer ended before it had an answer.
+    #[error("the offer cannot be used")]
+    UnansweredOffer,
+    #[error("ICE cannot be restarted; start a new session")]
+    IceRestart,
+
+    /// The twin is in a state in which it cannot be forgotten.
+    #[error("{reason}")]
+    CannotForget { reason: String },
+    #[error(transparent)]
+    Hub(#[from] UpdateError),
+}
+
+impl Error {
+    fn status(&self) -> StatusCode {
+        match self {
+            Self::UnreadableJson { .. } => StatusCode::BAD_REQUEST,
+            Self::NoToken | Self::WrongToken => StatusCode::UNAUTHORIZED,
+            Self::ReadOnlyToken => StatusCode::FORBIDDEN,
+            Self::NoRoute { .. } | Self::UnknownWhepSession => StatusCode::NOT_FOUND,
+            Self::WrongMethod { .. } => StatusCode::METHOD_NOT_ALLOWED,
+            Self::CannotForget { .. } => StatusCode::CONFLICT,
+            Self::WrongMediaType { .. } => StatusCode::UNSUPPORTED_MEDIA_TYPE,
+            Self::WrongShape { .. }
+            | Self::ParamsNotAnObject
+            | Self::UnknownIdentityField { .. }
+            | Self::FaultyDraft { .. }
+            | Self::UnansweredOffer
+            | Self::IceRestart => StatusCode::UNPROCESSABLE_ENTITY,
+            Self::TooManyHandshakes => StatusCode::TOO_MANY_REQUESTS,
+            Self::CompilerFailed { .. } => StatusCode::INTERNAL_SERVER_ERROR,
+            Self::NoSessionId { .. } => StatusCode::SERVICE_UNAVAILABLE,
+            Self::Rejected { status, .. } => *status,
+            Self::Hub(UpdateError::Refused(refusal)) => status_of(refusal),
+            Self::Hub(UpdateError::NotStored { .. }) => StatusCode::INSUFFICIENT_STORAGE,
+        }
+    }
+}
+
+fn status_of(refusal: &Refusal) -> StatusCode {
+    match refusal {
+        Refusal::Unknown(_) => StatusCode::NOT_FOUND,
+        Refusal::Invalid(_) => StatusCode::UNPROCESSABLE_ENTITY,
+        Refusal::Forbidden(_) | Refusal::NotOwner(_) => StatusCode::FORBIDDEN,
+        Refusal::Unreachable(_) => StatusCode::SERVICE_UNAVAILABLE,
+    }
+}
 
 impl IntoResponse for Error {
     fn into_response(self) -> Response {
-        (self.0, Json(wire::Answer::error(self.1))).into_response()
+        let answer = wire::Answer::error(self.to_string());
+        (self.status(), Json(answer)).into_response()
     }
 }
 
 impl From<Refusal> for Error {
     fn from(refusal: Refusal) -> Self {
-        match refusal {
-            Refusal::Unknown(why) => Self(StatusCode::NOT_FOUND, why),
-            Refusal::Invalid(why) => Self(StatusCode::UNPROCESSABLE_ENTITY, why),
-            Refusal::Forbidden(why) | Refusal::NotOwner(why) => Self(StatusCode::FORBIDDEN, why),
-            Refusal::Unreachable(why) => Self(StatusCode::SERVICE_UNAVAILABLE, why),
-        }
+        Self::Hub(refusal.into())
     }
 }
 
-impl From<UpdateError> for Error {
-    fn from(error: UpdateError) -> Self {
-        match error {
-            UpdateError::Refused(refusal) => refusal.into(),
-            UpdateError::NotStored { .. } => {
-                Self(StatusCode::INSUFFICIENT_STORAGE, error.to_string())
+/// axum's rejections have the same methods, but no trait for them.
+macro_rules! from_rejection {
+    ($rejection:ty) => {
+        impl From<$rejection> for Error {
+            fn from(rejection: $rejection) -> Self {
+                Self::Rejected {
+                    status: rejection.status(),
+                    reason: rejection.body_text(),
+                }
             }
         }
-    }
+    };
 }
 
-impl From<PathRejection> for Error {
-    fn from(rejection: PathRejection) -> Self {
-        Self(rejection.status(), rejection.body_text())
-    }
-}
-
-impl From<QueryRejection> for Error {
-    fn from(rejection: QueryRejection) -> Self {
-        Self(rejection.status(), rejection.body_text())
-    }
-}
-
-/// The body as JSON, whatever its content type says; `curl -d` sends a form's. An empty one is
-/// `{}`.
-pub fn json_text(body: Body) -> Result<Bytes, Error> {
-    let body = body.map_err(|rejection| Error(rejection.status(), rejection.body_text()))?;
-    let text = body
-        .strip_prefix("\u{feff}".as_bytes())
-        .unwrap_or(&body)
-        .trim_ascii();
-    Ok(if text.is_empty() {
-        "{}".into()
-    } else {
-        body.slice_ref(text)
-    })
-}
-
-pub fn not_json(error: &serde_json::Error) -> Error {
-    Error(
-        StatusCode::BAD_REQUEST,
-        format!("the body is not JSON: {error}"),
-    )
-}
-
-pub fn json_body(body: Body) -> Result<Value, Error> {
-    parse_json(&json_text(body)?)
-        .map_err(|fault| Error(StatusCode::BAD_REQUEST, format!("the body {fault}")))
-}
+from_rejection!(BytesRejection);
+from_rejection!(PathRejection);
+from_rejection!(QueryRejection);
+from_rejection!(StringRejection);
 
 pub async fn no_route(uri: Uri) -> Error {
-    Error(
-        StatusCode::NOT_FOUND,
-        format!("there is no route {}", uri.path()),
-    )
+    let path = uri.path().to_owned();
+    Error::NoRoute { path }
 }
 
 pub async fn wrong_method(method: Method, uri: Uri) -> Error {
-    Error(
-        StatusCode::METHOD_NOT_ALLOWED,
-        format!("{} does not take {method}", uri.path()),
-    )
+    let path = uri.path().to_owned();
+    Error::WrongMethod { path, method }
 }

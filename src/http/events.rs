@@ -9,12 +9,14 @@ use axum::extract::{Query, State};
 use axum::response::sse::{Event, KeepAlive, Sse};
 use futures_util::{Stream, StreamExt, stream};
 use serde::Deserialize;
+use tokio::sync::broadcast::Receiver;
 use tokio::sync::broadcast::error::RecvError;
 
 use super::access::Grant;
 use super::error::Error;
 use crate::hub::Hub;
 use crate::identity::TwinId;
+use crate::twins::Notice;
 use crate::wire;
 
 #[derive(Deserialize)]
@@ -22,44 +24,64 @@ pub struct Filter {
     twin: Option<String>,
 }
 
+impl Filter {
+    fn passes(&self, notice: &Notice) -> bool {
+        let twin = self.twin.as_deref();
+        twin.is_none_or(|twin| twin == notice.twin().as_str())
+    }
+}
+
 pub async fn events(
     State(hub): State<Arc<Hub>>,
     Extension(grant): Extension<Grant>,
     filter: Result<Query<Filter>, QueryRejection>,
 ) -> Result<Sse<impl Stream<Item = Result<Event, Infallible>>>, Error> {
-    let only = filter?.0.twin;
-    let watch = only
-        .as_deref()
-        .and_then(TwinId::new)
-        .map(|twin| hub.watch(twin));
-    let heard = stream::unfold(hub.subscribe(), async |mut notices| {
-        match notices.recv().await {
-            Ok(notice) => Some((Ok(notice), notices)),
-            Err(RecvError::Lagged(missed)) => Some((Err(missed), notices)),
-            Err(RecvError::Closed) => None,
-        }
+    let Query(filter) = filter?;
+
+    // The uplink follows another gateway's twin for as long as someone watches it.
+    let watched = filter.twin.as_deref().and_then(TwinId::new);
+    let watch = watched.map(|twin| hub.watch(twin));
+
+    let subscriber = Subscriber {
+        notices: hub.subscribe(),
+        hub,
+        filter,
+    };
+    let batches = stream::unfold((subscriber, watch), async |(mut subscriber, watch)| {
+        let notices = subscriber.next().await?;
+        Some((notices, (subscriber, watch)))
     });
-    let events = heard.flat_map(move |heard| {
-        // Held for as long as the stream is.
-        let _ = &watch;
-        let notices = match heard {
-            Ok(notice) if only.as_ref().is_some_and(|id| id != notice.twin().as_str()) => {
-                Vec::new()
-            }
-            Ok(notice) => wire::Notice::of(&notice, &hub),
-            Err(missed) => vec![wire::Notice::Lagged { missed }],
-        };
-        stream::iter(notices.into_iter().filter_map(|notice| {
-            Event::default()
-                .event(notice.name())
-                .json_data(&notice)
-                .ok()
-        }))
-    });
+    let events = batches.flat_map(|notices| stream::iter(notices.into_iter().filter_map(event)));
+
     // The comment tells a client that it is subscribed.
-    let opened = stream::iter([Event::default().comment("listening")]);
-    Ok(
-        Sse::new(opened.chain(events).map(Ok).take_until(grant.revoked()))
-            .keep_alive(KeepAlive::default()),
-    )
+    let opening = stream::iter([Event::default().comment("listening")]);
+    let stream = opening.chain(events).take_until(grant.until_revoked());
+    Ok(Sse::new(stream.map(Ok)).keep_alive(KeepAlive::default()))
+}
+
+struct Subscriber {
+    hub: Arc<Hub>,
+    notices: Receiver<Arc<Notice>>,
+    filter: Filter,
+}
+
+impl Subscriber {
+    /// One notice of the hub can be several on the wire. `None` once the hub has stopped.
+    async fn next(&mut self) -> Option<Vec<wire::Notice>> {
+        loop {
+            match self.notices.recv().await {
+                Ok(notice) if !self.filter.passes(&notice) => {}
+                Ok(notice) => return Some(wire::Notice::of(&notice, &self.hub)),
+                Err(RecvError::Lagged(missed)) => {
+                    return Some(vec![wire::Notice::Lagged { missed }]);
+                }
+                Err(RecvError::Closed) => return None,
+            }
+        }
+    }
+}
+
+fn event(notice: wire::Notice) -> Option<Event> {
+    let event = Event::default().event(notice.name());
+    event.json_data(&notice).ok()
 }

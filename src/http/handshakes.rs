@@ -1,4 +1,4 @@
-//! What stands before Socket.IO, which takes a connection before it knows whose it is.
+//! A rate limit and CORS for Socket.IO, which takes a connection before it knows whose it is.
 
 use std::collections::HashMap;
 use std::net::IpAddr;
@@ -15,58 +15,75 @@ use super::error::Error;
 use crate::socket::Peer;
 use crate::twins::RateLimit;
 
-/// For each address. One that does not sign in lasts ten seconds, so this bounds how many are open.
+/// For each address. A connection that does not sign in lasts ten seconds, so this also bounds how
+/// many of those are open.
 const HANDSHAKES: RateLimit = RateLimit::new(200, Duration::from_millis(50));
+/// With so many addresses, those that have been quiet are forgotten.
 const MAX_ADDRESSES: usize = 4096;
 
+#[derive(Default)]
+pub struct HandshakeLimits(Mutex<HashMap<IpAddr, RateLimit>>);
+
+impl HandshakeLimits {
+    /// Counts the request if it opens a connection.
+    fn admit(&self, request: &Request) -> Result<(), Error> {
+        let Some(Peer(address)) = request.extensions().get() else {
+            return Ok(());
+        };
+        if !is_handshake(request) {
+            return Ok(());
+        }
+
+        let now = Instant::now();
+        let mut limits = self.0.lock();
+        if limits.len() >= MAX_ADDRESSES {
+            limits.retain(|_, limit| !limit.is_full(now));
+        }
+
+        let is_admitted = limits.entry(*address).or_insert(HANDSHAKES).take(now);
+        if !is_admitted {
+            return Err(Error::TooManyHandshakes);
+        }
+        Ok(())
+    }
+}
+
+/// Every later request of a connection names its session.
+fn is_handshake(request: &Request) -> bool {
+    let query = request.uri().query().unwrap_or_default();
+    !query.split('&').any(|pair| pair.starts_with("sid="))
+}
+
 pub async fn guard(
-    State(recent): State<Arc<Mutex<HashMap<IpAddr, RateLimit>>>>,
+    State(limits): State<Arc<HandshakeLimits>>,
     request: Request,
     next: Next,
 ) -> Response {
     if !request.uri().path().starts_with("/socket.io") {
         return next.run(request).await;
     }
-    let is_handshake = !request
-        .uri()
-        .query()
-        .unwrap_or_default()
-        .split('&')
-        .any(|pair| pair.starts_with("sid="));
-    let is_allowed = request
-        .extensions()
-        .get::<Peer>()
-        .filter(|_| is_handshake)
-        .is_none_or(|Peer(address)| {
-            let (mut recent, now) = (recent.lock(), Instant::now());
-            if recent.len() >= MAX_ADDRESSES {
-                recent.retain(|_, allowance| !allowance.is_full(now));
-            }
-            recent.entry(*address).or_insert(HANDSHAKES).take(now)
-        });
+
     let origin = request.headers().get(header::ORIGIN).cloned();
-    let mut response = match *request.method() {
-        _ if !is_allowed => Error(
-            StatusCode::TOO_MANY_REQUESTS,
-            "too many connections from this address".to_owned(),
-        )
-        .into_response(),
-        Method::OPTIONS => (
-            [
-                (header::ACCESS_CONTROL_ALLOW_METHODS, "GET, POST"),
-                (header::ACCESS_CONTROL_ALLOW_HEADERS, "content-type"),
-            ],
-            StatusCode::NO_CONTENT,
-        )
-            .into_response(),
-        _ => next.run(request).await,
+    let mut response = match limits.admit(&request) {
+        Err(error) => error.into_response(),
+        Ok(()) if request.method() == Method::OPTIONS => preflight_response(),
+        Ok(()) => next.run(request).await,
     };
-    // Any page may knock; signing in is where its origin counts, and no cookie is ever used.
+
+    // Any page may connect. Its origin is checked at sign-in, and no cookie is ever used.
     if let Some(origin) = origin {
-        response.headers_mut().extend([
-            (header::ACCESS_CONTROL_ALLOW_ORIGIN, origin),
-            (header::VARY, HeaderValue::from_static("origin")),
-        ]);
+        let headers = response.headers_mut();
+        headers.insert(header::ACCESS_CONTROL_ALLOW_ORIGIN, origin);
+        headers.insert(header::VARY, HeaderValue::from_static("origin"));
     }
     response
+}
+
+fn preflight_response() -> Response {
+    let headers = [
+        (header::ACCESS_CONTROL_ALLOW_METHODS, "GET, POST"),
+        (header::ACCESS_CONTROL_ALLOW_HEADERS, "content-type"),
+    ];
+
+    (StatusCode::NO_CONTENT, headers).into_response()
 }

@@ -6,14 +6,17 @@ use axum::Extension;
 use axum::extract::State;
 use axum::http::header;
 use axum::response::IntoResponse;
-use prometheus_client::metrics::counter::{ConstCounter, Counter as Total};
+use prometheus_client::encoding::text::encode;
+use prometheus_client::metrics::counter::{ConstCounter, Counter};
 use prometheus_client::metrics::family::Family;
 use prometheus_client::metrics::gauge::{ConstGauge, Gauge};
 use prometheus_client::registry::Registry;
 
-use crate::hub::{Hub, HubStatus, Statistics};
-use crate::links::Counter;
+use crate::hub::{Hub, HubStatus, LinkStatus, Statistics, UplinkHealth};
+use crate::links;
 use crate::realtime::Realtime;
+
+const OPEN_METRICS: &str = "application/openmetrics-text; version=1.0.0; charset=utf-8";
 
 /// Label values are ids and fixed words, which need no escaping.
 type Labels = [(&'static str, String); 1];
@@ -22,176 +25,190 @@ pub async fn metrics(
     State(hub): State<Arc<Hub>>,
     Extension(realtime): Extension<Arc<Realtime>>,
 ) -> impl IntoResponse {
-    let mut registry = gather(&hub.status(), &hub.statistics());
-    registry.register(
+    let status = hub.status();
+    let statistics = hub.statistics();
+
+    let mut scrape = Scrape(Registry::with_prefix("twinbridge"));
+    scrape.add_twins(&statistics);
+    scrape.add_health(&status);
+    scrape.add_apps(&status, &statistics);
+    scrape.add_totals(&statistics);
+    scrape.add_store(&status);
+    if let Some(uplink) = &status.uplink {
+        scrape.add_uplink(uplink);
+    }
+    scrape.add_link_counters(&status.links);
+    scrape.gauge(
         "webrtc_peers",
         "Data channels and viewers of hardware twins",
-        ConstGauge::new(realtime.peers() as i64),
+        realtime.peers() as u64,
     );
+
     let mut text = String::new();
     // Writing to a string cannot fail.
-    let _ = prometheus_client::encoding::text::encode(&mut text, &registry);
-    (
-        [(
-            header::CONTENT_TYPE,
-            "application/openmetrics-text; version=1.0.0; charset=utf-8",
-        )],
-        text,
-    )
+    let _ = encode(&mut text, &scrape.0);
+    ([(header::CONTENT_TYPE, OPEN_METRICS)], text)
 }
 
-fn gather(status: &HubStatus, counts: &Statistics) -> Registry {
-    let mut registry = Registry::with_prefix("twinbridge");
-    registry.register(
-        "twins",
-        "Twins by status",
-        gauges(
-            "status",
-            [
-                ("online", counts.twins_online),
-                ("offline", counts.twins_offline),
-            ],
-        ),
-    );
-    registry.register(
-        "sightings",
-        "Sightings by whether they have a twin",
-        gauges(
-            "twin",
-            [
-                ("yes", counts.sightings_with_twin),
-                ("no", counts.sightings_without_twin),
-            ],
-        ),
-    );
-    let by_state = [
-        ("applied", counts.settings_applied),
-        ("pending", counts.settings_pending),
-        ("failed", counts.settings_failed),
-    ];
-    registry.register("settings", "Settings by state", gauges("state", by_state));
-    registry.register(
-        "link_up",
-        "Whether the link is connected",
-        gauges(
-            "link",
-            status.links.iter().map(|link| {
-                (
-                    &*link.settings.name,
-                    usize::from(link.health.state().is_ok()),
-                )
-            }),
-        ),
-    );
-    registry.register(
-        "reload_failed",
-        "Whether the site's files have faults that keep them from running",
-        ConstGauge::new(i64::from(status.reload_faults.is_some())),
-    );
-    let apps = status.apps.iter();
-    registry.register(
-        "app_connections",
-        "Connections of each app",
-        gauges("app", apps.map(|app| (app.id.as_str(), app.connections))),
-    );
-    for (name, help, count) in [
-        (
-            "app_deliveries",
-            "Messages and updates sent to apps",
-            counts.sessions.delivered,
-        ),
-        (
-            "app_dropped_messages",
-            "Messages dropped because an app did not keep up",
-            counts.sessions.dropped,
-        ),
-        (
-            "app_refused_sign_ins",
-            "Sign-ins that were refused",
-            counts.sessions.refused_sign_ins,
-        ),
-        ("readings", "Readings of points", counts.totals.readings),
-        ("events", "Events of twins", counts.totals.events),
-        (
-            "invalid_values",
-            "Reported values and events that broke their descriptor",
-            counts.totals.invalid,
-        ),
-        (
-            "writes",
-            "Writes of settings to hardware",
-            counts.totals.writes,
-        ),
-        (
-            "failed_writes",
-            "Writes of settings that failed",
-            counts.totals.failed_writes,
-        ),
-        (
-            "loops_cut",
-            "Handler firings that were cut as a loop",
-            counts.totals.loops_cut,
-        ),
-        (
-            "store_saves",
-            "Batches written to the store",
-            status.store.saves,
-        ),
-        (
-            "store_failures",
-            "Batches that the store could not take",
-            status.store.failures,
-        ),
-    ] {
-        registry.register(name, help, ConstCounter::new(count));
+/// The metrics of one request, in the order in which they are added.
+struct Scrape(Registry);
+
+impl Scrape {
+    fn add_twins(&mut self, statistics: &Statistics) {
+        let by_status = [
+            ("online", statistics.twins_online),
+            ("offline", statistics.twins_offline),
+        ];
+        self.gauges("twins", "Twins by status", "status", by_status);
+
+        let by_twin = [
+            ("yes", statistics.sightings_with_twin),
+            ("no", statistics.sightings_without_twin),
+        ];
+        let help = "Sightings by whether they have a twin";
+        self.gauges("sightings", help, "twin", by_twin);
+
+        let by_state = [
+            ("applied", statistics.settings_applied),
+            ("pending", statistics.settings_pending),
+            ("failed", statistics.settings_failed),
+        ];
+        self.gauges("settings", "Settings by state", "state", by_state);
     }
-    if let Some(uplink) = &status.uplink {
-        for (name, help, value) in [
-            (
-                "uplink_connected",
-                "Whether the uplink is connected",
-                uplink.connected.into(),
-            ),
-            (
-                "uplink_queued",
-                "Messages that the broker has yet to acknowledge",
-                uplink.queued,
-            ),
-            (
-                "uplink_queued_bytes",
-                "The bytes of those",
-                uplink.queued_bytes,
-            ),
-        ] {
-            registry.register(name, help, ConstGauge::new(value.cast_signed()));
-        }
-        registry.register(
-            "uplink_dropped",
-            "Messages dropped at a limit",
-            ConstCounter::new(uplink.dropped),
+
+    fn add_health(&mut self, status: &HubStatus) {
+        let by_link = status.links.iter().map(|link| {
+            let is_up = link.health.problem().is_none();
+            (&*link.settings.name, usize::from(is_up))
+        });
+        self.gauges("link_up", "Whether the link is connected", "link", by_link);
+
+        self.gauge(
+            "reload_failed",
+            "Whether the site's files have faults that keep them from running",
+            status.reload_faults.is_some().into(),
         );
     }
-    for (counter, name, help) in Counter::ALL {
-        let family = Family::<Labels, Total>::default();
-        for link in &status.links {
-            family
-                .get_or_create(&[("link", link.settings.name.to_string())])
-                .inc_by(link.health.counted(counter));
-        }
-        registry.register(format!("link_{name}"), help, family);
-    }
-    registry
-}
 
-fn gauges<'a>(
-    label: &'static str,
-    values: impl IntoIterator<Item = (&'a str, usize)>,
-) -> Family<Labels, Gauge> {
-    let family = Family::<Labels, Gauge>::default();
-    for (name, value) in values {
-        family
-            .get_or_create(&[(label, name.to_owned())])
-            .set(value.try_into().unwrap_or(i64::MAX));
+    fn add_apps(&mut self, status: &HubStatus, statistics: &Statistics) {
+        let apps = status.apps.iter();
+        let by_app = apps.map(|app| (app.id.as_str(), app.connections));
+        self.gauges("app_connections", "Connections of each app", "app", by_app);
+
+        let sessions = &statistics.sessions;
+        self.counter(
+            "app_deliveries",
+            "Messages and updates sent to apps",
+            sessions.delivered,
+        );
+        self.counter(
+            "app_dropped_messages",
+            "Messages dropped because an app did not keep up",
+            sessions.dropped,
+        );
+        self.counter(
+            "app_refused_sign_ins",
+            "Sign-ins that were refused",
+            sessions.refused_sign_ins,
+        );
     }
-    family
+
+    fn add_totals(&mut self, statistics: &Statistics) {
+        let totals = &statistics.totals;
+
+        self.counter("readings", "Readings of points", totals.readings);
+        self.counter("events", "Events of twins", totals.events);
+        self.counter(
+            "invalid_values",
+            "Reported values and events that broke their descriptor",
+            totals.invalid,
+        );
+
+        self.counter("writes", "Writes of settings to hardware", totals.writes);
+        self.counter(
+            "failed_writes",
+            "Writes of settings that failed",
+            totals.failed_writes,
+        );
+        self.counter(
+            "loops_cut",
+            "Handler firings that were cut as a loop",
+            totals.loops_cut,
+        );
+    }
+
+    fn add_store(&mut self, status: &HubStatus) {
+        let store = &status.store;
+
+        self.counter("store_saves", "Batches written to the store", store.saves);
+        self.counter(
+            "store_failures",
+            "Batches that the store could not take",
+            store.failures,
+        );
+    }
+
+    fn add_uplink(&mut self, uplink: &UplinkHealth) {
+        self.gauge(
+            "uplink_connected",
+            "Whether the uplink is connected",
+            uplink.connected.into(),
+        );
+
+        self.gauge(
+            "uplink_queued",
+            "Messages that the broker has yet to acknowledge",
+            uplink.queued,
+        );
+        self.gauge(
+            "uplink_queued_bytes",
+            "The bytes of those",
+            uplink.queued_bytes,
+        );
+        self.counter(
+            "uplink_dropped",
+            "Messages dropped at a limit",
+            uplink.dropped,
+        );
+    }
+
+    fn add_link_counters(&mut self, links: &[LinkStatus]) {
+        for (counter, name, help) in links::Counter::ALL {
+            let family = Family::<Labels, Counter>::default();
+            for link in links {
+                let labels = [("link", link.settings.name.to_string())];
+                let count = link.health.counted(counter);
+                family.get_or_create(&labels).inc_by(count);
+            }
+
+            self.0.register(format!("link_{name}"), help, family);
+        }
+    }
+
+    fn counter(&mut self, name: &str, help: &str, count: u64) {
+        self.0.register(name, help, ConstCounter::new(count));
+    }
+
+    fn gauge(&mut self, name: &str, help: &str, value: u64) {
+        let gauge = ConstGauge::new(value.cast_signed());
+        self.0.register(name, help, gauge);
+    }
+
+    /// One gauge for each value of `label`.
+    fn gauges<'a>(
+        &mut self,
+        name: &str,
+        help: &str,
+        label: &'static str,
+        counts: impl IntoIterator<Item = (&'a str, usize)>,
+    ) {
+        let family = Family::<Labels, Gauge>::default();
+        for (value, count) in counts {
+            let labels = [(label, value.to_owned())];
+            let count = count.try_into().unwrap_or(i64::MAX);
+            family.get_or_create(&labels).set(count);
+        }
+
+        self.0.register(name, help, family);
+    }
 }

@@ -4,11 +4,14 @@
 
 mod access;
 mod assets;
+mod body;
+mod certificate;
 mod drafts;
 mod error;
 mod events;
 mod handshakes;
 mod metrics;
+mod negotiation;
 mod openapi;
 mod routes;
 mod server;
@@ -28,30 +31,28 @@ use crate::hub::Hub;
 use crate::realtime::Realtime;
 use crate::socket::Sockets;
 
-const MAX_BODY: usize = 1 << 20;
+const MAX_BODY_BYTES: usize = 1 << 20;
 
 pub fn router(hub: Arc<Hub>, access: Access, sockets: &Sockets, realtime: Arc<Realtime>) -> Router {
     // The routes come from the table that the OpenAPI document does, so neither can lack one.
-    openapi::routes()
-        .into_iter()
-        .fold(Router::new(), |router, route| {
-            router.route(route.path, route.handler)
-        })
-        .fallback(error::no_route)
+    let mut api = Router::new();
+    for route in openapi::routes() {
+        api = api.route(route.path, route.handler);
+    }
+
+    let require_token = middleware::from_fn_with_state(access, access::require_token);
+    let limit_handshakes = middleware::from_fn_with_state(Arc::default(), handshakes::guard);
+
+    // A layer covers only what stands above it, so `/healthz` and the assets need no token.
+    api.fallback(error::no_route)
         .method_not_allowed_fallback(error::wrong_method)
-        .layer(middleware::from_fn_with_state(
-            access,
-            access::require_token,
-        ))
+        .layer(require_token)
         .route("/healthz", get(routes::health))
         .merge(assets::router())
-        .layer(middleware::from_fn(whep::allow_pages))
+        .layer(middleware::from_fn(whep::cors))
         .layer(Extension(realtime))
-        .layer(DefaultBodyLimit::max(MAX_BODY))
+        .layer(DefaultBodyLimit::max(MAX_BODY_BYTES))
         .layer(sockets.layer.clone())
-        .layer(middleware::from_fn_with_state(
-            Arc::default(),
-            handshakes::guard,
-        ))
+        .layer(limit_handshakes)
         .with_state(hub)
 }

@@ -1,22 +1,24 @@
-//! The JSON routes.
+//! The routes that show and change twins, and those that show the gateway's status.
 
 use std::sync::Arc;
 
 use axum::extract::rejection::{PathRejection, QueryRejection};
 use axum::extract::{Path, Query, State};
-use axum::http::{HeaderMap, StatusCode, header};
-use axum::response::{IntoResponse, Response};
+use axum::http::HeaderMap;
+use axum::response::Response;
 use axum::{Extension, Json};
 use serde::Deserialize;
-use serde_json::Value;
+use serde_json::{Map, Value};
 
-use super::access::Grant;
-use super::error::{Body, Error, json_body};
-use crate::hub::{Answer, Hub, UpdateError};
-use crate::twins::{Cause, Refusal};
+use super::access::{Grant, http_caller};
+use super::body::{Body, json_value};
+use super::error::Error;
+use super::negotiation::Representation;
+use crate::hub::{Answer, Hub, TwinView, UpdateError};
+use crate::twins::Refusal;
 use crate::wire;
 
-pub const CALLER: &str = "an HTTP caller";
+type TwinPath = Result<Path<String>, PathRejection>;
 
 pub async fn health(State(hub): State<Arc<Hub>>) -> Json<wire::Liveness> {
     Json(wire::Liveness::of(&hub))
@@ -29,107 +31,65 @@ pub async fn status(
     Json(wire::Status::of(&hub, grant.access))
 }
 
-/// Whether the caller would rather have XML than JSON. A browser, which asks for HTML first, would
-/// not.
-fn wants_xml(headers: &HeaderMap) -> bool {
-    let accepted = headers
-        .get_all(header::ACCEPT)
-        .iter()
-        .filter_map(|value| value.to_str().ok())
-        .flat_map(|value| value.split(','));
-    let weighted = accepted.map(|range| {
-        let weight = range
-            .split(';')
-            .find_map(|part| part.trim().strip_prefix("q=")?.parse().ok())
-            .unwrap_or(1.0_f32);
-        (
-            range
-                .split(';')
-                .next()
-                .unwrap_or_default()
-                .trim()
-                .to_ascii_lowercase(),
-            weight,
-        )
-    });
-    let best = weighted.filter(|(media, weight)| {
-        *weight > 0.0
-            && [
-                "application/xml",
-                "text/xml",
-                "application/json",
-                "text/html",
-            ]
-            .contains(&media.as_str())
-    });
-    best.reduce(|best, next| if next.1 > best.1 { next } else { best })
-        .is_some_and(|(media, _)| media.ends_with("xml"))
-}
-
-fn negotiated(is_xml: bool, body: Vec<u8>) -> Response {
-    let media = if is_xml {
-        "application/xml; charset=utf-8"
-    } else {
-        "application/json"
-    };
-    (
-        [(header::CONTENT_TYPE, media), (header::VARY, "accept")],
-        body,
-    )
-        .into_response()
-}
-
 pub async fn twins(State(hub): State<Arc<Hub>>, headers: HeaderMap) -> Response {
-    let is_xml = wants_xml(&headers);
-    let body = hub.with_twins(|twins| {
-        if is_xml {
-            return wire::xml::all(twins.twins()).into();
-        }
+    let representation = Representation::preferred(&headers);
+
+    let body = hub.with_twins(|twins| match representation {
         // One twin at a time, so that a large site is never in memory twice over.
-        wire::array(
-            twins
-                .all()
-                .map(|view| wire::Twin::of(view.twin, view.twins())),
-        )
+        Representation::Json => wire::array(twins.all().map(wire_twin)),
+        Representation::Xml => wire::xml::all(twins.twins()).into(),
     });
-    negotiated(is_xml, body)
+    representation.respond(body)
 }
 
 pub async fn twin(
     State(hub): State<Arc<Hub>>,
-    id: Result<Path<String>, PathRejection>,
+    id: TwinPath,
     headers: HeaderMap,
 ) -> Result<Response, Error> {
-    let (id, is_xml) = (id?, wants_xml(&headers));
-    let body = hub.inspect_twin(&id, |view| {
-        if is_xml {
-            return wire::xml::one(view.twin, view.twins()).into();
-        }
-        serde_json::to_vec(&wire::Twin::of(view.twin, view.twins())).unwrap_or_default()
+    show_twin(&hub, &id?, &headers)
+}
+
+fn show_twin(hub: &Hub, id: &str, headers: &HeaderMap) -> Result<Response, Error> {
+    let representation = Representation::preferred(headers);
+
+    let body = hub.inspect_twin(id, |view| match representation {
+        Representation::Json => serde_json::to_vec(&wire_twin(view)).unwrap_or_default(),
+        Representation::Xml => wire::xml::one(view.twin, view.twins()).into(),
     })?;
-    Ok(negotiated(is_xml, body))
+    Ok(representation.respond(body))
+}
+
+fn wire_twin(view: TwinView) -> wire::Twin {
+    wire::Twin::of(view.twin, view.twins())
 }
 
 pub async fn desire(
     State(hub): State<Arc<Hub>>,
-    id: Result<Path<String>, PathRejection>,
+    id: TwinPath,
     headers: HeaderMap,
     body: Body,
 ) -> Result<Response, Error> {
-    let id = id?;
-    let patch = json_body(body)?;
-    hub.desire(&id, &patch, Cause::caller(CALLER)).await?;
-    twin(State(hub), Ok(id), headers).await
+    let Path(id) = id?;
+    let patch = json_value(body)?;
+
+    hub.desire(&id, &patch, http_caller()).await?;
+    show_twin(&hub, &id, &headers)
 }
 
 pub async fn forget(
     State(hub): State<Arc<Hub>>,
-    id: Result<Path<String>, PathRejection>,
+    id: TwinPath,
 ) -> Result<Json<wire::Answer>, Error> {
-    let id = id?;
-    match hub.forget(&id, Cause::caller(CALLER)).await {
-        Err(UpdateError::Refused(Refusal::Forbidden(why))) => Err(Error(StatusCode::CONFLICT, why)),
-        done => Ok(done.map(|()| Json(wire::Answer::of(Answer::done(Value::Null))))?),
+    let Path(id) = id?;
+
+    match hub.forget(&id, http_caller()).await {
+        Ok(()) => Ok(Json(wire::Answer::of(Answer::done(Value::Null)))),
+        // The token has been checked, so it is the twin's state that forbids it.
+        Err(UpdateError::Refused(Refusal::Forbidden(reason))) => {
+            Err(Error::CannotForget { reason })
+        }
+        Err(error) => Err(error.into()),
     }
 }
 
@@ -139,15 +99,14 @@ pub async fn act(
     body: Body,
 ) -> Result<Json<wire::Answer>, Error> {
     let Path((id, action)) = path?;
-    let params = match json_body(body)? {
+    let params = match json_value(body)? {
         Value::Object(params) => params,
-        Value::Null => serde_json::Map::new(),
-        _ => {
-            return Err(Refusal::Invalid("the parameters must be a JSON object".to_owned()).into());
-        }
+        Value::Null => Map::new(),
+        _ => return Err(Error::ParamsNotAnObject),
     };
-    let answer = hub.act(&id, &action, params, Cause::caller(CALLER))?;
-    Ok(Json(wire::Answer::of(answer.await)))
+
+    let answer = hub.act(&id, &action, params, http_caller())?.await;
+    Ok(Json(wire::Answer::of(answer)))
 }
 
 pub async fn sightings(State(hub): State<Arc<Hub>>) -> Json<Vec<wire::Sighting>> {
@@ -160,9 +119,9 @@ pub async fn descriptors(State(hub): State<Arc<Hub>>) -> Json<Vec<wire::Descript
 
 pub async fn history(
     State(hub): State<Arc<Hub>>,
-    id: Result<Path<String>, PathRejection>,
+    id: TwinPath,
 ) -> Result<Json<wire::History>, Error> {
-    let id = id?;
+    let Path(id) = id?;
     Ok(Json(hub.inspect_history(&id, wire::History::of)?))
 }
 
@@ -176,7 +135,8 @@ pub async fn writes(
     State(hub): State<Arc<Hub>>,
     filter: Result<Query<WriteFilter>, QueryRejection>,
 ) -> Result<Json<Vec<wire::Write>>, Error> {
-    let WriteFilter { twin, limit } = filter?.0;
-    let writes = hub.writes(twin.as_deref(), limit);
+    let Query(filter) = filter?;
+
+    let writes = hub.writes(filter.twin.as_deref(), filter.limit);
     Ok(Json(writes.into_iter().map(wire::Write::of).collect()))
 }

@@ -7,168 +7,115 @@ use axum::extract::rejection::{PathRejection, QueryRejection, StringRejection};
 use axum::extract::{Path, Query, Request, State};
 use axum::http::{HeaderMap, HeaderValue, Method, StatusCode, header};
 use axum::middleware::Next;
-use axum::response::{AppendHeaders, IntoResponse, Response};
+use axum::response::{IntoResponse, Response};
 use serde::Deserialize;
 
-use super::access::Grant;
+use super::access::{Grant, http_caller};
 use super::error::Error;
-use super::routes::CALLER;
 use crate::hub::Hub;
-use crate::realtime::{Caller, Dial, Realtime, Service, ice_servers};
+use crate::realtime::{Caller, Dial, IceServer, Realtime, Service, ice_servers};
 use crate::site::Secret;
-use crate::twins::{Cause, Refusal};
 
 pub const SDP: &str = "application/sdp";
 pub const CANDIDATES: &str = "application/trickle-ice-sdpfrag";
+const TWINS_PATH: &str = "/api/v1/twins/";
+/// In one request. More are ignored.
+const MAX_CANDIDATES: usize = 64;
 
-type Session = Result<Path<(String, String)>, PathRejection>;
+/// A twin's id, and a session's.
+type SessionPath = Result<Path<(String, String)>, PathRejection>;
+type TextBody = Result<String, StringRejection>;
 
 #[derive(Deserialize)]
-pub struct Choice {
+pub struct StreamChoice {
     stream: Option<String>,
 }
 
-fn text_body(
-    media: &str,
-    headers: &HeaderMap,
-    body: Result<String, StringRejection>,
-) -> Result<String, Error> {
-    let given = headers
-        .get(header::CONTENT_TYPE)
-        .and_then(|value| value.to_str().ok()?.split(';').next());
-    if !given.is_some_and(|given| given.trim().eq_ignore_ascii_case(media)) {
-        return Err(Error(
-            StatusCode::UNSUPPORTED_MEDIA_TYPE,
-            format!("the content type must be {media}"),
-        ));
-    }
-    body.map_err(|rejection| Error(rejection.status(), rejection.body_text()))
-}
-
-fn location(twin: &str, session: &str) -> String {
-    format!("/api/v1/twins/{twin}/whep/{session}")
-}
-
+/// Takes an offer, and answers it with a new session.
 pub async fn watch(
     State(hub): State<Arc<Hub>>,
     Extension(realtime): Extension<Arc<Realtime>>,
     Extension(grant): Extension<Grant>,
     id: Result<Path<String>, PathRejection>,
-    choice: Result<Query<Choice>, QueryRejection>,
+    choice: Result<Query<StreamChoice>, QueryRejection>,
     headers: HeaderMap,
-    body: Result<String, StringRejection>,
+    body: TextBody,
 ) -> Result<Response, Error> {
-    let (id, stream) = (id?, choice?.0.stream.unwrap_or("default".to_owned()));
+    let Path(id) = id?;
+    let Query(choice) = choice?;
     let twin = hub.resolve(&id)?;
+    let offer = text_of_type(SDP, &headers, body)?;
     let settings = hub.site().settings.webrtc.clone();
-    let offer = text_body(SDP, &headers, body)?;
-    let session = Secret::generate().map_err(|error| Refusal::Unreachable(error.to_string()))?;
-    let (location, caller) = (
-        location(twin.as_str(), session.expose()),
-        Caller::Other {
-            cause: Cause::caller(CALLER),
+
+    let session = Secret::generate().map_err(|source| Error::NoSessionId { source })?;
+    let location = location(twin.as_str(), session.expose());
+    let dial = Dial {
+        twin,
+        service: Service::Stream(choice.stream.unwrap_or_else(|| "default".to_owned())),
+        caller: Caller::Other {
+            cause: http_caller(),
             commands: false,
-            holds: Box::new(move || grant.holds()),
+            holds: Box::new(move || grant.is_valid()),
         },
-    );
-    let answer = realtime
-        .dial(
-            location.clone(),
-            Dial {
-                twin,
-                service: Service::Stream(stream),
-                caller,
-                offer,
-            },
-        )
-        .await;
-    let answer =
-        answer.unwrap_or_else(|| Err(Refusal::Invalid("the offer cannot be used".to_owned())))?;
-    let quoted = |text: &str| format!("\"{}\"", text.replace('\\', r"\\").replace('"', "\\\""));
-    let links = ice_servers(&settings, "whep")
-        .into_iter()
-        .flat_map(|server| {
-            let login = server.username.zip(server.credential).map_or(
-                String::new(),
-                |(username, credential)| {
-                    format!(
-                        "; username={}; credential={}",
-                        quoted(&username),
-                        quoted(&credential)
-                    )
-                },
-            );
-            server.urls.into_iter().filter_map(move |url| {
-                HeaderValue::try_from(format!("<{url}>; rel=\"ice-server\"{login}")).ok()
-            })
-        });
-    let links = AppendHeaders(links.map(|link| (header::LINK, link)));
-    Ok((
-        StatusCode::CREATED,
-        [(header::CONTENT_TYPE, SDP), (header::LOCATION, &location)],
-        links,
-        answer,
-    )
-        .into_response())
+        offer,
+    };
+    let Some(answer) = realtime.dial(location.clone(), dial).await else {
+        return Err(Error::UnansweredOffer);
+    };
+
+    let headers = [(header::CONTENT_TYPE, SDP), (header::LOCATION, &location)];
+    let mut response = (StatusCode::CREATED, headers, answer?).into_response();
+    for server in ice_servers(&settings, "whep") {
+        append_links(response.headers_mut(), &server);
+    }
+    Ok(response)
 }
 
-fn known(session: Session, realtime: &Realtime) -> Result<String, Error> {
-    let Path((twin, session)) = session?;
-    let key = Some(location(&twin, &session)).filter(|key| realtime.has(key));
-    Ok(key.ok_or_else(|| Refusal::Unknown("there is no such WHEP session".to_owned()))?)
-}
-
+/// Takes further ICE candidates of a session.
 pub async fn trickle(
     Extension(realtime): Extension<Arc<Realtime>>,
-    session: Session,
+    session: SessionPath,
     headers: HeaderMap,
-    body: Result<String, StringRejection>,
+    body: TextBody,
 ) -> Result<StatusCode, Error> {
-    let (key, fragment) = (
-        known(session, &realtime)?,
-        text_body(CANDIDATES, &headers, body)?,
-    );
-    if headers
-        .get(header::IF_MATCH)
-        .is_some_and(|tag| tag == "\"*\"")
-    {
-        return Err(
-            Refusal::Invalid("ICE cannot be restarted; start a new session".to_owned()).into(),
-        );
+    let key = session_key(session, &realtime)?;
+    let fragment = text_of_type(CANDIDATES, &headers, body)?;
+
+    let if_match = headers.get(header::IF_MATCH);
+    if if_match.is_some_and(|tag| tag == "\"*\"") {
+        return Err(Error::IceRestart);
     }
-    let candidates = fragment
-        .lines()
-        .filter_map(|line| line.strip_prefix("a="))
-        .filter(|line| line.starts_with("candidate:"));
-    candidates
-        .take(64)
-        .for_each(|candidate| realtime.add_candidate(key.clone(), candidate));
+
+    let attributes = fragment.lines().filter_map(|line| line.strip_prefix("a="));
+    let candidates = attributes.filter(|attribute| attribute.starts_with("candidate:"));
+    for candidate in candidates.take(MAX_CANDIDATES) {
+        realtime.add_candidate(key.clone(), candidate);
+    }
+
     Ok(StatusCode::NO_CONTENT)
 }
 
 pub async fn stop(
     Extension(realtime): Extension<Arc<Realtime>>,
-    session: Session,
+    session: SessionPath,
 ) -> Result<StatusCode, Error> {
-    realtime.hang_up(&known(session, &realtime)?);
+    let key = session_key(session, &realtime)?;
+
+    realtime.hang_up(&key);
     Ok(StatusCode::OK)
 }
 
 /// A player on any page may ask. It still needs the token, and no cookie is ever used.
-pub async fn allow_pages(request: Request, next: Next) -> Response {
-    if request
-        .uri()
-        .path()
-        .strip_prefix("/api/v1/twins/")
-        .and_then(|rest| rest.split('/').nth(1))
-        != Some("whep")
-    {
+pub async fn cors(request: Request, next: Next) -> Response {
+    if !is_whep_path(request.uri().path()) {
         return next.run(request).await;
     }
+
     let response = match *request.method() {
         Method::OPTIONS => (StatusCode::NO_CONTENT, [("accept-post", SDP)]).into_response(),
         _ => next.run(request).await,
     };
+
     let headers = [
         (header::ACCESS_CONTROL_ALLOW_ORIGIN, "*"),
         (header::ACCESS_CONTROL_ALLOW_METHODS, "POST, PATCH, DELETE"),
@@ -179,4 +126,64 @@ pub async fn allow_pages(request: Request, next: Next) -> Response {
         (header::ACCESS_CONTROL_EXPOSE_HEADERS, "location, link"),
     ];
     (headers, response).into_response()
+}
+
+fn is_whep_path(path: &str) -> bool {
+    let below_twins = path.strip_prefix(TWINS_PATH);
+    below_twins.is_some_and(|rest| rest.split('/').nth(1) == Some("whep"))
+}
+
+/// A session's path, which is also the key of its peer.
+fn location(twin: &str, session: &str) -> String {
+    format!("{TWINS_PATH}{twin}/whep/{session}")
+}
+
+fn session_key(path: SessionPath, realtime: &Realtime) -> Result<String, Error> {
+    let Path((twin, session)) = path?;
+    let key = location(&twin, &session);
+
+    if !realtime.has(&key) {
+        return Err(Error::UnknownWhepSession);
+    }
+    Ok(key)
+}
+
+fn text_of_type(
+    expected: &'static str,
+    headers: &HeaderMap,
+    body: TextBody,
+) -> Result<String, Error> {
+    match media_type(headers) {
+        Some(given) if given.eq_ignore_ascii_case(expected) => Ok(body?),
+        _ => Err(Error::WrongMediaType { expected }),
+    }
+}
+
+/// The content type, without its parameters.
+fn media_type(headers: &HeaderMap) -> Option<&str> {
+    let content_type = headers.get(header::CONTENT_TYPE)?.to_str().ok()?;
+    Some(content_type.split(';').next()?.trim())
+}
+
+/// Tells a player of a STUN or TURN server, in one `Link` header for each of its URLs.
+fn append_links(headers: &mut HeaderMap, server: &IceServer) {
+    let login = match (&server.username, &server.credential) {
+        (Some(username), Some(credential)) => format!(
+            "; username={}; credential={}",
+            quoted(username),
+            quoted(credential)
+        ),
+        _ => String::new(),
+    };
+
+    for url in &server.urls {
+        if let Ok(link) = HeaderValue::try_from(format!("<{url}>; rel=\"ice-server\"{login}")) {
+            headers.append(header::LINK, link);
+        }
+    }
+}
+
+fn quoted(text: &str) -> String {
+    let escaped = text.replace('\\', r"\\").replace('"', "\\\"");
+    format!("\"{escaped}\"")
 }

@@ -8,9 +8,9 @@ use jiff::Timestamp;
 use ring::hmac;
 use serde::Serialize;
 
-use crate::site::{TurnLogin, WebRtcSettings};
+use crate::site::{Secret, TurnLogin, WebRtcSettings};
 
-pub const CREDENTIAL_LIFE: Duration = Duration::from_secs(3600);
+pub const CREDENTIAL_LIFETIME: Duration = Duration::from_secs(3600);
 
 #[derive(Debug, PartialEq, Serialize)]
 pub struct IceServer {
@@ -21,36 +21,51 @@ pub struct IceServer {
     pub credential: Option<String>,
 }
 
-/// A shared secret gives credentials as coturn's `use-auth-secret` checks them.
+/// `user` is named in the credentials that a shared secret gives.
 pub fn ice_servers(settings: &WebRtcSettings, user: &str) -> Vec<IceServer> {
-    let stun = (!settings.stun.is_empty()).then(|| IceServer {
-        urls: settings.stun.clone(),
-        username: None,
-        credential: None,
-    });
-    let turn = settings.turn.as_ref().map(|(urls, login)| {
-        let (username, credential) = match login {
-            TurnLogin::Fixed(username, password) => {
-                (username.clone(), password.expose().to_owned())
-            }
-            TurnLogin::Shared(secret) => {
-                let username = format!(
-                    "{}:{user}",
-                    Timestamp::now().as_second() + CREDENTIAL_LIFE.as_secs().cast_signed()
-                );
-                let key = hmac::Key::new(
-                    hmac::HMAC_SHA1_FOR_LEGACY_USE_ONLY,
-                    secret.expose().as_bytes(),
-                );
-                let credential = STANDARD.encode(hmac::sign(&key, username.as_bytes()));
-                (username, credential)
-            }
+    let mut servers = Vec::new();
+
+    if !settings.stun.is_empty() {
+        servers.push(IceServer {
+            urls: settings.stun.clone(),
+            username: None,
+            credential: None,
+        });
+    }
+
+    if let Some((urls, login)) = &settings.turn {
+        let login = match login {
+            TurnLogin::Fixed(username, password) => Login {
+                username: username.clone(),
+                password: password.expose().to_owned(),
+            },
+            TurnLogin::Shared(secret) => Login::temporary(secret, user),
         };
-        IceServer {
+        servers.push(IceServer {
             urls: urls.clone(),
-            username: Some(username),
-            credential: Some(credential),
-        }
-    });
-    stun.into_iter().chain(turn).collect()
+            username: Some(login.username),
+            credential: Some(login.password),
+        });
+    }
+
+    servers
+}
+
+struct Login {
+    username: String,
+    password: String,
+}
+
+impl Login {
+    /// As coturn's `use-auth-secret` checks it.
+    fn temporary(secret: &Secret, user: &str) -> Self {
+        let expiry = Timestamp::now().as_second() + CREDENTIAL_LIFETIME.as_secs().cast_signed();
+        let username = format!("{expiry}:{user}");
+
+        let algorithm = hmac::HMAC_SHA1_FOR_LEGACY_USE_ONLY;
+        let key = hmac::Key::new(algorithm, secret.expose().as_bytes());
+        let password = STANDARD.encode(hmac::sign(&key, username.as_bytes()));
+
+        Self { username, password }
+    }
 }

@@ -1,4 +1,4 @@
-//! One peer, from its offer to its end.
+//! One peer of a twin of this gateway, from its offer to its end.
 
 use std::panic::AssertUnwindSafe;
 use std::sync::Arc;
@@ -6,243 +6,164 @@ use std::time::Duration;
 
 use futures_util::FutureExt;
 use tokio::io::DuplexStream;
-use tokio::sync::{mpsc, oneshot};
+use tokio::sync::mpsc;
 use tokio::time::{sleep, timeout};
 use webrtc::data_channel::DataChannel;
-use webrtc::peer_connection::{
-    MediaEngine, RTCIceCandidateInit, RTCPeerConnectionState, RTCSessionDescription,
+use webrtc::peer_connection::{MediaEngine, RTCSessionDescription};
+
+use super::connection::Connection;
+use super::dial::{
+    Candidates, ChannelKind, Dial, REAUTHORIZE_INTERVAL, Reply, Service, send_answer,
 };
-
-use super::connection::{Connection, bad_offer, read_offer};
+use super::offer::{OfferError, has_data_channel, parse_offer};
 use super::viewer::Viewer;
-use super::{channel, raw, relay};
-use crate::files::suggest;
-use crate::hub::{Hub, Right, SessionId};
-use crate::identity::TwinId;
-use crate::twins::{AnyTwin, Cause, Refusal};
+use super::{channel, raw};
+use crate::hub::Hub;
+use crate::twins::Refusal;
 
-pub const CONNECT_TIME: Duration = Duration::from_secs(20);
-pub const CLOSE_TIME: Duration = Duration::from_secs(1);
-/// A peer that has lost its right goes within this time.
-pub const REVIEW_EVERY: Duration = Duration::from_millis(500);
-const CHANNELS: [&str; 4] = ["default", "telemetry", "control", "raw"];
+pub const CONNECT_TIMEOUT: Duration = Duration::from_secs(20);
+pub const CLOSE_TIMEOUT: Duration = Duration::from_secs(1);
 
-pub struct Dial {
-    pub twin: TwinId,
-    pub service: Service,
-    pub caller: Caller,
-    pub offer: String,
-}
+/// The data channels that the caller opens. Only the first is served.
+type Channels = mpsc::Receiver<Arc<dyn DataChannel>>;
 
-/// With its name.
-#[derive(Debug, PartialEq)]
-pub enum Service {
-    Channel(String),
-    Stream(String),
-}
-
-pub enum Caller {
-    App(SessionId),
-    /// One by HTTP or through the uplink. It may read, and `holds` tells whether that is still so.
-    Other {
-        cause: Cause,
-        commands: bool,
-        holds: Box<dyn Fn() -> bool + Send + Sync>,
-    },
-}
-
-/// What a peer gets.
-enum Work {
-    Messages { tells: bool, obeys: bool },
+/// What a peer serves, with whatever has been reserved for it.
+enum Source {
+    Messages(ChannelKind),
     Raw(DuplexStream),
     Video(Box<Viewer>),
 }
 
-impl Dial {
-    /// Who the caller is, if it has that right to the twin.
-    pub(super) fn allowed(&self, right: Right, hub: &Hub) -> Result<Cause, Refusal> {
-        match &self.caller {
-            Caller::App(session) => hub.authorize(*session, &self.twin, right),
-            Caller::Other { holds, .. } if !holds() => Err(Refusal::Forbidden(
-                "the caller's right has ended".to_owned(),
-            )),
-            Caller::Other {
-                cause, commands, ..
-            } if *commands || right == Right::Read => Ok(cause.clone()),
-            Caller::Other { cause, .. } => Err(Refusal::Forbidden(format!(
-                "{} may not command {}",
-                cause.by, self.twin
-            ))),
-        }
-    }
+/// An offer that has been admitted, and is yet to be answered.
+struct Admitted {
+    source: Source,
+    offer: RTCSessionDescription,
+    channels: Channels,
+}
 
-    pub(super) fn review(&self, hub: &Hub) -> Result<Cause, Refusal> {
-        let right = match &self.service {
-            Service::Channel(name) if name == "control" || name == "raw" => Right::Command,
-            _ => Right::Read,
-        };
-        let cause = self.allowed(right, hub)?;
-        hub.with_twin(self.twin.as_str(), |view| self.check_service(view.twin))??;
-        Ok(cause)
-    }
-
-    fn check_service(&self, twin: AnyTwin) -> Result<(), Refusal> {
-        let id = &self.twin;
-        let twin = match twin {
-            // What a twin offers is for its own gateway to say.
-            AnyTwin::Remote(_) => return Ok(()),
-            AnyTwin::Hardware(twin) => Some(twin),
-            AnyTwin::App(_) => None,
-        };
-        let protocol = twin.and_then(|twin| twin.device().protocol_name());
-        let why = match &self.service {
-            Service::Stream(_) if protocol != Some("rtsp") => format!("{id} is no camera"),
-            Service::Channel(name) if !CHANNELS.contains(&name.as_str()) => {
-                format!(
-                    "{id} has no channel \"{name}\"; {}",
-                    suggest(name, CHANNELS)
-                )
-            }
-            Service::Channel(name)
-                if name == "raw"
-                    && (protocol != Some("serial")
-                        || twin.is_none_or(|twin| !twin.decision.rule.offers_raw)) =>
-            {
-                format!("{id} has no raw channel; only a serial twin whose rule says raw: true has")
-            }
-            _ => return Ok(()),
-        };
-        Err(Refusal::Unknown(why))
-    }
-
-    async fn prepare(&self, hub: &Hub) -> Result<(Work, RTCSessionDescription), Refusal> {
-        let cause = self.review(hub)?;
-        let offer = read_offer(&self.offer)?;
-        let work = match &self.service {
-            Service::Stream(name) => Work::Video(Box::new(
-                Viewer::admit(hub, &self.twin, name, &offer).await?,
-            )),
-            Service::Channel(_) if !offer.sdp.contains("\nm=application") => {
-                return Err(bad_offer("it has no data channel"));
-            }
-            Service::Channel(name) if name == "raw" => {
-                Work::Raw(raw::open(hub, &self.twin, &cause).await?)
-            }
-            Service::Channel(name) => Work::Messages {
-                tells: name != "control",
-                obeys: name != "telemetry",
-            },
-        };
-        Ok((work, offer))
-    }
+struct Peer<'a> {
+    hub: &'a Hub,
+    dial: &'a Dial,
+    connection: Connection,
 }
 
 /// Ends when `candidates` closes, if not before.
-pub async fn run(
-    hub: Arc<Hub>,
-    dial: Dial,
-    mut candidates: mpsc::Receiver<RTCIceCandidateInit>,
-    reply: oneshot::Sender<Result<String, Refusal>>,
-) {
-    if let Some(gateway) = hub.gateway_of(dial.twin.as_str()) {
-        return relay::run(&hub, &gateway, dial, candidates, reply).await;
-    }
-    let (opened, channels) = mpsc::channel(1);
-    let starting = async {
-        let (work, offer) = dial.prepare(&hub).await?;
-        let media = if let Work::Video(viewer) = &work {
-            viewer.media_engine()?
-        } else {
-            MediaEngine::default()
-        };
-        let settings = hub.site().settings.webrtc.clone();
-        Ok((
-            Box::pin(Connection::new(&settings, media, opened)).await?,
-            work,
-            offer,
-        ))
-    };
-    let (connection, work, offer) = match starting.await {
+pub async fn run(hub: &Hub, dial: &Dial, mut candidates: Candidates, reply: Reply) {
+    let (peer, admitted) = match Peer::start(hub, dial).await {
         Ok(started) => started,
-        Err(refusal) => return drop(reply.send(Err(refusal))),
-    };
-    let living = async {
-        let answering = async {
-            if let Work::Video(viewer) = &work {
-                viewer.add_tracks(&connection).await?;
-            }
-            connection.answer(offer).await
-        };
-        let answer = answering.await;
-        let is_refused = answer.is_err();
-        // A peer that was replaced meanwhile must not answer the newer offer.
-        if candidates.is_closed() || reply.send(answer).is_err() || is_refused {
+        Err(refusal) => {
+            let _ = reply.send(Err(refusal));
             return;
         }
-        let take_candidates = async {
-            while let Some(candidate) = candidates.recv().await {
-                // One that is malformed leaves the others.
-                let _ = connection.inner.add_ice_candidate(candidate).await;
-            }
-        };
-        let review = async {
-            while dial.review(&hub).is_ok() && !connection.has_left().await {
-                sleep(REVIEW_EVERY).await;
-            }
-        };
-        let mut state = connection.state.clone();
-        let lost = async {
-            let _ = state
-                .wait_for(|state| {
-                    matches!(
-                        state,
-                        RTCPeerConnectionState::Failed | RTCPeerConnectionState::Closed
-                    )
-                })
-                .await;
-        };
-        tokio::select! {
-            () = take_candidates => {}
-            () = review => {}
-            () = lost => {}
-            _ = serve(work, &hub, &dial, &connection, channels) => {}
-        }
     };
-    // The library keeps its sockets until it is told to close, whatever an offer did to it.
-    let _ = AssertUnwindSafe(Box::pin(living)).catch_unwind().await;
-    let _ = timeout(CLOSE_TIME, connection.inner.close()).await;
+
+    // The library keeps its sockets until it is told to close, even if an offer made it panic.
+    let call = Box::pin(peer.answer_and_serve(admitted, &mut candidates, reply));
+    let _ = AssertUnwindSafe(call).catch_unwind().await;
+    let _ = timeout(CLOSE_TIMEOUT, peer.connection.close()).await;
 }
 
-async fn serve(
-    work: Work,
-    hub: &Hub,
-    dial: &Dial,
-    connection: &Connection,
-    mut channels: mpsc::Receiver<Arc<dyn DataChannel>>,
-) -> Option<()> {
-    let mut state = connection.state.clone();
-    let mut first_channel = async || timeout(CONNECT_TIME, channels.recv()).await.ok()?;
-    let channel = match work {
-        Work::Video(viewer) => {
-            timeout(
-                CONNECT_TIME,
-                state.wait_for(|state| *state == RTCPeerConnectionState::Connected),
-            )
-            .await
-            .ok()?
-            .ok()?;
-            return viewer.play().await;
+impl<'a> Peer<'a> {
+    async fn start(hub: &'a Hub, dial: &'a Dial) -> Result<(Self, Admitted), Refusal> {
+        let cause = dial.authorize(hub)?;
+        let offer = parse_offer(&dial.offer)?;
+
+        let source = match &dial.service {
+            Service::Stream(name) => {
+                let viewer = Viewer::admit(hub, &dial.twin, name, &offer).await?;
+                Source::Video(Box::new(viewer))
+            }
+            Service::Channel(_) if !has_data_channel(&offer) => {
+                return Err(OfferError::NoDataChannel.into());
+            }
+            Service::Channel(name) => match dial.channel_kind(name)? {
+                ChannelKind::Raw => Source::Raw(raw::open(hub, &dial.twin, &cause).await?),
+                kind => Source::Messages(kind),
+            },
+        };
+        let media = match &source {
+            Source::Video(viewer) => viewer.media_engine()?,
+            Source::Messages(_) | Source::Raw(_) => MediaEngine::default(),
+        };
+
+        let settings = hub.site().settings.webrtc.clone();
+        let (opened, channels) = mpsc::channel(1);
+        // Boxed, or the task would keep the memory of this large future for the whole call.
+        let connection = Box::pin(Connection::new(&settings, media, opened)).await?;
+
+        let peer = Self {
+            hub,
+            dial,
+            connection,
+        };
+        let admitted = Admitted {
+            source,
+            offer,
+            channels,
+        };
+        Ok((peer, admitted))
+    }
+
+    async fn answer_and_serve(&self, call: Admitted, candidates: &mut Candidates, reply: Reply) {
+        let answer = self.answer(&call.source, call.offer).await;
+        let goes_on = send_answer(reply, answer, candidates);
+        if !goes_on {
+            return;
         }
-        Work::Raw(port) => {
-            let channel = first_channel().await?;
-            raw::serve(&*channel, port).await;
-            channel
+
+        tokio::select! {
+            () = self.take_candidates(candidates) => {}
+            () = self.until_unauthorized_or_left() => {}
+            () = self.connection.until_lost() => {}
+            _ = self.serve(call.source, call.channels) => {}
         }
-        Work::Messages { tells, obeys } => {
-            let channel = first_channel().await?;
-            channel::serve(&*channel, hub, dial, tells, obeys).await;
-            channel
+    }
+
+    async fn answer(
+        &self,
+        source: &Source,
+        offer: RTCSessionDescription,
+    ) -> Result<String, Refusal> {
+        if let Source::Video(viewer) = source {
+            viewer.add_tracks(&self.connection).await?;
         }
-    };
-    channel.close().await.ok()
+
+        Ok(self.connection.answer(offer).await?)
+    }
+
+    async fn take_candidates(&self, candidates: &mut Candidates) {
+        while let Some(candidate) = candidates.recv().await {
+            self.connection.add_candidate(candidate).await;
+        }
+    }
+
+    async fn until_unauthorized_or_left(&self) {
+        while self.dial.authorize(self.hub).is_ok() && !self.connection.has_left().await {
+            sleep(REAUTHORIZE_INTERVAL).await;
+        }
+    }
+
+    async fn serve(&self, source: Source, mut channels: Channels) -> Option<()> {
+        match source {
+            Source::Video(viewer) => {
+                let connected = self.connection.until_connected();
+                timeout(CONNECT_TIMEOUT, connected).await.ok()??;
+                viewer.play().await
+            }
+            Source::Raw(port) => {
+                let channel = first_channel(&mut channels).await?;
+                raw::serve(&*channel, port).await;
+                channel.close().await.ok()
+            }
+            Source::Messages(kind) => {
+                let channel = first_channel(&mut channels).await?;
+                channel::serve(&*channel, kind, self.hub, self.dial).await;
+                channel.close().await.ok()
+            }
+        }
+    }
+}
+
+async fn first_channel(channels: &mut Channels) -> Option<Arc<dyn DataChannel>> {
+    timeout(CONNECT_TIMEOUT, channels.recv()).await.ok()?
 }

@@ -1,7 +1,7 @@
 //! The `raw` channel: the bytes of a serial port, both ways.
 
 use bytes::BytesMut;
-use tokio::io::{AsyncReadExt, AsyncWriteExt, DuplexStream};
+use tokio::io::{AsyncReadExt, AsyncWriteExt, DuplexStream, ReadHalf, WriteHalf};
 use webrtc::data_channel::DataChannel;
 
 use super::channel::next_message;
@@ -13,34 +13,44 @@ use crate::twins::{Cause, Refusal};
 /// Every WebRTC implementation takes a message of this size.
 const MESSAGE_BYTES: usize = 16 << 10;
 
+/// Takes the twin's serial port for the caller, for as long as the stream is kept.
 pub async fn open(hub: &Hub, twin: &TwinId, cause: &Cause) -> Result<DuplexStream, Refusal> {
-    let port = hub
-        .open(twin, Way::Raw)
-        .await?
-        .map_err(Refusal::Unreachable)?;
+    let opened = hub.open(twin, Way::Raw).await?;
+    let port = opened.map_err(Refusal::Unreachable)?;
+
     hub.log_raw_channel(twin, cause);
     Ok(port)
 }
 
-/// Each side waits for the other, so nothing piles up.
+/// Ends with the channel or the port. Each side waits for the other, so nothing piles up.
 pub async fn serve(channel: &dyn DataChannel, port: DuplexStream) {
-    let (mut from_port, mut to_port) = tokio::io::split(port);
-    let inward = async {
-        while let Some(message) = next_message(channel).await
-            && to_port.write_all(&message).await.is_ok()
-        {}
-    };
-    let outward = async {
-        let mut buffer = vec![0; MESSAGE_BYTES];
-        while let Ok(length @ 1..) = from_port.read(&mut buffer).await
-            && channel
-                .send(BytesMut::from(&buffer[..length]))
-                .await
-                .is_ok()
-        {}
-    };
+    let (reader, writer) = tokio::io::split(port);
+
     tokio::select! {
-        () = inward => {}
-        () = outward => {}
+        _ = copy_to_port(channel, writer) => {}
+        _ = copy_to_channel(reader, channel) => {}
+    }
+}
+
+async fn copy_to_port(channel: &dyn DataChannel, mut port: WriteHalf<DuplexStream>) -> Option<()> {
+    loop {
+        let message = next_message(channel).await?;
+        port.write_all(&message).await.ok()?;
+    }
+}
+
+async fn copy_to_channel(
+    mut port: ReadHalf<DuplexStream>,
+    channel: &dyn DataChannel,
+) -> Option<()> {
+    let mut buffer = vec![0; MESSAGE_BYTES];
+
+    loop {
+        let length = port.read(&mut buffer).await.ok()?;
+        if length == 0 {
+            return None;
+        }
+
+        channel.send(BytesMut::from(&buffer[..length])).await.ok()?;
     }
 }

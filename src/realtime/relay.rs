@@ -3,94 +3,125 @@
 use std::time::Duration;
 
 use serde_json::json;
-use tokio::sync::{mpsc, oneshot};
 use tokio::time::sleep;
-use webrtc::peer_connection::RTCIceCandidateInit;
 
-use super::peer::REVIEW_EVERY;
-use super::{Dial, Service};
-use crate::hub::{Hub, Right, answered};
+use super::dial::{Candidates, Dial, REAUTHORIZE_INTERVAL, Reply, Service, send_answer};
+use crate::hub::{Hub, Pending, Right, answered};
 use crate::site::Secret;
 use crate::twins::Refusal;
-use crate::wire::uplink::{Asker, Request};
+use crate::wire::uplink::{Caller, Request};
 
-const CHECK_EVERY: Duration = Duration::from_secs(10);
+/// How often the other gateway is asked whether the call goes on.
+const CHECK_INTERVAL: Duration = Duration::from_secs(10);
 /// After so many checks without an answer the call is forgotten here, though it may go on.
 const MAX_MISSES: u32 = 30;
 
-pub async fn run(
-    hub: &Hub,
-    gateway: &str,
-    dial: Dial,
-    mut candidates: mpsc::Receiver<RTCIceCandidateInit>,
-    reply: oneshot::Sender<Result<String, Refusal>>,
-) {
-    let Ok(peer) = Secret::generate() else { return };
-    let peer = || peer.expose().to_owned();
-    let ask = |request: Request| hub.ask_gateway(gateway, json!(request));
-    let may_command = || dial.allowed(Right::Command, hub).is_ok();
-    let commands = may_command();
-    let dialling = async {
-        let asker = Asker::of(&dial.review(hub)?);
-        if !hub.is_gateway_online(gateway) {
-            return Err(Refusal::Unreachable(format!("{} is offline", dial.twin)));
-        }
-        let (Service::Channel(name) | Service::Stream(name)) = &dial.service;
-        let (is_stream, offer) = (
-            matches!(dial.service, Service::Stream(_)),
-            dial.offer.clone(),
-        );
-        let request = Request::Dial {
-            peer: peer(),
-            twin: dial.twin.to_string(),
-            name: name.clone(),
-            is_stream,
-            offer,
-            asker,
-            commands,
-        };
-        Ok(answered(ask(request)?)
-            .await
-            .into_result()?
-            .as_str()
-            .unwrap_or_default()
-            .to_owned())
+struct Relay<'a> {
+    hub: &'a Hub,
+    gateway: &'a str,
+    dial: &'a Dial,
+    /// Names the call at the other gateway.
+    peer: Secret,
+    /// The other gateway is told that the caller may command the twin.
+    commands: bool,
+}
+
+/// Ends when `candidates` closes, if not before.
+pub async fn run(hub: &Hub, gateway: &str, dial: &Dial, mut candidates: Candidates, reply: Reply) {
+    let Ok(peer) = Secret::generate() else {
+        return;
     };
-    let answer = dialling.await;
-    let is_refused = answer.is_err();
-    if !candidates.is_closed() && reply.send(answer).is_ok() && !is_refused {
-        let pass_candidates = async {
-            while let Some(RTCIceCandidateInit { candidate, .. }) = candidates.recv().await {
-                let _ = ask(Request::Candidate {
-                    peer: peer(),
-                    candidate,
-                });
-            }
-        };
-        let review = async {
-            while dial.review(hub).is_ok() && (!commands || may_command()) {
-                sleep(REVIEW_EVERY).await;
-            }
-        };
-        let check = async {
-            let mut misses = 0;
-            while misses < MAX_MISSES {
-                sleep(CHECK_EVERY).await;
-                let Ok(pending) = ask(Request::Check { peer: peer() }) else {
-                    return;
-                };
-                match answered(pending).await.into_result() {
-                    Ok(goes_on) if goes_on == false => return,
-                    Ok(_) => misses = 0,
-                    Err(_) => misses += 1,
-                }
-            }
-        };
+    let relay = Relay {
+        hub,
+        gateway,
+        dial,
+        peer,
+        commands: dial.require(Right::Command, hub).is_ok(),
+    };
+
+    let answer = relay.pass_offer().await;
+    let goes_on = send_answer(reply, answer, &candidates);
+    if goes_on {
         tokio::select! {
-            () = pass_candidates => {}
-            () = review => {}
-            () = check => return,
+            () = relay.pass_candidates(&mut candidates) => {}
+            () = relay.until_unauthorized() => {}
+            // A call that is only forgotten here must not be ended there.
+            () = relay.until_ended_or_unreachable() => return,
         }
     }
-    let _ = ask(Request::HangUp { peer: peer() });
+
+    let _ = relay.ask(Request::HangUp { peer: relay.peer() });
+}
+
+impl Relay<'_> {
+    fn peer(&self) -> String {
+        self.peer.expose().to_owned()
+    }
+
+    fn ask(&self, request: Request) -> Result<Pending, Refusal> {
+        Ok(self.hub.ask_gateway(self.gateway, json!(request))?)
+    }
+
+    /// Returns the other gateway's SDP answer.
+    async fn pass_offer(&self) -> Result<String, Refusal> {
+        let dial = self.dial;
+        let cause = dial.authorize(self.hub)?;
+        if !self.hub.is_gateway_online(self.gateway) {
+            return Err(Refusal::Unreachable(format!("{} is offline", dial.twin)));
+        }
+
+        let (Service::Channel(name) | Service::Stream(name)) = &dial.service;
+        let pending = self.ask(Request::Dial {
+            peer: self.peer(),
+            twin: dial.twin.to_string(),
+            name: name.clone(),
+            is_stream: matches!(dial.service, Service::Stream(_)),
+            offer: dial.offer.clone(),
+            asker: Caller::of(&cause),
+            commands: self.commands,
+        })?;
+
+        let sdp = answered(pending).await.into_result()?;
+        Ok(sdp.as_str().unwrap_or_default().to_owned())
+    }
+
+    async fn pass_candidates(&self, candidates: &mut Candidates) {
+        while let Some(received) = candidates.recv().await {
+            let _ = self.ask(Request::Candidate {
+                peer: self.peer(),
+                candidate: received.candidate,
+            });
+        }
+    }
+
+    async fn until_unauthorized(&self) {
+        while self.is_authorized() {
+            sleep(REAUTHORIZE_INTERVAL).await;
+        }
+    }
+
+    /// Whether the caller still has all the rights that the other gateway was told of.
+    fn is_authorized(&self) -> bool {
+        if self.dial.authorize(self.hub).is_err() {
+            return false;
+        }
+
+        !self.commands || self.dial.require(Right::Command, self.hub).is_ok()
+    }
+
+    async fn until_ended_or_unreachable(&self) {
+        let mut misses = 0;
+        while misses < MAX_MISSES {
+            sleep(CHECK_INTERVAL).await;
+
+            let Ok(pending) = self.ask(Request::Check { peer: self.peer() }) else {
+                return;
+            };
+            match answered(pending).await.into_result() {
+                Ok(goes_on) if goes_on == false => return,
+                Ok(_) => misses = 0,
+                Err(_) => misses += 1,
+            }
+        }
+    }
 }

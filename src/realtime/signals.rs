@@ -1,66 +1,64 @@
-//! Dialling a hardware twin through the hub.
+//! WebRTC signalling through the hub, by which an app opens a channel or a stream.
 
-use serde_json::{Value, json};
+use serde_json::json;
 
-use super::{Caller, Dial, Realtime, Service};
+use super::dial::{Caller, Dial};
+use super::label::{Label, Step};
+use super::registry::Realtime;
 use crate::hub::{Routed, SessionId, Signal};
+use crate::identity::TwinId;
 use crate::twins::Refusal;
 
 const MAX_LABEL_BYTES: usize = 512;
 
-/// A signal's type, such as `dc-telemetry-room-1:offer`.
-pub struct Label {
-    /// Before the colon.
-    call: String,
-    step: String,
+#[derive(Debug, thiserror::Error)]
+enum SignalError {
+    #[error("a signal's type and peerId may have {MAX_LABEL_BYTES} bytes")]
+    TooLong,
+    #[error("write the type as dc-NAME-{to}:offer or media-NAME-{to}:offer")]
+    Misnamed { to: TwinId },
 }
 
-impl Label {
-    pub fn of(kind: &str) -> Option<Self> {
-        let (call, step) = kind.rsplit_once(':')?;
-        let is_signal = (call.starts_with("dc-") || call.starts_with("media-"))
-            && ["offer", "answer", "ice", "close", "error"].contains(&step);
-        is_signal.then(|| Self {
-            call: call.to_owned(),
-            step: step.to_owned(),
-        })
-    }
-
-    pub fn is_offer(&self) -> bool {
-        self.step == "offer"
-    }
-
-    /// Names and ids may both hold dashes, so the known target is taken off the end.
-    fn service(&self, target: &str) -> Option<Service> {
-        let (kind, name) = self
-            .call
-            .strip_suffix(target)?
-            .strip_suffix('-')?
-            .split_once('-')?;
-        Some(if kind == "dc" {
-            Service::Channel(name.to_owned())
-        } else {
-            Service::Stream(name.to_owned())
-        })
+impl From<SignalError> for Refusal {
+    fn from(error: SignalError) -> Self {
+        Self::Invalid(error.to_string())
     }
 }
 
 impl Realtime {
     /// Carries an app's signal to another app, or takes it as the peer of a hardware twin.
     pub fn signal(&self, session: SessionId, label: &Label, signal: Signal) -> Result<(), Refusal> {
-        if label
-            .call
-            .len()
-            .max(signal.peer_id.as_ref().map_or(0, String::len))
-            > MAX_LABEL_BYTES
-        {
-            return Err(Refusal::Invalid(format!(
-                "a signal's type and peerId may have {MAX_LABEL_BYTES} bytes"
-            )));
+        let peer_id = signal.peer_id.as_deref().unwrap_or_default();
+        if label.call.len() > MAX_LABEL_BYTES || peer_id.len() > MAX_LABEL_BYTES {
+            return Err(SignalError::TooLong.into());
         }
-        if self.hub.signal(session, &signal)? == Routed::ToApp {
+
+        let routed = self.hub.signal(session, &signal)?;
+        if routed == Routed::ToApp {
             return Ok(());
         }
+
+        let key = call_key(session, label, &signal);
+        match label.step {
+            Step::Offer => self.take_offer(key, session, label, signal)?,
+            Step::Ice => {
+                let candidate = signal.envelope["data"]["candidate"].as_str();
+                self.add_candidate(key, candidate.unwrap_or_default());
+            }
+            Step::Close => self.hang_up(&key),
+            Step::Answer | Step::Error => {}
+        }
+        Ok(())
+    }
+
+    /// The answer, or the reason for a refusal, goes back later as a signal.
+    fn take_offer(
+        &self,
+        key: String,
+        session: SessionId,
+        label: &Label,
+        signal: Signal,
+    ) -> Result<(), SignalError> {
         let Signal {
             to,
             source,
@@ -68,73 +66,43 @@ impl Realtime {
             envelope,
             ..
         } = signal;
-        let key = format!("{session:?} {source} {to} {:?} {peer_id:?}", label.call);
-        match label.step.as_str() {
-            "offer" => {
-                let misnamed = || {
-                    Refusal::Invalid(format!(
-                        "write the type as dc-NAME-{to}:offer or media-NAME-{to}:offer"
-                    ))
-                };
-                let service = label.service(to.as_str()).ok_or_else(misnamed)?;
-                let offer = envelope["data"]["sdp"]
-                    .as_str()
-                    .unwrap_or_default()
-                    .to_owned();
-                let answer = self.dial(
-                    key,
-                    Dial {
-                        twin: to.clone(),
-                        service,
-                        caller: Caller::App(session),
-                        offer,
-                    },
-                );
-                let (hub, call) = (self.hub.clone(), label.call.clone());
-                tokio::spawn(async move {
-                    let (step, data): (_, Value) = match answer.await {
-                        Some(Ok(sdp)) => ("answer", json!({"type": "answer", "sdp": sdp})),
-                        Some(Err(refusal)) => ("error", json!({"message": refusal.to_string()})),
-                        None => return,
-                    };
-                    let envelope =
-                        json!({"type": format!("{call}:{step}"), "peerId": peer_id, "data": data});
-                    hub.signal_back(session, &source, &to, &envelope);
-                });
-            }
-            "ice" => self.add_candidate(
-                key,
-                envelope["data"]["candidate"].as_str().unwrap_or_default(),
-            ),
-            "close" => self.hang_up(&key),
-            _ => {}
-        }
+        let Some(service) = label.service(to.as_str()) else {
+            return Err(SignalError::Misnamed { to });
+        };
+
+        let offer = envelope["data"]["sdp"].as_str().unwrap_or_default();
+        let dial = Dial {
+            twin: to.clone(),
+            service,
+            caller: Caller::App(session),
+            offer: offer.to_owned(),
+        };
+        let answer = self.dial(key, dial);
+
+        let hub = self.hub.clone();
+        let call = label.call.clone();
+        tokio::spawn(async move {
+            let (step, data) = match answer.await {
+                Some(Ok(sdp)) => ("answer", json!({"type": "answer", "sdp": sdp})),
+                Some(Err(refusal)) => ("error", json!({"message": refusal.to_string()})),
+                None => return,
+            };
+
+            let envelope = json!({
+                "type": format!("{call}:{step}"),
+                "peerId": peer_id,
+                "data": data,
+            });
+            hub.signal_back(session, &source, &to, &envelope);
+        });
         Ok(())
     }
 }
 
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn a_name_and_a_target_may_both_hold_dashes() {
-        let service = |kind| Label::of(kind)?.service("room-1");
-        assert_eq!(
-            service("dc-my-name-room-1:ice"),
-            Some(Service::Channel("my-name".to_owned()))
-        );
-        assert_eq!(
-            service("media-room-1-room-1:offer"),
-            Some(Service::Stream("room-1".to_owned()))
-        );
-        for other in [
-            "dc-room-1:offer",
-            "dc-x-room-2:offer",
-            "dc-x-room-1:print",
-            "edgeInstance:offer",
-        ] {
-            assert_eq!(service(other), None, "{other}");
-        }
-    }
+/// It holds the session, so no other connection can reach the call.
+fn call_key(session: SessionId, label: &Label, signal: &Signal) -> String {
+    format!(
+        "{session:?} {} {} {:?} {:?}",
+        signal.source, signal.to, label.call, signal.peer_id
+    )
 }

@@ -1,62 +1,82 @@
-//! A queue that is bounded by its bytes.
+//! A queue with one reader, bounded by its bytes.
 
 use std::collections::VecDeque;
 
 use parking_lot::Mutex;
 use tokio::sync::Notify;
 
-/// What an entry costs beside its own bytes.
-const OVERHEAD: usize = 64;
+/// The bytes that an entry costs beside its own.
+const ENTRY_OVERHEAD: usize = 64;
 
 pub struct Backlog<T> {
+    /// In bytes. The last entry that is taken in may go beyond it.
+    limit: usize,
     state: Mutex<State<T>>,
     changed: Notify,
 }
 
-struct State<T> {
-    entries: VecDeque<(T, usize)>,
-    bytes: usize,
-    closed: bool,
+#[derive(Debug, PartialEq, thiserror::Error)]
+pub enum PushError {
+    #[error("the backlog is full")]
+    Full,
+    #[error("the backlog is closed")]
+    Closed,
 }
 
-impl<T> Default for Backlog<T> {
-    fn default() -> Self {
-        Self {
-            state: Mutex::new(State {
-                entries: VecDeque::new(),
-                bytes: 0,
-                closed: false,
-            }),
-            changed: Notify::new(),
-        }
-    }
+struct State<T> {
+    entries: VecDeque<Entry<T>>,
+    bytes: usize,
+    is_closed: bool,
+}
+
+struct Entry<T> {
+    item: T,
+    bytes: usize,
 }
 
 impl<T> Backlog<T> {
+    pub fn new(limit: usize) -> Self {
+        let state = State {
+            entries: VecDeque::new(),
+            bytes: 0,
+            is_closed: false,
+        };
+
+        Self {
+            limit,
+            state: Mutex::new(state),
+            changed: Notify::new(),
+        }
+    }
+
     pub fn bytes(&self) -> usize {
         self.state.lock().bytes
     }
 
-    /// `false` if it is closed, or holds `limit` bytes already.
-    pub fn push(&self, entry: T, bytes: usize, limit: usize) -> bool {
+    pub fn push(&self, item: T, bytes: usize) -> Result<(), PushError> {
         let mut state = self.state.lock();
-        let has_room = !state.closed && state.bytes < limit;
-        if has_room {
-            state.bytes += bytes + OVERHEAD;
-            state.entries.push_back((entry, bytes + OVERHEAD));
-            self.changed.notify_one();
+        if state.is_closed {
+            return Err(PushError::Closed);
         }
-        has_room
+        if state.bytes >= self.limit {
+            return Err(PushError::Full);
+        }
+
+        let bytes = bytes + ENTRY_OVERHEAD;
+        state.bytes += bytes;
+        state.entries.push_back(Entry { item, bytes });
+        self.changed.notify_one();
+        Ok(())
     }
 
-    /// What is in it can still be taken.
+    /// Refuses further entries. Those in it can still be taken.
     pub fn close(&self) {
-        self.state.lock().closed = true;
+        self.state.lock().is_closed = true;
         self.changed.notify_one();
     }
 
     pub fn is_closed(&self) -> bool {
-        self.state.lock().closed
+        self.state.lock().is_closed
     }
 
     /// `None` once it is closed and empty.
@@ -64,17 +84,45 @@ impl<T> Backlog<T> {
         loop {
             // A long backlog must not keep other tasks from running.
             tokio::task::coop::consume_budget().await;
+
             {
                 let mut state = self.state.lock();
-                if let Some((entry, bytes)) = state.entries.pop_front() {
-                    state.bytes -= bytes;
-                    return Some(entry);
+                if let Some(entry) = state.entries.pop_front() {
+                    state.bytes -= entry.bytes;
+                    return Some(entry.item);
                 }
-                if state.closed {
+                if state.is_closed {
                     return None;
                 }
             }
+
             self.changed.notified().await;
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[tokio::test]
+    async fn a_full_backlog_has_room_again_once_an_entry_is_taken() {
+        let backlog = Backlog::new(100);
+        assert_eq!(backlog.push("large", 1000), Ok(()));
+        assert_eq!(backlog.push("small", 1), Err(PushError::Full));
+
+        assert_eq!(backlog.next().await, Some("large"));
+        assert_eq!(backlog.push("small", 1), Ok(()));
+    }
+
+    #[tokio::test]
+    async fn a_closed_backlog_still_gives_what_it_holds() {
+        let backlog = Backlog::new(100);
+        backlog.push("early", 1).unwrap();
+        backlog.close();
+
+        assert_eq!(backlog.push("late", 1), Err(PushError::Closed));
+        assert_eq!(backlog.next().await, Some("early"));
+        assert_eq!(backlog.next().await, None);
     }
 }

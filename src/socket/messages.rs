@@ -1,204 +1,174 @@
-//! `twinMessage` in both directions, and `twinUpdated`.
+//! Takes an app's `twinMessage`, which is an event, an action, an answer or a WebRTC signal.
 
-use serde::Serialize;
-use serde_json::{Map, Value, json};
+use serde_json::{Map, Value};
 
-use crate::hub::{
-    ActionRequest, Answer, AppMessage, Body, Content, Hub, SessionId, Signal, Status, TwinList,
-};
+use super::encode::{APP_PREFIX, PERIPHERAL_PREFIX, REQUEST_ID, RESPONSE, is_app};
+use super::error::{MAX_REQUEST_ID_BYTES, MessageError, require_twin_id};
+use crate::hub::{ActionRequest, Answer, AppMessage, Hub, SessionId, Signal, Status, TwinList};
 use crate::identity::TwinId;
 use crate::realtime::{Label, Realtime};
 use crate::twins::Refusal;
-use crate::wire;
+use crate::values::as_text;
 
-const MAX_REQUEST_ID_BYTES: usize = 256;
-
-/// The arguments of the event that carries `content`.
-pub fn encode(content: &Content, twins: TwinList) -> String {
-    let (event, payload) = match content {
-        Content::Twin {
-            view,
-            with_settings,
-        } => {
-            let data = wire::Twin::seen(view.twin, view.twins(), *with_settings);
-            (
-                "twinUpdated",
-                json!({"twinId": view.twin.id().as_str(), "data": data}),
-            )
-        }
-        Content::Removed(twin) => ("twinDeleted", json!({"twinId": twin.as_str()})),
-        Content::Message { twin, source, body } => return twin_message(twin, source, body, twins),
-    };
-    serde_json::to_string(&(event, payload)).unwrap_or_default()
-}
-
-#[derive(Serialize)]
-#[serde(rename_all = "camelCase")]
-struct TwinMessage<'a> {
-    twin_id: &'a str,
-    source_twin_id: &'a str,
-    source_device_id: &'a str,
-    data: &'a Value,
-}
-
-fn twin_message(twin: &TwinId, source: &TwinId, body: &Body, twins: TwinList) -> String {
-    let elsewhere = twins
-        .find(source.as_str())
-        .ok()
-        .and_then(|view| view.twin.gateway());
-    let gateway = elsewhere.map_or(twins.gateway(), |gateway| gateway);
-    let envelope = |kind: String, data: Value| json!({"type": kind, "sourceTwinId": source.as_str(), "sourceDeviceId": gateway, "data": data});
-    let data = match body {
-        Body::Relayed(envelope) => envelope,
-        Body::Named {
-            name,
-            payload,
-            request,
-        } => {
-            let is_app = twins
-                .find(twin.as_str())
-                .is_ok_and(|view| view.twin.is_app());
-            let kind = if is_app {
-                format!("edgeInstance:{name}")
-            } else {
-                format!("peripheralInstance:{twin}:{name}")
-            };
-            let mut data = (*payload).clone();
-            // In an event, this key would make a client take it for an action.
-            data.shift_remove("requestId");
-            data.extend(request.map(|request| ("requestId".to_owned(), request.clone())));
-            &envelope(kind, data.into())
-        }
-        Body::Answer { answer, request } => {
-            let mut data = json!(wire::Answer::of((*answer).clone()));
-            data["requestId"] = (*request).clone();
-            &envelope("response".to_owned(), data)
-        }
-    };
-    let message = TwinMessage {
-        twin_id: twin.as_str(),
-        source_twin_id: source.as_str(),
-        source_device_id: gateway,
-        data,
-    };
-    serde_json::to_string(&("twinMessage", message)).unwrap_or_default()
-}
-
-pub fn twin_id(value: &Value, key: &str) -> Result<TwinId, Refusal> {
-    value
-        .as_str()
-        .and_then(TwinId::new)
-        .ok_or_else(|| Refusal::Invalid(format!("{key} is missing, or is no twin's id")))
-}
-
-fn bare(kind: &str) -> &str {
-    let of_peripheral = || Some(kind.strip_prefix("peripheralInstance:")?.split_once(':')?.1);
-    kind.strip_prefix("edgeInstance:")
-        .or_else(of_peripheral)
-        .unwrap_or(kind)
+struct Message {
+    to: TwinId,
+    source: TwinId,
+    /// Its type, without the prefix.
+    name: String,
+    /// Without the request's id.
+    payload: Map<String, Value>,
+    request_id: Option<Value>,
+    /// As the app sent it, to be relayed to other apps.
+    envelope: Value,
 }
 
 /// `fault` is why the message must be refused, if it must. An action is answered even then.
 pub fn take(
-    mut message: Value,
+    message: Value,
     fault: Option<Refusal>,
     app: &TwinId,
     hub: &Hub,
     realtime: &Realtime,
     session: SessionId,
 ) -> Result<(), Refusal> {
-    let to = twin_id(&message["twinId"], "twinId")?;
-    let source = if message["sourceTwinId"].is_null() {
-        app.clone()
-    } else {
-        twin_id(&message["sourceTwinId"], "sourceTwinId")?
-    };
-    let mut envelope = message["data"].take();
-    let name = bare(
-        envelope["type"]
-            .as_str()
-            .ok_or_else(|| Refusal::Invalid("data.type is missing".to_owned()))?,
-    )
-    .to_owned();
-    let mut payload = match &envelope["data"] {
-        Value::Object(payload) => payload.clone(),
-        Value::Null => Map::new(),
-        other => Map::from_iter([("value".to_owned(), other.clone())]),
-    };
-    let request = payload
-        .shift_remove("requestId")
-        .filter(|request| !request.is_null() && request != "");
-    if request
-        .as_ref()
-        .is_some_and(|request| request.to_string().len() > MAX_REQUEST_ID_BYTES)
+    let mut message = Message::parse(message, app)?;
+
+    if message.name == RESPONSE
+        && let Some(request_id) = &message.request_id
     {
-        return Err(Refusal::Invalid(format!(
-            "requestId is longer than {MAX_REQUEST_ID_BYTES} bytes"
-        )));
-    }
-    if let Some(request) = request.as_ref().filter(|_| name == "response") {
-        let answer = fault.as_ref().map_or_else(
-            || answer_of(payload),
-            |fault| Answer::error(format!("the answer was refused: {fault}")),
-        );
-        return hub
-            .answer(session, to, request, answer)
-            .and(fault.map_or(Ok(()), Err));
-    }
-    // The client names there the peripheral through whose handle it sends, and listens under it.
-    let under = twin_id(&envelope["sourceTwinId"], "").unwrap_or_else(|_| source.clone());
-    hub.with_twins(|twins| {
-        let is_handle =
-            under == to && !twins.find(to.as_str()).is_ok_and(|view| view.twin.is_app());
-        if envelope.get("sourceTwinId").is_some()
-            && !is_handle
-            && !twins.is_owner(app, under.as_str())
-        {
-            envelope["sourceTwinId"] = source.as_str().into();
-        }
-        if let Some(device) = envelope.get_mut("sourceDeviceId") {
-            *device = twins.gateway().into();
-        }
-    });
-    if let Some(label) = envelope["type"].as_str().and_then(Label::of) {
-        let peer_id = envelope["peerId"].as_str().map(str::to_owned);
-        let signal = Signal {
-            to,
-            source,
-            peer_id,
-            is_offer: label.is_offer(),
-            envelope,
+        let answer = match &fault {
+            Some(fault) => Answer::error(format!("the answer was refused: {fault}")),
+            None => parse_answer(message.payload),
         };
-        return fault.map_or_else(|| realtime.signal(session, &label, signal), Err);
+        hub.answer(session, message.to, request_id, answer)?;
+
+        return fault.map_or(Ok(()), Err);
     }
-    hub.send(
-        session,
-        AppMessage {
+
+    let reply_to = message.reply_to();
+    hub.with_twins(|twins| message.correct_sender(&reply_to, app, twins));
+
+    let Some(label) = message.envelope["type"].as_str().and_then(Label::of) else {
+        return hub.send(session, message.into_app_message(reply_to), fault);
+    };
+    match fault {
+        Some(fault) => Err(fault),
+        None => realtime.signal(session, &label, message.into_signal(&label)),
+    }
+}
+
+impl Message {
+    fn parse(mut message: Value, app: &TwinId) -> Result<Self, MessageError> {
+        let to = require_twin_id(&message["twinId"], "twinId")?;
+        let source = match &message["sourceTwinId"] {
+            Value::Null => app.clone(),
+            given => require_twin_id(given, "sourceTwinId")?,
+        };
+
+        let envelope = message["data"].take();
+        let message_type = envelope["type"].as_str().ok_or(MessageError::NoType)?;
+        let name = without_prefix(message_type).to_owned();
+
+        let mut payload = match &envelope["data"] {
+            Value::Object(payload) => payload.clone(),
+            Value::Null => Map::new(),
+            other => Map::from_iter([("value".to_owned(), other.clone())]),
+        };
+        let request_id = take_request_id(&mut payload)?;
+
+        Ok(Self {
             to,
             source,
             name,
             payload,
-            request: request.map(|id| ActionRequest {
-                id,
-                reply_to: under,
-            }),
+            request_id,
             envelope,
-        },
-        fault,
-    )
+        })
+    }
+
+    /// The twin under which the client listens for an answer. If it sends through the handle of a
+    /// peripheral, it names that peripheral as the envelope's source.
+    fn reply_to(&self) -> TwinId {
+        let named = self.envelope["sourceTwinId"].as_str().and_then(TwinId::new);
+        named.unwrap_or_else(|| self.source.clone())
+    }
+
+    /// The envelope is relayed, so an app must not pass in it for another twin or gateway.
+    fn correct_sender(&mut self, claimed: &TwinId, app: &TwinId, twins: TwinList) {
+        if let Some(twin) = self.envelope.get_mut("sourceTwinId") {
+            let is_handle = *claimed == self.to && !is_app(&self.to, twins);
+            if !is_handle && !twins.is_owner(app, claimed.as_str()) {
+                *twin = self.source.as_str().into();
+            }
+        }
+
+        if let Some(gateway) = self.envelope.get_mut("sourceDeviceId") {
+            *gateway = twins.gateway().into();
+        }
+    }
+
+    fn into_app_message(self, reply_to: TwinId) -> AppMessage {
+        AppMessage {
+            to: self.to,
+            source: self.source,
+            name: self.name,
+            payload: self.payload,
+            request: self.request_id.map(|id| ActionRequest { id, reply_to }),
+            envelope: self.envelope,
+        }
+    }
+
+    fn into_signal(self, label: &Label) -> Signal {
+        Signal {
+            to: self.to,
+            source: self.source,
+            peer_id: self.envelope["peerId"].as_str().map(str::to_owned),
+            is_offer: label.is_offer(),
+            envelope: self.envelope,
+        }
+    }
 }
 
-fn answer_of(mut payload: Map<String, Value>) -> Answer {
-    let status = match payload.get("status").map(Value::as_str) {
-        None | Some(Some("success")) => Status::Success,
-        Some(Some("warning")) => Status::Warning,
-        _ => Status::Error,
+fn without_prefix(message_type: &str) -> &str {
+    if let Some(name) = message_type.strip_prefix(APP_PREFIX) {
+        return name;
+    }
+    if let Some(rest) = message_type.strip_prefix(PERIPHERAL_PREFIX)
+        && let Some((_twin, name)) = rest.split_once(':')
+    {
+        return name;
+    }
+
+    message_type
+}
+
+/// An id that is `null` or empty counts as none.
+fn take_request_id(payload: &mut Map<String, Value>) -> Result<Option<Value>, MessageError> {
+    let Some(id) = payload.shift_remove(REQUEST_ID) else {
+        return Ok(None);
     };
-    let message = payload
-        .get("message")
-        .filter(|message| !message.is_null())
-        .map(crate::values::as_text)
-        .unwrap_or_default();
+
+    if id.is_null() || id == "" {
+        return Ok(None);
+    }
+    if id.to_string().len() > MAX_REQUEST_ID_BYTES {
+        return Err(MessageError::RequestIdTooLong);
+    }
+    Ok(Some(id))
+}
+
+fn parse_answer(mut payload: Map<String, Value>) -> Answer {
+    let status = match payload.get("status") {
+        None => Status::Success,
+        Some(status) if status == "success" => Status::Success,
+        Some(status) if status == "warning" => Status::Warning,
+        Some(_) => Status::Error,
+    };
+    let message = match payload.get("message") {
+        None | Some(Value::Null) => String::new(),
+        Some(message) => as_text(message),
+    };
+
     Answer {
         status,
         message,

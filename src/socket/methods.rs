@@ -4,19 +4,18 @@ use std::sync::Arc;
 
 use serde_json::{Value, json};
 
-use super::MAX_MESSAGE_BYTES;
 use super::connection::Connection;
-use super::messages::{self, twin_id};
-use crate::files::MAX_DEPTH;
+use super::error::{MAX_MESSAGE_BYTES, MessageError, require_twin_id};
+use super::{encode, messages};
 use crate::hub::{Hub, SessionId, TwinView, UpdateError};
 use crate::identity::TwinId;
-use crate::realtime::{CREDENTIAL_LIFE, Realtime, ice_servers};
+use crate::realtime::{CREDENTIAL_LIFETIME, Realtime, ice_servers};
 use crate::site::{AppSettings, Credential, Secret};
 use crate::twins::{PeripheralRequest, Pin, Refusal};
-use crate::values::is_shallow;
-use crate::wire;
+use crate::values::{is_shallow, merge};
 
-type Outcome = Result<Value, UpdateError>;
+/// A longer name is cut, since an error repeats it.
+const MAX_METHOD_CHARS: usize = 100;
 
 /// `text` is the event's name and arguments, as a JSON array. Returns the acknowledgement.
 pub async fn take(
@@ -26,75 +25,86 @@ pub async fn take(
     realtime: &Realtime,
     session: SessionId,
 ) -> Value {
-    let (mut answer, status) = match call(text, connection, hub, realtime, session).await {
-        Ok(answer) => (answer, "success"),
-        Err(UpdateError::Refused(Refusal::NotOwner(message))) => (
-            json!({"message": message, "errorType": "PeripheralOwnershipError"}),
-            "error",
-        ),
-        Err(error) => (json!({"message": error.to_string()}), "error"),
-    };
-    answer["status"] = status.into();
-    answer
+    match dispatch(text, connection, hub, realtime, session).await {
+        Ok(mut answer) => {
+            answer["status"] = "success".into();
+            answer
+        }
+        Err(UpdateError::Refused(Refusal::NotOwner(message))) => json!({
+            "message": message,
+            "errorType": "PeripheralOwnershipError",
+            "status": "error",
+        }),
+        Err(error) => json!({"message": error.to_string(), "status": "error"}),
+    }
 }
 
-fn invalid(why: impl Into<String>) -> Refusal {
-    Refusal::Invalid(why.into())
-}
-
-async fn call(
+async fn dispatch(
     text: &str,
     connection: &Connection,
     hub: &Hub,
     realtime: &Realtime,
     session: SessionId,
-) -> Outcome {
+) -> Result<Value, UpdateError> {
     let app = hub.app_of(session)?;
-    let mut arguments = serde_json::from_str::<Vec<Value>>(text)
-        .map_err(|error| invalid(format!("the message is not JSON that can be read: {error}")))?
-        .into_iter();
-    let (event, payload) = (
-        arguments.next().unwrap_or_default(),
-        arguments.next().unwrap_or_default(),
-    );
-    let fault = match payload {
-        _ if text.len() > MAX_MESSAGE_BYTES => Some(invalid(format!(
-            "the message is larger than {} MiB",
-            MAX_MESSAGE_BYTES >> 20
-        ))),
-        _ if !is_shallow(&payload) => Some(invalid(format!(
-            "the message nests deeper than {MAX_DEPTH} levels"
-        ))),
-        Value::Null | Value::Object(_) => None,
-        _ => return Err(invalid("the payload must be an object").into()),
-    };
-    // A local app calls by its own id, with the method inside.
-    let method = payload["method"]
-        .as_str()
-        .filter(|_| event == app.id.as_str())
-        .or(event.as_str())
-        .unwrap_or_default()
-        .chars()
-        .take(100)
-        .collect::<String>();
+    let call = Call::parse(text, &app.id)?;
+
+    if call.method == "twinMessage" {
+        let fault = call.fault.map(Refusal::from);
+        messages::take(call.payload, fault, &app.id, hub, realtime, session)?;
+        return Ok(json!({}));
+    }
+    if let Some(fault) = call.fault {
+        return Err(fault.into());
+    }
+
     let caller = Caller { hub, session, app };
-    match (method.as_str(), fault) {
-        ("twinMessage", fault) => {
-            Ok(
-                messages::take(payload, fault, &caller.app.id, hub, realtime, session)
-                    .map(|()| json!({}))?,
-            )
-        }
-        (_, Some(fault)) => Err(fault.into()),
-        ("authenticate", _) => Ok(caller.authenticate(&payload, connection)?),
-        ("updatePeripheralTwinDesired", _) => caller.desire(&payload).await,
-        ("createPeripheralTwin", _) => caller.create(&payload["data"]).await,
-        ("deletePeripheralTwin", _) => {
-            caller
-                .delete(twin_id(&payload["data"]["twinId"], "data.twinId")?)
-                .await
-        }
-        (method, _) => Ok(caller.at_once(method, &payload)?),
+    let payload = &call.payload;
+    match call.method.as_str() {
+        "authenticate" => Ok(caller.authenticate(payload, connection)?),
+        "updatePeripheralTwinDesired" => caller.update_desired(payload).await,
+        "createPeripheralTwin" => caller.create_peripheral(&payload["data"]).await,
+        "deletePeripheralTwin" => caller.delete_peripheral(&payload["data"]).await,
+        method => Ok(caller.answer_at_once(method, payload)?),
+    }
+}
+
+struct Call {
+    method: String,
+    payload: Value,
+    /// The limit that it breaks. It is read all the same, so that an action in it can be answered.
+    fault: Option<MessageError>,
+}
+
+impl Call {
+    fn parse(text: &str, app: &TwinId) -> Result<Self, MessageError> {
+        let arguments: Vec<Value> =
+            serde_json::from_str(text).map_err(|source| MessageError::NotJson { source })?;
+        let mut arguments = arguments.into_iter();
+        let event = arguments.next().unwrap_or_default();
+        let payload = arguments.next().unwrap_or_default();
+
+        let fault = if text.len() > MAX_MESSAGE_BYTES {
+            Some(MessageError::TooLarge)
+        } else if !is_shallow(&payload) {
+            Some(MessageError::TooDeep)
+        } else if payload.is_object() || payload.is_null() {
+            None
+        } else {
+            return Err(MessageError::NotAnObject);
+        };
+
+        // A local app names the event by its own id, and puts the method in the payload.
+        let method = match payload["method"].as_str() {
+            Some(method) if event == app.as_str() => method,
+            _ => event.as_str().unwrap_or_default(),
+        };
+
+        Ok(Self {
+            method: method.chars().take(MAX_METHOD_CHARS).collect(),
+            payload,
+            fault,
+        })
     }
 }
 
@@ -105,170 +115,213 @@ struct Caller<'a> {
 }
 
 impl Caller<'_> {
-    fn seen(&self, view: TwinView) -> Value {
-        let is_own = *view.twin.id() == self.app.id;
-        json!(wire::Twin::seen(view.twin, view.twins(), is_own))
-    }
-
-    fn twin(&self, id: &TwinId) -> Result<Value, Refusal> {
-        self.hub.read_as_app(&self.app, id, |view| self.seen(view))
-    }
-
-    fn facts(&self) -> Value {
-        let site = self.hub.site();
-        let settings = &site.settings;
-        json!({"deviceId": settings.gateway, "tenantId": settings.tenant, "spaceId": settings.space})
-    }
-
-    /// The methods that wait for nothing.
-    fn at_once(&self, method: &str, payload: &Value) -> Result<Value, Refusal> {
-        let data = &payload["data"];
-        Ok(match method {
-            "connectDevice" => json!({"twins": [self.twin(&self.app.id)?]}),
-            "getTwinById" => {
-                json!({"twin": self.twin(&twin_id(&data["twinId"], "data.twinId")?)?})
-            }
-            "twinSubscribe" => {
-                let id = twin_id(&payload["twinId"], "twinId")?;
-                self.hub.subscribe_app(self.session, &id)?;
-                json!({})
-            }
-            "twinUnsubscribe" => {
-                let id = twin_id(&payload["twinId"], "twinId")?;
-                self.hub.unsubscribe_app(self.session, &id);
-                json!({})
-            }
+    /// The methods that do not wait for the store.
+    fn answer_at_once(&self, method: &str, payload: &Value) -> Result<Value, Refusal> {
+        match method {
+            "connectDevice" => Ok(json!({"twins": [self.read_twin(&self.app.id)?]})),
+            "getTwinById" => self.twin_by_id(&payload["data"]),
+            "twinSubscribe" => self.subscribe(payload),
+            "twinUnsubscribe" => self.unsubscribe(payload),
             "reportEdgeTwinProperties"
             | "reportScreenTwinProperties"
-            | "reportPeripheralTwinProperties" => {
-                let id = twin_id(&payload["twinId"], "twinId")?;
-                let twin = self
-                    .hub
-                    .report_as_app(&self.app, &id, data, |view| self.seen(view))?;
-                json!({"twin": twin})
-            }
-            "getPeripheralTwins" => {
-                let owner = data["instanceId"].as_str().unwrap_or(self.app.id.as_str());
-                let twins = self
-                    .hub
-                    .map_peripherals(&self.app, owner, |view| self.seen(view));
-                json!({"twins": twins})
-            }
-            "getIceServers" => {
-                let settings = &self.hub.site().settings;
-                json!({"iceServers": ice_servers(&settings.webrtc, self.app.id.as_str()), "ttlSeconds": CREDENTIAL_LIFE.as_secs()})
-            }
-            "getDeviceStatus" => merged(
-                self.facts(),
-                json!({"socketConnected": true, "socketAuthenticated": true, "version": env!("CARGO_PKG_VERSION")}),
-            ),
-            "getDeviceInstance" => merged(
-                json!({"instanceId": self.app.id.as_str(), "twin": self.twin(&self.app.id)?}),
-                self.facts(),
-            ),
-            "getDeviceNetworks" => merged(self.facts(), json!({"networks": networks()})),
-            _ => {
-                return Err(Refusal::Unknown(format!(
-                    "the gateway does not serve the method \"{method}\""
-                )));
-            }
-        })
+            | "reportPeripheralTwinProperties" => self.report(payload),
+            "getPeripheralTwins" => Ok(self.peripherals(&payload["data"])),
+            "getIceServers" => Ok(self.ice_servers()),
+            "getDeviceStatus" => Ok(self.device_status()),
+            "getDeviceInstance" => self.device_instance(),
+            "getDeviceNetworks" => Ok(merged(self.device_ids(), json!({"networks": networks()}))),
+            _ => Err(Refusal::Unknown(format!(
+                "the gateway does not serve the method \"{method}\""
+            ))),
+        }
     }
 
-    /// The keys were checked at connect. Any others end the connection, so this is no way to try
+    /// The keys were checked at sign-in. Any others end the connection, so this is no way to try
     /// keys.
     fn authenticate(&self, payload: &Value, connection: &Connection) -> Result<Value, Refusal> {
-        let key = Credential::Key(Secret::new(
-            payload["accessKey"].as_str().unwrap_or_default(),
-        ));
-        if payload["deviceId"] == self.app.id.as_str() && self.app.admits(&key) {
-            connection.emit("deviceAuthenticated", &json!({"status": "success"}));
+        const EVENT: &str = "deviceAuthenticated";
+
+        let key = Secret::new(payload["accessKey"].as_str().unwrap_or_default());
+        if payload["deviceId"] == self.app.id.as_str() && self.app.admits(&Credential::Key(key)) {
+            connection.emit(EVENT, &json!({"status": "success"}));
             return Ok(json!({}));
         }
-        let why = "these are not the keys that the connection signed in with";
-        connection.emit(
-            "deviceAuthenticated",
-            &json!({"status": "error", "message": why}),
-        );
+
+        let reason = "these are not the keys that the connection signed in with";
+        connection.emit(EVENT, &json!({"status": "error", "message": reason}));
         self.hub.sign_out(self.session);
-        Err(Refusal::Forbidden(why.to_owned()))
+        Err(Refusal::Forbidden(reason.to_owned()))
     }
 
-    async fn desire(&self, payload: &Value) -> Outcome {
-        let id = twin_id(&payload["twinId"], "twinId")?;
-        self.hub
-            .desire_as_app(&self.app, &id, &payload["data"])
-            .await?;
-        Ok(self
-            .twin(&id)
-            .map_or(json!({}), |twin| json!({"twin": twin})))
-    }
-
-    async fn create(&self, data: &Value) -> Outcome {
-        if data["instanceId"]
-            .as_str()
-            .is_some_and(|owner| owner != self.app.id.as_str())
-        {
-            return Err(Refusal::Forbidden(format!(
-                "{} may not create a peripheral for another app",
-                self.app.id
-            ))
-            .into());
+    fn render(&self, view: TwinView) -> Value {
+        if *view.twin.id() == self.app.id {
+            json!(encode::own_twin(view))
+        } else {
+            json!(encode::foreign_twin(view))
         }
-        let pin = |(name, version): (&String, &Value)| {
-            Some(Pin {
-                name: name.clone(),
-                version: version.as_str()?.to_owned(),
-            })
-        };
-        let pins = |pins: &Value| {
-            pins.as_object()
-                .and_then(|pins| pins.iter().map(pin).collect())
-                .ok_or_else(|| invalid("descriptors must map names to versions"))
-        };
-        let new = PeripheralRequest {
+    }
+
+    fn read_twin(&self, id: &TwinId) -> Result<Value, Refusal> {
+        let render = |view: TwinView| self.render(view);
+        self.hub.read_as_app(&self.app, id, render)
+    }
+
+    fn twin_by_id(&self, data: &Value) -> Result<Value, Refusal> {
+        let id = require_twin_id(&data["twinId"], "data.twinId")?;
+        Ok(json!({"twin": self.read_twin(&id)?}))
+    }
+
+    fn subscribe(&self, payload: &Value) -> Result<Value, Refusal> {
+        let id = require_twin_id(&payload["twinId"], "twinId")?;
+
+        self.hub.subscribe_app(self.session, &id)?;
+        Ok(json!({}))
+    }
+
+    fn unsubscribe(&self, payload: &Value) -> Result<Value, Refusal> {
+        let id = require_twin_id(&payload["twinId"], "twinId")?;
+
+        self.hub.unsubscribe_app(self.session, &id);
+        Ok(json!({}))
+    }
+
+    fn report(&self, payload: &Value) -> Result<Value, Refusal> {
+        let id = require_twin_id(&payload["twinId"], "twinId")?;
+        let values = &payload["data"];
+
+        let render = |view: TwinView| self.render(view);
+        let twin = self.hub.report_as_app(&self.app, &id, values, render)?;
+        Ok(json!({"twin": twin}))
+    }
+
+    async fn update_desired(&self, payload: &Value) -> Result<Value, UpdateError> {
+        let id = require_twin_id(&payload["twinId"], "twinId")?;
+        let patch = &payload["data"];
+        self.hub.desire_as_app(&self.app, &id, patch).await?;
+
+        // The change stands, even if the app cannot read the twin now.
+        match self.read_twin(&id) {
+            Ok(twin) => Ok(json!({"twin": twin})),
+            Err(_) => Ok(json!({})),
+        }
+    }
+
+    fn peripherals(&self, data: &Value) -> Value {
+        let owner = data["instanceId"].as_str().unwrap_or(self.app.id.as_str());
+
+        let render = |view: TwinView| self.render(view);
+        json!({"twins": self.hub.map_peripherals(&self.app, owner, render)})
+    }
+
+    async fn create_peripheral(&self, data: &Value) -> Result<Value, UpdateError> {
+        let app = &self.app;
+        if let Some(owner) = data["instanceId"].as_str()
+            && owner != app.id.as_str()
+        {
+            let reason = format!("{} may not create a peripheral for another app", app.id);
+            return Err(Refusal::Forbidden(reason).into());
+        }
+
+        let request = PeripheralRequest {
             hardware_id: data["hardwareId"].as_str().unwrap_or_default().to_owned(),
             name: data["peripheralName"].as_str().map(str::to_owned),
             desired: data["desiredProperties"].clone(),
-            descriptors: Some(&data["descriptors"])
-                .filter(|pins| !pins.is_null())
-                .map(pins)
-                .transpose()?,
+            descriptors: match &data["descriptors"] {
+                Value::Null => None,
+                pins => Some(parse_pins(pins).ok_or(MessageError::MalformedDescriptors)?),
+            },
         };
-        let created = self
-            .hub
-            .create_peripheral(&self.app, new, |view| self.seen(view))
-            .await?;
-        let twin = created.twin;
-        let previous = created.previous_owner;
-        let handover = previous
-            .as_ref()
-            .filter(|previous| **previous != self.app.id)
-            .map(|previous| json!({"previousInstanceId": previous.as_str()}));
-        Ok(merged(
-            json!({"twin": twin, "created": previous.is_none()}),
-            json!({"handover": handover}),
-        ))
+        let render = |view: TwinView| self.render(view);
+        let created = self.hub.create_peripheral(app, request, render).await?;
+
+        let is_new = created.previous_owner.is_none();
+        let mut answer = json!({"twin": created.twin, "created": is_new});
+        if let Some(previous) = created.previous_owner
+            && previous != app.id
+        {
+            answer["handover"] = json!({"previousInstanceId": previous.as_str()});
+        }
+        Ok(answer)
     }
 
-    async fn delete(&self, id: TwinId) -> Outcome {
-        let twin = self
-            .hub
-            .delete_peripheral(&self.app, &id, |view| self.seen(view))
-            .await?;
+    async fn delete_peripheral(&self, data: &Value) -> Result<Value, UpdateError> {
+        let id = require_twin_id(&data["twinId"], "data.twinId")?;
+
+        let render = |view: TwinView| self.render(view);
+        let twin = self.hub.delete_peripheral(&self.app, &id, render).await?;
         Ok(json!({"twin": twin}))
+    }
+
+    fn ice_servers(&self) -> Value {
+        let site = self.hub.site();
+
+        json!({
+            "iceServers": ice_servers(&site.settings.webrtc, self.app.id.as_str()),
+            "ttlSeconds": CREDENTIAL_LIFETIME.as_secs(),
+        })
+    }
+
+    /// To PhyStack's apps, the "device" is the gateway.
+    fn device_ids(&self) -> Value {
+        let site = self.hub.site();
+
+        json!({
+            "deviceId": site.settings.gateway,
+            "tenantId": site.settings.tenant,
+            "spaceId": site.settings.space,
+        })
+    }
+
+    fn device_status(&self) -> Value {
+        let status = json!({
+            "socketConnected": true,
+            "socketAuthenticated": true,
+            "version": env!("CARGO_PKG_VERSION"),
+        });
+
+        merged(self.device_ids(), status)
+    }
+
+    fn device_instance(&self) -> Result<Value, Refusal> {
+        let instance = json!({
+            "instanceId": self.app.id.as_str(),
+            "twin": self.read_twin(&self.app.id)?,
+        });
+
+        Ok(merged(instance, self.device_ids()))
     }
 }
 
-fn merged(mut object: Value, more: Value) -> Value {
-    crate::values::merge(&mut object, &more);
+/// `None` unless it is an object that maps descriptors' names to versions.
+fn parse_pins(versions: &Value) -> Option<Vec<Pin>> {
+    let mut pins = Vec::new();
+    for (name, version) in versions.as_object()? {
+        pins.push(Pin {
+            name: name.clone(),
+            version: version.as_str()?.to_owned(),
+        });
+    }
+
+    Some(pins)
+}
+
+fn merged(mut object: Value, patch: Value) -> Value {
+    merge(&mut object, &patch);
     object
 }
 
-fn networks() -> Value {
-    let interfaces = if_addrs::get_if_addrs()
-        .unwrap_or_default()
-        .into_iter()
-        .filter(|interface| !interface.is_loopback());
-    interfaces.map(|interface| json!({"interface": interface.name, if interface.ip().is_ipv4() { "ipv4" } else { "ipv6" }: interface.ip()})).collect()
+/// One entry for each address of this machine, but for loopback.
+fn networks() -> Vec<Value> {
+    let mut networks = Vec::new();
+    for interface in if_addrs::get_if_addrs().unwrap_or_default() {
+        if interface.is_loopback() {
+            continue;
+        }
+
+        let address = interface.ip();
+        let family = if address.is_ipv4() { "ipv4" } else { "ipv6" };
+        networks.push(json!({"interface": interface.name, family: address}));
+    }
+
+    networks
 }

@@ -13,81 +13,93 @@ use socketioxide_core::adapter::{
 use socketioxide_core::packet::Packet;
 use socketioxide_core::{Sid, Str, Value};
 
-pub struct Packets {
+const NAMESPACE: &str = "/";
+
+/// The number under which an app awaits the acknowledgement of a call.
+#[derive(Clone, Copy)]
+pub struct AckId(pub i64);
+
+pub struct PacketAdapter {
     local: CoreLocalAdapter<Emitter>,
-    wires: Wires,
+    sender: PacketSender,
 }
 
 /// Reaches sockets by id, so that nothing has to keep one alive.
 #[derive(Clone, Default)]
-pub struct Wires(Arc<OnceLock<Weak<Packets>>>);
+pub struct PacketSender(Arc<OnceLock<Weak<PacketAdapter>>>);
 
-pub enum Sending {
+#[derive(PartialEq)]
+pub enum SendOutcome {
     Sent,
+    /// The socket's buffer has no room now.
     Full,
     Closed,
 }
 
-impl Wires {
+impl PacketSender {
     /// `arguments` is a JSON array, which for an event begins with its name.
-    pub fn send(&self, socket: Sid, arguments: &str, ack: Option<i64>) -> Sending {
+    pub fn send(&self, socket: Sid, arguments: &str, ack: Option<AckId>) -> SendOutcome {
         let data = Value::Str(Str::copy_from_slice(arguments), None);
-        self.packet(
-            socket,
-            match ack {
-                Some(id) => Packet::ack("/", data, id),
-                None => Packet::event("/", data),
-            },
-        )
+        let packet = match ack {
+            Some(AckId(id)) => Packet::ack(NAMESPACE, data, id),
+            None => Packet::event(NAMESPACE, data),
+        };
+
+        self.send_packet(socket, packet)
     }
 
-    pub fn error(&self, socket: Sid, message: &str) -> bool {
-        matches!(
-            self.packet(socket, Packet::connect_error("/", message)),
-            Sending::Sent
-        )
+    pub fn send_error(&self, socket: Sid, message: &str) -> SendOutcome {
+        self.send_packet(socket, Packet::connect_error(NAMESPACE, message))
     }
 
-    /// `false` if there is no room for the packet that says so.
-    pub fn disconnect(&self, socket: Sid) -> bool {
-        self.0.get().and_then(Weak::upgrade).is_none_or(|packets| {
-            packets
-                .local
-                .disconnect_socket(BroadcastOptions::new(socket))
-                .is_ok()
-        })
-    }
+    /// This takes a packet too, so it can find the buffer full.
+    pub fn disconnect(&self, socket: Sid) -> SendOutcome {
+        let Some(adapter) = self.adapter() else {
+            return SendOutcome::Closed;
+        };
 
-    fn packet(&self, socket: Sid, packet: Packet) -> Sending {
-        match self.0.get().and_then(Weak::upgrade).map(|packets| {
-            packets
-                .local
-                .broadcast(packet, BroadcastOptions::new(socket))
-        }) {
-            Some(Ok(())) => Sending::Sent,
-            Some(Err(errors)) if matches!(errors[..], [SocketError::InternalChannelFull]) => {
-                Sending::Full
-            }
-            _ => Sending::Closed,
+        let recipient = BroadcastOptions::new(socket);
+        match adapter.local.disconnect_socket(recipient) {
+            Ok(()) => SendOutcome::Sent,
+            Err(_) => SendOutcome::Full,
         }
+    }
+
+    fn send_packet(&self, socket: Sid, packet: Packet) -> SendOutcome {
+        let Some(adapter) = self.adapter() else {
+            return SendOutcome::Closed;
+        };
+
+        let recipient = BroadcastOptions::new(socket);
+        match adapter.local.broadcast(packet, recipient) {
+            Ok(()) => SendOutcome::Sent,
+            Err(errors) => match errors[..] {
+                [SocketError::InternalChannelFull] => SendOutcome::Full,
+                _ => SendOutcome::Closed,
+            },
+        }
+    }
+
+    fn adapter(&self) -> Option<Arc<PacketAdapter>> {
+        self.0.get()?.upgrade()
     }
 }
 
-impl CoreAdapter<Emitter> for Packets {
+impl CoreAdapter<Emitter> for PacketAdapter {
     type Error = Infallible;
-    type State = Wires;
+    type State = PacketSender;
     type AckStream = <Emitter as SocketEmitter>::AckStream;
     type InitRes = ();
 
-    fn new(wires: &Wires, local: CoreLocalAdapter<Emitter>) -> Self {
+    fn new(sender: &PacketSender, local: CoreLocalAdapter<Emitter>) -> Self {
         Self {
             local,
-            wires: wires.clone(),
+            sender: sender.clone(),
         }
     }
 
     fn init(self: Arc<Self>, on_success: impl FnOnce() + Send + 'static) {
-        self.wires.0.get_or_init(|| Arc::downgrade(&self));
+        self.sender.0.get_or_init(|| Arc::downgrade(&self));
         on_success();
     }
 
@@ -105,4 +117,4 @@ impl CoreAdapter<Emitter> for Packets {
     }
 }
 
-impl DefinedAdapter for Packets {}
+impl DefinedAdapter for PacketAdapter {}
