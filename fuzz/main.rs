@@ -6,20 +6,28 @@ use std::{env, panic, process, slice};
 
 use twinbridge::fuzz::{TARGETS, Target};
 
-static TARGET: LazyLock<Target> = LazyLock::new(|| {
+static TARGET: LazyLock<&Target> = LazyLock::new(|| {
     // A panic is a finding also where the gateway would catch it.
-    let tell = panic::take_hook();
+    let report = panic::take_hook();
     panic::set_hook(Box::new(move |panic| {
-        tell(panic);
+        report(panic);
         process::abort();
     }));
+
     let wanted = env::var("FUZZ_TARGET").unwrap_or_default();
-    TARGETS.iter().find(|(name, _)| *name == wanted).expect("FUZZ_TARGET names a target").1
+    let target = TARGETS.iter().find(|target| target.name == wanted);
+    target.expect("FUZZ_TARGET names a target")
 });
 
 #[unsafe(no_mangle)]
 unsafe extern "C" fn LLVMFuzzerTestOneInput(data: *const u8, size: usize) -> i32 {
-    // SAFETY: libFuzzer lends `size` bytes for the length of the call.
-    TARGET(if size == 0 { &[] } else { unsafe { slice::from_raw_parts(data, size) } });
+    let input = if size == 0 {
+        &[]
+    } else {
+        // SAFETY: libFuzzer lends `size` bytes for the length of the call.
+        unsafe { slice::from_raw_parts(data, size) }
+    };
+
+    (TARGET.run)(input);
     0
 }

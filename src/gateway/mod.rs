@@ -145,15 +145,6 @@ impl Gateway {
         end
     }
 
-    #[deprecated = "use serve(OnRestore::Restart)"]
-    pub async fn run(self, can_restart: bool) -> Result<End, GatewayError> {
-        let on_restore = match can_restart {
-            true => OnRestore::Restart,
-            false => OnRestore::Ignore,
-        };
-        self.serve(on_restore).await
-    }
-
     async fn reload_until_end(&mut self, on_restore: OnRestore) -> Result<End, GatewayError> {
         // A file may have been saved between the first reading and the start of the watch.
         self.reload(Trigger::Watch).await;

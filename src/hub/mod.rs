@@ -14,8 +14,6 @@ mod compiler;
 mod delivery;
 mod desired;
 mod dispatch;
-#[cfg(any(fuzzing, test))]
-mod fuzz_shim;
 mod health;
 mod history;
 mod links;

@@ -43,8 +43,3 @@ pub async fn supervise_v2(driver: &'static dyn Driver, context: Context) {
         tokio::time::sleep(RESTART_DELAY).await;
     }
 }
-
-#[deprecated = "use supervise_v2(protocols::driver_of(&settings), context)"]
-pub async fn supervise(context: Context) {
-    supervise_v2(crate::protocols::driver_of(&context.settings), context).await;
-}

@@ -262,12 +262,6 @@ impl Twins {
                     self.advance(&id, now);
                 }
             }
-            // SHIM: this arm goes with its variant.
-            #[allow(deprecated)]
-            Report::Presence(place, result) => {
-                let presence = result.map_or_else(Presence::offline, |()| Presence::Online);
-                self.set_presence(&place, presence, now);
-            }
         }
     }
 

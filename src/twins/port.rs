@@ -97,8 +97,6 @@ impl<E: Display> From<Result<(), E>> for WriteOutcome {
 pub enum Report<'a> {
     Sighted(Sighting),
     Withdrawn(Place),
-    #[deprecated = "use Report::PresenceV2"]
-    Presence(Place, Result<(), String>),
     PresenceV2(Place, Presence),
     /// All that one reply or message gave. The link gets its buffer back empty.
     ReadingsV2 {

@@ -5,19 +5,7 @@ use std::sync::Arc;
 
 use serde_json::Value;
 
-use super::{AnyTwin, Quality, Twins};
-use crate::site::Site;
-
-impl Twins {
-    #[deprecated = "use Twins::live or Twins::dry"]
-    pub fn new(site: Arc<Site>, dry: bool) -> Self {
-        if dry {
-            Self::dry(site)
-        } else {
-            Self::live(site)
-        }
-    }
-}
+use super::{AnyTwin, Quality};
 
 impl<'a> AnyTwin<'a> {
     #[deprecated = "use properties()"]

@@ -132,16 +132,6 @@ impl Command {
         self.render_v2(address, RequestId::NONE, &Map::new()).ok()
     }
 
-    #[deprecated = "use render_v2"]
-    pub fn render(
-        &self,
-        address: &str,
-        request: u32,
-        values: &Map<String, Value>,
-    ) -> Result<Publication, CommandError> {
-        self.render_v2(address, RequestId(request), values)
-    }
-
     pub fn render_v2(
         &self,
         address: &str,

@@ -1,8 +1,6 @@
 //! The `identify` of a section: where a device announces itself, who it says that it is, and how
 //! it is asked to.
 
-use std::sync::Arc;
-
 use super::command::{COMMANDS, Command};
 use super::extract::{EXTRACT_KEYS, Extract};
 use super::json_path::JsonPath;
@@ -57,7 +55,7 @@ pub struct Identification {
     address_path: Option<JsonPath>,
     expected_addresses: Option<Matcher>,
     asked_addresses: Option<Matcher>,
-    pub fields: Arc<Identify<Extract>>,
+    pub fields: Identify<Extract>,
     /// They make devices announce themselves.
     pub requests: Vec<Command>,
 }
@@ -82,7 +80,7 @@ impl Identification {
             address_path: address.get(ADDRESS_JSON).map(JsonPath::compile),
             expected_addresses: matcher(EXPECT, faults),
             asked_addresses: matcher(ASK, faults),
-            fields: Arc::new(Identify::compile(node, faults, probe)),
+            fields: Identify::compile(node, faults, probe),
             requests: Command::compile_all(node.at(REQUEST), &[], faults),
         }
     }

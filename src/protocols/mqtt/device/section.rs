@@ -10,17 +10,14 @@ use serde_json::Value;
 use super::availability::{self, Availability, TIMEOUT};
 use super::command::{COMMANDS, Command, REPLY};
 use super::event::{self, MqttEvent};
-use super::extract::Extract;
 use super::identification::{self, IDENTIFICATION, Identification};
-use super::json_path::JsonPath;
-use super::message::Payload;
 use super::point::{self, MqttPoint};
 use super::recogniser::MqttRecogniser;
 use super::sample::{self, SampleReader};
 use super::topic::TopicPattern;
 use crate::devices::{
-    Identify, PointIndex, ProtocolError, Recogniser, SampleOutcome, Section, SectionFormat,
-    SectionSource, section as names,
+    PointIndex, ProtocolError, Recogniser, SampleOutcome, Section, SectionFormat, SectionSource,
+    section as names,
 };
 use crate::files::{Faults, Key, Node, Shape};
 use crate::identity::Place;
@@ -72,8 +69,6 @@ type Actions = HashMap<String, Vec<Command>>;
 #[derive(Debug)]
 pub struct MqttDevice {
     pub recogniser: Arc<MqttRecogniser>,
-    #[deprecated = "use recogniser.recognise"]
-    pub identify: Arc<Identify<Extract>>,
     /// The device is offline after this much silence.
     pub timeout: Option<Duration>,
     /// How often the points' `read` messages are sent.
@@ -135,7 +130,6 @@ impl MqttDevice {
         }
 
         Self {
-            identify: identification.fields.clone(),
             recogniser: Arc::new(MqttRecogniser {
                 identification,
                 availability,
@@ -148,15 +142,6 @@ impl MqttDevice {
             events,
             actions,
         }
-    }
-
-    #[deprecated = "use recogniser.recognise"]
-    pub fn announcer(&self, topic: &str, payload: &Payload) -> Option<(String, &JsonPath)> {
-        let announcement = self
-            .recogniser
-            .identification
-            .announcement(topic, payload)?;
-        Some((announcement.address, announcement.root))
     }
 
     pub fn availability(&self) -> &[Availability] {
@@ -229,7 +214,7 @@ mod tests {
     use super::*;
     use crate::devices::sound_device;
     use crate::identity::Field;
-    use crate::protocols::mqtt::device::{Delivery, Message, Recognition};
+    use crate::protocols::mqtt::device::{Delivery, Message, Payload, Recognition};
 
     const PLUG: &str = "
 mqtt:

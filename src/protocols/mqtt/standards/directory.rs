@@ -9,7 +9,7 @@ use super::standard::Standard;
 use super::{home_assistant, tasmota, zigbee2mqtt};
 use crate::devices::Sighting;
 use crate::identity::Place;
-use crate::protocols::mqtt::device::{Delivery, MAX_ADDRESS_BYTES, Message, Payload, covers};
+use crate::protocols::mqtt::device::{MAX_ADDRESS_BYTES, Message, covers};
 
 /// What a part costs beside its text and the two copies of its topic.
 const OVERHEAD: usize = 256;
@@ -87,25 +87,6 @@ impl Directory {
             let listed = self.by_topic.entry(topic.to_owned()).or_default();
             listed.insert(place.clone());
         }
-    }
-
-    #[deprecated = "use receive"]
-    pub fn hear(
-        &mut self,
-        topic: &str,
-        payload: &Payload,
-        live: bool,
-    ) -> Option<Result<(), DiscoveryError>> {
-        let delivery = if live {
-            Delivery::Live
-        } else {
-            Delivery::Retained
-        };
-        self.receive(Message {
-            topic,
-            payload,
-            delivery,
-        })
     }
 
     /// `None` if this is no discovery message.

@@ -99,19 +99,6 @@ impl Pictures {
         [previous, marked].into_iter().flatten()
     }
 
-    #[deprecated = "use on_packet"]
-    #[cfg(any(test, fuzzing))]
-    pub fn push(&mut self, timestamp: u32, marker: bool, payload: Bytes, timeline: &mut Timeline) {
-        let _ = self.on_packet(
-            Packet {
-                timestamp,
-                marker,
-                payload,
-            },
-            timeline,
-        );
-    }
-
     fn add_payload(&mut self, payload: Bytes) {
         self.picture.bytes += payload.len() + size_of::<Bytes>();
 

@@ -128,19 +128,6 @@ impl SerialDevice {
         readings
     }
 
-    #[deprecated = "use readings_v2"]
-    #[cfg(any(test, fuzzing))]
-    pub fn readings(
-        &self,
-        frame: &str,
-        asked: &[PointIndex],
-    ) -> Vec<(PointIndex, Result<Value, String>)> {
-        let readings = self.readings_v2(frame, asked).into_iter();
-        readings
-            .map(|(point, reading)| (point, reading.map_err(|error| error.to_string())))
-            .collect()
-    }
-
     /// The events that a frame is, by name.
     pub fn events<'a>(&'a self, frame: &'a str) -> impl Iterator<Item = (&'a str, Payload)> {
         self.events.iter().filter_map(move |event| {
