@@ -26,8 +26,6 @@ use unit::Unit;
 /// A new connection may mean a new firmware. But some devices close after every request, so the
 /// check that follows comes no sooner than this after the last.
 const LEAST_CHECK_INTERVAL: Duration = Duration::from_secs(5);
-/// One in so many probes of a missing unit is a full one, in case other hardware has its place.
-const FULL_PROBE_EVERY: u32 = 4;
 
 #[derive(Debug, PartialEq, Eq)]
 pub enum Job<K> {
@@ -137,8 +135,7 @@ impl<K: Copy + Ord, B: Block> Poller<K, B> {
 
     /// Whether the unit's next probe should not count on the hardware that was there before.
     pub fn needs_full_probe(&self, unit: K) -> bool {
-        let is_turn = |unit: &Unit<B>| unit.misses % FULL_PROBE_EVERY == FULL_PROBE_EVERY - 1;
-        self.units.get(&unit).is_none_or(is_turn)
+        self.units.get(&unit).is_none_or(Unit::needs_full_probe)
     }
 
     pub fn next(&mut self, now: Instant) -> Job<K> {

@@ -150,19 +150,25 @@ fn a_rejected_block_backs_off_and_a_declined_one_keeps_its_pace() {
 
 #[test]
 fn a_lost_unit_must_name_itself_before_it_is_polled_again() {
-    for rescan in [Rescan::Periodic, Rescan::WhenOffline] {
+    for (rescan, first) in [(Rescan::Periodic, 2500), (Rescan::WhenOffline, 2000)] {
         let mut line = Line::with_unit(rescan);
         line.lose_unit();
         assert_eq!(line.poller.heard(1, line.now), Transition::None);
 
         let times = line.probe_times(7, |line| line.poller.absent(1, line.now));
-        assert_eq!(times, [2500, 3500, 5500, 9500, 17_500, 27_500, 37_500]);
+        assert_eq!(
+            times,
+            [0, 1000, 3000, 7000, 15_000, 25_000, 35_000].map(|after| first + after)
+        );
 
         assert_eq!(
             line.poller.identified(1, rescan, line.now),
             Transition::CameOnline
         );
-        assert_eq!(line.poll_times(Outcome::Answered, 2), [37_500, 38_500]);
+        assert_eq!(
+            line.poll_times(Outcome::Answered, 2),
+            [first + 35_000, first + 36_000]
+        );
     }
 }
 

@@ -7,13 +7,17 @@ use super::poll::{Block, MAX_MISSES, Poll};
 use super::timing::{FIRST_RETRY, LONGEST_RETRY, Timing};
 use crate::links::back_off;
 
+/// One in so many probes of a missing unit is a full one, in case other hardware has its place.
+const FULL_PROBE_EVERY: u32 = 4;
+
 /// When a unit that has been identified is probed again.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Rescan {
     /// At every rescan. While offline it is not polled, since what answers next may be other
     /// hardware, and only a probe brings it back.
     Periodic,
-    /// Only while it is offline, as above. For a line on which probes disturb what is in use.
+    /// Only while it is offline, as above, and then at once. For a line on which probes disturb
+    /// what is in use.
     WhenOffline,
     /// Nothing recognised it, so it is probed less and less often, down to once in a rescan. While
     /// it is attached it is as `Never`.
@@ -100,6 +104,16 @@ impl<B: Block> Unit<B> {
         };
 
         is_wanted.then_some(self.probe_at)
+    }
+
+    pub fn needs_full_probe(&self) -> bool {
+        // A unit that is never probed while online may have been swapped long ago.
+        let turn = match self.rescan {
+            Some(Rescan::WhenOffline) => 0,
+            _ => FULL_PROBE_EVERY - 1,
+        };
+
+        self.misses % FULL_PROBE_EVERY == turn
     }
 
     pub fn priority(&self) -> Priority {
@@ -198,13 +212,16 @@ impl<B: Block> Unit<B> {
 
     pub fn go_offline(&mut self, timing: &Timing, now: Instant) {
         // From here on, misses count probes.
-        if self.online {
+        let was_online = self.online;
+        if was_online {
             self.misses = 0;
         }
         self.online = false;
 
         let is_expected = self.attached || self.rescan == Some(Rescan::WhenOffline);
-        let wait = if is_expected {
+        let wait = if was_online && self.rescan == Some(Rescan::WhenOffline) {
+            Duration::ZERO
+        } else if is_expected {
             back_off(self.misses, FIRST_RETRY, LONGEST_RETRY).min(timing.rescan)
         } else {
             timing.rescan

@@ -1,5 +1,7 @@
 //! What a bus knows of one unit, beside what its poller does.
 
+use std::sync::Arc;
+
 use crate::devices::Sighting;
 use crate::protocols::modbus::device::{ModbusDevice, Query};
 use crate::protocols::modbus::scan::{Identification, Prior, Unrecognised};
@@ -12,7 +14,9 @@ pub struct Unit {
     pub unconfirmed: Option<Sighting>,
     /// A request that it has answered.
     pub ping: Option<Query>,
-    /// Set while its sighting is that of the present device files.
+    /// The file that last recognised it.
+    pub device: Option<Arc<str>>,
+    /// That file recognised it at the last identification, among the present files.
     pub is_current: bool,
     pub unrecognised: Option<Unrecognised>,
     pub identification: Option<Identification>,
@@ -20,20 +24,19 @@ pub struct Unit {
 }
 
 impl Unit {
-    pub fn device(&self) -> Option<&ModbusDevice> {
+    pub fn section(&self) -> Option<&ModbusDevice> {
         self.attachment.as_ref()?.device.section()
     }
 
     /// For an identification that begins now.
     pub fn take_prior(&mut self) -> Prior {
-        let device = self
-            .sighting
-            .as_ref()
-            .and_then(|sighting| sighting.device.clone());
+        // After a start, only a stored twin tells what was here.
+        let stored = || self.attachment.as_ref()?.sighting.device.clone();
 
         Prior {
-            ping: self.ping.or_else(|| self.device()?.recogniser.ping),
-            device: device.filter(|_| self.is_current),
+            ping: self.ping.or_else(|| self.section()?.recogniser.ping),
+            device: self.device.clone().or_else(stored),
+            is_device_current: self.is_current,
             unrecognised: self.unrecognised.take(),
         }
     }

@@ -7,7 +7,7 @@ use serde_json::Value;
 
 use super::answers::{Answer, Answers, words_of};
 use super::index::{Candidate, ProbeIndex};
-use super::unrecognised::Unrecognised;
+use super::unrecognised::{Clues, Unrecognised};
 use crate::devices::Sighting;
 use crate::identity::{Field, Identity, Place};
 use crate::protocols::modbus::device::{ModbusRecogniser, Probe, Query};
@@ -19,8 +19,11 @@ use crate::protocols::modbus::sunspec;
 pub struct Prior {
     /// A request that it has answered before. Without one, it gets the link's pings.
     pub ping: Option<Query>,
-    /// The file that recognised it last time is tried first, which usually ends the matter.
+    /// The file that last recognised it, however long ago.
     pub device: Option<Arc<str>>,
+    /// Nothing has happened since that could favour another file. So that one is tried first, which
+    /// usually ends the matter.
+    pub is_device_current: bool,
     pub unrecognised: Option<Unrecognised>,
 }
 
@@ -46,18 +49,24 @@ pub struct Identification {
     index: Arc<ProbeIndex>,
     place: Place,
     pings: Vec<Query>,
-    /// The position of the candidate to try first, until that is ruled out.
-    likeliest: Option<usize>,
+    /// The position of the candidate that last recognised the unit.
+    former: Option<usize>,
+    try_former_first: bool,
+    /// How the other candidates are ruled out.
+    reads: Reads,
     /// So many of the index's candidates are ruled out.
     ruled_out: usize,
     unrecognised: Option<Unrecognised>,
     answers: Answers,
-    /// The first probe that failed in a way that may pass.
-    lost: Option<Query>,
+    /// The probes that failed in a way that may pass.
+    lost: Vec<Query>,
+    last_consulted: Option<Query>,
+    /// The probe that ruled out the former candidate.
+    decisive: Option<Query>,
 }
 
 /// Whether a probe's value may come from a merged read.
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum Reads {
     Merged,
     Exact,
@@ -69,22 +78,36 @@ impl Identification {
             Some(ping) => vec![ping],
             None => index.pings().to_vec(),
         };
-        let likeliest = prior.device.and_then(|device| {
+        let former = prior.device.and_then(|device| {
             index
                 .candidates
                 .iter()
                 .position(|candidate| candidate.makes(&device))
         });
 
+        // A device may answer otherwise to a merged read, so the hourly probe makes none.
+        let has_expired = prior
+            .unrecognised
+            .as_ref()
+            .is_some_and(|unit| unit.has_expired(now));
+
         Self {
             index,
             place,
             pings,
-            likeliest,
+            former,
+            try_former_first: prior.is_device_current,
+            reads: if has_expired {
+                Reads::Exact
+            } else {
+                Reads::Merged
+            },
             ruled_out: 0,
-            unrecognised: prior.unrecognised.filter(|unit| !unit.has_expired(now)),
+            unrecognised: prior.unrecognised.filter(|_| !has_expired),
             answers: Answers::new(),
-            lost: None,
+            lost: Vec::new(),
+            last_consulted: None,
+            decisive: None,
         }
     }
 
@@ -132,7 +155,7 @@ impl Identification {
                 sighting: unit.sighting.clone(),
                 is_doubtful: false,
                 ping,
-                unrecognised: Some(unit.confirmed()),
+                unrecognised: Some(unit.confirmed(&self.answers)),
             });
         }
 
@@ -141,21 +164,19 @@ impl Identification {
             None => {
                 let sighting = self.by_own_word()?;
                 let earlier = self.unrecognised.as_ref();
-                let unit = Unrecognised::new(
-                    sighting.clone(),
-                    &self.answers,
+                let clues = Clues {
                     ping,
-                    self.lost,
-                    earlier,
-                    now,
-                );
+                    decisive: self.decisive,
+                    lost: self.lost.clone(),
+                };
+                let unit = Unrecognised::new(sighting.clone(), &self.answers, clues, earlier, now);
                 (sighting, Some(unit))
             }
         };
 
         Ok(Found {
             sighting,
-            is_doubtful: self.lost.is_some(),
+            is_doubtful: !self.lost.is_empty(),
             ping,
             unrecognised,
         })
@@ -179,22 +200,29 @@ impl Identification {
     fn recognise(&mut self) -> Result<Option<Sighting>, Query> {
         let index = self.index.clone();
 
-        if let Some(position) = self.likeliest {
+        if let Some(position) = self.former
+            && self.try_former_first
+        {
             if let Some(sighting) = self.try_candidate(&index.candidates[position])? {
                 return Ok(Some(sighting));
             }
-            self.likeliest = None;
+            self.try_former_first = false;
         }
 
         while let Some(candidate) = index.candidates.get(self.ruled_out) {
             // Merged reads only rule files out. What recognises a unit is what its file asks for,
             // so that a rescan, which asks only that, comes to the same result.
+            let is_former = self.former == Some(self.ruled_out);
             let may_fit = match candidate.recogniser() {
-                Some(recogniser) => self.evaluate(recogniser, Reads::Merged)?.is_some(),
-                None => true,
+                Some(recogniser) if !is_former => self.evaluate(recogniser, self.reads)?.is_some(),
+                _ => true,
             };
             if may_fit && let Some(sighting) = self.try_candidate(candidate)? {
                 return Ok(Some(sighting));
+            }
+
+            if is_former {
+                self.decisive = self.last_consulted;
             }
             self.ruled_out += 1;
         }
@@ -205,6 +233,7 @@ impl Identification {
     fn try_candidate(&mut self, candidate: &Candidate) -> Result<Option<Sighting>, Query> {
         let Candidate::File(entry) = candidate else {
             return sunspec::recognise(&self.place, |range| {
+                self.last_consulted = Some(Query::Read(range));
                 Ok(
                     match consult(&self.answers, Query::Read(range), &mut self.lost)? {
                         Answer::Words(words) => Some(words.as_slice()),
@@ -251,6 +280,8 @@ impl Identification {
             return Ok(register.decode(block, words).ok());
         }
 
+        self.last_consulted = Some(probe.query());
+
         Ok(
             match (
                 consult(&self.answers, probe.query(), &mut self.lost)?,
@@ -281,16 +312,16 @@ impl Identification {
     }
 }
 
-/// The answer to `query`, on which the outcome now depends. The first such answer that is a failure
-/// which may pass is noted in `lost`.
+/// The answer to `query`, on which the outcome now depends. A failure that may pass is noted in
+/// `lost`.
 fn consult<'a>(
     answers: &'a Answers,
     query: Query,
-    lost: &mut Option<Query>,
+    lost: &mut Vec<Query>,
 ) -> Result<&'a Answer, Query> {
     let answer = answers.get(&query).ok_or(query)?;
-    if answer.failure().is_some_and(|failure| !failure.is_final()) {
-        lost.get_or_insert(query);
+    if answer.failure().is_some_and(|failure| !failure.is_final()) && !lost.contains(&query) {
+        lost.push(query);
     }
 
     Ok(answer)

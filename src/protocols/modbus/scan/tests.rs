@@ -37,7 +37,12 @@ impl Scanner {
                     &format!("modbus: {{identify: {{{}}}}}", identify.as_ref()),
                 )
             })
-            .map(|file| Arc::new(DeviceEntry::new(file)))
+            .enumerate()
+            .map(|(number, file)| {
+                let mut entry = DeviceEntry::new(file);
+                entry.name = format!("test{number}").into();
+                Arc::new(entry)
+            })
             .collect();
 
         Self {
@@ -60,6 +65,7 @@ impl Scanner {
     fn try_scan(&mut self, unit: impl Fn(Query) -> Answer) -> Result<Outcome, Failure> {
         self.now += RESCAN;
         let prior = std::mem::take(&mut self.prior);
+        let former = prior.device.clone();
         let mut identification = Identification::new(
             Place::new("plant", "1"),
             prior,
@@ -82,7 +88,8 @@ impl Scanner {
 
         self.prior = Prior {
             ping: Some(found.ping),
-            device: None,
+            device: found.sighting.device.clone().or(former),
+            is_device_current: found.sighting.device.is_some(),
             unrecognised: found.unrecognised,
         };
         Ok(Outcome {
@@ -256,7 +263,7 @@ fn an_unrecognised_unit_gets_two_probes_at_a_rescan_and_all_once_an_hour() {
     let counts: Vec<usize> = (0..=121)
         .map(|_| scanner.scan(unit(|_| None)).asked.len())
         .collect();
-    assert_eq!([counts[0], counts[120], counts[121]], [505, 505, 2]);
+    assert_eq!([counts[0], counts[120], counts[121]], [505, 501, 2]);
     assert!(counts[1..120].iter().all(|count| *count == 2));
 }
 
@@ -278,16 +285,78 @@ fn a_measurement_among_the_repeated_probes_does_not_keep_a_unit_probed_in_full()
     assert_eq!(scanner.scan(zeros_but_seven_at(1003)).identity, "M3");
 }
 
-#[test]
-fn a_probe_whose_reply_was_lost_is_repeated_at_the_next_rescan() {
-    let mut scanner =
-        Scanner::new([10, 20, 30, 40].map(|at| format!("model: {{holding: {at}, expect: 7}}")));
-    let sound = zeros_but_seven_at(40);
+fn four_files() -> Scanner {
+    Scanner::new([10, 20, 30, 40].map(|at| format!("model: {{holding: {at}, expect: 7}}")))
+}
 
-    let first = scanner.scan(|query| match query {
-        Query::Read(Range { start: 40, .. }) => SILENT,
-        _ => sound(query),
-    });
-    assert!(!first.is_recognised);
-    assert!(scanner.scan(sound).is_recognised);
+fn failing_at(
+    address: u16,
+    answer: Answer,
+    unit: impl Fn(Query) -> Answer,
+) -> impl Fn(Query) -> Answer {
+    move |query| match query {
+        Query::Read(range) if range.start == address => answer.clone(),
+        _ => unit(query),
+    }
+}
+
+#[test]
+fn a_probe_that_keeps_failing_in_a_way_that_may_pass_is_repeated_until_it_is_answered() {
+    let busy = Answer::Failed(Failure::Exception(Exception::DeviceBusy));
+
+    for failure in [SILENT, busy] {
+        let mut scanner = four_files();
+        let starting = failing_at(40, failure, zeros_but_seven_at(40));
+        let counts = [(); 5].map(|()| scanner.scan(&starting).asked.len());
+        assert_eq!(counts, [5, 2, 2, 2, 2]);
+
+        assert!(scanner.scan(zeros_but_seven_at(40)).is_recognised);
+    }
+}
+
+#[test]
+fn a_lost_probe_that_is_then_refused_causes_no_full_probe() {
+    let mut scanner = four_files();
+    scanner.scan(failing_at(30, SILENT, unit(|_| None)));
+
+    assert_eq!(
+        [(); 3].map(|()| scanner.scan(unit(|_| None)).asked.len()),
+        [2; 3]
+    );
+}
+
+#[test]
+fn a_unit_that_loses_its_identity_for_a_moment_is_recognised_again_at_the_next_rescan() {
+    let mut scanner = Scanner::new([
+        "model: {holding: 10, expect: 7}",
+        "model: {holding: 20, type: u32, expect: 7}",
+        "model: {holding: 40, expect: 7}",
+    ]);
+
+    let found = [40, 0, 40].map(|at| scanner.scan(zeros_but_seven_at(at)).is_recognised);
+    assert_eq!(found, [true, false, true]);
+}
+
+#[test]
+fn a_register_that_reads_otherwise_when_merged_costs_a_known_unit_nothing_and_a_new_one_an_hour() {
+    let files =
+        || Scanner::new([9, 10, 11].map(|at| format!("model: {{holding: {at}, expect: 7}}")));
+    let odd = |query| match query {
+        Query::Read(Range {
+            start: 11,
+            count: 1,
+            ..
+        }) => Answer::Words(vec![7]),
+        _ => unit(|_| Some(0))(query),
+    };
+
+    let mut known = files();
+    known.prior.device = Some("test2".into());
+    assert!(known.scan(odd).is_recognised);
+
+    let mut new = files();
+    assert_eq!(
+        (0..200).position(|_| new.scan(odd).is_recognised),
+        Some(120)
+    );
 }

@@ -1,6 +1,7 @@
 //! A unit that answered, and that no device file recognised. Probing it in full at every rescan
 //! would cost a request for each file, so a rescan repeats two of its probes.
 
+use std::collections::VecDeque;
 use std::time::{Duration, Instant};
 
 use super::answers::{Answer, Answers};
@@ -22,9 +23,19 @@ pub struct Unrecognised {
     expires: Instant,
     /// What is asked beside the ping.
     telling: Option<Query>,
-    /// A probe whose reply was lost. It takes the place of `telling` once.
-    lost: Option<Query>,
+    /// Probes that failed in a way that may pass. They take turns with `telling`, one at a time.
+    lost: VecDeque<Query>,
+    is_turn_of_lost: bool,
     remembered: Vec<Remembered>,
+}
+
+/// What a full identification has learnt of which probes to repeat.
+pub(super) struct Clues {
+    pub ping: Query,
+    /// The probe that ruled out the file which recognised the unit before.
+    pub decisive: Option<Query>,
+    /// Those that failed in a way that may pass.
+    pub lost: Vec<Query>,
 }
 
 #[derive(Debug)]
@@ -39,20 +50,32 @@ impl Unrecognised {
     pub(super) fn new(
         sighting: Sighting,
         answers: &Answers,
-        ping: Query,
-        lost: Option<Query>,
+        clues: Clues,
         earlier: Option<&Self>,
         now: Instant,
     ) -> Self {
-        let telling = most_telling(answers, ping);
+        let Clues {
+            ping,
+            decisive,
+            mut lost,
+        } = clues;
+        let telling = decisive
+            .filter(|query| *query != ping)
+            .or_else(|| most_telling(answers, ping));
         let kept = |query: &Query| {
-            *query == ping
-                || [telling, lost].contains(&Some(*query))
-                || BASIC_OBJECTS.contains(query)
+            *query == ping || telling == Some(*query) || BASIC_OBJECTS.contains(query)
         };
 
+        // A unit that says it is busy is likelier to answer soon than one that ignores a probe.
+        lost.retain(|query| *query != ping);
+        lost.sort_by_key(|query| !answers[query].is_from_unit());
+
         let mut remembered = Vec::new();
-        for (query, answer) in answers.iter().filter(|(query, _)| kept(query)) {
+        for (query, answer) in answers {
+            if !kept(query) || lost.contains(query) {
+                continue;
+            }
+
             let before = earlier
                 .and_then(|earlier| earlier.remembered.iter().find(|each| each.query == *query));
             let changes = before.map_or(0, |before| {
@@ -70,7 +93,8 @@ impl Unrecognised {
             sighting,
             expires,
             telling,
-            lost,
+            lost: lost.into(),
+            is_turn_of_lost: true,
             remembered,
         }
     }
@@ -81,10 +105,22 @@ impl Unrecognised {
 
     /// What a rescan asks beside the ping.
     pub(super) fn query(&self) -> Option<Query> {
-        self.lost.or(self.telling)
+        match self.lost.front() {
+            Some(lost) if self.is_turn_of_lost => Some(*lost),
+            _ => self.telling,
+        }
     }
 
     pub(super) fn has_changed(&self, answers: &Answers, index: &ProbeIndex) -> bool {
+        let has_value = |query: &Query| {
+            answers
+                .get(query)
+                .is_some_and(|answer| answer.failure().is_none())
+        };
+        if self.lost.iter().any(has_value) {
+            return true;
+        }
+
         let place = &self.sighting.place;
 
         self.remembered.iter().any(|before| {
@@ -102,8 +138,21 @@ impl Unrecognised {
     }
 
     /// After a rescan that found no change.
-    pub(super) fn confirmed(self) -> Self {
-        Self { lost: None, ..self }
+    pub(super) fn confirmed(mut self, answers: &Answers) -> Self {
+        let repeated = self
+            .lost
+            .front()
+            .and_then(|query| answers.get(query)?.failure());
+        match repeated {
+            Some(failure) if failure.is_final() => {
+                self.lost.pop_front();
+            }
+            Some(failure) if !failure.is_from_unit() => self.lost.rotate_left(1),
+            _ => {}
+        }
+
+        self.is_turn_of_lost = !self.is_turn_of_lost;
+        self
     }
 }
 

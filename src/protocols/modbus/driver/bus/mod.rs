@@ -148,7 +148,7 @@ impl Bus {
                 .is_some_and(|attachment| attachment.binding == request.binding)
         };
         let unit = self.units.get(&id).filter(is_bound);
-        let device = unit.and_then(Unit::device).ok_or(RequestError::Changed)?;
+        let device = unit.and_then(Unit::section).ok_or(RequestError::Changed)?;
 
         let writes = match &request.operation {
             Operation::Read(point) => {

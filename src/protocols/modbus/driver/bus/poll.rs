@@ -74,7 +74,7 @@ impl Bus {
             .health
             .count(Counter::SkippedPolls, polled.skipped.into());
 
-        let Some(device) = self.units.get(&id).and_then(|unit| unit.device()) else {
+        let Some(device) = self.units.get(&id).and_then(|unit| unit.section()) else {
             return;
         };
         let Some(block) = self.poller.block(id, index) else {
@@ -87,7 +87,7 @@ impl Bus {
     }
 
     fn take_failure(&mut self, id: UnitId, index: usize, failure: &Failure) {
-        let Some(device) = self.units.get(&id).and_then(|unit| unit.device()) else {
+        let Some(device) = self.units.get(&id).and_then(|unit| unit.section()) else {
             return;
         };
         let Some(block) = self.poller.block(id, index).cloned() else {

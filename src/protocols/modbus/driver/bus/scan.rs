@@ -118,7 +118,11 @@ impl Bus {
         }
 
         unit.unrecognised = found.unrecognised;
-        unit.is_current = true;
+        unit.is_current = sighting.device.is_some();
+        if unit.is_current {
+            unit.device.clone_from(&sighting.device);
+        }
+
         let earlier = unit.sighting.replace(sighting.clone());
         if is_new && earlier.is_some() {
             // Requests for the hardware that was here must not reach what is here now.
