@@ -157,6 +157,23 @@ def test_the_port_is_opened_once_from_probe_to_use_and_across_a_reload(scale, si
     assert scale.line_format() == (19200, "even")
 
 
+def test_a_scale_that_its_file_no_longer_identifies_is_offline_and_gets_no_write(running_scale, site, gateway):
+    site.edit("devices/scale.yaml", "^ID ", "^OTHER ")
+    gateway.wait_for_presence("scale", "Offline")
+
+    assert gateway.desire("scale", filter=7) == 200
+    assert gateway.act("scale", "tare")[1].get("status") != "success"
+    # Long enough for two rescans.
+    assert_stays(lambda: gateway.presence("scale"), "Offline", seconds=2.5)
+    assert running_scale.settings_written() == ["F 3"]
+
+    site.edit("devices/scale.yaml", "^OTHER ", "^ID ")
+    gateway.wait_for_presence("scale", "Online")
+    gateway.wait_for_values("scale", weight=1.25, filter=7)
+    assert running_scale.settings_written() == ["F 3", "F 7"]
+    assert "T" not in running_scale.commands
+
+
 def test_nothing_is_sent_or_believed_until_the_board_has_settled(scale, site, gateway, own):
     openings = own(Openings(scale.port))
     site.link("counter", settle="3s")
