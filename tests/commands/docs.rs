@@ -1,145 +1,192 @@
+//! The manual is true and complete.
+//!
 //! A fenced block whose first line is a comment that names a site's file is that file. The blocks
 //! of one page make one site, and a later block replaces an earlier one of the same name.
 
 use std::fs;
+use std::path::Path;
 
-use super::*;
+use serde_json::Value;
 
-/// Each page's name and text.
-fn pages() -> Vec<(String, String)> {
-    let paths = files(&checkout().join("docs"), ".md")
-        .into_iter()
-        .chain([checkout().join("README.md")]);
-    paths
-        .map(|path| {
-            (
-                path.display().to_string(),
-                fs::read_to_string(path).unwrap(),
-            )
+use super::{binary, binary_for, checkout, files, run, twinbridge};
+
+/// Those that need neither hardware nor a running gateway.
+const OFFLINE_COMMANDS: [&str; 3] = ["check", "explain", "library"];
+
+struct Page {
+    name: String,
+    text: String,
+}
+
+/// A fenced block.
+struct Block<'a> {
+    language: &'a str,
+    text: &'a str,
+}
+
+fn pages() -> Vec<Page> {
+    let mut paths = files(&checkout().join("docs"), ".md");
+    paths.push(checkout().join("README.md"));
+
+    paths.iter().map(|path| Page::read(path)).collect()
+}
+
+impl Page {
+    fn read(path: &Path) -> Self {
+        Self {
+            name: path.display().to_string(),
+            text: fs::read_to_string(path).unwrap(),
+        }
+    }
+
+    fn blocks(&self) -> impl Iterator<Item = Block<'_>> {
+        let fenced = self.text.split("\n```").skip(1).step_by(2);
+
+        fenced.filter_map(|block| {
+            let (language, text) = block.split_once('\n')?;
+            Some(Block { language, text })
         })
-        .collect()
+    }
+
+    /// The NAME of each `${NAME}`.
+    fn variables(&self) -> impl Iterator<Item = &str> {
+        let starts = self.text.split("${").skip(1);
+        let names = starts.filter_map(|rest| Some(rest.split_once('}')?.0));
+
+        names.filter(|name| !name.contains('='))
+    }
 }
 
-/// Each fenced block's language and text.
-fn blocks(page: &str) -> impl Iterator<Item = (&str, &str)> {
-    page.split("\n```")
-        .skip(1)
-        .step_by(2)
-        .filter_map(|block| block.split_once('\n'))
-}
-
-/// In a `console` block, the offline commands run, and must print each line that follows them.
-fn run_console(site: &Path, block: &str) -> usize {
-    let commands = format!("\n{block}")
-        .split("\n$ ")
-        .filter_map(|part| part.strip_prefix("twinbridge ").map(str::to_owned))
-        .collect::<Vec<_>>();
-    let offline = commands.iter().filter(|command| {
-        ["check", "explain", "library"]
-            .iter()
-            .any(|name| command.starts_with(name))
-    });
-    let run = |command: &String| {
-        let ran = twinbridge(site, command.lines().next().unwrap());
-        command
-            .lines()
-            .skip(1)
-            .filter(|line| line.trim() != "…")
-            .for_each(|line| ran.says(ran.status, line.trim_end()));
+fn write_file(site: &Path, page: &Page, block: &Block) {
+    let first_line = block.text.lines().next().unwrap_or_default();
+    let path = match first_line.strip_prefix("# ") {
+        Some(path) if path.ends_with(block.language) => site.join(path),
+        _ => panic!("{}: this block names no file:\n{}", page.name, block.text),
     };
-    offline.map(run).count()
+
+    fs::create_dir_all(path.parent().unwrap()).unwrap();
+    fs::write(path, block.text).unwrap();
+}
+
+/// Runs a `console` block's offline commands, which must print each line that follows them.
+/// Returns how many ran.
+fn run_console(site: &Path, block: &Block) -> usize {
+    let mut commands = 0;
+
+    for transcript in format!("\n{}", block.text).split("\n$ ") {
+        let mut lines = transcript.lines();
+        let Some(arguments) = lines
+            .next()
+            .and_then(|line| line.strip_prefix("twinbridge "))
+        else {
+            continue;
+        };
+        if !OFFLINE_COMMANDS
+            .iter()
+            .any(|name| arguments.starts_with(name))
+        {
+            continue;
+        }
+
+        let output = twinbridge(site, arguments);
+        for line in lines.filter(|line| line.trim() != "…") {
+            output.says(output.status, line.trim_end());
+        }
+        commands += 1;
+    }
+    commands
 }
 
 #[test]
 fn the_examples_of_each_page_make_a_sound_site_and_print_what_is_shown() {
-    let (mut files, mut commands) = (0, 0);
-    for (name, page) in pages() {
+    let mut files = 0;
+    let mut commands = 0;
+
+    for page in pages() {
         let site = tempfile::tempdir().unwrap();
         fs::write(site.path().join("twinbridge.toml"), "").unwrap();
-        for (language, block) in blocks(&page) {
-            if matches!(language, "yaml" | "toml") {
-                let path = block
-                    .strip_prefix("# ")
-                    .and_then(|rest| rest.lines().next())
-                    .filter(|path| path.ends_with(language));
-                let path = site.path().join(
-                    path.unwrap_or_else(|| panic!("{name}: this block names no file:\n{block}")),
-                );
-                fs::create_dir_all(path.parent().unwrap()).unwrap();
-                fs::write(path, block).unwrap();
-                files += 1;
-            } else if language == "console" {
-                commands += run_console(site.path(), block);
+
+        for block in page.blocks() {
+            match block.language {
+                "yaml" | "toml" => {
+                    write_file(site.path(), &page, &block);
+                    files += 1;
+                }
+                "console" => commands += run_console(site.path(), &block),
+                _ => {}
             }
         }
-        let variables = page
-            .split("${")
-            .skip(1)
-            .filter_map(|rest| rest.split_once('}'))
-            .map(|(variable, _)| (variable, "example"));
-        let ran = run(binary()
-            .envs(variables.filter(|(variable, _)| !variable.contains('=')))
-            .env("TWINBRIDGE_SITE", site.path())
-            .arg("check"));
-        assert!(ran.out.starts_with("ok: "), "{name}:\n{}", ran.out);
+
+        let variables = page.variables().map(|name| (name, "example"));
+        let printed = run(binary_for(site.path()).envs(variables).arg("check")).stdout;
+        assert!(printed.starts_with("ok: "), "{}:\n{printed}", page.name);
     }
+
     assert!(
         files >= 10 && commands >= 2,
         "{files} files and {commands} commands"
     );
 }
 
+/// The keys that have a help text, at any depth of a schema.
+fn described_keys(schema: &Value) -> Vec<String> {
+    let mut keys = Vec::new();
+    if let Some(properties) = schema["properties"].as_object() {
+        for (name, key) in properties {
+            if key["description"].is_string() {
+                keys.push(name.clone());
+            }
+        }
+    }
+
+    match schema {
+        Value::Object(members) => {
+            // The keys of a descriptor's field are JSON Schema's own.
+            for (_, inner) in members.iter().filter(|(name, _)| *name != "field") {
+                keys.extend(described_keys(inner));
+            }
+        }
+        Value::Array(items) => keys.extend(items.iter().flat_map(described_keys)),
+        _ => {}
+    }
+    keys
+}
+
+fn command_names() -> Vec<String> {
+    let help = run(binary().arg("--help")).stdout;
+    let (_, list) = help.split_once("Commands:\n").unwrap();
+    let is_continuation = |line: &str| line.starts_with("   ");
+
+    list.lines()
+        .take_while(|line| !line.is_empty())
+        .filter(|line| !is_continuation(line))
+        .filter_map(|line| line.split_whitespace().next())
+        .filter(|name| *name != "help")
+        .map(str::to_owned)
+        .collect()
+}
+
 #[test]
 fn every_file_key_and_command_is_documented() {
-    fn keys(schema: &Value, found: &mut Vec<String>) {
-        found.extend(
-            schema["properties"]
-                .as_object()
-                .into_iter()
-                .flatten()
-                .filter(|(_, key)| key["description"].is_string())
-                .map(|(name, _)| name.clone()),
-        );
-        let below = schema
-            .as_object()
-            .into_iter()
-            .flatten()
-            .filter(|(name, _)| *name != "field")
-            .map(|(_, value)| value);
-        below
-            .chain(schema.as_array().into_iter().flatten())
-            .for_each(|inner| keys(inner, found));
-    }
-    let mut names = Vec::new();
-    keys(&run(binary().arg("schema")).json(), &mut names);
-    let help = run(binary().arg("--help")).out;
-    let commands = help
-        .split("Commands:\n")
-        .nth(1)
-        .unwrap()
-        .lines()
-        .take_while(|line| !line.is_empty())
-        .filter(|line| !line.starts_with("   "));
-    names.extend(
-        commands
-            .filter_map(|line| line.split_whitespace().next())
-            .filter(|name| *name != "help")
-            .map(str::to_owned),
-    );
-    let text: String = pages().into_iter().map(|(_, page)| page).collect();
+    let mut names = described_keys(&run(binary().arg("schema")).json());
+    names.extend(command_names());
     assert!(names.len() > 100);
-    names.retain(|name| {
-        !text.contains(&format!("`{name}`")) && !text.contains(&format!("`{name} "))
-    });
+
+    let manual: String = pages().into_iter().map(|page| page.text).collect();
+    let is_documented =
+        |name: &str| manual.contains(&format!("`{name}`")) || manual.contains(&format!("`{name} "));
+
+    names.retain(|name| !is_documented(name));
     assert!(names.is_empty(), "{names:?}");
 }
 
 #[test]
 fn the_table_of_devices_is_the_library_s() {
-    let table = run(binary().args(["library", "--markdown"])).out;
+    let table = run(binary().args(["library", "--markdown"])).stdout;
+
     assert!(table.lines().count() >= 27);
     assert!(
-        pages().iter().any(|(_, page)| page.contains(&table)),
+        pages().iter().any(|page| page.text.contains(&table)),
         "paste the output of: twinbridge library --markdown"
     );
 }
