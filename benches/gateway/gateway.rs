@@ -1,71 +1,95 @@
 //! A running gateway, and what can be measured of it from outside.
 
-use std::fs;
+use std::error::Error;
 use std::path::Path;
 use std::process::{Child, Command, Stdio};
+use std::thread::sleep;
 use std::time::{Duration, Instant};
+use std::{env, fs};
 
-use crate::Outcome;
+use tempfile::TempDir;
+use ureq::Agent;
 
+const TOKEN: &str = "bench";
+const ONLINE_TIMEOUT: Duration = Duration::from_secs(60);
+/// Also the resolution of a time that is measured by waiting for twins.
+const POLL_INTERVAL: Duration = Duration::from_millis(20);
+
+pub type Outcome<T = ()> = Result<T, Box<dyn Error>>;
+
+#[derive(Debug, thiserror::Error)]
+#[error("{count} twins did not come online")]
+struct NotOnline {
+    count: u32,
+}
+
+/// The text of each file of a site that has one kind of device.
+pub struct Site {
+    /// The tables of `twinbridge.toml` for its links.
+    pub links: String,
+    pub descriptor: String,
+    pub device: String,
+    pub rules: &'static str,
+}
+
+/// Ends its process when it is dropped.
 pub struct Gateway {
     process: Child,
-    site: tempfile::TempDir,
+    dir: TempDir,
 }
 
 impl Gateway {
-    pub fn start(links: &str, files: &[(&str, String)], rules: &str) -> Outcome<Self> {
-        let site = tempfile::tempdir()?;
-        let settings = format!("[http]\nlisten = '127.0.0.1:0'\ntoken = 'bench'\n{links}");
-        for (name, text) in files.iter().cloned().chain([
-            ("twinbridge.toml", settings),
-            ("rules/a.yaml", rules.to_owned()),
-        ]) {
-            let path = site.path().join(name);
-            fs::create_dir_all(path.parent().unwrap_or(site.path()))?;
-            fs::write(path, text)?;
-        }
-        let process = Command::new(
-            std::env::var_os("TWINBRIDGE_BIN").unwrap_or(env!("CARGO_BIN_EXE_twinbridge").into()),
-        )
-        .arg("run")
-        .env("TWINBRIDGE_SITE", site.path())
-        .stderr(Stdio::null())
-        .spawn()?;
-        Ok(Self { process, site })
+    pub fn start(site: &Site) -> Outcome<Self> {
+        let dir = tempfile::tempdir()?;
+        let http = format!("[http]\nlisten = '127.0.0.1:0'\ntoken = '{TOKEN}'\n");
+        write(dir.path(), "twinbridge.toml", &(http + &site.links))?;
+        write(dir.path(), "descriptors/bench.yaml", &site.descriptor)?;
+        write(dir.path(), "devices/bench.yaml", &site.device)?;
+        write(dir.path(), "rules/a.yaml", site.rules)?;
+
+        let built = env!("CARGO_BIN_EXE_twinbridge");
+        let process = Command::new(env::var_os("TWINBRIDGE_BIN").unwrap_or(built.into()))
+            .arg("run")
+            .env("TWINBRIDGE_SITE", dir.path())
+            .stderr(Stdio::null())
+            .spawn()?;
+        Ok(Self { process, dir })
     }
 
-    pub fn site(&self) -> &Path {
-        self.site.path()
-    }
-
-    /// The sum of the samples whose names start so.
-    pub fn metric(&self, name: &str) -> Outcome<f64> {
-        let address = fs::read_to_string(self.site().join("state/address"))?;
-        let agent: ureq::Agent = ureq::Agent::config_builder().proxy(None).build().into();
-        let text = agent
-            .get(format!("http://{}/metrics", address.trim()))
-            .header("Authorization", "Bearer bench")
-            .call()?
-            .into_body()
-            .read_to_string()?;
-        let samples = text.lines().filter(|line| {
-            line.strip_prefix("twinbridge_")
-                .is_some_and(|rest| rest.starts_with(name))
-        });
-        Ok(samples
-            .map(|line| line.rsplit(' ').next().unwrap_or_default().parse::<f64>())
-            .sum::<Result<_, _>>()?)
+    /// `path` is within the site.
+    pub fn save(&self, path: &str, text: &str) -> Outcome {
+        write(self.dir.path(), path, text)
     }
 
     pub fn await_twins(&self, count: u32) -> Outcome {
         let began = Instant::now();
-        while self.metric("twins{status=\"online\"}").ok() != Some(count.into()) {
-            if began.elapsed() > Duration::from_secs(60) {
-                return Err(format!("{count} twins did not come online").into());
+
+        // Until the gateway listens, the metric cannot be read.
+        while self.metric("twinbridge_twins{status=\"online\"}").ok() != Some(count.into()) {
+            if began.elapsed() > ONLINE_TIMEOUT {
+                return Err(NotOnline { count }.into());
             }
-            std::thread::sleep(Duration::from_millis(20));
+            sleep(POLL_INTERVAL);
         }
         Ok(())
+    }
+
+    /// The sum of the samples whose lines start with `prefix`.
+    fn metric(&self, prefix: &str) -> Outcome<f64> {
+        let address = fs::read_to_string(self.dir.path().join("state/address"))?;
+        let agent: Agent = Agent::config_builder().proxy(None).build().into();
+        let response = agent
+            .get(format!("http://{}/metrics", address.trim()))
+            .header("Authorization", format!("Bearer {TOKEN}"))
+            .call()?;
+        let text = response.into_body().read_to_string()?;
+
+        let mut sum = 0.0;
+        for sample in text.lines().filter(|line| line.starts_with(prefix)) {
+            let value = sample.rsplit(' ').next().unwrap_or_default();
+            sum += value.parse::<f64>()?;
+        }
+        Ok(sum)
     }
 }
 
@@ -74,4 +98,11 @@ impl Drop for Gateway {
         let _ = self.process.kill();
         let _ = self.process.wait();
     }
+}
+
+fn write(dir: &Path, path: &str, text: &str) -> Outcome {
+    let path = dir.join(path);
+
+    fs::create_dir_all(path.parent().unwrap_or(dir))?;
+    Ok(fs::write(path, text)?)
 }

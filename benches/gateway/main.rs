@@ -4,114 +4,141 @@
 mod gateway;
 mod hardware;
 
-use std::error::Error;
-use std::fs;
 use std::thread::sleep;
 use std::time::{Duration, Instant};
 
-use gateway::Gateway;
-use hardware::Units;
+use gateway::{Gateway, Outcome, Site};
+use hardware::{MODEL, MODEL_REGISTER, SERIAL_REGISTER, Units};
 
-type Outcome<T = ()> = Result<T, Box<dyn Error>>;
-
+/// Their ids begin at 1.
+const UNITS: u8 = 10;
+/// Of each unit, in the registers from 0.
+const POINTS: usize = 10;
+const BAUD: u32 = 19_200;
+/// Over which a rate is measured.
 const WINDOW: Duration = Duration::from_secs(20);
-const RULE: &str = "rules: [{name: all, match: {vendor: Bench}}]";
+
+struct Measurement {
+    name: &'static str,
+    run: fn() -> Outcome,
+}
+
+const MEASUREMENTS: [Measurement; 2] = [
+    Measurement {
+        name: "new-rule",
+        run: new_rule,
+    },
+    Measurement {
+        name: "dead-unit",
+        run: dead_unit,
+    },
+];
 
 fn main() -> Outcome {
-    type Measurement = (&'static str, fn() -> Outcome);
-    let measurements: [Measurement; 2] = [("new-rule", new_rule), ("dead-unit", dead_unit)];
-    let wanted: Vec<String> = std::env::args()
-        .skip(1)
-        .filter(|argument| !argument.starts_with('-'))
-        .collect();
-    for (name, measure) in measurements
-        .into_iter()
-        .filter(|(name, _)| wanted.is_empty() || wanted.iter().any(|each| each == name))
-    {
-        print!("{name}: ");
-        measure()?;
+    // Cargo adds flags of its own, such as `--bench`.
+    let arguments = std::env::args().skip(1);
+    let wanted: Vec<String> = arguments.filter(|each| !each.starts_with('-')).collect();
+
+    for Measurement { name, run } in MEASUREMENTS {
+        if wanted.is_empty() || wanted.iter().any(|each| each == name) {
+            print!("{name}: ");
+            run()?;
+        }
     }
     Ok(())
 }
 
-/// A descriptor and a device file with so many registers from address 0.
-fn device(points: usize, poll: &str) -> [(&'static str, String); 2] {
-    let lines = |line: &dyn Fn(usize) -> String| (0..points).map(line).collect::<String>();
-    let fields = lines(&|point| format!("  p{point}: {{type: number, minimum: 0}}\n"));
-    let registers = lines(&|point| format!("    p{point}: {{holding: {point}, scale: 0.1}}\n"));
-    let identify = "{vendor: Bench, model: {holding: 1000, expect: 7}, serial: {holding: 1001}}";
-    [
-        (
-            "descriptors/bench.yaml",
-            format!("descriptor: bench\nversion: 1\nreported:\n{fields}"),
-        ),
-        (
-            "devices/bench.yaml",
-            format!(
-                "device: bench\ndescriptor: bench\nmodbus:\n  identify: {identify}\n  poll: {poll}\n  points:\n{registers}"
-            ),
-        ),
-    ]
+fn site(links: String, poll: &str, rules: &'static str) -> Site {
+    let mut descriptor = "descriptor: bench\nversion: 1\nreported:\n".to_owned();
+    let mut device = format!(
+        "device: bench
+descriptor: bench
+modbus:
+  identify:
+    vendor: Bench
+    model: {{holding: {MODEL_REGISTER}, expect: {MODEL}}}
+    serial: {{holding: {SERIAL_REGISTER}}}
+  poll: {poll}
+  points:
+"
+    );
+
+    for point in 0..POINTS {
+        descriptor += &format!("  p{point}: {{type: number, minimum: 0}}\n");
+        device += &format!("    p{point}: {{holding: {point}, scale: 0.1}}\n");
+    }
+
+    Site {
+        links,
+        descriptor,
+        device,
+        rules,
+    }
 }
 
+/// How long a saved rule takes to bring its twin online.
 fn new_rule() -> Outcome {
-    let link = format!(
-        "[links.plant]\ntype = 'modbus-tcp'\nhosts = ['{}']\nunits = '1-10'\n",
-        Units::new().serve_tcp()?
-    );
-    let gateway = Gateway::start(
-        &link,
-        &device(10, "1s"),
-        "rules: [{name: one, match: {address: 1}}]",
-    )?;
+    let address = Units::new().serve_tcp()?;
+    let link =
+        format!("[links.plant]\ntype = 'modbus-tcp'\nhosts = ['{address}']\nunits = '1-{UNITS}'\n");
+    let first_rule = "rules: [{name: one, match: {address: 1}}]";
+    let gateway = Gateway::start(&site(link, "1s", first_rule))?;
     gateway.await_twins(1)?;
+
     let mut slowest = Duration::ZERO;
-    for unit in 2..=10 {
+    for unit in 2..=UNITS {
+        let rule = format!("rules: [{{name: unit-{unit}, match: {{address: {unit}}}}}]");
+
         let began = Instant::now();
-        fs::write(
-            gateway.site().join(format!("rules/{unit}.yaml")),
-            format!("rules: [{{name: unit-{unit}, match: {{address: {unit}}}}}]"),
-        )?;
-        gateway.await_twins(unit)?;
+        gateway.save(&format!("rules/{unit}.yaml"), &rule)?;
+        gateway.await_twins(unit.into())?;
         slowest = slowest.max(began.elapsed());
     }
+
     println!(
-        "from saving a rule to its twin being online: at most {} ms in 9 tries",
-        slowest.as_millis()
+        "from saving a rule to its twin being online: at most {} ms in {} tries",
+        slowest.as_millis(),
+        UNITS - 1
     );
     Ok(())
 }
 
+/// What a unit that stops answering costs the others on its bus.
 fn dead_unit() -> Outcome {
     // A poll takes about 23 ms on this bus: at 250 ms it is nearly full, and at 1 s mostly idle.
     for poll in ["250ms", "1s"] {
         let units = Units::new();
-        let path = units.clone().serve_rtu(19_200)?;
+        let path = units.clone().serve_rtu(BAUD)?;
         let link = format!(
-            "[links.bus]\ntype = 'modbus-rtu'\npath = '{path}'\nbaud = 19200\nunits = '1-10'\n"
+            "[links.bus]\ntype = 'modbus-rtu'\npath = '{path}'\nbaud = {BAUD}\n\
+             units = '1-{UNITS}'\n"
         );
-        let gateway = Gateway::start(&link, &device(10, poll), RULE)?;
-        gateway.await_twins(10)?;
-        let slowest_rate = |window: Duration| {
-            let before = units.polls();
-            sleep(window);
-            let counts = units
-                .polls()
-                .into_iter()
-                .zip(before)
-                .skip(1)
-                .take(9)
-                .map(|(after, before)| after - before);
-            counts.min().unwrap_or(0) as f64 / window.as_secs_f64()
-        };
-        let healthy = slowest_rate(WINDOW);
-        units.silence(10);
-        let degraded = slowest_rate(3 * WINDOW);
+        let rule = "rules: [{name: all, match: {vendor: Bench}}]";
+        let gateway = Gateway::start(&site(link, poll, rule))?;
+        gateway.await_twins(UNITS.into())?;
+
+        let healthy = slowest_rate(&units, WINDOW);
+        units.silence(UNITS);
+        let degraded = slowest_rate(&units, 3 * WINDOW);
+
         let share = 100.0 * degraded / healthy;
         print!(
-            "\n  polled each {poll}, the slowest of nine RTU units: {healthy:.2}/s, and {degraded:.2}/s ({share:.0}%) in the minute after the tenth dies"
+            "\n  polled each {poll}, the slowest of nine RTU units: {healthy:.2}/s, and \
+             {degraded:.2}/s ({share:.0}%) in the minute after the tenth dies"
         );
     }
+
     println!();
     Ok(())
+}
+
+/// In polls a second, among all units but the last.
+fn slowest_rate(units: &Units, window: Duration) -> f64 {
+    let before: Vec<(u8, u64)> = (1..UNITS).map(|unit| (unit, units.polls(unit))).collect();
+    sleep(window);
+
+    let polls = before
+        .iter()
+        .map(|&(unit, polls)| units.polls(unit) - polls);
+    polls.min().unwrap_or(0) as f64 / window.as_secs_f64()
 }
