@@ -14,7 +14,6 @@ pub struct DescriptorEntry {
     pub version: String,
     pub from_library: bool,
     descriptor: OnDemand<Descriptor>,
-    pub(super) pinned: std::sync::OnceLock<Arc<Descriptor>>, // SHIM
 }
 
 impl DescriptorEntry {
@@ -24,7 +23,7 @@ impl DescriptorEntry {
     }
 
     /// An entry that keeps only `text`, the one document from which `descriptor` was compiled.
-    pub fn on_demand(descriptor: &Descriptor, text: &Text) -> Self {
+    pub fn on_demand(descriptor: &Descriptor, text: &Text) -> Arc<Self> {
         let from_library = descriptor.from_library;
         let source = OnDemand::of_text(text, &DESCRIPTOR_FILE, move |node| {
             let mut descriptor = Descriptor::compile(node, &mut Faults::default())?;
@@ -32,7 +31,10 @@ impl DescriptorEntry {
             Some(descriptor)
         });
 
-        Self::with(descriptor, source)
+        let entry = Self::with(descriptor, source);
+        text.share(entry, |earlier, new| {
+            earlier.from_library == new.from_library
+        })
     }
 
     fn with(descriptor: &Descriptor, source: OnDemand<Descriptor>) -> Self {
@@ -41,7 +43,6 @@ impl DescriptorEntry {
             version: descriptor.version.clone(),
             from_library: descriptor.from_library,
             descriptor: source,
-            pinned: Default::default(), // SHIM
         }
     }
 

@@ -1,5 +1,6 @@
 //! The bytes of a file, in a form that is cheap to keep and to clone.
 
+use std::any::Any;
 use std::borrow::Cow;
 use std::collections::HashMap;
 use std::hash::{BuildHasher, RandomState};
@@ -32,6 +33,8 @@ struct Deflated {
     /// Of the plain text, as is `digest`.
     length: usize,
     digest: u64,
+    /// See [`Text::share`].
+    derived: Mutex<Option<Weak<dyn Any + Send + Sync>>>,
 }
 
 impl Text {
@@ -55,6 +58,7 @@ impl Text {
             bytes: deflate(bytes),
             length: bytes.len(),
             digest,
+            derived: Mutex::default(),
         });
         HELD.lock().insert(digest, Arc::downgrade(&deflated));
         Self(Storage::Deflated(deflated))
@@ -73,6 +77,26 @@ impl Text {
             Storage::Deflated(deflated) => deflated.length == 0,
             _ => self.bytes().is_empty(),
         }
+    }
+
+    /// `new` was made from this text. If an earlier load made its equal and still holds that, the
+    /// earlier one is returned, so that a reload takes no memory for files that have not changed.
+    pub fn share<T: Any + Send + Sync>(&self, new: T, is_equal: fn(&T, &T) -> bool) -> Arc<T> {
+        let Storage::Deflated(deflated) = &self.0 else {
+            return Arc::new(new);
+        };
+        let mut derived = deflated.derived.lock();
+
+        if let Some(earlier) = derived.as_ref().and_then(Weak::upgrade)
+            && let Ok(earlier) = earlier.downcast()
+            && is_equal(&earlier, &new)
+        {
+            return earlier;
+        }
+
+        let new = Arc::new(new);
+        *derived = Some(Arc::<T>::downgrade(&new));
+        new
     }
 
     /// The same for the same bytes, but only within one process.

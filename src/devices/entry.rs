@@ -46,7 +46,7 @@ impl DeviceEntry {
         text: &Text,
         format: &'static DeviceFormat,
         catalogue: &Descriptors,
-    ) -> Self {
+    ) -> Arc<Self> {
         let descriptors: Arc<[_]> = catalogue.entries_of(&file.descriptor).collect();
         let origin = if file.from_library {
             Origin::Library
@@ -60,7 +60,9 @@ impl DeviceEntry {
             let faults = &mut Faults::default();
             DeviceFile::compile(node, &format.sections, &catalogue, origin, faults)
         });
-        Self::with(file, descriptors, source)
+
+        // The fingerprint covers the descriptors, which may have changed under the same text.
+        text.share(Self::with(file, descriptors, source), Self::eq)
     }
 
     fn with(

@@ -18,7 +18,7 @@ pub const EXPECT: Key = Key::nested(
 pub static EXPECT_KEY: [KeySpec; 1] = [EXPECT.spec()];
 
 /// Its shape depends on the protocol, so [`identify_keys`] fills that in.
-pub const CHECKS: Key = Key::nested(
+const CHECKS: Key = Key::nested(
     "checks",
     &Shape::Any,
     "Further values that must be there and be as expected.",

@@ -19,10 +19,10 @@ mod tests;
 
 pub use compile::{GenerateError, Origin};
 pub use entry::{DeviceEntry, DeviceFiles};
-pub use file::{DeviceFile, QuantiseError};
+pub use file::DeviceFile;
 pub use format::DeviceFormat;
-pub use identify::{CHECKS, EXPECT, EXPECT_KEY, Identify, identify_keys};
-pub use point::{POINT_KEYS, Point, PointIndex, SECRET};
+pub use identify::{EXPECT, EXPECT_KEY, Identify, identify_keys};
+pub use point::{POINT_KEYS, Point, PointIndex};
 pub use samples::run as run_samples;
 pub use section::{
     ProtocolError, Recogniser, SampleOutcome, Section, SectionFormat, SectionSource,
@@ -30,6 +30,3 @@ pub use section::{
 pub use sighting::Sighting;
 #[cfg(test)]
 pub use tests::sound_device;
-
-pub use crate::values::Access;
-pub use crate::values::keys::ACCESS;

@@ -13,7 +13,7 @@ use crate::values::keys::ACCESS;
 /// The position of a point in its device file. Readings travel by it, so that none needs a lookup.
 pub type PointIndex = usize;
 
-pub const SECRET: Key<bool> = Key::boolean("secret", "Its value shows in no log, twin or plan.");
+const SECRET: Key<bool> = Key::boolean("secret", "Its value shows in no log, twin or plan.");
 const DESCRIPTION: Key<String> = Key::text("description", "A note for whoever edits the file.");
 
 pub static POINT_KEYS: [KeySpec; 3] = [ACCESS.spec(), SECRET.spec(), DESCRIPTION.spec()];

@@ -17,8 +17,6 @@ use super::link::LinkSettings;
 use super::protocol::LinkSource;
 use super::protocols::Protocols;
 use super::secret::Secret;
-#[allow(deprecated)]
-pub use super::shims::settings::*; // SHIM
 use super::sources::{SECRETS_FILE, SETTINGS_FILE, Sources};
 use super::uplink::UplinkSettings;
 use super::webrtc::WebRtcSettings;

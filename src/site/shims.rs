@@ -59,24 +59,3 @@ fn content(bytes: Result<Vec<u8>, String>) -> Content {
         .map(Text::plain)
         .map_err(|reason| SourceError::System { reason })
 }
-
-pub mod settings {
-
-    use crate::files::{Faults, Node, Span};
-    use crate::site::{Secret, checks};
-
-    #[deprecated = "use site::checks::check_id"]
-    pub fn check_id(text: &str, span: Span, faults: &mut Faults) {
-        checks::check_id(text, span, faults);
-    }
-
-    #[deprecated = "use site::login::login(table, USERNAME, PASSWORD, faults)"]
-    pub fn login(table: &Node, faults: &mut Faults) -> Option<(String, Secret)> {
-        crate::site::login::login(table, "username", "password", faults)
-    }
-
-    #[deprecated = "use site::login::refuse_login_in_url"]
-    pub fn login_in_url(span: Span, faults: &mut Faults) {
-        crate::site::login::refuse_login_in_url(span, faults);
-    }
-}

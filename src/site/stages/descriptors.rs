@@ -1,5 +1,7 @@
 //! Checks `descriptors/`, also against the lock file.
 
+use std::sync::Arc;
+
 use crate::descriptors::keys::{DESCRIPTOR, VERSION};
 use crate::descriptors::{DESCRIPTOR_FILE, Descriptor, DescriptorEntry, Descriptors, Text};
 use crate::devices::Origin;
@@ -90,8 +92,8 @@ impl Stage for DescriptorStage<'_> {
 
         let entry = match text {
             Some(text) => DescriptorEntry::on_demand(&descriptor, text),
-            None => DescriptorEntry::new(descriptor.into()),
+            None => Arc::new(DescriptorEntry::new(Arc::new(descriptor))),
         };
-        self.descriptors.insert_entry(entry.into());
+        self.descriptors.insert_entry(entry);
     }
 }

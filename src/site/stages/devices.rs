@@ -111,9 +111,8 @@ impl Stage for DeviceStage<'_> {
 
         let entry = match text {
             Some(text) => DeviceEntry::on_demand(&file, text, self.format, self.descriptors),
-            None => DeviceEntry::new(Arc::new(file)),
+            None => Arc::new(DeviceEntry::new(Arc::new(file))),
         };
-        let name = entry.name.clone();
-        self.compiled.files.insert(name, Arc::new(entry));
+        self.compiled.files.insert(entry.name.clone(), entry);
     }
 }

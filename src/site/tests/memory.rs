@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{DEVICE, RULES_FILE, assert_one_error, sound_site};
+use super::{DESCRIPTOR, DEVICE, RULES_FILE, assert_one_error, sound_site};
 use crate::devices::Sighting;
 use crate::identity::{Field, Place};
 use crate::site::{Decision, Site};
@@ -15,6 +15,15 @@ const RULES: &str = "rules:
 - name: recognised
   match: {vendor: Acme}
   configure: [read_write: {setpoint: 5}]";
+
+/// Sites with equal texts share their entries, so each test gives its texts a `mark` of its own.
+fn marked_site(mark: &str, descriptor: &str, device: &str) -> Site {
+    sound_site(&[
+        ("descriptors/room.yaml", &format!("# {mark}{descriptor}")),
+        ("devices/th20.yaml", &format!("# {mark}{device}")),
+        (RULES_FILE, RULES),
+    ])
+}
 
 fn decide(site: &Site, unit: u32) -> Decision {
     let mut sighting = Sighting::unnamed(Place::new("plant", &unit.to_string()));
@@ -36,7 +45,7 @@ fn compiled_names(site: &Site) -> Vec<&str> {
 
 #[test]
 fn no_unused_file_of_the_site_or_the_library_stays_compiled() {
-    let site = sound_site(&[(RULES_FILE, RULES)]);
+    let site = marked_site("unused", DESCRIPTOR, DEVICE);
 
     let on_link = site.devices_on(&site.settings.links["plant"]);
 
@@ -47,7 +56,7 @@ fn no_unused_file_of_the_site_or_the_library_stays_compiled() {
 
 #[test]
 fn twins_share_one_compiled_file_until_the_last_has_gone() {
-    let site = sound_site(&[(RULES_FILE, RULES)]);
+    let site = marked_site("in use", DESCRIPTOR, DEVICE);
 
     let twins: Vec<_> = (1..=1000).map(|unit| decide(&site, unit)).collect();
 
@@ -59,6 +68,19 @@ fn twins_share_one_compiled_file_until_the_last_has_gone() {
 
     drop(twins);
     assert_eq!(compiled_names(&site), [""; 0]);
+}
+
+#[test]
+fn a_reload_keeps_a_file_compiled_unless_its_descriptor_has_changed() {
+    let load = |descriptor: &str| marked_site("reloaded", descriptor, DEVICE);
+    let first = load(DESCRIPTOR);
+    let twin = decide(&first, 1);
+
+    let unchanged = decide(&load(DESCRIPTOR), 1);
+    let changed = decide(&load(&DESCRIPTOR.replace("maximum: 100", "maximum: 90")), 1);
+
+    assert!(Arc::ptr_eq(&unchanged.device, &twin.device));
+    assert_eq!(changed.device.points["temperature"].schema()["maximum"], 90);
 }
 
 #[test]
@@ -87,7 +109,7 @@ fn an_unused_files_samples_are_still_run() {
 #[test]
 fn files_that_share_a_text_stay_compiled() {
     let second = DEVICE.replace("acme/th20", "acme/second");
-    let site = sound_site(&[("devices/th20.yaml", &format!("{DEVICE}---{second}"))]);
+    let site = marked_site("two in one", DESCRIPTOR, &format!("{DEVICE}---{second}"));
 
     assert_eq!(
         compiled_names(&site),
