@@ -36,8 +36,9 @@ NAMES = [(kind + name + place, unit) for kind in KINDS for name, unit in QUANTIT
 class Resident:
     """In MiB."""
 
-    at_start: float
-    after_reloads: float
+    total: float
+    # Without the program's code, whose pages the kernel may drop at any time.
+    heap: float
 
 
 def unused_files(number: int) -> dict[str, Tree]:
@@ -61,9 +62,11 @@ def unused_files(number: int) -> dict[str, Tree]:
     }
 
 
-def resident_mebibytes(process: Process) -> float:
+def resident(process: Process) -> Resident:
     time.sleep(WARM_UP_SECONDS)
-    return int(Path(f"/proc/{process.pid}/status").read_text().partition("VmRSS:")[2].split()[0]) / 1024
+    status = Path(f"/proc/{process.pid}/status").read_text()
+    total, heap = (int(status.partition(field)[2].split()[0]) / 1024 for field in ("VmRSS:", "RssAnon:"))
+    return Resident(total, heap)
 
 
 def reload(rig: Rig, gateway: Gateway) -> None:
@@ -75,7 +78,7 @@ def reload(rig: Rig, gateway: Gateway) -> None:
     wait_until(lambda: reloads() > before, "a reload", step=0.1)
 
 
-def measure(unused: int) -> Resident:
+def measure(unused: int) -> dict[str, Resident]:
     with Rig() as rig:
         units = Units(rig, 1, 10, still=True)
         files = units.files()
@@ -84,21 +87,19 @@ def measure(unused: int) -> Resident:
 
         gateway = Gateway(rig, {"links": {"plant": units.link()}}, files)
         gateway.wait_for_twins(1)
-        at_start = resident_mebibytes(gateway.process)
+        at_start = resident(gateway.process)
 
         for _ in range(RELOADS):
             reload(rig, gateway)
         gateway.wait_for_twins(1)
-        return Resident(at_start, resident_mebibytes(gateway.process))
+        return {"after the start": at_start, f"after {RELOADS} reloads": resident(gateway.process)}
 
 
 def run() -> Iterator[Line]:
     without, with_files = measure(0), measure(FILES)
     work = f"{FILES} unused Modbus files of {FEWEST_POINTS} to {MOST_POINTS} points, each with its descriptor"
-    for when, before, after in [
-        ("after the start", without.at_start, with_files.at_start),
-        (f"after {RELOADS} reloads", without.after_reloads, with_files.after_reloads),
-    ]:
-        ours = f"{after - before:.1f} MiB more: {after:.1f} against {before:.1f} MiB resident"
+    for when, before in without.items():
+        total, heap = with_files[when].total - before.total, with_files[when].heap - before.heap
+        ours = f"{total:+.1f} MiB resident on {before.total:.1f} MiB; {heap:+.1f} MiB of heap"
         target = f"At most {MOST_MEBIBYTES} MiB more"
-        yield Line(f"{work}, {when}", ours, target=target, met=after - before <= MOST_MEBIBYTES)
+        yield Line(f"{work}, {when}", ours, target=target, met=max(total, heap) <= MOST_MEBIBYTES)
