@@ -260,18 +260,21 @@ fn a_fault_that_needs_another_file_is_found_in_an_otherwise_sound_one() {
 
 #[test]
 fn sound_files_count_toward_the_limit_on_a_sites_values() {
-    let examples = "1,".repeat(340_000);
+    let sources = "1,".repeat(340_000);
     let texts = ["a", "b", "c"].map(|name| {
-        format!("{{descriptor: {name}, version: 1, reported: {{p: {{examples: [{examples}]}}}}}}")
+        format!("{{device: {name}, descriptor: acme/room, modbus: {{}}, sources: [{sources}]}}")
     });
+    let room = "{descriptor: acme/room, version: 1}";
     let files = [
-        ("descriptors/a.yaml", texts[0].as_str()),
-        ("descriptors/b.yaml", texts[1].as_str()),
-        ("descriptors/c.yaml", texts[2].as_str()),
+        ("descriptors/room.yaml", room),
+        ("devices/a.yaml", texts[0].as_str()),
+        ("devices/b.yaml", texts[1].as_str()),
+        ("devices/c.yaml", texts[2].as_str()),
     ];
 
     let faults = with_library(&files, &[]).faults.list();
-    assert_eq!(faults[0].message, "the site has more than 1000000 values");
+    let limit = "the site has more than 1000000 values";
+    assert!(faults.iter().any(|fault| fault.message == limit));
 }
 
 #[test]
