@@ -14,7 +14,6 @@ mod message;
 mod names;
 mod on_demand;
 mod recent;
-mod shims;
 mod text;
 
 pub use catalogue::Descriptors;

@@ -12,7 +12,6 @@ pub mod keys;
 mod point;
 mod samples;
 pub mod section;
-mod shims;
 mod sighting;
 #[cfg(test)]
 mod tests;

@@ -27,12 +27,4 @@ impl Sighting {
             notes: Vec::new(),
         }
     }
-
-    pub fn recognised(place: Place, identity: Identity, file: &DeviceFile) -> Self {
-        Self {
-            identity,
-            device: Some(file.name.clone()),
-            ..Self::unnamed(place)
-        }
-    }
 }

@@ -125,7 +125,7 @@ impl<'a> Loader<'a> {
     fn files(&self, folder: &str) -> Vec<File<'a>> {
         let own = self.sources.iter().map(|(path, content)| File {
             path,
-            content,
+            content: content.clone(),
             origin: Origin::Site,
         });
         let built_in = self.library.iter().map(|(path, text)| File {

@@ -34,7 +34,8 @@ impl Lock {
             return Ok(Self::default());
         };
 
-        let text = decode_text_v2(&content?.bytes()).text;
+        let bytes = content.as_ref().map_err(Clone::clone)?.bytes();
+        let text = decode_text_v2(&bytes).text;
         Ok(Self(serde_json::from_str(&text)?))
     }
 

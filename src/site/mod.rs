@@ -23,7 +23,6 @@ mod protocols;
 mod rule_tests;
 pub mod secret;
 pub mod settings;
-mod shims;
 mod sources;
 mod stages;
 #[cfg(test)]
@@ -33,7 +32,6 @@ mod validate;
 mod webrtc;
 
 pub use apps::{AppKind, AppSettings, Credential};
-pub use broker::{MqttServer, MqttSettings}; // SHIM
 #[cfg(any(fuzzing, test))]
 pub use compile::compile_without_library;
 pub use compile::{Compiled, compile_thoroughly, compile_v2, compile_with};
@@ -47,8 +45,6 @@ pub use protocol::{Hardware, LinkConfig, LinkSource, LinkType, Protocol, ScanTar
 pub use protocols::Protocols;
 pub use secret::Secret;
 pub use settings::Settings;
-#[allow(deprecated)]
-pub use shims::compile; // SHIM
 pub use sources::{
     Digests, FOLDERS, LOCK_FILE, SECRETS_FILE, SETTINGS_FILE, Sources, is_site_file,
 };

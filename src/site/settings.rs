@@ -128,7 +128,7 @@ pub(super) fn read_document(
     };
 
     let secrets_file = sources.get(SECRETS_FILE);
-    let secrets = match &secrets_file {
+    let secrets = match secrets_file {
         Some(Ok(text)) => read_variables(SECRETS_FILE, &text.bytes(), faults),
         _ => HashMap::new(),
     };

@@ -29,9 +29,7 @@ const MAX_FOLDER_DEPTH: usize = 8;
 #[derive(Clone, Debug, Default)]
 pub struct Sources {
     pub dir: PathBuf,
-    pub contents: BTreeMap<String, Content>, // SHIM: private, once `files` is gone
-    #[deprecated = "use Sources::{in_memory, has_settings, insert, rename, retain, texts}"]
-    pub files: BTreeMap<String, Result<Vec<u8>, String>>,
+    contents: BTreeMap<String, Content>,
 }
 
 pub type Content = Result<Text, SourceError>;
@@ -98,7 +96,6 @@ impl Sources {
 
         sources.put(SETTINGS_FILE.to_owned(), read(&dir.join(SETTINGS_FILE)));
         sources.read_if_present(SECRETS_FILE);
-        sources.fill_old_map(); // SHIM
         sources
     }
 
@@ -118,7 +115,6 @@ impl Sources {
 
     /// Does nothing if there is no file at `from`.
     pub fn rename(&mut self, from: &str, to: impl Into<String>) {
-        self.drain_old_map(); // SHIM
         if let Some(content) = self.contents.remove(from) {
             self.contents.insert(to.into(), content);
         }
@@ -126,7 +122,6 @@ impl Sources {
 
     /// Keeps the files whose paths `is_wanted` accepts.
     pub fn retain(&mut self, is_wanted: impl Fn(&str) -> bool) {
-        self.drain_old_map(); // SHIM
         self.contents.retain(|path, _| is_wanted(path));
     }
 
@@ -138,12 +133,12 @@ impl Sources {
     /// The path and the bytes of each file that could be read.
     pub fn texts(&self) -> impl Iterator<Item = (&str, Cow<'_, [u8]>)> {
         self.iter()
-            .filter_map(|(path, content)| Some((path, content.ok()?.bytes().into_owned().into())))
+            .filter_map(|(path, content)| Some((path, content.as_ref().ok()?.bytes())))
     }
 
     pub fn digests(&self) -> Digests {
         let hasher = BuildHasherDefault::<DefaultHasher>::default();
-        let digest = |content: Content| match content {
+        let digest = |content: &Content| match content {
             Ok(text) if text.is_empty() => None,
             Ok(text) => Some(text.digest()),
             Err(error) => Some(hasher.hash_one(error)),
@@ -158,7 +153,7 @@ impl Sources {
     /// `secrets.env` does not count.
     pub fn emptied_since(&self, earlier: &Digests) -> Option<&str> {
         for (path, content) in self.iter() {
-            let is_empty = content.is_ok_and(|text| text.is_empty());
+            let is_empty = content.as_ref().is_ok_and(Text::is_empty);
             let had_content = matches!(earlier.get(path), Some(Some(_)));
 
             if is_empty && had_content && path != SECRETS_FILE {
@@ -169,21 +164,17 @@ impl Sources {
         None
     }
 
-    pub(super) fn get(&self, path: &str) -> Option<Content> {
-        let (_, content) = self.iter().find(|(each, _)| *each == path)?;
-        Some(content)
+    pub(super) fn get(&self, path: &str) -> Option<&Content> {
+        self.contents.get(path)
     }
 
-    /// In the order of their paths. A [`Text`] is shared, so none is copied.
-    pub(super) fn iter(&self) -> impl Iterator<Item = (&str, Content)> {
+    /// In the order of their paths.
+    pub(super) fn iter(&self) -> impl Iterator<Item = (&str, &Content)> {
         let all = self.contents.iter();
-        let all = all.map(|(path, content)| (path.as_str(), content.clone()));
-        self.with_old_map(all) // SHIM: just `all`
+        all.map(|(path, content)| (path.as_str(), content))
     }
 
     fn put(&mut self, path: String, bytes: Result<Vec<u8>, SourceError>) {
-        self.drain_old_map(); // SHIM
-
         // A running site keeps these, and a large library as plain text would outweigh all else.
         let is_kept = [DESCRIPTORS_FOLDER, DEVICES_FOLDER].contains(&top_folder(&path));
         let content = if is_kept {
