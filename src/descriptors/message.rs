@@ -24,11 +24,11 @@ pub struct Message {
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 pub enum MessageError {
     #[error("unknown field \"{name}\"; {hint}")]
-    UnknownField { name: String, hint: String },
+    Unknown { name: String, hint: String },
     #[error("{name}: {cause}")]
-    InvalidField { name: String, cause: FieldError },
+    Invalid { name: String, cause: FieldError },
     #[error("\"{name}\" is missing")]
-    MissingField { name: String },
+    Missing { name: String },
 }
 
 impl Message {
@@ -54,7 +54,7 @@ impl Message {
     pub fn validate_v2(&self, values: &Map<String, Value>) -> Result<(), MessageError> {
         for (name, value) in values {
             let Some(field) = self.fields.get(name.as_str()) else {
-                return Err(MessageError::UnknownField {
+                return Err(MessageError::Unknown {
                     name: name.clone(),
                     hint: suggest(name, self.fields.keys()),
                 });
@@ -62,14 +62,14 @@ impl Message {
 
             if let Err(cause) = field.validate_v2(value) {
                 let name = name.clone();
-                return Err(MessageError::InvalidField { name, cause });
+                return Err(MessageError::Invalid { name, cause });
             }
         }
 
         for (name, field) in &self.fields {
             if !field.optional && !values.contains_key(name.as_ref()) {
                 let name = name.to_string();
-                return Err(MessageError::MissingField { name });
+                return Err(MessageError::Missing { name });
             }
         }
         Ok(())
