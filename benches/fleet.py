@@ -1,6 +1,6 @@
 """Measures what one gateway pays for its fleet, and what a fleet asks of its broker. With what tests/run installs:
 
-    TWINBRIDGE_BIN=target/release/twinbridge tests/peers/in-namespace target/venv/bin/python benches/fleet.py
+    TWINBRIDGE_BIN=target/dist/twinbridge tests/peers/in-namespace target/venv/bin/python benches/fleet.py
 
 Arguments are the sizes of the fleets, by default 5 and 50. It takes about a minute and a half for each.
 """

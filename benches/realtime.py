@@ -1,6 +1,6 @@
 """Measures the real-time channels of a built gateway. With the packages that tests/run installs:
 
-    TWINBRIDGE_BIN=target/release/twinbridge tests/peers/in-namespace target/venv/bin/python benches/realtime.py
+    TWINBRIDGE_BIN=target/dist/twinbridge tests/peers/in-namespace target/venv/bin/python benches/realtime.py
 
 `latency` or `first-picture` as an argument runs one measurement.
 """
