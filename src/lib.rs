@@ -22,7 +22,7 @@ mod realtime;
 mod rules;
 mod site;
 mod socket;
-mod standards;
+
 mod store;
 mod twins;
 mod uplink;

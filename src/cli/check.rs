@@ -13,7 +13,7 @@ use crate::site::{Compiled, Sources, compile_thoroughly};
 use crate::wire::Fault;
 
 pub fn check(dir: &Path, terminal: Terminal) -> Outcome {
-    let compiled = compile_thoroughly(protocols::all(), &Sources::read_v2(dir), &environment);
+    let compiled = compile_thoroughly(protocols::all(), &Sources::read(dir), &environment);
     let faults = &compiled.faults;
 
     let mut document = document(faults);

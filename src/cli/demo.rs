@@ -77,7 +77,7 @@ fn is_configured(view: TwinView) -> bool {
 
 fn introduce(dir: &Path, gateway: &Gateway, terminal: Terminal) {
     let hub = &gateway.hub;
-    let sightings = hub.map_sightings(|view| Sighting::of(view.seen, view.twins()));
+    let sightings = hub.map_sightings(Sighting::of);
     let document = json!({
         "site": dir,
         "url": format!("http://{}", gateway.address()),

@@ -55,7 +55,7 @@ fn identity_of(fields: &[KeyValue]) -> Result<Identity, UnknownField> {
 /// A site whose rules all compile. Its other errors, such as a secret that is not in this shell or
 /// a test that fails, are only noted.
 fn load_rules(dir: &Path) -> Result<Site, Failure> {
-    let sources = Sources::read_v2(dir);
+    let sources = Sources::read(dir);
     let compiled = site::compile(&sources);
     if !compiled.rules_complete || !sources.has_settings() {
         return Err(Failure::site_faults(compiled.faults));

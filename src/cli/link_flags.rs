@@ -11,11 +11,11 @@ use thiserror::Error;
 use super::failure::Failure;
 use super::key_value::KeyValue;
 use super::site;
-use crate::files::{Faults, Severity};
+use crate::files::{Faults, Severity, TYPE};
 use crate::protocols;
 use crate::site::broker::{PASSWORD, USERNAME};
 use crate::site::port::{BAUD, PARITY};
-use crate::site::{LINK_TYPE, SETTINGS_FILE, ScanTarget, Site, Sources};
+use crate::site::{SETTINGS_FILE, ScanTarget, Site, Sources};
 
 pub const LINK_NAME: &str = "scan";
 
@@ -62,7 +62,7 @@ impl LinkFlags {
     /// The link's table in `twinbridge.toml`.
     pub fn table(&self, units: Option<&str>) -> String {
         let mut table = Table::of_link();
-        table.set(LINK_TYPE.name(), &self.kind);
+        table.set(TYPE.name(), &self.kind);
 
         match self.scan_target() {
             Some(ScanTarget::Hosts(key)) => table.set(key.name, &self.targets),
@@ -145,7 +145,7 @@ struct InvalidLink {
 
 /// A site of that one link, with the device files of the site in `dir`, if there is one.
 pub fn site_of(table: &str, dir: &Path) -> Result<Site, Failure> {
-    let mut sources = Sources::read_v2(dir);
+    let mut sources = Sources::read(dir);
     sources.retain(|path| !path.starts_with("rules/"));
     sources.insert(SETTINGS_FILE, table);
 

@@ -13,7 +13,7 @@ use super::scan::scan_site;
 use super::sightings::print_sighting;
 use super::site;
 use super::terminal::{Terminal, count, note};
-use crate::files::decode_text_v2;
+use crate::files::decode_text;
 use crate::site::{SECRETS_FILE, SETTINGS_FILE, Site, Sources};
 use crate::store::{Store, StoreError};
 use crate::wire::{Draft, Plan, PlannedDevice, PlannedValue};
@@ -44,7 +44,7 @@ fn ask_gateway(client: &Client, sources: &Sources) -> Result<Plan, ClientError> 
     let mut files = BTreeMap::new();
     for (path, bytes) in sources.texts() {
         if path != SETTINGS_FILE && path != SECRETS_FILE {
-            files.insert(path.to_owned(), decode_text_v2(&bytes).text);
+            files.insert(path.to_owned(), decode_text(&bytes).text);
         }
     }
 

@@ -40,7 +40,7 @@ pub fn scan(
     // A rule is suggested even for a device that one of the library's rules takes.
     let sightings = hub.map_sightings(|view| Sighting {
         suggested_rule: Some(suggested_rule(&view.seen.sighting)),
-        ..Sighting::of(view.seen, view.twins())
+        ..Sighting::of(view)
     });
     if sightings.is_empty()
         && let Some(problem) = link_problem(&hub)

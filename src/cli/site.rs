@@ -6,7 +6,7 @@ use super::failure::Failure;
 use crate::files::Faults;
 use crate::gateway::{environment, log_warnings};
 use crate::protocols;
-use crate::site::{Compiled, SETTINGS_FILE, Settings, Site, Sources, compile_v2};
+use crate::site::{self, Compiled, SETTINGS_FILE, Settings, Site, Sources};
 
 const INSTALLED_SITE: &str = "/etc/twinbridge";
 
@@ -26,12 +26,12 @@ pub fn folder(given: Option<PathBuf>) -> PathBuf {
 
 /// With every protocol, and the variables of this process.
 pub fn compile(sources: &Sources) -> Compiled {
-    compile_v2(protocols::all(), sources, &environment)
+    site::compile(protocols::all(), sources, &environment)
 }
 
 /// A site that has no errors. Its warnings are logged.
 pub fn load(dir: &Path) -> Result<(Site, Sources), Failure> {
-    let sources = Sources::read_v2(dir);
+    let sources = Sources::read(dir);
     let (site, warnings) = compile(&sources).checked().map_err(Failure::site_faults)?;
 
     log_warnings(&warnings);

@@ -17,15 +17,5 @@ pub use json_schema::json_schema;
 pub use typescript::typescript;
 pub use xsd::xsd;
 
-#[deprecated = "use import_json_schema"]
-pub fn from_json_schema(
-    document: &serde_json::Value,
-    name: &str,
-    version: &str,
-) -> Result<(String, Vec<String>), String> {
-    let imported = import_json_schema(document, name, version).map_err(|e| e.to_string())?;
-    Ok((imported.yaml, imported.notes))
-}
-
 #[cfg(test)]
 mod tests;

@@ -81,7 +81,7 @@ impl Field {
         }
 
         if let Some(default) = field.default()
-            && let Err(error) = field.validate_v2(default)
+            && let Err(error) = field.validate(default)
         {
             faults.error(
                 node.at(DEFAULT).span,
@@ -96,14 +96,14 @@ impl Field {
         self.schema.get(DEFAULT.name())
     }
 
-    pub fn validate_v2(&self, value: &Value) -> Result<(), FieldError> {
+    pub fn validate(&self, value: &Value) -> Result<(), FieldError> {
         match &self.range {
             Some(range) if range.surely_contains(value) => Ok(()),
             _ => self.run_validator(value),
         }
     }
 
-    /// Not inlined, so that [`Self::validate_v2`] stays small.
+    /// Not inlined, so that [`Self::validate`] stays small.
     #[inline(never)]
     fn run_validator(&self, value: &Value) -> Result<(), FieldError> {
         let build = || build_validator(&self.schema).ok();
@@ -344,7 +344,7 @@ mod tests {
     fn a_nested_fault_names_its_path() {
         let (field, _) =
             compile("{type: object, properties: {level: {type: integer, maximum: 9}}}");
-        let error = field.validate_v2(&json!({"level": 10})).unwrap_err();
+        let error = field.validate(&json!({"level": 10})).unwrap_err();
 
         assert_eq!(
             error.to_string(),
@@ -372,7 +372,7 @@ mod tests {
 
                 for value in &values {
                     assert_eq!(
-                        field.validate_v2(value),
+                        field.validate(value),
                         field.run_validator(value),
                         "{kind} {rest} {value}"
                     );
@@ -385,8 +385,8 @@ mod tests {
     fn a_decimal_step_is_exact() {
         let (field, _) = compile("{type: number, multipleOf: 0.1}");
 
-        assert_eq!(field.validate_v2(&json!(4.3)), Ok(()));
-        assert!(field.validate_v2(&json!(4.35)).is_err());
+        assert_eq!(field.validate(&json!(4.3)), Ok(()));
+        assert!(field.validate(&json!(4.35)).is_err());
     }
 
     #[test]

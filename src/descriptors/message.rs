@@ -51,7 +51,7 @@ impl Message {
     }
 
     /// Refuses unknown and missing fields, and values that their field does not allow.
-    pub fn validate_v2(&self, values: &Map<String, Value>) -> Result<(), MessageError> {
+    pub fn validate(&self, values: &Map<String, Value>) -> Result<(), MessageError> {
         for (name, value) in values {
             let Some(field) = self.fields.get(name.as_str()) else {
                 return Err(MessageError::Unknown {
@@ -60,7 +60,7 @@ impl Message {
                 });
             };
 
-            if let Err(cause) = field.validate_v2(value) {
+            if let Err(cause) = field.validate(value) {
                 let name = name.clone();
                 return Err(MessageError::Invalid { name, cause });
             }

@@ -104,9 +104,9 @@ impl DeviceFile {
 
     /// What the point will read once `value` is written. Comparing this with a reading is comparing
     /// in raw units: 4.54 and 4.5 are one setting at scale 0.1.
-    pub fn quantise_v2(&self, point: PointIndex, value: &Value) -> Result<Value, QuantiseError> {
+    pub fn quantise(&self, point: PointIndex, value: &Value) -> Result<Value, QuantiseError> {
         if let Some(field) = &self.points[point].desired {
-            field.validate_v2(value)?;
+            field.validate(value)?;
         }
 
         match &self.section {

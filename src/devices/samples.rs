@@ -126,7 +126,7 @@ fn difference(
         return None;
     }
 
-    let why = point.reported.as_ref()?.validate_v2(value).err()?;
+    let why = point.reported.as_ref()?.validate(value).err()?;
     Some(format!("breaks its descriptor: {why}"))
 }
 

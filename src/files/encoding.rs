@@ -52,7 +52,7 @@ pub fn decode(
         return None;
     }
 
-    let DecodedText { text, is_lossless } = decode_text_v2(bytes);
+    let DecodedText { text, is_lossless } = decode_text(bytes);
     if !is_lossless {
         let at = text.find(REPLACEMENT_CHARACTER).unwrap_or(text.len());
         let file = faults.add_file(name, redact(cut_after(&text, at)));
@@ -93,14 +93,8 @@ pub struct DecodedText {
     pub is_lossless: bool,
 }
 
-#[deprecated = "use decode_text_v2"]
-pub fn decode_text(bytes: &[u8]) -> (String, bool) {
-    let decoded = decode_text_v2(bytes);
-    (decoded.text, decoded.is_lossless)
-}
-
 /// Takes UTF-8 or UTF-16, with or without a byte order mark, and with any kind of line end.
-pub fn decode_text_v2(bytes: &[u8]) -> DecodedText {
+pub fn decode_text(bytes: &[u8]) -> DecodedText {
     // Without a mark, UTF-16 shows by the zero byte of its first character, which is ASCII.
     let decoded = match bytes {
         [0xFF, 0xFE, ..] | [1..=0x7F, 0, ..] => from_utf16(bytes, u16::from_le_bytes),

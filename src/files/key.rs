@@ -45,20 +45,6 @@ impl Key<String> {
     pub const fn text(name: &'static str, help: &'static str) -> Self {
         Self::new(name, Shape::Text, help, Parser::Function(Node::string))
     }
-
-    /// Text that must be one of `words`. [`Key::choice`] gives a value of its own for each word.
-    pub const fn word<const N: usize>(
-        name: &'static str,
-        words: &'static [&'static str; N],
-        help: &'static str,
-    ) -> Self {
-        Self::new(
-            name,
-            Shape::Choice(words),
-            help,
-            Parser::Function(Node::string),
-        )
-    }
 }
 
 impl Key<Vec<String>> {

@@ -25,9 +25,7 @@ mod yaml;
 mod yaml_text;
 
 pub use conform::conform;
-#[allow(deprecated)]
-pub use encoding::decode_text; // SHIM
-pub use encoding::{DecodedText, decode_text_v2};
+pub use encoding::decode_text;
 pub use fault::{Fault, Faults, Severity};
 pub use json_schema::json_schema;
 pub use key::{Defaulted, Key, TYPE};

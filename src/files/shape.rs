@@ -29,8 +29,6 @@ pub enum Shape {
     Defined(&'static str, &'static Shape),
 }
 
-pub static TEXTS: Shape = Shape::OneOrList(&Shape::Text);
-
 /// What a shape knows of a [`Key`](super::Key).
 #[derive(Clone, Copy, Debug)]
 pub struct KeySpec {
@@ -63,14 +61,4 @@ impl<T: Debug + Sync, const N: usize> Choices for [(&'static str, T); N] {
     fn words(&self) -> Vec<&'static str> {
         self.iter().map(|(word, _)| *word).collect()
     }
-}
-
-#[deprecated = "declare a files::Key, and list its spec()"]
-pub const fn key(name: &'static str, shape: &'static Shape, help: &'static str) -> KeySpec {
-    super::Key::nested(name, shape, help).spec()
-}
-
-#[deprecated = "declare a files::Key with .required(), and list its spec()"]
-pub const fn required(name: &'static str, shape: &'static Shape, help: &'static str) -> KeySpec {
-    super::Key::nested(name, shape, help).required().spec()
 }

@@ -80,7 +80,7 @@ fn read_and_write_points(device: &MqttDevice, message: Message) {
                 && let Some(command) = &point.write
                 && let Ok(values) = point.written(&value)
             {
-                let _ = command.render_v2(ADDRESS, RequestId(1), &values);
+                let _ = command.render(ADDRESS, RequestId(1), &values);
             }
         }
     }

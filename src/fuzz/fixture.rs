@@ -6,15 +6,15 @@ use std::sync::{Arc, LazyLock};
 use crate::devices::DeviceFile;
 use crate::files::Faults;
 use crate::protocols;
-use crate::site::{Site, Sources, compile_v2, compile_without_library};
+use crate::site::{Site, Sources, compile, compile_without_library};
 
 pub const CHECKOUT: &str = env!("CARGO_MANIFEST_DIR");
 
 /// The demo's site, with the files of `fuzz/site` laid over it.
 pub static SOURCES: LazyLock<Sources> = LazyLock::new(|| {
     let checkout = Path::new(CHECKOUT);
-    let mut sources = Sources::read_v2(&checkout.join("src/demo/site"));
-    let overlay = Sources::read_v2(&checkout.join("fuzz/site"));
+    let mut sources = Sources::read(&checkout.join("src/demo/site"));
+    let overlay = Sources::read(&checkout.join("fuzz/site"));
 
     for (path, bytes) in overlay.texts() {
         sources.insert(path, bytes);
@@ -23,7 +23,7 @@ pub static SOURCES: LazyLock<Sources> = LazyLock::new(|| {
 });
 
 pub static SITE: LazyLock<Arc<Site>> = LazyLock::new(|| {
-    let compiled = compile_v2(protocols::all(), &SOURCES, &|_| None);
+    let compiled = compile(protocols::all(), &SOURCES, &|_| None);
 
     match compiled.checked() {
         Ok((site, _warnings)) => Arc::new(site),

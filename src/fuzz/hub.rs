@@ -75,7 +75,7 @@ fn start_hub() -> Arc<Hub> {
 
     let place = Place::new("shop", "shop");
     hub.report(Report::Sighted(Sighting::unnamed(place.clone())));
-    hub.report(Report::PresenceV2(place, Presence::Online));
+    hub.report(Report::Presence(place, Presence::Online));
 
     hub
 }

@@ -82,7 +82,7 @@ fn decode_and_encode(file: &DeviceFile, words: &[u16]) {
             && let Ok(value) = register.decode(extent, &block)
         {
             let _ = register.write(&value);
-            let _ = file.quantise_v2(point, &value);
+            let _ = file.quantise(point, &value);
         }
     }
 }

@@ -52,9 +52,9 @@ fn read_frame(file: &DeviceFile, device: &SerialDevice, frame: &str) {
     let _ = device.is_reply(frame, &device.patterns(&points));
     let _ = device.events(frame).count();
 
-    for (point, reading) in device.readings_v2(frame, &points) {
+    for (point, reading) in device.readings(frame, &points) {
         if let Ok(value) = reading {
-            let _ = file.quantise_v2(point, &value);
+            let _ = file.quantise(point, &value);
         }
     }
 }

@@ -31,7 +31,7 @@ pub fn run(input: &[u8]) {
 
 fn render_jinja(node: &Node, payload: &Payload, faults: &mut Faults) {
     if let Some(template) = JinjaTemplate::compile(node, faults) {
-        let _ = template.render_v2(&payload.text().into(), payload.json().ok());
+        let _ = template.render(&payload.text().into(), payload.json().ok());
     }
 }
 
@@ -39,8 +39,8 @@ fn evaluate_rhai(node: &Node, payload: &Payload, faults: &mut Faults) {
     let lookup = |path: &str| value_at(payload, path);
 
     if let Some(expression) = Expression::compile(node, ROOTS, faults) {
-        let _ = expression.try_out_v2(&lookup);
-        let _ = expression.value_v2(&lookup);
+        let _ = expression.try_out(&lookup);
+        let _ = expression.value(&lookup);
     }
 }
 
@@ -49,7 +49,7 @@ fn render_value_template(node: &Node, payload: &Payload, faults: &mut Faults) {
     let template = ValueTemplate::unchecked(node, ROOTS, faults);
 
     for kind in ["string", "integer", "number", "boolean"] {
-        let _ = template.render_v2(&lookup, &json!({"type": kind}));
+        let _ = template.render(&lookup, &json!({"type": kind}));
     }
 }
 

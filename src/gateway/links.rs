@@ -6,7 +6,7 @@ use std::sync::Arc;
 use tokio::task::JoinSet;
 
 use crate::hub::{Hub, LinkEnd};
-use crate::links::{Context, Order, Shared, supervise_v2};
+use crate::links::{Context, Order, Shared, supervise};
 use crate::protocols;
 use crate::site::{LinkSettings, Site};
 
@@ -95,7 +95,7 @@ impl Link {
             shared: shared.clone(),
         };
 
-        self.task.spawn(supervise_v2(driver, context));
+        self.task.spawn(supervise(driver, context));
     }
 
     /// A link that is running is told if they have changed. A new one gets them as it starts.

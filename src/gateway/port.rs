@@ -137,7 +137,7 @@ impl Port {
 
 pub fn check_certificate(settings: &Settings) -> Result<(), GatewayError> {
     if let Some(files) = &settings.certificate {
-        tls::server_v2(files.into()).map_err(|source| GatewayError::Certificate { source })?;
+        tls::server(files.into()).map_err(|source| GatewayError::Certificate { source })?;
     }
     Ok(())
 }

@@ -7,7 +7,7 @@ use super::error::ReloadError;
 use crate::files::Faults;
 use crate::hub::on_compiler_thread;
 use crate::protocols;
-use crate::site::{Digests, Site, Sources, compile_v2};
+use crate::site::{Digests, Site, Sources, compile};
 
 /// Lines under this target tell of the site's files. They may span lines and are never held back.
 pub const SITE_LOG: &str = "twinbridge::site";
@@ -56,7 +56,7 @@ impl SiteFiles {
         let last_read = self.last_read.clone();
 
         let compiling = on_compiler_thread(move || {
-            let sources = Sources::read_v2(&dir);
+            let sources = Sources::read(&dir);
             let digests = sources.digests();
             let site = match trigger {
                 Trigger::Watch if digests == *last_read => return None,
@@ -83,7 +83,7 @@ fn refuse_emptied(sources: &Sources, running: &Digests) -> Result<(), ReloadErro
 }
 
 fn check(sources: &Sources) -> Result<Site, ReloadError> {
-    match compile_v2(protocols::all(), sources, &environment).checked() {
+    match compile(protocols::all(), sources, &environment).checked() {
         Ok((site, warnings)) => {
             log_warnings(&warnings);
             Ok(site)

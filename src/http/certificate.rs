@@ -39,7 +39,7 @@ impl CertificateCache {
 
         if self.last_read != versions {
             self.last_read = versions;
-            match tls::server_v2(files) {
+            match tls::server(files) {
                 Ok(config) => self.acceptor = Some(Arc::new(config).into()),
                 Err(error) => tracing::error!("the certificate cannot be loaded: {error}"),
             }

@@ -123,7 +123,7 @@ impl DraftForm {
 }
 
 fn with_draft(dir: &Path, text: String) -> Sources {
-    let mut sources = Sources::read_v2(dir);
+    let mut sources = Sources::read(dir);
 
     // A site's own file of that name stays, under a name that sorts next to it.
     sources.rename(DRAFT_FILE, format!("{DRAFT_FILE} (saved)"));

@@ -14,7 +14,7 @@ use super::access::{Grant, http_caller};
 use super::body::{Body, json_value};
 use super::error::Error;
 use super::negotiation::Representation;
-use crate::hub::{Answer, Hub, TwinView, UpdateError};
+use crate::hub::{Answer, Hub, UpdateError};
 use crate::twins::Refusal;
 use crate::wire;
 
@@ -36,8 +36,8 @@ pub async fn twins(State(hub): State<Arc<Hub>>, headers: HeaderMap) -> Response 
 
     let body = hub.with_twins(|twins| match representation {
         // One twin at a time, so that a large site is never in memory twice over.
-        Representation::Json => wire::array(twins.all().map(wire_twin)),
-        Representation::Xml => wire::xml::all(twins.twins()).into(),
+        Representation::Json => wire::array(twins.all().map(wire::Twin::of)),
+        Representation::Xml => wire::xml::all(twins).into(),
     });
     representation.respond(body)
 }
@@ -54,14 +54,10 @@ fn show_twin(hub: &Hub, id: &str, headers: &HeaderMap) -> Result<Response, Error
     let representation = Representation::preferred(headers);
 
     let body = hub.inspect_twin(id, |view| match representation {
-        Representation::Json => serde_json::to_vec(&wire_twin(view)).unwrap_or_default(),
-        Representation::Xml => wire::xml::one(view.twin, view.twins()).into(),
+        Representation::Json => serde_json::to_vec(&wire::Twin::of(view)).unwrap_or_default(),
+        Representation::Xml => wire::xml::one(view).into(),
     })?;
     Ok(representation.respond(body))
-}
-
-fn wire_twin(view: TwinView) -> wire::Twin {
-    wire::Twin::of(view.twin, view.twins())
 }
 
 pub async fn desire(
@@ -110,11 +106,16 @@ pub async fn act(
 }
 
 pub async fn sightings(State(hub): State<Arc<Hub>>) -> Json<Vec<wire::Sighting>> {
-    Json(hub.map_sightings(|view| wire::Sighting::of(view.seen, view.twins())))
+    Json(hub.map_sightings(wire::Sighting::of))
 }
 
-pub async fn descriptors(State(hub): State<Arc<Hub>>) -> Json<Vec<wire::Descriptor>> {
-    Json(hub.map_descriptors(wire::Descriptor::of))
+pub async fn descriptors(
+    State(hub): State<Arc<Hub>>,
+) -> Result<Json<Vec<wire::Descriptor>>, Error> {
+    let listed = hub.map_descriptors(wire::Descriptor::of).await;
+    listed
+        .map(Json)
+        .map_err(|source| Error::CompilerFailed { source })
 }
 
 pub async fn history(

@@ -216,7 +216,7 @@ impl Hub {
         origin: &mut Origin,
         now: Now,
     ) -> Result<(), CallError> {
-        match state.twins.start_call_v2(call, now)? {
+        match state.twins.start_call(call, now)? {
             Executor::Link(place, binding) => {
                 self.call_link(state, place, binding, call, origin, now)
             }

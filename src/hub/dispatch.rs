@@ -79,7 +79,7 @@ impl Hub {
                     reason: error.to_string(),
                 },
             };
-            let report = Report::WrittenV2 {
+            let report = Report::Written {
                 binding,
                 ticket,
                 outcome,

@@ -69,7 +69,9 @@ impl Links {
         async move {
             match timeout(TIMEOUT, outcome).await {
                 Ok(Ok(Ok(data))) => Ok(data),
-                Ok(Ok(Err(reason))) => Err(CallError::LinkFailed { reason }),
+                Ok(Ok(Err(error))) => Err(CallError::LinkFailed {
+                    reason: error.to_string(),
+                }),
                 Ok(Err(_)) => Err(CallError::LinkLost),
                 Err(_) => Err(CallError::Timeout),
             }

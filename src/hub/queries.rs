@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::compiler::on_compiler_thread;
 use super::history::History;
 use super::view::{SightingView, TwinList, TwinView};
 use super::{Hub, now};
@@ -84,11 +85,25 @@ impl Hub {
     }
 
     /// The site's descriptors, those that standards have made for twins, and other gateways'.
-    pub fn map_descriptors<T>(&self, mut render: impl FnMut(&Descriptor) -> T) -> Vec<T> {
-        self.read(|state| {
-            let descriptors = state.twins.directory().each_descriptor();
+    ///
+    /// Those that are not in use are compiled for this, so it is done away from the lock and the thread
+    /// that polls.
+    pub async fn map_descriptors<T: Send + 'static>(
+        &self,
+        render: fn(&Descriptor) -> T,
+    ) -> std::io::Result<Vec<T>> {
+        let (site, foreign) = self.read(|state| {
+            (
+                state.twins.site().clone(),
+                state.twins.directory().foreign_descriptors(),
+            )
+        });
+
+        on_compiler_thread(move || {
+            let descriptors = site.descriptors.each().chain(foreign);
             descriptors.map(|descriptor| render(&descriptor)).collect()
         })
+        .await
     }
 
     /// The log of writes to hardware, newest first: of one twin or of all, and at most `limit`.

@@ -56,7 +56,7 @@ impl Hub {
     /// In no order.
     pub fn gateways(&self) -> Vec<KnownGateway> {
         self.read(|state| {
-            let gateways = state.twins.fleet().gateways_v2();
+            let gateways = state.twins.fleet().gateways();
             gateways
                 .map(|(id, gateway)| KnownGateway {
                     id: id.clone(),

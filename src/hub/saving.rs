@@ -131,12 +131,12 @@ impl Hub {
         };
 
         let mut store = self.store.clone().lock_owned().await;
-        let batch = Arc::new(self.modify(|state, _| state.twins.take_batch_v2(scope)));
+        let batch = Arc::new(self.modify(|state, _| state.twins.take_batch(scope)));
 
         let to_write = batch.clone();
         let work = tokio::task::spawn_blocking(move || {
             let result = match store.as_mut() {
-                Some(store) => store.save_v2(&to_write, run_state),
+                Some(store) => store.save(&to_write, run_state),
                 None => Ok(()),
             };
             if save == Save::Final {

@@ -30,11 +30,6 @@ impl<'a> TwinView<'a> {
     pub fn contenders(self) -> impl Iterator<Item = &'a Place> {
         self.twins.claims().contenders(self.twin.id())
     }
-
-    #[deprecated = "have wire::Twin and wire::xml take the TwinView, which has all that they read"]
-    pub fn twins(self) -> &'a Twins {
-        self.twins
-    }
 }
 
 /// The twins, to be looked up or listed.
@@ -74,11 +69,6 @@ impl<'a> TwinList<'a> {
     pub fn gateway(self) -> &'a str {
         &self.0.site().settings.gateway
     }
-
-    #[deprecated = "have wire::xml::all take the TwinList"]
-    pub fn twins(self) -> &'a Twins {
-        self.0
-    }
 }
 
 /// One sighting, and what became of it.
@@ -97,10 +87,5 @@ impl<'a> SightingView<'a> {
     pub fn twin(self) -> Option<&'a Twin> {
         let id = self.seen.twin.as_ref().ok()?;
         self.twins.hardware().get(id.as_str())
-    }
-
-    #[deprecated = "have wire::Sighting take the SightingView, which has all that it reads"]
-    pub fn twins(self) -> &'a Twins {
-        self.twins
     }
 }

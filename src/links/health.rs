@@ -136,12 +136,6 @@ impl Health {
         })
     }
 
-    #[deprecated = "use response_times"]
-    pub fn responses(&self) -> Option<[Duration; 3]> {
-        self.response_times()
-            .map(|times| [times.last, times.mean, times.longest])
-    }
-
     pub fn set_up(&self) {
         let before = std::mem::replace(&mut *self.state.lock(), State::Up);
         if matches!(before, State::Down { .. }) {
@@ -160,14 +154,6 @@ impl Health {
         }
     }
 
-    #[deprecated = "use set_up or set_down"]
-    pub fn set_state(&self, state: Result<(), String>) {
-        match state {
-            Ok(()) => self.set_up(),
-            Err(reason) => self.set_down(reason),
-        }
-    }
-
     /// Why the link is not up, if it is not.
     pub fn problem(&self) -> Option<String> {
         match &*self.state.lock() {
@@ -175,11 +161,6 @@ impl Health {
             State::Up => None,
             State::Down { reason } => Some(reason.clone()),
         }
-    }
-
-    #[deprecated = "use problem"]
-    pub fn state(&self) -> Result<(), String> {
-        self.problem().map_or(Ok(()), Err)
     }
 
     /// Only the first call after a start counts.
@@ -200,12 +181,6 @@ impl Health {
         self.scan
             .lock()
             .unwrap_or(ScanProgress { done: 0, total: 1 })
-    }
-
-    #[deprecated = "use scan_progress"]
-    pub fn scan(&self) -> (usize, usize) {
-        let progress = self.scan_progress();
-        (progress.done, progress.total)
     }
 
     pub fn has_scanned(&self) -> bool {

@@ -52,7 +52,7 @@ pub struct Opening {
 #[derive(Debug)]
 pub enum Way {
     /// The bytes of a serial port, for as long as the other end is kept.
-    Raw(oneshot::Sender<Result<DuplexStream, String>>),
+    Raw(oneshot::Sender<Result<DuplexStream, ProtocolError>>),
     /// A camera's stream, by name.
     Stream(String, oneshot::Sender<Result<Viewing, Refusal>>),
 }
@@ -62,7 +62,7 @@ pub struct Request {
     pub place: Place,
     pub binding: Binding,
     pub operation: Operation,
-    pub reply: Option<oneshot::Sender<Result<Value, String>>>,
+    pub reply: Option<oneshot::Sender<Result<Value, ProtocolError>>>,
 }
 
 /// Why a request failed, where the cause is the same on every protocol.
@@ -84,7 +84,7 @@ impl Request {
 
     pub fn answer(self, result: Result<Value, ProtocolError>) {
         if let Some(reply) = self.reply {
-            let _ = reply.send(result.map_err(|error| error.to_string()));
+            let _ = reply.send(result);
         }
     }
 }

@@ -32,7 +32,7 @@ pub use video::{AudioCodec, Format, Frame, Media, VideoCodec, Viewing};
 const RESTART_DELAY: Duration = Duration::from_secs(1);
 
 /// Runs a link until its task is ended. If it crashes it starts again, alone.
-pub async fn supervise_v2(driver: &'static dyn Driver, context: Context) {
+pub async fn supervise(driver: &'static dyn Driver, context: Context) {
     loop {
         context.health.start();
         context.reporter.starting(&context.settings.name);

@@ -64,13 +64,8 @@ pub fn present(settings: &PortSettings) -> Vec<String> {
     paths
 }
 
-#[deprecated = "use PortError::no_match"]
-pub fn none_matches(settings: &PortSettings) -> String {
-    PortError::no_match(settings).to_string()
-}
-
 /// Returns once the hardware has had its time to settle.
-pub async fn open_v2(path: &str, settings: &PortSettings) -> Result<SerialStream, PortError> {
+pub async fn open(path: &str, settings: &PortSettings) -> Result<SerialStream, PortError> {
     let mut port = open_in_first_format(path, settings).map_err(|source| PortError::Open {
         path: path.to_owned(),
         source,

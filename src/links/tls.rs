@@ -50,21 +50,8 @@ impl CertificateFiles<'_> {
     }
 }
 
-#[deprecated = "use client_v2(ca_file, certificate.map(Into::into))"]
-pub fn client(
-    ca_file: Option<&Path>,
-    certificate: Option<&(PathBuf, PathBuf)>,
-) -> Result<ClientConfig, String> {
-    client_v2(ca_file, certificate.map(Into::into)).map_err(|error| error.to_string())
-}
-
-#[deprecated = "use server_v2(files.into())"]
-pub fn server(files: &(PathBuf, PathBuf)) -> Result<ServerConfig, String> {
-    server_v2(files.into()).map_err(|error| error.to_string())
-}
-
 /// Trusts the certificates in `ca_file`, or else the system's.
-pub fn client_v2(
+pub fn client(
     ca_file: Option<&Path>,
     certificate: Option<CertificateFiles>,
 ) -> Result<ClientConfig, TlsError> {
@@ -82,7 +69,7 @@ pub fn client_v2(
         .map_err(|source| files.unusable(source))
 }
 
-pub fn server_v2(files: CertificateFiles) -> Result<ServerConfig, TlsError> {
+pub fn server(files: CertificateFiles) -> Result<ServerConfig, TlsError> {
     let builder = ServerConfig::builder_with_provider(provider())
         .with_safe_default_protocol_versions()
         .map_err(TlsError::ProtocolVersions)?;

@@ -8,11 +8,11 @@ use webrtc::peer_connection::RTCIceCandidateInit;
 use crate::files::suggest;
 use crate::hub::{Hub, Right, SessionId, TwinView};
 use crate::identity::TwinId;
+use crate::site::Protocol;
 use crate::twins::{AnyTwin, Cause, Refusal};
 
 /// A peer whose caller has lost its right ends within this time.
 pub const REAUTHORIZE_INTERVAL: Duration = Duration::from_millis(500);
-const CAMERA_PROTOCOL: &str = "rtsp";
 
 /// The caller's ICE candidates. They close when it hangs up, or sends a new offer.
 pub type Candidates = mpsc::Receiver<RTCIceCandidateInit>;
@@ -163,23 +163,27 @@ impl Dial {
     }
 }
 
+fn protocol_of(view: TwinView) -> Option<&'static Protocol> {
+    let AnyTwin::Hardware(twin) = view.twin else {
+        return None;
+    };
+    let name = twin.device().protocol_name()?;
+
+    let protocols = view.settings().protocols.list();
+    protocols
+        .iter()
+        .copied()
+        .find(|protocol| protocol.name == name)
+}
+
 fn is_camera(view: TwinView) -> bool {
-    match view.twin {
-        AnyTwin::Hardware(twin) => twin.device().protocol_name() == Some(CAMERA_PROTOCOL),
-        AnyTwin::App(_) | AnyTwin::Remote(_) => false,
-    }
+    protocol_of(view).is_some_and(|protocol| protocol.offers_video)
 }
 
 /// Both the twin's rule and its protocol must allow it.
 fn offers_raw(view: TwinView) -> bool {
-    let AnyTwin::Hardware(twin) = view.twin else {
-        return false;
-    };
-
-    let name = twin.device().protocol_name();
-    let mut protocols = view.settings().protocols.list().iter();
-    twin.decision.rule.offers_raw
-        && protocols.any(|protocol| Some(protocol.name) == name && protocol.offers_raw)
+    let is_allowed = matches!(view.twin, AnyTwin::Hardware(twin) if twin.decision.rule.offers_raw);
+    is_allowed && protocol_of(view).is_some_and(|protocol| protocol.offers_raw)
 }
 
 /// Answers the caller, unless it has hung up or sent a newer offer meanwhile. Returns whether the

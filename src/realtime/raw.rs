@@ -16,7 +16,7 @@ const MESSAGE_BYTES: usize = 16 << 10;
 /// Takes the twin's serial port for the caller, for as long as the stream is kept.
 pub async fn open(hub: &Hub, twin: &TwinId, cause: &Cause) -> Result<DuplexStream, Refusal> {
     let opened = hub.open(twin, Way::Raw).await?;
-    let port = opened.map_err(Refusal::Unreachable)?;
+    let port = opened.map_err(|error| Refusal::Unreachable(error.to_string()))?;
 
     hub.log_raw_channel(twin, cause);
     Ok(port)

@@ -132,7 +132,7 @@ impl Effect {
     }
 
     /// The fields that its arguments fill, on a twin of `descriptor`.
-    pub fn fields_v2<'a>(&self, descriptor: &'a Descriptor) -> Result<&'a Fields, Diagnostic> {
+    pub fn fields<'a>(&self, descriptor: &'a Descriptor) -> Result<&'a Fields, Diagnostic> {
         let messages = match self.kind {
             EffectKind::Set => return Ok(&descriptor.desired),
             EffectKind::Emit => &descriptor.events,
@@ -157,7 +157,7 @@ impl Effect {
 
     /// All that does not fit a twin of `descriptor`.
     pub fn check(&self, descriptor: &Descriptor) -> Vec<Diagnostic> {
-        let fields = match self.fields_v2(descriptor) {
+        let fields = match self.fields(descriptor) {
             Ok(fields) => fields,
             Err(diagnostic) => return vec![diagnostic],
         };
@@ -197,7 +197,7 @@ impl Effect {
             return None;
         }
 
-        let error = field.validate_v2(&literal).err()?;
+        let error = field.validate(&literal).err()?;
         Some(Diagnostic {
             span: argument.span,
             problem: Problem::InvalidValue {

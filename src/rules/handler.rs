@@ -32,7 +32,7 @@ pub static HANDLER: Shape = Shape::Keys(&[&[
 #[derive(Debug)]
 pub struct Handler {
     /// The event on which it fires.
-    pub event_v2: Option<String>,
+    pub event: Option<String>,
     event_span: Span,
     pub when: Option<Expression>,
     /// How long `when` must stay true.
@@ -66,7 +66,7 @@ impl Handler {
         }
 
         Some(Self {
-            event_v2: EVENT.read(node),
+            event: EVENT.read(node),
             event_span: node.at(EVENT).span,
             when,
             hold: FOR.read(node).unwrap_or_default(),
@@ -89,7 +89,7 @@ impl Handler {
         // With an unknown path the trial would fail for that alone.
         if found.is_empty()
             && let Some(when) = &self.when
-            && let Err(cause) = when.try_out_v2(&|path| scope.sample(path))
+            && let Err(cause) = when.try_out(&|path| scope.sample(path))
         {
             found.push(Diagnostic {
                 span: when.span,
@@ -106,7 +106,7 @@ impl Handler {
 
     /// What the descriptor says of the event on which it fires, if it fires on one.
     fn event_of<'a>(&self, device: &'a DeviceFile) -> Result<Option<&'a Message>, Diagnostic> {
-        let Some(name) = &self.event_v2 else {
+        let Some(name) = &self.event else {
             return Ok(None);
         };
         let descriptor = &device.descriptor;

@@ -114,7 +114,7 @@ impl FieldMatcher {
 }
 
 fn holds(when: &Expression, identity: &Identity) -> Result<bool, ExpressionError> {
-    when.holds_v2(&|path| {
+    when.holds(&|path| {
         let field = path.strip_prefix("device.")?;
         Some(identity.named(field)?.into())
     })
@@ -135,7 +135,7 @@ fn compile_when(node: &Node, faults: &mut Faults) -> Option<Expression> {
         }
     }
 
-    if let Err(why) = when.try_out_v2(&|_| Some("1".into())) {
+    if let Err(why) = when.try_out(&|_| Some("1".into())) {
         faults.error(
             node.span,
             format!("Rhai: {why}"),

@@ -210,7 +210,7 @@ fn check_makes_no_twin(rule: &Node, faults: &mut Faults) {
 }
 
 fn fill(template: &Template, identity: &Identity) -> Result<String, TwinIdError> {
-    template.fill_v2(|field| match identity.named(field) {
+    template.fill(|field| match identity.named(field) {
         Some(text) => Ok(text.to_owned()),
         None => Err(TwinIdError::MissingField {
             field: field.to_owned(),

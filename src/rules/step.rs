@@ -61,7 +61,7 @@ pub struct Step {
 
 impl Step {
     /// The point, if the step can be applied to it.
-    pub fn point_v2(&self, file: &DeviceFile) -> Result<PointIndex, Diagnostic> {
+    pub fn point(&self, file: &DeviceFile) -> Result<PointIndex, Diagnostic> {
         let at_key = |problem, hint| Diagnostic {
             span: self.key_span,
             problem,
@@ -88,7 +88,7 @@ impl Step {
     }
 
     /// The value, with its placeholders filled from `identity`.
-    pub fn value_v2(
+    pub fn value(
         &self,
         device: &DeviceFile,
         point: PointIndex,
@@ -108,18 +108,18 @@ impl Step {
                 _ => Some(Value::from(text)),
             }
         };
-        self.value.render_v2(&lookup, schema)
+        self.value.render(&lookup, schema)
     }
 
     /// All that can be told of it without the hardware.
     pub(super) fn check(&self, device: &DeviceFile) -> Result<(), Diagnostic> {
-        let index = self.point_v2(device)?;
+        let index = self.point(device)?;
 
         // A value with placeholders is known only once there is hardware.
-        let Ok(value) = self.value_v2(device, index, &Identity::default()) else {
+        let Ok(value) = self.value(device, index, &Identity::default()) else {
             return Ok(());
         };
-        let Err(error) = device.quantise_v2(index, &value) else {
+        let Err(error) = device.quantise(index, &value) else {
             return Ok(());
         };
 

@@ -47,7 +47,7 @@ impl Compiled {
     }
 }
 
-pub fn compile_v2(
+pub fn compile(
     protocols: &'static Protocols,
     sources: &Sources,
     environment: Environment,

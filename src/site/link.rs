@@ -5,10 +5,9 @@ use std::sync::Arc;
 
 use super::protocol::{Hardware, LinkConfig, LinkSource, LinkType, Protocol};
 use crate::devices::{DeviceEntry, DeviceFile, Sighting};
-use crate::files::{Faults, Key, KeySpec, Node, Shape};
+use crate::files::{Faults, Key, KeySpec, Node, Shape, TYPE};
 use crate::identity::Field;
 
-pub const LINK_TYPE: Key<String> = Key::text("type", "The kind of link.").required();
 pub(super) const DEVICES: Key<Vec<String>> = Key::texts(
     "devices",
     "Only these device files may speak on the link. The default is all.",
@@ -29,7 +28,7 @@ pub(super) fn link_shape(protocols: &[&'static Protocol]) -> Shape {
 
     let mut variants = Vec::new();
     for protocol in protocols {
-        let mut common = vec![LINK_TYPE.spec()];
+        let mut common = vec![TYPE.spec()];
         if matches!(protocol.hardware, Hardware::DeviceFiles(_)) {
             common.extend([DEVICES.spec(), discover]);
         }
@@ -55,6 +54,8 @@ pub struct LinkSettings {
     /// Those of its protocol's standards that it discovers by.
     pub standards: Vec<&'static str>,
     devices: Option<Vec<String>>,
+    /// What a link of the same name found while it had another protocol is not this one's.
+    foreign_families: Vec<&'static str>,
     config: Arc<dyn LinkConfig>,
 }
 
@@ -64,11 +65,16 @@ impl LinkSettings {
         protocols: &[&'static Protocol],
         faults: &mut Faults,
     ) -> Option<Self> {
-        let type_name = LINK_TYPE.read(source.node)?;
+        let type_name = TYPE.read(source.node)?;
         let (protocol, link_type) = find_type(protocols, &type_name)?;
 
         let standards = standards(source, protocol, faults);
         let config = (link_type.compile)(source, faults)?;
+        let others = protocols.iter().filter(|other| **other != protocol);
+        let foreign_families = others
+            .flat_map(|other| other.own_families)
+            .copied()
+            .collect();
 
         Some(Self {
             name: source.name.into(),
@@ -76,6 +82,7 @@ impl LinkSettings {
             protocol,
             standards,
             devices: DEVICES.read(source.node),
+            foreign_families,
             config,
         })
     }
@@ -109,8 +116,10 @@ impl LinkSettings {
     /// Whether the link still looks for it.
     pub fn covers(&self, sighting: &Sighting) -> bool {
         let standard = sighting.identity.get(Field::Discovery);
+        let family = sighting.place.family.as_deref();
 
         standard.is_none_or(|name| self.standards.contains(&name))
+            && family.is_none_or(|family| !self.foreign_families.contains(&family))
             && self.config.covers(&sighting.place)
     }
 

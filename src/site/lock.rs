@@ -7,7 +7,7 @@ use serde_json::{Map, Value};
 use super::sources::{LOCK_FILE, SourceError, Sources};
 use crate::contracts::{breaking_changes, first_difference};
 use crate::descriptors::{Descriptor, Descriptors};
-use crate::files::{Faults, decode_text_v2};
+use crate::files::{Faults, decode_text};
 use crate::identity::Version;
 
 /// Each published descriptor's contract, by `name@version`.
@@ -29,13 +29,13 @@ struct Published<'a> {
 
 impl Lock {
     /// It is empty if the site has no such file.
-    pub fn read_v2(sources: &Sources) -> Result<Self, LockError> {
+    pub fn read(sources: &Sources) -> Result<Self, LockError> {
         let Some(content) = sources.get(LOCK_FILE) else {
             return Ok(Self::default());
         };
 
         let bytes = content.as_ref().map_err(Clone::clone)?.bytes();
-        let text = decode_text_v2(&bytes).text;
+        let text = decode_text(&bytes).text;
         Ok(Self(serde_json::from_str(&text)?))
     }
 

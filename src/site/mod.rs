@@ -34,9 +34,9 @@ mod webrtc;
 pub use apps::{AppKind, AppSettings, Credential};
 #[cfg(any(fuzzing, test))]
 pub use compile::compile_without_library;
-pub use compile::{Compiled, compile_thoroughly, compile_v2, compile_with};
+pub use compile::{Compiled, compile, compile_thoroughly, compile_with};
 pub use decision::{Decision, Untaken};
-pub use link::{LINK_TYPE, LinkSettings};
+pub use link::LinkSettings;
 pub use loader::LIBRARY_FILES;
 pub use lock::Lock;
 pub use model::Site;

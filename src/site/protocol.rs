@@ -21,6 +21,10 @@ pub struct Protocol {
     pub listens: bool,
     /// A twin's line can be lent to an app as a raw channel.
     pub offers_raw: bool,
+    /// Its twins have streams that can be watched.
+    pub offers_video: bool,
+    /// Families of places that only it finds. A stored place does not tell its protocol otherwise.
+    pub own_families: &'static [&'static str],
 }
 
 impl PartialEq for Protocol {

@@ -71,7 +71,7 @@ pub(super) fn top_folder(path: &str) -> &str {
 }
 
 impl Sources {
-    pub fn read_v2(dir: &Path) -> Self {
+    pub fn read(dir: &Path) -> Self {
         let mut sources = Self::settings_only(dir);
         sources.read_if_present(LOCK_FILE);
 

@@ -67,8 +67,6 @@ pub static UPLINK: Shape = Shape::Keys(&[
 pub struct UplinkSettings {
     pub broker: RemoteBroker,
     pub client: ClientSettings,
-    #[deprecated = "use broker and client"]
-    pub mqtt: broker::MqttSettings,
     /// In bytes.
     pub queue_size: u64,
     pub state_every: Duration,
@@ -98,7 +96,6 @@ impl UplinkSettings {
         };
 
         Some(Self {
-            mqtt: broker::MqttSettings::of(&broker, &client),
             broker,
             client,
             queue_size: QUEUE_SIZE.read(table).unwrap_or(DEFAULT_QUEUE_SIZE),

@@ -4,7 +4,7 @@
 use serde::Serialize;
 use serde_json::{Map, Value, json};
 
-use crate::hub::{Body, Content, TwinList, TwinView};
+use crate::hub::{Body, Content, TwinList};
 use crate::identity::TwinId;
 use crate::wire;
 
@@ -31,21 +31,13 @@ pub fn encode(content: &Content, twins: TwinList) -> String {
         Content::Twin {
             view,
             with_settings: true,
-        } => twin_updated(view.twin.id(), own_twin(*view)),
-        Content::Twin { view, .. } => twin_updated(view.twin.id(), foreign_twin(*view)),
+        } => twin_updated(view.twin.id(), wire::Twin::of(*view)),
+        Content::Twin { view, .. } => {
+            twin_updated(view.twin.id(), wire::Twin::without_app_settings(*view))
+        }
         Content::Removed(twin) => event("twinDeleted", json!({"twinId": twin.as_str()})),
         Content::Message { twin, source, body } => twin_message(twin, source, body, twins),
     }
-}
-
-/// An app's twin as that app sees it, with its settings.
-pub fn own_twin(view: TwinView) -> wire::Twin {
-    wire::Twin::of(view.twin, view.twins())
-}
-
-/// Any twin as other apps see it.
-pub fn foreign_twin(view: TwinView) -> wire::Twin {
-    wire::Twin::without_app_settings(view.twin, view.twins())
 }
 
 fn event(name: &str, payload: impl Serialize) -> String {

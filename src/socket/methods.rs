@@ -6,13 +6,14 @@ use serde_json::{Value, json};
 
 use super::connection::Connection;
 use super::error::{MAX_MESSAGE_BYTES, MessageError, require_twin_id};
-use super::{encode, messages};
+use super::messages;
 use crate::hub::{Hub, SessionId, TwinView, UpdateError};
 use crate::identity::TwinId;
 use crate::realtime::{CREDENTIAL_LIFETIME, Realtime, ice_servers};
 use crate::site::{AppSettings, Credential, Secret};
 use crate::twins::{PeripheralRequest, Pin, Refusal};
 use crate::values::{is_shallow, merge};
+use crate::wire;
 
 /// A longer name is cut, since an error repeats it.
 const MAX_METHOD_CHARS: usize = 100;
@@ -155,9 +156,9 @@ impl Caller<'_> {
 
     fn render(&self, view: TwinView) -> Value {
         if *view.twin.id() == self.app.id {
-            json!(encode::own_twin(view))
+            json!(wire::Twin::of(view))
         } else {
-            json!(encode::foreign_twin(view))
+            json!(wire::Twin::without_app_settings(view))
         }
     }
 

@@ -145,7 +145,7 @@ fn prepare_store(path: &Path) -> Result<(), StoreError> {
     }
 
     let (mut store, _) = Store::open_file(path)?;
-    store.save_v2(&Batch::default(), RunState::Running)
+    store.save(&Batch::default(), RunState::Running)
 }
 
 pub fn unstage(dir: &Path) -> io::Result<()> {

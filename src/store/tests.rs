@@ -94,7 +94,7 @@ fn filled(state: RunState) -> TempDir {
         reports: vec![(door(), door_report())],
         ..Batch::default()
     };
-    store.save_v2(&batch, state).unwrap();
+    store.save(&batch, state).unwrap();
 
     let overrides = Update::Overrides {
         id: room().id,
@@ -146,7 +146,7 @@ fn records_are_written_as_format_1_has_them() {
         ..Batch::default()
     };
     let (mut store, _) = Store::open(saved.path()).unwrap();
-    store.save_v2(&batch, RunState::Stopped).unwrap();
+    store.save(&batch, RunState::Stopped).unwrap();
 
     let row = |dir: &TempDir, table: &str| -> String {
         let sql = format!("SELECT id || ' ' || record FROM {table}");

@@ -77,7 +77,7 @@ impl Store {
         Ok((store, stored))
     }
 
-    pub fn save_v2(&mut self, batch: &Batch, state: RunState) -> Result<(), StoreError> {
+    pub fn save(&mut self, batch: &Batch, state: RunState) -> Result<(), StoreError> {
         let transaction = self.connection.transaction()?;
 
         for id in &batch.removed {

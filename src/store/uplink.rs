@@ -94,11 +94,6 @@ impl UplinkStore {
         }
     }
 
-    #[deprecated = "use ids"]
-    pub fn ends(&self) -> Result<Option<(i64, i64)>> {
-        Ok(self.ids()?.map(RangeInclusive::into_inner))
-    }
-
     pub fn append(&mut self, messages: &[Message]) -> Result<()> {
         let transaction = self.connection.transaction()?;
         for Message { id, topic, payload } in messages {
@@ -175,7 +170,7 @@ impl UplinkStore {
     }
 
     /// Notes that an action is about to run, unless its id has come before.
-    pub fn claim_action_v2(&mut self, id: &str) -> Result<ActionClaim> {
+    pub fn claim_action(&mut self, id: &str) -> Result<ActionClaim> {
         let transaction = self.connection.transaction()?;
 
         let sql = "SELECT answer FROM actions WHERE id = ?";
@@ -196,15 +191,6 @@ impl UplinkStore {
 
         transaction.commit()?;
         Ok(claim)
-    }
-
-    #[deprecated = "use claim_action_v2"]
-    pub fn claim_action(&mut self, id: &str) -> Result<Option<Option<String>>> {
-        Ok(match self.claim_action_v2(id)? {
-            ActionClaim::New => None,
-            ActionClaim::Unanswered => Some(None),
-            ActionClaim::Answered { answer } => Some(Some(answer)),
-        })
     }
 
     pub fn note_answer(&mut self, id: &str, answer: &str) -> Result<()> {
@@ -261,7 +247,7 @@ mod tests {
         assert_eq!(store.bytes, message.bytes());
         assert_eq!(store.read(0, 1).unwrap(), [message]);
 
-        let mut claim = |id| store.claim_action_v2(id).unwrap();
+        let mut claim = |id| store.claim_action(id).unwrap();
         let answer = "answer".to_owned();
         assert_eq!(claim("a/1"), ActionClaim::Answered { answer });
         assert_eq!(claim("a/2"), ActionClaim::New);

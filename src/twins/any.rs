@@ -112,7 +112,7 @@ impl<'a> AnyTwin<'a> {
             }
         }
 
-        declared.validate_v2(&known)
+        declared.validate(&known)
     }
 }
 

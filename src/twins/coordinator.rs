@@ -164,7 +164,7 @@ impl Twins {
         apps.restore(stored.registrations, stored.reports, ids, outbox);
     }
 
-    pub fn take_batch_v2(&mut self, scope: BatchScope) -> Batch {
+    pub fn take_batch(&mut self, scope: BatchScope) -> Batch {
         self.outbox.mark_saved();
 
         Batch {
@@ -230,8 +230,8 @@ impl Twins {
         match report {
             Report::Sighted(sighting) => self.sight(sighting, now),
             Report::Withdrawn(place) => self.withdraw(&place, now),
-            Report::PresenceV2(place, presence) => self.set_presence(&place, presence, now),
-            Report::ReadingsV2 {
+            Report::Presence(place, presence) => self.set_presence(&place, presence, now),
+            Report::Readings {
                 binding,
                 time,
                 readings,
@@ -250,7 +250,7 @@ impl Twins {
             } => self
                 .handlers(now)
                 .emit_from_hardware(binding, name, &payload),
-            Report::WrittenV2 {
+            Report::Written {
                 binding,
                 ticket,
                 outcome,
@@ -333,7 +333,7 @@ impl Twins {
     }
 
     /// Says who must carry out the call. A twin without hardware does so at once.
-    pub fn start_call_v2(&mut self, call: &Call, now: Now) -> Result<Executor, CallError> {
+    pub fn start_call(&mut self, call: &Call, now: Now) -> Result<Executor, CallError> {
         let executor = Executor::of(call, self.directory())?;
 
         match executor {

@@ -77,16 +77,9 @@ impl<'a> Directory<'a> {
         self.fleet.rival(id, &|id| self.is_local(id.as_str()))
     }
 
-    /// The site's descriptors, those that standards have made for twins, and other gateways'. Each
-    /// name and version comes once. The site's are compiled as they are reached, so keep none.
-    pub fn each_descriptor(self) -> impl Iterator<Item = Arc<Descriptor>> {
-        let own = &self.site.descriptors;
-        own.each()
-            .chain(self.foreign_descriptors().into_iter().cloned())
-    }
-
-    /// Those that the site has no file for.
-    fn foreign_descriptors(self) -> Vec<&'a Arc<Descriptor>> {
+    /// The descriptors that the site has no file for: those that standards have made for twins, and
+    /// other gateways'. Each name and version comes once.
+    pub fn foreign_descriptors(self) -> Vec<Arc<Descriptor>> {
         let own = self.site.descriptors.entries();
         let mut listed: HashSet<String> = own.map(|entry| entry.reference()).collect();
 
@@ -97,7 +90,7 @@ impl<'a> Directory<'a> {
         for descriptor in of_twins.chain(self.fleet.descriptors()) {
             let is_new = listed.insert(descriptor.reference());
             if is_new {
-                foreign.push(descriptor);
+                foreign.push(descriptor.clone());
             }
         }
 

@@ -34,7 +34,6 @@ mod quality;
 mod rate_limit;
 mod refusal;
 mod remote;
-mod shims;
 mod stored;
 mod triggers;
 mod validator;
@@ -47,7 +46,7 @@ pub use claims::Seen;
 pub use coordinator::Twins;
 pub use desired::{Overrides, Setting, Source};
 pub use executor::{CallError, Executor};
-pub use hardware::{BatchScope, Forecast, LastValue, Record, Slot, State, Twin};
+pub use hardware::{BatchScope, Forecast, LastValue, Record, State, Twin};
 pub use outbox::{Counts, Unsaved};
 pub use port::{
     Attachment, Binding, Change, Level, Notice, Now, Operation, Output, Presence, Report, Ticket,

@@ -11,7 +11,7 @@ use super::call::{Call, Cause};
 use super::quality::Quality;
 use crate::devices::{DeviceFile, PointIndex, Sighting};
 use crate::identity::{Place, TwinId};
-use crate::values::Reading_v2;
+use crate::values::Reading;
 
 /// Timers use `mono`, which never jumps. `wall` is only ever shown.
 #[derive(Clone, Copy, Debug)]
@@ -97,20 +97,20 @@ impl<E: Display> From<Result<(), E>> for WriteOutcome {
 pub enum Report<'a> {
     Sighted(Sighting),
     Withdrawn(Place),
-    PresenceV2(Place, Presence),
+    Presence(Place, Presence),
     /// All that one reply or message gave. The link gets its buffer back empty.
-    ReadingsV2 {
+    Readings {
         binding: Binding,
         /// Given for readings from before now.
         time: Option<Timestamp>,
-        readings: &'a mut Vec<(PointIndex, Reading_v2)>,
+        readings: &'a mut Vec<(PointIndex, Reading)>,
     },
     Event {
         binding: Binding,
         name: &'a str,
         payload: Map<String, Value>,
     },
-    WrittenV2 {
+    Written {
         binding: Binding,
         ticket: Ticket,
         outcome: WriteOutcome,

@@ -167,7 +167,7 @@ impl Validator<'_> {
         let twin = self.directory.find(id)?;
 
         if let Some(declared) = declared_action(twin, action)? {
-            declared.validate_v2(&params).map_err(RequestError::from)?;
+            declared.validate(&params).map_err(RequestError::from)?;
         }
 
         Ok(Call {

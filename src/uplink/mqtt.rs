@@ -236,7 +236,7 @@ async fn open_stream(broker: &RemoteBroker) -> Result<Box<dyn Stream>, Connectio
     };
 
     let certificate = files.certificate.as_ref().map(Into::into);
-    let config = tls::client_v2(files.ca_file.as_deref(), certificate)?;
+    let config = tls::client(files.ca_file.as_deref(), certificate)?;
     let name = ServerName::try_from(host.to_owned())?;
 
     let connector = TlsConnector::from(Arc::new(config));

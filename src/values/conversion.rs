@@ -115,12 +115,12 @@ impl Conversion {
             other => others(other),
         };
         formula
-            .value_v2(&lookup)
+            .value(&lookup)
             .map_err(|cause| DecodeError::Formula { cause })
     }
 
     /// The raw value that stands for `value`.
-    pub fn write_v2(&self, value: &Value, rounding: Rounding) -> Result<Value, EncodeError> {
+    pub fn write(&self, value: &Value, rounding: Rounding) -> Result<Value, EncodeError> {
         if !self.variants.is_empty() {
             return self.code_of(value);
         }

@@ -61,7 +61,7 @@ impl Decoder {
     }
 
     /// `others` gives what a formula may read beside the value.
-    pub fn read_v2(&self, raw: Value, others: Lookup) -> Result<Value, DecodeError> {
+    pub fn read(&self, raw: Value, others: Lookup) -> Result<Value, DecodeError> {
         if self.is_missing(&raw) {
             return Ok(Value::Null);
         }

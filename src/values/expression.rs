@@ -75,16 +75,16 @@ impl Expression {
     }
 
     /// A result of `()` counts as false.
-    pub fn holds_v2(&self, lookup: Lookup) -> Result<bool, ExpressionError> {
+    pub fn holds(&self, lookup: Lookup) -> Result<bool, ExpressionError> {
         as_condition(&self.evaluate(lookup)?)
     }
 
-    pub fn value_v2(&self, lookup: Lookup) -> Result<Value, ExpressionError> {
+    pub fn value(&self, lookup: Lookup) -> Result<Value, ExpressionError> {
         as_scalar(self.evaluate(lookup)?)
     }
 
     /// Runs it on `sample` values, to find what could never be true or false.
-    pub fn try_out_v2(&self, sample: Lookup) -> Result<(), ExpressionError> {
+    pub fn try_out(&self, sample: Lookup) -> Result<(), ExpressionError> {
         match self.evaluate(sample) {
             Ok(result) => as_condition(&result).map(|_| ()),
             Err(error) if is_call_with_wrong_types(&error) => Err(error.into()),
@@ -203,7 +203,7 @@ mod tests {
     }
 
     fn holds(source: &str) -> Result<bool, ExpressionError> {
-        compile(source).unwrap().holds_v2(&device)
+        compile(source).unwrap().holds(&device)
     }
 
     #[test]
@@ -260,7 +260,7 @@ mod tests {
 
     #[test]
     fn a_trial_fails_only_for_what_other_values_would_not_mend() {
-        let try_out = |source| compile(source).unwrap().try_out_v2(&device);
+        let try_out = |source| compile(source).unwrap().try_out(&device);
 
         assert!(try_out("device.model").is_err());
         assert!(try_out("device.model.starts_with(1)").is_err());

@@ -13,7 +13,6 @@ mod json;
 pub mod keys;
 mod reading;
 mod scaling;
-mod shims;
 mod template;
 mod value_template;
 
@@ -23,9 +22,7 @@ pub use expression::{Expression, ExpressionError};
 pub use jinja::{JinjaError, JinjaTemplate};
 pub use json::{JsonError, as_text, is_shallow, merge, parse_json, same};
 pub use keys::{Access, CONVERSION_KEYS};
-pub use reading::{DecodeError, ReadError, Reading_v2};
+pub use reading::{DecodeError, ReadError, Reading};
 pub use scaling::{Rounding, widen};
-#[allow(deprecated)]
-pub use shims::Reading; // SHIM
 pub use template::{Lookup, Template, TemplateError};
 pub use value_template::ValueTemplate;

@@ -8,8 +8,7 @@ use serde_json::Value;
 use super::expression::ExpressionError;
 
 /// What reading a point gave. `Ok(Value::Null)` is the device saying that it has no value.
-#[allow(non_camel_case_types)] // SHIM
-pub type Reading_v2 = Result<Value, ReadError>;
+pub type Reading = Result<Value, ReadError>;
 
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 pub enum ReadError {
@@ -55,6 +54,6 @@ mod tests {
 
     #[test]
     fn a_reading_is_no_larger_than_its_value() {
-        assert_eq!(size_of::<Reading_v2>(), size_of::<Value>());
+        assert_eq!(size_of::<Reading>(), size_of::<Value>());
     }
 }

@@ -102,17 +102,17 @@ impl Template {
 
     /// The text with `mark` in place of each placeholder.
     pub fn with_marks(&self, mark: &str) -> String {
-        let Ok(text) = self.fill_v2::<Infallible>(|_| Ok(mark.to_owned()));
+        let Ok(text) = self.fill::<Infallible>(|_| Ok(mark.to_owned()));
         text
     }
 
     /// The text, if it has no placeholder.
     pub fn literal(&self) -> Option<String> {
-        self.fill_v2(|_| Err(())).ok()
+        self.fill(|_| Err(())).ok()
     }
 
     /// The text with what `text_of` gives for the name of each placeholder.
-    pub fn fill_v2<E>(&self, text_of: impl Fn(&str) -> Result<String, E>) -> Result<String, E> {
+    pub fn fill<E>(&self, text_of: impl Fn(&str) -> Result<String, E>) -> Result<String, E> {
         let mut filled = String::new();
 
         for part in &self.0 {
@@ -124,8 +124,8 @@ impl Template {
         Ok(filled)
     }
 
-    pub fn render_v2(&self, lookup: Lookup) -> Result<String, TemplateError> {
-        self.fill_v2(|name| Ok(as_text(&look_up(lookup, name)?)))
+    pub fn render(&self, lookup: Lookup) -> Result<String, TemplateError> {
+        self.fill(|name| Ok(as_text(&look_up(lookup, name)?)))
     }
 }
 

@@ -66,21 +66,21 @@ impl ValueTemplate {
             return None;
         }
 
-        self.render_v2(&|_| None, schema).ok()
+        self.render(&|_| None, schema).ok()
     }
 
     /// A value that is only a placeholder keeps its type; in a map, its key is left out if it has
     /// no value. `schema` types the literals.
-    pub fn render_v2(&self, lookup: Lookup, schema: &Value) -> Result<Value, TemplateError> {
+    pub fn render(&self, lookup: Lookup, schema: &Value) -> Result<Value, TemplateError> {
         match self {
             Self::Literal(node) => Ok(node.json_as(schema)),
             Self::Text(template) => match template.lone_placeholder() {
                 Some(name) => look_up(lookup, name),
-                None => template.render_v2(lookup).map(Value::from),
+                None => template.render(lookup).map(Value::from),
             },
             Self::List(items) => items
                 .iter()
-                .map(|item| item.render_v2(lookup, &schema["items"]))
+                .map(|item| item.render(lookup, &schema["items"]))
                 .collect(),
             Self::Map(entries) => render_map(entries, lookup, schema),
         }
@@ -104,7 +104,7 @@ fn render_map(
     for (key, template) in entries {
         let value = match template.lone_placeholder() {
             Some(name) => lookup(name),
-            None => Some(template.render_v2(lookup, &schema["properties"][key])?),
+            None => Some(template.render(lookup, &schema["properties"][key])?),
         };
 
         if let Some(value) = value {
@@ -141,7 +141,7 @@ mod tests {
         assert!(!faults.has_errors());
 
         let lookup = |name: &str| (name == "value").then(|| value.clone());
-        template.render_v2(&lookup, &Value::Null).unwrap()
+        template.render(&lookup, &Value::Null).unwrap()
     }
 
     #[test]

@@ -68,16 +68,6 @@ impl Explanation {
             rules,
         }
     }
-
-    #[deprecated = "use Explanation::new"]
-    pub fn of(identity: &identity::Identity, site: &Site, all: bool) -> Self {
-        let library = if all {
-            LibraryRules::All
-        } else {
-            LibraryRules::Matching
-        };
-        Self::new(identity, site, library)
-    }
 }
 
 impl ExplainedRule {

@@ -100,7 +100,7 @@ impl Notice {
     }
 
     fn of_twin(id: &TwinId, hub: &Hub) -> Option<Self> {
-        let twin = hub.with_twin(id.as_str(), |view| Twin::of(view.twin, view.twins()));
+        let twin = hub.with_twin(id.as_str(), Twin::of);
 
         Some(Self::Twin {
             twin_id: id.to_string(),

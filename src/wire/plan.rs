@@ -71,7 +71,7 @@ impl Plan {
 impl PlannedDevice {
     fn of(view: SightingView) -> Self {
         let mut device = Self {
-            sighting: Sighting::of(view.seen, view.twins()),
+            sighting: Sighting::of(view),
             writes: Vec::new(),
             unchanged: Vec::new(),
             unknown: Vec::new(),

@@ -42,13 +42,6 @@ pub enum Severity {
     Warning,
 }
 
-// SHIM: use Fault::is_error.
-impl PartialEq<&str> for Severity {
-    fn eq(&self, name: &&str) -> bool {
-        (*self == Self::Error) == (*name == "error")
-    }
-}
-
 impl Fault {
     pub fn all(faults: &Faults) -> Vec<Self> {
         faults.list().into_iter().map(Self::of).collect()

@@ -4,12 +4,12 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::{Identity, Presence, time};
+use crate::hub::SightingView;
 use crate::identity::Place;
 use crate::rules::suggested_rule;
 use crate::site::Untaken;
-use crate::twins::{self, Seen, Twins};
+use crate::twins;
 
-/// The console tells by this text that a sighting is not waiting for a rule.
 const IGNORED: &str = "it says to ignore the device";
 
 #[derive(Debug, Serialize, Deserialize, JsonSchema)]
@@ -30,6 +30,9 @@ pub struct Sighting {
     /// Why it has no twin although a rule matches, or why it is offline.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub problem: Option<String>,
+    /// A rule says to ignore it, so it is not waiting for one.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub ignored: bool,
     /// Remarks, such as which of its features are not supported.
     pub notes: Vec<String>,
     /// YAML to paste under `rules:`, if no rule matches.
@@ -38,12 +41,10 @@ pub struct Sighting {
 }
 
 impl Sighting {
-    pub fn of(seen: &Seen, twins: &Twins) -> Self {
+    pub fn of(view: SightingView) -> Self {
+        let seen = view.seen;
         let sighting = &seen.sighting;
-        let twin = match &seen.twin {
-            Ok(id) => twins.hardware().get(id.as_str()),
-            Err(_) => None,
-        };
+        let twin = view.twin();
 
         let (rule, why_no_twin) = match &seen.twin {
             Err(Untaken::Unfit { rule, why }) => (Some(rule), Some(why.to_string())),
@@ -70,6 +71,7 @@ impl Sighting {
             rule: rule.map(ToString::to_string),
             twin: twin.map(|twin| twin.id().to_string()),
             problem: why_no_twin.or(why_offline),
+            ignored: matches!(seen.twin, Err(Untaken::Ignored { .. })),
             notes: sighting.notes.clone(),
             suggested_rule: rule.is_none().then(|| suggested_rule(sighting)),
         }

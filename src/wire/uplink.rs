@@ -27,11 +27,6 @@ pub struct GatewayStatus {
     pub instance: String,
 }
 
-#[deprecated = "use Caller"]
-pub type Asker = Caller;
-#[deprecated = "use Envelope"]
-pub type Letter<R> = Envelope<R>;
-
 /// The app, handler or operator at another gateway that caused a request.
 #[derive(Serialize, Deserialize)]
 pub struct Caller {

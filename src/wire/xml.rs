@@ -7,29 +7,27 @@ use serde_json::{Map, Value};
 use super::Twin;
 use crate::contracts::xml::{Element, element_name, lexical};
 use crate::descriptors::{Descriptor, Field};
-use crate::twins::{AnyTwin, Twins};
+use crate::hub::{TwinList, TwinView};
 use crate::values::as_text;
 
 /// The namespace of `xsi:nil`.
 const XSI: &str = "http://www.w3.org/2001/XMLSchema-instance";
 
-pub fn one(twin: AnyTwin, twins: &Twins) -> String {
-    let root = twin_element(twin, twins);
+pub fn one(view: TwinView) -> String {
+    let root = twin_element(view);
     root.attribute("xmlns:xsi", XSI).document()
 }
 
-pub fn all(twins: &Twins) -> String {
-    let everything = twins.directory().all().into_iter();
-
+pub fn all(twins: TwinList) -> String {
     Element::new("twins")
         .attribute("xmlns:xsi", XSI)
-        .children(everything.map(|twin| twin_element(twin, twins)))
+        .children(twins.all().map(twin_element))
         .document()
 }
 
-fn twin_element(twin: AnyTwin, twins: &Twins) -> Element {
-    let descriptors = twin.descriptors();
-    let twin = Twin::of(twin, twins);
+fn twin_element(view: TwinView) -> Element {
+    let descriptors = view.twin.descriptors();
+    let twin = Twin::of(view);
     let desired = &twin.properties.desired;
     let reported = &twin.properties.reported;
 
@@ -127,7 +125,7 @@ fn property(name: &str, value: &Value, field: &Field) -> Element {
 
     if value.is_null() {
         element.attribute("xsi:nil", true)
-    } else if field.validate_v2(value).is_err() {
+    } else if field.validate(value).is_err() {
         let nil = element.attribute("xsi:nil", true);
         nil.attribute("invalid", as_text(value))
     } else {

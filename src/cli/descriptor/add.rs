@@ -13,7 +13,7 @@ use crate::cli::new_files::{NewFile, shown_files, write_new};
 use crate::cli::terminal::Terminal;
 use crate::contracts::import_json_schema;
 use crate::descriptors::{DESCRIPTOR_FILE, Descriptor};
-use crate::files::{Faults, MAX_FILE_BYTES, decode_text_v2, read_yaml, yaml_scalar};
+use crate::files::{Faults, MAX_FILE_BYTES, decode_text, read_yaml, yaml_scalar};
 
 const SCAFFOLD: &str = include_str!("../starter/descriptor.yaml");
 const FIRST_VERSION: &str = "1.0.0";
@@ -114,7 +114,7 @@ fn read_schema(file: &Path) -> Result<Value, SchemaError> {
         return Err(SchemaError::TooLarge);
     }
 
-    let decoded = decode_text_v2(&bytes);
+    let decoded = decode_text(&bytes);
     if !decoded.is_lossless {
         return Err(SchemaError::UnknownEncoding);
     }

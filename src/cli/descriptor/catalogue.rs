@@ -9,7 +9,7 @@ use crate::cli::failure::Failure;
 use crate::cli::terminal::note;
 use crate::descriptors::Descriptor;
 use crate::protocols;
-use crate::site::{LOCK_FILE, SETTINGS_FILE, Site, Sources, compile_v2};
+use crate::site::{LOCK_FILE, SETTINGS_FILE, Site, Sources, compile};
 
 #[derive(Debug, Error)]
 #[error("unknown descriptor \"{reference}\"; {hint}")]
@@ -26,7 +26,7 @@ pub struct Catalogue {
 impl Catalogue {
     /// Faults elsewhere in the site, such as a secret that is not in this shell, do not matter.
     pub fn load(dir: &Path) -> Result<Self, Failure> {
-        let mut sources = Sources::read_v2(dir);
+        let mut sources = Sources::read(dir);
 
         // Settings that cannot be read stay in, since their fault says that `dir` is no site.
         let is_site = sources.has_settings();
@@ -36,7 +36,7 @@ impl Catalogue {
             _ => path.starts_with("descriptors/"),
         });
 
-        let compiled = compile_v2(protocols::all(), &sources, &|_| None);
+        let compiled = compile(protocols::all(), &sources, &|_| None);
         let (site, warnings) = compiled.checked().map_err(Failure::site_faults)?;
 
         note(&warnings.render());

@@ -20,7 +20,7 @@ pub fn publish(reference: Option<&str>, dir: &Path, terminal: Terminal) -> Outco
         None => catalogue.own(),
     };
 
-    let Lock(mut contracts) = Lock::read_v2(&catalogue.sources)?;
+    let Lock(mut contracts) = Lock::read(&catalogue.sources)?;
     let mut published = Vec::new();
     let mut unchanged = Vec::new();
     for descriptor in chosen {

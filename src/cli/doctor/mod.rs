@@ -18,7 +18,7 @@ use crate::wire::Status;
 use finding::{Finding, Level};
 
 pub fn doctor(dir: &Path, terminal: Terminal) -> Outcome {
-    let sources = Sources::read_v2(dir);
+    let sources = Sources::read(dir);
     let compiled = site::compile(&sources);
     if !sources.has_settings() {
         return Err(Failure::site_faults(compiled.faults));

@@ -149,23 +149,6 @@ impl Viewing {
             live: feed.frames.subscribe(),
         })
     }
-
-    #[deprecated = "use wait_for_format"]
-    pub async fn format(&self) -> Result<Format, String> {
-        self.wait_for_format()
-            .await
-            .map_err(|error| error.to_string())
-    }
-
-    #[deprecated = "use subscribe"]
-    pub fn join(&self) -> Option<(Vec<Arc<Frame>>, bool, Frames)> {
-        let Subscription {
-            cached,
-            is_seamless,
-            live,
-        } = self.subscribe()?;
-        Some((cached, is_seamless, live))
-    }
 }
 
 impl Drop for Viewing {

@@ -25,6 +25,8 @@ static PROTOCOL: Protocol = Protocol {
     standards: &[sunspec::NAME],
     listens: false,
     offers_raw: false,
+    offers_video: false,
+    own_families: &[],
 };
 
 pub struct Modbus;

@@ -20,6 +20,8 @@ static PROTOCOL: Protocol = Protocol {
     standards: &Standard::NAMES,
     listens: true,
     offers_raw: false,
+    offers_video: false,
+    own_families: &[],
 };
 
 pub struct Mqtt;

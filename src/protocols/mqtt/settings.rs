@@ -1,12 +1,11 @@
 //! The settings of an MQTT link: which broker it uses, and the embedded broker's own.
 
 use std::collections::BTreeMap;
-use std::net::{IpAddr, SocketAddr};
+use std::net::SocketAddr;
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use super::standards::Standard;
-use crate::files::{Faults, Key, KeySpec, Node, Shape};
+use crate::files::{Faults, Key, KeySpec, Node, Shape, TYPE};
 use crate::identity::Place;
 use crate::site::address::socket_address;
 use crate::site::broker::{
@@ -14,7 +13,7 @@ use crate::site::broker::{
     USERNAME,
 };
 use crate::site::checks::needs;
-use crate::site::{LINK_TYPE, LinkConfig, LinkSource, LinkType, ScanTarget, Secret};
+use crate::site::{LinkConfig, LinkSource, LinkType, ScanTarget, Secret};
 
 const DEFAULT_MAX_PAYLOAD: usize = 1 << 20;
 
@@ -82,22 +81,10 @@ pub struct EmbeddedSettings {
 }
 
 impl LinkConfig for MqttSettings {
-    /// A stored place does not tell which protocol found it, so it is judged by its form. Here its
-    /// family is a standard or a topic, and its address is a device's name.
+    /// What it finds has a standard or a topic as its family.
     fn covers(&self, place: &Place) -> bool {
-        let Some(family) = place.family.as_deref() else {
-            return false;
-        };
-        let is_surely_ours = Standard::NAMES.contains(&family) || family.contains(['/', '{']);
-
-        // A bare word may be a topic of one level, or another protocol's way to find hosts.
-        is_surely_ours || !is_network_address(&place.address)
+        place.family.is_some()
     }
-}
-
-fn is_network_address(address: &str) -> bool {
-    address.parse::<SocketAddr>().is_ok()
-        || address.trim_matches(['[', ']']).parse::<IpAddr>().is_ok()
 }
 
 fn compile(link: &LinkSource, faults: &mut Faults) -> Option<Arc<dyn LinkConfig>> {
@@ -116,7 +103,7 @@ fn compile(link: &LinkSource, faults: &mut Faults) -> Option<Arc<dyn LinkConfig>
         }
         _ => {
             faults.error(
-                table.key_span(LINK_TYPE),
+                table.key_span(TYPE),
                 "an MQTT link needs exactly one of \"url\" and \"listen\"",
                 "url names a broker; listen runs the embedded one",
             );
@@ -186,57 +173,4 @@ fn compile_users(node: &Node, faults: &mut Faults) -> BTreeMap<String, Secret> {
     }
 
     users
-}
-
-#[cfg(test)]
-mod tests {
-    use std::time::Duration;
-
-    use super::*;
-
-    fn covers(family: Option<&str>, address: &str) -> bool {
-        let settings = MqttSettings {
-            broker: Broker::Remote(RemoteBroker {
-                host: "localhost".to_owned(),
-                port: 1883,
-                tls: None,
-                login: None,
-            }),
-            client: ClientSettings {
-                id: None,
-                keep_alive: Duration::from_secs(15),
-                discovery_prefix: "homeassistant".to_owned(),
-            },
-            max_payload: DEFAULT_MAX_PAYLOAD,
-        };
-
-        settings.covers(&Place {
-            family: family.map(Into::into),
-            ..Place::new("floor", address)
-        })
-    }
-
-    #[test]
-    fn a_link_keeps_what_a_topic_or_a_standard_found() {
-        for family in [
-            "acme/{address}/info",
-            "{address}",
-            "z/bridge/devices",
-            "tasmota",
-        ] {
-            assert!(covers(Some(family), "hall"), "{family}");
-            assert!(covers(Some(family), "192.0.2.7"), "{family}");
-        }
-
-        assert!(covers(Some("doorbell"), "acme/bell"));
-    }
-
-    #[test]
-    fn a_link_drops_what_another_protocol_found_under_its_name() {
-        assert!(!covers(None, "7"));
-
-        for host in ["192.0.2.7", "192.0.2.7:8080", "[2001:db8::7]"] {
-            assert!(!covers(Some("multicast"), host), "{host}");
-        }
-    }
 }

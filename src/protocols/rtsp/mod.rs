@@ -20,6 +20,8 @@ static PROTOCOL: Protocol = Protocol {
     standards: &[],
     listens: false,
     offers_raw: false,
+    offers_video: true,
+    own_families: &[settings::ONVIF_FAMILY],
 };
 
 pub struct Rtsp;

@@ -5,11 +5,11 @@ use std::time::Duration;
 
 use url::Url;
 
-use crate::files::{Defaulted, Faults, Key, Node, Shape, Span};
+use crate::files::{Defaulted, Faults, Key, Node, Shape, Span, TYPE};
 use crate::identity::Place;
 use crate::site::checks::check_id;
 use crate::site::login::{login, refuse_login_in_url};
-use crate::site::{LINK_TYPE, LinkConfig, LinkSource, LinkType, Secret};
+use crate::site::{LinkConfig, LinkSource, LinkType, Secret};
 
 pub const MAIN_STREAM: &str = "main";
 /// What a viewer may also call the main stream.
@@ -125,7 +125,7 @@ fn compile(link: &LinkSource, faults: &mut Faults) -> Option<Arc<dyn LinkConfig>
     let only_discovers = node.has(ONVIF) && !node.has(STREAMS);
     if !has_main_stream && !only_discovers {
         faults.error(
-            node.key_span(LINK_TYPE),
+            node.key_span(TYPE),
             "this rtsp link has no main stream",
             "name a camera with url, or only interfaces to discover cameras on with onvif",
         );

@@ -18,6 +18,8 @@ static PROTOCOL: Protocol = Protocol {
     standards: &[],
     listens: false,
     offers_raw: true,
+    offers_video: false,
+    own_families: &[],
 };
 
 pub struct Serial;

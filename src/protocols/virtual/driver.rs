@@ -10,7 +10,7 @@ pub async fn run(settings: &VirtualSettings, context: &Context) {
     for address in &settings.addresses {
         let place = Place::new(&context.settings.name, address);
         context.report(Report::Sighted(Sighting::unnamed(place.clone())));
-        context.report(Report::PresenceV2(place, Presence::Online));
+        context.report(Report::Presence(place, Presence::Online));
     }
 
     context.health.set_up();

@@ -16,6 +16,8 @@ static PROTOCOL: Protocol = Protocol {
     standards: &[],
     listens: false,
     offers_raw: false,
+    offers_video: false,
+    own_families: &[],
 };
 
 pub struct Virtual;

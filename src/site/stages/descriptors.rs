@@ -12,7 +12,7 @@ use crate::site::lock::Lock;
 use crate::site::sources::{DESCRIPTORS_FOLDER, LOCK_FILE, Sources};
 
 pub fn compile(sources: &Sources, loader: &mut Loader, faults: &mut Faults) -> Descriptors {
-    let lock = Lock::read_v2(sources);
+    let lock = Lock::read(sources);
     let mut stage = DescriptorStage {
         descriptors: Descriptors::default(),
         lock: lock.as_ref().ok(),

@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use super::compile::{Library, compile_on};
 use super::stages::devices::Samples;
-use super::{Compiled, SETTINGS_FILE, Site, Sources, compile_v2};
+use super::{Compiled, SETTINGS_FILE, Site, Sources, compile};
 use crate::files::Severity;
 use crate::protocols;
 
@@ -78,7 +78,7 @@ fn sources(files: &[File]) -> Sources {
 }
 
 fn compiled(files: &[File]) -> Compiled {
-    compile_v2(protocols::all(), &sources(files), &|_| None)
+    compile(protocols::all(), &sources(files), &|_| None)
 }
 
 fn with_library(files: &[File], library: &[File<'static>]) -> Compiled {

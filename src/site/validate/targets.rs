@@ -61,7 +61,7 @@ fn check_on_app(effect: &Effect, descriptors: &[Arc<Descriptor>], faults: &mut F
     }
 
     let mut descriptors = descriptors.iter();
-    if let Some(declaring) = descriptors.find(|each| effect.fields_v2(each).is_ok()) {
+    if let Some(declaring) = descriptors.find(|each| effect.fields(each).is_ok()) {
         for diagnostic in effect.check(declaring) {
             diagnostic.report(Severity::Error, faults);
         }

@@ -68,7 +68,7 @@ impl Appearance {
     fn of(twin: &AppTwin) -> Self {
         Self {
             desired: twin.desired(),
-            pins: twin.pins_v2(),
+            pins: twin.pins(),
             online: twin.online,
             kind: twin.app.as_ref().map(|app| app.kind),
         }

@@ -153,7 +153,7 @@ fn declared_in<'a>(
             declared.push(Declared {
                 descriptor: &descriptor.name,
                 name,
-                is_valid: value.is_null() || field.validate_v2(merged).is_ok(),
+                is_valid: value.is_null() || field.validate(merged).is_ok(),
             });
         }
     }

@@ -93,17 +93,17 @@ impl AppTwin {
     }
 
     /// All its descriptors, whether or not the site has them.
-    pub fn pins_v2(&self) -> Vec<Pin> {
+    pub fn pins(&self) -> Vec<Pin> {
         let known = self.descriptors.iter().map(|descriptor| Pin {
             name: descriptor.name.clone(),
             version: descriptor.version.clone(),
         });
 
-        known.chain(self.unknown_pins_v2().cloned()).collect()
+        known.chain(self.unknown_pins().cloned()).collect()
     }
 
     /// Its descriptors that the site lacks.
-    pub fn unknown_pins_v2(&self) -> impl Iterator<Item = &Pin> {
+    pub fn unknown_pins(&self) -> impl Iterator<Item = &Pin> {
         let is_known = |pin: &Pin| self.descriptors.iter().any(|each| each.name == pin.name);
         let pins = self.registration.descriptors.iter();
 

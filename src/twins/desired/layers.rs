@@ -62,11 +62,11 @@ fn step_value(
     identity: &Identity,
 ) -> Result<(PointIndex, Value), SettingError> {
     let point = step
-        .point_v2(device)
+        .point(device)
         .map_err(|unfit| SettingError::UnfitStep {
             reason: unfit.to_string(),
         })?;
-    let value = step.value_v2(device, point, identity)?;
+    let value = step.value(device, point, identity)?;
 
     Ok((point, value))
 }

@@ -73,7 +73,7 @@ pub fn validate_desired(
     };
 
     field
-        .validate_v2(value)
+        .validate(value)
         .map_err(|cause| PatchError::property(name, cause.into()))
 }
 

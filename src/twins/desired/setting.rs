@@ -76,7 +76,7 @@ impl Target {
         point: PointIndex,
         value: &Value,
     ) -> Result<Self, SettingError> {
-        match device.quantise_v2(point, value) {
+        match device.quantise(point, value) {
             Ok(value) => Ok(Self { point, value }),
             Err(why) => Err(SettingError::UnfitValue {
                 reason: device.points[point].shown_reason(&why.to_string()),

@@ -79,7 +79,7 @@ impl DueEffect {
         };
 
         let twin = match &effect.target {
-            Some(target) => TwinId::from_any(&target.id.render_v2(&lookup)?),
+            Some(target) => TwinId::from_any(&target.id.render(&lookup)?),
             None => self.source.clone(),
         };
         let id = twin.as_str();
@@ -150,17 +150,17 @@ fn render_values(
     lookup: Lookup,
 ) -> Result<Map<String, Value>, EffectError> {
     if let AnyTwin::Hardware(twin) = target {
-        effect.fields_v2(&twin.device().descriptor)?;
+        effect.fields(&twin.device().descriptor)?;
     }
 
     let mut values = Map::new();
     for argument in &effect.arguments {
         let name = &argument.name;
         let mut descriptors = target.descriptors().iter();
-        let field = descriptors.find_map(|each| effect.fields_v2(each).ok()?.get(name.as_str()));
+        let field = descriptors.find_map(|each| effect.fields(each).ok()?.get(name.as_str()));
         let schema = field.map_or(&Value::Null, |field| &field.schema);
 
-        values.insert(name.clone(), argument.value.render_v2(lookup, schema)?);
+        values.insert(name.clone(), argument.value.render(lookup, schema)?);
     }
 
     Ok(values)

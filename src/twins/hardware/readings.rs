@@ -13,12 +13,12 @@ use crate::twins::outbox::Outbox;
 use crate::twins::port::Change;
 use crate::twins::quality::Quality;
 use crate::twins::triggers::Triggers;
-use crate::values::Reading_v2;
+use crate::values::Reading;
 
 /// The readings of one reply or message, by point.
-pub trait Readings: ExactSizeIterator<Item = (PointIndex, Reading_v2)> {}
+pub trait Readings: ExactSizeIterator<Item = (PointIndex, Reading)> {}
 
-impl<T: ExactSizeIterator<Item = (PointIndex, Reading_v2)>> Readings for T {}
+impl<T: ExactSizeIterator<Item = (PointIndex, Reading)>> Readings for T {}
 
 /// Takes the readings of one reply or message into one twin.
 pub(super) struct Intake<'a> {

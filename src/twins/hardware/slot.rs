@@ -7,7 +7,7 @@ use serde_json::Value;
 
 use crate::devices::Point;
 use crate::twins::quality::Quality;
-use crate::values::{Reading_v2, same};
+use crate::values::{Reading, same};
 
 #[derive(Clone, Debug, Default)]
 pub struct Slot {
@@ -28,7 +28,7 @@ impl Slot {
     /// unchanged one costs a comparison and no more.
     pub(super) fn update(
         &mut self,
-        reading: Reading_v2,
+        reading: Reading,
         time: Timestamp,
         online: bool,
         point: &Point,
@@ -89,6 +89,6 @@ fn violation(point: &Point, value: &Value) -> Option<Arc<str>> {
         return None;
     }
 
-    let why = point.reported.as_ref()?.validate_v2(value).err()?;
+    let why = point.reported.as_ref()?.validate(value).err()?;
     Some(point.shown_reason(&why.to_string()).into())
 }

@@ -60,7 +60,7 @@ pub(super) struct Local<'a> {
 
 impl Fleet {
     /// By id, in no order.
-    pub fn gateways_v2(&self) -> impl Iterator<Item = (&Arc<str>, &Gateway)> {
+    pub fn gateways(&self) -> impl Iterator<Item = (&Arc<str>, &Gateway)> {
         self.gateways.iter()
     }
 

@@ -114,12 +114,12 @@ impl Bench {
         let place = sighting.place.clone();
 
         self.report(Report::Sighted(sighting));
-        self.report(Report::PresenceV2(place, Presence::Online));
+        self.report(Report::Presence(place, Presence::Online));
         self.poll();
     }
 
     pub fn lose(&mut self, unit: u8) {
-        self.report(Report::PresenceV2(place(unit), Presence::offline("silent")));
+        self.report(Report::Presence(place(unit), Presence::offline("silent")));
     }
 
     pub fn report(&mut self, report: Report) {
@@ -145,7 +145,7 @@ impl Bench {
             }
         }
 
-        let report = Report::ReadingsV2 {
+        let report = Report::Readings {
             binding: attached.binding,
             time: None,
             readings: &mut readings,
@@ -252,7 +252,7 @@ impl Bench {
             Err(exception) => WriteOutcome::failed(exception),
         };
 
-        self.report(Report::WrittenV2 {
+        self.report(Report::Written {
             binding,
             ticket,
             outcome,

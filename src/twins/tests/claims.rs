@@ -20,7 +20,7 @@ fn without_a_rule_there_is_a_sighting_but_no_twin_until_one_is_loaded() {
     assert!(bench.twin().is_online());
 
     bench.reload("rules: []");
-    let batch = bench.twins.take_batch_v2(BatchScope::Changed);
+    let batch = bench.twins.take_batch(BatchScope::Changed);
     assert_eq!(batch.removed, [TwinId::from_any("room")]);
 }
 
@@ -47,7 +47,7 @@ fn readings_of_replaced_hardware_never_reach_its_successor() {
     let mut readings = vec![(0, Ok(json!(1)))];
 
     bench.report(Report::Sighted(sighting(1, "2002", "1.0")));
-    bench.report(Report::ReadingsV2 {
+    bench.report(Report::Readings {
         binding,
         time: None,
         readings: &mut readings,
@@ -131,7 +131,7 @@ fn a_forgotten_twin_returns_when_it_answers_but_without_its_overrides() {
     bench.report(Report::Sighted(sighting(1, "1001", "1.0")));
     assert!(bench.ids().is_empty());
 
-    bench.report(Report::PresenceV2(place(1), Presence::Online));
+    bench.report(Report::Presence(place(1), Presence::Online));
     assert!(bench.twin().is_online());
     assert!(bench.twins.desired().overrides("room").is_empty());
 }

@@ -42,13 +42,13 @@ fn a_value_that_breaks_its_descriptor_is_delivered_flagged_and_counted() {
 #[test]
 fn unchanged_readings_give_the_store_nothing_to_write() {
     let mut bench = Bench::new(&room(""));
-    let first = bench.twins.take_batch_v2(BatchScope::Changed);
+    let first = bench.twins.take_batch(BatchScope::Changed);
     assert_eq!(first.records.len(), 1);
 
     bench.pass(100);
 
     assert!(!bench.twins.unsaved().values);
-    let second = bench.twins.take_batch_v2(BatchScope::Changed);
+    let second = bench.twins.take_batch(BatchScope::Changed);
     assert!(second.records.is_empty());
 }
 

@@ -25,7 +25,7 @@ fn a_thousand_polls_and_a_restart_cause_one_write() {
     assert_eq!(bench.writes, ["setpoint=4.5"]);
 
     let stored = Stored {
-        records: bench.twins.take_batch_v2(BatchScope::Everything).records,
+        records: bench.twins.take_batch(BatchScope::Everything).records,
         ..Stored::default()
     };
     let mut restarted = Bench::offline(&room(SETPOINT));
@@ -222,7 +222,7 @@ fn a_secret_point_shows_in_no_log_plan_or_record() {
     bench.find_device();
     bench.pass(10);
 
-    let batch = bench.twins.take_batch_v2(BatchScope::Everything);
+    let batch = bench.twins.take_batch(BatchScope::Everything);
     let mut shown = format!("{:?} {batch:?}", bench.twins.writes());
     for planned in bench.twin().plan(bench.now) {
         shown += &format!(

@@ -131,7 +131,7 @@ impl Triggers {
         let mut fired = Vec::new();
 
         for trigger in &mut self.triggers {
-            if trigger.handler.event_v2.is_some() {
+            if trigger.handler.event.is_some() {
                 continue;
             }
             if dirty.is_some() {

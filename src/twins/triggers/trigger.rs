@@ -95,7 +95,7 @@ impl Trigger {
     }
 
     pub fn handles(&self, event: &str) -> bool {
-        self.handler.event_v2.as_deref() == Some(event)
+        self.handler.event.as_deref() == Some(event)
     }
 
     /// Moves on to the phase that the twin's values call for.
@@ -127,7 +127,7 @@ impl Trigger {
             return Some(true);
         };
 
-        match when.holds_v2(&|path| twin.look_up(path, event)) {
+        match when.holds(&|path| twin.look_up(path, event)) {
             Ok(holds) => Some(holds),
             Err(cause) => {
                 self.set_problem(twin.id(), &TriggerError::Condition { cause }, outbox);

@@ -93,7 +93,7 @@ impl Actions {
 }
 
 async fn claim(shared: &Shared, key: ActionKey) -> Result<ActionClaim, CommandError> {
-    let claiming = shared.with_store(move |store| store.claim_action_v2(&key.0));
+    let claiming = shared.with_store(move |store| store.claim_action(&key.0));
 
     match claiming.await {
         Ok(Ok(claim)) => Ok(claim),

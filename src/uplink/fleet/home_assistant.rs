@@ -146,7 +146,7 @@ impl<'a> Components<'a> {
         }
 
         for (name, action) in descriptor.actions.iter() {
-            if action.validate_v2(&Map::new()).is_err() {
+            if action.validate(&Map::new()).is_err() {
                 continue;
             }
 

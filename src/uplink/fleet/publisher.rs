@@ -16,7 +16,7 @@ use crate::wire::uplink::Numbered;
 pub fn state_of(view: TwinView, outbox: &mut Outbox) -> Numbered<wire::Twin> {
     Numbered {
         seq: outbox.sequences.last(view.twin.id().as_str()),
-        inner: wire::Twin::without_app_settings(view.twin, view.twins()),
+        inner: wire::Twin::without_app_settings(view),
     }
 }
 

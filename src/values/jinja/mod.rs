@@ -56,7 +56,7 @@ impl JinjaTemplate {
     }
 
     /// `None` if it gives nothing, as it does for a message that lacks its value.
-    pub fn render_v2(
+    pub fn render(
         &self,
         value: &Value,
         json: Option<&Value>,
@@ -108,7 +108,7 @@ mod tests {
     fn render(source: &str) -> Result<Option<String>, JinjaError> {
         let json = json!({"t": 21.46, "s": "21.5", "on": true, "none": null, "a": {"b": [3, 4]}});
 
-        JinjaTemplate::parse(source)?.render_v2(&"7;8".into(), Some(&json))
+        JinjaTemplate::parse(source)?.render(&"7;8".into(), Some(&json))
     }
 
     #[test]

@@ -29,9 +29,9 @@ impl Twin {
         }
 
         // These include the descriptors that the site lacks.
-        let pins = twin.pins_v2().into_iter();
+        let pins = twin.pins().into_iter();
         self.descriptors = pins.map(|pin| (pin.name, pin.version)).collect();
-        for pin in twin.unknown_pins_v2() {
+        for pin in twin.unknown_pins() {
             self.problems.push(format!(
                 "the site has no descriptor {pin}, so nothing is checked against it"
             ));
@@ -64,7 +64,7 @@ fn reading(
     let field = descriptor.property(name)?;
 
     // Null means that there is no value, which every field allows.
-    let problem = match field.validate_v2(value) {
+    let problem = match field.validate(value) {
         Err(problem) if !value.is_null() => Some(problem.to_string()),
         _ => None,
     };

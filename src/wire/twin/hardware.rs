@@ -5,11 +5,12 @@ use serde_json::Map;
 
 use super::{Properties, Reading, Twin};
 use crate::descriptors::Descriptor;
-use crate::twins::{self, AnyTwin, Twins};
+use crate::hub::TwinView;
+use crate::twins::{self, AnyTwin};
 use crate::wire::{Identity, Quality, Setting, time};
 
 impl Twin {
-    pub(super) fn fill_from_hardware(&mut self, twin: &twins::Twin, twins: &Twins) {
+    pub(super) fn fill_from_hardware(&mut self, twin: &twins::Twin, view: TwinView) {
         let Properties { desired, reported } = &mut self.properties;
         desired.insert("name".to_owned(), twin.name.as_str().into());
         desired.insert("hardwareId".to_owned(), twin.hardware_id().into());
@@ -29,7 +30,7 @@ impl Twin {
             .collect();
 
         self.problems = twin.problems().map(str::to_owned).collect();
-        for place in twins.claims().contenders(twin.id()) {
+        for place in view.contenders() {
             let problem = format!("the device at {place} claims this id too");
             self.problems.push(problem);
         }

@@ -10,7 +10,8 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
 use super::{Identity, Presence, Quality, Setting};
-use crate::twins::{AnyTwin, Twins};
+use crate::hub::TwinView;
+use crate::twins::AnyTwin;
 
 /// The type of every twin that is not an app's own.
 const PERIPHERAL: &str = "Peripheral";
@@ -61,15 +62,15 @@ pub struct Reading {
 }
 
 impl Twin {
-    pub fn of(twin: AnyTwin, twins: &Twins) -> Self {
-        let mut state = Self::common(twin, twins);
-        match twin {
-            AnyTwin::Hardware(hardware) => state.fill_from_hardware(hardware, twins),
+    pub fn of(view: TwinView) -> Self {
+        let mut state = Self::common(view);
+        match view.twin {
+            AnyTwin::Hardware(hardware) => state.fill_from_hardware(hardware, view),
             AnyTwin::App(app) => state.fill_from_app(app),
             AnyTwin::Remote(remote) => state.fill_from_remote(remote),
         }
 
-        if let Some(gateway) = twins.directory().rival(twin.id()) {
+        if let Some(gateway) = view.rival() {
             let problem = format!("the gateway {gateway} claims this id too");
             state.problems.push(problem);
         }
@@ -77,27 +78,19 @@ impl Twin {
     }
 
     /// For other apps and the uplink, which may not see an app's settings.
-    pub fn without_app_settings(twin: AnyTwin, twins: &Twins) -> Self {
-        let mut state = Self::of(twin, twins);
+    pub fn without_app_settings(view: TwinView) -> Self {
+        let mut state = Self::of(view);
 
-        if matches!(twin, AnyTwin::App(local) if local.app.is_some()) {
+        if matches!(view.twin, AnyTwin::App(local) if local.app.is_some()) {
             state.properties.desired.shift_remove("settings");
         }
         state
     }
 
-    #[deprecated = "use Twin::of or Twin::without_app_settings"]
-    pub fn seen(twin: AnyTwin, twins: &Twins, with_settings: bool) -> Self {
-        if with_settings {
-            Self::of(twin, twins)
-        } else {
-            Self::without_app_settings(twin, twins)
-        }
-    }
-
     /// What all kinds of twin have, with the rest empty.
-    fn common(twin: AnyTwin, twins: &Twins) -> Self {
-        let settings = &twins.site().settings;
+    fn common(view: TwinView) -> Self {
+        let twin = view.twin;
+        let settings = view.settings();
         let descriptors = twin.descriptors().iter();
         let versions = descriptors.map(|each| (each.name.clone(), each.version.clone()));
 

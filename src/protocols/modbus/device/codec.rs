@@ -5,7 +5,7 @@ use serde_json::{Number, Value, json};
 use super::data_type::Kind;
 use super::layout::{Bits, Layout};
 use crate::values::{
-    self, Conversion, ReadError, Reading_v2, Rounding, TemplateError, as_text, widen,
+    self, Conversion, ReadError, Reading, Rounding, TemplateError, as_text, widen,
 };
 
 /// How a scale register says that it has no value.
@@ -81,7 +81,7 @@ impl Codec {
     }
 
     /// Decodes a value whose power of ten was read with it.
-    pub fn decode_shifted(&self, words: &[u16], exponent: i16) -> Reading_v2 {
+    pub fn decode_shifted(&self, words: &[u16], exponent: i16) -> Reading {
         let raw = decode_raw(&self.layout, words);
         if raw.is_null() || exponent == NO_EXPONENT {
             return Ok(Value::Null);
@@ -99,8 +99,8 @@ impl Codec {
             Value::Bool(boolean) if is_integer && !self.conversion.has_names() => {
                 u8::from(*boolean).into()
             }
-            _ if is_integer => self.conversion.write_v2(value, Rounding::Whole)?,
-            _ => self.conversion.write_v2(value, Rounding::Exact)?,
+            _ if is_integer => self.conversion.write(value, Rounding::Whole)?,
+            _ => self.conversion.write(value, Rounding::Exact)?,
         };
 
         if self.layout.kind.is_bytes() {

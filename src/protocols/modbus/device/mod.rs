@@ -125,9 +125,7 @@ impl Step {
 
     fn write(&self, params: &Map<String, Value>) -> Result<Write, EncodeError> {
         let lookup = |name: &str| params.get(name).cloned();
-        let value = self
-            .value
-            .render_v2(&lookup, &self.register.codec.schema())?;
+        let value = self.value.render(&lookup, &self.register.codec.schema())?;
 
         self.register.write(&value)
     }

@@ -14,7 +14,7 @@ use super::layout::Layout;
 use crate::files::{Faults, Node};
 use crate::protocols::modbus::address::{Address, MAX_BLOCK, Range, Table};
 use crate::values::keys::ACCESS;
-use crate::values::{Access, Conversion, Reading_v2};
+use crate::values::{Access, Conversion, Reading};
 
 #[derive(Clone, Debug)]
 pub struct Register {
@@ -113,7 +113,7 @@ impl Register {
     }
 
     /// Decodes the value from the `words` of `block`, which holds its extent.
-    pub fn decode(&self, block: Range, words: &[u16]) -> Reading_v2 {
+    pub fn decode(&self, block: Range, words: &[u16]) -> Reading {
         let index_of = |address: u16| usize::from(address - block.start);
         let own = &words[index_of(self.range.start)..][..usize::from(self.range.count)];
 

@@ -11,7 +11,7 @@ use crate::devices::SampleOutcome;
 use crate::files::{Faults, Key, KeySpec, Node, Shape, parse_integer};
 use crate::identity::Place;
 use crate::protocols::modbus::address::Table;
-use crate::values::Reading_v2;
+use crate::values::Reading;
 
 const fn words(table: Table, help: &'static str) -> KeySpec {
     const WORDS: Shape = Shape::Named(&Shape::OneOrList(&Shape::Integer(-0x8000, 0xFFFF)));
@@ -100,7 +100,7 @@ impl Memory {
 
     /// `None` if the sample lacks the value or its scale. What lies between those two may be left
     /// out.
-    fn read(&self, register: &Register) -> Option<Reading_v2> {
+    fn read(&self, register: &Register) -> Option<Reading> {
         let word_at = |address| self.0.get(&(register.range.table, address)).copied();
         let mut needed = register.range.addresses().chain(register.scale_at);
         if needed.any(|address| word_at(address).is_none()) {

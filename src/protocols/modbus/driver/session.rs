@@ -45,7 +45,7 @@ impl Session {
 
         let paths = port::present(settings);
         let stream = match paths.as_slice() {
-            [path] => port::open_v2(path, settings).await.map_err(unusable)?,
+            [path] => port::open(path, settings).await.map_err(unusable)?,
             [] => return Err(unusable(PortError::no_match(settings))),
             _ => return Err(Unreachable::SeveralPorts { paths }),
         };

@@ -129,10 +129,10 @@ impl Command {
 
     /// A message that asks a device to tell something. Its reply is read as any other message is.
     pub fn prompt(&self, address: &str) -> Option<Publication> {
-        self.render_v2(address, RequestId::NONE, &Map::new()).ok()
+        self.render(address, RequestId::NONE, &Map::new()).ok()
     }
 
-    pub fn render_v2(
+    pub fn render(
         &self,
         address: &str,
         request: RequestId,
@@ -143,14 +143,14 @@ impl Command {
             REQUEST => Some(request.0.into()),
             _ => values.get(name).cloned(),
         };
-        let topic = self.topic.fill_v2(|name| topic_text(name, lookup(name)))?;
-        let mut payload = self.payload.render_v2(&lookup, &Value::Null)?;
+        let topic = self.topic.fill(|name| topic_text(name, lookup(name)))?;
+        let mut payload = self.payload.render(&lookup, &Value::Null)?;
 
         if let Some(template) = &self.template {
             if values.values().any(is_unsafe_in_template) {
                 return Err(CommandError::UnsafeInTemplate);
             }
-            let text = template.render_v2(&payload, None)?;
+            let text = template.render(&payload, None)?;
             payload = text.unwrap_or_default().into();
         }
 
@@ -260,7 +260,7 @@ mod tests {
         assert!(!faults.has_errors(), "{}", faults.render());
 
         let values = Map::from_iter([(VALUE.to_owned(), json!(value))]);
-        command.render_v2("p", RequestId::NONE, &values)
+        command.render("p", RequestId::NONE, &values)
     }
 
     #[test]

@@ -86,7 +86,7 @@ impl Extract {
     /// The value as the device spells it, before its format and conversion are applied.
     pub fn raw(&self, payload: &Payload, root: &JsonPath) -> Result<Option<Value>, PayloadError> {
         if let Some(template) = &self.template {
-            let text = template.render_v2(&payload.text().into(), payload.as_json())?;
+            let text = template.render(&payload.text().into(), payload.as_json())?;
             return Ok(text.map(Value::from));
         }
 
@@ -103,7 +103,7 @@ impl Extract {
     }
 
     pub fn decode(&self, raw: Value) -> Result<Value, PayloadError> {
-        Ok(self.decoder.read_v2(raw, &|_| None)?)
+        Ok(self.decoder.read(raw, &|_| None)?)
     }
 
     pub fn conversion(&self) -> &Conversion {

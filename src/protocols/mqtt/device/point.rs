@@ -93,7 +93,7 @@ impl MqttPoint {
 
     /// The placeholders of its `write`: the raw form of `value`.
     pub fn written(&self, value: &Value) -> Result<Map<String, Value>, CommandError> {
-        let raw = self.extract.conversion().write_v2(value, Rounding::Exact)?;
+        let raw = self.extract.conversion().write(value, Rounding::Exact)?;
         Ok(Map::from_iter([(VALUE.to_owned(), raw)]))
     }
 
@@ -103,7 +103,7 @@ impl MqttPoint {
 
         // A trial, so that a value which cannot be sent is refused before it is stored.
         if let Some(write) = &self.write {
-            write.render_v2("address", RequestId::NONE, &values)?;
+            write.render("address", RequestId::NONE, &values)?;
         }
 
         Ok(self.extract.conversion().read(values[VALUE].take()))

@@ -142,7 +142,7 @@ fn remote_options(broker: &RemoteBroker, client_id: String) -> Result<MqttOption
     }
     if let Some(files) = &broker.tls {
         let certificate = files.certificate.as_ref().map(Into::into);
-        let config = tls::client_v2(files.ca_file.as_deref(), certificate)?;
+        let config = tls::client(files.ca_file.as_deref(), certificate)?;
         options.set_transport(Transport::tls_with_config(config.into()));
     }
 

@@ -60,7 +60,7 @@ impl Exchange {
 
         let publications = commands
             .iter()
-            .map(|command| command.render_v2(address, id, values))
+            .map(|command| command.render(address, id, values))
             .collect::<Result<_, _>>()?;
         let format = commands.last().and_then(|last| last.reply.clone());
         let reply = format.map(|format| ExpectedReply {

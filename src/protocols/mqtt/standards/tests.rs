@@ -81,7 +81,7 @@ fn written(sighting: &Sighting, name: &str, value: Value) -> String {
     let write = point.write.as_ref().unwrap();
 
     let values = point.written(&value).unwrap();
-    let publication = write.render_v2("", RequestId::NONE, &values).unwrap();
+    let publication = write.render("", RequestId::NONE, &values).unwrap();
 
     let payload = String::from_utf8(publication.payload).unwrap();
     format!("{} {payload}", publication.topic)

@@ -164,7 +164,7 @@ impl Camera {
             Err(error) => Presence::offline(error),
         };
         self.context
-            .report(Report::PresenceV2(self.sighting.place.clone(), presence));
+            .report(Report::Presence(self.sighting.place.clone(), presence));
     }
 
     pub fn set_facts(&self, stream: &Stream, facts: Facts) {
@@ -193,7 +193,7 @@ impl Camera {
             .enumerate()
             .collect();
 
-        self.context.report(Report::ReadingsV2 {
+        self.context.report(Report::Readings {
             binding: attachment.binding,
             time: None,
             readings: &mut readings,

@@ -113,7 +113,7 @@ impl Discovery<'_> {
 
                 let presence = Presence::offline(format_args!("ONVIF: {error}"));
                 self.context
-                    .report(Report::PresenceV2(place.clone(), presence));
+                    .report(Report::Presence(place.clone(), presence));
                 self.unidentified.insert(place);
             }
         }

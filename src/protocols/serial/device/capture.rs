@@ -6,7 +6,7 @@ use serde_json::Value;
 use super::encoding::Encoding;
 use super::packed::{Endian, NumberType, Packed, endian_key, type_key};
 use crate::files::{Defaulted, Faults, Key, KeySpec, Node};
-use crate::values::{Conversion, Decoder, Format, ReadError, Reading_v2};
+use crate::values::{Conversion, Decoder, Format, ReadError, Reading};
 
 const FORMAT: Key<Format> = Key::choice(
     "format",
@@ -90,14 +90,14 @@ impl Capture {
         matches!(self.content, Content::Bytes { packed, .. } if packed.is_integer())
     }
 
-    pub fn read(&self, captures: &Captures, encoding: Encoding) -> Reading_v2 {
+    pub fn read(&self, captures: &Captures, encoding: Encoding) -> Reading {
         let raw = match captures.name(&self.group) {
             Some(group) if !group.is_empty() => self.content.raw(group.as_str(), encoding)?,
             _ => Value::Null,
         };
 
         let other_groups = |name: &str| Some(captures.name(name)?.as_str().into());
-        Ok(self.decoder.read_v2(raw, &other_groups)?)
+        Ok(self.decoder.read(raw, &other_groups)?)
     }
 }
 

@@ -159,11 +159,11 @@ impl Command {
             match part {
                 Part::Bytes(bytes) => body.extend(bytes),
                 Part::Number { template, packed } => {
-                    let number = template.render_v2(lookup, &json!({"type": "number"}))?;
+                    let number = template.render(lookup, &json!({"type": "number"}))?;
                     body.extend(packed.pack(number)?);
                 }
                 Part::Text { template, kind } => {
-                    let text = template.fill_v2(|name| kind.safe_text(name, dialect, lookup))?;
+                    let text = template.fill(|name| kind.safe_text(name, dialect, lookup))?;
                     body.extend(dialect.encoding.encode(&text)?);
                 }
             }

@@ -11,7 +11,7 @@ use super::dialect::Dialect;
 use crate::devices::{POINT_KEYS, Point};
 use crate::files::{Faults, Key, Node, Shape};
 use crate::identity::compile_regex;
-use crate::values::{CONVERSION_KEYS, EncodeError, Reading_v2, Rounding, as_text};
+use crate::values::{CONVERSION_KEYS, EncodeError, Reading, Rounding, as_text};
 
 /// The group of a pattern, and the placeholder of a command, that stand for the point's value.
 const VALUE: &str = "value";
@@ -99,7 +99,7 @@ impl SerialPoint {
     }
 
     /// `None` if the frame does not have this point.
-    pub(super) fn read(&self, frame: &str, dialect: &Dialect) -> Option<Reading_v2> {
+    pub(super) fn read(&self, frame: &str, dialect: &Dialect) -> Option<Reading> {
         let captures = self.expect.as_ref()?.captures(frame)?;
         Some(self.capture.read(&captures, dialect.encoding))
     }
@@ -129,10 +129,10 @@ impl SerialPoint {
     fn raw(&self, value: &Value) -> Result<Value, EncodeError> {
         let conversion = self.capture.conversion();
         if self.decimals == Some(0) || (value.is_number() && self.capture.is_packed_integer()) {
-            return conversion.write_v2(value, Rounding::Whole);
+            return conversion.write(value, Rounding::Whole);
         }
 
-        let raw = conversion.write_v2(value, Rounding::Exact)?;
+        let raw = conversion.write(value, Rounding::Exact)?;
         if let Some(decimals) = self.decimals
             && let Some(number) = raw.as_f64()
             && let Ok(rounded) = format!("{number:.decimals$}").parse::<f64>()

@@ -47,7 +47,7 @@ pub fn read(
         ..SampleOutcome::default()
     };
     for frame in &frames {
-        for (point, reading) in device.readings_v2(&frame.text, frame.asked_points(device)) {
+        for (point, reading) in device.readings(&frame.text, frame.asked_points(device)) {
             outcome.values.insert(point, reading.map_err(Into::into));
         }
 

@@ -19,7 +19,7 @@ use super::point::{self, SerialPoint};
 use super::query::{self, POLL, Query};
 use crate::devices::{PointIndex, SectionSource, section};
 use crate::files::{Faults, Key, Shape};
-use crate::values::Reading_v2;
+use crate::values::Reading;
 
 static POINTS_SHAPE: Shape = Shape::Named(&point::SHAPE);
 static EVENTS_SHAPE: Shape = Shape::Named(&event::SHAPE);
@@ -116,7 +116,7 @@ impl SerialDevice {
     }
 
     /// What a frame gives for the `asked` points, and for all that come unasked.
-    pub fn readings_v2(&self, frame: &str, asked: &[PointIndex]) -> Vec<(PointIndex, Reading_v2)> {
+    pub fn readings(&self, frame: &str, asked: &[PointIndex]) -> Vec<(PointIndex, Reading)> {
         let mut readings = Vec::new();
         for (index, point) in self.points.iter().enumerate() {
             if (point.unasked || asked.contains(&index))

@@ -173,7 +173,7 @@ fn a_number_is_written_with_the_device_s_decimals_and_width() {
         device(&file).write(0, &json!(4.54)).unwrap().frame,
         b"S004.5\r"
     );
-    assert_eq!(file.quantise_v2(0, &json!(4.54)).unwrap(), json!(4.5));
+    assert_eq!(file.quantise(0, &json!(4.54)).unwrap(), json!(4.5));
 }
 
 #[test]
@@ -191,7 +191,7 @@ fn a_number_is_written_and_read_as_the_device_s_bytes() {
         device.write(0, &json!(-10)).unwrap().frame,
         [0xBB, 0x9C, 0xFF]
     );
-    assert_eq!(device.readings_v2("AA9CFF", &[]), [(0, Ok(json!(-10.0)))]);
+    assert_eq!(device.readings("AA9CFF", &[]), [(0, Ok(json!(-10.0)))]);
 }
 
 #[test]
@@ -202,7 +202,7 @@ fn a_formula_reads_the_other_groups() {
             expect: '(?<value>\S*) (?<unit>\w+)',
             formula: 'if raw.unit == "g" { raw.value / 1000.0 } else { raw.value * 3 }'}}"#,
     );
-    let read = |frame| device(&file).readings_v2(frame, &[]);
+    let read = |frame| device(&file).readings(frame, &[]);
 
     assert_eq!(read("1250 g"), [(0, Ok(json!(1.25)))]);
     assert_eq!(read("0.1 x"), [(0, Ok(json!(0.3)))]);

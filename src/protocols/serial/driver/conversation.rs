@@ -14,7 +14,7 @@ use crate::links::poller::Outcome;
 use crate::links::{Context, Counter};
 use crate::protocols::serial::device::{CommandError, Framer, SerialDevice, Transaction};
 use crate::twins::{Binding, Operation, Report};
-use crate::values::{ReadError, Reading_v2};
+use crate::values::{ReadError, Reading};
 
 /// How long past a deadline frames that have already come are still taken. It bounds a flood.
 const GRACE: Duration = Duration::from_millis(50);
@@ -234,7 +234,7 @@ impl Conversation<'_, '_> {
         } else {
             &[]
         };
-        let readings = device.readings_v2(text, asked);
+        let readings = device.readings(text, asked);
         let events = match kind {
             FrameKind::Unasked => device.events(text).collect(),
             FrameKind::Reply | FrameKind::Refusal => Vec::new(),
@@ -266,8 +266,8 @@ impl Conversation<'_, '_> {
         }
     }
 
-    fn report_readings(&self, mut readings: Vec<(PointIndex, Reading_v2)>) {
-        self.context.report(Report::ReadingsV2 {
+    fn report_readings(&self, mut readings: Vec<(PointIndex, Reading)>) {
+        self.context.report(Report::Readings {
             binding: self.binding,
             time: None,
             readings: &mut readings,

@@ -41,7 +41,7 @@ async fn refuse_until_twin_changes(inbox: &Inbox, held_back: &Inbox) {
             Order::Request(request) => request.answer(Err(Unavailable::Lent.into())),
             Order::Open(opening) => {
                 if let Way::Raw(reply) = opening.way {
-                    let _ = reply.send(Err(Unavailable::Lent.to_string()));
+                    let _ = reply.send(Err(Unavailable::Lent.into()));
                 }
             }
             order @ Order::Recognise(_) => held_back.send(order),

@@ -69,7 +69,7 @@ pub async fn run(
     context: &Context,
     mut first_scan: FirstScan,
 ) -> CloseReason {
-    let stream = match port::open_v2(path, &settings.port).await {
+    let stream = match port::open(path, &settings.port).await {
         Ok(stream) => stream,
         Err(error) => {
             first_scan.finish();

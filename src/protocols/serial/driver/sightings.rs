@@ -165,7 +165,7 @@ impl Sightings {
         if known.attachment.is_some() {
             known.port = None;
             self.context
-                .report(Report::PresenceV2(place, Presence::offline(reason)));
+                .report(Report::Presence(place, Presence::offline(reason)));
         } else {
             self.known.remove(&place);
             self.context.report(Report::Withdrawn(place));

@@ -156,7 +156,7 @@ impl<'a> Unit<'a> {
     fn report(&self, presence: Presence) {
         if let Some(place) = &self.place {
             self.context
-                .report(Report::PresenceV2(place.clone(), presence));
+                .report(Report::Presence(place.clone(), presence));
         }
     }
 }

@@ -28,5 +28,4 @@ export async function loadSightings(signal?: AbortSignal): Promise<void> {
 export const useIsReadOnly = (): boolean => useStore(status)?.access === "read";
 
 /** It has no twin, and not because a rule says to ignore it. */
-export const isWaiting = (sighting: Sighting): boolean =>
-  sighting.twin === null && sighting.problem !== "it says to ignore the device";
+export const isWaiting = (sighting: Sighting): boolean => sighting.twin === null && sighting.ignored !== true;

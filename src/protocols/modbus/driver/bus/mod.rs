@@ -21,7 +21,7 @@ use crate::protocols::modbus::address::UnitId;
 use crate::protocols::modbus::read_plan::Block;
 use crate::protocols::modbus::settings::{Framing, Host, Naming};
 use crate::twins::Operation;
-use crate::values::Reading_v2;
+use crate::values::Reading;
 
 /// With no twin on it, a connection is closed after this long.
 const IDLE: Duration = Duration::from_secs(5);
@@ -39,7 +39,7 @@ pub struct Bus {
     /// The units that the first scan is done with; `None` once that is all.
     scanned: Option<BTreeSet<UnitId>>,
     /// Kept between polls, so that none allocates.
-    readings: Vec<(PointIndex, Reading_v2)>,
+    readings: Vec<(PointIndex, Reading)>,
 }
 
 impl Bus {

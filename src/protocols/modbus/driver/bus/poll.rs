@@ -20,7 +20,10 @@ const FIRST_REGISTER_NUMBER: u16 = 30_001;
 enum PollError<'a> {
     #[error("{range}: {failure}")]
     Failed { range: Range, failure: &'a Failure },
-    #[error("{range}: {failure}; if the manual says {start}, write register: {start}", start = range.start)]
+    #[error(
+        "{range}: {failure}; if the manual says {start}, write register: {start}",
+        start = range.start
+    )]
     PerhapsRegisterNumber { range: Range, failure: &'a Failure },
 }
 
@@ -127,7 +130,7 @@ impl Bus {
             .get(&id)
             .and_then(|unit| unit.attachment.as_ref())
         {
-            self.context.report(Report::ReadingsV2 {
+            self.context.report(Report::Readings {
                 binding: attachment.binding,
                 time: None,
                 readings: &mut self.readings,

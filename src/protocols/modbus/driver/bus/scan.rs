@@ -133,7 +133,7 @@ impl Bus {
         let _ = self.poller.identified(id, Rescan::Periodic, Instant::now());
         self.context.report(Report::Sighted(sighting));
         self.context
-            .report(Report::PresenceV2(self.place(id), Presence::Online));
+            .report(Report::Presence(self.place(id), Presence::Online));
         self.scan_past(id);
     }
 
@@ -182,10 +182,8 @@ impl Bus {
         if let Some(unit) = self.units.get_mut(&id) {
             unit.forget_answers();
         }
-        self.context.report(Report::PresenceV2(
-            self.place(id),
-            Presence::offline(failure),
-        ));
+        self.context
+            .report(Report::Presence(self.place(id), Presence::offline(failure)));
     }
 
     fn scan_past(&mut self, id: UnitId) {

@@ -24,7 +24,7 @@ use crate::protocols::mqtt::device::{
 use crate::protocols::mqtt::settings::MqttSettings;
 use crate::protocols::mqtt::standards::{Directory, Standard};
 use crate::twins::{Attachment, Binding};
-use crate::values::Reading_v2;
+use crate::values::Reading;
 use device::{Device, Devices, MqttFile};
 use last_messages::LastMessages;
 use recognisers::Recognisers;
@@ -43,7 +43,7 @@ pub struct Dispatcher {
     /// Whether the filters to subscribe to may have changed.
     filters_are_dirty: bool,
     /// Empty between reports. It is kept so that no message allocates one.
-    readings: Vec<(PointIndex, Reading_v2)>,
+    readings: Vec<(PointIndex, Reading)>,
 }
 
 impl Dispatcher {

@@ -126,7 +126,7 @@ impl Dispatcher {
     }
 
     fn report_presence(&self, place: &Place, presence: Presence) {
-        let report = Report::PresenceV2(place.clone(), presence);
+        let report = Report::Presence(place.clone(), presence);
         self.context.report(report);
     }
 }

@@ -120,7 +120,7 @@ impl Dispatcher {
         }
 
         if let Some(binding) = self.devices.get(place).and_then(Device::binding) {
-            self.context.report(Report::ReadingsV2 {
+            self.context.report(Report::Readings {
                 binding,
                 time,
                 readings: &mut self.readings,

@@ -1,1 +1,0 @@
-pub use crate::site::broker::OWN_ORIGIN; // SHIM
