@@ -18,6 +18,7 @@ use serde_json::Value;
 pub use plan::Forecast;
 pub use reconciler::State;
 pub use record::{BatchScope, LastValue, Record};
+#[cfg(test)]
 pub use slot::Slot;
 pub use twin::Twin;
 

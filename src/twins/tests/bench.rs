@@ -10,9 +10,10 @@ use crate::devices::{PointIndex, Sighting};
 use crate::identity::Place;
 use crate::site::Site;
 use crate::site::tests::site_with_rules;
+use crate::twins::hardware::Slot;
 use crate::twins::{
     Attachment, Binding, Call, Cause, Notice, Now, Operation, Output, Presence, Refusal, Report,
-    Slot, State, Ticket, Twin, Twins, WriteOutcome,
+    State, Ticket, Twin, Twins, WriteOutcome,
 };
 
 /// The device refuses a write.

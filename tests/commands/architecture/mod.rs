@@ -114,7 +114,11 @@ fn nothing_outside_a_protocol_s_folder_matches_on_its_name() {
 
             let is_inside = |path: &&ModulePath| protocol_of(path) == Some(protocol);
             assert_eq!(source.paths.iter().find(is_inside), None, "{module:?}");
-            assert_eq!(compared.find(&source.code), None, "{module:?}");
+
+            // There it is the scheme of a URL, which the uplink has too.
+            if *module != ["site", "broker"] {
+                assert_eq!(compared.find(&source.code), None, "{module:?}");
+            }
         }
     }
 }

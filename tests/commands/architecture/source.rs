@@ -2,10 +2,18 @@
 
 use std::collections::BTreeMap;
 use std::fs;
+use std::sync::LazyLock;
 
 use regex::Regex;
 
 use crate::{checkout, files};
+
+static USE: LazyLock<Regex> =
+    LazyLock::new(|| Regex::new(r"(?m)^\s*(?:pub(?:\([^)]*\))? )?use ([^;]+);").unwrap());
+static INLINE_PATH: LazyLock<Regex> =
+    LazyLock::new(|| Regex::new(r"\b(?:crate|super)(?:::\w+)+").unwrap());
+static VISIBILITY: LazyLock<Regex> = LazyLock::new(|| Regex::new(r"pub\(in [^)]*\)").unwrap());
+static TOKEN: LazyLock<Regex> = LazyLock::new(|| Regex::new(r"as \w+|\w+|[{},]").unwrap());
 
 /// Such as `["links", "poller", "unit"]`.
 pub type ModulePath = Vec<String>;
@@ -87,18 +95,14 @@ fn code_of(text: &str) -> String {
 }
 
 fn written_paths(code: &str) -> Vec<ModulePath> {
-    let statement = Regex::new(r"(?m)^\s*(?:pub(?:\([^)]*\))? )?use ([^;]+);").unwrap();
-    let inline = Regex::new(r"\b(?:crate|super)(?:::\w+)+").unwrap();
-    let visibility = Regex::new(r"pub\(in [^)]*\)").unwrap();
-
     let code = code.replace("r#", "");
     let mut paths = Vec::new();
-    for found in statement.captures_iter(&code) {
+    for found in USE.captures_iter(&code) {
         paths.extend(expand(&found[1]));
     }
 
-    let rest = statement.replace_all(&code, "");
-    for found in inline.find_iter(&visibility.replace_all(&rest, "")) {
+    let rest = USE.replace_all(&code, "");
+    for found in INLINE_PATH.find_iter(&VISIBILITY.replace_all(&rest, "")) {
         paths.extend(expand(found.as_str()));
     }
     paths
@@ -106,7 +110,6 @@ fn written_paths(code: &str) -> Vec<ModulePath> {
 
 /// The paths of a tree such as `a::{b, c::{self, d as e}}`.
 fn expand(tree: &str) -> Vec<ModulePath> {
-    let token = Regex::new(r"as \w+|\w+|[{},]").unwrap();
     let mut paths = Vec::new();
     let mut path = Vec::new();
     // The length of the path at each open brace.

@@ -483,8 +483,11 @@ export interface components {
         Write: {
             time: string;
             twinId: string;
-            /** @description setting, action or raw. */
-            kind: string;
+            /**
+             * @description setting, action or raw.
+             * @enum {string}
+             */
+            kind: "setting" | "action" | "raw";
             key: string;
             /** @description Null if it was not known. */
             from: Json;
@@ -513,6 +516,8 @@ export interface components {
             twin: string | null;
             /** @description Why it has no twin although a rule matches, or why it is offline. */
             problem?: string;
+            /** @description A rule says to ignore it, so it is not waiting for one. */
+            ignored?: boolean;
             /** @description Remarks, such as which of its features are not supported. */
             notes: string[];
             /** @description YAML to paste under `rules:`, if no rule matches. */
@@ -688,6 +693,8 @@ export interface components {
             twin: string | null;
             /** @description Why it has no twin although a rule matches, or why it is offline. */
             problem?: string;
+            /** @description A rule says to ignore it, so it is not waiting for one. */
+            ignored?: boolean;
             /** @description Remarks, such as which of its features are not supported. */
             notes: string[];
             /** @description YAML to paste under `rules:`, if no rule matches. */
