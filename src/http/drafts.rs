@@ -5,12 +5,11 @@ use std::sync::Arc;
 
 use axum::Json;
 use axum::extract::State;
-use tokio::sync::Mutex;
 
 use super::body::{Body, json_typed};
 use super::error::Error;
 use crate::files::{Faults, suggest};
-use crate::hub::{Hub, on_compiler_thread};
+use crate::hub::{CompilerTurn, Hub};
 use crate::identity::Field;
 use crate::site::{Compiled, Site, Sources, compile_with};
 use crate::wire::{self, LibraryRules};
@@ -77,20 +76,13 @@ pub async fn explain(
     Ok(Json(explanation))
 }
 
-/// Drafts queue here and not on the compiler's thread, so that a reload waits for one at most.
 async fn compile(
     hub: &Hub,
     sources: impl FnOnce() -> Sources + Send + 'static,
 ) -> Result<Compiled, Error> {
-    static TURN: Mutex<()> = Mutex::const_new(());
-
-    let turn = TURN.lock().await;
+    let turn = CompilerTurn::wait().await;
     let settings = hub.site().settings.clone();
-    let compiled = on_compiler_thread(move || {
-        // The work goes on if its caller hangs up, and so must keep the turn.
-        let _turn = turn;
-        compile_with(settings, &sources())
-    });
+    let compiled = turn.run(move || compile_with(settings, &sources()));
 
     compiled
         .await

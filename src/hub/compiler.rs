@@ -8,6 +8,7 @@ use std::sync::LazyLock;
 use std::time::Duration;
 
 use tokio::runtime::{Builder, Runtime};
+use tokio::sync::{Mutex, MutexGuard};
 
 /// A runtime that serves only for its one blocking thread, which never ends.
 static COMPILER: LazyLock<io::Result<Runtime>> = LazyLock::new(|| {
@@ -23,4 +24,28 @@ pub async fn on_compiler_thread<T: Send + 'static>(
 ) -> io::Result<T> {
     let compiler = COMPILER.as_ref().map_err(io::Error::kind)?;
     Ok(compiler.spawn_blocking(work).await?)
+}
+
+/// The right of one request to use the compiler's thread. Requests queue for this and not on the
+/// thread, so that a reload waits for one at most, and one whose caller has gone leaves the queue.
+pub struct CompilerTurn(MutexGuard<'static, ()>);
+
+impl CompilerTurn {
+    pub async fn wait() -> Self {
+        static TURN: Mutex<()> = Mutex::const_new(());
+
+        Self(TURN.lock().await)
+    }
+
+    pub async fn run<T: Send + 'static>(
+        self,
+        work: impl FnOnce() -> T + Send + 'static,
+    ) -> io::Result<T> {
+        on_compiler_thread(move || {
+            // The work goes on if its caller hangs up, and so must keep the turn.
+            let _turn = self.0;
+            work()
+        })
+        .await
+    }
 }

@@ -40,7 +40,7 @@ use tokio::sync::{Notify, Semaphore};
 pub use answer::{Answer, Pending, Status, answered};
 pub use apps::Right;
 pub use calls::{ActionRequest, AppMessage};
-pub use compiler::on_compiler_thread;
+pub use compiler::{CompilerTurn, on_compiler_thread};
 pub use delivery::{Body, Content, Delivery, Outlet};
 pub use desired::UpdateError;
 pub use health::{HubStatus, LinkStatus, Statistics};

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::compiler::on_compiler_thread;
+use super::compiler::CompilerTurn;
 use super::history::History;
 use super::view::{SightingView, TwinList, TwinView};
 use super::{Hub, now};
@@ -86,12 +86,13 @@ impl Hub {
 
     /// The site's descriptors, those that standards have made for twins, and other gateways'.
     ///
-    /// Those that are not in use are compiled for this, so it is done away from the lock and the thread
-    /// that polls.
+    /// Those that are not in use are compiled for this, so it is done away from the lock and from
+    /// the thread that polls.
     pub async fn map_descriptors<T: Send + 'static>(
         &self,
         render: fn(&Descriptor) -> T,
     ) -> std::io::Result<Vec<T>> {
+        let turn = CompilerTurn::wait().await;
         let (site, foreign) = self.read(|state| {
             (
                 state.twins.site().clone(),
@@ -99,7 +100,7 @@ impl Hub {
             )
         });
 
-        on_compiler_thread(move || {
+        turn.run(move || {
             let descriptors = site.descriptors.each().chain(foreign);
             descriptors.map(|descriptor| render(&descriptor)).collect()
         })

@@ -102,9 +102,9 @@ fn nothing_outside_a_protocol_s_folder_matches_on_its_name() {
     for protocol in protocols {
         // With its types of link, such as modbus-tcp.
         let name = format!(r#""{protocol}(-[a-z-]+)?""#);
-        let compared = format!(
-            r"{name}\s*(=>|\||[=!]=)|([=!]=|\||matches!\([^)]*|(has|get|contains|starts_with)\()\s*(Some\(|&)?{name}"
-        );
+        let after = r"=>|\||[=!]=";
+        let before = r"[=!]=|\||matches!\([^)]*|(has|get|contains|starts_with)\(";
+        let compared = format!(r"{name}\s*({after})|({before})\s*(Some\(|&)?{name}");
         let compared = Regex::new(&compared).unwrap();
 
         for (module, source) in &sources {

@@ -115,7 +115,7 @@ fn expand(tree: &str) -> Vec<ModulePath> {
     // The length of the path at each open brace.
     let mut open = vec![0];
 
-    for token in token
+    for token in TOKEN
         .find_iter(tree)
         .map(|token| token.as_str())
         .chain([","])
