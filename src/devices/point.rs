@@ -14,9 +14,18 @@ use crate::values::keys::ACCESS;
 pub type PointIndex = usize;
 
 const SECRET: Key<bool> = Key::boolean("secret", "Its value shows in no log, twin or plan.");
+const ONCE: Key<bool> = Key::boolean(
+    "once",
+    "People or the device itself also move it, so an override is sent once and is not kept.",
+);
 const DESCRIPTION: Key<String> = Key::text("description", "A note for whoever edits the file.");
 
-pub static POINT_KEYS: [KeySpec; 3] = [ACCESS.spec(), SECRET.spec(), DESCRIPTION.spec()];
+pub static POINT_KEYS: [KeySpec; 4] = [
+    ACCESS.spec(),
+    SECRET.spec(),
+    ONCE.spec(),
+    DESCRIPTION.spec(),
+];
 
 /// The name of the key that says how a point is written. A protocol that has it declares it, with
 /// a shape of its own.
@@ -26,6 +35,8 @@ const WRITE: &str = "write";
 pub struct Point {
     pub access: Access,
     pub secret: bool,
+    /// An override of it is a command, which is sent once.
+    pub once: bool,
     /// The property that its readings feed. A point without one is for rules only.
     pub reported: Option<Arc<Field>>,
     /// The property by which an operator sets it.
@@ -37,6 +48,7 @@ impl Point {
         Self {
             access,
             secret: false,
+            once: false,
             reported: descriptor.property(name).cloned(),
             desired: descriptor.desired.get(name).cloned(),
         }
@@ -114,6 +126,7 @@ pub(super) fn compile_all(
         };
         let point = Point {
             secret: SECRET.is_set(node),
+            once: ONCE.is_set(node),
             ..Point::new(name, access, descriptor)
         };
 

@@ -2,9 +2,10 @@
 
 use std::fmt::Display;
 use std::sync::Arc;
+use std::time::Instant;
 
 use super::Hub;
-use super::answer::CallError;
+use super::answer::{CallError, TIMEOUT};
 use super::state::State;
 use crate::links::{Order, Request};
 use crate::twins::{Binding, Level, Output, Report, Ticket, WriteOutcome};
@@ -47,6 +48,7 @@ impl Hub {
                     place,
                     binding,
                     operation,
+                    deadline: Instant::now() + TIMEOUT,
                     reply: None,
                 };
                 state.links.order(&link, Order::Request(request));

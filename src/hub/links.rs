@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use serde_json::Value;
 use tokio::sync::oneshot;
@@ -62,6 +62,7 @@ impl Links {
             place,
             binding,
             operation,
+            deadline: Instant::now() + TIMEOUT,
             reply: Some(reply),
         };
         self.order(&link, Order::Request(request));

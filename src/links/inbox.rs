@@ -2,6 +2,7 @@
 
 use std::collections::VecDeque;
 use std::sync::Arc;
+use std::time::Instant;
 
 use indexmap::IndexMap;
 use parking_lot::Mutex;
@@ -62,6 +63,8 @@ pub struct Request {
     pub place: Place,
     pub binding: Binding,
     pub operation: Operation,
+    /// Its caller is then told that it is over, so it must not reach the hardware later.
+    pub deadline: Instant,
     pub reply: Option<oneshot::Sender<Result<Value, ProtocolError>>>,
 }
 

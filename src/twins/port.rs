@@ -123,6 +123,8 @@ pub struct Attachment {
     pub binding: Binding,
     pub sighting: Sighting,
     pub device: Arc<DeviceFile>,
+    /// The rule's `require`: nothing may be written unless each point holds its value.
+    pub required: Vec<(PointIndex, Value)>,
 }
 
 #[derive(Clone, Debug, PartialEq)]

@@ -152,6 +152,7 @@ impl Twin {
             binding: self.binding,
             sighting: self.sighting.clone(),
             device: self.device().clone(),
+            required: Vec::new(),
         }
     }
 
