@@ -6,11 +6,14 @@ use std::{env, io};
 
 use serde_json::json;
 use thiserror::Error;
+use tokio::task::spawn_blocking;
+use tokio::time::timeout;
 
 use super::failure::Outcome;
 use super::init::write_site;
 use super::logs::{self, Verbosity};
 use super::new_files::NewFile;
+use super::runtime::as_service;
 use super::sightings::print_sighting;
 use super::site;
 use super::terminal::Terminal;
@@ -23,6 +26,8 @@ use crate::wire::Sighting;
 /// After this, the demo prints what it has found so far.
 const START_TIMEOUT: Duration = Duration::from_secs(10);
 const POLL_INTERVAL: Duration = Duration::from_millis(20);
+/// After this, the demo goes on although its introduction has not been read.
+const PRINT_TIMEOUT: Duration = Duration::from_secs(2);
 
 #[derive(Debug, Error)]
 #[error("the demo cannot start: {error}")]
@@ -31,6 +36,10 @@ struct StartError {
 }
 
 pub async fn demo(dir: Option<&Path>, terminal: Terminal) -> Outcome {
+    as_service(serve(dir, terminal)).await
+}
+
+async fn serve(dir: Option<&Path>, terminal: Terminal) -> Outcome {
     let cannot_start = |error| StartError { error };
     let scratch = tempfile::Builder::new()
         .prefix("twinbridge-demo-")
@@ -46,7 +55,7 @@ pub async fn demo(dir: Option<&Path>, terminal: Terminal) -> Outcome {
     logs::set_verbosity(Verbosity::Quiet);
     let gateway = Gateway::start(site, sources).await?;
     wait_until_configured(&gateway.hub, hardware.sightings).await;
-    introduce(&dir, &gateway, terminal);
+    introduce(&dir, &gateway, terminal).await;
 
     logs::set_verbosity(Verbosity::Normal);
     gateway.serve(OnRestore::Ignore).await?;
@@ -75,9 +84,11 @@ fn is_configured(view: TwinView) -> bool {
     twin.is_online() && twin.settings().all(|(_, state)| *state == State::Applied)
 }
 
-fn introduce(dir: &Path, gateway: &Gateway, terminal: Terminal) {
-    let hub = &gateway.hub;
+/// It is printed on another thread, since stdout may not be read.
+async fn introduce(dir: &Path, gateway: &Gateway, terminal: Terminal) {
+    let hub = gateway.hub.clone();
     let sightings = hub.map_sightings(Sighting::of);
+    let next_steps = next_steps(dir, gateway);
     let document = json!({
         "site": dir,
         "url": format!("http://{}", gateway.address()),
@@ -85,18 +96,21 @@ fn introduce(dir: &Path, gateway: &Gateway, terminal: Terminal) {
         "sightings": sightings,
     });
 
-    terminal.show(&document, || {
-        terminal.line("twinbridge found these simulated devices:");
-        terminal.line("");
-
-        for sighting in &sightings {
-            print_sighting(sighting, terminal);
-            print_writes(sighting, hub, terminal);
+    let printing = spawn_blocking(move || {
+        terminal.show(&document, || {
+            terminal.line("twinbridge found these simulated devices:");
             terminal.line("");
-        }
 
-        terminal.lines("", &next_steps(dir, gateway));
+            for sighting in &sightings {
+                print_sighting(sighting, terminal);
+                print_writes(sighting, &hub, terminal);
+                terminal.line("");
+            }
+
+            terminal.lines("", &next_steps);
+        });
     });
+    let _ = timeout(PRINT_TIMEOUT, printing).await;
 }
 
 fn console_link(gateway: &Gateway) -> String {

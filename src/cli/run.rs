@@ -7,7 +7,8 @@ use std::{env, io};
 
 use thiserror::Error;
 
-use super::failure::Outcome;
+use super::failure::{Failure, Outcome};
+use super::runtime::as_service;
 use super::site;
 use crate::gateway::{End, Gateway, OnRestore};
 
@@ -21,9 +22,7 @@ pub async fn run(dir: &Path) -> Outcome {
     // Asked now, since after an upgrade the answer would be a file that is gone.
     let program = env::current_exe();
 
-    let (site, sources) = site::load(dir)?;
-    let gateway = Gateway::start(site, sources).await?;
-    let end = gateway.serve(OnRestore::Restart).await?;
+    let end = as_service(serve(dir)).await?;
     if end == End::Stopped {
         return Ok(());
     }
@@ -34,4 +33,11 @@ pub async fn run(dir: &Path) -> Outcome {
         Err(error) => error,
     };
     Err(RestartError { error }.into())
+}
+
+async fn serve(dir: &Path) -> Result<End, Failure> {
+    let (site, sources) = site::load(dir)?;
+    let gateway = Gateway::start(site, sources).await?;
+
+    Ok(gateway.serve(OnRestore::Restart).await?)
 }

@@ -10,6 +10,8 @@ use axum::response::{IntoResponse, Response};
 use tokio::sync::watch;
 
 use super::error::Error;
+use super::places::Place;
+use super::quotas::Quotas;
 use crate::site::Secret;
 use crate::twins::Cause;
 use crate::wire;
@@ -37,30 +39,34 @@ impl Tokens {
 
 /// The tokens in force. A reload can replace them.
 #[derive(Clone)]
-pub struct Access(Arc<watch::Sender<Tokens>>);
+pub struct Access {
+    tokens: Arc<watch::Sender<Tokens>>,
+    quotas: Arc<Quotas>,
+}
 
 impl Access {
     pub fn new(tokens: Tokens) -> Self {
-        Self(Arc::new(watch::Sender::new(tokens)))
+        Self { tokens: Arc::new(watch::Sender::new(tokens)), quotas: Arc::default() }
     }
 
     pub fn set_tokens(&self, tokens: Tokens) {
-        self.0.send_replace(tokens);
+        self.tokens.send_replace(tokens);
     }
 
     /// The one that gives full access.
     pub fn token(&self) -> Secret {
-        self.0.borrow().full.clone()
+        self.tokens.borrow().full.clone()
     }
 
     fn grant(&self, headers: &HeaderMap) -> Result<Grant, Error> {
         let token = bearer_token(headers).ok_or(Error::NoToken)?;
-        let access = self.0.borrow().access(&token).ok_or(Error::WrongToken)?;
+        let access = self.tokens.borrow().access(&token).ok_or(Error::WrongToken)?;
 
         Ok(Grant {
             access,
             token,
-            tokens: self.0.subscribe(),
+            tokens: self.tokens.subscribe(),
+ quotas: self.quotas.clone(),
         })
     }
 }
@@ -69,6 +75,7 @@ impl Access {
 #[derive(Clone)]
 pub(super) struct Grant {
     pub access: wire::Access,
+    pub quotas: Arc<Quotas>,
     token: Secret,
     tokens: watch::Receiver<Tokens>,
 }
@@ -97,9 +104,10 @@ fn bearer_token(headers: &HeaderMap) -> Option<Secret> {
     is_bearer.then(|| Secret::new(token.trim()))
 }
 
-/// Gives the request its [`Grant`], as an extension.
+/// Gives the request its [`Grant`], as an extension, and its connection a place of that token.
 pub(super) async fn require_token(
     State(access): State<Access>,
+    Extension(place): Extension<Place>,
     mut request: Request,
     next: Next,
 ) -> Response {
@@ -107,6 +115,11 @@ pub(super) async fn require_token(
         Ok(grant) => grant,
         Err(error) => return ([(header::WWW_AUTHENTICATE, "Bearer")], error).into_response(),
     };
+
+    match grant.quotas.holder(grant.access).await {
+        Ok(holder) => place.hold_for(holder),
+        Err(exceeded) => return Error::from(exceeded).into_response(),
+    }
 
     request.extensions_mut().insert(grant);
     next.run(request).await

@@ -6,14 +6,18 @@ use std::sync::Arc;
 use axum::Extension;
 use axum::extract::rejection::QueryRejection;
 use axum::extract::{Query, State};
+use axum::http::header;
+use axum::response::IntoResponse;
 use axum::response::sse::{Event, KeepAlive, Sse};
-use futures_util::{Stream, StreamExt, stream};
+use futures_util::{StreamExt, stream};
 use serde::Deserialize;
 use tokio::sync::broadcast::Receiver;
 use tokio::sync::broadcast::error::RecvError;
 
 use super::access::Grant;
 use super::error::Error;
+use super::places::Place;
+use super::quotas::Share;
 use crate::hub::Hub;
 use crate::identity::TwinId;
 use crate::twins::Notice;
@@ -34,9 +38,12 @@ impl Filter {
 pub async fn events(
     State(hub): State<Arc<Hub>>,
     Extension(grant): Extension<Grant>,
+    Extension(place): Extension<Place>,
     filter: Result<Query<Filter>, QueryRejection>,
-) -> Result<Sse<impl Stream<Item = Result<Event, Infallible>>>, Error> {
+) -> Result<impl IntoResponse, Error> {
     let Query(filter) = filter?;
+    let share = grant.quotas.stream(grant.access)?;
+    place.keep();
 
     // The uplink follows another gateway's twin for as long as someone watches it.
     let watched = filter.twin.as_deref().and_then(TwinId::new);
@@ -46,6 +53,7 @@ pub async fn events(
         notices: hub.subscribe(),
         hub,
         filter,
+        _share: share,
     };
     let batches = stream::unfold((subscriber, watch), async |(mut subscriber, watch)| {
         let notices = subscriber.next().await?;
@@ -56,13 +64,17 @@ pub async fn events(
     // The comment tells a client that it is subscribed.
     let opening = stream::iter([Event::default().comment("listening")]);
     let stream = opening.chain(events).take_until(grant.until_revoked());
-    Ok(Sse::new(stream.map(Ok)).keep_alive(KeepAlive::default()))
+    let body = Sse::new(stream.map(Ok::<_, Infallible>)).keep_alive(KeepAlive::default());
+
+    // The connection keeps its place until it closes, so it must end with the stream.
+    Ok(([(header::CONNECTION, "close")], body))
 }
 
 struct Subscriber {
     hub: Arc<Hub>,
     notices: Receiver<Arc<Notice>>,
     filter: Filter,
+    _share: Share,
 }
 
 impl Subscriber {

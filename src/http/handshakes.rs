@@ -1,10 +1,12 @@
-//! A rate limit and CORS for Socket.IO, which takes a connection before it knows whose it is.
+//! A rate limit, places and CORS for Socket.IO, which takes a connection before it knows whose it
+//! is.
 
 use std::collections::HashMap;
 use std::net::IpAddr;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use axum::Extension;
 use axum::extract::{Request, State};
 use axum::http::{HeaderValue, Method, StatusCode, header};
 use axum::middleware::Next;
@@ -12,7 +14,8 @@ use axum::response::{IntoResponse, Response};
 use parking_lot::Mutex;
 
 use super::error::Error;
-use crate::socket::Peer;
+use super::places::{Holder, Place};
+use crate::socket::{Peer, Sessions};
 use crate::twins::RateLimit;
 
 /// For each address. A connection that does not sign in lasts ten seconds, so this also bounds how
@@ -30,7 +33,7 @@ impl HandshakeLimits {
         let Some(Peer(address)) = request.extensions().get() else {
             return Ok(());
         };
-        if !is_handshake(request) {
+        if session_id(request).is_some() {
             return Ok(());
         }
 
@@ -48,10 +51,30 @@ impl HandshakeLimits {
     }
 }
 
-/// Every later request of a connection names its session.
-fn is_handshake(request: &Request) -> bool {
-    let query = request.uri().query().unwrap_or_default();
-    !query.split('&').any(|pair| pair.starts_with("sid="))
+/// Every request of a connection but its handshake names its session.
+fn session_id(request: &Request) -> Option<&str> {
+    let mut pairs = request.uri().query()?.split('&');
+    pairs.find_map(|pair| pair.strip_prefix("sid="))
+}
+
+fn is_for_sockets(request: &Request) -> bool {
+    request.uri().path().starts_with("/socket.io")
+}
+
+/// Ties the request's connection to its session.
+pub async fn hold_place(
+    State(sessions): State<Sessions>,
+    Extension(place): Extension<Place>,
+    mut request: Request,
+    next: Next,
+) -> Response {
+    if is_for_sockets(&request) {
+        let (transport, tag) = sessions.transport(session_id(&request));
+        place.hold_for(Holder::Socket(transport));
+        request.extensions_mut().insert(tag);
+    }
+
+    next.run(request).await
 }
 
 pub async fn guard(
@@ -59,7 +82,7 @@ pub async fn guard(
     request: Request,
     next: Next,
 ) -> Response {
-    if !request.uri().path().starts_with("/socket.io") {
+    if !is_for_sockets(&request) {
         return next.run(request).await;
     }
 

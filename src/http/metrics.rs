@@ -1,6 +1,7 @@
 //! Prometheus metrics, gathered at each scrape so that readings pay nothing for them.
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use axum::Extension;
 use axum::extract::State;
@@ -20,6 +21,13 @@ const OPEN_METRICS: &str = "application/openmetrics-text; version=1.0.0; charset
 
 /// Label values are ids and fixed words, which need no escaping.
 type Labels = [(&'static str, String); 1];
+
+/// The log belongs to the process, and not to a hub.
+static DROPPED_LOG_LINES: AtomicU64 = AtomicU64::new(0);
+
+pub fn count_dropped_log_lines(count: u64) {
+    DROPPED_LOG_LINES.fetch_add(count, Relaxed);
+}
 
 pub async fn metrics(
     State(hub): State<Arc<Hub>>,
@@ -42,6 +50,11 @@ pub async fn metrics(
         "webrtc_peers",
         "Data channels and viewers of hardware twins",
         realtime.peers() as u64,
+    );
+    scrape.counter(
+        "log_dropped_lines",
+        "Log lines that stderr did not take",
+        DROPPED_LOG_LINES.load(Relaxed),
     );
 
     let mut text = String::new();

@@ -13,8 +13,11 @@ mod handshakes;
 mod metrics;
 mod negotiation;
 mod openapi;
+mod places;
+mod quotas;
 mod routes;
 mod server;
+mod stream;
 mod whep;
 
 use std::sync::Arc;
@@ -24,6 +27,7 @@ use axum::routing::get;
 use axum::{Extension, Router, middleware};
 
 pub use access::{Access, Tokens};
+pub use metrics::count_dropped_log_lines;
 pub use openapi::document as openapi;
 pub use server::{Connections, serve};
 
@@ -42,6 +46,7 @@ pub fn router(hub: Arc<Hub>, access: Access, sockets: &Sockets, realtime: Arc<Re
 
     let require_token = middleware::from_fn_with_state(access, access::require_token);
     let limit_handshakes = middleware::from_fn_with_state(Arc::default(), handshakes::guard);
+    let place_sockets = middleware::from_fn_with_state(sockets.sessions(), handshakes::hold_place);
 
     // A layer covers only what stands above it, so `/healthz` and the assets need no token.
     api.fallback(error::no_route)
@@ -53,6 +58,8 @@ pub fn router(hub: Arc<Hub>, access: Access, sockets: &Sockets, realtime: Arc<Re
         .layer(Extension(realtime))
         .layer(DefaultBodyLimit::max(MAX_BODY_BYTES))
         .layer(sockets.layer.clone())
+        .layer(place_sockets)
         .layer(limit_handshakes)
+        .layer(middleware::from_fn(server::finish_request))
         .with_state(hub)
 }

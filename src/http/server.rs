@@ -4,6 +4,10 @@ use std::net::IpAddr;
 use std::sync::Arc;
 use std::time::Duration;
 
+use axum::extract::Request;
+use axum::http::StatusCode;
+use axum::middleware::Next;
+use axum::response::{IntoResponse, Response};
 use axum::{Extension, Router};
 use hyper::server::conn::http1;
 use hyper_util::rt::{TokioIo, TokioTimer};
@@ -11,18 +15,21 @@ use hyper_util::service::TowerToHyperService;
 use parking_lot::Mutex;
 use tokio::io::{AsyncRead, AsyncWrite, AsyncWriteExt};
 use tokio::net::{TcpListener, TcpStream};
-use tokio::task::JoinSet;
+use tokio::task::{JoinSet, yield_now};
 use tokio::time::{sleep, timeout};
 use tower_layer::Layer;
 
 use super::certificate::CertificateCache;
+use super::error::Error;
+use super::places::{Holder, Place, Places};
+use super::stream::PlacedStream;
 use crate::hub::Hub;
 use crate::socket::Peer;
 
-/// A further one waits to be accepted. WebSockets do not count.
-const MAX_CONNECTIONS: usize = 512;
 /// For a TLS handshake, for a request's headers, and between requests.
 const IDLE_TIMEOUT: Duration = Duration::from_secs(20);
+/// From a request's headers until its reply begins, which is mostly the time for its body.
+const REQUEST_TIMEOUT: Duration = Duration::from_secs(120);
 /// A failure such as running out of file descriptors would repeat at once.
 const ACCEPT_RETRY_DELAY: Duration = Duration::from_millis(200);
 /// The first byte of every TLS connection.
@@ -30,7 +37,10 @@ const TLS_HANDSHAKE: u8 = 0x16;
 
 /// The open connections. They end when this is dropped, and so can outlive their listener.
 #[derive(Default)]
-pub struct Connections(JoinSet<Option<()>>);
+pub struct Connections {
+    tasks: JoinSet<()>,
+    places: Places,
+}
 
 struct Server {
     router: Router,
@@ -43,7 +53,7 @@ pub async fn serve(
     listener: TcpListener,
     router: Router,
     hub: Arc<Hub>,
-    Connections(connections): &mut Connections,
+    Connections { tasks, places }: &mut Connections,
 ) {
     let server = Arc::new(Server {
         router,
@@ -53,13 +63,23 @@ pub async fn serve(
 
     loop {
         let accepted = tokio::select! {
-            accepted = listener.accept(), if connections.len() < MAX_CONNECTIONS => accepted,
-            Some(_) = connections.join_next() => continue,
+            accepted = listener.accept() => accepted,
+            Some(_) = tasks.join_next() => continue,
         };
 
         match accepted {
             Ok((stream, peer)) => {
-                connections.spawn(server.clone().serve_connection(stream, peer.ip()));
+                let place = places.admit(Peer(peer.ip()));
+                let closed = place.closed.clone();
+                let stream = PlacedStream::new(stream, place);
+
+                let serving = server.clone().serve_connection(stream, peer.ip());
+                tasks.spawn(async move {
+                    closed.run_until_cancelled(serving).await;
+                });
+
+                // In a flood, a connection must get to show its token before it is the oldest.
+                yield_now().await;
             }
             Err(error) => {
                 tracing::warn!("a connection cannot be accepted: {error}");
@@ -69,25 +89,54 @@ pub async fn serve(
     }
 }
 
+/// The outermost layer of the router. It gives each request a deadline, and tells its place how
+/// far it has come.
+pub(super) async fn finish_request(
+    Extension(place): Extension<Place>,
+    request: Request,
+    next: Next,
+) -> Response {
+    // The last reply may not have left yet, and its token says nothing of this request.
+    place.hold_for(Holder::Anonymous);
+
+    let response = timeout(REQUEST_TIMEOUT, next.run(request)).await;
+    let response = response.unwrap_or_else(|_| timed_out().into_response());
+
+    match response.status() {
+        StatusCode::SWITCHING_PROTOCOLS => place.keep(),
+        _ => place.on_answered(),
+    }
+    response
+}
+
+fn timed_out() -> Error {
+    Error::Rejected {
+        status: StatusCode::REQUEST_TIMEOUT,
+        reason: format!("the request took over {} s", REQUEST_TIMEOUT.as_secs()),
+    }
+}
+
 impl Server {
     /// With TLS on, plain HTTP is still taken from this machine, for its own apps and the command
     /// line.
-    async fn serve_connection(self: Arc<Self>, stream: TcpStream, peer: IpAddr) -> Option<()> {
-        stream.set_nodelay(true).ok()?;
+    async fn serve_connection(self: Arc<Self>, stream: PlacedStream, peer: IpAddr) -> Option<()> {
+        stream.tcp.set_nodelay(true).ok()?;
+        let place = stream.place.clone();
         let Some(files) = self.hub.site().settings.certificate.clone() else {
-            return self.serve_http(stream, peer).await;
+            return self.serve_http(stream, peer, place).await;
         };
 
-        if peek_byte(&stream).await? == TLS_HANDSHAKE {
+        if peek_byte(&stream.tcp).await? == TLS_HANDSHAKE {
             let acceptor = self.certificate.lock().acceptor((&files).into())?;
             let handshake = timeout(IDLE_TIMEOUT, acceptor.accept(stream));
             let stream = handshake.await.ok()?.ok()?;
-            return self.serve_http(stream, peer).await;
+            return self.serve_http(stream, peer, place).await;
         }
 
-        let is_local = peer.to_canonical().is_loopback() || peer == stream.local_addr().ok()?.ip();
+        let own_address = stream.tcp.local_addr().ok()?.ip();
+        let is_local = peer.to_canonical().is_loopback() || peer == own_address;
         if is_local {
-            self.serve_http(stream, peer).await
+            self.serve_http(stream, peer, place).await
         } else {
             refuse_plain_http(stream).await
         }
@@ -97,8 +146,10 @@ impl Server {
         &self,
         stream: impl AsyncRead + AsyncWrite + Unpin + Send + 'static,
         peer: IpAddr,
+        place: Place,
     ) -> Option<()> {
         let service = Extension(Peer(peer)).layer(self.router.clone());
+        let service = Extension(place).layer(service);
 
         http1::Builder::new()
             .timer(TokioTimer::new())
@@ -118,7 +169,7 @@ async fn peek_byte(stream: &TcpStream) -> Option<u8> {
     Some(first[0])
 }
 
-async fn refuse_plain_http(mut stream: TcpStream) -> Option<()> {
+async fn refuse_plain_http(mut stream: PlacedStream) -> Option<()> {
     let body = r#"{"status":"error","message":"this port speaks TLS; use https://","data":null}"#;
     let response = format!(
         "HTTP/1.1 400 Bad Request\r\n\
@@ -131,7 +182,7 @@ async fn refuse_plain_http(mut stream: TcpStream) -> Option<()> {
     );
 
     // Closing on unread bytes would reset the connection before the answer is read.
-    let _ = stream.try_read(&mut [0; 4096]);
+    let _ = stream.tcp.try_read(&mut [0; 4096]);
 
     let written = timeout(IDLE_TIMEOUT, stream.write_all(response.as_bytes())).await;
     written.ok()?.ok()

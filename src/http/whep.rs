@@ -46,6 +46,7 @@ pub async fn watch(
     let twin = hub.resolve(&id)?;
     let offer = text_of_type(SDP, &headers, body)?;
     let settings = hub.site().settings.webrtc.clone();
+    let share = grant.quotas.viewer(grant.access)?;
 
     let session = Secret::generate().map_err(|source| Error::NoSessionId { source })?;
     let location = location(twin.as_str(), session.expose());
@@ -55,7 +56,11 @@ pub async fn watch(
         caller: Caller::Other {
             cause: http_caller(),
             commands: false,
-            holds: Box::new(move || grant.is_valid()),
+            holds: Box::new(move || {
+                // The peer has this closure for as long as it lives.
+                let _share = &share;
+                grant.is_valid()
+            }),
         },
         offer,
     };

@@ -31,7 +31,7 @@ impl Client {
     }
 }
 
-fn network_of(address: IpAddr) -> IpAddr {
+pub(super) fn network_of(address: IpAddr) -> IpAddr {
     match address {
         IpAddr::V4(_) => address,
         IpAddr::V6(host) => Ipv6Addr::from_bits(host.to_bits() & IPV6_NETWORK_MASK).into(),

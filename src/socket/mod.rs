@@ -13,6 +13,8 @@ mod packets;
 mod server;
 mod session;
 mod sign_in;
+mod transport;
 
 pub use server::Sockets;
 pub use sign_in::Peer;
+pub use transport::{Sessions, Transport};

@@ -11,6 +11,7 @@ use socketioxide::{SocketIo, SocketIoBuilder};
 use super::packets::{PacketAdapter, PacketSender, SendOutcome};
 use super::session::Acceptor;
 use super::sign_in::Auth;
+use super::transport::{SessionTag, Sessions};
 use crate::hub::Hub;
 use crate::realtime::Realtime;
 
@@ -48,11 +49,16 @@ impl Sockets {
         let acceptor = Arc::new(Acceptor::new(hub, realtime, sender.clone()));
         let sign_in = async move |socket: SocketRef<PacketAdapter>,
                                   TryData(auth): TryData<Auth>| {
+            SessionTag::fill_in(&socket);
             acceptor.accept(&socket, auth.unwrap_or_default())
         };
         io.ns("/", (async || ()).with(sign_in));
 
         Self { layer, io, sender }
+    }
+
+    pub fn sessions(&self) -> Sessions {
+        Sessions(self.io.clone())
     }
 
     /// Prepares clients for the gateway's stop.

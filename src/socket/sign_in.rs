@@ -7,7 +7,7 @@ use axum::http::request::Parts;
 use serde::Deserialize;
 use url::{Host, Url};
 
-use super::lockout::{Client, Lockout};
+use super::lockout::{Client, Lockout, network_of};
 use crate::hub::{Hub, Outlet, SessionId};
 use crate::identity::TwinId;
 use crate::site::{Credential, Secret};
@@ -24,6 +24,13 @@ const PROXY_HEADERS: [&str; 6] = [
 /// The address that a request came from, as an extension of it.
 #[derive(Clone, Copy)]
 pub struct Peer(pub IpAddr);
+
+impl Peer {
+    /// The same for all addresses that one host can choose from.
+    pub fn network(self) -> IpAddr {
+        network_of(self.0.to_canonical())
+    }
+}
 
 /// What a client sends as it connects.
 #[derive(Default, Deserialize)]

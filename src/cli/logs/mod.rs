@@ -1,8 +1,15 @@
 //! The log: one line for each event, on stderr.
 
+mod queue;
+
+use std::backtrace::{Backtrace, BacktraceStatus};
 use std::fmt::{self, Write as _};
+use std::fs::File;
 use std::io::{self, Write as _};
+use std::os::fd::AsFd;
+use std::panic::{self, PanicHookInfo};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::{Arc, OnceLock};
 use std::time::Instant;
 
 use jiff::Timestamp;
@@ -16,11 +23,15 @@ use tracing_subscriber::layer::{Context, SubscriberExt};
 use super::floodgate::Floodgate;
 use super::terminal::escape;
 use crate::gateway::{SITE_LOG, environment};
+use crate::http::count_dropped_log_lines;
+use queue::LineQueue;
 
 const OWN_TARGET: &str = "twinbridge";
 const MAX_LINE_CHARS: usize = 1000;
 
 static QUIET: AtomicBool = AtomicBool::new(false);
+/// Without it, whoever logs a line also writes it.
+static QUEUE: OnceLock<Arc<LineQueue>> = OnceLock::new();
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Verbosity {
@@ -38,6 +49,43 @@ pub fn start() {
 
     // This fails only if there is a subscriber already, and then that one logs.
     let _ = tracing::subscriber::set_global_default(subscriber);
+}
+
+/// From here on, no thread that logs or panics waits for the reader of stderr.
+///
+/// A file has no reader to wait for. It is still written at once, so that a kill loses no line.
+pub fn stop_blocking() -> io::Result<FlushOnDrop> {
+    // A handle of its own, so that a blocked write does not hold the lock of `io::stderr`.
+    let stderr = File::from(io::stderr().as_fd().try_clone_to_owned()?);
+
+    if !stderr.metadata()?.is_file() {
+        let queue = LineQueue::start(stderr)?;
+        QUEUE.get_or_init(|| queue);
+        panic::set_hook(Box::new(log_panic));
+    }
+    Ok(FlushOnDrop)
+}
+
+/// Gives the last lines a moment to be written, also after a panic.
+#[must_use]
+pub struct FlushOnDrop;
+
+impl Drop for FlushOnDrop {
+    fn drop(&mut self) {
+        if let Some(queue) = QUEUE.get() {
+            queue.flush();
+        }
+    }
+}
+
+fn log_panic(panic: &PanicHookInfo) {
+    let backtrace = Backtrace::capture();
+    let text = match backtrace.status() {
+        BacktraceStatus::Captured => format!("{panic}\n{backtrace}"),
+        _ => panic.to_string(),
+    };
+
+    write_line(Level::ERROR, &text);
 }
 
 pub fn set_verbosity(verbosity: Verbosity) {
@@ -99,7 +147,18 @@ fn text_of(event: &Event) -> String {
 }
 
 fn write_line(level: Level, text: &str) {
-    // In one write, so that the lines of two threads do not mix. A closed stderr is no fault.
-    let line = format!("{:.3} {level:5} {text}\n", Timestamp::now());
-    let _ = io::stderr().write_all(line.as_bytes());
+    let line = format_line(level, text);
+    if let Some(queue) = QUEUE.get() {
+        queue.push(line);
+        return;
+    }
+
+    // In one write, so that the lines of two threads do not mix.
+    if io::stderr().write_all(line.as_bytes()).is_err() {
+        count_dropped_log_lines(1);
+    }
+}
+
+fn format_line(level: Level, text: &str) -> String {
+    format!("{:.3} {level:5} {text}\n", Timestamp::now())
 }
