@@ -10,6 +10,7 @@ use rhai::packages::{
 use rhai::{Dynamic, Engine, EvalAltResult, OptimizationLevel};
 use serde_json::Value;
 
+use super::absence;
 use crate::identity::Version;
 
 pub type RhaiResult<T> = Result<T, Box<EvalAltResult>>;
@@ -45,7 +46,7 @@ pub static ENGINE: LazyLock<Engine> = LazyLock::new(|| {
     for comparison in Comparison::ALL {
         comparison.register(&mut engine);
     }
-    engine.register_fn("!=", |(): (), _: Dynamic| false);
+    absence::register(&mut engine);
 
     engine
 });
@@ -72,6 +73,10 @@ impl Comparison {
 
     fn register(self, engine: &mut Engine) {
         let operator = self.operator();
+
+        engine.register_fn(operator, |(): (), _: Dynamic| false);
+        engine.register_fn(operator, |_: Dynamic, (): ()| false);
+        engine.register_fn(operator, |(): (), (): ()| false);
 
         engine.register_fn(operator, move |text: &str, number: i64| {
             self.of_text_and_number(text, number as f64)

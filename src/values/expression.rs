@@ -5,6 +5,7 @@ use std::sync::Arc;
 use rhai::{AST, Dynamic, EvalAltResult, ParseError, Scope};
 use serde_json::Value;
 
+use super::absence;
 use super::engine::{ENGINE, RhaiResult, to_dynamic};
 use super::expression_names::check_names;
 use super::template::Lookup;
@@ -17,6 +18,8 @@ pub struct Expression {
     pub source: Arc<str>,
     pub span: Span,
     ast: Arc<AST>,
+    /// The tree is that of [`absence::rewrite`].
+    is_rewritten: bool,
     /// What it reads, such as `device.model`. Sorted, so the fields of one object are together.
     paths: Vec<String>,
 }
@@ -62,10 +65,22 @@ impl Expression {
 
         let paths = check_names(&ast, objects, node.span, faults)?;
 
+        let rewritten = absence::rewrite(source, &ast);
+        let ast = match rewritten.as_ref().map(|text| ENGINE.compile_expression(text)) {
+            None => ast,
+            Some(Ok(ast)) => ast,
+            Some(Err(error)) => {
+                let message = format!("Rhai: {}", error.err_type());
+                faults.error(node.span, message, "nest it less deeply");
+                return None;
+            }
+        };
+
         Some(Self {
             source: source.into(),
             span: node.span,
             ast: Arc::new(ast),
+            is_rewritten: rewritten.is_some(),
             paths,
         })
     }
@@ -96,6 +111,9 @@ impl Expression {
     /// A path without a value reads as `()`.
     fn evaluate(&self, lookup: Lookup) -> RhaiResult<Dynamic> {
         let mut scope = Scope::new();
+        if self.is_rewritten {
+            absence::define_names(&mut scope);
+        }
 
         for paths in self.paths.chunk_by(|a, b| split(a).0 == split(b).0) {
             let mut fields = rhai::Map::new();
@@ -226,6 +244,74 @@ mod tests {
 
         let error = holds("device.model > 20").unwrap_err();
         assert!(error.to_string().contains("cannot be compared"));
+    }
+
+    #[test]
+    fn an_absent_value_on_either_side_makes_every_comparison_false() {
+        let others = ["\"x\"", "\"\"", "1", "1.5", "true", "[1]", "device.model", "device.serial"];
+
+        for operator in ["==", "!=", "<", "<=", ">", ">=", "in", "!in"] {
+            for other in others {
+                // Rhai refuses some literals around `in` as it parses.
+                for source in [
+                    format!("device.hostname {operator} ({other} ?? 0)"),
+                    format!("({other} ?? 0) {operator} device.hostname"),
+                ] {
+                    assert_eq!(holds(&source), Ok(false), "{source}");
+                }
+            }
+        }
+
+        for source in [
+            "\"x\" != device.hostname",
+            "device.hostname == device.serial",
+            "device.hostname != device.serial",
+            "device.hostname in [device.serial]",
+            "device.hostname !in [\"x\", ()]",
+        ] {
+            assert_eq!(holds(source), Ok(false), "{source}");
+        }
+    }
+
+    #[test]
+    fn a_test_for_absence_works_on_either_side_and_in_any_place() {
+        for (test, if_absent) in [
+            ("VALUE == ()", true),
+            ("()==VALUE", true),
+            ("VALUE != ()", false),
+            ("(()) != VALUE", false),
+            ("VALUE in [(), \"x\"]", true),
+            ("[()].contains(VALUE)", true),
+            ("(VALUE ?? \"none\") == \"none\"", true),
+            ("type_of(VALUE) == \"()\"", true),
+            ("\"ä()\" != \"\" &&\n  \"ö\" != \"\" && VALUE == ()", true),
+            ("if VALUE == () { false } else { VALUE.len() != () }", false),
+            ("`${VALUE != ()}` == \"true\"", false),
+        ] {
+            let with = |path| holds(&test.replace("VALUE", path));
+
+            assert_eq!(with("device.hostname"), Ok(if_absent), "{test}");
+            assert_eq!(with("device.model"), Ok(!if_absent), "{test}");
+        }
+    }
+
+    #[test]
+    fn a_value_that_is_present_is_in_a_collection_or_not() {
+        for (value, collection, is_member) in [
+            ("device.model", "[\"a\"] + [\"TH20\"]", true),
+            ("device.model", "[\"a\", device.serial]", false),
+            ("device.address", "[25]", true),
+            ("\"H2\"", "device.model", true),
+            ("'x'", "device.model", false),
+            ("device.model", "#{TH20: 1}", true),
+            ("device.model.len()", "1..2 + 3", true),
+            ("device.model.len()", "1..=3", false),
+        ] {
+            let with = |operator| holds(&format!("{value} {operator} {collection} && true"));
+
+            assert_eq!(with("in"), Ok(is_member), "{collection}");
+            assert_eq!(with("!in"), Ok(!is_member), "{collection}");
+        }
     }
 
     #[test]

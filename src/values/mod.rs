@@ -3,6 +3,7 @@
 //!
 //! May import `files` and `identity`.
 
+mod absence;
 mod conversion;
 mod decoder;
 mod engine;
