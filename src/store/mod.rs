@@ -16,7 +16,7 @@ pub use error::StoreError;
 pub use sequences::Sequences;
 pub use state_dir::StateDir;
 pub use twins::{RunState, Store};
-pub use uplink::{ActionClaim, Message, UplinkStore};
+pub use uplink::{ActionClaim, HeldCommand, Message, UplinkStore};
 
 #[cfg(test)]
 mod tests;

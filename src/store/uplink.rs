@@ -1,5 +1,5 @@
-//! `uplink.db`: the messages that wait for the broker, and the ids of the actions that came from
-//! it.
+//! `uplink.db`: the messages that wait for the broker, the ids of the actions that came from it,
+//! and its commands that wait for their twins.
 
 use std::ops::RangeInclusive;
 use std::path::Path;
@@ -10,11 +10,15 @@ use rusqlite::{Connection, OptionalExtension, Result, Row, params};
 use super::database::{self, SetAside};
 use super::error::StoreError;
 
-const FILE: &str = "uplink.db";
+pub(super) const FILE: &str = "uplink.db";
 /// A released entry never changes.
 const MIGRATIONS: &[&str] = &["
     CREATE TABLE queue (id INTEGER PRIMARY KEY, topic TEXT NOT NULL, payload BLOB NOT NULL) STRICT;
     CREATE TABLE actions (number INTEGER PRIMARY KEY, id TEXT NOT NULL UNIQUE, answer TEXT) STRICT;
+", "
+    CREATE TABLE held (
+        number INTEGER PRIMARY KEY, twin TEXT NOT NULL, action TEXT, payload BLOB NOT NULL
+    ) STRICT;
 "];
 /// Ids are forgotten by count and not by age, so that no jump of the clock lets a duplicate run.
 const KEPT_ACTIONS: u32 = 10_000;
@@ -54,6 +58,15 @@ pub enum ActionClaim {
     Answered {
         answer: String,
     },
+}
+
+/// A command that waits for its twin.
+#[derive(Clone, Debug, PartialEq)]
+pub struct HeldCommand {
+    pub twin: String,
+    /// `None` for a desired change.
+    pub action: Option<String>,
+    pub payload: Bytes,
 }
 
 pub struct UplinkStore {
@@ -193,6 +206,46 @@ impl UplinkStore {
         Ok(claim)
     }
 
+    pub fn has_action(&self, id: &str) -> Result<bool> {
+        let sql = "SELECT 1 FROM actions WHERE id = ?";
+
+        self.connection.prepare_cached(sql)?.exists([id])
+    }
+
+    /// Returns its number, which is above that of every other that is held.
+    pub fn hold(&mut self, command: &HeldCommand) -> Result<i64> {
+        let sql = "INSERT INTO held (twin, action, payload) VALUES (?, ?, ?)";
+        let values = params![command.twin, command.action, &command.payload[..]];
+
+        self.connection.execute(sql, values)?;
+        Ok(self.connection.last_insert_rowid())
+    }
+
+    /// Oldest first, each with its number.
+    pub fn held(&self) -> Result<Vec<(i64, HeldCommand)>> {
+        let sql = "SELECT number, twin, action, payload FROM held ORDER BY number";
+        let mut statement = self.connection.prepare(sql)?;
+
+        let rows = statement.query_map([], |row| {
+            let command = HeldCommand {
+                twin: row.get(1)?,
+                action: row.get(2)?,
+                payload: row.get::<_, Vec<u8>>(3)?.into(),
+            };
+            Ok((row.get(0)?, command))
+        })?;
+        rows.collect()
+    }
+
+    pub fn release(&mut self, numbers: &[i64]) -> Result<()> {
+        let transaction = self.connection.transaction()?;
+        for number in numbers {
+            transaction.execute("DELETE FROM held WHERE number = ?", [number])?;
+        }
+
+        transaction.commit()
+    }
+
     pub fn note_answer(&mut self, id: &str, answer: &str) -> Result<()> {
         let sql = "UPDATE actions SET answer = ? WHERE id = ?";
 
@@ -246,6 +299,8 @@ mod tests {
         assert_eq!(store.ids().unwrap(), Some(7..=7));
         assert_eq!(store.bytes, message.bytes());
         assert_eq!(store.read(0, 1).unwrap(), [message]);
+
+        assert_eq!(store.held().unwrap(), []);
 
         let mut claim = |id| store.claim_action(id).unwrap();
         let answer = "answer".to_owned();

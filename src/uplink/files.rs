@@ -27,6 +27,8 @@ impl Files {
     }
 
     fn open_each(dir: &Path) -> Result<Self, StoreError> {
+        Sequences::note_if_missing(dir)?;
+
         let (store, set_aside) = UplinkStore::open(dir)?;
         if let Some(how) = set_aside {
             tracing::error!("the uplink's queue {how}, and what waited in it is not sent");

@@ -13,14 +13,19 @@ use std::os::unix::fs::FileExt;
 use std::path::Path;
 use std::sync::Arc;
 
-use super::state_dir::sync_dir;
+use super::state_dir::{INSTALL_ID, sync_dir};
+use super::uplink;
 use format::{BOOT_AT, BOOT_LENGTH, Contents, DIGITS, FLOOR_AT, HEADER_LENGTH, STOPPED};
 
 pub(super) const FILE: &str = "sequences";
+/// See [`super::StateDir`].
+const LOCK: &str = "lock";
 const BOOT_ID: &str = "/proc/sys/kernel/random/boot_id";
 /// How far each counter skips after a power cut. The file is synced long before one goes this far.
 const SKIP: u64 = 1_000_000;
 const SYNC_AFTER: u64 = SKIP / 4;
+/// In microseconds since 1970: the start of 2026. A clock that says less has not been set.
+const EARLIEST_TIME: i64 = 1_767_225_600_000_000;
 /// Numbers within this many bytes of each other are written in one call.
 const NEAR: usize = 4096;
 
@@ -54,6 +59,18 @@ pub struct Sequences {
 }
 
 impl Sequences {
+    /// Leaves an empty file, which counts as damaged, if there is none although a gateway has run
+    /// here before. Call it before the queue's file is made, which is one sign of that.
+    pub fn note_if_missing(dir: &Path) -> io::Result<()> {
+        let path = dir.join(FILE);
+
+        if !path.exists() && (dir.join(uplink::FILE).exists() || is_later_start(dir)) {
+            File::create(path)?;
+            sync_dir(dir)?;
+        }
+        Ok(())
+    }
+
     pub fn open(dir: &Path) -> io::Result<Self> {
         let boot = fs::read_to_string(BOOT_ID).unwrap_or_default();
         let boot = boot.trim();
@@ -76,11 +93,12 @@ impl Sequences {
         let contents = format::parse(&bytes).map_err(io::Error::other)?;
         let mut sequences = Self::resume(file, &contents, boot);
 
-        // With lines lost, only the time is sure to be above every number that was used.
+        // With lines lost, only the time is sure to be above every number that was used. It is in
+        // microseconds, so that no counter outruns it, not even by skipping.
         let is_whole = contents.header.is_some() && sequences.text.len() == bytes.len();
         if !is_whole && !is_new {
-            let by_time = jiff::Timestamp::now().as_millisecond().unsigned_abs();
-            sequences.floor = sequences.floor.max(by_time);
+            let time = jiff::Timestamp::now().as_microsecond().max(EARLIEST_TIME);
+            sequences.floor = sequences.floor.max(time.unsigned_abs());
         }
 
         sequences.rewrite(boot)?;
@@ -235,6 +253,16 @@ impl Sequences {
 
         self.write_at(BOOT_AT, STOPPED.as_bytes())?;
         self.file.sync_all()
+    }
+}
+
+/// Each start rewrites the lock, and only the first goes on to write the install's id.
+fn is_later_start(dir: &Path) -> bool {
+    let modified = |name| fs::metadata(dir.join(name))?.modified();
+
+    match (modified(INSTALL_ID), modified(LOCK)) {
+        (Ok(installed), Ok(locked)) => installed < locked,
+        _ => false,
     }
 }
 

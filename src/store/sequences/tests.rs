@@ -88,6 +88,35 @@ fn format_1_is_read_and_no_damage_repeats_a_number() {
 }
 
 #[test]
+fn a_file_that_is_emptied_again_and_again_repeats_no_number() {
+    let dir = tempdir().unwrap();
+    let mut highest = run_once(&dir, BOOT, "room");
+
+    for _ in 0..3 {
+        fs::write(dir.path().join(FILE), "").unwrap();
+        let number = run_once(&dir, BOOT, "room");
+
+        assert!(number > highest);
+        highest = number;
+    }
+}
+
+#[test]
+fn a_missing_file_starts_at_one_only_where_no_uplink_has_run() {
+    let dir = tempdir().unwrap();
+    let next_without_file = || {
+        let _ = fs::remove_file(dir.path().join(FILE));
+        Sequences::note_if_missing(dir.path()).unwrap();
+        run_once(&dir, BOOT, "room")
+    };
+
+    assert_eq!(next_without_file(), 1);
+
+    fs::write(dir.path().join(uplink::FILE), "").unwrap();
+    assert!(next_without_file() > SKIP);
+}
+
+#[test]
 fn format_1_is_written_byte_for_byte() {
     let dir = tempdir().unwrap();
     let text = || fs::read_to_string(dir.path().join(FILE)).unwrap();

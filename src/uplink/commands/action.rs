@@ -4,6 +4,7 @@
 use std::collections::HashSet;
 use std::sync::Arc;
 
+use jiff::Timestamp;
 use parking_lot::Mutex;
 use serde_json::{Value, json};
 
@@ -89,6 +90,30 @@ impl Actions {
             running.lock().remove(&key);
             command.reply(answer);
         });
+    }
+}
+
+/// When an action expires. `None` if it has no reason to wait for its twin, since it is refused or
+/// has been run before.
+pub async fn expiry_if_runnable(command: &Command, name: &str) -> Option<Timestamp> {
+    let action: Action = command.parse(EXAMPLE).ok()?;
+    let key = ActionKey::new(command, name, &action.id).ok()?;
+    check_expiry(action.expires).ok()?;
+
+    let shared = &command.shared;
+    let twin = command.twin.as_str();
+    if !shared.hub.is_local(twin) {
+        return Some(action.expires);
+    }
+
+    let params = action.params.unwrap_or_default();
+    let cause = Cause::caller(ANONYMOUS_CALLER);
+    shared.hub.check_call(twin, name, params, cause).ok()?;
+
+    let has_run = shared.with_store(move |store| store.has_action(&key.0));
+    match has_run.await {
+        Ok(Ok(true)) => None,
+        _ => Some(action.expires),
     }
 }
 

@@ -16,6 +16,7 @@ pub const MAX_COMMANDS: usize = 1024;
 const MAX_WAITING_BYTES: usize = 16 << 20;
 
 /// What a command's topic asks for.
+#[derive(Clone)]
 pub enum CommandKind {
     Desired { twin: TwinId },
     Action { twin: TwinId, name: String },

@@ -18,6 +18,8 @@ pub enum CommandError {
     },
     #[error("the id must be text of 1 to {max_bytes} bytes")]
     InvalidId { max_bytes: usize },
+    #[error("its twin is not there yet, and too many commands wait already")]
+    TooManyHeld,
     #[error("it was not run, since its id could not be stored: {source}")]
     IdNotStored { source: rusqlite::Error },
     #[error("it was not run, since its id could not be stored: {source}")]
@@ -33,7 +35,7 @@ impl From<CommandError> for Refusal {
             | CommandError::NotAnObject { .. }
             | CommandError::Malformed { .. }
             | CommandError::InvalidId { .. } => Self::Invalid(message),
-            CommandError::IdNotStored { .. } | CommandError::StoreCrashed { .. } => {
+            CommandError::TooManyHeld | CommandError::IdNotStored { .. } | CommandError::StoreCrashed { .. } => {
                 Self::Unreachable(message)
             }
         }

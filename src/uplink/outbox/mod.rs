@@ -56,6 +56,8 @@ pub struct Outbox {
     pacers: HashMap<TwinId, Pacer>,
     /// The shared twins that notices have told of.
     known_twins: HashSet<TwinId>,
+    /// When each shared twin was first online since the uplink started.
+    pub first_online: HashMap<TwinId, Instant>,
     /// When the state of each twin that has changed is to be published.
     state_deadlines: HashMap<TwinId, Instant>,
     /// The twins whose state is to be published now.
@@ -84,6 +86,7 @@ impl Outbox {
 
             pacers: HashMap::new(),
             known_twins: HashSet::new(),
+            first_online: HashMap::new(),
             state_deadlines: HashMap::new(),
             due_states: IndexSet::new(),
 

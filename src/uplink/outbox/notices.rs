@@ -42,6 +42,9 @@ impl Outbox {
             (_, Some(twin)) => {
                 let is_new = self.known_twins.insert(id.clone());
                 self.twins_changed |= is_new;
+                if twin.is_online() {
+                    self.first_online.entry(id.clone()).or_insert(now);
+                }
 
                 self.queue_due_values(twin, now);
                 self.schedule_state(id, now);
