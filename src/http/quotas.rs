@@ -18,6 +18,8 @@ const OPERATOR_WAIT: Duration = Duration::from_secs(20);
 const READER_STREAMS: usize = READER_PLACES - 64;
 /// The rest of the gateway's peers stay free for operators and apps.
 const READER_VIEWERS: usize = 192;
+/// Of each token, that are being read, wait their turn or are judged. One more waits unread.
+const DRAFTS: usize = 2;
 
 #[derive(Debug, thiserror::Error)]
 pub enum Exceeded {
@@ -45,6 +47,8 @@ pub struct Quotas {
     operator_places: Arc<Semaphore>,
     reader_streams: Arc<Semaphore>,
     reader_viewers: Arc<Semaphore>,
+    operator_drafts: Arc<Semaphore>,
+    reader_drafts: Arc<Semaphore>,
 }
 
 impl Default for Quotas {
@@ -53,6 +57,8 @@ impl Default for Quotas {
             operator_places: Arc::new(Semaphore::new(OPERATOR_PLACES)),
             reader_streams: Arc::new(Semaphore::new(READER_STREAMS)),
             reader_viewers: Arc::new(Semaphore::new(READER_VIEWERS)),
+ operator_drafts: Arc::new(Semaphore::new(DRAFTS)),
+ reader_drafts: Arc::new(Semaphore::new(DRAFTS)),
         }
     }
 }
@@ -68,6 +74,13 @@ impl Quotas {
         match timeout(OPERATOR_WAIT, waiting).await {
             Ok(Ok(_permit)) => Ok(Holder::Operator { _permit }),
             _ => Err(Exceeded::Places),
+        }
+    }
+
+    pub fn drafts(&self, access: Access) -> Arc<Semaphore> {
+        match access {
+            Access::Full => self.operator_drafts.clone(),
+            Access::Read => self.reader_drafts.clone(),
         }
     }
 

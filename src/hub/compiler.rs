@@ -9,6 +9,7 @@ use std::time::Duration;
 
 use tokio::runtime::{Builder, Runtime};
 use tokio::sync::{Mutex, MutexGuard};
+use tokio::task::spawn_blocking;
 
 /// A runtime that serves only for its one blocking thread, which never ends.
 static COMPILER: LazyLock<io::Result<Runtime>> = LazyLock::new(|| {
@@ -18,8 +19,23 @@ static COMPILER: LazyLock<io::Result<Runtime>> = LazyLock::new(|| {
         .build()
 });
 
-/// The work goes on if its caller stops waiting.
+static TURN: Mutex<()> = Mutex::const_new(());
+
+/// For a reload. It takes another thread while a request has this one, so that no draft can hold it
+/// up. The work goes on if its caller stops waiting.
 pub async fn on_compiler_thread<T: Send + 'static>(
+    work: impl FnOnce() -> T + Send + 'static,
+) -> io::Result<T> {
+    let is_taken = TURN.try_lock().is_err();
+
+    if is_taken {
+        Ok(spawn_blocking(work).await?)
+    } else {
+        run_on_thread(work).await
+    }
+}
+
+async fn run_on_thread<T: Send + 'static>(
     work: impl FnOnce() -> T + Send + 'static,
 ) -> io::Result<T> {
     let compiler = COMPILER.as_ref().map_err(io::Error::kind)?;
@@ -27,13 +43,11 @@ pub async fn on_compiler_thread<T: Send + 'static>(
 }
 
 /// The right of one request to use the compiler's thread. Requests queue for this and not on the
-/// thread, so that a reload waits for one at most, and one whose caller has gone leaves the queue.
+/// thread, so that one whose caller has gone leaves the queue.
 pub struct CompilerTurn(MutexGuard<'static, ()>);
 
 impl CompilerTurn {
     pub async fn wait() -> Self {
-        static TURN: Mutex<()> = Mutex::const_new(());
-
         Self(TURN.lock().await)
     }
 
@@ -41,7 +55,7 @@ impl CompilerTurn {
         self,
         work: impl FnOnce() -> T + Send + 'static,
     ) -> io::Result<T> {
-        on_compiler_thread(move || {
+        run_on_thread(move || {
             // The work goes on if its caller hangs up, and so must keep the turn.
             let _turn = self.0;
             work()

@@ -9,7 +9,9 @@ use super::{Hub, now};
 use crate::descriptors::Descriptor;
 use crate::identity::TwinId;
 use crate::site::Site;
+use crate::twins::preview::{DraftError, Secrets, Trial};
 use crate::twins::{AnyTwin, Refusal, Twins, Written};
+use crate::values::Cancellation;
 
 impl Hub {
     /// The site that is running.
@@ -74,14 +76,36 @@ impl Hub {
         self.read(|state| map_sightings(&state.twins, render))
     }
 
-    /// The sightings as loading `site` would leave them. Nothing changes.
+    /// The sightings as loading `site` would leave them. Nothing changes. It can take long, so it
+    /// is not for the thread that polls.
     pub fn preview_sightings<T>(
         &self,
         site: Arc<Site>,
         render: impl FnMut(SightingView) -> T,
     ) -> Vec<T> {
-        let preview = self.read(|state| state.twins.preview(site, now()));
+        let preview = self.copy_of_twins().preview(site, now());
         map_sightings(&preview, render)
+    }
+
+    /// The same for a site that a caller has sent.
+    pub fn try_draft(
+        &self,
+        draft: Arc<Site>,
+        secrets: Secrets,
+        cancellation: &Cancellation,
+    ) -> Result<Trial, DraftError> {
+        self.copy_of_twins()
+            .try_draft(draft, secrets, cancellation, now())
+    }
+
+    /// By link, host and address.
+    pub fn map_trial<T>(trial: &Trial, render: impl FnMut(SightingView) -> T) -> Vec<T> {
+        map_sightings(&trial.twins, render)
+    }
+
+    /// The lock is held only for the copying.
+    fn copy_of_twins(&self) -> Twins {
+        self.read(|state| state.twins.clone())
     }
 
     /// The site's descriptors, those that standards have made for twins, and other gateways'.

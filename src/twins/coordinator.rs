@@ -32,8 +32,8 @@ pub struct Twins {
     /// Nothing is written, and no handler fires.
     is_dry: bool,
     claims: Claims,
-    hardware: HardwareTwins,
-    desired: Desired,
+    pub(super) hardware: HardwareTwins,
+    pub(super) desired: Desired,
     awaited: Awaited,
     apps: Apps,
     fleet: Fleet,

@@ -30,6 +30,7 @@ mod handlers;
 mod hardware;
 mod outbox;
 mod port;
+pub mod preview;
 mod quality;
 mod rate_limit;
 mod refusal;

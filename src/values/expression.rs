@@ -6,6 +6,7 @@ use rhai::{AST, Dynamic, EvalAltResult, ParseError, Scope};
 use serde_json::Value;
 
 use super::absence;
+use super::cancellation::Cancellation;
 use super::engine::{ENGINE, RhaiResult, to_dynamic};
 use super::expression_names::check_names;
 use super::template::Lookup;
@@ -33,6 +34,8 @@ pub enum ExpressionError {
     NotABoolean { kind: &'static str },
     #[error("it gives a {kind}")]
     NotAScalar { kind: &'static str },
+    #[error("it was cancelled")]
+    Cancelled,
 }
 
 impl From<Box<EvalAltResult>> for ExpressionError {
@@ -91,6 +94,10 @@ impl Expression {
 
     /// A result of `()` counts as false.
     pub fn holds(&self, lookup: Lookup) -> Result<bool, ExpressionError> {
+        if Cancellation::is_current_cancelled() {
+            return Err(ExpressionError::Cancelled);
+        }
+
         as_condition(&self.evaluate(lookup)?)
     }
 

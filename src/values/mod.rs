@@ -4,6 +4,7 @@
 //! May import `files` and `identity`.
 
 mod absence;
+mod cancellation;
 mod conversion;
 mod decoder;
 mod engine;
@@ -17,6 +18,7 @@ mod scaling;
 mod template;
 mod value_template;
 
+pub use cancellation::Cancellation;
 pub use conversion::{Conversion, EncodeError};
 pub use decoder::{Decoder, Format};
 pub use expression::{Expression, ExpressionError};

@@ -62,14 +62,14 @@ impl Plan {
         Self::with_links(hub.preview_sightings(site, PlannedDevice::of), hub)
     }
 
-    fn with_links(devices: Vec<PlannedDevice>, hub: &Hub) -> Self {
+    pub(super) fn with_links(devices: Vec<PlannedDevice>, hub: &Hub) -> Self {
         let links = hub.status().links.iter().map(Link::of).collect();
         Self { devices, links }
     }
 }
 
 impl PlannedDevice {
-    fn of(view: SightingView) -> Self {
+    pub(super) fn of(view: SightingView) -> Self {
         let mut device = Self {
             sighting: Sighting::of(view),
             writes: Vec::new(),

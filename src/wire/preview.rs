@@ -1,10 +1,19 @@
 //! A draft rule, and its diagnostics and plan.
 
+use std::collections::HashSet;
+
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
+use serde_json::Value;
 
-use super::Plan;
+use super::{Plan, PlannedDevice, PlannedValue};
 use crate::files::{self, Faults};
+use crate::hub::Hub;
+use crate::twins::preview::{Secrets, Trial};
+
+const STARS: &str = "********";
+const NOT_COMPARED: &str = "it may be secret, so the read token's drafts are not compared with it";
+const REASON_WITHHELD: &str = "the secret value does not fit";
 
 #[derive(Debug, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
@@ -66,5 +75,68 @@ impl Fault {
 
     pub fn is_error(&self) -> bool {
         self.severity == Severity::Error
+    }
+}
+
+impl Plan {
+    /// Of a draft that a caller has sent.
+    pub fn of_trial(trial: &Trial, secrets: Secrets, hub: &Hub) -> Self {
+        let devices = Hub::map_trial(trial, |view| {
+            let mut device = PlannedDevice::of(view);
+            let hidden = view.twin().and_then(|twin| trial.hidden.get(twin.id()));
+
+            match (hidden, secrets) {
+                (Some(hidden), Secrets::Compared) => device.star_out(hidden),
+                (Some(hidden), Secrets::Removed) => device.leave_unknown(hidden),
+                (None, _) => {}
+            }
+            device
+        });
+
+        Self::with_links(devices, hub)
+    }
+}
+
+impl PlannedDevice {
+    fn lists(&mut self) -> [&mut Vec<PlannedValue>; 4] {
+        [
+            &mut self.writes,
+            &mut self.unchanged,
+            &mut self.unknown,
+            &mut self.problems,
+        ]
+    }
+
+    fn star_out(&mut self, hidden: &HashSet<String>) {
+        let is_hidden = |planned: &&mut PlannedValue| hidden.contains(&planned.key);
+
+        for planned in self.lists().into_iter().flatten().filter(is_hidden) {
+            for value in [&mut planned.from, &mut planned.to] {
+                if !value.is_null() {
+                    *value = STARS.into();
+                }
+            }
+        }
+
+        for problem in self.problems.iter_mut().filter(is_hidden) {
+            problem.why = Some(REASON_WITHHELD.to_owned());
+        }
+    }
+
+    /// The list that such a setting was in, and its place there, could tell of its value.
+    fn leave_unknown(&mut self, hidden: &HashSet<String>) {
+        let mut keys = Vec::new();
+        for list in self.lists() {
+            let removed = list.extract_if(.., |planned| hidden.contains(&planned.key));
+            keys.extend(removed.map(|planned| planned.key));
+        }
+        keys.sort();
+
+        self.unknown.extend(keys.into_iter().map(|key| PlannedValue {
+            key,
+            from: Value::Null,
+            to: STARS.into(),
+            why: Some(NOT_COMPARED.to_owned()),
+        }));
     }
 }

@@ -4,6 +4,7 @@ mod error;
 mod layers;
 mod overrides;
 mod patch;
+mod secrets;
 mod setting;
 
 use std::collections::HashMap;

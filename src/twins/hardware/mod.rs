@@ -5,6 +5,7 @@ mod plan;
 mod readings;
 mod reconciler;
 mod record;
+mod secrets;
 mod slot;
 mod twin;
 mod writer;
