@@ -46,7 +46,10 @@ pub struct Access {
 
 impl Access {
     pub fn new(tokens: Tokens) -> Self {
-        Self { tokens: Arc::new(watch::Sender::new(tokens)), quotas: Arc::default() }
+        Self {
+            tokens: Arc::new(watch::Sender::new(tokens)),
+            quotas: Arc::default(),
+        }
     }
 
     pub fn set_tokens(&self, tokens: Tokens) {
@@ -60,13 +63,17 @@ impl Access {
 
     fn grant(&self, headers: &HeaderMap) -> Result<Grant, Error> {
         let token = bearer_token(headers).ok_or(Error::NoToken)?;
-        let access = self.tokens.borrow().access(&token).ok_or(Error::WrongToken)?;
+        let access = self
+            .tokens
+            .borrow()
+            .access(&token)
+            .ok_or(Error::WrongToken)?;
 
         Ok(Grant {
             access,
             token,
             tokens: self.tokens.subscribe(),
- quotas: self.quotas.clone(),
+            quotas: self.quotas.clone(),
         })
     }
 }

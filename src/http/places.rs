@@ -27,7 +27,9 @@ const SESSION_PLACES: usize = 4;
 pub enum Holder {
     Anonymous,
     /// The full token.
-    Operator { _permit: OwnedSemaphorePermit },
+    Operator {
+        _permit: OwnedSemaphorePermit,
+    },
     /// The read token.
     Reader,
     /// It counts as anonymous unless the session is signed in.
@@ -153,7 +155,10 @@ impl Table {
     }
 
     fn count(&self, is_counted: impl Fn(&Entry) -> bool) -> usize {
-        self.entries.values().filter(|each| is_counted(each)).count()
+        self.entries
+            .values()
+            .filter(|each| is_counted(each))
+            .count()
     }
 
     fn oldest(&self, is_candidate: impl Fn(&Entry) -> bool) -> Option<PlaceId> {

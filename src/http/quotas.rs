@@ -57,8 +57,8 @@ impl Default for Quotas {
             operator_places: Arc::new(Semaphore::new(OPERATOR_PLACES)),
             reader_streams: Arc::new(Semaphore::new(READER_STREAMS)),
             reader_viewers: Arc::new(Semaphore::new(READER_VIEWERS)),
- operator_drafts: Arc::new(Semaphore::new(DRAFTS)),
- reader_drafts: Arc::new(Semaphore::new(DRAFTS)),
+            operator_drafts: Arc::new(Semaphore::new(DRAFTS)),
+            reader_drafts: Arc::new(Semaphore::new(DRAFTS)),
         }
     }
 }
@@ -100,6 +100,10 @@ fn reader_share(
 ) -> Result<Share, Exceeded> {
     match access {
         Access::Full => Ok(None),
-        Access::Read => quota.clone().try_acquire_owned().map(Some).or(Err(exceeded)),
+        Access::Read => quota
+            .clone()
+            .try_acquire_owned()
+            .map(Some)
+            .or(Err(exceeded)),
     }
 }

@@ -12,14 +12,17 @@ use super::error::StoreError;
 
 pub(super) const FILE: &str = "uplink.db";
 /// A released entry never changes.
-const MIGRATIONS: &[&str] = &["
+const MIGRATIONS: &[&str] = &[
+    "
     CREATE TABLE queue (id INTEGER PRIMARY KEY, topic TEXT NOT NULL, payload BLOB NOT NULL) STRICT;
     CREATE TABLE actions (number INTEGER PRIMARY KEY, id TEXT NOT NULL UNIQUE, answer TEXT) STRICT;
-", "
+",
+    "
     CREATE TABLE held (
         number INTEGER PRIMARY KEY, twin TEXT NOT NULL, action TEXT, payload BLOB NOT NULL
     ) STRICT;
-"];
+",
+];
 /// Ids are forgotten by count and not by age, so that no jump of the clock lets a duplicate run.
 const KEPT_ACTIONS: u32 = 10_000;
 /// The bytes that a row takes beside its topic and payload.

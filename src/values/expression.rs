@@ -69,7 +69,10 @@ impl Expression {
         let paths = check_names(&ast, objects, node.span, faults)?;
 
         let rewritten = absence::rewrite(source, &ast);
-        let ast = match rewritten.as_ref().map(|text| ENGINE.compile_expression(text)) {
+        let ast = match rewritten
+            .as_ref()
+            .map(|text| ENGINE.compile_expression(text))
+        {
             None => ast,
             Some(Ok(ast)) => ast,
             Some(Err(error)) => {
@@ -255,7 +258,16 @@ mod tests {
 
     #[test]
     fn an_absent_value_on_either_side_makes_every_comparison_false() {
-        let others = ["\"x\"", "\"\"", "1", "1.5", "true", "[1]", "device.model", "device.serial"];
+        let others = [
+            "\"x\"",
+            "\"\"",
+            "1",
+            "1.5",
+            "true",
+            "[1]",
+            "device.model",
+            "device.serial",
+        ];
 
         for operator in ["==", "!=", "<", "<=", ">", ">=", "in", "!in"] {
             for other in others {

@@ -132,11 +132,12 @@ impl PlannedDevice {
         }
         keys.sort();
 
-        self.unknown.extend(keys.into_iter().map(|key| PlannedValue {
-            key,
-            from: Value::Null,
-            to: STARS.into(),
-            why: Some(NOT_COMPARED.to_owned()),
-        }));
+        self.unknown
+            .extend(keys.into_iter().map(|key| PlannedValue {
+                key,
+                from: Value::Null,
+                to: STARS.into(),
+                why: Some(NOT_COMPARED.to_owned()),
+            }));
     }
 }

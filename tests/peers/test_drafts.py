@@ -39,9 +39,9 @@ def start_all(gateway):
 
 def slow_files():
     """Rules that compile quickly, and take minutes to match nothing."""
-    numbers = ",".join(["1"] * 30)
-    when = " || ".join([f"[{numbers}].dedup() == device.address"] * 40)
-    rules = [{"name": f"r{number}", "match": {"when": when}, "ignore": True} for number in range(200)]
+    # `check` tries them on a link's name of one letter, which pads nothing.
+    when = " || ".join(['device.link.to_upper().pad((device.link.len() - 1) * 15000, "a") != ()'] * 10)
+    rules = [{"name": f"r{n}", "match": {"when": f"{when} || {n} < 0"}, "ignore": True} for n in range(1000)]
     return {"rules/slow.yaml": json.dumps({"rules": rules})}
 
 

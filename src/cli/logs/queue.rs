@@ -125,7 +125,7 @@ impl LineQueue {
             0 => line,
             dropped => {
                 let notice = format!("{dropped} lines were dropped, since the log was not read");
-                format_line(Level::WARN, &notice) + &line
+                format_line(Level::WARN, &notice) + line.as_str()
             }
         }
     }

@@ -107,7 +107,11 @@ pub async fn explain(
         }
 
         let identity = identity.to_core();
-        Ok(wire::Explanation::new(&identity, &hub.site(), LibraryRules::All))
+        Ok(wire::Explanation::new(
+            &identity,
+            &hub.site(),
+            LibraryRules::All,
+        ))
     });
     judging.await
 }

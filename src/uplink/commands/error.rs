@@ -35,9 +35,9 @@ impl From<CommandError> for Refusal {
             | CommandError::NotAnObject { .. }
             | CommandError::Malformed { .. }
             | CommandError::InvalidId { .. } => Self::Invalid(message),
-            CommandError::TooManyHeld | CommandError::IdNotStored { .. } | CommandError::StoreCrashed { .. } => {
-                Self::Unreachable(message)
-            }
+            CommandError::TooManyHeld
+            | CommandError::IdNotStored { .. }
+            | CommandError::StoreCrashed { .. } => Self::Unreachable(message),
         }
     }
 }

@@ -145,7 +145,12 @@ impl Server {
 }
 
 fn command_of(shared: &Arc<Shared>, kind: &CommandKind, payload: &[u8]) -> Command {
-    Command::new(shared.clone(), shared.config(), kind.twin().clone(), payload)
+    Command::new(
+        shared.clone(),
+        shared.config(),
+        kind.twin().clone(),
+        payload,
+    )
 }
 
 /// How long a command may wait for its twin. `None` if it can be answered at once.
