@@ -65,12 +65,11 @@ impl Twins {
     }
 
     /// A dry copy with `site` loaded, as a reload would leave this one.
-    pub fn preview(&self, site: Arc<Site>, now: Now) -> Self {
-        let mut draft = self.clone();
-        draft.is_dry = true;
+    pub fn preview(mut self, site: Arc<Site>, now: Now) -> Self {
+        self.is_dry = true;
 
-        draft.load(site, now);
-        draft
+        self.load(site, now);
+        self
     }
 
     pub fn site(&self) -> &Arc<Site> {

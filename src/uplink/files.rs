@@ -1,5 +1,6 @@
 //! What the uplink keeps in the state folder: its queue, and the counters behind `seq`.
 
+use std::fmt::Display;
 use std::path::{Path, PathBuf};
 
 use super::queue::Queue;
@@ -14,11 +15,14 @@ pub struct QueueError {
 
 pub struct Files {
     pub store: UplinkStore,
+    /// Why the store could not be opened for writing.
+    pub store_error: Option<StoreError>,
     pub queue: Queue,
     pub sequences: Sequences,
 }
 
 impl Files {
+    /// Fails for a file of a newer format, but not for a disk that is full or read-only.
     pub fn open(dir: &Path) -> Result<Self, QueueError> {
         Self::open_each(dir).map_err(|source| QueueError {
             dir: dir.to_owned(),
@@ -27,18 +31,35 @@ impl Files {
     }
 
     fn open_each(dir: &Path) -> Result<Self, StoreError> {
-        Sequences::note_if_missing(dir)?;
+        let mut sequences = Sequences::open(dir)?;
 
-        let (store, set_aside) = UplinkStore::open(dir)?;
-        if let Some(how) = set_aside {
-            tracing::error!("the uplink's queue {how}, and what waited in it is not sent");
-        }
+        let opened = open_store(dir).inspect_err(|_| close_sequences(&mut sequences));
+        let (store, store_error) = opened?;
 
         Ok(Self {
             queue: Queue::new(&store)?,
-            sequences: Sequences::open(dir)?,
             store,
+            store_error,
+            sequences,
         })
+    }
+}
+
+/// Also returns why the store takes no writes.
+fn open_store(dir: &Path) -> Result<(UplinkStore, Option<StoreError>), StoreError> {
+    match UplinkStore::open(dir) {
+        Ok((store, set_aside)) => {
+            log_set_aside(set_aside);
+            Ok((store, None))
+        }
+        Err(newer @ StoreError::Newer { .. }) => Err(newer),
+        Err(error) => Ok((UplinkStore::open_unwritable(dir)?, Some(error))),
+    }
+}
+
+pub fn log_set_aside(set_aside: Option<impl Display>) {
+    if let Some(how) = set_aside {
+        tracing::error!("the uplink's queue {how}, and what waited in it is not sent");
     }
 }
 

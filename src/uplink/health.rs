@@ -1,8 +1,12 @@
 //! Whether the uplink is connected, and what is wrong with it. A lasting fault is logged once.
 
+use std::io;
+use std::sync::Arc;
+
 use rumqttc::v5::mqttbytes::v5::PubAckReason;
 
 use super::error::SessionError;
+use crate::store::StoreError;
 
 /// What is wrong although the broker is connected.
 #[derive(Debug, PartialEq, thiserror::Error)]
@@ -28,9 +32,11 @@ impl Problem {
 }
 
 #[derive(Debug, thiserror::Error)]
-#[error("the uplink's queue cannot be written: {source}")]
-struct DiskError {
-    source: rusqlite::Error,
+enum DiskError {
+    #[error("the uplink's queue cannot be written: {source}")]
+    Queue { source: StoreError },
+    #[error("the uplink's counters cannot be written: {source}")]
+    Counters { source: Arc<io::Error> },
 }
 
 enum Status {
@@ -43,6 +49,7 @@ enum Status {
 pub struct Health {
     status: Status,
     disk_error: Option<DiskError>,
+    counters_error: Option<DiskError>,
 }
 
 impl Health {
@@ -50,6 +57,7 @@ impl Health {
         Self {
             status: Status::Down { cause: None },
             disk_error: None,
+            counters_error: None,
         }
     }
 
@@ -64,11 +72,15 @@ impl Health {
             Status::Down { cause } => cause.as_ref().map(ToString::to_string),
         };
 
-        match (of_broker, &self.disk_error) {
-            (Some(of_broker), Some(of_disk)) => Some(format!("{of_broker}; {of_disk}")),
-            (None, Some(of_disk)) => Some(of_disk.to_string()),
-            (of_broker, None) => of_broker,
-        }
+        let of_files = self.disk_error.iter().chain(&self.counters_error);
+
+        let mut all = Vec::from_iter(of_broker);
+        all.extend(of_files.map(ToString::to_string));
+        (!all.is_empty()).then(|| all.join("; "))
+    }
+
+    pub fn has_disk_error(&self) -> bool {
+        self.disk_error.is_some()
     }
 
     pub fn on_connect(&mut self) {
@@ -113,8 +125,8 @@ impl Health {
     }
 
     /// Takes the outcome of the latest work on the queue's file.
-    pub fn set_disk_error(&mut self, error: Option<rusqlite::Error>) {
-        let error = error.map(|source| DiskError { source });
+    pub fn set_disk_error(&mut self, error: Option<StoreError>) {
+        let error = error.map(|source| DiskError::Queue { source });
         if self.disk_error.is_none()
             && let Some(error) = &error
         {
@@ -122,6 +134,17 @@ impl Health {
         }
 
         self.disk_error = error;
+    }
+
+    pub fn set_counters_error(&mut self, error: Option<Arc<io::Error>>) {
+        let error = error.map(|source| DiskError::Counters { source });
+        if self.counters_error.is_none()
+            && let Some(error) = &error
+        {
+            tracing::error!("{error}. Each seq goes on from the time");
+        }
+
+        self.counters_error = error;
     }
 }
 
@@ -173,7 +196,7 @@ mod tests {
         let error = rusqlite::Error::InvalidQuery;
         let of_disk = format!("the uplink's queue cannot be written: {error}");
 
-        health.set_disk_error(Some(error));
+        health.set_disk_error(Some(error.into()));
         health.on_disconnect(Some(SessionError::Crashed));
         assert_eq!(
             health.describe().unwrap(),

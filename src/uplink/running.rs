@@ -38,12 +38,16 @@ impl Uplink {
         realtime: &Arc<Realtime>,
         install_id: &str,
     ) -> Self {
+        let mut outbox = Outbox::new(config, files.queue, files.sequences);
+        outbox.health.set_disk_error(files.store_error);
+        outbox.health.set_counters_error(outbox.sequences.fault());
+
         let shared = Arc::new(Shared {
             hub: hub.clone(),
             realtime: realtime.clone(),
             instance: digest(&format!("{install_id} uplink"), 6),
             phase: watch::Sender::new(Phase::Running),
-            outbox: Mutex::new(Outbox::new(config, files.queue, files.sequences)),
+            outbox: Mutex::new(outbox),
             store: Arc::new(Mutex::new(files.store)),
             send_now: Notify::new(),
             queued: Notify::new(),
@@ -99,6 +103,7 @@ impl Uplink {
         // The spool is woken so that it ends before its next tick.
         shared.read_ahead.notify_one();
         self.spool.join_next().await;
+        spool::retry_disk(&shared).await;
         spool::flush(&shared, Duration::ZERO).await;
         close_sequences(&mut shared.outbox.lock().sequences);
 

@@ -6,11 +6,14 @@ use std::time::{Duration, Instant};
 use tokio::task::spawn_blocking;
 use tokio::time::{sleep, timeout};
 
-use super::queue::{DiskJob, DiskPolicy};
+use super::files::log_set_aside;
+use super::queue::{DiskJob, DiskOutcome, DiskPolicy};
 use super::shared::Shared;
 
 /// The period of the timers, and how long a message waits for its PUBACK before it goes to disk.
 const TICK: Duration = Duration::from_millis(250);
+/// How often a file that took no write is tried again.
+const RETRY_EVERY: Duration = Duration::from_secs(2);
 /// Losses are logged at most this often.
 const LOG_EVERY: Duration = Duration::from_secs(10);
 
@@ -18,6 +21,7 @@ const LOG_EVERY: Duration = Duration::from_secs(10);
 pub async fn run(shared: Arc<Shared>) {
     let Shared { hub, outbox, .. } = &*shared;
     let mut losses = LossLog::default();
+    let mut retried_at = Instant::now();
 
     while !shared.is_stopping() {
         let _ = timeout(TICK, shared.read_ahead.notified()).await;
@@ -27,6 +31,10 @@ pub async fn run(shared: Arc<Shared>) {
             shared.send_now.notify_one();
         }
 
+        if retried_at.elapsed() >= RETRY_EVERY {
+            retry_disk(&shared).await;
+            retried_at = Instant::now();
+        }
         flush(&shared, TICK).await;
 
         let dropped = outbox.lock().queue.dropped();
@@ -34,19 +42,56 @@ pub async fn run(shared: Arc<Shared>) {
     }
 }
 
+/// Goes back to the files that could not be written, if they can be now.
+pub async fn retry_disk(shared: &Shared) {
+    let is_queue_empty = {
+        let mut outbox = shared.outbox.lock();
+        outbox.reopen_sequences();
+        if !outbox.health.has_disk_error() {
+            return;
+        }
+
+        outbox.queue.size().messages == 0
+    };
+
+    let reopening = shared.with_store(move |store| {
+        // The next flush tells more than a small write on trial.
+        if store.is_open_for_writing() && !is_queue_empty {
+            return None;
+        }
+
+        Some(store.reopen().map(|reopened| {
+            log_set_aside(reopened.set_aside);
+            DiskOutcome::of_reopening(store, reopened.dropped)
+        }))
+    });
+    let Ok(Some(reopened)) = reopening.await else {
+        return;
+    };
+
+    let mut outbox = shared.outbox.lock();
+    let error = reopened.map(|outcome| outbox.queue.finish(outcome)).err();
+    outbox.health.set_disk_error(error);
+}
+
 /// Writes what has waited for `spill_after`, deletes what is acknowledged, and reads what is next.
 pub async fn flush(shared: &Shared, spill_after: Duration) {
     let Some(job) = begin_flush(shared, spill_after) else {
         return;
     };
-    let Ok(mut outcome) = shared.with_store(move |store| job.run(store)).await else {
+    let working = shared.with_store(move |store| (job.run(store), store.is_open_for_writing()));
+    let Ok((mut outcome, is_open)) = working.await else {
         return;
     };
 
     let has_failed = outcome.error.is_some();
     {
         let mut outbox = shared.outbox.lock();
-        outbox.health.set_disk_error(outcome.error.take());
+        // Otherwise the cause is why the file could not be opened.
+        if is_open {
+            let error = outcome.error.take().map(Into::into);
+            outbox.health.set_disk_error(error);
+        }
         outbox.queue.finish(outcome);
     }
     shared.send_now.notify_one();
@@ -65,9 +110,9 @@ fn begin_flush(shared: &Shared, spill_after: Duration) -> Option<DiskJob> {
         max_bytes: outbox.config.settings.queue_size,
         is_sending: outbox.health.is_connected(),
     };
-    let job = outbox.queue.disk_job(policy, Instant::now());
 
-    outbox.sequences.write();
+    outbox.save_sequences();
+    let job = outbox.queue.disk_job(policy, Instant::now());
     let unsynced = outbox.sequences.due_for_sync();
     drop(outbox);
 

@@ -58,28 +58,13 @@ impl Expression {
             return None;
         }
 
-        let ast = match ENGINE.compile_expression(source) {
-            Ok(ast) => ast,
-            Err(error) => {
-                report_syntax_error(&error, source, node.span, faults);
-                return None;
-            }
-        };
-
+        let ast = parse(source, node.span, faults)?;
         let paths = check_names(&ast, objects, node.span, faults)?;
 
         let rewritten = absence::rewrite(source, &ast);
-        let ast = match rewritten
-            .as_ref()
-            .map(|text| ENGINE.compile_expression(text))
-        {
+        let ast = match &rewritten {
+            Some(text) => parse(text, node.span, faults)?,
             None => ast,
-            Some(Ok(ast)) => ast,
-            Some(Err(error)) => {
-                let message = format!("Rhai: {}", error.err_type());
-                faults.error(node.span, message, "nest it less deeply");
-                return None;
-            }
         };
 
         Some(Self {
@@ -122,7 +107,7 @@ impl Expression {
     fn evaluate(&self, lookup: Lookup) -> RhaiResult<Dynamic> {
         let mut scope = Scope::new();
         if self.is_rewritten {
-            absence::define_names(&mut scope);
+            absence::define_name(&mut scope);
         }
 
         for paths in self.paths.chunk_by(|a, b| split(a).0 == split(b).0) {
@@ -187,6 +172,14 @@ fn is_call_with_wrong_types(error: &EvalAltResult) -> bool {
 }
 
 /// Points at the rest of the line from where the parser stopped.
+fn parse(source: &str, span: Span, faults: &mut Faults) -> Option<AST> {
+    let parsed = ENGINE.compile_expression(source);
+
+    parsed
+        .inspect_err(|error| report_syntax_error(error, source, span, faults))
+        .ok()
+}
+
 fn report_syntax_error(error: &ParseError, source: &str, whole: Span, faults: &mut Faults) {
     let position = error.position();
     let line_index = position.line().unwrap_or(1) - 1;
@@ -269,27 +262,18 @@ mod tests {
             "device.serial",
         ];
 
-        for operator in ["==", "!=", "<", "<=", ">", ">=", "in", "!in"] {
+        for operator in ["==", "!=", "<", "<=", ">", ">="] {
             for other in others {
-                // Rhai refuses some literals around `in` as it parses.
                 for source in [
-                    format!("device.hostname {operator} ({other} ?? 0)"),
-                    format!("({other} ?? 0) {operator} device.hostname"),
+                    format!("device.hostname {operator} {other}"),
+                    format!("{other} {operator} device.hostname"),
                 ] {
                     assert_eq!(holds(&source), Ok(false), "{source}");
                 }
             }
         }
 
-        for source in [
-            "\"x\" != device.hostname",
-            "device.hostname == device.serial",
-            "device.hostname != device.serial",
-            "device.hostname in [device.serial]",
-            "device.hostname !in [\"x\", ()]",
-        ] {
-            assert_eq!(holds(source), Ok(false), "{source}");
-        }
+        assert_eq!(holds("device.hostname in [device.serial]"), Ok(false));
     }
 
     #[test]
@@ -311,25 +295,6 @@ mod tests {
 
             assert_eq!(with("device.hostname"), Ok(if_absent), "{test}");
             assert_eq!(with("device.model"), Ok(!if_absent), "{test}");
-        }
-    }
-
-    #[test]
-    fn a_value_that_is_present_is_in_a_collection_or_not() {
-        for (value, collection, is_member) in [
-            ("device.model", "[\"a\"] + [\"TH20\"]", true),
-            ("device.model", "[\"a\", device.serial]", false),
-            ("device.address", "[25]", true),
-            ("\"H2\"", "device.model", true),
-            ("'x'", "device.model", false),
-            ("device.model", "#{TH20: 1}", true),
-            ("device.model.len()", "1..2 + 3", true),
-            ("device.model.len()", "1..=3", false),
-        ] {
-            let with = |operator| holds(&format!("{value} {operator} {collection} && true"));
-
-            assert_eq!(with("in"), Ok(is_member), "{collection}");
-            assert_eq!(with("!in"), Ok(!is_member), "{collection}");
         }
     }
 

@@ -5,6 +5,7 @@ import datetime
 import itertools
 import os
 import random
+import resource
 import subprocess
 import time
 import uuid
@@ -16,6 +17,7 @@ from harness.capped import cap_memory
 from harness.clock import fake_clock
 from harness.cold_room import TEMPERATURE, cold_room
 from harness.fleet import Feed, Recorder, values, without_duplicates
+from harness.ports import next_port
 from harness.site import COLD_ROOM_FILES
 from harness.waiting import DEADLINE, assert_becomes, wait_until
 
@@ -224,6 +226,13 @@ class SmallDisk:
         shop.site.save_settings()
         shop.run_under("nsenter", f"--target={self._holder.pid}", "--mount", f"--wd={os.getcwd()}")
         self._filler = shop.state / "filler"
+        self._mount = mount
+
+    def _run(self, *command):
+        subprocess.run(["nsenter", f"--target={self._holder.pid}", "--mount", *command], check=True)
+
+    def remount(self, mode):
+        self._run("mount", "-o", f"remount,{mode}", self._mount)
 
     def fill(self):
         with contextlib.suppress(OSError), self._filler.open("wb", buffering=0) as filler:
@@ -267,6 +276,85 @@ def test_with_the_disk_full_a_backlog_still_drains_and_live_readings_follow(shop
     assert_unbroken(recorder, 3500)
     disk.free()
     shop.wait_for_uplink(queued=0, dropped=0)
+
+
+@pytest.mark.parametrize("end", ["stop", "kill"])
+@pytest.mark.parametrize("fault", ["full", "read-only"])
+def test_a_start_on_a_disk_that_takes_nothing_sends_all_and_uses_it_again(shop, feed, recorder, own, fault, end):
+    disk = own(SmallDisk(shop))
+    spoil, mend = disk.fill, disk.free
+    if fault == "read-only":
+        spoil, mend = lambda: disk.remount("ro"), lambda: disk.remount("rw")
+    # The gateway could not tell a port that the system chose.
+    shop.site.settings["http"]["listen"] = f"127.0.0.1:{next_port()}"
+    shop.site.save_settings()
+    shop.join(PLUG).go_offline()
+    feed.deliver(range(FIRST, 1100))
+    wait_for_disk(shop)
+    getattr(shop, end)()
+
+    spoil()
+    shop.start()
+    shop.wait_for_presence(PLUG)
+    feed.deliver(range(1100, 3000))
+    wait_until(shop.problem, lambda why: "queue cannot be written" in why)
+    shop.line.up()
+    assert_becomes(lambda: recorder.highest(PLUG), 2999)
+
+    mend()
+    shop.wait_for_uplink(problem=None, queued=0, dropped=0)
+    shop.go_offline()
+    feed.deliver(range(3000, 3100))
+    wait_for_disk(shop)
+    shop.kill()
+    shop.line.up()
+    shop.join(PLUG)
+    feed.deliver([3100])
+    assert_becomes(lambda: fed(recorder), list(range(FIRST, 3101)))
+    assert numbers(recorder) == sorted(numbers(recorder))
+
+
+def test_without_its_files_the_uplink_sends_and_says_so_but_runs_no_action(fleet, shop, feed, recorder):
+    cloud, files = fleet.observer(), [shop.state / "uplink.db", shop.state / "sequences"]
+    for path in files:
+        path.mkdir(parents=True)
+    for first in [FIRST, 1100]:
+        shop.join(PLUG)
+        feed.deliver(range(first, first + 100))
+        assert_becomes(lambda: recorder.highest(PLUG), first + 99)
+        assert "queue cannot be written" in shop.problem() and "counters cannot be written" in shop.problem()
+        assert cloud.state(PLUG) and "could not be stored" in cloud.act(PLUG, "reboot")["message"]
+        if first == FIRST:
+            shop.kill()
+
+    for path in files:
+        path.rmdir()
+    shop.wait_for_uplink(problem=None)
+    assert cloud.act(PLUG, "reboot")["status"] == "success"
+    shop.kill()
+    shop.join(PLUG)
+    feed.deliver([1200])
+    assert_becomes(lambda: fed(recorder), list(range(FIRST, 1201)))
+    assert numbers(recorder) == sorted(numbers(recorder))
+
+
+def test_no_seq_is_used_twice_after_a_failed_write_of_the_counters(shop, feed, recorder):
+    shop.run_under("env", "--ignore-signal=XFSZ")
+    shop.join(PLUG)
+    feed.deliver(range(FIRST, 1100))
+    assert_unbroken(recorder, 1100)
+
+    # Every write to a file now fails.
+    resource.prlimit(shop.process.pid, resource.RLIMIT_FSIZE, (0, 0))
+    feed.deliver(range(1100, 1200))
+    assert_becomes(lambda: recorder.highest(PLUG), 1199)
+    assert "counters cannot be written" in shop.problem()
+    shop.kill()
+
+    shop.join(PLUG)
+    feed.deliver(range(1200, 1300))
+    assert_becomes(lambda: fed(recorder), list(range(FIRST, 1300)))
+    assert numbers(recorder) == sorted(numbers(recorder))
 
 
 def test_with_disk_and_memory_full_the_losses_are_counted(fleet, own):

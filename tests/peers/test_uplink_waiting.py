@@ -164,7 +164,6 @@ def test_the_command_after_those_that_wait_for_a_twin_is_refused(fleet, shop, pl
 LOSSES = {
     "missing": lambda state: (state / "sequences").unlink(),
     "empty": lambda state: (state / "sequences").write_text(""),
-    "missing-with-the-queue": lambda state: [each.unlink() for each in [*state.glob("uplink.db*"), state / "sequences"]],
 }
 
 
@@ -179,3 +178,23 @@ def test_no_seq_is_used_twice_after_its_counters_are_lost(shop, plug, cloud, los
 
     numbers = [each["seq"] for each in without_duplicates(cloud.telemetry(PLUG))]
     assert numbers == sorted(numbers)
+
+
+def test_a_new_state_folder_skips_past_the_seq_that_the_broker_has_retained(shop, plug, cloud):
+    shop.join(PLUG)
+    for power in range(1, 6):
+        plug.measure(power)
+        cloud.wait_for_value(PLUG, power)
+    assert shop.stop() == 0
+    shop.join(PLUG)
+    wait_until(lambda: cloud.state(PLUG)["seq"] >= 5)
+    assert shop.stop() == 0
+    highest = max(each["seq"] for each in cloud.telemetry(PLUG))
+
+    for path in [*shop.state.glob("uplink.db*"), shop.state / "sequences"]:
+        path.unlink()
+    shop.join(PLUG)
+    wait_until_taken(cloud)
+    plug.measure(9)
+    cloud.wait_for_value(PLUG, 9)
+    assert cloud.telemetry(PLUG)[-1]["seq"] > highest

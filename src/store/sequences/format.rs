@@ -38,6 +38,8 @@ impl<'a> Line<'a> {
 pub struct Contents<'a> {
     pub header: Option<Line<'a>>,
     pub counters: Vec<Line<'a>>,
+    /// No line is damaged.
+    pub is_whole: bool,
 }
 
 #[derive(Debug, thiserror::Error)]
@@ -55,13 +57,18 @@ pub fn parse(bytes: &[u8]) -> Result<Contents<'_>, NewerFormat> {
         return Err(NewerFormat);
     }
 
-    match Line::parse(rest) {
-        Some(header) if format == "1" && header.text.len() == BOOT_LENGTH => Ok(Contents {
-            header: Some(header),
-            counters: lines.map_while(Line::parse).collect(),
-        }),
-        _ => Ok(Contents::default()),
-    }
+    let is_header = |line: &Line| format == "1" && line.text.len() == BOOT_LENGTH;
+    let Some(header) = Line::parse(rest).filter(is_header) else {
+        return Ok(Contents::default());
+    };
+
+    let counters: Vec<Line> = lines.map_while(Line::parse).collect();
+    let line_count = bytes.split_inclusive(|byte| *byte == b'\n').count();
+    Ok(Contents {
+        header: Some(header),
+        is_whole: 1 + counters.len() == line_count,
+        counters,
+    })
 }
 
 pub fn header(floor: u64, boot: Option<&str>) -> String {

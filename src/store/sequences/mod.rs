@@ -3,29 +3,35 @@
 //! Each number is written in place before it leaves the process, but not synced: the kernel's cache
 //! outlives a kill. Only a power cut loses it. That shows in the boot id, and every counter then
 //! skips ahead. A number that cannot be written raises the floor, below which no counter goes on.
+//!
+//! Where the file is lost or takes nothing, only the time is sure to be above every number that
+//! was used, and all counters go on from it.
 
 mod format;
 
-use std::collections::HashMap;
 use std::fs::{self, File};
-use std::io::{self, Read};
+use std::io::{self, ErrorKind};
+use std::mem;
 use std::os::unix::fs::FileExt;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use super::state_dir::{INSTALL_ID, sync_dir};
+use indexmap::IndexMap;
+use jiff::Timestamp;
+
+use super::state_dir::sync_dir;
 use super::uplink;
 use format::{BOOT_AT, BOOT_LENGTH, Contents, DIGITS, FLOOR_AT, HEADER_LENGTH, STOPPED};
 
 pub(super) const FILE: &str = "sequences";
-/// See [`super::StateDir`].
-const LOCK: &str = "lock";
 const BOOT_ID: &str = "/proc/sys/kernel/random/boot_id";
 /// How far each counter skips after a power cut. The file is synced long before one goes this far.
 const SKIP: u64 = 1_000_000;
 const SYNC_AFTER: u64 = SKIP / 4;
 /// In microseconds since 1970: the start of 2026. A clock that says less has not been set.
 const EARLIEST_TIME: i64 = 1_767_225_600_000_000;
+/// No counter gets this far by itself, and JavaScript can still count on from it.
+const HIGHEST_CREDIBLE: u64 = 1 << 52;
 /// Numbers within this many bytes of each other are written in one call.
 const NEAR: usize = 4096;
 
@@ -47,30 +53,30 @@ impl Counter {
     }
 }
 
+/// The numbers taken since the last write are noted nowhere, so they must not be used. Those that
+/// are taken from now on are safe.
+#[derive(Debug)]
+pub struct Unrecorded;
+
 pub struct Sequences {
-    file: Arc<File>,
+    path: PathBuf,
+    boot: Option<String>,
+    /// Or why it takes nothing.
+    file: Result<Arc<File>, Arc<io::Error>>,
     /// What the file is to hold. Zeros stand for the header, so that offsets are the same in both.
     text: Vec<u8>,
     /// The offsets of the numbers that the file lacks.
     unwritten: Vec<usize>,
     floor: u64,
-    counters: HashMap<String, Counter>,
+    is_floor_unwritten: bool,
+    /// In the order of their lines.
+    counters: IndexMap<String, Counter>,
     wants_sync: bool,
 }
 
 impl Sequences {
-    /// Leaves an empty file, which counts as damaged, if there is none although a gateway has run
-    /// here before. Call it before the queue's file is made, which is one sign of that.
-    pub fn note_if_missing(dir: &Path) -> io::Result<()> {
-        let path = dir.join(FILE);
-
-        if !path.exists() && (dir.join(uplink::FILE).exists() || is_later_start(dir)) {
-            File::create(path)?;
-            sync_dir(dir)?;
-        }
-        Ok(())
-    }
-
+    /// Fails only for a file of a newer format. Call it before the queue's file is made, which is
+    /// the sign that a missing file was lost.
     pub fn open(dir: &Path) -> io::Result<Self> {
         let boot = fs::read_to_string(BOOT_ID).unwrap_or_default();
         let boot = boot.trim();
@@ -80,40 +86,34 @@ impl Sequences {
 
     fn open_in_boot(dir: &Path, boot: Option<&str>) -> io::Result<Self> {
         let path = dir.join(FILE);
-        let is_new = !path.exists();
-        let mut file = File::options()
-            .read(true)
-            .write(true)
-            .create(true)
-            .truncate(false)
-            .open(path)?;
-
-        let mut bytes = Vec::new();
-        file.read_to_end(&mut bytes)?;
+        let is_new = !path.exists() && !dir.join(uplink::FILE).exists();
+        let bytes = fs::read(&path).unwrap_or_default();
         let contents = format::parse(&bytes).map_err(io::Error::other)?;
-        let mut sequences = Self::resume(file, &contents, boot);
 
-        // With lines lost, only the time is sure to be above every number that was used. It is in
-        // microseconds, so that no counter outruns it, not even by skipping.
-        let is_whole = contents.header.is_some() && sequences.text.len() == bytes.len();
-        if !is_whole && !is_new {
-            let time = jiff::Timestamp::now().as_microsecond().max(EARLIEST_TIME);
-            sequences.floor = sequences.floor.max(time.unsigned_abs());
+        let mut sequences = Self::resume(path, &contents, boot);
+        if !is_new && !contents.is_whole {
+            sequences.skip_to_time();
         }
 
-        sequences.rewrite(boot)?;
-        sync_dir(dir)?;
+        let synced = sequences.rewrite().and_then(|file| file.sync_all());
+        if let Err(error) = synced.and_then(|()| sync_dir(dir)) {
+            sequences.give_up_file(error);
+            sequences.skip_to_time();
+        }
         Ok(sequences)
     }
 
     /// Goes on from what the file held.
-    fn resume(file: File, contents: &Contents, boot: Option<&str>) -> Self {
+    fn resume(path: PathBuf, contents: &Contents, boot: Option<&str>) -> Self {
         let mut sequences = Self {
-            file: Arc::new(file),
-            text: vec![0; HEADER_LENGTH],
+            path,
+            boot: boot.map(str::to_owned),
+            file: Err(Arc::new(ErrorKind::NotFound.into())),
+            text: Vec::new(),
             unwritten: Vec::new(),
             floor: 0,
-            counters: HashMap::new(),
+            is_floor_unwritten: false,
+            counters: IndexMap::new(),
             wants_sync: false,
         };
         let Some(header) = &contents.header else {
@@ -127,26 +127,88 @@ impl Sequences {
         for line in &contents.counters {
             // A line is below the floor if a write of it may have failed.
             let last = line.number.max(header.number) + skip;
-            let counter = Counter::new(last, Some(sequences.text.len()));
+            let counter = Counter::new(last, None);
 
-            sequences.text.extend(format::line(last, line.text).bytes());
             sequences.counters.insert(line.text.to_owned(), counter);
         }
 
         sequences
     }
 
-    /// The header goes last, so that after a kill halfway the counters skip again.
-    fn rewrite(&self, boot: Option<&str>) -> io::Result<()> {
-        self.write_at(HEADER_LENGTH, &self.text[HEADER_LENGTH..])?;
-        self.file.set_len(self.text.len() as u64)?;
+    /// Opens the file and writes all of it. The header goes last, so that after a kill halfway the
+    /// counters skip again.
+    fn rewrite(&mut self) -> io::Result<Arc<File>> {
+        let mut options = File::options();
+        options.read(true).write(true).create(true).truncate(false);
+        let file = Arc::new(options.open(&self.path)?);
+        self.file = Ok(file.clone());
 
-        self.write_at(0, format::header(self.floor, boot).as_bytes())?;
-        self.file.sync_all()
+        self.text = vec![0; HEADER_LENGTH];
+        for (name, counter) in &mut self.counters {
+            counter.offset = Some(self.text.len());
+            self.text.extend(format::line(counter.last, name).bytes());
+        }
+        self.write_at(HEADER_LENGTH, &self.text[HEADER_LENGTH..])?;
+        file.set_len(self.text.len() as u64)?;
+
+        let header = format::header(self.floor, self.boot.as_deref());
+        self.write_at(0, header.as_bytes())?;
+        Ok(file)
     }
 
     fn write_at(&self, offset: usize, bytes: &[u8]) -> io::Result<()> {
-        self.file.write_all_at(bytes, offset as u64)
+        let file = self.file.as_ref().map_err(|error| error.kind())?;
+        file.write_all_at(bytes, offset as u64)
+    }
+
+    /// A disk that takes no byte may still let the file be emptied. The next start then knows that
+    /// numbers are missing.
+    fn give_up_file(&mut self, error: io::Error) {
+        if let Ok(file) = mem::replace(&mut self.file, Err(Arc::new(error))) {
+            let _ = file.set_len(0);
+        }
+    }
+
+    /// Why the counters are only in memory.
+    pub fn fault(&self) -> Option<Arc<io::Error>> {
+        self.file.as_ref().err().cloned()
+    }
+
+    /// Tries the file again, if there is a [`Self::fault`].
+    pub fn reopen(&mut self) {
+        if self.file.is_ok() {
+            return;
+        }
+
+        match self.rewrite() {
+            Ok(_) => self.wants_sync = true,
+            Err(error) => self.give_up_file(error),
+        }
+    }
+
+    /// The time is in microseconds, so that no counter outruns it, not even by skipping.
+    fn skip_to_time(&mut self) {
+        let time = Timestamp::now().as_microsecond().max(EARLIEST_TIME);
+        self.skip_to(time.unsigned_abs());
+    }
+
+    fn skip_to(&mut self, floor: u64) {
+        self.raise_floor(floor);
+
+        for counter in self.counters.values_mut() {
+            counter.last = counter.last.max(floor);
+        }
+    }
+
+    /// Takes word from elsewhere that a counter has reached `used`. If that is news, a run has left
+    /// no trace in the file, and all counters skip.
+    pub fn note_used(&mut self, name: &str, used: u64) {
+        let last = self.counters.get(name).map_or(self.floor, |own| own.last);
+
+        if last < used && used <= HIGHEST_CREDIBLE {
+            self.skip_to(used + SKIP);
+            self.skip_to_time();
+        }
     }
 
     pub fn names(&self) -> impl Iterator<Item = &str> {
@@ -209,10 +271,14 @@ impl Sequences {
 
     /// Writes the numbers that were taken. If that fails, the floor covers them, and the next call
     /// tries them again.
-    pub fn write(&mut self) {
+    pub fn write(&mut self) -> Result<(), Unrecorded> {
+        if self.file.is_err() {
+            self.unwritten.clear();
+            return Ok(());
+        }
+
         self.unwritten.sort_unstable();
         self.unwritten.dedup();
-
         match self.write_numbers() {
             Ok(()) => self.unwritten.clear(),
             Err(_) => {
@@ -220,6 +286,15 @@ impl Sequences {
                 self.raise_floor(numbers.max().unwrap_or(0));
             }
         }
+
+        if mem::take(&mut self.is_floor_unwritten)
+            && let Err(error) = self.write_at(FLOOR_AT, &format::digits(self.floor))
+        {
+            self.give_up_file(error);
+            self.skip_to_time();
+            return Err(Unrecorded);
+        }
+        Ok(())
     }
 
     fn write_numbers(&self) -> io::Result<()> {
@@ -235,34 +310,26 @@ impl Sequences {
 
     fn raise_floor(&mut self, number: u64) {
         self.floor = self.floor.max(number);
-
-        // This is the last resort: if it fails too, there is nowhere left to note the number.
-        let _ = self.write_at(FLOOR_AT, &format::digits(self.floor));
+        self.is_floor_unwritten = true;
     }
 
     /// The file, when it is time to sync it.
     pub fn due_for_sync(&mut self) -> Option<Arc<File>> {
-        let is_due = std::mem::take(&mut self.wants_sync);
-        is_due.then(|| self.file.clone())
+        let is_due = mem::take(&mut self.wants_sync);
+        self.file.as_ref().ok().filter(|_| is_due).cloned()
     }
 
     /// Marks a clean stop. No number may be taken after this.
     pub fn close(&mut self) -> io::Result<()> {
-        self.write();
-        self.file.sync_all()?;
+        // A failure shows in `file`.
+        let _ = self.write();
+        self.reopen();
+
+        let file = self.file.clone().map_err(io::Error::other)?;
+        file.sync_all()?;
 
         self.write_at(BOOT_AT, STOPPED.as_bytes())?;
-        self.file.sync_all()
-    }
-}
-
-/// Each start rewrites the lock, and only the first goes on to write the install's id.
-fn is_later_start(dir: &Path) -> bool {
-    let modified = |name| fs::metadata(dir.join(name))?.modified();
-
-    match (modified(INSTALL_ID), modified(LOCK)) {
-        (Ok(installed), Ok(locked)) => installed < locked,
-        _ => false,
+        file.sync_all()
     }
 }
 

@@ -16,20 +16,13 @@ fn run_once(dir: &TempDir, boot: &str, name: &str) -> u64 {
     let mut sequences = open(dir, boot);
     let number = sequences.next(name);
 
-    sequences.write();
+    sequences.write().unwrap();
     number
 }
 
-/// Takes a number while every write fails.
-fn take_unwritten(sequences: &mut Sequences, dir: &TempDir, name: &str) -> u64 {
-    let read_only = Arc::new(File::open(dir.path().join(FILE)).unwrap());
-    let writable = std::mem::replace(&mut sequences.file, read_only);
-
-    let number = sequences.next(name);
-    sequences.write();
-
-    sequences.file = writable;
-    number
+/// From here on every write fails, as on a disk that has turned read-only.
+fn refuse_writes(sequences: &mut Sequences) {
+    sequences.file = Ok(Arc::new(File::open(&sequences.path).unwrap()));
 }
 
 #[test]
@@ -65,7 +58,7 @@ fn numbers_near_and_far_apart_are_all_written() {
             counts[twin] += 1;
             assert_eq!(sequences.next(&twin.to_string()), counts[twin]);
         }
-        sequences.write();
+        sequences.write().unwrap();
     }
 }
 
@@ -106,7 +99,6 @@ fn a_missing_file_starts_at_one_only_where_no_uplink_has_run() {
     let dir = tempdir().unwrap();
     let next_without_file = || {
         let _ = fs::remove_file(dir.path().join(FILE));
-        Sequences::note_if_missing(dir.path()).unwrap();
         run_once(&dir, BOOT, "room")
     };
 
@@ -135,9 +127,10 @@ fn a_number_that_only_the_floor_holds_is_not_used_again_after_a_kill() {
     run_once(&dir, BOOT, "room");
 
     let mut sequences = open(&dir, BOOT);
-    let used = take_unwritten(&mut sequences, &dir, "room");
-    // The disk takes the header, though it refused the counter's line.
-    sequences.raise_floor(0);
+    // As a full disk leaves a new counter.
+    sequences.counters["room"].offset = None;
+    let used = sequences.next("room");
+    sequences.write().unwrap();
 
     assert_eq!(run_once(&dir, BOOT, "room"), used + 1);
 }
@@ -148,8 +141,55 @@ fn a_number_that_could_not_be_written_is_written_once_the_disk_recovers() {
     run_once(&dir, BOOT, "room");
 
     let mut sequences = open(&dir, BOOT);
-    let used = take_unwritten(&mut sequences, &dir, "room");
-    sequences.write();
+    refuse_writes(&mut sequences);
+    sequences.next("room");
+    assert!(sequences.write().is_err());
 
-    assert_eq!(run_once(&dir, BOOT, "room"), used + 1);
+    let used = [sequences.next("room"), sequences.next("new")];
+    sequences.write().unwrap();
+    assert!(sequences.fault().is_some());
+
+    sequences.reopen();
+    assert!(sequences.fault().is_none());
+    assert_eq!(run_once(&dir, BOOT, "room"), used[0] + 1);
+    assert_eq!(run_once(&dir, BOOT, "new"), used[1] + 1);
+}
+
+#[test]
+fn a_number_of_a_run_that_left_no_trace_is_not_used_again_and_is_passed_once_it_is_known() {
+    let dir = tempdir().unwrap();
+    run_once(&dir, BOOT, "room");
+
+    let mut sequences = open(&dir, BOOT);
+    refuse_writes(&mut sequences);
+    sequences.next("room");
+    sequences.write().unwrap_err();
+    let used = sequences.next("room");
+    assert_ne!(run_once(&dir, BOOT, "room"), used);
+
+    let mut sequences = open(&dir, BOOT);
+    for no_news in [2, u64::MAX] {
+        sequences.note_used("room", no_news);
+        assert_eq!(sequences.last("room"), 2);
+    }
+
+    sequences.note_used("room", used);
+    sequences.write().unwrap();
+    assert!(run_once(&dir, BOOT, "room") > used);
+    assert!(run_once(&dir, BOOT, "room/events") > used);
+}
+
+#[test]
+fn without_a_file_each_run_goes_on_above_the_last() {
+    let dir = tempdir().unwrap();
+    let mut highest = run_once(&dir, BOOT, "room");
+    fs::remove_file(dir.path().join(FILE)).unwrap();
+    fs::create_dir(dir.path().join(FILE)).unwrap();
+
+    for _ in 0..3 {
+        let number = run_once(&dir, BOOT, "room");
+
+        assert!(number > highest);
+        highest = number;
+    }
 }

@@ -77,6 +77,8 @@ pub fn on_state(
     }
 
     if twin.device_id == config.gateway {
+        outbox.lock().sequences.note_used(id.as_str(), seq);
+
         // The twin went while the uplink was down, so its state is still to be cleared.
         if !is_ours {
             outbox.lock().due_states.insert(id.clone());

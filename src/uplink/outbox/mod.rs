@@ -2,6 +2,7 @@
 //! publishes that go ahead of both.
 
 mod notices;
+mod numbering;
 mod pacing;
 
 use std::collections::{HashMap, HashSet, VecDeque};
@@ -51,6 +52,8 @@ pub struct Outbox {
     pub health: Health,
     pub queue: Queue,
     pub sequences: Sequences,
+    /// How many of the newest messages have a `seq` that is not yet written.
+    unsaved_numbers: usize,
 
     /// For twins whose rules pace them, and for apps' twins, whose notices do not say what changed.
     pacers: HashMap<TwinId, Pacer>,
@@ -83,6 +86,7 @@ impl Outbox {
             health: Health::new(),
             queue,
             sequences,
+            unsaved_numbers: 0,
 
             pacers: HashMap::new(),
             known_twins: HashSet::new(),

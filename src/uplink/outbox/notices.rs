@@ -7,6 +7,7 @@ use serde::Serialize;
 use serde_json::{Map, Value};
 
 use super::Outbox;
+use super::numbering::event_counter;
 use crate::hub::TwinList;
 use crate::identity::TwinId;
 use crate::rules::Paces;
@@ -195,7 +196,7 @@ impl Outbox {
         now: Instant,
     ) {
         let event = Numbered {
-            seq: self.sequences.next(&format!("{twin}/events")),
+            seq: self.sequences.next(&event_counter(twin.as_str())),
             inner: Event {
                 event: name.to_owned(),
                 time: wire::time(time),
@@ -212,11 +213,12 @@ impl Outbox {
     fn enqueue(&mut self, topic: String, numbered: &impl Serialize, now: Instant) {
         let payload = payload::encode(numbered).into();
         self.queue.push(topic, payload, now);
+        self.unsaved_numbers += 1;
 
         // A session writes the counters with each batch. Without one they are written here, so that
         // what a kill loses still leaves a gap in `seq`.
         if !self.health.is_connected() {
-            self.sequences.write();
+            self.save_sequences();
         }
     }
 }

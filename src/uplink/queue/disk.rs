@@ -38,6 +38,16 @@ pub struct DiskOutcome {
     pub error: Option<rusqlite::Error>,
 }
 
+impl DiskOutcome {
+    pub fn of_reopening(store: &UplinkStore, dropped: u64) -> Self {
+        Self {
+            trimmed: dropped,
+            on_disk: Size::of(store),
+            ..Self::default()
+        }
+    }
+}
+
 pub(super) struct ReadBack {
     /// The id after which the read began.
     pub after: i64,

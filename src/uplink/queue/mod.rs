@@ -11,8 +11,8 @@ use std::time::{Duration, Instant};
 use bytes::Bytes;
 
 use crate::store::{Message, StoreError, UplinkStore};
-pub use disk::DiskJob;
-use disk::{DiskOutcome, ReadBack, Size};
+pub use disk::{DiskJob, DiskOutcome};
+use disk::{ReadBack, Size};
 
 /// What may wait in memory while the disk takes nothing. Beyond it the oldest messages go.
 const MAX_MEMORY_BYTES: u64 = 8 << 20;
@@ -104,6 +104,17 @@ impl Queue {
             let oldest = self.last_pushed - self.memory.len() as i64 + 1;
             self.free_memory_up_to(oldest);
             self.dropped += 1;
+        }
+    }
+
+    /// Changes the last `count` messages, oldest first. None of them may have left memory.
+    pub fn change_newest(&mut self, count: usize, mut change: impl FnMut(&mut Message)) {
+        let first = self.memory.len().saturating_sub(count);
+
+        for InMemory { message, .. } in self.memory.range_mut(first..) {
+            self.memory_bytes -= message.bytes();
+            change(message);
+            self.memory_bytes += message.bytes();
         }
     }
 

@@ -93,7 +93,10 @@ impl<'a> Backlog<'a> {
     }
 
     fn take_next(&mut self) -> Option<Message> {
-        let queue = &mut self.shared.outbox.lock().queue;
+        let mut outbox = self.shared.outbox.lock();
+        outbox.save_sequences();
+
+        let queue = &mut outbox.queue;
         let message = queue.next();
 
         if queue.must_read() {

@@ -24,9 +24,9 @@ impl Session<'_> {
             }
         }
 
-        // A `seq` is written before it leaves the process, so that a kill cannot repeat it.
+        // A state has a `seq` too.
         if self.client.connection.unwritten_bytes() > 0 {
-            self.shared.outbox.lock().sequences.write();
+            self.shared.outbox.lock().save_sequences();
         }
     }
 

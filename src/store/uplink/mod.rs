@@ -1,14 +1,18 @@
 //! `uplink.db`: the messages that wait for the broker, the ids of the actions that came from it,
 //! and its commands that wait for their twins.
 
+mod fallback;
+
+use std::fs::File;
 use std::ops::RangeInclusive;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use bytes::Bytes;
 use rusqlite::{Connection, OptionalExtension, Result, Row, params};
 
 use super::database::{self, SetAside};
 use super::error::StoreError;
+use fallback::Mode;
 
 pub(super) const FILE: &str = "uplink.db";
 /// A released entry never changes.
@@ -73,7 +77,9 @@ pub struct HeldCommand {
 }
 
 pub struct UplinkStore {
+    dir: PathBuf,
     connection: Connection,
+    mode: Mode,
     /// How many messages the queue has.
     pub count: u64,
     /// The sum of their [`Message::bytes`].
@@ -88,15 +94,24 @@ struct Size {
 impl UplinkStore {
     /// Also returns what became of a file that could not be read.
     pub fn open(dir: &Path) -> Result<(Self, Option<SetAside>), StoreError> {
-        database::open_or_replace(&dir.join(FILE), |path| {
-            let connection = database::open(path, MIGRATIONS)?;
-            let Size { count, bytes } = size_up_to(&connection, i64::MAX)?;
+        let path = dir.join(FILE);
+        // SQLite would silently open a file read-only if it may not write to it.
+        File::options().append(true).create(true).open(&path)?;
 
-            Ok(Self {
-                connection,
-                count,
-                bytes,
-            })
+        database::open_or_replace(&path, |path| {
+            Self::on(database::open(path, MIGRATIONS)?, Mode::Writable, dir)
+        })
+    }
+
+    fn on(connection: Connection, mode: Mode, dir: &Path) -> Result<Self, StoreError> {
+        let Size { count, bytes } = size_up_to(&connection, i64::MAX)?;
+
+        Ok(Self {
+            dir: dir.to_owned(),
+            connection,
+            mode,
+            count,
+            bytes,
         })
     }
 
