@@ -64,7 +64,7 @@ impl Twins {
         }
     }
 
-    /// A dry copy with `site` loaded, as a reload would leave this one.
+    /// Makes a copy of the live twins dry, and loads `site` into it as a reload would.
     pub fn preview(mut self, site: Arc<Site>, now: Now) -> Self {
         self.is_dry = true;
 

@@ -171,7 +171,6 @@ fn is_call_with_wrong_types(error: &EvalAltResult) -> bool {
     }
 }
 
-/// Points at the rest of the line from where the parser stopped.
 fn parse(source: &str, span: Span, faults: &mut Faults) -> Option<AST> {
     let parsed = ENGINE.compile_expression(source);
 
@@ -180,6 +179,7 @@ fn parse(source: &str, span: Span, faults: &mut Faults) -> Option<AST> {
         .ok()
 }
 
+/// Points at the rest of the line from where the parser stopped.
 fn report_syntax_error(error: &ParseError, source: &str, whole: Span, faults: &mut Faults) {
     let position = error.position();
     let line_index = position.line().unwrap_or(1) - 1;

@@ -99,6 +99,9 @@ def safe(site, modbus, gateway):
     groups = f"groups:\n  unlock: [{{write_only: {{code: {CODE}}}}}]\n"
     site.write("rules/unit.yaml", groups + site.read("rules/unit.yaml"))
     site.link("panel", type="virtual")
+    # Spelt as a draft spells them, since a device file with another text keeps no readings.
+    for name in FILES:
+        site.write(name, json.dumps(yaml.safe_load(site.read(name))))
 
     gateway.start()
     gateway.wait_for_setting("unit-1", "latch")

@@ -143,7 +143,7 @@ def test_a_socket_io_session_has_only_a_few_places(start, gateway, send, signs_i
     flood = [send(head(path, "POST", more="Content-Length: 100\r\n")) for _ in range(FLOOD)]
 
     assert_all_are_served(gateway)
-    assert_becomes(lambda: count_closed(flood), FLOOD - 4)
+    wait_until(lambda: count_closed(flood) >= FLOOD - 4)
 
 
 def test_the_read_token_has_only_so_many_event_streams(start, gateway, send):

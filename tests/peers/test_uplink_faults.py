@@ -302,7 +302,8 @@ def test_a_start_on_a_disk_that_takes_nothing_sends_all_and_uses_it_again(shop, 
     assert_becomes(lambda: recorder.highest(PLUG), 2999)
 
     mend()
-    shop.wait_for_uplink(problem=None, queued=0, dropped=0)
+    assert_becomes(shop.problem, "")
+    shop.wait_for_uplink(queued=0, dropped=0)
     shop.go_offline()
     feed.deliver(range(3000, 3100))
     wait_for_disk(shop)
@@ -329,7 +330,7 @@ def test_without_its_files_the_uplink_sends_and_says_so_but_runs_no_action(fleet
 
     for path in files:
         path.rmdir()
-    shop.wait_for_uplink(problem=None)
+    assert_becomes(shop.problem, "")
     assert cloud.act(PLUG, "reboot")["status"] == "success"
     shop.kill()
     shop.join(PLUG)

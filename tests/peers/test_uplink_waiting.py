@@ -117,7 +117,7 @@ def test_an_action_waits_for_an_app_to_connect(shop, cloud, own):
 
     till = apps.raw("till")
     [message] = wait_until(lambda: till.got("twinMessage"))
-    assert message["data"]["type"] == "ping"
+    assert message["data"]["type"] == "edgeInstance:ping"
     assert cloud.replies("till", request) == []
 
 
@@ -193,6 +193,7 @@ def test_a_new_state_folder_skips_past_the_seq_that_the_broker_has_retained(shop
 
     for path in [*shop.state.glob("uplink.db*"), shop.state / "sequences"]:
         path.unlink()
+    cloud.messages.clear()
     shop.join(PLUG)
     wait_until_taken(cloud)
     plug.measure(9)
