@@ -6,10 +6,8 @@ use std::sync::Arc;
 use axum::Extension;
 use axum::extract::rejection::QueryRejection;
 use axum::extract::{Query, State};
-use axum::http::header;
-use axum::response::IntoResponse;
 use axum::response::sse::{Event, KeepAlive, Sse};
-use futures_util::{StreamExt, stream};
+use futures_util::{Stream, StreamExt, stream};
 use serde::Deserialize;
 use tokio::sync::broadcast::Receiver;
 use tokio::sync::broadcast::error::RecvError;
@@ -40,7 +38,7 @@ pub async fn events(
     Extension(grant): Extension<Grant>,
     Extension(place): Extension<Place>,
     filter: Result<Query<Filter>, QueryRejection>,
-) -> Result<impl IntoResponse, Error> {
+) -> Result<Sse<impl Stream<Item = Result<Event, Infallible>>>, Error> {
     let Query(filter) = filter?;
     let share = grant.quotas.stream(grant.access)?;
     place.keep();
@@ -64,10 +62,7 @@ pub async fn events(
     // The comment tells a client that it is subscribed.
     let opening = stream::iter([Event::default().comment("listening")]);
     let stream = opening.chain(events).take_until(grant.until_revoked());
-    let body = Sse::new(stream.map(Ok::<_, Infallible>)).keep_alive(KeepAlive::default());
-
-    // The connection keeps its place until it closes, so it must end with the stream.
-    Ok(([(header::CONNECTION, "close")], body))
+    Ok(Sse::new(stream.map(Ok)).keep_alive(KeepAlive::default()))
 }
 
 struct Subscriber {

@@ -42,7 +42,7 @@ enum Stage {
     Open,
     /// Its reply is made, and has yet to leave.
     Answered,
-    /// It is an event stream or a WebSocket, and stays its holder's until it closes.
+    /// It is an event stream or a WebSocket, and stays its holder's until it closes or is used anew.
     Lasting,
 }
 
