@@ -92,6 +92,7 @@ impl Gateway {
         let mut tasks = JoinSet::new();
         tasks.spawn(hub.clone().keep_time());
         tasks.spawn(hub.clone().keep_saving());
+        tasks.spawn(hub.clone().keep_recording());
         tasks.spawn(hub.clone().keep_history());
 
         let realtime = Realtime::new(hub.clone());

@@ -12,6 +12,7 @@ use super::Hub;
 use super::answer::{Answer, CallError, TIMEOUT, answered};
 use super::apps::cause_of;
 use super::delivery::{Body, Content};
+use super::links::outcome_of;
 use super::sessions::{RequestKey, SessionId, Unanswered, Waiter};
 use super::state::State;
 use super::uplink::CallKind;
@@ -231,7 +232,7 @@ impl Hub {
 
     fn call_link(
         &self,
-        state: &State,
+        state: &mut State,
         place: Place,
         binding: Binding,
         call: &Call,
@@ -243,19 +244,19 @@ impl Hub {
         }
 
         let operation = Operation::Act(call.action.clone(), call.params.clone());
-        let outcome = state.links.request(place, binding, operation);
+        let entry = state.twins.log_call(call, now);
+        let outcome = state.request(place, binding, operation);
 
         let hub = self.this.clone();
         let waiter = origin.waiter.take();
-        let mut written = state.twins.call_to_log(call, now);
         tokio::spawn(async move {
             let outcome = outcome.await;
-            written.error = outcome.as_ref().err().map(CallError::to_string);
+            let logged = outcome_of(&outcome);
             let given = outcome.map_or_else(Answer::from, Answer::done);
 
             let Some(hub) = hub.upgrade() else { return };
             hub.modify(|state, _| {
-                state.twins.log_write(written);
+                state.twins.log_outcome(entry, &logged);
                 answer(state, waiter, given);
             });
         });

@@ -6,9 +6,10 @@ use std::time::Instant;
 
 use super::Hub;
 use super::answer::{CallError, TIMEOUT};
+use super::links::outcome_of;
 use super::state::State;
 use crate::links::{Order, Request};
-use crate::twins::{Binding, Level, Output, Report, Ticket, WriteOutcome};
+use crate::twins::{Binding, Level, Output, Report, Ticket};
 
 /// Handlers' calls and changes under way. One more is dropped and logged.
 pub(super) const MAX_HANDLER_TASKS: usize = 1024;
@@ -17,6 +18,7 @@ impl Hub {
     pub(super) fn dispatch(&self, output: Output, state: &mut State) {
         match output {
             Output::Notice(notice) => state.sinks.publish(notice, &state.twins),
+            Output::Record(entry) => state.sinks.recorder.record(*entry, state.twins.writes()),
             Output::Log(Level::Info, line) => tracing::info!("{line}"),
             Output::Log(Level::Warn, line) => tracing::warn!("{line}"),
 
@@ -34,7 +36,7 @@ impl Hub {
                 operation,
                 ticket: Some(ticket),
             } => {
-                let outcome = state.links.request(place, binding, operation);
+                let outcome = state.request(place, binding, operation);
                 self.report_write(binding, ticket, outcome);
             }
             Output::Operate {
@@ -75,12 +77,7 @@ impl Hub {
         let hub = self.this.clone();
 
         tokio::spawn(async move {
-            let outcome = match outcome.await {
-                Ok(_) => WriteOutcome::Done,
-                Err(error) => WriteOutcome::Failed {
-                    reason: error.to_string(),
-                },
-            };
+            let outcome = outcome_of(&outcome.await);
             let report = Report::Written {
                 binding,
                 ticket,

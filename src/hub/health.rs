@@ -57,7 +57,7 @@ impl Hub {
             site: state.twins.site().clone(),
             links: link_statuses(state),
             apps: app_statuses(state),
-            store: state.sinks.saver.health.clone(),
+            store: store_health(state),
             uplink: state.sinks.uplink.health(),
             reload_faults: state.reload_faults.clone(),
         })
@@ -77,6 +77,15 @@ impl Hub {
         let _store = self.store.lock().await;
         let _state = self.state.lock();
     }
+}
+
+fn store_health(state: &State) -> StoreHealth {
+    let mut health = state.sinks.saver.health.clone();
+
+    if health.failing.is_none() {
+        health.failing = state.sinks.recorder.failing.clone();
+    }
+    health
 }
 
 fn link_statuses(state: &State) -> Vec<LinkStatus> {

@@ -10,9 +10,10 @@ use tokio::time::timeout;
 
 use super::Hub;
 use super::answer::{CallError, TIMEOUT};
+use super::state::State;
 use crate::identity::{Place, TwinId};
 use crate::links::{Health, Inbox, Opening, Order, Reporter, Request, ScanProgress, Way};
-use crate::twins::{Binding, Cause, Operation, Refusal, Report, WriteKind, Written};
+use crate::twins::{Binding, Cause, Operation, Refusal, Report, WriteKind, WriteOutcome, Written};
 
 /// How long a link has to open a serial port's bytes or a camera's stream.
 const OPEN_TIMEOUT: Duration = Duration::from_secs(10);
@@ -48,10 +49,13 @@ impl Links {
             end.inbox.send(order);
         }
     }
+}
 
-    /// The request is in the link's inbox when this returns. The future gives its outcome.
-    pub fn request(
-        &self,
+impl State {
+    /// Requests reach their link in the order of these calls, each once its entry in the log of
+    /// writes is recorded. The future gives the outcome.
+    pub(super) fn request(
+        &mut self,
         place: Place,
         binding: Binding,
         operation: Operation,
@@ -65,7 +69,9 @@ impl Links {
             deadline: Instant::now() + TIMEOUT,
             reply: Some(reply),
         };
-        self.order(&link, Order::Request(request));
+        if let Some(end) = self.links.get(&link) {
+            self.sinks.recorder.send(&end.inbox, request);
+        }
 
         async move {
             match timeout(TIMEOUT, outcome).await {
@@ -77,6 +83,17 @@ impl Links {
                 Err(_) => Err(CallError::Timeout),
             }
         }
+    }
+}
+
+/// How a request stands in the log of writes.
+pub(super) fn outcome_of<T>(result: &Result<T, CallError>) -> WriteOutcome {
+    match result {
+        Ok(_) => WriteOutcome::Done,
+        Err(error @ (CallError::LinkLost | CallError::Timeout)) => WriteOutcome::Unknown {
+            reason: error.to_string(),
+        },
+        Err(error) => WriteOutcome::failed(error),
     }
 }
 
@@ -107,11 +124,17 @@ impl Hub {
     }
 
     /// Notes in the log of writes that a caller now has a twin's serial port to itself.
-    pub fn log_raw_channel(&self, twin: &TwinId, cause: &Cause) {
-        self.modify(|state, now| {
-            let written = Written::new(WriteKind::Raw, twin, "raw", &cause.by, now.wall);
+    /// Returns once that is recorded.
+    pub async fn log_raw_channel(&self, twin: &TwinId, cause: &Cause) {
+        let recorded = self.modify(|state, now| {
+            let mut written = Written::new(WriteKind::Raw, twin, "raw", &cause.by, now.wall);
+            written.end(&WriteOutcome::Done);
+
             state.twins.log_write(written);
+            state.sinks.recorder.recorded()
         });
+
+        let _ = recorded.await;
     }
 
     /// How far the first scans of all links together have come.

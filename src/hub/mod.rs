@@ -19,6 +19,7 @@ mod history;
 mod links;
 mod loading;
 mod queries;
+mod recorder;
 mod remote;
 mod saving;
 mod sessions;
@@ -56,6 +57,7 @@ pub use view::{SightingView, TwinList, TwinView};
 
 use crate::store::Store;
 use crate::twins::{Now, Twins};
+use recorder::Recorder;
 use state::State;
 
 pub struct Hub {
@@ -84,6 +86,7 @@ impl Hub {
         let mut state = State::new(twins);
         if let Some(store) = &store {
             state.sinks.saver.health.set_aside = store.set_aside.clone();
+            state.sinks.recorder = Recorder::new(store.journal.clone());
         }
 
         Arc::new_cyclic(|this| Self {

@@ -140,15 +140,20 @@ impl Hub {
                 None => Ok(()),
             };
             if save == Save::Final {
-                // Closing folds the write-ahead log into the file.
-                *store = None;
+                // Closing folds the write-ahead log into the file. A journal that stays does no harm.
+                if let (Some(store), Ok(())) = (store.take(), &result) {
+                    let _ = store.journal.replace(&[]);
+                }
             }
             result.map_err(SaveError::from)
         });
         let result = work.await.unwrap_or_else(|crash| Err(crash.into()));
 
         self.modify(|state, _| match result {
-            Ok(()) => state.sinks.saver.health.note_success(),
+            Ok(()) => {
+                state.sinks.saver.health.note_success();
+                state.sinks.recorder.trim(state.twins.writes());
+            }
             Err(error) => {
                 state.sinks.saver.health.note_failure(&error);
                 state.twins.return_batch(&batch);

@@ -2,6 +2,7 @@
 
 use super::history::History;
 use super::links::Links;
+use super::recorder::Recorder;
 use super::saving::Saver;
 use super::sessions::Sessions;
 use super::signal::{RecentCalls, RemoteCall};
@@ -36,6 +37,7 @@ impl State {
 /// that an operation reaches its own sink without a second lock.
 #[derive(Default)]
 pub(super) struct Sinks {
+    pub recorder: Recorder,
     pub saver: Saver,
     pub history: History,
     pub uplink: UplinkEnd,
@@ -45,8 +47,9 @@ pub(super) struct Sinks {
 
 impl Sinks {
     /// In the order in which they hear of a change.
-    fn all(&mut self) -> [&mut dyn Sink; 5] {
+    fn all(&mut self) -> [&mut dyn Sink; 6] {
         [
+            &mut self.recorder,
             &mut self.saver,
             &mut self.history,
             &mut self.uplink,

@@ -18,7 +18,7 @@ pub async fn open(hub: &Hub, twin: &TwinId, cause: &Cause) -> Result<DuplexStrea
     let opened = hub.open(twin, Way::Raw).await?;
     let port = opened.map_err(|error| Refusal::Unreachable(error.to_string()))?;
 
-    hub.log_raw_channel(twin, cause);
+    hub.log_raw_channel(twin, cause).await;
     Ok(port)
 }
 

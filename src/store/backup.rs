@@ -12,6 +12,7 @@ use zip::write::SimpleFileOptions;
 use zip::{ZipArchive, ZipWriter};
 
 use super::error::{Damage, StoreError};
+use super::journal::Journal;
 use super::state_dir::{self, INSTALL_ID, StateDir, TOKEN, hand_over, sync_dir};
 use super::twins::{FILE as STORE, RunState, Store};
 use super::{database, sequences};
@@ -183,6 +184,9 @@ pub fn take_staged(state: &StateDir) -> io::Result<Option<PathBuf>> {
     } else {
         None
     };
+
+    // Its entries belong to the old store's log.
+    Journal::new(dir).replace(&[])?;
 
     let staged = dir.join(STAGED);
     for Part { name, .. } in PARTS {

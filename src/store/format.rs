@@ -12,7 +12,8 @@ use crate::devices::{DeviceFile, Sighting};
 use crate::identity::{Identity, Place, TwinId};
 use crate::protocols;
 use crate::twins::{
-    AppKey, LastValue, Overrides, Pin, Record, Registration, Reported, WriteKind, Written,
+    AppKey, LastValue, Overrides, Pin, Record, Registration, Reported, WriteId, WriteKind,
+    WriteState, Written,
 };
 
 /// A released entry never changes.
@@ -224,6 +225,14 @@ enum StoredKind {
     Raw,
 }
 
+/// The states that `error` alone does not tell.
+#[derive(Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+enum StoredOutcome {
+    Pending,
+    Unknown,
+}
+
 /// The count of repeats is not stored.
 #[derive(Serialize, Deserialize)]
 struct StoredWrite {
@@ -236,9 +245,17 @@ struct StoredWrite {
     to: Value,
     by: String,
     error: Option<String>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    outcome: Option<StoredOutcome>,
 }
 
 pub fn write_written(written: &Written) -> String {
+    let outcome = match written.state {
+        WriteState::Pending => Some(StoredOutcome::Pending),
+        WriteState::Unknown => Some(StoredOutcome::Unknown),
+        WriteState::Done | WriteState::Failed => None,
+    };
+
     to_json(&StoredWrite {
         time: written.time,
         twin: written.twin.to_string(),
@@ -248,13 +265,22 @@ pub fn write_written(written: &Written) -> String {
         to: written.to.clone(),
         by: written.by.clone(),
         error: written.error.clone(),
+        outcome,
     })
 }
 
-pub fn read_written(text: &str) -> Result<Written> {
+pub fn read_written(id: &str, text: &str) -> Result<Written> {
     let stored: StoredWrite = serde_json::from_str(text)?;
 
+    let state = match (stored.outcome, &stored.error) {
+        (Some(StoredOutcome::Pending), _) => WriteState::Pending,
+        (Some(StoredOutcome::Unknown), _) => WriteState::Unknown,
+        (None, Some(_)) => WriteState::Failed,
+        (None, None) => WriteState::Done,
+    };
+
     Ok(Written {
+        id: WriteId(serde_json::from_str(id)?),
         time: stored.time,
         twin: TwinId::from_any(&stored.twin),
         kind: stored.kind,
@@ -262,6 +288,7 @@ pub fn read_written(text: &str) -> Result<Written> {
         from: stored.from,
         to: stored.to,
         by: stored.by,
+        state,
         error: stored.error,
         repeats: 0,
     })

@@ -7,12 +7,15 @@ pub mod backup;
 mod database;
 mod error;
 mod format;
+mod journal;
+mod lines;
 mod sequences;
 mod state_dir;
 mod twins;
 mod uplink;
 
 pub use error::StoreError;
+pub use journal::Journal;
 pub use sequences::Sequences;
 pub use state_dir::StateDir;
 pub use twins::{RunState, Store};

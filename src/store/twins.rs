@@ -1,10 +1,12 @@
 //! `twinbridge.db`: twins with their last values, overrides, apps' twins and the log of writes.
 
+use std::fs;
 use std::path::Path;
 
-use rusqlite::{Connection, Row};
+use rusqlite::{Connection, Row, params};
 
 use super::error::{Damage, StoreError};
+use super::journal::{self, Journal};
 use super::{database, format};
 use crate::twins::{Batch, Stored, Update, WriteLog, Written};
 
@@ -30,6 +32,7 @@ pub enum RunState {
 
 pub struct Store {
     connection: Connection,
+    pub journal: Journal,
     /// Why the store that was there could not be read, and where it is now.
     pub set_aside: Option<String>,
 }
@@ -37,7 +40,12 @@ pub struct Store {
 impl Store {
     pub fn open(dir: &Path) -> Result<(Self, Stored), StoreError> {
         let (opened, set_aside) = database::open_or_replace(&dir.join(FILE), Self::open_file)?;
-        let (mut store, stored) = opened;
+        let (mut store, mut stored) = opened;
+
+        let journaled = store.journal.replay(&mut stored.writes)?;
+        let transaction = store.connection.transaction()?;
+        append_writes(&transaction, &journaled)?;
+        transaction.commit()?;
 
         store.set_aside = set_aside.map(|how| {
             format!("the store {how}, and the gateway started without its twins and overrides")
@@ -49,6 +57,7 @@ impl Store {
     pub fn peek(dir: &Path) -> Result<Stored, StoreError> {
         let scratch = tempfile::tempdir()?;
         database::copy(&dir.join(FILE), &scratch.path().join(FILE))?;
+        let _ = fs::copy(dir.join(journal::FILE), scratch.path().join(journal::FILE));
 
         let (_, stored) = Self::open(scratch.path())?;
         Ok(stored)
@@ -61,7 +70,7 @@ impl Store {
             overrides: read_table(&connection, OVERRIDES, format::read_overrides)?,
             registrations: read_table(&connection, REGISTRATIONS, format::read_registration)?,
             reports: read_table(&connection, REPORTS, format::read_report)?,
-            writes: read_table(&connection, WRITES, |_, text| format::read_written(text))?,
+            writes: read_table(&connection, WRITES, format::read_written)?,
         };
 
         let was_killed =
@@ -72,6 +81,7 @@ impl Store {
 
         let store = Self {
             connection,
+            journal: Journal::new(path.parent().unwrap_or(path)),
             set_aside: None,
         };
         Ok((store, stored))
@@ -162,8 +172,8 @@ fn delete(connection: &Connection, table: &str, id: &str) -> rusqlite::Result<()
 fn append_writes(connection: &Connection, writes: &[Written]) -> rusqlite::Result<()> {
     for written in writes {
         connection
-            .prepare_cached("INSERT INTO writes (record) VALUES (?)")?
-            .execute([format::write_written(written)])?;
+            .prepare_cached("INSERT OR REPLACE INTO writes VALUES (?, ?)")?
+            .execute(params![written.id.0, format::write_written(written)])?;
     }
 
     connection.execute(
@@ -179,7 +189,7 @@ fn read_table<T>(
     table: &str,
     read: impl Fn(&str, &str) -> serde_json::Result<T>,
 ) -> Result<Vec<T>, StoreError> {
-    let sql = format!("SELECT CAST(id AS TEXT), record FROM {table} ORDER BY id");
+    let sql = format!("SELECT CAST(id AS TEXT), record FROM {table} ORDER BY {table}.id");
     let mut statement = connection.prepare(&sql)?;
     let columns = |row: &Row| <(String, String)>::try_from(row);
 

@@ -16,12 +16,12 @@ use super::executor::{CallError, Executor, log_entry};
 use super::handlers::{Awaited, Runner};
 use super::hardware::{BatchScope, HardwareTwins, Placement};
 use super::outbox::{Counts, Delivery, Outbox, Unsaved};
-use super::port::{Now, Output, Presence, Report};
+use super::port::{Now, Output, Presence, Report, WriteOutcome};
 use super::refusal::Refusal;
 use super::remote::{Fleet, Local, RemoteReport};
 use super::stored::{Batch, Stored, Update};
 use super::validator::Validator;
-use super::write_log::{WriteLog, Written};
+use super::write_log::{WriteId, WriteLog, Written};
 use crate::devices::Sighting;
 use crate::identity::{Place, TwinId};
 use crate::site::{Decision, Site, Untaken};
@@ -138,7 +138,7 @@ impl Twins {
         self.outbox.writes()
     }
 
-    /// For writes that the reconciler did not order: actions and raw channels.
+    /// For a write that has no outcome to wait for: the opening of a raw channel.
     pub fn log_write(&mut self, written: Written) {
         self.outbox.log_write(written);
     }
@@ -178,7 +178,7 @@ impl Twins {
     pub fn return_batch(&mut self, batch: &Batch) {
         self.hardware.mark_unsaved(&batch.records, &batch.removed);
         self.apps.mark_unsaved();
-        self.outbox.writes_mut().mark_unsaved(batch.writes.len());
+        self.outbox.writes_mut().return_unsaved(&batch.writes);
         self.outbox.mark_shape_unsaved();
     }
 }
@@ -254,6 +254,8 @@ impl Twins {
                 ticket,
                 outcome,
             } => {
+                outbox.end_setting_write((binding, ticket), &outcome);
+
                 let due = self
                     .hardware
                     .end_write(binding, ticket, &outcome, now, outbox);
@@ -345,9 +347,14 @@ impl Twins {
         Ok(executor)
     }
 
-    /// The entry that [`Self::log_write`] gets once the call has an outcome.
-    pub fn call_to_log(&self, call: &Call, now: Now) -> Written {
-        log_entry(call, &self.hardware, now.wall)
+    /// Logs a call that is about to go to a link. [`Self::log_outcome`] must follow.
+    pub fn log_call(&mut self, call: &Call, now: Now) -> WriteId {
+        let entry = log_entry(call, &self.hardware, now.wall);
+        self.outbox.begin_write(entry)
+    }
+
+    pub fn log_outcome(&mut self, id: WriteId, outcome: &WriteOutcome) {
+        self.outbox.end_write(id, outcome);
     }
 
     /// When [`Self::tick`] is next due.

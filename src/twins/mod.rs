@@ -58,7 +58,7 @@ pub use rate_limit::RateLimit;
 pub use refusal::Refusal;
 pub use remote::{RemoteKind, RemoteReport, RemoteState, RemoteTwin, RemoteValue, RemoteValues};
 pub use stored::{Batch, Stored, Update};
-pub use write_log::{WriteKind, WriteLog, Written};
+pub use write_log::{WriteId, WriteKind, WriteLog, WriteState, Written};
 
 #[cfg(test)]
 pub mod tests;

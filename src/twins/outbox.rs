@@ -1,11 +1,13 @@
 //! All that the parts of the core have to tell: outputs for the hub, counts, the log of writes, and
 //! whether the store is behind.
 
+use std::collections::HashMap;
+
 use jiff::Timestamp;
 
 use super::call::Event;
-use super::port::{Change, Level, Notice, Output};
-use super::write_log::{WriteLog, Written};
+use super::port::{Binding, Change, Level, Notice, Output, Ticket, WriteOutcome};
+use super::write_log::{WriteId, WriteLog, Written};
 use crate::identity::TwinId;
 
 #[derive(Clone, Debug, Default)]
@@ -16,9 +18,20 @@ pub struct Outbox {
     unsaved: Unsaved,
     counts: Counts,
     writes: WriteLog,
+    /// Kept here and not by the twin, which may be gone or bound anew when the answer comes.
+    settings_in_flight: HashMap<(Binding, Ticket), InFlight>,
     /// The changes of the report that is being read. The buffer is reused, so that each notice is
     /// allocated once and at its exact size.
     changes: Vec<Change>,
+}
+
+/// A write of a setting that awaits its outcome.
+#[derive(Clone, Debug)]
+enum InFlight {
+    Logged(WriteId),
+    /// The clock repeats it. It gets an entry only if it ends otherwise than the last one did, or
+    /// repeats would crowd out all else.
+    Repeat(Box<Written>),
 }
 
 /// What has changed since the last batch for the store.
@@ -146,24 +159,80 @@ impl Outbox {
         &mut self.writes
     }
 
+    /// Logs a write that is about to be sent.
+    pub fn begin_write(&mut self, written: Written) -> WriteId {
+        let entry = self.writes.push(written);
+        let id = entry.id;
+
+        self.record(entry);
+        id
+    }
+
+    pub fn end_write(&mut self, id: WriteId, outcome: &WriteOutcome) {
+        if let Some(entry) = self.writes.end(id, outcome) {
+            self.record_ended(entry);
+        }
+    }
+
+    /// Logs a write that has its outcome already.
     pub fn log_write(&mut self, written: Written) {
-        let line = format!("{}: {written}", written.twin);
-        match written.error {
+        let entry = self.writes.push(written);
+        self.record_ended(entry);
+    }
+
+    pub fn begin_setting_write(&mut self, order: (Binding, Ticket), written: Written) {
+        let id = self.begin_write(written);
+        self.settings_in_flight.insert(order, InFlight::Logged(id));
+    }
+
+    /// For a setting that has an `every`.
+    pub fn begin_periodic_write(&mut self, order: (Binding, Ticket), written: Written) {
+        if self.writes.repeated_by(&written).is_none() {
+            return self.begin_setting_write(order, written);
+        }
+
+        let repeat = InFlight::Repeat(Box::new(written));
+        self.settings_in_flight.insert(order, repeat);
+    }
+
+    pub fn end_setting_write(&mut self, order: (Binding, Ticket), outcome: &WriteOutcome) {
+        let Some(in_flight) = self.settings_in_flight.remove(&order) else {
+            return;
+        };
+
+        self.counts.writes += 1;
+        if *outcome != WriteOutcome::Done {
+            self.counts.failed_writes += 1;
+        }
+
+        match in_flight {
+            InFlight::Logged(id) => self.end_write(id, outcome),
+            InFlight::Repeat(written) => self.end_repeat(*written, outcome),
+        }
+    }
+
+    fn end_repeat(&mut self, mut written: Written, outcome: &WriteOutcome) {
+        written.end(outcome);
+
+        match self.writes.repeated_by(&written) {
+            Some(earlier) if earlier.error == written.error => earlier.repeats += 1,
+            _ => self.log_write(written),
+        }
+    }
+
+    fn record_ended(&mut self, entry: Written) {
+        let line = format!("{}: {entry}", entry.twin);
+        match entry.error {
             Some(_) => self.warn(line),
             None => self.info(line),
         }
 
-        self.writes.push(written);
-        self.mark_values_unsaved();
+        self.record(entry);
     }
 
-    /// Logs a write that the clock repeats. Repeats are only counted, or they would crowd out all
-    /// else.
-    pub fn log_periodic_write(&mut self, written: Written) {
-        match self.writes.repeated_by(&written) {
-            Some(earlier) => earlier.repeats += 1,
-            None => self.log_write(written),
-        }
+    fn record(&mut self, entry: Written) {
+        self.push(Output::Record(Box::new(entry)));
+        self.mark_values_unsaved();
     }
 
     pub fn unsaved(&self) -> Unsaved {

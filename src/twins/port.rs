@@ -9,6 +9,7 @@ use serde_json::{Map, Value};
 
 use super::call::{Call, Cause};
 use super::quality::Quality;
+use super::write_log::Written;
 use crate::devices::{DeviceFile, PointIndex, Sighting};
 use crate::identity::{Place, TwinId};
 use crate::values::Reading;
@@ -26,7 +27,7 @@ pub struct Now {
 pub struct Binding(pub(super) u64);
 
 /// Names one write of the reconciler.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Ticket(u64);
 
 impl Ticket {
@@ -65,6 +66,10 @@ pub enum WriteOutcome {
     Failed {
         reason: String,
     },
+    /// The link gave no answer. The hardware may have taken it all the same.
+    Unknown {
+        reason: String,
+    },
 }
 
 impl WriteOutcome {
@@ -78,7 +83,7 @@ impl WriteOutcome {
     pub fn reason(&self) -> Option<&str> {
         match self {
             Self::Done => None,
-            Self::Failed { reason } => Some(reason),
+            Self::Failed { reason } | Self::Unknown { reason } => Some(reason),
         }
     }
 }
@@ -161,6 +166,9 @@ pub enum Output {
         patch: Value,
         cause: Cause,
     },
+    /// A new or changed entry of the log of writes. It must reach the disk before the writes that
+    /// were ordered with it reach their links.
+    Record(Box<Written>),
     Notice(Notice),
     Log(Level, String),
 }

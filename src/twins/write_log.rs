@@ -1,4 +1,5 @@
-//! The log of writes to hardware.
+//! The log of writes to hardware. An entry is made before its write is sent, and gets its outcome
+//! later.
 
 use std::collections::VecDeque;
 use std::fmt;
@@ -7,10 +8,16 @@ use std::sync::Arc;
 use jiff::Timestamp;
 use serde_json::Value;
 
+use super::port::WriteOutcome;
 use crate::identity::TwinId;
 
 /// Larger values are noted by their size.
 const MAX_VALUE_BYTES: usize = 512;
+const CUT_OFF: &str = "the gateway stopped before it had the answer";
+
+/// Rises with each entry, also across restarts.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub struct WriteId(pub i64);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum WriteKind {
@@ -20,9 +27,20 @@ pub enum WriteKind {
     Raw,
 }
 
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum WriteState {
+    Pending,
+    Done,
+    Failed,
+    /// No answer came, so the hardware may or may not have taken it.
+    Unknown,
+}
+
 /// One entry of the log. Secret values are starred out.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Written {
+    /// Given by the log.
+    pub id: WriteId,
     pub time: Timestamp,
     pub twin: TwinId,
     pub kind: WriteKind,
@@ -32,6 +50,8 @@ pub struct Written {
     /// The setting's value, or the action's parameters.
     pub to: Value,
     pub by: String,
+    pub state: WriteState,
+    /// Why it failed, or why its outcome is unknown.
     pub error: Option<String>,
     /// How often the setting's `every` has written it again.
     pub repeats: u64,
@@ -40,6 +60,7 @@ pub struct Written {
 impl Written {
     pub fn new(kind: WriteKind, twin: &TwinId, key: &str, by: &str, time: Timestamp) -> Self {
         Self {
+            id: WriteId::default(),
             time,
             twin: twin.clone(),
             kind,
@@ -47,9 +68,19 @@ impl Written {
             from: None,
             to: Value::Null,
             by: by.to_owned(),
+            state: WriteState::Pending,
             error: None,
             repeats: 0,
         }
+    }
+
+    pub fn end(&mut self, outcome: &WriteOutcome) {
+        self.error = outcome.reason().map(str::to_owned);
+        self.state = match outcome {
+            WriteOutcome::Done => WriteState::Done,
+            WriteOutcome::Failed { .. } => WriteState::Failed,
+            WriteOutcome::Unknown { .. } => WriteState::Unknown,
+        };
     }
 }
 
@@ -61,6 +92,9 @@ impl fmt::Display for Written {
             (WriteKind::Raw, _) => write!(f, "{by} opened the raw channel"),
             (WriteKind::Action, Some(why)) => write!(f, "{by} called {key}: {why}"),
             (WriteKind::Action, None) => write!(f, "{by} called {key}: done"),
+            (WriteKind::Setting, Some(why)) if self.state == WriteState::Unknown => {
+                write!(f, "writing {key} may have failed: {why}")
+            }
             (WriteKind::Setting, Some(why)) => write!(f, "writing {key} failed: {why}"),
             (WriteKind::Setting, None) => match &self.from {
                 Some(from) => write!(f, "wrote {key} = {to} (was {from})"),
@@ -74,8 +108,8 @@ impl fmt::Display for Written {
 pub struct WriteLog {
     /// Oldest first.
     entries: VecDeque<Written>,
-    /// How many of the newest entries are not in the store.
-    unsaved: usize,
+    /// The oldest entry that the store does not have as it is now.
+    first_unsaved: Option<WriteId>,
 }
 
 impl WriteLog {
@@ -87,12 +121,37 @@ impl WriteLog {
         self.entries.iter()
     }
 
-    pub(super) fn restore(&mut self, entries: Vec<Written>) {
-        self.entries = entries.into();
-        self.unsaved = 0;
+    /// The entries that the next batch will hold.
+    pub fn unsaved(&self) -> impl Iterator<Item = &Written> {
+        let first = match self.first_unsaved {
+            Some(id) => self.entries.partition_point(|entry| entry.id < id),
+            None => self.entries.len(),
+        };
+
+        self.entries.range(first..)
     }
 
-    pub(super) fn push(&mut self, mut written: Written) {
+    /// `entries` are in the order of their ids. One that was pending will get no answer now.
+    pub(super) fn restore(&mut self, entries: Vec<Written>) {
+        self.entries = entries.into();
+        self.first_unsaved = None;
+
+        let cut_off = WriteOutcome::Unknown {
+            reason: CUT_OFF.to_owned(),
+        };
+        for entry in &mut self.entries {
+            if entry.state == WriteState::Pending {
+                entry.end(&cut_off);
+                self.first_unsaved.get_or_insert(entry.id);
+            }
+        }
+    }
+
+    /// Returns the entry as the log has it.
+    pub(super) fn push(&mut self, mut written: Written) -> Written {
+        let last = self.entries.back().map_or(0, |last| last.id.0);
+        written.id = WriteId(last.saturating_add(1));
+
         abridge(&mut written.to);
         if let Some(from) = &mut written.from {
             abridge(from);
@@ -102,30 +161,49 @@ impl WriteLog {
             self.entries.pop_front();
         }
 
-        self.entries.push_back(written);
-        self.mark_unsaved(1);
+        self.entries.push_back(written.clone());
+        self.mark_unsaved(written.id);
+        written
     }
 
-    /// The setting's last entry, if it has the same value and outcome as `written`.
+    /// Returns the entry with its outcome, unless newer ones have pushed it out.
+    pub(super) fn end(&mut self, id: WriteId, outcome: &WriteOutcome) -> Option<Written> {
+        let found = self.entries.binary_search_by_key(&id, |entry| entry.id);
+        let index = found.ok()?;
+
+        self.entries[index].end(outcome);
+        self.mark_unsaved(id);
+        Some(self.entries[index].clone())
+    }
+
+    /// The setting's last entry, if it has the same value as `written`.
     pub(super) fn repeated_by(&mut self, written: &Written) -> Option<&mut Written> {
         let last = self
             .entries
             .iter_mut()
             .rfind(|entry| entry.twin == written.twin && entry.key == written.key)?;
 
-        (last.to == written.to && last.error == written.error).then_some(last)
+        let mut to = written.to.clone();
+        abridge(&mut to);
+        (last.to == to).then_some(last)
     }
 
     pub(super) fn take_unsaved(&mut self) -> Vec<Written> {
-        let first = self.entries.len() - self.unsaved;
-        self.unsaved = 0;
+        let unsaved = self.unsaved().cloned().collect();
 
-        self.entries.range(first..).cloned().collect()
+        self.first_unsaved = None;
+        unsaved
     }
 
-    /// Makes `count` more of the newest entries part of the next batch.
-    pub(super) fn mark_unsaved(&mut self, count: usize) {
-        self.unsaved = (self.unsaved + count).min(self.entries.len());
+    /// Takes back what the store could not save.
+    pub(super) fn return_unsaved(&mut self, writes: &[Written]) {
+        if let Some(first) = writes.first() {
+            self.mark_unsaved(first.id);
+        }
+    }
+
+    fn mark_unsaved(&mut self, id: WriteId) {
+        self.first_unsaved = Some(self.first_unsaved.map_or(id, |first| first.min(id)));
     }
 }
 

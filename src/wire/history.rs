@@ -9,7 +9,7 @@ use super::{Presence, time};
 use crate::descriptors::Descriptor;
 use crate::hub::{self, TwinView};
 use crate::identity::TwinId;
-use crate::twins::{WriteKind, Written};
+use crate::twins::{WriteKind, WriteState, Written};
 
 /// Times and values, oldest first. Null is a gap.
 type Samples = Vec<(String, Option<f64>)>;
@@ -89,6 +89,10 @@ pub struct Write {
     pub to: Value,
     /// The rule or the caller.
     pub by: String,
+    /// Unknown if no answer came, so that the hardware may or may not have taken it.
+    #[schemars(extend("enum" = ["pending", "done", "failed", "unknown"]))]
+    pub outcome: String,
+    /// Why it failed, or why its outcome is unknown.
     pub error: Option<String>,
     /// How often it was written again by the clock.
     pub repeats: u64,
@@ -101,6 +105,12 @@ impl Write {
             WriteKind::Action => "action",
             WriteKind::Raw => "raw",
         };
+        let outcome = match written.state {
+            WriteState::Pending => "pending",
+            WriteState::Done => "done",
+            WriteState::Failed => "failed",
+            WriteState::Unknown => "unknown",
+        };
 
         Self {
             time: time(written.time),
@@ -110,6 +120,7 @@ impl Write {
             from: written.from.unwrap_or_default(),
             to: written.to,
             by: written.by,
+            outcome: outcome.to_owned(),
             error: written.error,
             repeats: written.repeats,
         }

@@ -335,21 +335,24 @@ impl Twin {
     pub(super) fn end_write(&mut self, outcome: &WriteOutcome, now: Now, outbox: &mut Outbox) {
         self.reconciler.end_write(outcome, &self.slots, now.mono);
 
-        let read_back = self.writer.end(outcome, &self.decision, now.wall, outbox);
-        if let Some(point) = read_back {
+        if let Some(point) = self.writer.end() {
             outbox.push(self.order(Operation::Read(point), None));
         }
     }
 
-    fn begin_write(&mut self, write: Write, outbox: &mut Outbox) {
+    fn begin_write(&mut self, write: Write, now: Now, outbox: &mut Outbox) {
         let setting = &self.reconciler.entries()[write.entry].setting;
         let Some(point) = setting.point() else {
             return;
         };
 
+        let order = (self.binding, write.ticket);
+        let from = self.slots[point].current();
+        self.writer
+            .begin(order, setting, from, &self.decision, now.wall, outbox);
+
         let operation = Operation::Write(point, setting.value.clone());
         outbox.push(self.order(operation, Some(write.ticket)));
-        self.writer.begin(setting, self.slots[point].current());
     }
 
     fn order(&self, operation: Operation, ticket: Option<Ticket>) -> Output {
@@ -365,7 +368,7 @@ impl Twin {
     pub(super) fn advance(&mut self, now: Now, outbox: &mut Outbox) -> Vec<Fired> {
         let progress = self.reconciler.step(&self.slots, now.mono);
         if let Some(write) = progress.write {
-            self.begin_write(write, outbox);
+            self.begin_write(write, now, outbox);
         }
         if !progress.changed.is_empty() {
             self.log_failed_settings(&progress.changed, outbox);
