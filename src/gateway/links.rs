@@ -2,13 +2,19 @@
 
 use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
+use std::time::Duration;
 
+use futures_util::future::join_all;
 use tokio::task::JoinSet;
+use tokio::time::{sleep, timeout};
 
 use crate::hub::{Hub, LinkEnd};
-use crate::links::{Context, Order, Shared, supervise};
+use crate::links::{Context, FINISH_TIMEOUT, Order, Shared, supervise};
 use crate::protocols;
 use crate::site::{LinkSettings, Site};
+
+/// For the last answers to reach their callers, and the last messages their devices.
+const DELIVERY_TIME: Duration = Duration::from_millis(250);
 
 pub struct Links {
     hub: Arc<Hub>,
@@ -58,20 +64,16 @@ impl Links {
     }
 
     pub async fn stop(&mut self) {
-        for (_, mut link) in self.running.drain() {
-            link.task.shutdown().await;
-        }
+        join_all(self.running.drain().map(|(_, link)| link.stop())).await;
     }
 
     async fn stop_changed(&mut self, site: &Site) {
         let is_changed = |name: &Arc<str>, link: &mut Link| {
             site.settings.links.get(name) != Some(&link.settings)
         };
-        let changed: Vec<_> = self.running.extract_if(is_changed).collect();
+        let changed = self.running.extract_if(is_changed);
 
-        for (_, mut link) in changed {
-            link.task.shutdown().await;
-        }
+        join_all(changed.map(|(_, link)| link.stop())).await;
     }
 }
 
@@ -96,6 +98,28 @@ impl Link {
         };
 
         self.task.spawn(supervise(driver, context));
+    }
+
+    /// The requests that it has begun are finished first, and the others are refused.
+    async fn stop(mut self) {
+        let inbox = &self.end.inbox;
+
+        let had_requests = inbox.close();
+        if had_requests {
+            let name = &self.settings.name;
+            tracing::info!("the link {name} is stopping, once it has finished what it has begun");
+
+            if timeout(FINISH_TIMEOUT, inbox.all_answered()).await.is_err() {
+                tracing::warn!(
+                    "the link {name} is stopped in the middle of a request, after waiting {} s",
+                    FINISH_TIMEOUT.as_secs()
+                );
+                self.task.shutdown().await;
+            }
+            sleep(DELIVERY_TIME).await;
+        }
+
+        self.task.shutdown().await;
     }
 
     /// A link that is running is told if they have changed. A new one gets them as it starts.

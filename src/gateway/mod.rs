@@ -183,13 +183,14 @@ impl Gateway {
         self.links.load(site).await;
     }
 
-    /// Callers go first and the store last, so that it gets all that they changed.
+    /// The links go first, so that the callers of the actions that they finish get their answers.
+    /// The store goes last, so that it gets all that callers changed.
     async fn stop(&mut self) {
+        self.links.stop().await;
+
         self.realtime.hang_up_all().await;
         self.sockets.say_goodbye().await;
         self.port.close().await;
-
-        self.links.stop().await;
         if let Some(uplink) = self.uplink.take() {
             uplink.stop().await;
         }

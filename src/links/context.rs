@@ -26,7 +26,7 @@ impl Context {
     /// For one of the link's several tasks, to which the link passes orders on.
     pub fn with_own_inbox(&self) -> Self {
         Self {
-            inbox: Inbox::default(),
+            inbox: self.inbox.branch(),
             ..self.clone()
         }
     }

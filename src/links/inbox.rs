@@ -11,7 +11,8 @@ use tokio::io::DuplexStream;
 use tokio::sync::{Notify, oneshot};
 
 use super::Viewing;
-use crate::devices::{DeviceEntry, ProtocolError};
+use super::gate::Gate;
+use crate::devices::{DeviceEntry, DeviceFile, PointIndex, ProtocolError};
 use crate::identity::Place;
 use crate::twins::{Attachment, Binding, Operation, Refusal};
 
@@ -69,7 +70,7 @@ pub struct Request {
 }
 
 /// Why a request failed, where the cause is the same on every protocol.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 pub enum RequestError {
     #[error("the device is offline")]
     Offline,
@@ -77,12 +78,30 @@ pub enum RequestError {
     Changed,
     #[error("the link has too many requests waiting")]
     QueueFull,
+    /// It names no value, which may be secret.
+    #[error("nothing was written, since {point} does not have the value that the rule requires")]
+    Unmet { point: Arc<str> },
+    #[error("nothing was sent, since its time ran out")]
+    Expired,
+    #[error("nothing was sent, since the link is stopping")]
+    Stopping,
+}
+
+impl RequestError {
+    pub fn unmet(device: &DeviceFile, point: PointIndex) -> Self {
+        let name = device.points.get_index(point).map(|(name, _)| name.clone());
+
+        Self::Unmet {
+            point: name.unwrap_or_default(),
+        }
+    }
 }
 
 impl Request {
     /// Its caller has been told of a timeout, so it must not run late.
     pub fn is_abandoned(&self) -> bool {
-        self.reply.as_ref().is_some_and(oneshot::Sender::is_closed)
+        Instant::now() >= self.deadline
+            || self.reply.as_ref().is_some_and(oneshot::Sender::is_closed)
     }
 
     pub fn answer(self, result: Result<Value, ProtocolError>) {
@@ -101,6 +120,9 @@ pub struct Inbox(Arc<Queue>);
 struct Queue {
     pending: Mutex<Pending>,
     arrived: Notify,
+    gate: Arc<Gate>,
+    /// Its orders have come through the link's own inbox.
+    is_branch: bool,
 }
 
 #[derive(Default)]
@@ -114,6 +136,31 @@ struct Pending {
 }
 
 impl Inbox {
+    /// For one of the link's tasks. It closes when this one does.
+    pub(super) fn branch(&self) -> Self {
+        Self(Arc::new(Queue {
+            pending: Mutex::default(),
+            arrived: Notify::new(),
+            gate: self.0.gate.clone(),
+            is_branch: true,
+        }))
+    }
+
+    /// Refuses every request that the link has not begun, now and from now on. Returns whether any
+    /// request was yet to be answered.
+    pub fn close(&self) -> bool {
+        self.0.gate.close();
+
+        for request in self.0.pending.lock().requests.drain(..) {
+            request.answer(Err(RequestError::Stopping.into()));
+        }
+        self.0.gate.has_unanswered()
+    }
+
+    pub async fn all_answered(&self) {
+        self.0.gate.all_answered().await;
+    }
+
     pub fn send(&self, order: Order) {
         let mut pending = self.0.pending.lock();
         match order {
@@ -125,10 +172,19 @@ impl Inbox {
             Order::Detach(place) => {
                 pending.places.insert(place, None);
             }
+            Order::Request(request) if self.0.gate.is_closed() => {
+                request.answer(Err(RequestError::Stopping.into()));
+            }
             Order::Request(request) if pending.requests.len() >= MAX_REQUESTS => {
                 request.answer(Err(RequestError::QueueFull.into()));
             }
-            Order::Request(request) => pending.requests.push_back(request),
+            Order::Request(mut request) => {
+                if !self.0.is_branch {
+                    let track = |reply| self.0.gate.track(reply, request.deadline);
+                    request.reply = request.reply.take().map(track);
+                }
+                pending.requests.push_back(request);
+            }
             Order::Open(opening) => pending.openings.push_back(opening),
         }
 
@@ -146,7 +202,11 @@ impl Inbox {
         }
 
         while let Some(request) = pending.requests.pop_front() {
-            if !request.is_abandoned() {
+            if request.is_abandoned() {
+                request.answer(Err(RequestError::Expired.into()));
+            } else if self.0.gate.is_closed() {
+                request.answer(Err(RequestError::Stopping.into()));
+            } else {
                 return Some(Order::Request(request));
             }
         }

@@ -2,38 +2,47 @@
 //! identity is checked. It is handed the time and does no I/O.
 //!
 //! A driver asks for the [`Poller::next`] job, carries it out, and tells what came of it. The
-//! answers say when the driver must report a unit as online or offline.
+//! answers say when the driver must report a unit as online or offline. It asks
+//! [`Poller::before_write`] before each write, and [`Poller::screen`] before it reports readings.
 
 mod budget;
+mod identity;
 mod poll;
+mod split;
 mod timing;
+mod trust;
 mod unit;
 
 use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
 
 pub use budget::Priority;
+pub use identity::{Clearance, Screening, Stage};
 pub use poll::{Block, Outcome};
 pub use timing::Timing;
+pub use trust::{FRESH, Guard};
 pub use unit::{Progress, Rescan, Transition};
 
 use super::back_off;
 use budget::ProbeBudget;
 use poll::Poll;
-use timing::{FIRST_RETRY, LONGEST_RETRY};
+use timing::FIRST_RETRY;
 use unit::Unit;
 
 /// A new connection may mean a new firmware. But some devices close after every request, so the
-/// check that follows comes no sooner than this after the last.
-const LEAST_CHECK_INTERVAL: Duration = Duration::from_secs(5);
+/// probe that follows comes no sooner than this after the last.
+const LEAST_PROBE_INTERVAL: Duration = Duration::from_secs(5);
 
 #[derive(Debug, PartialEq, Eq)]
 pub enum Job<K> {
     /// Read this block of the unit, and call [`Poller::polled`].
     Poll { unit: K, block: usize },
     /// Take a step toward the unit's identity. Call [`Poller::charge`], and then one of
-    /// [`Poller::probing`], [`Poller::identified`] and [`Poller::absent`].
+    /// [`Poller::probing`], [`Poller::identified`], [`Poller::inconclusive`] and
+    /// [`Poller::absent`].
     Probe { unit: K, priority: Priority },
+    /// Try the [`Poller::whole`] of a block that was split, and call [`Poller::rejoined`].
+    Rejoin { unit: K, split: usize },
     /// The unit has said nothing for longer than it may, and is now offline.
     Silent { unit: K },
     /// Nothing is due before this time, or at all.
@@ -76,6 +85,7 @@ impl<K: Copy + Ord, B: Block> Poller<K, B> {
         let unit = self.units.entry(unit).or_insert_with(|| Unit::new(now));
         unit.urgent = true;
         unit.progress = None;
+        unit.probes_began = None;
         unit.probe_at = now;
     }
 
@@ -101,6 +111,8 @@ impl<K: Copy + Ord, B: Block> Poller<K, B> {
             .into_iter()
             .map(|block| Poll::new(block, now))
             .collect();
+        unit.splits = Vec::new();
+        unit.trust = None;
         unit.silence_limit = silence_limit;
         unit.heard_at = now;
     }
@@ -109,6 +121,8 @@ impl<K: Copy + Ord, B: Block> Poller<K, B> {
         if let Some(unit) = self.units.get_mut(&unit) {
             unit.attached = false;
             unit.polls = Vec::new();
+            unit.splits = Vec::new();
+            unit.trust = None;
             unit.silence_limit = None;
         }
     }
@@ -150,6 +164,10 @@ impl<K: Copy + Ord, B: Block> Poller<K, B> {
                 silence_ends = least(silence_ends, Some(end));
             }
 
+            if let Some(split) = unit.due_split(now) {
+                return Job::Rejoin { unit: *key, split };
+            }
+
             let own = unit.next_poll().map(|(due, block)| (due, *key, block));
             poll = least(poll, own);
         }
@@ -159,6 +177,9 @@ impl<K: Copy + Ord, B: Block> Poller<K, B> {
         if let Some(probe) = &probe
             && probe.at <= now
         {
+            if let Some(unit) = self.units.get_mut(&probe.unit) {
+                unit.probes_began.get_or_insert(now);
+            }
             return Job::Probe {
                 unit: probe.unit,
                 priority: probe.priority,
@@ -168,6 +189,7 @@ impl<K: Copy + Ord, B: Block> Poller<K, B> {
         if let Some((due, unit, block)) = poll
             && due <= now + self.units[&unit].polls[block].lead()
         {
+            let block = self.units[&unit].settings_first(block, now);
             return Job::Poll { unit, block };
         }
 
@@ -188,7 +210,7 @@ impl<K: Copy + Ord, B: Block> Poller<K, B> {
                 return None;
             }
 
-            let priority = unit.priority();
+            let priority = unit.priority(now);
             let allowed = if has_room {
                 due
             } else {
@@ -215,8 +237,16 @@ impl<K: Copy + Ord, B: Block> Poller<K, B> {
             return Polled::default();
         };
 
+        let is_newly_rejected = outcome == Outcome::Rejected && poll.was_answered();
         let skipped = poll.reschedule(outcome, timing.longest_poll_back_off, now);
         let has_failed = poll.has_failed(outcome);
+        if is_newly_rejected {
+            unit.disturb();
+        }
+        if skipped > 0 {
+            self.budget.note_skipped_poll();
+        }
+
         let transition = match outcome {
             Outcome::Missed => unit.miss(&timing, now),
             Outcome::Answered | Outcome::Declined | Outcome::Rejected => unit.hear(now),
@@ -227,20 +257,6 @@ impl<K: Copy + Ord, B: Block> Poller<K, B> {
             points_failed: has_failed && unit.online,
             transition,
         }
-    }
-
-    /// In place of [`Self::polled`], for a block that the unit rejected but may take in parts.
-    pub fn split(&mut self, unit: K, block: usize, parts: [B; 2]) {
-        let Some(unit) = self.units.get_mut(&unit) else {
-            return;
-        };
-        let Some(due) = unit.polls.get(block).map(|poll| poll.due) else {
-            return;
-        };
-
-        unit.misses = 0;
-        unit.polls
-            .splice(block..=block, parts.map(|part| Poll::new(part, due)));
     }
 
     /// Makes the chosen blocks due at once.
@@ -287,6 +303,14 @@ impl<K: Copy + Ord, B: Block> Poller<K, B> {
         })
     }
 
+    /// The unit is there, but was busy or failed when asked for its identity, which therefore stays.
+    /// It is online or offline as before, and is probed again soon.
+    pub fn inconclusive(&mut self, unit: K, now: Instant) {
+        if let Some(unit) = self.units.get_mut(&unit) {
+            unit.probe_again(&self.timing, now);
+        }
+    }
+
     /// Nothing answered the unit's probes. Unless it is still online after this, a known unit is
     /// to be reported as offline.
     pub fn absent(&mut self, unit: K, now: Instant) {
@@ -301,8 +325,8 @@ impl<K: Copy + Ord, B: Block> Poller<K, B> {
     /// Of the units that never answered only the first is kept, since a range of empty addresses
     /// would otherwise cost memory for each unit of each. The driver scans them when it is back.
     pub fn line_down(&mut self, expected: bool, now: Instant) {
-        let retry =
-            back_off(self.line_failures, FIRST_RETRY, LONGEST_RETRY).min(self.timing.rescan);
+        let retry = back_off(self.line_failures, FIRST_RETRY, self.timing.longest_retry);
+        let retry = retry.min(self.timing.rescan);
         self.line_failures = self.line_failures.saturating_add(1);
 
         let first = self.units.keys().next().copied();
@@ -324,10 +348,11 @@ impl<K: Copy + Ord, B: Block> Poller<K, B> {
         self.line_failures = 0;
     }
 
-    /// The line has a new connection, so identities are checked soon.
+    /// The line has a new connection, so each unit must pass a check, and is probed soon.
     pub fn reconnected(&mut self) {
         for unit in self.units.values_mut().filter(|unit| unit.online) {
-            unit.probe_at = unit.probe_at.min(unit.identified_at + LEAST_CHECK_INTERVAL);
+            unit.disturb();
+            unit.probe_at = unit.probe_at.min(unit.identified_at + LEAST_PROBE_INTERVAL);
         }
     }
 }

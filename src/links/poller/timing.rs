@@ -2,9 +2,8 @@
 
 use std::time::Duration;
 
-/// The first and the longest wait before something that is expected is probed again.
+/// The first wait before something that is expected is probed again.
 pub(super) const FIRST_RETRY: Duration = Duration::from_millis(500);
-pub(super) const LONGEST_RETRY: Duration = Duration::from_secs(10);
 
 #[derive(Clone, Copy, Debug)]
 pub struct Timing {
@@ -12,6 +11,8 @@ pub struct Timing {
     pub rescan: Duration,
     /// How long one probe can keep the line from polls.
     pub longest_probe: Duration,
+    /// The longest time between two probes of something that is expected.
+    pub longest_retry: Duration,
     /// The longest wait between the polls of a block that keeps failing.
     pub longest_poll_back_off: Duration,
 }

@@ -15,6 +15,9 @@ pub enum Failure {
     Timeout,
     #[error("the connection was closed")]
     Closed,
+    /// The request was meant for a connection that has ended, and was not sent.
+    #[error("the device keeps closing the connection before it can be written to")]
+    Reopened,
     #[error("a garbled reply: {0}")]
     Garbled(Garbled),
     /// No unit on the line can be reached.
@@ -35,6 +38,14 @@ impl Failure {
         matches!(
             self,
             Self::Exception(IllegalFunction | IllegalDataAddress | IllegalDataValue)
+        )
+    }
+
+    /// The unit says that it will have an answer later.
+    pub fn is_busy(&self) -> bool {
+        matches!(
+            self,
+            Self::Exception(Exception::Acknowledge | Exception::DeviceBusy)
         )
     }
 

@@ -19,6 +19,10 @@ impl poller::Block for Block {
     fn interval(&self) -> Duration {
         self.interval
     }
+
+    fn points(&self) -> &[PointIndex] {
+        &self.points
+    }
 }
 
 /// In registers.

@@ -36,9 +36,17 @@ class Scale(Instrument):
         self.serial, self.weight, self.filter = serial, weight, 0
         # The line that it says once between that command and its reply.
         self.interruptions = {}
+        self._successors = {}
         super().__init__(path, {"ID?": f"ID Acme,S1,1.0,{serial}"})
 
+    def become_at(self, command, serial, weight, level):
+        """Another scale is behind the adapter from that command on."""
+        self._successors[command] = (serial, weight, level)
+
     def answer(self, command):
+        if successor := self._successors.pop(command, None):
+            self.serial, self.weight, self.filter = successor
+            self.replies["ID?"] = f"ID Acme,S1,1.0,{self.serial}"
         if line := self.interruptions.pop(command, None):
             self.say(line)
         match command.split():

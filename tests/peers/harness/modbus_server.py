@@ -29,6 +29,12 @@ class Unit:
     silent: bool = False
     # Answered to every request.
     exception: int | None = None
+    # Answered to requests that begin at these addresses.
+    exceptions: dict = field(default_factory=dict)
+    # It takes each write, and answers it with exception 05.
+    acknowledges: bool = False
+    # Writes change none of its registers.
+    ignores_writes: bool = False
     refused_functions: tuple = ()
     # Written registers are clamped to this.
     ceiling: int = 0xFFFF
@@ -57,6 +63,8 @@ class ModbusServer:
         self.address = f"{self.host}:{self.port}"
         self.units = {}
         self.requests = []
+        # Called with each request that is in the log, before its unit is looked up.
+        self.before_request = None
         self._thread = None
         self.identify_as("", "", "")
 
@@ -106,8 +114,8 @@ class ModbusServer:
         if unit.silent:
             raise NoSuchIdException(str(request.unit))
         await asyncio.sleep(unit.reply_seconds)
-        if unit.exception:
-            return ExcCodes(unit.exception)
+        if code := unit.exception or unit.exceptions.get(request.address):
+            return ExcCodes(code)
         if request.function in unit.refused_functions:
             return ExcCodes.ILLEGAL_FUNCTION
         table = getattr(unit, TABLES[request.function])
@@ -115,23 +123,29 @@ class ModbusServer:
             return ExcCodes.ILLEGAL_ADDRESS
         return None
 
+    def _log(self, request):
+        self.requests.append(request)
+        if self.before_request:
+            self.before_request(request)
+        return request
+
     async def async_getValues(self, unit_id, function, address, count=1):
-        unit = self.units.get(unit_id)
         # pymodbus also reads to make the echo of a single write.
-        if function <= 4:
-            self.requests.append(request := Request(unit_id, function, address, count))
-            if refusal := await self._refusal(request):
-                return refusal
+        request = self._log(Request(unit_id, function, address, count)) if function <= 4 else None
+        unit = self.units.get(unit_id)
+        if request and (refusal := await self._refusal(request)):
+            return refusal
         table = getattr(unit, TABLES[function])
         return [table[address + offset] for offset in range(count)]
 
     async def async_setValues(self, unit_id, function, address, values):
+        request = self._log(Request(unit_id, function, address, len(values), list(values)))
         unit = self.units.get(unit_id)
-        self.requests.append(request := Request(unit_id, function, address, len(values), list(values)))
         if refusal := await self._refusal(request):
             return refusal
-        getattr(unit, TABLES[function]).update(at(address, [min(value, unit.ceiling) for value in values]))
-        return None
+        if not unit.ignores_writes:
+            getattr(unit, TABLES[function]).update(at(address, [min(value, unit.ceiling) for value in values]))
+        return ExcCodes.ACKNOWLEDGE if unit.acknowledges else None
 
 
 class RtuServer(ModbusServer):

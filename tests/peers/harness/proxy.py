@@ -18,6 +18,8 @@ class Proxy:
         # Maps each piece from the server to the pieces that the client gets.
         self.on_reply = lambda data: [data]
         self.close_after_reply = False
+        # The port to which it moves with the next reply. That reply is the last on its connection.
+        self.move_after_reply = None
         # What the client has sent since `hold_requests`.
         self.held = None
         self._upstream = ("127.0.0.1", upstream_port)
@@ -43,6 +45,11 @@ class Proxy:
         """The server gets nothing more, until the returned function is called."""
         self._released, self.held = threading.Event(), []
         return self._released.set
+
+    def move_to(self, port):
+        """Another host gets this address."""
+        self._upstream = ("127.0.0.1", port)
+        self.cut()
 
     def cut(self):
         for each in list(self._sockets):
@@ -76,6 +83,13 @@ class Proxy:
                 if not is_reply and self.held is not None and not self._released.is_set():
                     self.held.append(data)
                     self._released.wait(4 * DEADLINE)
+                if is_reply and self.move_after_reply:
+                    self._upstream, self.move_after_reply = ("127.0.0.1", self.move_after_reply), None
+                    # Corked, the reply and the end of the connection arrive as one.
+                    sink.setsockopt(socket.IPPROTO_TCP, socket.TCP_CORK, 1)
+                    sink.sendall(data)
+                    _shut(sink)
+                    break
                 for piece in self.on_reply(data) if is_reply else [data]:
                     sink.sendall(piece)
                     # Keeps the pieces in separate segments.

@@ -5,10 +5,11 @@ use std::collections::HashMap;
 use std::sync::{Arc, Weak};
 use std::time::Duration;
 
-use tokio::sync::{Mutex, Semaphore};
+use tokio::sync::{Mutex, OwnedMutexGuard, Semaphore};
 use tokio::time::{Instant, sleep, sleep_until};
 use tokio_modbus::{Request, Response};
 
+use super::continuity::Continuity;
 use super::formats::FormatSearch;
 use super::session::{Exchanged, Session};
 use crate::links::{Counter, Health};
@@ -27,8 +28,13 @@ static SWEEPS: Semaphore = Semaphore::const_new(64);
 /// Why a request is sent.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Purpose {
-    /// A poll or a write.
+    /// A poll.
     Use,
+    /// A write, or the read that it builds on. It goes only on the connection that this link used
+    /// last, and otherwise fails with [`Failure::Reopened`].
+    Write,
+    /// It asks for an identity, of which a unit may well lack a part.
+    Check,
     /// It asks what a unit may well not have, or where there may be none. A refusal or a timeout is
     /// then no fault of the link.
     Scan,
@@ -63,7 +69,9 @@ impl Connections {
             line,
             settings,
             health,
-            has_reconnected: false,
+            reserved: None,
+            continuity: Continuity::default(),
+            connections_told: 0,
         }
     }
 }
@@ -74,6 +82,7 @@ struct Line {
     last_reply: Option<Instant>,
     /// In a row.
     timeouts: u32,
+    continuity: Continuity,
 }
 
 /// One link's use of a line.
@@ -83,7 +92,10 @@ pub struct Connection {
     line: Arc<Mutex<Line>>,
     settings: Arc<ModbusSettings>,
     health: Arc<Health>,
-    has_reconnected: bool,
+    reserved: Option<OwnedMutexGuard<Line>>,
+    /// The line's, as this link last saw it.
+    continuity: Continuity,
+    connections_told: u64,
 }
 
 impl Connection {
@@ -139,8 +151,25 @@ impl Connection {
         request: Request<'_>,
         purpose: Purpose,
     ) -> Result<Response, Failure> {
-        let line = self.line.clone();
-        let line = &mut *line.lock().await;
+        let is_reserved = self.reserved.is_some();
+        let mut line = match self.reserved.take() {
+            Some(line) => line,
+            None => self.line.clone().lock_owned().await,
+        };
+
+        let result = self.call_on(&mut line, unit, request, purpose).await;
+        self.continuity = line.continuity;
+        self.reserved = is_reserved.then_some(line);
+        result
+    }
+
+    async fn call_on(
+        &mut self,
+        line: &mut Line,
+        unit: UnitId,
+        request: Request<'_>,
+        purpose: Purpose,
+    ) -> Result<Response, Failure> {
         if let Some(last) = line.last_reply
             && !self.settings.pause.is_zero()
         {
@@ -148,12 +177,24 @@ impl Connection {
         }
 
         // Devices close idle connections. Noticing that first spares a write, which is never
-        // resent.
-        line.session.take_if(|session| session.is_closed_by_peer());
+        // resent. Nor does a write race the close that follows the last reply of a connection.
+        let is_used_up = purpose == Purpose::Write && line.continuity.is_used_up();
+        let is_closed = |session: &mut Session| is_used_up || session.is_closed_by_peer();
+        if line.session.take_if(is_closed).is_some() {
+            line.continuity.on_close_by_device();
+        }
+
         let session = match &mut line.session {
             Some(session) => session,
-            closed => closed.insert(Box::pin(self.connect(purpose)).await?),
+            closed => {
+                let session = Box::pin(self.connect(purpose)).await?;
+                line.continuity.on_connect();
+                closed.insert(session)
+            }
         };
+        if purpose == Purpose::Write && line.continuity.breaks != self.continuity.breaks {
+            return Err(Failure::Reopened);
+        }
 
         self.health.count(Counter::Requests, 1);
         let began = Instant::now();
@@ -167,6 +208,11 @@ impl Connection {
             Err(Failure::Timeout) => line.timeouts + 1,
             _ => 0,
         };
+        match result {
+            Err(Failure::Closed) => line.continuity.on_close_by_device(),
+            Err(Failure::Timeout) => {}
+            _ => line.continuity.on_reply(),
+        }
         if is_broken || self.may_be_half_open(line.timeouts) {
             line.session = None;
         }
@@ -195,7 +241,8 @@ impl Connection {
         match result {
             Ok(_) => self.health.record_response_time(began.elapsed()),
             Err(Failure::Timeout | Failure::NotBehindGateway | Failure::Exception(_))
-                if purpose != Purpose::Use => {}
+                if matches!(purpose, Purpose::Scan | Purpose::Sweep) => {}
+            Err(failure) if purpose == Purpose::Check && failure.is_final() => {}
             Err(Failure::Timeout) => self.health.count(Counter::Timeouts, 1),
             Err(_) => self.health.count(Counter::Errors, 1),
         }
@@ -207,14 +254,13 @@ impl Connection {
             Transport::Network { .. } => {
                 let _permit = match purpose {
                     Purpose::Sweep => SWEEPS.acquire().await.ok(),
-                    Purpose::Use | Purpose::Scan => None,
+                    _ => None,
                 };
                 Session::connect(self.host.as_deref().unwrap_or_default(), &self.settings).await
             }
         };
         let session = opened.map_err(Failure::Unreachable)?;
 
-        self.has_reconnected = true;
         self.health.count(Counter::Connects, 1);
         if !self.settings.pause_after_connect.is_zero() {
             sleep(self.settings.pause_after_connect).await;
@@ -222,9 +268,31 @@ impl Connection {
         Ok(session)
     }
 
-    /// Whether a connection was made since the last call.
+    /// Keeps other links off the line, so that none comes between a check and its write.
+    pub async fn reserve(&mut self) {
+        let line = self.line.clone().lock_owned().await;
+        self.continuity = line.continuity;
+        self.reserved = Some(line);
+    }
+
+    pub fn release(&mut self) {
+        self.reserved = None;
+    }
+
+    /// Whether any link has made a connection since the last call.
     pub fn take_reconnect(&mut self) -> bool {
-        std::mem::take(&mut self.has_reconnected)
+        let connections = self.continuity.connections;
+        std::mem::replace(&mut self.connections_told, connections) != connections
+    }
+
+    /// Two requests were on one connection if this is the same after both.
+    pub fn breaks(&self) -> u64 {
+        self.continuity.breaks
+    }
+
+    /// Whether the device closes each connection after a fixed number of replies.
+    pub fn is_closed_by_habit(&self) -> bool {
+        self.continuity.has_habit()
     }
 
     /// Frees a host's connection, perhaps its only one, unless another link has used it lately.

@@ -2,6 +2,7 @@
 
 mod bus;
 mod connection;
+mod continuity;
 mod formats;
 mod link;
 mod prober;

@@ -1,4 +1,4 @@
-//! Sends one request of a scan.
+//! Sends one request of a scan or a check.
 
 use tokio_modbus::prelude::ReadCode;
 use tokio_modbus::{Request, Response};
@@ -7,20 +7,20 @@ use super::connection::{Connection, Purpose};
 use crate::protocols::modbus::address::UnitId;
 use crate::protocols::modbus::device::Query;
 use crate::protocols::modbus::failure::{Exception, Failure};
-use crate::protocols::modbus::scan::{Answer, Identification};
+use crate::protocols::modbus::scan::Answer;
 
 pub async fn ask(
     connection: &mut Connection,
     unit: UnitId,
     query: Query,
     purpose: Purpose,
-    identification: &mut Identification,
+    mut record: impl FnMut(Query, Answer),
 ) {
     let id = match query {
         Query::Object(id) => id,
         Query::Read(range) => {
             let result = connection.read(unit, range, purpose).await;
-            return identification.record(query, result.map_or_else(Answer::Failed, Answer::Words));
+            return record(query, result.map_or_else(Answer::Failed, Answer::Words));
         }
     };
 
@@ -35,16 +35,16 @@ pub async fn ask(
     let objects = match connection.call_repeatable(unit, request, purpose).await {
         Ok(Response::ReadDeviceIdentification(response)) => response.device_id_objects,
         Ok(_) => Vec::new(),
-        Err(failure) => return identification.record(query, Answer::Failed(failure)),
+        Err(failure) => return record(query, Answer::Failed(failure)),
     };
 
     // The reply may hold other objects, and lack this one.
     let lacking = Failure::Exception(Exception::IllegalDataAddress);
-    identification.record(query, Answer::Failed(lacking));
+    record(query, Answer::Failed(lacking));
     for object in objects {
         let text = String::from_utf8_lossy(&object.value)
             .trim_matches('\0')
             .to_owned();
-        identification.record(Query::Object(object.id), Answer::Text(text));
+        record(Query::Object(object.id), Answer::Text(text));
     }
 }

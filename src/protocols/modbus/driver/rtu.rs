@@ -2,7 +2,7 @@
 //! the line is kept quiet after a timeout, and a unit that has missed a reply is not believed at
 //! once.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 use std::io;
 use std::time::Duration;
 
@@ -26,14 +26,16 @@ use crate::site::LineFormat;
 const LEAST_GAP: Duration = Duration::from_micros(1750);
 /// After this much noise, no reply is waited for.
 const MAX_HEARD: usize = 8 * MAX_FRAME;
+/// A unit that has missed so many replies in a row is gone rather than late.
+const LATE_REPLIES_AWAITED: u32 = 3;
 
 pub struct Rtu {
     stream: Either<SerialStream, TcpStream>,
     /// `None` behind a converter, which keeps the timing itself.
     format: Option<LineFormat>,
     last_byte: Instant,
-    /// Units that have answered on this line.
-    known: HashSet<UnitId>,
+    /// Units that have answered on this line, with how many replies each has missed since.
+    known: HashMap<UnitId, u32>,
     /// Units that may still answer an earlier request.
     owing: HashSet<UnitId>,
 }
@@ -44,7 +46,7 @@ impl Rtu {
             stream,
             format,
             last_byte: Instant::now(),
-            known: HashSet::new(),
+            known: HashMap::new(),
             owing: HashSet::new(),
         }
     }
@@ -109,12 +111,15 @@ impl Rtu {
 
         match &result {
             Ok(_) => {
-                self.known.insert(unit);
+                self.known.insert(unit, 0);
             }
             Err(Failure::Timeout | Failure::Garbled(_)) => {
                 self.owing.insert(unit);
-                // A scan of empty addresses would take twice as long if it waited too.
-                if self.known.contains(&unit) {
+                // Probes of empty addresses would take twice as long if they waited too.
+                if let Some(misses) = self.known.get_mut(&unit)
+                    && *misses < LATE_REPLIES_AWAITED
+                {
+                    *misses += 1;
                     self.last_byte = Instant::now();
                     self.drain(settings.timeout, settings).await?;
                 }

@@ -29,43 +29,90 @@ pub enum WriteError {
     Failed { range: Range, failure: Failure },
 }
 
-pub async fn send(
-    connection: &mut Connection,
-    unit: UnitId,
+impl WriteError {
+    pub fn failure(&self) -> Option<&Failure> {
+        match self {
+            Self::OtherBits { failure, .. } | Self::Failed { failure, .. } => Some(failure),
+            Self::WrongConfirmation { .. } | Self::WrongFunction { .. } => None,
+        }
+    }
+}
+
+/// How a device has answered a write.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Receipt {
+    Done,
+    /// With exception 05: it needs time to carry the write out.
+    Accepted,
+}
+
+/// One write, which may take several requests.
+pub struct Writer {
     write: Write,
-) -> Result<(), WriteError> {
-    let range = write.range;
-    let mut words = write.encoded.words;
+    /// So many of its requests have been taken.
+    sent: usize,
+    receipt: Receipt,
+}
 
-    if let Some(mask) = write.encoded.mask {
-        let present = connection.read(unit, range, Purpose::Use).await;
-        let present = present.map_err(|failure| WriteError::OtherBits { range, failure })?;
-        for ((word, mask), present) in words.iter_mut().zip(mask).zip(present) {
-            *word |= present & !mask;
+impl Writer {
+    pub fn new(write: Write) -> Self {
+        Self {
+            write,
+            sent: 0,
+            receipt: Receipt::Done,
         }
     }
 
-    for request in requests(range, words, write.function) {
-        match connection.call(unit, request.clone(), Purpose::Use).await {
-            Ok(response) if confirms(&response, &request) => {}
-            Ok(_) => return Err(WriteError::WrongConfirmation { range }),
-            Err(Failure::Exception(Exception::IllegalFunction)) => {
-                let function = request.function_code().value();
-                let other = match write.function {
-                    WriteFunction::Single => function + SINGLE_TO_MULTIPLE,
-                    WriteFunction::Multiple => function - SINGLE_TO_MULTIPLE,
-                };
-                return Err(WriteError::WrongFunction {
-                    range,
-                    function,
-                    other,
-                });
+    pub fn has_begun(&self) -> bool {
+        self.sent > 0
+    }
+
+    /// After [`Failure::Reopened`] it may be called again, and repeats no request that was taken.
+    pub async fn send(
+        &mut self,
+        connection: &mut Connection,
+        unit: UnitId,
+    ) -> Result<Receipt, WriteError> {
+        let range = self.write.range;
+        let mut words = self.write.encoded.words.clone();
+
+        if let Some(mask) = &self.write.encoded.mask {
+            let present = connection.read(unit, range, Purpose::Write).await;
+            let present = present.map_err(|failure| WriteError::OtherBits { range, failure })?;
+            for ((word, mask), present) in words.iter_mut().zip(mask).zip(present) {
+                *word |= present & !mask;
             }
-            Err(failure) => return Err(WriteError::Failed { range, failure }),
         }
+
+        let requests = requests(range, words, self.write.function);
+        for request in requests.into_iter().skip(self.sent) {
+            match connection.call(unit, request.clone(), Purpose::Write).await {
+                Ok(response) if confirms(&response, &request) => {}
+                Err(Failure::Exception(Exception::Acknowledge)) => self.receipt = Receipt::Accepted,
+                Ok(_) => return Err(WriteError::WrongConfirmation { range }),
+                Err(Failure::Exception(Exception::IllegalFunction)) => {
+                    return Err(self.wrong_function(&request));
+                }
+                Err(failure) => return Err(WriteError::Failed { range, failure }),
+            }
+            self.sent += 1;
+        }
+
+        Ok(self.receipt)
     }
 
-    Ok(())
+    fn wrong_function(&self, request: &Request) -> WriteError {
+        let function = request.function_code().value();
+
+        WriteError::WrongFunction {
+            range: self.write.range,
+            function,
+            other: match self.write.function {
+                WriteFunction::Single => function + SINGLE_TO_MULTIPLE,
+                WriteFunction::Multiple => function - SINGLE_TO_MULTIPLE,
+            },
+        }
+    }
 }
 
 fn requests(range: Range, words: Vec<u16>, function: WriteFunction) -> Vec<Request<'static>> {

@@ -5,11 +5,12 @@ use std::time::Instant;
 
 use serde_json::Value;
 
-use super::answers::{Answer, Answers, words_of};
+use super::answers::{Answer, Answers, OWN_WORD, words_of};
 use super::index::{Candidate, ProbeIndex};
+use super::last_known::{Evidence, LastKnown};
 use super::unrecognised::{Clues, Unrecognised};
 use crate::devices::Sighting;
-use crate::identity::{Field, Identity, Place};
+use crate::identity::{Identity, Place};
 use crate::protocols::modbus::device::{ModbusRecogniser, Probe, Query};
 use crate::protocols::modbus::failure::Failure;
 use crate::protocols::modbus::sunspec;
@@ -19,26 +20,31 @@ use crate::protocols::modbus::sunspec;
 pub struct Prior {
     /// A request that it has answered before. Without one, it gets the link's pings.
     pub ping: Option<Query>,
+    /// Sent if that gets no answer, in case other hardware has its place.
+    pub other_pings: Vec<Query>,
     /// The file that last recognised it, however long ago.
     pub device: Option<Arc<str>>,
     /// Nothing has happened since that could favour another file. So that one is tried first, which
     /// usually ends the matter.
     pub is_device_current: bool,
     pub unrecognised: Option<Unrecognised>,
+    pub last_known: Option<LastKnown>,
 }
 
 #[derive(Debug)]
 pub enum Step {
     Ask(Query),
     Absent(Failure),
+    /// The unit is there, but a probe that gave its last identity has failed. That identity stays.
+    Inconclusive(Failure),
     Found(Box<Found>),
 }
 
 #[derive(Debug)]
 pub struct Found {
     pub sighting: Sighting,
-    /// A reply was lost on the way, so that a second identification might find more.
-    pub is_doubtful: bool,
+    /// The probes whose replies were lost, so that a second identification might find more.
+    pub lost: Vec<Query>,
     pub ping: Query,
     /// For the next [`Prior`], if nothing recognised the unit.
     pub unrecognised: Option<Unrecognised>,
@@ -60,7 +66,11 @@ pub struct Identification {
     answers: Answers,
     /// The probes that failed in a way that may pass.
     lost: Vec<Query>,
-    last_consulted: Option<Query>,
+    /// The probes of the candidate that was tried last.
+    consulted: Vec<Query>,
+    last_known: Option<LastKnown>,
+    /// The least telling failure among the probes that gave the last known identity.
+    own_failure: Option<Failure>,
     /// The probe that ruled out the former candidate.
     decisive: Option<Query>,
 }
@@ -75,7 +85,7 @@ enum Reads {
 impl Identification {
     pub fn new(place: Place, prior: Prior, index: Arc<ProbeIndex>, now: Instant) -> Self {
         let pings = match prior.ping {
-            Some(ping) => vec![ping],
+            Some(ping) => [vec![ping], prior.other_pings].concat(),
             None => index.pings().to_vec(),
         };
         let former = prior.device.and_then(|device| {
@@ -106,7 +116,9 @@ impl Identification {
             unrecognised: prior.unrecognised.filter(|_| !has_expired),
             answers: Answers::new(),
             lost: Vec::new(),
-            last_consulted: None,
+            consulted: Vec::new(),
+            last_known: prior.last_known,
+            own_failure: None,
             decisive: None,
         }
     }
@@ -142,44 +154,91 @@ impl Identification {
             };
         };
 
-        match self.find(ping, now) {
-            Ok(found) => Step::Found(Box::new(found)),
-            Err(query) => Step::Ask(query),
-        }
+        self.find(ping, now).unwrap_or_else(Step::Ask)
     }
 
     /// Here and below, the error is the request that must be answered first.
-    fn find(&mut self, ping: Query, now: Instant) -> Result<Found, Query> {
+    fn find(&mut self, ping: Query, now: Instant) -> Result<Step, Query> {
         if let Some(unit) = self.unchanged()? {
-            return Ok(Found {
+            return Ok(Step::Found(Box::new(Found {
                 sighting: unit.sighting.clone(),
-                is_doubtful: false,
+                lost: Vec::new(),
                 ping,
                 unrecognised: Some(unit.confirmed(&self.answers)),
-            });
+            })));
         }
 
-        let (sighting, unrecognised) = match self.recognise()? {
-            Some(sighting) => (sighting, None),
-            None => {
-                let sighting = self.by_own_word()?;
-                let earlier = self.unrecognised.as_ref();
-                let clues = Clues {
-                    ping,
-                    decisive: self.decisive,
-                    lost: self.lost.clone(),
-                };
-                let unit = Unrecognised::new(sighting.clone(), &self.answers, clues, earlier, now);
-                (sighting, Some(unit))
-            }
+        let sighting = match self.recognise()? {
+            Some(sighting) => sighting,
+            None if self.ends_at_own_file() => Sighting::unnamed(self.place.clone()),
+            None => self.by_own_word()?,
         };
+        if let (Some(last), Some(failure)) = (&self.last_known, &self.own_failure)
+            && last.outweighs(&sighting, self.evidence(&sighting), failure)
+        {
+            return Ok(Step::Inconclusive(failure.clone()));
+        }
 
-        Ok(Found {
+        let unrecognised = sighting.device.is_none().then(|| {
+            let earlier = self.unrecognised.as_ref();
+            let clues = Clues {
+                ping,
+                decisive: self.decisive,
+                lost: self.lost.clone(),
+            };
+            Unrecognised::new(sighting.clone(), &self.answers, clues, earlier, now)
+        });
+
+        Ok(Step::Found(Box::new(Found {
             sighting,
-            is_doubtful: !self.lost.is_empty(),
+            lost: self.lost.clone(),
             ping,
             unrecognised,
-        })
+        })))
+    }
+
+    fn was_recognised(&self) -> bool {
+        self.last_known
+            .as_ref()
+            .is_some_and(LastKnown::was_recognised)
+    }
+
+    /// Whether the unit's own file has failed in a way that makes it useless to try others.
+    fn ends_at_own_file(&self) -> bool {
+        match (&self.last_known, &self.own_failure) {
+            (Some(last), Some(failure)) => {
+                last.was_recognised() && !last.is_worth_other_files(failure)
+            }
+            _ => false,
+        }
+    }
+
+    fn evidence(&self, sighting: &Sighting) -> Evidence {
+        let is_specific = match &sighting.device {
+            Some(device) => self.index.candidates.iter().enumerate().any(|(at, each)| {
+                each.makes(device) && (self.former == Some(at) || !each.takes_any())
+            }),
+            None => !self.was_recognised(),
+        };
+
+        if is_specific {
+            Evidence::Specific
+        } else {
+            Evidence::Vague
+        }
+    }
+
+    /// After the probes that gave the last known identity have been consulted.
+    fn note_own_failure(&mut self) {
+        let answers = self
+            .consulted
+            .iter()
+            .filter_map(|each| self.answers.get(each));
+
+        self.own_failure = answers
+            .filter_map(Answer::failure)
+            .max_by_key(|failure| (failure.is_busy(), !failure.is_final()))
+            .cloned();
     }
 
     /// What was remembered of the unit, if it still answers as it did.
@@ -203,13 +262,15 @@ impl Identification {
         if let Some(position) = self.former
             && self.try_former_first
         {
-            if let Some(sighting) = self.try_candidate(&index.candidates[position])? {
+            if let Some(sighting) = self.try_candidate(&index, position)? {
                 return Ok(Some(sighting));
             }
             self.try_former_first = false;
         }
 
-        while let Some(candidate) = index.candidates.get(self.ruled_out) {
+        while let Some(candidate) = index.candidates.get(self.ruled_out)
+            && !self.ends_at_own_file()
+        {
             // Merged reads only rule files out. What recognises a unit is what its file asks for,
             // so that a rescan, which asks only that, comes to the same result.
             let is_former = self.former == Some(self.ruled_out);
@@ -217,12 +278,12 @@ impl Identification {
                 Some(recogniser) if !is_former => self.evaluate(recogniser, self.reads)?.is_some(),
                 _ => true,
             };
-            if may_fit && let Some(sighting) = self.try_candidate(candidate)? {
+            if may_fit && let Some(sighting) = self.try_candidate(&index, self.ruled_out)? {
                 return Ok(Some(sighting));
             }
 
             if is_former {
-                self.decisive = self.last_consulted;
+                self.decisive = self.consulted.last().copied();
             }
             self.ruled_out += 1;
         }
@@ -230,16 +291,25 @@ impl Identification {
         Ok(None)
     }
 
-    fn try_candidate(&mut self, candidate: &Candidate) -> Result<Option<Sighting>, Query> {
+    fn try_candidate(
+        &mut self,
+        index: &ProbeIndex,
+        position: usize,
+    ) -> Result<Option<Sighting>, Query> {
+        self.consulted.clear();
+        let sighting = self.sighting_as(&index.candidates[position])?;
+
+        if self.former == Some(position) && self.was_recognised() {
+            self.note_own_failure();
+        }
+        Ok(sighting)
+    }
+
+    fn sighting_as(&mut self, candidate: &Candidate) -> Result<Option<Sighting>, Query> {
         let Candidate::File(entry) = candidate else {
             return sunspec::recognise(&self.place, |range| {
-                self.last_consulted = Some(Query::Read(range));
-                Ok(
-                    match consult(&self.answers, Query::Read(range), &mut self.lost)? {
-                        Answer::Words(words) => Some(words.as_slice()),
-                        Answer::Text(_) | Answer::Failed(_) => None,
-                    },
-                )
+                self.consulted.push(Query::Read(range));
+                Ok(consult(&self.answers, Query::Read(range), &mut self.lost)?.words())
             });
         };
 
@@ -280,34 +350,26 @@ impl Identification {
             return Ok(register.decode(block, words).ok());
         }
 
-        self.last_consulted = Some(probe.query());
-
-        Ok(
-            match (
-                consult(&self.answers, probe.query(), &mut self.lost)?,
-                probe,
-            ) {
-                (Answer::Words(words), Probe::Register { register, .. }) => {
-                    register.decode(register.extent(), words).ok()
-                }
-                (Answer::Text(text), _) => Some(text.as_str().into()),
-                _ => None,
-            },
-        )
+        self.consulted.push(probe.query());
+        Ok(consult(&self.answers, probe.query(), &mut self.lost)?.value_of(probe))
     }
 
     /// With no file for it, a unit may still name itself by function 43/14.
     fn by_own_word(&mut self) -> Result<Sighting, Query> {
         let mut sighting = Sighting::unnamed(self.place.clone());
 
-        for (id, field) in [(0, Field::Vendor), (1, Field::Model), (2, Field::Version)] {
-            let Answer::Text(text) = consult(&self.answers, Query::Object(id), &mut self.lost)?
-            else {
+        self.consulted.clear();
+        for (query, field) in OWN_WORD {
+            self.consulted.push(query);
+            let Answer::Text(text) = consult(&self.answers, query, &mut self.lost)? else {
                 break;
             };
             sighting.identity.set(field, text);
         }
 
+        if !self.was_recognised() {
+            self.note_own_failure();
+        }
         Ok(sighting)
     }
 }

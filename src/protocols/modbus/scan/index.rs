@@ -49,19 +49,22 @@ impl Candidate {
         }
     }
 
+    /// Whether it expects no certain value.
+    pub fn takes_any(&self) -> bool {
+        self.recogniser()
+            .is_some_and(|own| !own.identify.is_selective())
+    }
+
     /// Files that take any answer come last. SunSpec's marker leaves no doubt, so only the site's
     /// own files go before it.
     fn rank(&self) -> (bool, u8) {
-        let takes_any = self
-            .recogniser()
-            .is_some_and(|own| !own.identify.is_selective());
         let origin = match self {
             Self::File(entry) if !entry.from_library => 0,
             Self::SunSpec => 1,
             Self::File(_) => 2,
         };
 
-        (takes_any, origin)
+        (self.takes_any(), origin)
     }
 }
 
@@ -93,7 +96,7 @@ impl ProbeIndex {
     }
 
     /// The requests that tell whether anything is at a unit of which nothing is known.
-    pub(super) fn pings(&self) -> &[Query] {
+    pub fn pings(&self) -> &[Query] {
         if self.pings.is_empty() {
             &[DEFAULT_PING]
         } else {

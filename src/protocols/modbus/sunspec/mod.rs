@@ -5,7 +5,7 @@ mod models;
 
 use super::address::Range;
 use crate::devices::Sighting;
-use crate::identity::{Field, Place};
+use crate::identity::{Field, Identity, Place};
 use describe::{COMMON_MODEL, DEVICE_PREFIX, MODEL_HEADER, Model, describe};
 
 pub const NAME: &str = "sunspec";
@@ -34,8 +34,34 @@ pub fn is_own_device(name: &str) -> bool {
 /// an error to stop, such as for those that are yet to be read.
 pub fn recognise<'a, E>(
     place: &Place,
-    mut read: impl FnMut(Range) -> Result<Option<&'a [u16]>, E>,
+    read: impl FnMut(Range) -> Result<Option<&'a [u16]>, E>,
 ) -> Result<Option<Sighting>, E> {
+    let Some((identity, models)) = read_models(place, read, |_| false)? else {
+        return Ok(None);
+    };
+
+    let mut sighting = Sighting {
+        identity,
+        ..Sighting::unnamed(place.clone())
+    };
+    describe(&models, &mut sighting);
+    Ok(Some(sighting))
+}
+
+/// As [`recognise`], but it reads no further than the common model.
+pub fn identify<'a, E>(
+    place: &Place,
+    read: impl FnMut(Range) -> Result<Option<&'a [u16]>, E>,
+) -> Result<Option<Identity>, E> {
+    let found = read_models(place, read, |model| model.id == COMMON_MODEL)?;
+    Ok(found.map(|(identity, _)| identity))
+}
+
+fn read_models<'a, E>(
+    place: &Place,
+    mut read: impl FnMut(Range) -> Result<Option<&'a [u16]>, E>,
+    is_last: impl Fn(&Model) -> bool,
+) -> Result<Option<(Identity, Vec<Model>)>, E> {
     let mut read = |range: Range| {
         if range.runs_past_last_address() {
             Ok(None)
@@ -44,27 +70,25 @@ pub fn recognise<'a, E>(
         }
     };
 
-    let models = walk_chain(&mut read)?;
+    let models = walk_chain(&mut read, is_last)?;
     let Some(common) = models.iter().find(|model| model.id == COMMON_MODEL) else {
         return Ok(None);
     };
     let start = common.address.saturating_add(MODEL_HEADER);
     let words = read(Range::holding(start, IDENTITY_LENGTH))?.unwrap_or_default();
 
-    let mut sighting = Sighting::unnamed(place.clone());
-    sighting.identity.set(Field::Discovery, NAME);
+    let mut identity = Identity::at(place);
+    identity.set(Field::Discovery, NAME);
     for (field, registers) in IDENTITY {
-        sighting
-            .identity
-            .set(field, &text(words.get(registers).unwrap_or_default()));
+        identity.set(field, &text(words.get(registers).unwrap_or_default()));
     }
 
-    describe(&models, &mut sighting);
-    Ok(Some(sighting))
+    Ok(Some((identity, models)))
 }
 
 fn walk_chain<'a, E>(
     read: &mut impl FnMut(Range) -> Result<Option<&'a [u16]>, E>,
+    is_last: impl Fn(&Model) -> bool,
 ) -> Result<Vec<Model>, E> {
     let mut next = None;
     for base in BASES {
@@ -78,6 +102,7 @@ fn walk_chain<'a, E>(
     // Some devices end the chain with a zero or with an exception.
     while let Some(address) = next
         && models.len() < MAX_MODELS
+        && !models.last().is_some_and(&is_last)
         && let Some(&[id @ 1..=LAST_ID, length]) = read(Range::holding(address, MODEL_HEADER))?
     {
         models.push(Model {

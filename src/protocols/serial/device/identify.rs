@@ -154,6 +154,15 @@ impl Step {
         self.optional || self.expect.is_none() || reply.is_some()
     }
 
+    /// Whether its reply can give the field.
+    pub fn tells(&self, field: Field) -> bool {
+        let is_constant = self.constants.iter().any(|(each, _)| *each == field);
+
+        self.expect
+            .as_ref()
+            .is_some_and(|expect| is_constant || has_group(expect, field.name()))
+    }
+
     /// Adds what the step has learnt, given the expected frame if one came.
     pub fn fill(&self, reply: Option<&str>, identity: &mut Identity) {
         let captures = match (&self.expect, reply) {

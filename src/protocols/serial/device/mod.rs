@@ -24,6 +24,7 @@ pub use command::{CommandError, Transaction};
 pub use dialect::Dialect;
 pub use framer::Framer;
 pub use identify::{SerialRecogniser, Step};
+pub use query::Query;
 pub use section::SerialDevice;
 
 use crate::devices::{

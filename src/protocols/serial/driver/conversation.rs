@@ -7,13 +7,15 @@ use regex::Regex;
 use serde_json::{Map, Value};
 
 use super::error::ReplyError;
+use super::held::Held;
 use super::line::Line;
+use super::probe::Recognised;
 use super::unit::Unit;
 use crate::devices::{PointIndex, ProtocolError};
-use crate::links::poller::Outcome;
-use crate::links::{Context, Counter};
-use crate::protocols::serial::device::{CommandError, Framer, SerialDevice, Transaction};
-use crate::twins::{Binding, Operation, Report};
+use crate::links::poller::{Outcome, Screening};
+use crate::links::{Context, Counter, Request, RequestError};
+use crate::protocols::serial::device::{CommandError, Framer, Query, SerialDevice, Transaction};
+use crate::twins::{Attachment, Operation, Report};
 use crate::values::{ReadError, Reading};
 
 /// How long past a deadline frames that have already come are still taken. It bounds a flood.
@@ -29,12 +31,15 @@ struct Awaited<'a> {
     patterns: &'a [&'a Regex],
     /// The points that it gives.
     points: &'a [PointIndex],
+    /// As in a probe, a frame that matches is the reply, whatever else it matches.
+    is_name: bool,
 }
 
 impl Awaited<'_> {
     const NOTHING: Self = Self {
         patterns: &[],
         points: &[],
+        is_name: false,
     };
 
     fn is_nothing(self) -> bool {
@@ -54,9 +59,11 @@ pub struct Conversation<'a, 'link> {
     pub context: &'link Context,
     pub line: &'a mut Line,
     pub unit: &'a mut Unit<'link>,
-    pub binding: Binding,
+    pub attachment: &'a Attachment,
+    pub recognised: Option<&'a Recognised>,
     pub device: &'a SerialDevice,
     pub framer: &'a mut Framer,
+    pub held: &'a mut Held,
 }
 
 impl Conversation<'_, '_> {
@@ -71,14 +78,8 @@ impl Conversation<'_, '_> {
     pub async fn poll(&mut self, index: usize) -> io::Result<()> {
         let device = self.device;
         let query = &device.queries[index];
-        let awaited = Awaited {
-            patterns: &device.patterns(&query.points),
-            points: &query.points,
-        };
 
-        let reply = self
-            .exchange(&query.frame, awaited, device.dialect.timeout)
-            .await?;
+        let reply = self.ask(query).await?;
         let outcome = match reply {
             Ok(_) => Outcome::Answered,
             Err(ReplyError::Refused { .. }) => Outcome::Declined,
@@ -97,11 +98,45 @@ impl Conversation<'_, '_> {
         Ok(())
     }
 
-    /// The result has the named groups of all replies, or is null.
-    pub async fn operate(
+    /// The reply's readings are reported or held back.
+    pub(super) async fn ask(&mut self, query: &Query) -> io::Result<Reply> {
+        let device = self.device;
+        let awaited = Awaited {
+            patterns: &device.patterns(&query.points),
+            points: &query.points,
+            is_name: false,
+        };
+
+        self.exchange(&query.frame, awaited, device.dialect.timeout)
+            .await
+    }
+
+    /// Sends one of the commands that identify the device.
+    pub(super) async fn ask_name(
         &mut self,
-        operation: &Operation,
-    ) -> io::Result<Result<Value, ProtocolError>> {
+        frame: &[u8],
+        expect: Option<&Regex>,
+    ) -> io::Result<Reply> {
+        let awaited = Awaited {
+            patterns: expect.as_slice(),
+            points: &[],
+            is_name: true,
+        };
+
+        self.exchange(frame, awaited, self.device.dialect.timeout)
+            .await
+    }
+
+    /// For a command that was no poll.
+    pub(super) fn note_failure(&mut self, error: &ReplyError) {
+        if matches!(error, ReplyError::Timeout) {
+            self.unit.missed();
+        }
+    }
+
+    /// The result has the named groups of all replies, or is null.
+    pub async fn operate(&mut self, request: &Request) -> io::Result<Result<Value, ProtocolError>> {
+        let operation = &request.operation;
         if let Operation::Read(point) = operation {
             self.poll_soon(*point);
         }
@@ -110,12 +145,28 @@ impl Conversation<'_, '_> {
             Err(error) => return Ok(Err(error.into())),
         };
 
+        // No check comes between the commands of an action, since the device may be in a dialogue.
+        if !transactions.is_empty() {
+            if let Err(error) = self.check_for_write().await? {
+                return Ok(Err(error));
+            }
+            if request.is_abandoned() {
+                return Ok(Err(RequestError::Expired.into()));
+            }
+        }
+
         let mut groups = Map::new();
         for transaction in &transactions {
             match self.transact(transaction).await? {
                 Ok(reply) => transaction.read_reply(&reply, &mut groups),
                 Err(error) => return Ok(Err(error.into())),
             }
+        }
+
+        if let Operation::Write(point, value) = operation
+            && let Ok(value) = self.attachment.device.quantise(*point, value)
+        {
+            self.unit.wrote(*point, value);
         }
 
         let result = if groups.is_empty() {
@@ -138,13 +189,14 @@ impl Conversation<'_, '_> {
         let awaited = Awaited {
             patterns: transaction.expect.as_slice(),
             points: &[],
+            is_name: false,
         };
 
         let reply = self
             .exchange(&transaction.frame, awaited, transaction.timeout)
             .await?;
-        if matches!(reply, Err(ReplyError::Timeout)) {
-            self.unit.missed();
+        if let Err(error) = &reply {
+            self.note_failure(error);
         }
         Ok(reply)
     }
@@ -216,9 +268,15 @@ impl Conversation<'_, '_> {
     }
 
     fn classify(&self, text: &str, awaited: Awaited) -> FrameKind {
+        let is_reply = if awaited.is_name {
+            awaited.patterns.iter().any(|each| each.is_match(text))
+        } else {
+            self.device.is_reply(text, awaited.patterns)
+        };
+
         if awaited.is_nothing() {
             FrameKind::Unasked
-        } else if self.device.is_reply(text, awaited.patterns) {
+        } else if is_reply {
             FrameKind::Reply
         } else if self.device.dialect.is_refusal(text) {
             FrameKind::Refusal
@@ -251,13 +309,22 @@ impl Conversation<'_, '_> {
             return;
         }
 
-        if !readings.is_empty() {
+        let is_held = self.unit.screen(&readings) == Screening::CheckFirst;
+        if is_held {
+            self.held.readings.extend(readings);
+        } else if !readings.is_empty() {
             self.report_readings(readings);
         }
+
         for (name, payload) in events {
             match payload {
+                Ok(payload) if is_held => {
+                    if !self.held.push_event(name, payload) {
+                        self.context.health.count(Counter::DroppedMessages, 1);
+                    }
+                }
                 Ok(payload) => self.context.report(Report::Event {
-                    binding: self.binding,
+                    binding: self.attachment.binding,
                     name,
                     payload,
                 }),
@@ -266,9 +333,9 @@ impl Conversation<'_, '_> {
         }
     }
 
-    fn report_readings(&self, mut readings: Vec<(PointIndex, Reading)>) {
+    pub(super) fn report_readings(&self, mut readings: Vec<(PointIndex, Reading)>) {
         self.context.report(Report::Readings {
-            binding: self.binding,
+            binding: self.attachment.binding,
             time: None,
             readings: &mut readings,
         });

@@ -2,6 +2,7 @@
 
 use std::io;
 
+use crate::links::RequestError;
 use crate::links::port::PortError;
 
 /// A refusal is quoted up to this many characters.
@@ -44,6 +45,17 @@ impl ReplyError {
             reply: reply.chars().take(MAX_QUOTED_CHARS).collect(),
         }
     }
+}
+
+/// Why a device did not pass a check.
+#[derive(Debug, thiserror::Error)]
+pub enum CheckError {
+    #[error("{}", RequestError::Changed)]
+    Changed,
+    #[error("the device did not confirm its identity: {0}")]
+    Identity(ReplyError),
+    #[error("asking for a point that the rule requires: {0}")]
+    Required(ReplyError),
 }
 
 /// Why a device cannot be spoken to.

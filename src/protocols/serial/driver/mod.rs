@@ -1,7 +1,9 @@
 //! Serial links: one task for each port that matches, for as long as it is plugged in.
 
+mod check;
 mod conversation;
 mod error;
+mod held;
 mod line;
 mod ports;
 mod probe;

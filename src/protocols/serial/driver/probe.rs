@@ -4,19 +4,80 @@ use std::io;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use regex::Regex;
+
 use super::line::Line;
 use crate::devices::DeviceEntry;
-use crate::identity::Identity;
+use crate::identity::{Field, Identity};
 use crate::protocols::serial::device::{Dialect, Framer, SerialRecogniser, Step};
 
 /// Long enough for a device that speaks once a second.
-const LEAST_LISTEN: Duration = Duration::from_millis(1500);
+pub const LEAST_LISTEN: Duration = Duration::from_millis(1500);
 /// What an earlier probe or boot noise left in the device's buffer may spoil the first.
 const ATTEMPTS: usize = 2;
 
+#[derive(Clone)]
 pub struct Recognised {
     pub file: Arc<DeviceEntry>,
-    pub identity: Identity,
+    /// What was known without asking.
+    pub port: Identity,
+    /// For each of the file's steps, the frame that it expects, if that came.
+    pub replies: Vec<Option<String>>,
+}
+
+impl Recognised {
+    fn steps(&self) -> impl Iterator<Item = (&Step, Option<&str>)> {
+        let recogniser = self.file.recogniser::<SerialRecogniser>();
+        let steps = recogniser.into_iter().flat_map(|own| &own.steps);
+
+        steps.zip(self.replies.iter().map(Option::as_deref))
+    }
+
+    pub fn identity(&self) -> Identity {
+        let mut identity = self.port.clone();
+        for (step, reply) in self.steps() {
+            step.fill(reply, &mut identity);
+        }
+        identity
+    }
+
+    /// What a check sends, by the index of its step: each command but those that went unanswered.
+    pub fn commands(&self) -> impl Iterator<Item = (usize, &[u8], Option<&Regex>)> {
+        self.steps()
+            .enumerate()
+            .filter_map(|(index, (step, reply))| {
+                let frame = step.frame.as_deref()?;
+                let is_of_use = reply.is_some() || step.expect.is_none();
+                is_of_use.then_some((index, frame, step.expect.as_ref()))
+            })
+    }
+
+    /// Whether it names itself when asked. What it says unasked, it may say only once.
+    pub fn can_be_asked(&self) -> bool {
+        self.commands().any(|(_, _, expect)| expect.is_some())
+    }
+
+    /// The fields in which it differs from `last`, if that is only for lack of a reply.
+    pub fn unanswered_differences(&self, last: &Identity) -> Vec<Field> {
+        let identity = self.identity();
+        let is_unanswered = |field: &Field| {
+            let mut steps = self
+                .steps()
+                .filter(|(step, _)| step.tells(*field))
+                .peekable();
+            steps.peek().is_some() && steps.all(|(_, reply)| reply.is_none())
+        };
+
+        let differences: Vec<Field> = Field::TOLD
+            .into_iter()
+            .filter(|field| last.get(*field).is_some() && last.get(*field) != identity.get(*field))
+            .collect();
+        if differences.iter().all(is_unanswered) {
+            differences
+        } else {
+            Vec::new()
+        }
+    }
 }
 
 struct Candidate<'a> {
@@ -40,9 +101,12 @@ pub async fn identify(
     expected: Option<&Arc<DeviceEntry>>,
 ) -> io::Result<Option<Recognised>> {
     for Candidate { file, recogniser } in candidates(port, files, expected) {
-        if let Some(identity) = take_steps(line, port, recogniser).await? {
-            let file = file.clone();
-            return Ok(Some(Recognised { file, identity }));
+        if let Some(replies) = take_steps(line, recogniser).await? {
+            return Ok(Some(Recognised {
+                file: file.clone(),
+                port: port.clone(),
+                replies,
+            }));
         }
     }
     Ok(None)
@@ -72,15 +136,14 @@ fn candidates<'a>(
     candidates
 }
 
-/// `None` if the hardware is not of the recogniser's kind.
+/// The reply to each step. `None` if the hardware is not of the recogniser's kind.
 async fn take_steps(
     line: &mut Line,
-    port: &Identity,
     recogniser: &SerialRecogniser,
-) -> io::Result<Option<Identity>> {
+) -> io::Result<Option<Vec<Option<String>>>> {
     let dialect = &*recogniser.dialect;
     let mut framer = Framer::new(&dialect.framing);
-    let mut identity = port.clone();
+    let mut replies = Vec::new();
 
     for step in &recogniser.steps {
         let reply = take_step(line, &mut framer, dialect, step).await?;
@@ -88,9 +151,9 @@ async fn take_steps(
             return Ok(None);
         }
 
-        step.fill(reply.as_deref(), &mut identity);
+        replies.push(reply);
     }
-    Ok(Some(identity))
+    Ok(Some(replies))
 }
 
 /// The frame that the step expects, if it comes.

@@ -12,21 +12,26 @@ use parking_lot::Mutex;
 
 use super::conversation::Conversation;
 use super::error::CloseReason;
+use super::held::Held;
 use super::line::Line;
 use super::probe::{self, Recognised};
 use super::raw;
 use super::sightings::Sightings;
 use super::unit::Unit;
-use crate::devices::{DeviceEntry, DeviceFile, Sighting};
-use crate::identity::Place;
-use crate::links::poller::{Job, Priority, Rescan};
+use crate::devices::{DeviceEntry, Sighting};
+use crate::identity::{Field, Place};
+use crate::links::poller::{Guard, Job, Priority, Rescan};
 use crate::links::{Context, Counter, Health, Order, Request, RequestError, port};
 use crate::protocols::serial::device::{Framer, SerialDevice, SerialRecogniser};
 use crate::protocols::serial::settings::SerialSettings;
-use crate::twins::{Attachment, Binding};
+use crate::twins::Attachment;
 
 /// With nothing due, a session still wakes this often, to count the frames that were dropped.
 const LONGEST_WAIT: Duration = Duration::from_secs(10);
+
+/// A field that USB gives may stand in for one that the device failed to tell. After so many probes
+/// in a row it is taken for the word of another adapter.
+const STAND_IN_PROBES: u32 = 3;
 
 /// The step of a link's first scan that waits for this port, if one does.
 pub struct FirstScan(pub Option<Arc<Health>>);
@@ -49,16 +54,18 @@ struct Session<'a> {
     /// What is known of the port without asking.
     port: Sighting,
     files: Vec<Arc<DeviceEntry>>,
-    /// The file that the last probe succeeded with.
-    recognised: Option<Arc<DeviceEntry>>,
+    /// What the last probe found, if it succeeded.
+    recognised: Option<Recognised>,
+    /// Probes in a row that the device answered only in part.
+    inconclusive: u32,
     attached: Option<Attached>,
 }
 
 /// A twin's hold on the port. Only this keeps a whole device file in memory.
 struct Attached {
-    binding: Binding,
-    file: Arc<DeviceFile>,
+    attachment: Attachment,
     framer: Framer,
+    held: Held,
 }
 
 /// The inbox must begin with the device files, since they start the first probe.
@@ -89,6 +96,7 @@ pub async fn run(
         port: port_sighting(&context.settings.name, path),
         files: Vec::new(),
         recognised: None,
+        inconclusive: 0,
         attached: None,
     };
     let Err(error) = session.serve().await;
@@ -115,6 +123,11 @@ impl<'a> Session<'a> {
                 None => self.do_next_job().await?,
             }
 
+            if let Some(mut conversation) = self.conversation()
+                && !conversation.held.is_empty()
+            {
+                conversation.check_for_held().await?;
+            }
             if let Some(attached) = &mut self.attached {
                 let dropped = attached.framer.take_dropped();
                 self.context.health.count(Counter::BadMessages, dropped);
@@ -131,6 +144,8 @@ impl<'a> Session<'a> {
                 conversation.poll(block).await
             }
             Job::Probe { priority, .. } => self.probe(priority).await,
+            // No query is ever split.
+            Job::Rejoin { .. } => Ok(()),
             Job::Silent { .. } => {
                 self.unit.report_silent();
                 Ok(())
@@ -164,8 +179,9 @@ impl<'a> Session<'a> {
                 raw::lend(self.line.stream(), opening, &self.context.inbox).await;
 
                 // The peer has had the frames, and may have changed any value.
-                if let Some(Attached { binding, file, .. }) = self.attached.take() {
-                    self.start_polling(binding, file);
+                if let Some(attached) = self.attached.take() {
+                    self.attach(attached.attachment);
+                    self.unit.doubt();
                 }
             }
         }
@@ -174,10 +190,10 @@ impl<'a> Session<'a> {
 
     /// Probes at once, unless the file that recognised the device is among the new ones.
     async fn use_files(&mut self, files: Vec<Arc<DeviceEntry>>) -> io::Result<()> {
-        self.recognised = match &self.recognised {
-            Some(recognised) => files.iter().find(|file| *file == recognised).cloned(),
-            None => None,
-        };
+        self.recognised = self.recognised.take().and_then(|recognised| {
+            let file = files.iter().find(|file| **file == recognised.file)?.clone();
+            Some(Recognised { file, ..recognised })
+        });
         self.files = files;
         if self.recognised.is_some() {
             return Ok(());
@@ -212,7 +228,7 @@ impl<'a> Session<'a> {
         self.unit.charge_probe(priority, began);
 
         self.recognised = None;
-        match found {
+        match found.filter(|found| self.is_conclusive(found)) {
             Some(recognised) => self.on_recognised(recognised),
             None if expected.is_some() => {
                 self.detach();
@@ -233,22 +249,45 @@ impl<'a> Session<'a> {
         self.files.iter().find(|file| file.name == *name).cloned()
     }
 
-    fn on_recognised(&mut self, Recognised { file, identity }: Recognised) {
+    /// Only an answer can change an identity. So the silence or refusal of a device at an optional
+    /// step drops no field that it has told before.
+    fn is_conclusive(&mut self, found: &Recognised) -> bool {
+        let sightings = self.sightings.lock();
+        let last = sightings.last_on(self.path);
+        let unanswered = last
+            .filter(|last| last.device.as_ref() == Some(&found.file.name))
+            .map(|last| found.unanswered_differences(&last.identity))
+            .unwrap_or_default();
+
+        let has_stand_in = |field: &Field| self.port.identity.get(*field).is_some();
+        let is_conclusive = unanswered.is_empty()
+            || (self.inconclusive >= STAND_IN_PROBES && unanswered.iter().all(has_stand_in));
+
+        self.inconclusive = if is_conclusive {
+            0
+        } else {
+            self.inconclusive.saturating_add(1)
+        };
+        is_conclusive
+    }
+
+    fn on_recognised(&mut self, recognised: Recognised) {
+        let file = &recognised.file;
         let can_name_itself = file
             .recogniser()
             .is_some_and(SerialRecogniser::is_selective);
-        let rescan = if can_name_itself {
+        let rescan = if can_name_itself || recognised.can_be_asked() {
             Rescan::WhenOffline
         } else {
             Rescan::Never
         };
         let sighting = Sighting {
-            identity,
+            identity: recognised.identity(),
             device: Some(file.name.clone()),
             ..self.port.clone()
         };
 
-        self.recognised = Some(file);
+        self.recognised = Some(recognised);
         self.on_sighted(sighting, rescan);
     }
 
@@ -266,20 +305,21 @@ impl<'a> Session<'a> {
     }
 
     fn attach(&mut self, attachment: Attachment) {
-        self.start_polling(attachment.binding, attachment.device);
-    }
-
-    fn start_polling(&mut self, binding: Binding, file: Arc<DeviceFile>) {
-        let Some(device) = file.section::<SerialDevice>() else {
+        let Some(device) = attachment.device.section::<SerialDevice>() else {
             self.detach();
             return;
         };
 
-        self.unit.attach(device);
+        let names_itself = self
+            .recognised
+            .as_ref()
+            .is_some_and(Recognised::can_be_asked);
+        self.unit
+            .attach(device, Guard::new(&attachment, names_itself));
         self.attached = Some(Attached {
-            binding,
             framer: Framer::new(&device.dialect.framing),
-            file,
+            held: Held::default(),
+            attachment,
         });
     }
 
@@ -292,8 +332,10 @@ impl<'a> Session<'a> {
         let is_online = self.unit.is_online();
 
         let result = match self.conversation() {
-            Some(mut conversation) if is_online && conversation.binding == request.binding => {
-                conversation.operate(&request.operation).await?
+            Some(mut conversation)
+                if is_online && conversation.attachment.binding == request.binding =>
+            {
+                conversation.operate(&request).await?
             }
             _ => Err(RequestError::Offline.into()),
         };
@@ -310,8 +352,10 @@ impl<'a> Session<'a> {
             context: self.context,
             line: &mut self.line,
             unit: &mut self.unit,
-            binding: attached.binding,
-            device: attached.file.section()?,
+            attachment: &attached.attachment,
+            recognised: self.recognised.as_ref(),
+            device: attached.attachment.device.section()?,
+            held: &mut attached.held,
             framer: &mut attached.framer,
         })
     }

@@ -1,15 +1,24 @@
 //! The one device on a port, as the poller sees it. This hands the poller the time, and reports the
 //! changes of presence that it decides.
 
+use std::fmt::Display;
 use std::time::{Duration, Instant};
 
+use serde_json::Value;
+
 use super::error::{ReplyError, Unavailable};
+use crate::devices::PointIndex;
 use crate::identity::Place;
-use crate::links::poller::{Block, Job, Outcome, Poller, Priority, Rescan, Timing, Transition};
+use crate::links::poller::{
+    Block, Clearance, Guard, Job, Outcome, Poller, Priority, Rescan, Screening, Stage, Timing,
+    Transition,
+};
 use crate::links::{Context, Counter};
 use crate::protocols::serial::device::SerialDevice;
 use crate::twins::{Presence, Report};
+use crate::values::Reading;
 
+const LONGEST_RETRY: Duration = Duration::from_secs(10);
 const LONGEST_POLL_BACK_OFF: Duration = Duration::from_secs(10);
 
 /// A port has one device, so the poller needs nothing to tell units apart.
@@ -19,11 +28,16 @@ const UNIT: () = ();
 struct QueryBlock {
     index: usize,
     interval: Duration,
+    points: Vec<PointIndex>,
 }
 
 impl Block for QueryBlock {
     fn interval(&self) -> Duration {
         self.interval
+    }
+
+    fn points(&self) -> &[PointIndex] {
+        &self.points
     }
 }
 
@@ -41,6 +55,7 @@ impl<'a> Unit<'a> {
             rescan,
             // A port is probed only while it is not polled.
             longest_probe: Duration::ZERO,
+            longest_retry: LONGEST_RETRY,
             longest_poll_back_off: LONGEST_POLL_BACK_OFF,
         };
 
@@ -67,15 +82,18 @@ impl<'a> Unit<'a> {
     }
 
     /// Makes all of the device's queries due at once.
-    pub fn attach(&mut self, device: &SerialDevice) {
+    pub fn attach(&mut self, device: &SerialDevice, guard: Guard) {
         let queries = device.queries.iter().enumerate();
         let blocks = queries.map(|(index, query)| QueryBlock {
             index,
             interval: query.interval,
+            points: query.points.clone(),
         });
 
+        let now = Instant::now();
         self.poller
-            .attach(UNIT, blocks.collect(), device.silence, Instant::now());
+            .attach(UNIT, blocks.collect(), device.silence, now);
+        self.poller.guard(UNIT, guard, now);
     }
 
     pub fn detach(&mut self) {
@@ -108,6 +126,37 @@ impl<'a> Unit<'a> {
     pub fn missed(&mut self) {
         let transition = self.poller.missed(UNIT, Instant::now());
         self.report_transition(transition);
+    }
+
+    pub fn before_write(&self) -> Clearance {
+        self.poller
+            .before_write(UNIT, Stage::NothingSent, Instant::now())
+    }
+
+    pub fn screen(&mut self, readings: &[(PointIndex, Reading)]) -> Screening {
+        self.poller.screen(UNIT, readings, Instant::now())
+    }
+
+    pub fn unmet(&self, since: Instant) -> Option<PointIndex> {
+        self.poller.unmet(UNIT, since)
+    }
+
+    pub fn confirmed(&mut self) {
+        self.poller.confirmed(UNIT, Instant::now());
+    }
+
+    pub fn wrote(&mut self, point: PointIndex, value: Value) {
+        self.poller.wrote(UNIT, point, value);
+    }
+
+    pub fn doubt(&mut self) {
+        self.poller.doubt(UNIT);
+    }
+
+    /// It may be other hardware, so it is offline until a probe has told what it is.
+    pub fn probe_anew(&mut self, reason: impl Display) {
+        self.poller.changed(UNIT, Instant::now());
+        self.report(Presence::offline(reason));
     }
 
     /// Whether all device files are to be tried, and not only the one that is expected.

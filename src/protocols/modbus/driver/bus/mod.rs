@@ -1,6 +1,8 @@
 //! The task that owns one host: orders first, and then whatever the poller says is due.
 
+mod check;
 mod poll;
+mod request;
 mod scan;
 
 use std::collections::{BTreeMap, BTreeSet};
@@ -12,19 +14,19 @@ use serde_json::Value;
 use super::connection::{Connection, Connections};
 use super::link::{Link, Reach};
 use super::unit::Unit;
-use super::write;
-use crate::devices::{PointIndex, ProtocolError};
+use crate::devices::PointIndex;
 use crate::identity::Place;
 use crate::links::poller::{Job, Poller, Timing};
-use crate::links::{Context, Order, Request, RequestError};
+use crate::links::{Context, Order};
 use crate::protocols::modbus::address::UnitId;
 use crate::protocols::modbus::read_plan::Block;
 use crate::protocols::modbus::settings::{Framing, Host, Naming};
-use crate::twins::Operation;
 use crate::values::Reading;
 
 /// With no twin on it, a connection is closed after this long.
 const IDLE: Duration = Duration::from_secs(5);
+/// With the probes of a unit that has returned, it is found within 12 s at the default timeouts.
+const LONGEST_RETRY: Duration = Duration::from_secs(8);
 const LONGEST_POLL_BACK_OFF: Duration = Duration::from_secs(30);
 
 pub struct Bus {
@@ -52,6 +54,7 @@ impl Bus {
                 // RTU keeps the line quiet after a timeout.
                 Framing::Rtu => 2 * settings.timeout,
             },
+            longest_retry: LONGEST_RETRY,
             longest_poll_back_off: LONGEST_POLL_BACK_OFF,
         });
         // The other units follow once the host has been reached.
@@ -85,13 +88,11 @@ impl Bus {
                 continue;
             }
 
-            if self.connection.take_reconnect() {
-                self.poller.reconnected();
-            }
-
+            self.note_reconnect();
             match self.poller.next(Instant::now()) {
                 Job::Poll { unit, block } => self.poll(unit, block).await,
                 Job::Probe { unit, priority } => self.probe(unit, priority).await,
+                Job::Rejoin { unit, split } => self.rejoin(unit, split).await,
                 Job::Wait(until) => waiting = self.wait(until).await,
                 // Units are attached with no silence limit.
                 Job::Silent { .. } => {}
@@ -129,40 +130,20 @@ impl Bus {
                 }
             }
             Order::Request(request) => {
-                let result = self.serve(&request).await;
+                // Boxed, so that the task of a host does not carry its state all the time.
+                let result = Box::pin(self.serve(&request)).await;
                 request.answer(result.map(|()| Value::Null));
             }
             Order::Open(_) => {}
         }
     }
 
-    async fn serve(&mut self, request: &Request) -> Result<(), ProtocolError> {
-        let id = self.link.settings.unit_at(&request.place);
-        let id = id
-            .filter(|id| self.poller.is_online(*id))
-            .ok_or(RequestError::Offline)?;
-
-        let is_bound = |unit: &&Unit| {
-            unit.attachment
-                .as_ref()
-                .is_some_and(|attachment| attachment.binding == request.binding)
-        };
-        let unit = self.units.get(&id).filter(is_bound);
-        let device = unit.and_then(Unit::section).ok_or(RequestError::Changed)?;
-
-        let writes = match &request.operation {
-            Operation::Read(point) => {
-                self.poller
-                    .poll_soon(id, |block| block.points.contains(point), Instant::now());
-                return Ok(());
-            }
-            Operation::Write(point, value) => vec![device.points[*point].write(value)?],
-            Operation::Act(name, params) => device.action(name, params)?,
-        };
-
-        for each in writes {
-            write::send(&mut self.connection, id, each).await?;
+    /// Returns whether the line has a new connection.
+    fn note_reconnect(&mut self) -> bool {
+        let has_reconnected = self.connection.take_reconnect();
+        if has_reconnected {
+            self.poller.reconnected();
         }
-        Ok(())
+        has_reconnected
     }
 }

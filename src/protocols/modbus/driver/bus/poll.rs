@@ -1,15 +1,18 @@
 //! A bus's polls: planning a twin's blocks, and reading one.
 
+use std::fmt::Display;
 use std::time::Instant;
 
 use super::Bus;
+use super::check::CheckError;
 use crate::links::Counter;
-use crate::links::poller::{Outcome, Transition};
+use crate::links::poller::{Guard, Outcome, Screening, Transition};
 use crate::protocols::modbus::address::{Range, UnitId};
 use crate::protocols::modbus::device::ModbusDevice;
 use crate::protocols::modbus::driver::connection::Purpose;
 use crate::protocols::modbus::failure::{Exception, Failure};
 use crate::protocols::modbus::read_plan::{self, Limits};
+use crate::protocols::modbus::scan::names_itself;
 use crate::twins::{Attachment, Report};
 use crate::values::ReadError;
 
@@ -46,7 +49,10 @@ impl Bus {
         let readable = (0..points.len()).filter(|point| points[*point].access.reads());
         let blocks = read_plan::plan(&device.points, readable, limits);
 
-        self.poller.attach(id, blocks, None, Instant::now());
+        let now = Instant::now();
+        let guard = Guard::new(&attachment, names_itself(&attachment.sighting));
+        self.poller.attach(id, blocks, None, now);
+        self.poller.guard(id, guard, now);
         self.units.entry(id).or_default().attachment = Some(attachment);
     }
 
@@ -62,21 +68,17 @@ impl Bus {
             return;
         };
 
-        match self.connection.read(id, range, Purpose::Use).await {
-            Ok(words) => self.take_words(id, index, &words),
-            Err(failure) if failure.is_unreachable() => self.host_lost(&failure),
-            Err(failure) => self.take_failure(id, index, &failure),
+        let result = self.connection.read(id, range, Purpose::Use).await;
+        self.note_reconnect();
+
+        match result {
+            Ok(words) => self.take_words(id, index, &words).await,
+            Err(failure) if failure.is_about_range() && self.split(id, index) => {}
+            Err(failure) => self.take_failure(id, index, &failure, poll_error(range, &failure)),
         }
     }
 
-    fn take_words(&mut self, id: UnitId, index: usize, words: &[u16]) {
-        let polled = self
-            .poller
-            .polled(id, index, Outcome::Answered, Instant::now());
-        self.context
-            .health
-            .count(Counter::SkippedPolls, polled.skipped.into());
-
+    async fn take_words(&mut self, id: UnitId, index: usize, words: &[u16]) {
         let Some(device) = self.units.get(&id).and_then(|unit| unit.section()) else {
             return;
         };
@@ -86,45 +88,86 @@ impl Bus {
         let decode = |point: &usize| (*point, device.points[*point].decode(block.range, words));
         self.readings.extend(block.points.iter().map(decode));
 
+        let now = Instant::now();
+        self.poller.drop_premature(id, &mut self.readings, now);
+        if self.poller.screen(id, &self.readings, now) == Screening::CheckFirst {
+            if let Err(error) = Box::pin(self.check_identity(id)).await {
+                self.readings.clear();
+                if let CheckError::Identity(failure) = &error {
+                    self.take_failure(id, index, failure, &error);
+                }
+                return;
+            }
+            self.poller.confirmed(id, Instant::now());
+        }
+
+        let polled = self
+            .poller
+            .polled(id, index, Outcome::Answered, Instant::now());
+        self.context
+            .health
+            .count(Counter::SkippedPolls, polled.skipped.into());
         self.report_readings(id);
     }
 
-    fn take_failure(&mut self, id: UnitId, index: usize, failure: &Failure) {
-        let Some(device) = self.units.get(&id).and_then(|unit| unit.section()) else {
-            return;
+    /// Returns false if the block has no parts.
+    fn split(&mut self, id: UnitId, index: usize) -> bool {
+        let device = self.units.get(&id).and_then(|unit| unit.section());
+        let parts = device
+            .zip(self.poller.block(id, index))
+            .and_then(|(device, block)| read_plan::split(block, &device.points));
+
+        let Some(parts) = parts else {
+            return false;
         };
-        let Some(block) = self.poller.block(id, index).cloned() else {
+        self.poller.split(id, index, parts, Instant::now());
+        true
+    }
+
+    /// What the unit answers is not reported, so its points do not notice a refusal.
+    pub(super) async fn rejoin(&mut self, id: UnitId, split: usize) {
+        let Some(range) = self.poller.whole(id, split).map(|block| block.range) else {
             return;
         };
 
-        if failure.is_about_range()
-            && let Some(parts) = read_plan::split(&block, &device.points)
-        {
-            return self.poller.split(id, index, parts);
+        let Err(failure) = self.connection.read(id, range, Purpose::Scan).await else {
+            let _ = self
+                .poller
+                .rejoined(id, split, Outcome::Answered, Instant::now());
+            return;
+        };
+        if failure.is_unreachable() {
+            return self.host_lost(&failure);
         }
 
-        let outcome = if failure.is_from_unit() {
-            Outcome::Rejected
-        } else {
-            Outcome::Missed
-        };
+        let outcome = outcome_of(&failure);
+        if self.poller.rejoined(id, split, outcome, Instant::now()) == Transition::WentOffline {
+            self.unit_lost(id, &failure);
+        }
+    }
+
+    /// `error` is what the block's points are then to show.
+    fn take_failure(&mut self, id: UnitId, index: usize, failure: &Failure, error: impl Display) {
+        if failure.is_unreachable() {
+            return self.host_lost(failure);
+        }
+
+        let outcome = outcome_of(failure);
         let polled = self.poller.polled(id, index, outcome, Instant::now());
 
         if polled.transition == Transition::WentOffline {
             self.unit_lost(id, failure);
-        } else if polled.points_failed {
-            let error = ReadError::protocol(poll_error(block.range, failure));
-            self.readings.extend(
-                block
-                    .points
-                    .iter()
-                    .map(|point| (*point, Err(error.clone()))),
-            );
+        } else if polled.points_failed
+            && let Some(block) = self.poller.block(id, index)
+        {
+            let error = ReadError::protocol(error);
+            let failed = |point: &usize| (*point, Err(error.clone()));
+            self.readings.extend(block.points.iter().map(failed));
             self.report_readings(id);
         }
     }
 
-    fn report_readings(&mut self, id: UnitId) {
+    pub(super) fn report_readings(&mut self, id: UnitId) {
         if let Some(attachment) = self
             .units
             .get(&id)
@@ -136,6 +179,14 @@ impl Bus {
                 readings: &mut self.readings,
             });
         }
+    }
+}
+
+fn outcome_of(failure: &Failure) -> Outcome {
+    if failure.is_from_unit() {
+        Outcome::Rejected
+    } else {
+        Outcome::Missed
     }
 }
 

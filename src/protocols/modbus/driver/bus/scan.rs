@@ -1,16 +1,19 @@
 //! A bus's scans: one probe at a time, and the sightings and presence that follow from them.
 
+use std::fmt::Display;
 use std::time::Instant;
 
 use super::Bus;
+use super::check::CheckError;
 use crate::links::poller::{Priority, Progress, Rescan};
 use crate::protocols::modbus::address::UnitId;
+use crate::protocols::modbus::device::Query;
 use crate::protocols::modbus::driver::connection::Purpose;
 use crate::protocols::modbus::driver::link::Reach;
 use crate::protocols::modbus::driver::query::ask;
 use crate::protocols::modbus::failure::Failure;
 use crate::protocols::modbus::scan::{Found, Identification, Step};
-use crate::protocols::modbus::settings::Naming;
+use crate::protocols::modbus::settings::{Framing, Naming};
 use crate::twins::{Presence, Report};
 
 impl Bus {
@@ -31,22 +34,17 @@ impl Bus {
         } else {
             Purpose::Scan
         };
-        let mut identification = self.take_identification(id, began);
+        let mut identification = self.take_identification(id, priority, began);
 
         let mut step = identification.step(began);
         if let Step::Ask(query) = step {
-            ask(
-                &mut self.connection,
-                id,
-                query,
-                purpose,
-                &mut identification,
-            )
-            .await;
+            let record = |query, answer| identification.record(query, answer);
+            ask(&mut self.connection, id, query, purpose, record).await;
             step = identification.step(began);
         }
         self.poller
             .charge(priority, began.elapsed(), Instant::now());
+        self.note_reconnect();
 
         match step {
             Step::Absent(failure) if failure.is_unreachable() => return self.host_lost(&failure),
@@ -55,13 +53,19 @@ impl Bus {
 
         match step {
             Step::Found(found) => self.found(id, *found),
+            Step::Inconclusive(failure) => self.inconclusive(id, failure),
             Step::Ask(_) => self.continue_later(id, identification),
             Step::Absent(failure) => self.no_answer(id, identification, &failure),
         }
     }
 
     /// The one under way, or a new one.
-    fn take_identification(&mut self, id: UnitId, now: Instant) -> Identification {
+    fn take_identification(
+        &mut self,
+        id: UnitId,
+        priority: Priority,
+        now: Instant,
+    ) -> Identification {
         let place = self.place(id);
         let unit = self.units.entry(id).or_default();
         if let Some(identification) = unit.identification.take() {
@@ -69,10 +73,29 @@ impl Bus {
         }
 
         let mut prior = unit.take_prior();
+        let index = self.link.index.lock().clone();
         if self.poller.needs_full_probe(id) {
-            prior.ping = None;
+            let others = index
+                .pings()
+                .iter()
+                .filter(|ping| prior.ping != Some(**ping));
+            prior.other_pings = self.pings_to_spare(id, others.copied().collect(), priority);
         }
-        Identification::new(place, prior, self.link.index.lock().clone(), now)
+        Identification::new(place, prior, index, now)
+    }
+
+    /// Which of the `others` an absent unit gets after its own. On RTU each delays the next probe
+    /// for a twin's hardware, so it gets none while that is likely to return, and later one in turn.
+    fn pings_to_spare(&mut self, id: UnitId, others: Vec<Query>, priority: Priority) -> Vec<Query> {
+        match (self.link.settings.transport.framing(), priority) {
+            (Framing::Rtu, Priority::Missing) => Vec::new(),
+            (Framing::Rtu, Priority::Gone) if !others.is_empty() => {
+                let unit = self.units.entry(id).or_default();
+                unit.other_pings += 1;
+                vec![others[unit.other_pings % others.len()]]
+            }
+            _ => others,
+        }
     }
 
     fn continue_later(&mut self, id: UnitId, identification: Identification) {
@@ -102,6 +125,22 @@ impl Bus {
         }
     }
 
+    fn inconclusive(&mut self, id: UnitId, failure: Failure) {
+        let unit = self.units.entry(id).or_default();
+        unit.inconclusive = unit.inconclusive.saturating_add(1);
+        unit.forget_answers();
+
+        // A unit that is busy or at fault is no likelier for that to be another.
+        if failure.is_final() || !failure.is_from_unit() {
+            self.poller.doubt(id);
+        }
+        self.poller.inconclusive(id, Instant::now());
+
+        if !self.poller.is_online(id) {
+            self.unit_lost(id, CheckError::Identity(failure));
+        }
+    }
+
     fn found(&mut self, id: UnitId, found: Found) {
         let mut sighting = found.sighting;
         if let Some(format) = self.connection.formats.keep(id) {
@@ -112,11 +151,15 @@ impl Bus {
         unit.ping = Some(found.ping);
         let is_new = unit.sighting.as_ref() != Some(&sighting);
         let is_confirmed = unit.unconfirmed.take().as_ref() == Some(&sighting);
-        if is_new && found.is_doubtful && !is_confirmed {
+        if is_new && !found.lost.is_empty() && !is_confirmed {
             unit.unconfirmed = Some(sighting);
+            self.poller.doubt(id);
             return self.poller.probing(id, Progress::Unconfirmed);
         }
 
+        let has_missed = !found.lost.is_empty();
+        unit.ignored = found.lost;
+        unit.inconclusive = 0;
         unit.unrecognised = found.unrecognised;
         unit.is_current = sighting.device.is_some();
         if unit.is_current {
@@ -127,6 +170,9 @@ impl Bus {
         if is_new && earlier.is_some() {
             // Requests for the hardware that was here must not reach what is here now.
             self.detach(id);
+            self.poller.doubt_all();
+        } else if has_missed {
+            self.poller.doubt(id);
         }
 
         // A twin that was forgotten comes back by these, so they are reported at every rescan.
@@ -171,7 +217,7 @@ impl Bus {
     }
 
     /// The poller has the unit as offline.
-    pub(super) fn unit_lost(&mut self, id: UnitId, failure: &Failure) {
+    pub(super) fn unit_lost(&mut self, id: UnitId, reason: impl Display) {
         self.scan_past(id);
 
         if !self.poller.is_known(id) {
@@ -183,7 +229,7 @@ impl Bus {
             unit.forget_answers();
         }
         self.context
-            .report(Report::Presence(self.place(id), Presence::offline(failure)));
+            .report(Report::Presence(self.place(id), Presence::offline(reason)));
     }
 
     fn scan_past(&mut self, id: UnitId) {

@@ -1,17 +1,26 @@
 //! The poller on a made-up clock.
 
+mod identity;
+mod recovery;
+
 use super::*;
+use crate::devices::PointIndex;
 
 const SECOND: Duration = Duration::from_secs(1);
 const TIMING: Timing = Timing {
     rescan: Duration::from_secs(30),
     longest_probe: SECOND,
+    longest_retry: Duration::from_secs(10),
     longest_poll_back_off: Duration::from_secs(30),
 };
 
 impl Block for Duration {
     fn interval(&self) -> Duration {
         *self
+    }
+
+    fn points(&self) -> &[PointIndex] {
+        &[]
     }
 }
 
@@ -282,7 +291,7 @@ fn a_dead_unit_and_an_endless_sweep_leave_nine_tenths_of_the_polls() {
 
     assert!(polls >= 5400, "{polls} polls");
     assert!(
-        probes[&Priority::Known] >= 20 && probes[&Priority::Sweep] >= 20,
+        probes[&Priority::Gone] >= 20 && probes[&Priority::Sweep] >= 20,
         "{probes:?}"
     );
 }

@@ -1,6 +1,8 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+mod known;
+
 use super::*;
 use crate::devices::{DeviceEntry, sound_device};
 use crate::identity::Place;
@@ -81,7 +83,7 @@ impl Scanner {
                     asked.push(query);
                     identification.record(query, unit(query));
                 }
-                Step::Absent(failure) => return Err(failure),
+                Step::Absent(failure) | Step::Inconclusive(failure) => return Err(failure),
                 Step::Found(found) => break found,
             }
         };
@@ -91,11 +93,12 @@ impl Scanner {
             device: found.sighting.device.clone().or(former),
             is_device_current: found.sighting.device.is_some(),
             unrecognised: found.unrecognised,
+            ..Prior::default()
         };
         Ok(Outcome {
             identity: found.sighting.identity.to_string(),
             is_recognised: found.sighting.device.is_some(),
-            is_doubtful: found.is_doubtful,
+            is_doubtful: !found.lost.is_empty(),
             asked,
         })
     }

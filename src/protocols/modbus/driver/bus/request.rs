@@ -1,0 +1,144 @@
+//! A bus's requests. Each write goes on the connection on which its unit has just passed a check.
+
+use std::time::Instant;
+
+use super::Bus;
+use crate::devices::ProtocolError;
+use crate::links::poller::{Clearance, FRESH, Stage, Transition};
+use crate::links::{Request, RequestError};
+use crate::protocols::modbus::address::UnitId;
+use crate::protocols::modbus::device::{ModbusDevice, Write};
+use crate::protocols::modbus::driver::unit::Unit;
+use crate::protocols::modbus::driver::write::{Receipt, Writer};
+use crate::protocols::modbus::failure::Failure;
+use crate::twins::Operation;
+
+/// So many connections are tried for one write, each with a check of its own.
+const MAX_CONNECTIONS: u32 = 4;
+
+impl Bus {
+    pub(super) async fn serve(&mut self, request: &Request) -> Result<(), ProtocolError> {
+        let id = self.link.settings.unit_at(&request.place);
+        let id = id
+            .filter(|id| self.poller.is_online(*id))
+            .ok_or(RequestError::Offline)?;
+
+        let file = self
+            .units
+            .get(&id)
+            .and_then(|unit| unit.attachment.as_ref())
+            .filter(|attachment| attachment.binding == request.binding)
+            .map(|attachment| attachment.device.clone())
+            .ok_or(RequestError::Changed)?;
+        let device: &ModbusDevice = file.section().ok_or(RequestError::Changed)?;
+
+        let writes = match &request.operation {
+            Operation::Read(point) => {
+                self.poller
+                    .poll_soon(id, |block| block.points.contains(point), Instant::now());
+                return Ok(());
+            }
+            Operation::Write(point, value) => vec![device.points[*point].write(value)?],
+            Operation::Act(name, params) => device.action(name, params)?,
+        };
+
+        self.connection.reserve().await;
+        let result = self.write_all(id, writes, request).await;
+        self.connection.release();
+        let receipt = result?;
+
+        if let Operation::Write(point, value) = &request.operation {
+            if receipt == Receipt::Accepted {
+                self.poller.accepted(id, *point, Instant::now());
+            } else if let Ok(value) = file.quantise(*point, value) {
+                self.poller.wrote(id, *point, value);
+            }
+        }
+        Ok(())
+    }
+
+    /// Returns the receipt of the last.
+    async fn write_all(
+        &mut self,
+        id: UnitId,
+        writes: Vec<Write>,
+        request: &Request,
+    ) -> Result<Receipt, ProtocolError> {
+        // Its connections tell nothing of a swap, so no earlier check counts.
+        if self.connection.is_closed_by_habit() {
+            self.poller.doubt(id);
+        }
+
+        let mut stage = Stage::NothingSent;
+        let mut receipt = Receipt::Done;
+        for write in writes {
+            receipt = self.write(id, Writer::new(write), request, stage).await?;
+            stage = Stage::Begun;
+        }
+        Ok(receipt)
+    }
+
+    async fn write(
+        &mut self,
+        id: UnitId,
+        mut writer: Writer,
+        request: &Request,
+        stage: Stage,
+    ) -> Result<Receipt, ProtocolError> {
+        // A check that takes longer than it lasts would be due again after each write of an action,
+        // and keep that from finishing in time.
+        let is_slow = |unit: &Unit| unit.check_took > FRESH;
+        let mut needs_clearance = self.note_reconnect()
+            || stage == Stage::NothingSent
+            || !self.units.get(&id).is_some_and(is_slow);
+
+        for _ in 0..MAX_CONNECTIONS {
+            if needs_clearance && !self.clear_for_write(id, stage).await? {
+                continue;
+            }
+            if stage == Stage::NothingSent && !writer.has_begun() && request.is_abandoned() {
+                return Err(RequestError::Expired.into());
+            }
+
+            let error = match writer.send(&mut self.connection, id).await {
+                Ok(receipt) => return Ok(receipt),
+                Err(error) => error,
+            };
+            match error.failure() {
+                Some(Failure::Reopened) => {
+                    needs_clearance = true;
+                    continue;
+                }
+                Some(failure) => self.request_failed(id, failure),
+                None => self.poller.doubt(id),
+            }
+            return Err(error.into());
+        }
+
+        Err(Failure::Reopened.into())
+    }
+
+    /// Returns false if the connection broke during the check.
+    async fn clear_for_write(&mut self, id: UnitId, stage: Stage) -> Result<bool, ProtocolError> {
+        self.note_reconnect();
+
+        match self.poller.before_write(id, stage, Instant::now()) {
+            Clearance::Write => Ok(true),
+            Clearance::CheckFirst => self.check_for_write(id).await,
+            Clearance::Refuse => Err(RequestError::Offline.into()),
+        }
+    }
+
+    /// For a request that was no poll and no probe.
+    pub(super) fn request_failed(&mut self, id: UnitId, failure: &Failure) {
+        if failure.is_unreachable() {
+            return self.host_lost(failure);
+        }
+
+        if !failure.is_from_unit()
+            && self.poller.missed(id, Instant::now()) == Transition::WentOffline
+        {
+            self.unit_lost(id, failure);
+        }
+    }
+}
