@@ -11,6 +11,7 @@ use super::link_flags::LinkFlags;
 use super::schema::FileKind;
 use super::{descriptor, generate, import, probe};
 use crate::files::parse_duration;
+use crate::twins::{Term, TermError};
 
 const MAX_WAIT_SECONDS: u64 = 24 * 3600;
 
@@ -123,6 +124,15 @@ pub enum Command {
         twin: String,
         #[arg(value_name = "KEY=VALUE", required = true)]
         values: Vec<KeyValue>,
+        #[command(flatten)]
+        term: TermFlags,
+    },
+    /// List what operators, apps and handlers have set
+    Overrides {
+        twin: Option<String>,
+        /// End them, so that the rules' values apply again
+        #[arg(long)]
+        clear: bool,
     },
     /// Run an action
     Call {
@@ -148,6 +158,21 @@ pub struct PlanOptions {
     /// How long a dry run listens for MQTT devices
     #[arg(long, default_value = "2s", value_parser = parse_wait, value_name = "DURATION")]
     pub wait: Duration,
+}
+
+#[derive(Args)]
+pub struct TermFlags {
+    /// End them after this time, such as 2h
+    #[arg(long = "for", value_parser = check_term, value_name = "DURATION")]
+    pub duration: Option<String>,
+    /// End each when its rule's value next changes
+    #[arg(long)]
+    pub until_next: bool,
+}
+
+fn check_term(text: &str) -> Result<String, TermError> {
+    Term::parse(Some(text), None)?;
+    Ok(text.to_owned())
 }
 
 #[derive(Debug, Error)]

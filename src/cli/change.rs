@@ -7,6 +7,7 @@ use serde_json::{Map, Value, json};
 use thiserror::Error;
 use ureq::http::Method;
 
+use super::args::TermFlags;
 use super::client::{Client, ClientError};
 use super::failure::{Failure, Outcome};
 use super::key_value::KeyValue;
@@ -27,12 +28,22 @@ struct UnknownDesired {
     hint: String,
 }
 
-pub fn set(client: &Client, id: &str, values: &[KeyValue], terminal: Terminal) -> Outcome {
+pub fn set(
+    client: &Client,
+    id: &str,
+    values: &[KeyValue],
+    term: &TermFlags,
+    terminal: Terminal,
+) -> Outcome {
     let twin = client.twin(id)?;
     let descriptors = client.descriptors_of(&twin)?;
     let patch = desired_patch(id, &twin, &descriptors, values)?;
 
-    let patched = client.send(Method::PATCH, &["twins", id, "desired"], &patch)?;
+    let query = [
+        ("for", term.duration.as_deref()),
+        ("until", term.until_next.then_some("next")),
+    ];
+    let patched = client.send_with(Method::PATCH, &["twins", id, "desired"], &query, &patch)?;
     let twin = wait_until_applied(client, id, patched, values)?;
 
     terminal.show(&twin, || {

@@ -115,9 +115,29 @@ impl Client {
         path: &[&str],
         body: &impl Serialize,
     ) -> Result<T, ClientError> {
+        self.send_with(method, path, &[], body)
+    }
+
+    /// Of `query`, only the keys that have a value are sent.
+    pub fn send_with<T: DeserializeOwned>(
+        &self,
+        method: Method,
+        path: &[&str],
+        query: &[(&str, Option<&str>)],
+        body: &impl Serialize,
+    ) -> Result<T, ClientError> {
         let body = serde_json::to_vec(body).map_err(ClientError::InvalidBody)?;
 
-        let response = self.request(method, &self.url(path)?, body)?;
+        let response = self.request(method, &self.url_with(path, query)?, body)?;
+        read_json(response)
+    }
+
+    pub fn get_with<T: DeserializeOwned>(
+        &self,
+        path: &[&str],
+        query: &[(&str, Option<&str>)],
+    ) -> Result<T, ClientError> {
+        let response = self.request(Method::GET, &self.url_with(path, query)?, Vec::new())?;
         read_json(response)
     }
 
@@ -126,11 +146,7 @@ impl Client {
         &self,
         twin: Option<&str>,
     ) -> Result<impl Iterator<Item = String> + use<>, ClientError> {
-        let mut url = self.url(&["events"])?;
-        if let Some(twin) = twin {
-            url.query_pairs_mut().append_pair("twin", twin);
-        }
-
+        let url = self.url_with(&["events"], &[("twin", twin)])?;
         let response = self.request(Method::GET, &url, Vec::new())?;
         let lines = BufReader::new(response.into_body().into_reader()).lines();
 
@@ -143,6 +159,17 @@ impl Client {
 
         if let Ok(mut segments) = url.path_segments_mut() {
             segments.extend(path);
+        }
+        Ok(url)
+    }
+
+    fn url_with(&self, path: &[&str], query: &[(&str, Option<&str>)]) -> Result<Url, ClientError> {
+        let mut url = self.url(path)?;
+
+        for (key, value) in query {
+            if let Some(value) = value {
+                url.query_pairs_mut().append_pair(key, value);
+            }
         }
         Ok(url)
     }

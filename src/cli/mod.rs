@@ -21,6 +21,7 @@ mod library;
 mod link_flags;
 mod logs;
 mod new_files;
+mod overrides;
 mod plan;
 mod probe;
 mod run;
@@ -134,7 +135,15 @@ fn dispatch(command: Command, dir: &Path, terminal: Terminal) -> Outcome {
         Command::Sightings => sightings::sightings(&client()?, terminal),
         Command::Status => status::status(&client()?, terminal),
         Command::Watch { twin } => watch::watch(&client()?, twin.as_deref(), terminal),
-        Command::Set { twin, values } => change::set(&client()?, &twin, &values, terminal),
+        Command::Set { twin, values, term } => {
+            change::set(&client()?, &twin, &values, &term, terminal)
+        }
+        Command::Overrides { twin, clear: false } => {
+            overrides::list(&client()?, twin.as_deref(), terminal)
+        }
+        Command::Overrides { twin, clear: true } => {
+            overrides::clear(&client()?, twin.as_deref(), terminal)
+        }
         Command::Call {
             twin,
             action,

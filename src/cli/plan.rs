@@ -16,7 +16,7 @@ use super::terminal::{Terminal, count, note};
 use crate::files::decode_text;
 use crate::site::{SECRETS_FILE, SETTINGS_FILE, Site, Sources};
 use crate::store::{Store, StoreError};
-use crate::wire::{Draft, Plan, PlannedDevice, PlannedValue};
+use crate::wire::{CheckedBy, Draft, Plan, PlannedDevice, PlannedValue};
 
 #[derive(Debug, Error)]
 #[error("the store in {} cannot be read: {error}", .dir.display())]
@@ -71,6 +71,9 @@ fn print(plan: &Plan, terminal: Terminal) {
     for device in &plan.devices {
         print_sighting(&device.sighting, terminal);
         terminal.table("    ", setting_rows(device));
+        if let Some(warning) = device.checked_by.and_then(unchecked) {
+            terminal.line(format!("    {warning}"));
+        }
         terminal.line("");
     }
 
@@ -85,15 +88,41 @@ fn print(plan: &Plan, terminal: Terminal) {
     ));
 }
 
+/// What the check of identity before a write cannot see.
+fn unchecked(checked_by: CheckedBy) -> Option<&'static str> {
+    match checked_by {
+        CheckedBy::Serial => None,
+        CheckedBy::Model => {
+            Some("it tells no serial number, so a swap with another of its model cannot be seen")
+        }
+        CheckedBy::Require => {
+            Some("it cannot name itself, so only the rule's \"require\" is checked before a write")
+        }
+        CheckedBy::Nothing => Some(
+            "it cannot name itself, so its identity cannot be checked before a write; \
+             \"require\" in its rule can stand in",
+        ),
+    }
+}
+
 fn setting_rows(device: &PlannedDevice) -> Vec<Vec<String>> {
     let mut rows = Vec::new();
-    let mut add = |mark: char, value: &PlannedValue, text: String| {
+    let mut add = |mark: char, value: &PlannedValue, mut text: String| {
+        if let Some(by) = &value.by {
+            text += &format!(", by {by}");
+        }
+        if let Some(after) = &value.after {
+            text += &format!(", if its condition holds for {after}");
+        }
+
         rows.push(vec![format!("{mark} {}", value.key), text]);
     };
     let why = |value: &PlannedValue| value.why.clone().unwrap_or_default();
 
     for value in &device.writes {
-        if value.from.is_null() {
+        if value.action == Some(true) {
+            add('+', value, format!("call with {}", value.to));
+        } else if value.from.is_null() {
             add('+', value, format!("write {}", value.to));
         } else {
             add('~', value, format!("write {} -> {}", value.from, value.to));

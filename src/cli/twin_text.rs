@@ -2,7 +2,7 @@
 
 use std::fmt::{Debug, Display};
 
-use crate::wire::Setting;
+use crate::wire::{Origin, Setting};
 
 pub fn setting_row(setting: &Setting) -> Vec<String> {
     let mut state = lowercase(&setting.state);
@@ -10,13 +10,40 @@ pub fn setting_row(setting: &Setting) -> Vec<String> {
         state += &format!(": {why}");
     }
 
+    let mut value = setting.value.to_string();
+    if let Some(asked) = &setting.asked {
+        value += &format!(" (for {asked})");
+    }
+
+    let mut source = format!("by {}", setting.origin.source);
+    if let Some(lifetime) = lifetime(&setting.origin) {
+        source += &format!(", {lifetime}");
+    }
+
     vec![
         setting.key.clone(),
-        setting.value.to_string(),
+        value,
         setting.mode.clone(),
-        format!("by {}", setting.source),
+        source,
         state,
     ]
+}
+
+/// How an override ends, unless it stays until it is cleared.
+pub fn lifetime(origin: &Origin) -> Option<String> {
+    let mut parts = Vec::new();
+
+    if origin.once == Some(true) {
+        parts.push("sent once".to_owned());
+    }
+    if let Some(until) = origin.until.as_ref().filter(|until| *until != "next") {
+        parts.push(format!("until {until}"));
+    }
+    if origin.until_next == Some(true) {
+        parts.push("until the rule's value changes".to_owned());
+    }
+
+    (!parts.is_empty()).then(|| parts.join(", "))
 }
 
 /// The name of an enum's variant, such as a quality or a state.

@@ -21,7 +21,7 @@ pub use entry::{DeviceEntry, DeviceFiles};
 pub use file::DeviceFile;
 pub use format::DeviceFormat;
 pub use identify::{EXPECT, EXPECT_KEY, Identify, identify_keys};
-pub use point::{POINT_KEYS, Point, PointIndex};
+pub use point::{POINT_KEYS, Point, PointIndex, STARRED_OUT};
 pub use samples::run as run_samples;
 pub use section::{
     ProtocolError, Recogniser, SampleOutcome, Section, SectionFormat, SectionSource,

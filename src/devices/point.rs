@@ -27,6 +27,9 @@ pub static POINT_KEYS: [KeySpec; 4] = [
     DESCRIPTION.spec(),
 ];
 
+/// What is shown in place of a secret value.
+pub const STARRED_OUT: &str = "********";
+
 /// The name of the key that says how a point is written. A protocol that has it declares it, with
 /// a shape of its own.
 const WRITE: &str = "write";
@@ -92,7 +95,7 @@ impl Point {
     /// `value` as it may be shown.
     pub fn shown(&self, value: &Value) -> Value {
         if self.secret && !value.is_null() {
-            "********".into()
+            STARRED_OUT.into()
         } else {
             value.clone()
         }

@@ -8,7 +8,7 @@ use axum::http::{Method, StatusCode, Uri};
 use axum::response::{IntoResponse, Response};
 
 use crate::hub::UpdateError;
-use crate::twins::Refusal;
+use crate::twins::{Refusal, TermError};
 use crate::values::JsonError;
 use crate::wire;
 
@@ -39,6 +39,8 @@ pub enum Error {
     WrongShape { source: serde_json::Error },
     #[error("the parameters must be a JSON object")]
     ParamsNotAnObject,
+    #[error(transparent)]
+    Term(#[from] TermError),
 
     #[error("an identity has no field \"{name}\"; {hint}")]
     UnknownIdentityField { name: String, hint: String },
@@ -67,7 +69,7 @@ pub enum Error {
 impl Error {
     fn status(&self) -> StatusCode {
         match self {
-            Self::UnreadableJson { .. } => StatusCode::BAD_REQUEST,
+            Self::UnreadableJson { .. } | Self::Term(_) => StatusCode::BAD_REQUEST,
             Self::NoToken | Self::WrongToken => StatusCode::UNAUTHORIZED,
             Self::ReadOnlyToken => StatusCode::FORBIDDEN,
             Self::NoRoute { .. } | Self::UnknownWhepSession => StatusCode::NOT_FOUND,

@@ -15,7 +15,7 @@ use super::body::{Body, json_value};
 use super::error::Error;
 use super::negotiation::Representation;
 use crate::hub::{Answer, Hub, UpdateError};
-use crate::twins::Refusal;
+use crate::twins::{Refusal, Term};
 use crate::wire;
 
 type TwinPath = Result<Path<String>, PathRejection>;
@@ -60,17 +60,55 @@ fn show_twin(hub: &Hub, id: &str, headers: &HeaderMap) -> Result<Response, Error
     Ok(representation.respond(body))
 }
 
+#[derive(Deserialize)]
+pub struct TermQuery {
+    #[serde(rename = "for")]
+    duration: Option<String>,
+    until: Option<String>,
+}
+
 pub async fn desire(
     State(hub): State<Arc<Hub>>,
     id: TwinPath,
+    term: Result<Query<TermQuery>, QueryRejection>,
     headers: HeaderMap,
     body: Body,
 ) -> Result<Response, Error> {
     let Path(id) = id?;
+    let Query(TermQuery { duration, until }) = term?;
+    let term = Term::parse(duration.as_deref(), until.as_deref())?;
     let patch = json_value(body)?;
 
-    hub.desire(&id, &patch, http_caller()).await?;
+    hub.desire(&id, &patch, term, http_caller()).await?;
     show_twin(&hub, &id, &headers)
+}
+
+/// A misspelt key must not clear the whole site.
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct TwinFilter {
+    twin: Option<String>,
+}
+
+pub async fn overrides(
+    State(hub): State<Arc<Hub>>,
+    filter: Result<Query<TwinFilter>, QueryRejection>,
+) -> Result<Json<Vec<wire::Override>>, Error> {
+    let Query(TwinFilter { twin }) = filter?;
+
+    Ok(Json(
+        hub.map_overrides(twin.as_deref(), wire::Override::of)?,
+    ))
+}
+
+pub async fn clear_overrides(
+    State(hub): State<Arc<Hub>>,
+    filter: Result<Query<TwinFilter>, QueryRejection>,
+) -> Result<Json<Vec<wire::Override>>, Error> {
+    let Query(TwinFilter { twin }) = filter?;
+
+    let cleared = hub.clear_overrides(twin.as_deref(), http_caller(), wire::Override::of);
+    Ok(Json(cleared.await?))
 }
 
 pub async fn forget(

@@ -12,7 +12,7 @@ use super::sessions::SessionId;
 use super::view::{TwinList, TwinView};
 use crate::identity::TwinId;
 use crate::site::{AppSettings, Credential};
-use crate::twins::{AnyTwin, Cause, PeripheralRequest, Refusal, Twins};
+use crate::twins::{AnyTwin, Cause, PeripheralRequest, Refusal, Term, Twins};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Right {
@@ -162,6 +162,7 @@ impl Hub {
         app: &AppSettings,
         id: &TwinId,
         patch: &Value,
+        term: Term,
     ) -> Result<(), UpdateError> {
         let prepare = |twins: &Twins| {
             twins.apps().may_command(app, id.as_str())?;
@@ -170,7 +171,10 @@ impl Hub {
                 return Err(Refusal::Forbidden(why));
             }
 
-            Ok((patched(twins, id.as_str(), patch)?, ()))
+            Ok((
+                patched(twins, id.as_str(), patch, term, &cause_of(app))?,
+                (),
+            ))
         };
 
         self.commit(cause_of(app), prepare).await

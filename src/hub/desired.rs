@@ -3,14 +3,14 @@
 use serde_json::Value;
 use tokio::sync::OwnedMutexGuard;
 
-use super::Hub;
 use super::answer::{Pending, answered};
-use super::saving::SaveError;
+use super::saving::{Save, SaveError};
 use super::state::State;
 use super::uplink::ConfirmedBy;
+use super::{Hub, now};
 use crate::identity::TwinId;
 use crate::store::Store;
-use crate::twins::{Cause, Now, Refusal, Twins, Update};
+use crate::twins::{Cause, Listed, Now, Refusal, Stamp, Term, Twins, Update};
 
 #[derive(Debug, thiserror::Error)]
 pub enum UpdateError {
@@ -31,9 +31,16 @@ enum Remaining {
 impl Hub {
     /// Applies a merge patch to a twin's desired values. A property may stand at the patch's root,
     /// or under its descriptor.
-    pub async fn desire(&self, id: &str, patch: &Value, cause: Cause) -> Result<(), UpdateError> {
-        self.commit(cause, |twins| Ok((patched(twins, id, patch)?, ())))
-            .await
+    pub async fn desire(
+        &self,
+        id: &str,
+        patch: &Value,
+        term: Term,
+        cause: Cause,
+    ) -> Result<(), UpdateError> {
+        let prepare = |twins: &Twins| Ok((patched(twins, id, patch, term, &cause)?, ()));
+
+        self.commit(cause.clone(), prepare).await
     }
 
     /// For a handler's patch, whose properties the core has put under their descriptors.
@@ -43,10 +50,47 @@ impl Hub {
         patch: &Value,
         cause: Cause,
     ) -> Result<(), UpdateError> {
-        self.commit(cause, |twins| {
-            Ok((twins.validator().patch(id.as_str(), patch)?, ()))
+        let prepare = |twins: &Twins| {
+            let stamp = stamp(&cause, Term::default());
+            Ok((twins.validator().patch(id.as_str(), patch, stamp)?, ()))
+        };
+
+        self.commit(cause.clone(), prepare).await
+    }
+
+    /// Stores that the commands which waited for a twin now go to it, and then sends them.
+    pub(super) async fn release(&self, id: &TwinId) -> Result<(), UpdateError> {
+        let prepare = |twins: &Twins| Ok((twins.validator().release(id), ()));
+
+        self.commit(Cause::caller("the gateway"), prepare).await
+    }
+
+    /// The overrides of one twin, or of all.
+    pub fn map_overrides<T>(
+        &self,
+        twin: Option<&str>,
+        render: fn(Listed) -> T,
+    ) -> Result<Vec<T>, Refusal> {
+        self.read(|state| {
+            let listed = state.twins.validator().overrides(twin)?;
+            Ok(listed.into_iter().map(render).collect())
         })
-        .await
+    }
+
+    /// Ends the overrides of one twin, or of all. Returns them as they were.
+    pub async fn clear_overrides<T>(
+        &self,
+        twin: Option<&str>,
+        cause: Cause,
+        render: fn(Listed) -> T,
+    ) -> Result<Vec<T>, UpdateError> {
+        let prepare = |twins: &Twins| {
+            let listed = twins.validator().overrides(twin)?;
+            let update = twins.validator().clear_overrides(twin)?;
+            Ok((update, listed.into_iter().map(render).collect()))
+        };
+
+        self.commit(cause, prepare).await
     }
 
     /// Removes a twin that is offline, with its values and overrides.
@@ -64,6 +108,11 @@ impl Hub {
         cause: Cause,
         prepare: impl FnOnce(&Twins) -> Result<(Update, T), Refusal>,
     ) -> Result<T, UpdateError> {
+        // If a kill then lost that a handler has fired, it would fire again over this change.
+        if !cause.is_handler() && self.read(|state| state.twins.unsaved().handlers) {
+            self.save(Save::Changes).await;
+        }
+
         let store = self.store.clone().lock_owned().await;
         let (remaining, result) = self.modify(|state, now| {
             let (update, result) = prepare(&state.twins)?;
@@ -111,34 +160,55 @@ impl Hub {
 }
 
 /// The update that a caller's patch amounts to.
-pub(super) fn patched(twins: &Twins, id: &str, patch: &Value) -> Result<Update, Refusal> {
+pub(super) fn patched(
+    twins: &Twins,
+    id: &str,
+    patch: &Value,
+    term: Term,
+    cause: &Cause,
+) -> Result<Update, Refusal> {
     let nested = twins.validator().nest_patch(id, patch)?;
-    twins.validator().patch(id, &nested)
+    twins.validator().patch(id, &nested, stamp(cause, term))
+}
+
+fn stamp(cause: &Cause, term: Term) -> Stamp<'_> {
+    Stamp {
+        cause,
+        term,
+        now: now(),
+    }
 }
 
 /// Does as much of an update as needs no waiting.
 fn begin(state: &mut State, update: Update, cause: &Cause, now: Now) -> Result<Remaining, Refusal> {
-    if let Update::Remote(twin, patch) = &update {
-        return forward(state, twin, patch, cause).map(Remaining::Confirmation);
+    if let Update::Remote(twin, patch, term) = &update {
+        return forward(state, twin, patch, *term, cause).map(Remaining::Confirmation);
     }
     if state.twins.validator().changes_store(&update) {
         return Ok(Remaining::StoreAndApply(update));
     }
 
-    // A caller who repeats a value has it tried again. A handler that does so might never stop.
-    if !cause.is_handler() {
+    // An app hears of each change of its twin, so a handler that repeats one might never stop.
+    let is_idle = cause.is_handler() && matches!(update, Update::Registration(..));
+    if !is_idle {
         state.twins.apply(update, cause, now);
     }
     Ok(Remaining::Nothing)
 }
 
 /// Sends a patch to the gateway that has the twin.
-fn forward(state: &State, id: &TwinId, patch: &Value, cause: &Cause) -> Result<Pending, Refusal> {
+fn forward(
+    state: &State,
+    id: &TwinId,
+    patch: &Value,
+    term: Term,
+    cause: &Cause,
+) -> Result<Pending, Refusal> {
     let confirmed_by = match state.twins.find(id.as_str())?.gateway() {
         Some(gateway) if state.twins.fleet().is_online(gateway) => ConfirmedBy::Gateway,
         _ => ConfirmedBy::Broker,
     };
 
     let uplink = state.sinks.uplink.get()?;
-    Ok(uplink.desire(id, patch, cause, confirmed_by))
+    Ok(uplink.desire(id, patch, term, cause, confirmed_by))
 }

@@ -59,6 +59,10 @@ impl Hub {
             Output::Call(call) => self.spawn_effect(call.cause.by.clone(), async |hub| {
                 hub.call(call).await.into_result()
             }),
+            Output::Release(twin) => {
+                let name = format!("{twin}: a command that has waited cannot be sent");
+                self.spawn_effect(name, async move |hub| hub.release(&twin).await);
+            }
             Output::Desire { twin, patch, cause } => {
                 self.spawn_effect(cause.by.clone(), async move |hub| {
                     hub.desire_nested(&twin, &patch, cause).await

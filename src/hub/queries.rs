@@ -83,7 +83,9 @@ impl Hub {
         site: Arc<Site>,
         render: impl FnMut(SightingView) -> T,
     ) -> Vec<T> {
-        let preview = self.copy_of_twins().preview(site, now());
+        let mut preview = self.copy_of_twins().preview(site, now());
+        preview.add_foresight(preview.clone().foresee(now()));
+
         map_sightings(&preview, render)
     }
 

@@ -11,7 +11,7 @@ use super::signal::{Direction, Signal};
 use super::sink::{SharedNotice, Sink};
 use super::view::TwinList;
 use crate::identity::TwinId;
-use crate::twins::{Call, Cause, Notice, Twins};
+use crate::twins::{Call, Cause, Notice, Term, Twins};
 
 /// How long a twin counts as watched after it was asked for.
 const BRIEF_WATCH: Duration = Duration::from_secs(60);
@@ -22,7 +22,14 @@ pub trait Uplink: Send + Sync {
     /// [`super::Hub::watched`] may have grown.
     fn watch_changed(&self);
     fn call(&self, gateway: &str, call: &Call, kind: CallKind) -> Pending;
-    fn desire(&self, twin: &TwinId, patch: &Value, cause: &Cause, by: ConfirmedBy) -> Pending;
+    fn desire(
+        &self,
+        twin: &TwinId,
+        patch: &Value,
+        term: Term,
+        cause: &Cause,
+        by: ConfirmedBy,
+    ) -> Pending;
     fn signal(&self, gateway: &str, signal: &Signal, direction: Direction) -> Pending;
     /// An edge's own request to the same edge of another gateway.
     fn ask(&self, gateway: &str, request: Value) -> Pending;

@@ -26,6 +26,17 @@ impl<'a> TwinView<'a> {
         self.twins.directory().rival(self.twin.id())
     }
 
+    /// Whether overrides are kept under its id that were set on another twin.
+    pub fn has_foreign_overrides(self) -> bool {
+        let AnyTwin::Hardware(twin) = self.twin else {
+            return false;
+        };
+
+        let desired = self.twins.desired();
+        let has_values = !desired.overrides(twin.id().as_str()).values.is_empty();
+        has_values && desired.in_force(&twin.decision, &twin.sighting).is_empty()
+    }
+
     /// The other hardware here that claims its id too.
     pub fn contenders(self) -> impl Iterator<Item = &'a Place> {
         self.twins.claims().contenders(self.twin.id())

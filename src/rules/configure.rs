@@ -140,7 +140,7 @@ fn compile_items(list: &Node, faults: &mut Faults) -> Vec<Item> {
 }
 
 /// One step for each point of a map of points and values.
-fn compile_values(
+pub(super) fn compile_values(
     values: &Node,
     mode: Mode,
     every: Option<Duration>,

@@ -21,6 +21,8 @@ pub enum Problem {
     UnknownPoint { device: Arc<str>, name: String },
     #[error("{descriptor} has no property \"{name}\"")]
     UnknownProperty { descriptor: String, name: String },
+    #[error("{descriptor} has no desired property \"{name}\"")]
+    UnknownDesired { descriptor: String, name: String },
     #[error("{descriptor} has no event \"{name}\"")]
     UnknownEvent { descriptor: String, name: String },
     #[error("{descriptor} has no action \"{name}\"")]
@@ -63,6 +65,7 @@ impl Diagnostic {
             self.problem,
             Problem::UnknownPoint { .. }
                 | Problem::UnknownProperty { .. }
+                | Problem::UnknownDesired { .. }
                 | Problem::UnknownEvent { .. }
                 | Problem::UnknownAction { .. }
                 | Problem::UnknownField { .. }

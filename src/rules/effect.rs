@@ -1,8 +1,11 @@
 //! What a handler does when it fires: it emits an event, calls an action or sets desired values.
 
+use std::sync::Arc;
+
 use super::diagnostic::{Diagnostic, Hint, Problem};
 use crate::descriptors::{Descriptor, Fields};
 use crate::files::{Faults, Key, Node, Shape, Span};
+use crate::identity::digest;
 use crate::values::{Template, ValueTemplate};
 
 /// What a handler's expressions and placeholders can read.
@@ -37,7 +40,7 @@ const DESIRED: Key = Key::nested(
 )
 .required();
 static SETS: Shape = Shape::OneOrList(&Shape::Keys(&[&[TWIN.spec(), DESIRED.spec()]]));
-pub(super) const SET: Key = Key::nested("set", &SETS, "Set desired values, as an operator would.");
+pub(super) const SET: Key = Key::nested("set", &SETS, "Override desired values.");
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum EffectKind {
@@ -57,6 +60,8 @@ impl EffectKind {
 
 #[derive(Debug)]
 pub struct Effect {
+    /// The same for effects that say the same, in every release. It is stored.
+    pub id: Arc<str>,
     pub kind: EffectKind,
     /// `None` for the rule's own twin.
     pub target: Option<Target>,
@@ -88,6 +93,10 @@ pub(super) struct PathUse<'a> {
     pub span: Span,
 }
 
+pub(super) fn stable_id(node: &Node) -> Arc<str> {
+    digest(&node.json().to_string(), 8).into()
+}
+
 impl Effect {
     pub(super) fn compile(kind: EffectKind, node: &Node, faults: &mut Faults) -> Self {
         let (name, values) = match kind {
@@ -107,6 +116,7 @@ impl Effect {
         });
 
         Self {
+            id: stable_id(node),
             kind,
             target,
             name: name.string().unwrap_or_default(),

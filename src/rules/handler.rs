@@ -1,11 +1,12 @@
 //! A rule's `handlers`, as written. `twins` runs them.
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use serde_json::{Value, json};
 
 use super::diagnostic::{Diagnostic, Hint, Problem};
-use super::effect::{CALL, EMIT, Effect, EffectKind, OBJECTS, PathUse, SET};
+use super::effect::{CALL, EMIT, Effect, EffectKind, OBJECTS, PathUse, SET, stable_id};
 use crate::descriptors::Message;
 use crate::devices::DeviceFile;
 use crate::files::{Faults, Key, Node, Shape, Span};
@@ -40,7 +41,8 @@ pub struct Handler {
     pub effects: Vec<Effect>,
     /// `file:line`.
     pub place: String,
-    pub fingerprint: u64,
+    /// The same for handlers that say the same, in every release. It is stored.
+    pub id: Arc<str>,
 }
 
 impl Handler {
@@ -72,7 +74,7 @@ impl Handler {
             hold: FOR.read(node).unwrap_or_default(),
             effects,
             place: faults.place(node.span),
-            fingerprint: node.fingerprint(),
+            id: stable_id(node),
         })
     }
 

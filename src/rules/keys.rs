@@ -3,6 +3,7 @@
 use super::configure::STEPS;
 use super::handler::HANDLER;
 use super::matching::{IDENTITY, MATCHERS};
+use super::step::VALUES;
 use super::telemetry::PACES;
 use crate::files::{Defaulted, Key, Shape};
 
@@ -49,6 +50,16 @@ pub const RAW: Key<bool> = Key::boolean(
     "Let callers open the raw channel of a serial twin, and so write anything to it.",
 );
 pub const CONFIGURE: Key = Key::nested("configure", &STEPS, "Settings, applied in order.");
+pub const REQUIRE: Key = Key::nested(
+    "require",
+    &VALUES,
+    "Points and the values that they must hold, or nothing is written. For hardware that cannot \
+     name itself.",
+);
+pub const KEEP: Key<Vec<String>> = Key::texts(
+    "keep",
+    "Properties whose overrides are kept, though the device file marks them \"once\".",
+);
 pub const TELEMETRY: Key = Key::nested(
     "telemetry",
     &PACES,
@@ -70,7 +81,9 @@ static RULE_LIST: Shape = Shape::List(&Shape::Keys(&[&[
     TWIN.spec(),
     IGNORE.spec(),
     RAW.spec(),
+    REQUIRE.spec(),
     CONFIGURE.spec(),
+    KEEP.spec(),
     TELEMETRY.spec(),
     HANDLERS.spec(),
 ]]));

@@ -7,6 +7,7 @@ mod diagnostic;
 mod effect;
 mod handler;
 mod index;
+mod keep;
 pub mod keys;
 mod matching;
 mod ranking;

@@ -2,13 +2,14 @@
 
 use std::sync::Arc;
 
-use super::configure::Groups;
+use super::configure::{Groups, compile_values};
 use super::diagnostic::Diagnostic;
 use super::effect::{Effect, EffectKind};
 use super::handler::Handler;
+use super::keep::Keep;
 use super::keys::{
-    CONFIGURE, DESCRIPTOR, DEVICE, HANDLERS, IGNORE, MATCH, NAME, PRIORITY, RAW, TELEMETRY, TWIN,
-    TWIN_ID, TWIN_NAME,
+    CONFIGURE, DESCRIPTOR, DEVICE, HANDLERS, IGNORE, KEEP, MATCH, NAME, PRIORITY, RAW, REQUIRE,
+    TELEMETRY, TWIN, TWIN_ID, TWIN_NAME,
 };
 use super::matching::Match;
 use super::step::{Mode, Step};
@@ -34,7 +35,10 @@ pub struct Rule {
     pub descriptor: Option<Arc<Descriptor>>,
     pub id: Option<Template>,
     twin_name: Option<Template>,
+    /// Its `require`, as steps that only compare.
+    pub required: Vec<Step>,
     pub steps: Vec<Step>,
+    pub keep: Keep,
     pub paces: Paces,
     pub handlers: Vec<Arc<Handler>>,
 }
@@ -104,6 +108,7 @@ impl Rule {
         let id = compile_id(twin.at(TWIN_ID), faults);
         let twin_name = Template::compile(twin.at(TWIN_NAME), &Field::NAMES, faults);
 
+        let required = compile_values(node.at(REQUIRE), Mode::ReadOnly, None, faults);
         let steps = references.groups.compile_steps(node.at(CONFIGURE), faults);
         let paces = Paces::compile(node.at(TELEMETRY), faults);
         let handlers = node.at(HANDLERS).items().iter();
@@ -139,7 +144,9 @@ impl Rule {
             descriptor,
             id,
             twin_name,
+            required,
             steps,
+            keep: Keep::compile(node.at(KEEP)),
             paces,
             handlers,
         })
@@ -166,20 +173,32 @@ impl Rule {
             || self.effects().any(|effect| effect.kind != EffectKind::Emit)
     }
 
-    pub fn has_steps_or_handlers(&self) -> bool {
-        !self.steps.is_empty() || !self.handlers.is_empty()
+    /// Whether it does more with its twin than name it and pace its telemetry.
+    pub fn acts_on_twin(&self) -> bool {
+        let is_idle = self.required.is_empty()
+            && self.steps.is_empty()
+            && self.keep.is_empty()
+            && self.handlers.is_empty();
+
+        !is_idle
+    }
+
+    /// The id that it gives all its hardware, if that has no placeholder.
+    pub fn literal_id(&self) -> Option<String> {
+        self.id.as_ref()?.literal()
     }
 
     /// Whether it names no point, property, action or event, so that [`Self::check`] finds nothing.
     pub fn fits_any_device(&self) -> bool {
-        !self.has_steps_or_handlers() && self.paces.is_empty()
+        !self.acts_on_twin() && self.paces.is_empty()
     }
 
     /// All that does not fit a twin of `device`, except for effects on other twins.
     pub fn check(&self, device: &DeviceFile) -> Vec<Diagnostic> {
-        let steps = self.steps.iter();
+        let steps = self.required.iter().chain(&self.steps);
         let mut found: Vec<_> = steps.filter_map(|step| step.check(device).err()).collect();
 
+        found.extend(self.keep.check(&device.descriptor));
         found.extend(self.paces.check(&device.descriptor));
         for handler in &self.handlers {
             found.extend(handler.check(device));
@@ -198,7 +217,15 @@ fn compile_id(node: &Node, faults: &mut Faults) -> Option<Template> {
 }
 
 fn check_makes_no_twin(rule: &Node, faults: &mut Faults) {
-    for key in [TWIN.name(), CONFIGURE.name(), HANDLERS.name()] {
+    let of_a_twin = [
+        TWIN.name(),
+        REQUIRE.name(),
+        CONFIGURE.name(),
+        KEEP.name(),
+        HANDLERS.name(),
+    ];
+
+    for key in of_a_twin {
         if rule.has(key) {
             faults.error(
                 rule.key_span(key),

@@ -10,7 +10,7 @@ use crate::files::{Key, Shape, Span};
 use crate::identity::Identity;
 use crate::values::{TemplateError, ValueTemplate};
 
-static VALUES: Shape = Shape::Named(&Shape::Any);
+pub(super) static VALUES: Shape = Shape::Named(&Shape::Any);
 
 pub(super) const READ_WRITE: Key = Key::nested(
     "read_write",

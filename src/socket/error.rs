@@ -26,6 +26,8 @@ pub enum MessageError {
     NotAnObject,
     #[error("{key} is missing, or is no twin's id")]
     NoTwinId { key: &'static str },
+    #[error("{key} must be text")]
+    NotText { key: &'static str },
     #[error("data.type is missing")]
     NoType,
     #[error("requestId is longer than {MAX_REQUEST_ID_BYTES} bytes")]
@@ -50,4 +52,15 @@ impl From<MessageError> for UpdateError {
 pub fn require_twin_id(value: &Value, key: &'static str) -> Result<TwinId, MessageError> {
     let id = value.as_str().and_then(TwinId::new);
     id.ok_or(MessageError::NoTwinId { key })
+}
+
+pub fn optional_text<'a>(
+    value: &'a Value,
+    key: &'static str,
+) -> Result<Option<&'a str>, MessageError> {
+    match value {
+        Value::Null => Ok(None),
+        Value::String(text) => Ok(Some(text)),
+        _ => Err(MessageError::NotText { key }),
+    }
 }

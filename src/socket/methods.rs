@@ -5,13 +5,13 @@ use std::sync::Arc;
 use serde_json::{Value, json};
 
 use super::connection::Connection;
-use super::error::{MAX_MESSAGE_BYTES, MessageError, require_twin_id};
+use super::error::{MAX_MESSAGE_BYTES, MessageError, optional_text, require_twin_id};
 use super::messages;
 use crate::hub::{Hub, SessionId, TwinView, UpdateError};
 use crate::identity::TwinId;
 use crate::realtime::{CREDENTIAL_LIFETIME, Realtime, ice_servers};
 use crate::site::{AppSettings, Credential, Secret};
-use crate::twins::{PeripheralRequest, Pin, Refusal};
+use crate::twins::{PeripheralRequest, Pin, Refusal, Term};
 use crate::values::{is_shallow, merge};
 use crate::wire;
 
@@ -198,7 +198,11 @@ impl Caller<'_> {
     async fn update_desired(&self, payload: &Value) -> Result<Value, UpdateError> {
         let id = require_twin_id(&payload["twinId"], "twinId")?;
         let patch = &payload["data"];
-        self.hub.desire_as_app(&self.app, &id, patch).await?;
+        let duration = optional_text(&payload["for"], "for")?;
+        let until = optional_text(&payload["until"], "until")?;
+        let term = Term::parse(duration, until).map_err(Refusal::from)?;
+
+        self.hub.desire_as_app(&self.app, &id, patch, term).await?;
 
         // The change stands, even if the app cannot read the twin now.
         match self.read_twin(&id) {

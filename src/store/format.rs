@@ -8,12 +8,12 @@ use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Result, Value};
 
+pub use super::override_format::{read_overrides, write_overrides};
 use crate::devices::{DeviceFile, Sighting};
 use crate::identity::{Identity, Place, TwinId};
 use crate::protocols;
 use crate::twins::{
-    AppKey, LastValue, Overrides, Pin, Record, Registration, Reported, WriteId, WriteKind,
-    WriteState, Written,
+    AppKey, LastValue, Pin, Record, Registration, Reported, WriteId, WriteKind, WriteState, Written,
 };
 
 /// A released entry never changes.
@@ -52,6 +52,9 @@ struct StoredTwin<V> {
     version: u64,
     /// Each point's name, value, and time in milliseconds since 1970.
     values: Vec<(Arc<str>, V, i64)>,
+    /// The ids of the handlers that are spent. Format 1 lacks it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    spent: Option<Vec<Arc<str>>>,
 }
 
 pub fn write_record(record: &Record) -> String {
@@ -75,6 +78,7 @@ pub fn write_record(record: &Record) -> String {
         notes: sighting.notes.clone(),
         version: record.version,
         values: values.collect(),
+        spent: record.spent.clone(),
     })
 }
 
@@ -106,6 +110,7 @@ pub fn read_record(id: &str, text: &str) -> Result<Record> {
         sighting,
         version: stored.version,
         values: stored.values.into_iter().map(last_value).collect(),
+        spent: stored.spent,
     })
 }
 
@@ -125,25 +130,6 @@ fn read_definition(text: &str) -> Option<Arc<DeviceFile>> {
 
     let file = DeviceFile::from_definition(&definition, sections).ok()?;
     Some(Arc::new(file))
-}
-
-#[derive(Serialize, Deserialize)]
-struct StoredOverrides {
-    name: Option<String>,
-    values: BTreeMap<String, Map<String, Value>>,
-}
-
-pub fn write_overrides(overrides: &Overrides) -> String {
-    to_json(&StoredOverrides {
-        name: overrides.name.clone(),
-        values: overrides.values.clone(),
-    })
-}
-
-pub fn read_overrides(id: &str, text: &str) -> Result<(TwinId, Overrides)> {
-    let StoredOverrides { name, values } = serde_json::from_str(text)?;
-
-    Ok((TwinId::from_any(id), Overrides { name, values }))
 }
 
 pub fn write_key(key: &AppKey) -> String {

@@ -9,6 +9,7 @@ mod error;
 mod format;
 mod journal;
 mod lines;
+mod override_format;
 mod sequences;
 mod state_dir;
 mod twins;

@@ -11,7 +11,8 @@ use super::{RunState, StateDir, Store, StoreError};
 use crate::devices::Sighting;
 use crate::identity::{Field, Place, TwinId};
 use crate::twins::{
-    AppKey, Batch, LastValue, Overrides, Pin, Record, Registration, Reported, Stored, Update,
+    AppKey, Batch, LastValue, Override, Overrides, Pin, Record, Registration, Reported, Stored,
+    Update,
 };
 
 fn object(value: Value) -> Map<String, Value> {
@@ -38,15 +39,21 @@ fn room() -> Record {
         sighting,
         version: 7,
         values: vec![energy],
+        spent: None,
     }
 }
 
 fn room_overrides() -> Overrides {
-    let values = object(json!({"setpoint": 3.5}));
+    let setpoint = Override {
+        value: json!(3.5),
+        ..Override::default()
+    };
+    let values = [("setpoint".to_owned(), setpoint)].into();
 
     Overrides {
         name: Some("Fish".to_owned()),
         values: [("acme/climate".to_owned(), values)].into(),
+        owner: None,
     }
 }
 

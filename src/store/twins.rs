@@ -8,7 +8,8 @@ use rusqlite::{Connection, Row, params};
 use super::error::{Damage, StoreError};
 use super::journal::{self, Journal};
 use super::{database, format};
-use crate::twins::{Batch, Stored, Update, WriteLog, Written};
+use crate::identity::TwinId;
+use crate::twins::{Batch, Overrides, Stored, Update, WriteLog, Written};
 
 pub(super) const FILE: &str = "twinbridge.db";
 /// More than a twin can change between two batches. After a kill its version skips this far, so
@@ -97,6 +98,9 @@ impl Store {
             let text = format::write_record(record);
             put(&transaction, TWINS, record.id.as_str(), &text)?;
         }
+        for (id, overrides) in &batch.overrides {
+            put_overrides(&transaction, id, overrides)?;
+        }
         for (key, reported) in &batch.reports {
             let text = format::write_report(reported);
             put(&transaction, REPORTS, &format::write_key(key), &text)?;
@@ -115,32 +119,49 @@ impl Store {
     pub fn save_update(&mut self, update: &Update) -> Result<(), StoreError> {
         let transaction = self.connection.transaction()?;
 
-        match update {
-            Update::Overrides { id, overrides, .. } if overrides.is_empty() => {
-                delete(&transaction, OVERRIDES, id.as_str())?;
-            }
-            Update::Overrides { id, overrides, .. } => {
-                let text = format::write_overrides(overrides);
-                put(&transaction, OVERRIDES, id.as_str(), &text)?;
-            }
-            Update::Registration(key, Some(registration)) => {
-                let text = format::write_registration(registration);
-                put(&transaction, REGISTRATIONS, &format::write_key(key), &text)?;
-            }
-            Update::Registration(key, None) => {
-                let key = format::write_key(key);
-                delete(&transaction, REGISTRATIONS, &key)?;
-                delete(&transaction, REPORTS, &key)?;
-            }
-            Update::Forget(id) => {
-                delete(&transaction, TWINS, id.as_str())?;
-                delete(&transaction, OVERRIDES, id.as_str())?;
-            }
-            Update::Remote(..) => {}
-        }
-
+        apply_update(&transaction, update)?;
         Ok(transaction.commit()?)
     }
+}
+
+fn apply_update(connection: &Connection, update: &Update) -> rusqlite::Result<()> {
+    match update {
+        Update::Overrides { id, overrides, .. } => put_overrides(connection, id, overrides),
+        Update::Registration(key, Some(registration)) => {
+            let text = format::write_registration(registration);
+            put(connection, REGISTRATIONS, &format::write_key(key), &text)
+        }
+        Update::Registration(key, None) => {
+            let key = format::write_key(key);
+            delete(connection, REGISTRATIONS, &key)?;
+            delete(connection, REPORTS, &key)
+        }
+        Update::Forget(id) => {
+            delete(connection, TWINS, id.as_str())?;
+            delete(connection, OVERRIDES, id.as_str())
+        }
+        Update::Remote(..) => Ok(()),
+        Update::Several(updates) => updates
+            .iter()
+            .try_for_each(|each| apply_update(connection, each)),
+    }
+}
+
+fn put_overrides(
+    connection: &Connection,
+    id: &TwinId,
+    overrides: &Overrides,
+) -> rusqlite::Result<()> {
+    if overrides.is_empty() {
+        return delete(connection, OVERRIDES, id.as_str());
+    }
+
+    put(
+        connection,
+        OVERRIDES,
+        id.as_str(),
+        &format::write_overrides(overrides),
+    )
 }
 
 fn skip_versions(stored: &mut Stored) {

@@ -1,5 +1,7 @@
 //! Actions and events on their way, and who caused them.
 
+use std::sync::Arc;
+
 use serde_json::{Map, Value};
 
 use crate::identity::TwinId;
@@ -10,6 +12,17 @@ pub struct Cause {
     pub by: String,
     /// How many handlers in a row led to it.
     pub depth: u8,
+    /// Given if a handler of this gateway asked.
+    pub effect: Option<EffectId>,
+}
+
+/// One effect of a handler on one twin, by names that outlast a restart.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct EffectId {
+    pub twin: TwinId,
+    pub rule: Arc<str>,
+    /// It stays when the handler's condition is edited.
+    pub effect: Arc<str>,
 }
 
 impl Cause {
@@ -17,6 +30,7 @@ impl Cause {
         Self {
             by: by.to_owned(),
             depth: 0,
+            effect: None,
         }
     }
 

@@ -28,16 +28,18 @@ use crate::site::{Decision, Site, Untaken};
 
 #[derive(Clone, Debug)]
 pub struct Twins {
-    site: Arc<Site>,
+    pub(super) site: Arc<Site>,
     /// Nothing is written, and no handler fires.
-    is_dry: bool,
+    pub(super) is_dry: bool,
     claims: Claims,
     pub(super) hardware: HardwareTwins,
     pub(super) desired: Desired,
+    /// When the overrides of handlers that a reload has deleted end.
+    pub(super) handlers_reviewed_at: Option<Instant>,
     awaited: Awaited,
     apps: Apps,
     fleet: Fleet,
-    outbox: Outbox,
+    pub(super) outbox: Outbox,
 }
 
 /// Making one, and its parts.
@@ -49,6 +51,7 @@ impl Twins {
             claims: Claims::default(),
             hardware: HardwareTwins::default(),
             desired: Desired::default(),
+            handlers_reviewed_at: None,
             awaited: Awaited::default(),
             apps: Apps::default(),
             fleet: Fleet::default(),
@@ -150,7 +153,7 @@ impl Twins {
     /// Stored twins are matched against today's rules, and are offline until their links find them.
     pub fn restore(&mut self, stored: Stored, now: Now) {
         self.outbox.writes_mut().restore(stored.writes);
-        self.desired.restore(stored.overrides);
+        self.restore_overrides(stored.overrides, &stored.records, now);
 
         for record in stored.records {
             if is_covered(&record.sighting, &self.site) {
@@ -161,6 +164,10 @@ impl Twins {
 
         let (apps, ids, outbox) = self.apps_mut();
         apps.restore(stored.registrations, stored.reports, ids, outbox);
+
+        self.desired.mark_orphans(&self.site, &mut self.outbox);
+        self.end_overrides_of_deleted_handlers(now);
+        self.handlers(now).await_targets_of_spent();
     }
 
     pub fn take_batch(&mut self, scope: BatchScope) -> Batch {
@@ -169,6 +176,7 @@ impl Twins {
         Batch {
             records: self.hardware.take_records(scope),
             removed: self.hardware.take_removed(),
+            overrides: self.desired.take_unsaved(),
             reports: self.apps.take_reports(scope),
             writes: self.outbox.writes_mut().take_unsaved(),
         }
@@ -177,9 +185,10 @@ impl Twins {
     /// The store could not take `batch`, so the next one holds it again.
     pub fn return_batch(&mut self, batch: &Batch) {
         self.hardware.mark_unsaved(&batch.records, &batch.removed);
+        self.desired.mark_unsaved(&batch.overrides);
         self.apps.mark_unsaved();
         self.outbox.writes_mut().return_unsaved(&batch.writes);
-        self.outbox.mark_shape_unsaved();
+        self.outbox.mark_handlers_unsaved();
     }
 }
 
@@ -212,6 +221,9 @@ impl Twins {
         for (place, decision) in decisions {
             self.claim(&place, decision, Occasion::Rematch, now);
         }
+
+        self.hardware.forget_handlers_of_removed();
+        self.review_overrides(now);
     }
 
     /// A link has started anew and knows nothing: its hardware is offline until it says otherwise.
@@ -318,18 +330,18 @@ impl Twins {
                 id,
                 overrides,
                 patch,
-            } => {
-                self.hardware
-                    .apply_patch(&id, &overrides, &patch, cause, now, &mut self.outbox);
-                self.desired.set(id.clone(), overrides);
-                self.advance(&id, now);
-            }
+            } => self.apply_overrides(&id, overrides, &patch, cause, now),
             Update::Registration(key, registration) => {
                 let (apps, ids, outbox) = self.apps_mut();
                 apps.register(key, registration, ids, outbox);
             }
             Update::Remote(..) => {}
             Update::Forget(id) => self.forget(&id, now),
+            Update::Several(updates) => {
+                for update in updates {
+                    self.apply(update, cause, now);
+                }
+            }
         }
     }
 
@@ -359,10 +371,17 @@ impl Twins {
 
     /// When [`Self::tick`] is next due.
     pub fn deadline(&self) -> Option<Instant> {
-        self.hardware.deadline()
+        let all = [
+            self.hardware.deadline(),
+            self.desired.deadline(),
+            self.handlers_reviewed_at,
+        ];
+        all.into_iter().flatten().min()
     }
 
     pub fn tick(&mut self, now: Now) {
+        self.end_due_overrides(now);
+
         for id in self.hardware.due(now.mono) {
             self.advance(&id, now);
         }
@@ -467,7 +486,8 @@ impl Twins {
         };
 
         let id = grant.decision.id.clone();
-        let overrides = self.desired.overrides(id.as_str());
+        self.desired.adopt(&grant.decision, &grant.sighting, outbox);
+        let overrides = self.desired.in_force(&grant.decision, &grant.sighting);
         let placement = self.hardware.place(grant, overrides, now, outbox);
 
         if placement == Placement::Bound {
@@ -491,7 +511,8 @@ impl Twins {
     }
 
     /// Lets a twin's reconciler and handlers act on its present state.
-    fn advance(&mut self, id: &TwinId, now: Now) {
+    pub(super) fn advance(&mut self, id: &TwinId, now: Now) {
+        self.end_finished_commands(id, now);
         if self.is_dry {
             return;
         }
@@ -500,7 +521,7 @@ impl Twins {
         self.handlers(now).run(id, fired, &Map::new());
     }
 
-    fn handlers(&mut self, now: Now) -> Runner<'_> {
+    pub(super) fn handlers(&mut self, now: Now) -> Runner<'_> {
         Runner {
             awaited: &mut self.awaited,
             hardware: &mut self.hardware,

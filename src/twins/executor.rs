@@ -8,10 +8,11 @@ use serde_json::{Map, Value};
 use super::any::AnyTwin;
 use super::call::Call;
 use super::directory::Directory;
-use super::hardware::{HardwareTwins, Twin};
+use super::hardware::{Block, HardwareTwins, Twin};
 use super::port::Binding;
 use super::refusal::Refusal;
 use super::write_log::{WriteKind, Written};
+use crate::devices::STARRED_OUT;
 use crate::identity::{Place, TwinId};
 
 pub enum Executor {
@@ -27,6 +28,8 @@ pub enum Executor {
 pub enum CallError {
     #[error("{twin} is offline")]
     Offline { twin: TwinId },
+    #[error("nothing is written to {twin}, since {block}")]
+    Blocked { twin: TwinId, block: Box<Block> },
     #[error("{device} does not carry out \"{action}\"")]
     NotImplemented { device: Arc<str>, action: String },
     #[error("{twin} has no hardware, and its rule has no handler with event: {action}")]
@@ -69,6 +72,12 @@ impl Executor {
                 action: call.action.clone(),
             });
         }
+        if let Some(block) = twin.block() {
+            return Err(CallError::Blocked {
+                twin: call.twin.clone(),
+                block: Box::new(block),
+            });
+        }
         if device.has_hardware() {
             return Ok(Self::Link(twin.sighting.place.clone(), twin.binding()));
         }
@@ -109,6 +118,6 @@ fn shown(value: &Value, schema: &Value) -> Value {
     if is_plain && schema["widget"] != "password" {
         value.clone()
     } else {
-        "********".into()
+        STARRED_OUT.into()
     }
 }

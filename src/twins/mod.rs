@@ -8,13 +8,14 @@
 //! |---|---|
 //! | `claims` | Sightings, and which of them holds or contends for which id |
 //! | `hardware` | The twins that rules made: readings, reconciling, bindings, timers |
-//! | `desired` | Overrides, and how they lie over a rule's values |
+//! | `desired` | Overrides, when they end, and how they lie over a rule's values |
 //! | `handlers` | The effects of handlers that have fired, and those that wait for a twin |
 //! | `apps` | Apps' own twins and their peripherals |
 //! | `remote` | Other gateways and their twins |
 //!
-//! [`Twins`] holds them, and does what crosses them. `directory` and `validator` only read
-//! across them. All that the parts have to tell goes into the `outbox`.
+//! [`Twins`] holds them, and does what crosses them, in `coordinator`, `overriding` and
+//! `foresight`. `directory`, `validator` and `listing` only read across them.
+//! All that the parts have to tell goes into the `outbox`.
 //!
 //! May import `site` and all below it.
 
@@ -26,9 +27,12 @@ mod coordinator;
 mod desired;
 mod directory;
 mod executor;
+mod foresight;
 mod handlers;
 mod hardware;
+mod listing;
 mod outbox;
+mod overriding;
 mod port;
 pub mod preview;
 mod quality;
@@ -42,12 +46,17 @@ mod write_log;
 
 pub use any::{AnyTwin, Property};
 pub use apps::{AppKey, AppTwin, PeripheralRequest, Pin, Registration, Reported};
-pub use call::{Call, Cause};
+pub use call::{Call, Cause, EffectId};
 pub use claims::Seen;
 pub use coordinator::Twins;
-pub use desired::{Overrides, Setting, Source};
+pub use desired::{
+    Expiry, Override, Overrides, Owner, Sending, Setter, Setting, Source, Stamp, Term, TermError,
+};
 pub use executor::{CallError, Executor};
-pub use hardware::{BatchScope, Forecast, LastValue, Record, State, Twin};
+pub use hardware::{
+    BatchScope, Forecast, ForeseenOrder, LastValue, PlannedSetting, Record, State, Twin,
+};
+pub use listing::Listed;
 pub use outbox::{Counts, Unsaved};
 pub use port::{
     Attachment, Binding, Change, Level, Notice, Now, Operation, Output, Presence, Report, Ticket,

@@ -40,6 +40,8 @@ pub struct Unsaved {
     pub values: bool,
     /// Something that should be stored soon, such as a new twin.
     pub shape: bool,
+    /// A handler has fired. This implies `shape`.
+    pub handlers: bool,
 }
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -244,6 +246,11 @@ impl Outbox {
     }
 
     pub fn mark_shape_unsaved(&mut self) {
+        self.unsaved.shape = true;
+    }
+
+    pub fn mark_handlers_unsaved(&mut self) {
+        self.unsaved.handlers = true;
         self.unsaved.shape = true;
     }
 

@@ -169,6 +169,9 @@ pub enum Output {
     /// A new or changed entry of the log of writes. It must reach the disk before the writes that
     /// were ordered with it reach their links.
     Record(Box<Written>),
+    /// The twin has come online, and commands wait for it. The update that the validator's
+    /// `release` gives must be stored and applied.
+    Release(TwinId),
     Notice(Notice),
     Log(Level, String),
 }

@@ -61,7 +61,7 @@ impl Size {
 impl Twins {
     /// For a copy of the live twins, since it can take long.
     pub fn try_draft(
-        mut self,
+        self,
         draft: Arc<Site>,
         secrets: Secrets,
         cancellation: &Cancellation,
@@ -70,12 +70,20 @@ impl Twins {
         self.check_size(&draft, cancellation)?;
 
         let hidden = self.hidden_settings(secrets);
-        if secrets == Secrets::Removed {
-            self.desired.blank_out(&hidden);
-            self.hardware.remove_secrets(&hidden, now);
-        }
 
-        let twins = self.preview(draft, now);
+        // A draft's handler could copy a secret to where it is shown, so none ever sees one.
+        let mut without_secrets = self.clone();
+        without_secrets.desired.blank_out(&hidden);
+        without_secrets.hardware.remove_secrets(&hidden, now);
+        let without_secrets = without_secrets.preview(draft.clone(), now);
+
+        let mut twins = if secrets == Secrets::Compared && !hidden.is_empty() {
+            self.preview(draft, now)
+        } else {
+            without_secrets.clone()
+        };
+
+        twins.add_foresight(without_secrets.foresee(now));
         Ok(Trial { twins, hidden })
     }
 

@@ -3,7 +3,7 @@
 use serde_json::Value;
 
 use super::apps::{AppKey, Registration, Reported};
-use super::desired::Overrides;
+use super::desired::{Overrides, Term};
 use super::hardware::Record;
 use super::write_log::Written;
 use crate::identity::TwinId;
@@ -23,6 +23,8 @@ pub struct Stored {
 pub struct Batch {
     pub records: Vec<Record>,
     pub removed: Vec<TwinId>,
+    /// Those that have changed by themselves. An empty one leaves the store.
+    pub overrides: Vec<(TwinId, Overrides)>,
     pub reports: Vec<(AppKey, Reported)>,
     pub writes: Vec<Written>,
 }
@@ -39,7 +41,9 @@ pub enum Update {
     /// `None` deletes the twin.
     Registration(AppKey, Option<Registration>),
     /// A patch for a twin of another gateway, which stores it.
-    Remote(TwinId, Value),
+    Remote(TwinId, Value, Term),
     /// A hardware twin goes, with its sighting, values and overrides.
     Forget(TwinId),
+    /// All are stored, or none.
+    Several(Vec<Update>),
 }

@@ -8,7 +8,7 @@ use serde_json::{Map, Value};
 use super::any::AnyTwin;
 use super::apps::{PeripheralRequest, SiteIds, patch_desired};
 use super::call::{Call, Cause};
-use super::desired::{Desired, PatchError, Patcher, nest_desired};
+use super::desired::{Desired, Overrides, PatchError, Patcher, Stamp, nest_desired};
 use super::directory::Directory;
 use super::hardware::Twin;
 use super::refusal::Refusal;
@@ -73,26 +73,43 @@ impl Validator<'_> {
     }
 
     /// What a merge patch makes of the twin's desired values.
-    pub fn patch(self, id: &str, patch: &Value) -> Result<Update, Refusal> {
-        match self.directory.find(id)? {
-            AnyTwin::Hardware(twin) => Ok(self.patch_hardware(twin, patch)?),
+    pub fn patch(self, id: &str, patch: &Value, stamp: Stamp) -> Result<Update, Refusal> {
+        let twin = self.directory.find(id)?;
+
+        if stamp.term.has_end() && !twin.is_hardware() {
+            return Err(PatchError::TermOnAppTwin.into());
+        }
+        if stamp.term.is_over() {
+            return Err(PatchError::TermIsOver.into());
+        }
+
+        match twin {
+            AnyTwin::Hardware(twin) => Ok(self.patch_hardware(twin, patch, stamp)?),
             AnyTwin::App(twin) => {
                 let registration = patch_desired(twin, patch)?;
                 Ok(Update::Registration(twin.key.clone(), Some(registration)))
             }
             AnyTwin::Remote(twin) => {
                 twin.check_patch(patch)?;
-                Ok(Update::Remote(twin.id.clone(), patch.clone()))
+                Ok(Update::Remote(twin.id.clone(), patch.clone(), stamp.term))
             }
         }
     }
 
-    fn patch_hardware(self, twin: &Twin, patch: &Value) -> Result<Update, PatchError> {
+    fn patch_hardware(
+        self,
+        twin: &Twin,
+        patch: &Value,
+        stamp: Stamp,
+    ) -> Result<Update, PatchError> {
         let patcher = Patcher {
-            device: twin.device(),
+            decision: &twin.decision,
+            sighting: &twin.sighting,
+            is_online: twin.is_online(),
+            stamp,
             desired: &|point| twin.desired(point),
         };
-        let present = self.desired.overrides(twin.id().as_str());
+        let present = self.desired.in_force(&twin.decision, &twin.sighting);
 
         Ok(Update::Overrides {
             id: twin.id().clone(),
@@ -101,8 +118,33 @@ impl Validator<'_> {
         })
     }
 
-    /// Forgets a twin that is gone for good.
+    /// Lets go the commands that have waited for the twin, if it is still online.
+    pub fn release(self, id: &TwinId) -> Update {
+        let twin = self.directory.hardware.get(id.as_str());
+        let overrides = match twin.filter(|twin| twin.is_online()) {
+            Some(twin) => self
+                .desired
+                .in_force(&twin.decision, &twin.sighting)
+                .released(),
+            None => Overrides::default(),
+        };
+
+        if overrides.is_empty() {
+            return Update::Several(Vec::new());
+        }
+        Update::Overrides {
+            id: id.clone(),
+            overrides,
+            patch: Value::Null,
+        }
+    }
+
+    /// Forgets a twin that is gone for good, or the overrides that one has left.
     pub fn forget(self, id: &str) -> Result<Update, Refusal> {
+        if !self.directory.is_local(id) && !self.desired.overrides(id).is_empty() {
+            return Ok(Update::Forget(TwinId::from_any(id)));
+        }
+
         let found = self.directory.find_or_suggest(id)?;
         let twin = found.id().clone();
 
@@ -154,6 +196,7 @@ impl Validator<'_> {
             }
             Update::Remote(..) => false,
             Update::Forget(_) => true,
+            Update::Several(updates) => updates.iter().any(|each| self.changes_store(each)),
         }
     }
 

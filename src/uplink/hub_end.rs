@@ -12,7 +12,7 @@ use super::shared::Shared;
 use super::{payload, rpc};
 use crate::hub::{self, CallKind, ConfirmedBy, Direction, Pending, Signal, TwinList, UplinkHealth};
 use crate::identity::TwinId;
-use crate::twins::{Call, Cause, Notice};
+use crate::twins::{Call, Cause, Notice, Term};
 use crate::wire::uplink::{Caller, DesiredChange, Request};
 
 /// A call expires after this, since its caller has given up by then.
@@ -46,7 +46,14 @@ impl hub::Uplink for Shared {
 
     /// Goes to the twin's own topic and not to an inbox, so the broker keeps it for a gateway that
     /// is away.
-    fn desire(&self, twin: &TwinId, patch: &Value, cause: &Cause, by: ConfirmedBy) -> Pending {
+    fn desire(
+        &self,
+        twin: &TwinId,
+        patch: &Value,
+        term: Term,
+        cause: &Cause,
+        by: ConfirmedBy,
+    ) -> Pending {
         let (caller, pending) = oneshot::channel();
         let id = rpc::new_id();
         let mut outbox = self.outbox.lock();
@@ -55,6 +62,11 @@ impl hub::Uplink for Shared {
         let change = payload::encode(&DesiredChange {
             id: id.as_str().into(),
             desired: patch.as_object().cloned().unwrap_or_default(),
+            duration: term
+                .duration
+                .map(|time| format!("{}ms", time.as_millis().max(1))),
+            until: term.until_next.then(|| "next".to_owned()),
+            time: Some(jiff::Timestamp::now()),
             from: Some((outbox.config.gateway.clone(), Caller::of(cause))),
         });
 

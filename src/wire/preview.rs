@@ -138,6 +138,9 @@ impl PlannedDevice {
                 from: Value::Null,
                 to: STARS.into(),
                 why: Some(NOT_COMPARED.to_owned()),
+                by: None,
+                after: None,
+                action: None,
             }));
     }
 }

@@ -1,11 +1,11 @@
 //! The uplink's payloads, beside telemetry.
 
 use jiff::Timestamp;
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Deserializer, Serialize};
 use serde_json::{Map, Value};
 
 use super::{Answer, Presence};
-use crate::twins::Cause;
+use crate::twins::{Cause, Term, TermError};
 
 /// A twin's state or an event. A state's `seq` is that of the last telemetry which it holds.
 #[derive(Serialize, Deserialize)]
@@ -49,6 +49,7 @@ impl Caller {
         Cause {
             by: format!("{:.200} on the gateway {gateway:.100}", self.by),
             depth: self.depth,
+            effect: None,
         }
     }
 }
@@ -60,10 +61,38 @@ pub struct DesiredChange {
     #[serde(default)]
     pub id: Value,
     pub desired: Map<String, Value>,
+    #[serde(rename = "for", skip_serializing_if = "Option::is_none")]
+    pub duration: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub until: Option<String>,
+    /// When it was sent. Its wait at the broker counts toward `for`, and toward a command's minute.
+    #[serde(
+        default,
+        skip_serializing_if = "Option::is_none",
+        deserialize_with = "time_or_none"
+    )]
+    pub time: Option<Timestamp>,
     /// The gateway that asks, which gets the answer in its inbox, and the caller there. On the wire
     /// this is an array of two.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub from: Option<(String, Caller)>,
+}
+
+impl DesiredChange {
+    pub fn term(&self, now: Timestamp) -> Result<Term, TermError> {
+        let age = self.time.map(|sent| now.duration_since(sent));
+
+        Ok(Term {
+            age: age.and_then(|age| age.try_into().ok()).unwrap_or_default(),
+            ..Term::parse(self.duration.as_deref(), self.until.as_deref())?
+        })
+    }
+}
+
+/// Unknown keys have always been ignored, so a client may have a `time` of another form.
+fn time_or_none<'de, D: Deserializer<'de>>(input: D) -> Result<Option<Timestamp>, D::Error> {
+    let given = Value::deserialize(input)?;
+    Ok(given.as_str().and_then(|text| text.parse().ok()))
 }
 
 /// The payload of `twins/{id}/actions/{name}`.

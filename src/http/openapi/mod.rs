@@ -25,6 +25,16 @@ const LIMIT: QueryParameter = QueryParameter {
     json_type: "integer",
     description: "At most this many",
 };
+const FOR: QueryParameter = QueryParameter {
+    name: "for",
+    json_type: "string",
+    description: "The values end after this time, such as 2h",
+};
+const UNTIL: QueryParameter = QueryParameter {
+    name: "until",
+    json_type: "string",
+    description: "With next, the values end when the rule's next change",
+};
 const STREAM: QueryParameter = QueryParameter {
     name: "stream",
     json_type: "string",
@@ -42,6 +52,7 @@ pub fn routes() -> Vec<Route> {
     let groups = [
         gateway_routes(),
         twin_routes(),
+        override_routes(),
         whep_routes(),
         site_routes(),
         draft_routes(),
@@ -94,6 +105,7 @@ fn twin_routes() -> Vec<Route> {
                 "Apply a JSON merge patch to the desired properties; answers once it is on disk",
             )
             .needs_full_access()
+            .query(&[FOR, UNTIL])
             .request::<Object>(JSON)
             .response::<wire::Twin>(JSON)
             .or_xml()
@@ -121,6 +133,30 @@ fn twin_routes() -> Vec<Route> {
             .query(&[TWIN, LIMIT])
             .response::<Vec<wire::Write>>(JSON)
             .errors(&[400]),
+    ]
+}
+
+fn override_routes() -> Vec<Route> {
+    const OVERRIDES: &str = "/api/v1/overrides";
+
+    vec![
+        Route::get(OVERRIDES, routes::overrides)
+            .operation(
+                "listOverrides",
+                "What operators, apps and handlers have set",
+            )
+            .query(&[TWIN])
+            .response::<Vec<wire::Override>>(JSON)
+            .errors(&[400, 404, 422]),
+        Route::delete(OVERRIDES, routes::clear_overrides)
+            .operation(
+                "clearOverrides",
+                "End overrides; answers with those that have ended",
+            )
+            .needs_full_access()
+            .query(&[TWIN])
+            .response::<Vec<wire::Override>>(JSON)
+            .errors(&[400, 404, 422, 507]),
     ]
 }
 

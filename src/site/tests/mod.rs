@@ -38,6 +38,7 @@ reported:
 desired:
   setpoint: {type: number, minimum: -25, maximum: 15, default: 2}
   label: {type: string}
+  light: {type: boolean}
 actions:
   defrost: {params: {minutes: {type: integer, maximum: 60}}}
 events:
@@ -59,6 +60,7 @@ modbus:
     unlock: {holding: 11, access: write}
     pin: {holding: 13, access: read_write, secret: true}
     baud: {holding: 12}
+    light: {coil: 0, access: read_write, once: true}
   actions:
     defrost: {holding: 20, value: \"{minutes}\"}
 ";

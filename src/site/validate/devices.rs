@@ -106,7 +106,7 @@ impl<'a> RuleTrial<'a> {
         }
 
         let rule = self.candidates.rule;
-        if rule.has_steps_or_handlers() && !self.candidates.certain {
+        if rule.acts_on_twin() && !self.candidates.certain {
             let may_describe_itself = self.may_describe_itself(site, pool);
 
             if let Some(slip) = misspelt_name(site, rule) {
@@ -127,7 +127,7 @@ impl<'a> RuleTrial<'a> {
             for diagnostic in &nearest.diagnostics {
                 diagnostic.report(Severity::Error, faults);
             }
-        } else if rule.has_steps_or_handlers() {
+        } else if rule.acts_on_twin() {
             faults.error(
                 rule.span,
                 "no device file recognises hardware that this rule matches",

@@ -53,6 +53,10 @@ pub enum PatchError {
     Name { max_chars: usize },
     #[error("name must be text, and settings an object")]
     NameOrSettings,
+    #[error("\"for\" and \"until\" are for twins that a rule made; this one is an app's")]
+    TermOnAppTwin,
+    #[error("its \"for\" ran out before it reached the gateway")]
+    TermIsOver,
     #[error("{key} cannot be set")]
     ReadOnly { key: &'static str },
     #[error("{name}: {cause}")]

@@ -3,10 +3,10 @@
 use serde_json::Value;
 
 use super::error::SettingError;
-use super::overrides::Overrides;
-use super::setting::{Setting, Source, Target, writable_point};
+use super::overrides::{Override, Overrides, Sending};
+use super::setting::{Setting, Target, writable_point};
 use crate::devices::{DeviceFile, PointIndex};
-use crate::identity::Identity;
+use crate::identity::{Identity, digest};
 use crate::rules::{Mode, Step};
 use crate::site::Decision;
 
@@ -18,8 +18,8 @@ pub fn settings(decision: &Decision, identity: &Identity, overrides: &Overrides)
         .map(|step| from_step(step, device, identity))
         .collect();
 
-    for (key, value) in overrides.under(&device.descriptor) {
-        let upper = from_override(key, value, device);
+    for (key, given) in overrides.under(&device.descriptor) {
+        let upper = from_override(key, given, decision);
 
         match settings.iter_mut().rfind(|lower| lower.key == upper.key) {
             Some(lower) => *lower = lay_over(upper, lower),
@@ -28,6 +28,39 @@ pub fn settings(decision: &Decision, identity: &Identity, overrides: &Overrides)
     }
 
     settings
+}
+
+/// The rule's `require`, as settings that are only compared.
+pub fn required(decision: &Decision, identity: &Identity) -> Vec<Setting> {
+    let steps = decision.rule.required.iter();
+    steps
+        .map(|step| from_step(step, &decision.device, identity))
+        .collect()
+}
+
+/// Whether an override of the property `key` is sent once, and not kept.
+pub(super) fn is_sent_once(decision: &Decision, key: &str) -> bool {
+    let Decision { rule, device, .. } = decision;
+    let is_once = device.points.get(key).is_some_and(|point| point.once);
+
+    // A watchdog must go on being fed, whoever chose its value.
+    let is_repeated = |step: &Step| step.key == key && step.every.is_some();
+
+    is_once && !rule.keep.contains(key) && !rule.steps.iter().any(is_repeated)
+}
+
+/// Stands for the value that the layers below an override give `key`, which may be a secret.
+pub(super) fn digest_below(decision: &Decision, identity: &Identity, key: &str) -> String {
+    let step = decision.rule.steps.iter().rfind(|step| step.key == key);
+    let below = step.map(|step| from_step(step, &decision.device, identity));
+    let value = below.map(|below| below.value).unwrap_or_default();
+
+    // 4 and 4.0 are one value.
+    let text = match value.as_f64() {
+        Some(number) => number.to_string(),
+        None => value.to_string(),
+    };
+    digest(&text, 8)
 }
 
 fn from_step(step: &Step, device: &DeviceFile, identity: &Identity) -> Setting {
@@ -51,7 +84,8 @@ fn from_step(step: &Step, device: &DeviceFile, identity: &Identity) -> Setting {
         value,
         target,
         every: step.every,
-        source: Source::Rule,
+        given: None,
+        is_command: false,
         rule_value: None,
     }
 }
@@ -71,12 +105,17 @@ fn step_value(
     Ok((point, value))
 }
 
-fn from_override(key: &str, value: &Value, device: &DeviceFile) -> Setting {
+fn from_override(key: &str, given: &Override, decision: &Decision) -> Setting {
+    let device = &decision.device;
+    let value = &given.value;
+
     let point = writable_point(device, &device.descriptor, key);
     let mode = match point {
         Ok(point) if !device.points[point].access.reads() => Mode::WriteOnly,
         _ => Mode::ReadWrite,
     };
+    // A `keep` that is added later does not bring such a command to life.
+    let was_never_sent = given.is_waiting() || given.sending == Sending::Missed;
 
     Setting {
         key: key.into(),
@@ -84,7 +123,8 @@ fn from_override(key: &str, value: &Value, device: &DeviceFile) -> Setting {
         value: value.clone(),
         target: point.and_then(|point| Target::new(device, point, value)),
         every: None,
-        source: Source::Override,
+        given: Some(given.clone()),
+        is_command: was_never_sent || is_sent_once(decision, key),
         rule_value: None,
     }
 }
@@ -93,6 +133,7 @@ fn from_override(key: &str, value: &Value, device: &DeviceFile) -> Setting {
 fn lay_over(upper: Setting, lower: &Setting) -> Setting {
     let mode = match lower.mode {
         Mode::ReadOnly => upper.mode,
+        _ if upper.is_command => upper.mode,
         mode => mode,
     };
 

@@ -1,44 +1,24 @@
-//! Desired values: the overrides that callers have set, and how they lie over a rule's `configure`.
+//! Desired values: the overrides that callers and handlers have set, when they end, and how they
+//! lie over a rule's `configure`.
 
 mod error;
 mod layers;
 mod overrides;
+mod owner;
 mod patch;
+mod register;
 mod secrets;
 mod setting;
-
-use std::collections::HashMap;
+mod term;
 
 pub use error::PatchError;
-pub(super) use layers::settings;
-pub use overrides::Overrides;
+pub(super) use layers::{required, settings};
+pub use overrides::{COMMAND_WAIT, Override, Overrides, Sending, Setter};
+pub use owner::Owner;
+pub(super) use owner::hardware_key;
+pub use patch::Stamp;
 pub(super) use patch::{Patcher, nest, nest_desired, validate_desired};
+pub use register::Desired;
+pub(super) use register::Ending;
 pub use setting::{Setting, Source};
-
-use crate::identity::TwinId;
-
-/// The overrides of hardware twins. They outlive their twin, since its rule may come back.
-#[derive(Clone, Debug, Default)]
-pub struct Desired {
-    overrides: HashMap<TwinId, Overrides>,
-}
-
-impl Desired {
-    pub fn overrides(&self, id: &str) -> &Overrides {
-        static NONE: Overrides = Overrides::none();
-
-        self.overrides.get(id).unwrap_or(&NONE)
-    }
-
-    pub(super) fn set(&mut self, id: TwinId, overrides: Overrides) {
-        self.overrides.insert(id, overrides);
-    }
-
-    pub(super) fn restore(&mut self, stored: Vec<(TwinId, Overrides)>) {
-        self.overrides.extend(stored);
-    }
-
-    pub(super) fn forget(&mut self, id: &TwinId) {
-        self.overrides.remove(id);
-    }
-}
+pub use term::{Expiry, Term, TermError};

@@ -2,13 +2,20 @@
 
 use std::sync::Arc;
 
+use indexmap::IndexMap;
 use serde_json::{Map, Value, json};
 
 use super::error::{PatchError, SettingError};
-use super::overrides::Overrides;
+use super::layers::{digest_below, is_sent_once};
+use super::overrides::{COMMAND_WAIT, Override, Overrides, Sending, Setter};
+use super::owner::Owner;
 use super::setting::{Target, writable_point};
+use super::term::{Expiry, Term};
 use crate::descriptors::{Descriptor, RESERVED_NAMES};
-use crate::devices::{DeviceFile, PointIndex};
+use crate::devices::{PointIndex, Sighting};
+use crate::site::Decision;
+use crate::twins::call::Cause;
+use crate::twins::port::Now;
 use crate::values::merge;
 
 const MAX_NAME_CHARS: usize = 256;
@@ -77,16 +84,27 @@ pub fn validate_desired(
         .map_err(|cause| PatchError::property(name, cause.into()))
 }
 
+/// Who sets values, for how long, and when.
+#[derive(Clone, Copy)]
+pub struct Stamp<'a> {
+    pub cause: &'a Cause,
+    pub term: Term,
+    pub now: Now,
+}
+
 /// Applies patches to the overrides of one hardware twin.
 pub struct Patcher<'a> {
-    pub device: &'a DeviceFile,
+    pub decision: &'a Decision,
+    pub sighting: &'a Sighting,
+    pub is_online: bool,
+    pub stamp: Stamp<'a>,
     /// What is desired of a point now. A patch of an object is merged into that.
     pub desired: &'a dyn Fn(PointIndex) -> Option<&'a Value>,
 }
 
 impl Patcher<'_> {
     pub fn apply(&self, mut overrides: Overrides, patch: &Value) -> Result<Overrides, PatchError> {
-        let parts = Descriptor::parts(&self.device.descriptor);
+        let parts = Descriptor::parts(&self.decision.device.descriptor);
         let Some(patch) = patch.as_object() else {
             return Err(PatchError::NotByDescriptor {
                 descriptor: parts[0].name.clone(),
@@ -116,6 +134,8 @@ impl Patcher<'_> {
         }
 
         overrides.values.retain(|_, values| !values.is_empty());
+        overrides.owner =
+            (!overrides.is_empty()).then(|| Owner::of(&self.decision.rule, self.sighting));
         Ok(overrides)
     }
 
@@ -127,7 +147,7 @@ impl Patcher<'_> {
     ) -> Result<(), PatchError> {
         for (name, given) in given {
             // A property that two of the twin's descriptors share has one override.
-            for other in Descriptor::parts(&self.device.descriptor) {
+            for other in Descriptor::parts(&self.decision.device.descriptor) {
                 if other.name != part.name
                     && other.desired.contains_key(name.as_str())
                     && let Some(values) = overrides.values.get_mut(&other.name)
@@ -146,7 +166,7 @@ impl Patcher<'_> {
 
     fn apply_property(
         &self,
-        values: &mut Map<String, Value>,
+        values: &mut IndexMap<String, Override>,
         part: &Descriptor,
         name: &str,
         given: &Value,
@@ -157,18 +177,68 @@ impl Patcher<'_> {
             return Ok(());
         }
 
-        let point = writable_point(self.device, part, name)?;
+        let point = writable_point(&self.decision.device, part, name)?;
         if given.is_null() {
             return Ok(());
         }
 
-        let present = values.get(name).or((self.desired)(point));
-        let mut value = present.cloned().unwrap_or_default();
+        let earlier = values.get(name);
+        let present = earlier.map(|earlier| &earlier.value);
+        let mut value = present
+            .or((self.desired)(point))
+            .cloned()
+            .unwrap_or_default();
         merge(&mut value, given);
+        Target::new(&self.decision.device, point, &value)?;
 
-        Target::new(self.device, point, &value)?;
-        values.insert(name.to_owned(), value);
+        // An app that sends its values every second must not wear out the disk.
+        let newer = self.stamped(name, point, value);
+        if !earlier.is_some_and(|earlier| earlier.is_repeated_by(&newer)) {
+            values.insert(name.to_owned(), newer);
+        }
         Ok(())
+    }
+
+    fn stamped(&self, name: &str, point: PointIndex, value: Value) -> Override {
+        let Stamp { cause, term, now } = self.stamp;
+
+        let setter = if cause.is_handler() {
+            Setter::Handler(cause.effect.clone())
+        } else {
+            Setter::Operator
+        };
+        let time_left = term.duration.map(|whole| whole.saturating_sub(term.age));
+        let below = || digest_below(self.decision, &self.sighting.identity, name);
+
+        Override {
+            value,
+            setter,
+            by: Some(cause.by.as_str().into()),
+            since: Some(now.wall),
+            expiry: time_left.map(|left| Expiry::after(left, now)),
+            below: term.until_next.then(below),
+            sending: self.sending(name),
+            is_secret: self.decision.device.points[point].secret,
+        }
+    }
+
+    fn sending(&self, name: &str) -> Sending {
+        let Stamp { term, now, .. } = self.stamp;
+        if !is_sent_once(self.decision, name) {
+            return Sending::Kept;
+        }
+
+        let wait = term.duration.unwrap_or(COMMAND_WAIT);
+        let time_left = wait.saturating_sub(term.age);
+
+        if time_left.is_zero() {
+            Sending::Missed
+        } else if self.is_online {
+            Sending::Released
+        } else {
+            let until = term.duration.is_none().then(|| now.mono + time_left);
+            Sending::Waiting { until }
+        }
     }
 }
 

@@ -2,7 +2,7 @@
 
 use std::collections::{HashMap, HashSet};
 
-use super::Desired;
+use super::register::Desired;
 use crate::identity::TwinId;
 
 impl Desired {
@@ -11,10 +11,8 @@ impl Desired {
         let mut keys = Vec::new();
 
         for (id, overrides) in &self.overrides {
-            for (descriptor, values) in &overrides.values {
-                let names = values.keys();
-                keys.extend(names.map(|name| (id, descriptor.as_str(), name.as_str())));
-            }
+            let each = overrides.iter();
+            keys.extend(each.map(|(descriptor, name, _)| (id, descriptor, name)));
         }
 
         keys
@@ -27,9 +25,9 @@ impl Desired {
                 continue;
             };
 
-            for (name, value) in overrides.values.values_mut().flatten() {
+            for (name, given) in overrides.iter_mut() {
                 if names.contains(name) {
-                    *value = "".into();
+                    given.value = "".into();
                 }
             }
         }

@@ -6,19 +6,25 @@ use std::time::Duration;
 use serde_json::Value;
 
 use super::error::SettingError;
+use super::overrides::{Override, Sending, Setter};
 use crate::descriptors::Descriptor;
 use crate::devices::{DeviceFile, PointIndex};
-use crate::rules::Mode;
+use crate::rules::{Mode, Rule};
+use crate::values::same;
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Setting {
     pub key: Arc<str>,
     pub mode: Mode,
+    /// As it was asked for.
     pub value: Value,
     pub target: Result<Target, SettingError>,
     /// How often it is written again, whatever the device has.
     pub every: Option<Duration>,
-    pub source: Source,
+    /// `None` if the value is the rule's.
+    pub given: Option<Override>,
+    /// It is sent once, and not kept.
+    pub is_command: bool,
     /// The rule's value, where an override beats it.
     pub rule_value: Option<Value>,
 }
@@ -27,8 +33,26 @@ pub struct Setting {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Source {
     Rule,
-    /// An operator, an app or a handler has set it.
-    Override,
+    /// A person or an app.
+    Operator,
+    Handler,
+}
+
+impl Source {
+    pub fn of(given: &Override) -> Self {
+        match given.setter {
+            Setter::Operator => Self::Operator,
+            Setter::Handler(_) => Self::Handler,
+        }
+    }
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Rule => "rule",
+            Self::Operator => "operator",
+            Self::Handler => "handler",
+        }
+    }
 }
 
 /// The point that a setting writes, and what that point will then read.
@@ -45,12 +69,39 @@ impl Setting {
         self.target.as_ref().ok().map(|target| target.point)
     }
 
+    pub fn source(&self) -> Source {
+        self.given.as_ref().map_or(Source::Rule, Source::of)
+    }
+
+    /// Who set it, if that is known.
+    pub fn author(&self, rule: &Rule) -> Option<String> {
+        match &self.given {
+            Some(given) => given.by.as_deref().map(str::to_owned),
+            None => Some(format!("the rule \"{}\"", rule.name)),
+        }
+    }
+
+    /// `None` unless it is a command.
+    pub fn sending(&self) -> Option<Sending> {
+        let given = self.given.as_ref()?;
+        self.is_command.then_some(given.sending)
+    }
+
+    /// The value that the device gets: 19.6 for 19.55, on a register of tenths.
+    pub fn written_value(&self) -> &Value {
+        match &self.target {
+            Ok(target) if !same(&target.value, &self.value) => &target.value,
+            _ => &self.value,
+        }
+    }
+
     /// Whether both would make the same writes.
     pub fn asks_the_same(&self, other: &Setting) -> bool {
         self.key == other.key
             && self.mode == other.mode
             && self.target == other.target
             && self.every == other.every
+            && self.is_command == other.is_command
     }
 
     /// A value of its point, starred out if the point is secret.

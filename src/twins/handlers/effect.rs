@@ -7,10 +7,11 @@ use serde_json::{Map, Value};
 use crate::identity::TwinId;
 use crate::rules::{Diagnostic, Effect, EffectKind, Handler};
 use crate::twins::any::AnyTwin;
-use crate::twins::call::{Cause, Event};
+use crate::twins::call::{Cause, EffectId, Event};
+use crate::twins::desired::{Stamp, Term};
 use crate::twins::directory::Directory;
 use crate::twins::hardware::Twin;
-use crate::twins::port::Output;
+use crate::twins::port::{Now, Output};
 use crate::twins::refusal::Refusal;
 use crate::twins::validator::Validator;
 use crate::values::{Lookup, TemplateError};
@@ -57,7 +58,7 @@ impl DueEffect {
     /// Also true for the same effect in an earlier load of the site.
     pub fn is_same(&self, other: &Self) -> bool {
         self.source == other.source
-            && self.handler.fingerprint == other.handler.fingerprint
+            && self.handler.id == other.handler.id
             && self.index == other.index
     }
 
@@ -67,6 +68,7 @@ impl DueEffect {
         source: &Twin,
         event: &Map<String, Value>,
         validator: Validator,
+        now: Now,
     ) -> Result<Resolved, EffectError> {
         let effect = self.effect();
 
@@ -84,6 +86,7 @@ impl DueEffect {
         };
         let id = twin.as_str();
         let values = render_values(effect, validator.directory.find(id)?, &lookup)?;
+        let cause = self.cause(source);
 
         match effect.kind {
             EffectKind::Emit => Ok(Resolved::Emit {
@@ -91,14 +94,18 @@ impl DueEffect {
                 payload: values,
             }),
             EffectKind::Call => {
-                let call = validator.call(id, &effect.name, values, self.cause())?;
+                let call = validator.call(id, &effect.name, values, cause)?;
                 Ok(Resolved::Order(Output::Call(call)))
             }
             EffectKind::Set => {
                 let patch = validator.nest_patch(id, &values.into())?;
-                validator.patch(id, &patch)?;
+                let stamp = Stamp {
+                    cause: &cause,
+                    term: Term::default(),
+                    now,
+                };
+                validator.patch(id, &patch, stamp)?;
 
-                let cause = self.cause();
                 Ok(Resolved::Order(Output::Desire { twin, patch, cause }))
             }
         }
@@ -127,10 +134,17 @@ impl DueEffect {
         directory.get(target.as_str()).is_none().then_some(target)
     }
 
-    fn cause(&self) -> Cause {
+    fn cause(&self, source: &Twin) -> Cause {
+        let effect = EffectId {
+            twin: self.source.clone(),
+            rule: source.decision.rule.name.clone(),
+            effect: self.effect().id.clone(),
+        };
+
         Cause {
             by: format!("the handler at {}", self.handler.place),
             depth: self.depth,
+            effect: Some(effect),
         }
     }
 }

@@ -106,6 +106,31 @@ impl Runner<'_> {
         }
     }
 
+    /// After a start: a handler that is spent may have found no twin for its `set` back then.
+    pub fn await_targets_of_spent(&mut self) {
+        let mut effects = Vec::new();
+
+        for twin in self.hardware.all() {
+            for handler in twin.spent_handlers() {
+                effects.extend((0..handler.effects.len()).map(|index| DueEffect {
+                    source: twin.id().clone(),
+                    handler: handler.clone(),
+                    index,
+                    depth: 1,
+                }));
+            }
+        }
+
+        for effect in effects {
+            // A target that has overrides has been there, and someone may have set it since.
+            if let Some(target) = effect.missing_target(self.directory())
+                && self.desired.overrides(target.as_str()).is_empty()
+            {
+                self.awaited.add(target, effect);
+            }
+        }
+    }
+
     fn run_effect(&mut self, effect: DueEffect, event: &Map<String, Value>) {
         let Some(source) = self.hardware.get(effect.source.as_str()) else {
             return;
@@ -115,7 +140,7 @@ impl Runner<'_> {
             desired: self.desired,
         };
 
-        match effect.resolve(source, event, validator) {
+        match effect.resolve(source, event, validator, self.now) {
             Ok(Resolved::Order(output)) => self.outbox.push(output),
             Ok(Resolved::Emit { twin, payload }) => self.emit(&twin, effect.event(&payload)),
             Err(error) => self.fail(effect, &error),

@@ -22,7 +22,7 @@ impl<'a> Inputs<'a> {
     pub fn desired(&self, point: PointIndex) -> Option<&'a Value> {
         let mut settings = self.reconciler.settings();
         if let Some(setting) = settings.rfind(|setting| setting.point() == Some(point)) {
-            return Some(&setting.value);
+            return Some(setting.written_value());
         }
 
         let device = &self.decision.device;

@@ -1,6 +1,8 @@
 //! The twins that rules made, with their readings, their bindings to links and their timers.
 
+mod block;
 mod inputs;
+mod need;
 mod plan;
 mod readings;
 mod reconciler;
@@ -11,20 +13,22 @@ mod twin;
 mod writer;
 
 use std::collections::{BTreeSet, HashMap};
+use std::sync::Arc;
 use std::time::Instant;
 
 use jiff::Timestamp;
 use serde_json::Value;
 
-pub use plan::Forecast;
-pub use reconciler::State;
+pub use block::Block;
+pub use need::State;
+pub use plan::{Forecast, Foreseen, ForeseenOrder, PlannedSetting};
 pub use record::{BatchScope, LastValue, Record};
 #[cfg(test)]
 pub use slot::Slot;
 pub use twin::Twin;
 
 use super::call::{Call, Cause, Event};
-use super::desired::Overrides;
+use super::desired::{Overrides, required};
 use super::outbox::Outbox;
 use super::port::{Binding, Now, Output, Ticket, WriteOutcome};
 use super::triggers::{Fired, Triggers};
@@ -43,6 +47,9 @@ pub struct HardwareTwins {
     timers: BTreeSet<(Instant, TwinId)>,
     /// Twins whose records must leave the store.
     removed: BTreeSet<TwinId>,
+    /// The spent handlers of twins that were removed since the last reload. Hardware that changes
+    /// its place is without a twin for a moment, and must not fire them again.
+    spent_of_removed: HashMap<TwinId, Vec<Arc<str>>>,
 }
 
 /// A sighting that has won the id of its decision.
@@ -81,12 +88,13 @@ impl HardwareTwins {
         twins
     }
 
-    /// Whether a twin that is online has yet to tell a value that a setting depends on.
+    /// Whether a twin that is online has yet to tell a value that its plan depends on.
     pub fn awaits_readings(&self, now: Now) -> bool {
+        let is_unknown = |each: &PlannedSetting| matches!(each.forecast, Forecast::Unknown(_));
+
         self.iter()
             .filter(|twin| twin.is_online())
-            .flat_map(|twin| twin.plan(now))
-            .any(|planned| matches!(planned.forecast, Forecast::Unknown(_)))
+            .any(|twin| twin.awaits_trigger_readings() || twin.plan(now).iter().any(is_unknown))
     }
 
     pub(super) fn deadline(&self) -> Option<Instant> {
@@ -114,6 +122,7 @@ impl HardwareTwins {
         if let Some(twin) = self.twins.get_mut(&grant.decision.id)
             && twin.sighting == grant.sighting
             && twin.device().fingerprint == grant.decision.device.fingerprint
+            && twin.required == required(&grant.decision, &grant.sighting.identity)
         {
             let is_new_rule = twin.decision.rule.name != grant.decision.rule.name;
             twin.decision = grant.decision;
@@ -139,6 +148,9 @@ impl HardwareTwins {
             twin.succeed(old);
         }
         twin.configure(overrides, &[], now, outbox);
+        if let Some(spent) = self.spent_of_removed.remove(&id) {
+            twin.triggers.restore(Some(&spent));
+        }
         twin.set_online(grant.online, now, outbox);
 
         outbox.push(Output::Attach(twin.attachment()));
@@ -162,16 +174,23 @@ impl HardwareTwins {
     }
 
     pub(super) fn remove(&mut self, id: &TwinId, outbox: &mut Outbox) {
-        if !self.contains(id.as_str()) {
+        let Some(twin) = self.unbind(id, outbox) else {
             return;
-        }
+        };
 
-        self.unbind(id, outbox);
+        if let Some(spent) = twin.triggers.record().filter(|spent| !spent.is_empty()) {
+            self.spent_of_removed.insert(id.clone(), spent);
+        }
         self.removed.insert(id.clone());
 
         outbox.info(format!("{id} is removed"));
         outbox.twin_removed(id);
         outbox.mark_shape_unsaved();
+    }
+
+    /// A handler that is deleted and comes back is a new one.
+    pub(super) fn forget_handlers_of_removed(&mut self) {
+        self.spent_of_removed.clear();
     }
 
     /// Tells a link again of each twin that it must serve.
@@ -200,6 +219,41 @@ impl HardwareTwins {
     ) {
         if let Some(twin) = self.twins.get_mut(id) {
             twin.apply_patch(overrides, patch, cause, now, outbox);
+        }
+    }
+
+    /// Takes overrides that have changed by themselves.
+    pub(super) fn configure(
+        &mut self,
+        id: &TwinId,
+        overrides: &Overrides,
+        now: Now,
+        outbox: &mut Outbox,
+    ) {
+        if let Some(twin) = self.twins.get_mut(id) {
+            twin.configure(overrides, &[], now, outbox);
+        }
+    }
+
+    /// Returns the keys of the twin's commands that are over.
+    pub(super) fn observe_commands(&mut self, id: &TwinId, now: Now) -> Vec<Arc<str>> {
+        match self.twins.get_mut(id) {
+            Some(twin) => twin.observe_commands(now),
+            None => Vec::new(),
+        }
+    }
+
+    /// The twin's handlers that would fire if its values stayed as they are.
+    pub(super) fn foresee(&mut self, id: &TwinId, now: Now, outbox: &mut Outbox) -> Vec<Fired> {
+        match self.twins.get_mut(id) {
+            Some(twin) => twin.foresee(now, outbox),
+            None => Vec::new(),
+        }
+    }
+
+    pub(super) fn add_foreseen(&mut self, id: &TwinId, foreseen: Foreseen) {
+        if let Some(twin) = self.twins.get_mut(id) {
+            twin.foreseen.push(foreseen);
         }
     }
 
@@ -297,6 +351,7 @@ impl HardwareTwins {
             Some(twin) if twin.sighting.place == record.sighting.place => {
                 twin.restore_values(record.values);
                 twin.version += record.version;
+                twin.triggers.restore(record.spent.as_deref());
             }
             _ => {
                 self.removed.insert(record.id);

@@ -1,21 +1,46 @@
 //! What `run` would write, asked of the same reconciler that would write it.
 
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use serde_json::Value;
 
-use super::reconciler::{Need, Reconciler};
+use super::block::Block;
+use super::need::Need;
+use super::reconciler::Reconciler;
 use super::slot::Slot;
 use crate::devices::DeviceFile;
+use crate::rules::Mode;
 use crate::twins::desired::Setting;
 
 /// Secret values are starred out.
 pub struct PlannedSetting<'a> {
-    pub setting: &'a Setting,
+    /// The name of the setting or the action.
+    pub key: &'a str,
     /// What the device has, if it can be read and has told.
     pub from: Option<Value>,
     pub to: Value,
     pub forecast: Forecast,
+    /// Who set it, unless that is the rule.
+    pub by: Option<&'a str>,
+    /// Given if a handler has yet to fire for it.
+    pub foreseen: Option<&'a Foreseen>,
+}
+
+/// What a handler would do to a twin, if the values stayed as they are.
+#[derive(Clone, Debug)]
+pub struct Foreseen {
+    pub by: String,
+    /// The handler's `for`.
+    pub after: Duration,
+    pub order: ForeseenOrder,
+}
+
+#[derive(Clone, Debug)]
+pub enum ForeseenOrder {
+    /// The setting as the handler would leave it.
+    Set(Box<Setting>),
+    /// Secret parameters are starred out.
+    Call { action: String, params: Value },
 }
 
 /// The text says why, and is only shown.
@@ -28,47 +53,102 @@ pub enum Forecast {
     Problem(String),
 }
 
-pub(super) fn plan<'a>(
-    reconciler: &'a Reconciler,
-    device: &DeviceFile,
-    slots: &[Slot],
-    now: Instant,
-) -> Vec<PlannedSetting<'a>> {
-    let mut slots = slots.to_vec();
-    let mut planned = Vec::new();
+/// Walks through a twin's settings. A later one finds what an earlier one has left.
+pub(super) struct Planner<'a> {
+    pub reconciler: &'a Reconciler,
+    pub device: &'a DeviceFile,
+    pub slots: Vec<Slot>,
+    pub block: Option<Block>,
+}
 
-    for entry in reconciler.entries() {
-        let setting = &entry.setting;
-        let forecast = match entry.need(&slots, now, now) {
-            Need::Failed { why, .. } => Forecast::Problem(setting.shown_reason(device, &why)),
-            _ if !reconciler.is_online() => Forecast::Unknown("the device is offline".to_owned()),
-            Need::Nothing => Forecast::Keep,
-            Need::Write => Forecast::Write,
-            Need::Wait { why, .. } => Forecast::Unknown(why.into_owned()),
+impl<'a> Planner<'a> {
+    pub fn plan(mut self, foreseen: &'a [Foreseen], now: Instant) -> Vec<PlannedSetting<'a>> {
+        let mut planned = Vec::new();
+
+        for entry in self.reconciler.entries() {
+            let need = entry.need(&self.slots, self.block.as_ref(), now, now);
+            planned.push(self.plan_setting(&entry.setting, need));
+        }
+        for each in foreseen {
+            planned.push(self.plan_foreseen(each));
+        }
+
+        planned
+    }
+
+    fn plan_setting(&mut self, setting: &'a Setting, need: Need) -> PlannedSetting<'a> {
+        let device = self.device;
+        let forecast = match self.forecast(need) {
+            Forecast::Problem(why) => Forecast::Problem(setting.shown_reason(device, &why)),
+            forecast => forecast,
         };
 
         let target = setting.target.as_ref().ok();
-        let current = target.and_then(|target| slots[target.point].current());
+        let current = target.and_then(|target| self.slots[target.point].current());
         let from = current.map(|current| setting.shown(device, current));
-        let to = setting.shown(
-            device,
-            target.map_or(&setting.value, |target| &target.value),
-        );
+        let to = target.map_or(&setting.value, |target| &target.value);
 
-        // A later step for the same point finds what this one leaves.
         if forecast == Forecast::Write
             && let Some(target) = target
         {
-            slots[target.point].value = target.value.clone();
+            self.slots[target.point].value = target.value.clone();
         }
 
-        planned.push(PlannedSetting {
-            setting,
+        PlannedSetting {
+            key: &setting.key,
             from,
-            to,
+            to: setting.shown(device, to),
             forecast,
-        });
+            by: setting.given.as_ref().and_then(|given| given.by.as_deref()),
+            foreseen: None,
+        }
     }
 
-    planned
+    fn plan_foreseen(&mut self, foreseen: &'a Foreseen) -> PlannedSetting<'a> {
+        let write = self.block.as_ref().map_or(Need::Write, Block::need);
+
+        let planned = match &foreseen.order {
+            ForeseenOrder::Set(setting) if self.is_needless(setting) => {
+                self.plan_setting(setting, Need::Nothing)
+            }
+            ForeseenOrder::Set(setting) => self.plan_setting(setting, write),
+            ForeseenOrder::Call { action, params } => PlannedSetting {
+                key: action,
+                from: None,
+                to: params.clone(),
+                forecast: self.forecast(write),
+                by: None,
+                foreseen: None,
+            },
+        };
+
+        PlannedSetting {
+            by: Some(&foreseen.by),
+            foreseen: Some(foreseen),
+            ..planned
+        }
+    }
+
+    fn is_needless(&self, setting: &Setting) -> bool {
+        let target = setting.target.as_ref();
+        let agrees = target.is_ok_and(|target| self.slots[target.point].has(&target.value));
+
+        match setting.mode {
+            Mode::ReadWrite => agrees && !setting.is_command,
+            Mode::WriteOnly => false,
+            Mode::ReadOnly => true,
+        }
+    }
+
+    fn forecast(&self, need: Need) -> Forecast {
+        match need {
+            Need::Failed { why, .. } => Forecast::Problem(why),
+            _ if !self.reconciler.is_online() => {
+                Forecast::Unknown("the device is offline".to_owned())
+            }
+            Need::Nothing => Forecast::Keep,
+            Need::Write => Forecast::Write,
+            Need::Wait { why, .. } => Forecast::Unknown(why.into_owned()),
+        }
+    }
 }

@@ -15,6 +15,9 @@ pub struct Record {
     pub version: u64,
     /// Secret points are left out.
     pub values: Vec<LastValue>,
+    /// The ids of the handlers that have fired, and whose condition has not been false since.
+    /// `None` as an earlier release stored it.
+    pub spent: Option<Vec<Arc<str>>>,
 }
 
 #[derive(Clone, Debug, PartialEq)]

@@ -77,6 +77,11 @@ impl Slot {
         self.quality.is_current().then_some(&self.value)
     }
 
+    /// Whether no read has answered or failed since the twin came online.
+    pub(super) fn is_awaited(&self) -> bool {
+        matches!(self.quality, Quality::Missing | Quality::Stale)
+    }
+
     /// Whether the device says now that it has `wanted`.
     pub(super) fn has(&self, wanted: &Value) -> bool {
         self.current().is_some_and(|current| same(current, wanted))

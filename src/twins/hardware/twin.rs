@@ -1,27 +1,33 @@
 //! One twin that a rule made: its values, its settings and its triggers.
 
 use std::sync::Arc;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use jiff::Timestamp;
 use serde_json::{Map, Value};
 
+use super::block::{Block, screen};
 use super::inputs::Inputs;
-use super::plan::{PlannedSetting, plan};
+use super::need::State;
+use super::plan::{Foreseen, PlannedSetting, Planner};
 use super::readings::{Intake, Readings};
-use super::reconciler::{Reconciler, State, Write, earliest};
+use super::reconciler::{Reconciler, Write, earliest};
 use super::record::{LastValue, Record};
 use super::slot::Slot;
 use super::writer::Writer;
 use crate::descriptors::Descriptor;
 use crate::devices::{DeviceFile, PointIndex, Sighting};
 use crate::identity::{Field, TwinId};
+use crate::rules::Handler;
 use crate::site::Decision;
 use crate::twins::call::{Cause, Event};
-use crate::twins::desired::{Overrides, Setting, settings};
+use crate::twins::desired::{Overrides, Setting, hardware_key, required, settings};
 use crate::twins::outbox::Outbox;
 use crate::twins::port::{Attachment, Binding, Now, Operation, Output, Ticket, WriteOutcome};
 use crate::twins::triggers::{Fired, Subject, Triggers};
+
+/// How soon the store is asked again to release a command, if it could not.
+const RELEASE_RETRY: Duration = Duration::from_secs(2);
 
 #[derive(Clone, Debug)]
 pub struct Twin {
@@ -37,6 +43,14 @@ pub struct Twin {
     pub(super) deadline: Option<Instant>,
     /// It differs from its record in the store.
     pub(super) unsaved: bool,
+    /// Only a copy for a plan has any.
+    pub(super) foreseen: Vec<Foreseen>,
+    /// The rule's `require`.
+    pub(super) required: Vec<Setting>,
+    /// Until then, a release of its commands that was asked for may still be on its way.
+    release_due: Option<Instant>,
+    /// As subscribers last heard it.
+    is_blocked: bool,
     binding: Binding,
     reconciler: Reconciler,
     writer: Writer,
@@ -48,6 +62,10 @@ impl Twin {
         Self {
             name: decision.name.clone(),
             slots: vec![Slot::default(); decision.device.points.len()],
+            required: required(&decision, &sighting.identity),
+            foreseen: Vec::new(),
+            release_due: None,
+            is_blocked: false,
             decision,
             sighting,
             version: 0,
@@ -95,7 +113,29 @@ impl Twin {
 
     /// What the reconciler would do with each setting, given the present readings.
     pub fn plan(&self, now: Now) -> Vec<PlannedSetting<'_>> {
-        plan(&self.reconciler, self.device(), &self.slots, now.mono)
+        let planner = Planner {
+            reconciler: &self.reconciler,
+            device: self.device(),
+            slots: self.slots.clone(),
+            block: self.block(),
+        };
+
+        planner.plan(&self.foreseen, now.mono)
+    }
+
+    /// Why nothing may be written to it, if that is so.
+    pub fn block(&self) -> Option<Block> {
+        Block::of_required(&self.required, self.device(), &self.slots)
+    }
+
+    pub(in crate::twins) fn spent_handlers(&self) -> impl Iterator<Item = &Arc<Handler>> {
+        self.triggers.spent()
+    }
+
+    /// Whether a value that decides if a handler fires has yet to be read.
+    pub(super) fn awaits_trigger_readings(&self) -> bool {
+        let mut points = self.triggers.awaited_points();
+        points.any(|point| self.slots[point].is_awaited())
     }
 
     /// The value that is wanted of a point.
@@ -103,9 +143,18 @@ impl Twin {
         self.inputs().desired(point)
     }
 
-    /// What its handlers could not do.
-    pub fn problems(&self) -> impl Iterator<Item = &str> {
-        self.triggers.problems()
+    /// What its handlers could not do, and where the device does not fit its rule.
+    pub fn problems(&self) -> Vec<String> {
+        let mut problems: Vec<_> = self.triggers.problems().map(str::to_owned).collect();
+
+        if let Some(block) = self.block().filter(|block| !block.is_passing()) {
+            problems.push(format!("nothing is written, since {block}"));
+        }
+        for unknown in self.decision.rule.keep.check(&self.device().descriptor) {
+            problems.push(format!("keep: {unknown}; {}", unknown.hint));
+        }
+
+        problems
     }
 
     pub fn has_handler_for(&self, event: &str) -> bool {
@@ -148,11 +197,15 @@ impl Twin {
     }
 
     pub(super) fn attachment(&self) -> Attachment {
+        let targets = self.required.iter().flat_map(|each| &each.target);
+
         Attachment {
             binding: self.binding,
             sighting: self.sighting.clone(),
             device: self.device().clone(),
-            required: Vec::new(),
+            required: targets
+                .map(|each| (each.point, each.value.clone()))
+                .collect(),
         }
     }
 
@@ -162,6 +215,7 @@ impl Twin {
             sighting: self.sighting.clone(),
             version: self.version,
             values: self.last_values(),
+            spent: self.triggers.record(),
         }
     }
 
@@ -200,6 +254,10 @@ impl Twin {
 
         self.version = old.version;
         self.triggers = old.triggers;
+
+        if hardware_key(&old.sighting) == hardware_key(&self.sighting) {
+            self.reconciler.inherit_commands(old.reconciler);
+        }
     }
 
     /// Takes new overrides, which `patch` gave.
@@ -222,7 +280,6 @@ impl Twin {
                 outbox.info(format!("{id}: {} set {key} to {shown}", cause.by));
 
                 self.triggers.expect_change(index, cause.depth, now.mono);
-                self.writer.set_author(key, &cause.by);
             }
             if !value.is_null() {
                 requested.push(key.as_str());
@@ -260,7 +317,8 @@ impl Twin {
             slot.watched = false;
         }
 
-        let of_settings = self.reconciler.settings().filter_map(Setting::point);
+        let settings = self.reconciler.settings().chain(&self.required);
+        let of_settings = settings.filter_map(Setting::point);
         for point in of_settings.chain(self.triggers.points()) {
             self.slots[point].watched = true;
         }
@@ -302,6 +360,21 @@ impl Twin {
 
     /// Returns whether a setting or a handler depends on one of them.
     pub(super) fn read(
+        &mut self,
+        readings: impl Readings,
+        time: Timestamp,
+        now: Now,
+        outbox: &mut Outbox,
+    ) -> bool {
+        if self.required.is_empty() {
+            return self.take_readings(readings, time, now, outbox);
+        }
+
+        let screened = screen(readings, &self.required, &self.decision.device, &self.slots);
+        self.take_readings(screened.into_iter(), time, now, outbox)
+    }
+
+    fn take_readings(
         &mut self,
         readings: impl Readings,
         time: Timestamp,
@@ -364,9 +437,23 @@ impl Twin {
         }
     }
 
+    /// Lets its commands follow the device. Returns the keys of those that are over.
+    pub(super) fn observe_commands(&mut self, now: Now) -> Vec<Arc<str>> {
+        self.reconciler.observe(&self.slots, now.mono)
+    }
+
     /// Lets the reconciler and the triggers act on its present state, and sets its deadline.
     pub(super) fn advance(&mut self, now: Now, outbox: &mut Outbox) -> Vec<Fired> {
-        let progress = self.reconciler.step(&self.slots, now.mono);
+        let block = self.block();
+        let is_blocked = block.as_ref().is_some_and(|block| !block.is_passing());
+        if is_blocked != self.is_blocked {
+            self.is_blocked = is_blocked;
+            self.announce_change(outbox);
+        }
+
+        let progress = self.reconciler.step(&self.slots, block.as_ref(), now.mono);
+
+        self.ask_for_release(progress.wants_release, now, outbox);
         if let Some(write) = progress.write {
             self.begin_write(write, now, outbox);
         }
@@ -378,8 +465,28 @@ impl Twin {
         let (triggers, inputs) = self.triggers_and_inputs();
         let fired = triggers.on_values(&inputs, now.mono, outbox);
 
-        self.deadline = earliest(progress.deadline, self.triggers.deadline());
+        if self.triggers.take_unsaved() {
+            self.unsaved = true;
+            outbox.mark_handlers_unsaved();
+        }
+
+        let of_settings = earliest(progress.deadline, self.release_due);
+        self.deadline = earliest(of_settings, self.triggers.deadline());
         fired
+    }
+
+    fn ask_for_release(&mut self, is_wanted: bool, now: Now, outbox: &mut Outbox) {
+        if !is_wanted {
+            self.release_due = None;
+        } else if self.release_due.is_none_or(|due| due <= now.mono) {
+            self.release_due = Some(now.mono + RELEASE_RETRY);
+            outbox.push(Output::Release(self.id().clone()));
+        }
+    }
+
+    pub(super) fn foresee(&mut self, now: Now, outbox: &mut Outbox) -> Vec<Fired> {
+        let (triggers, inputs) = self.triggers_and_inputs();
+        triggers.foresee(&inputs, now.mono, outbox)
     }
 
     fn log_failed_settings(&self, changed: &[usize], outbox: &mut Outbox) {

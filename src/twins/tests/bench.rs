@@ -12,8 +12,9 @@ use crate::site::Site;
 use crate::site::tests::site_with_rules;
 use crate::twins::hardware::Slot;
 use crate::twins::{
-    Attachment, Binding, Call, Cause, Notice, Now, Operation, Output, Presence, Refusal, Report,
-    State, Ticket, Twin, Twins, WriteOutcome,
+    Attachment, BatchScope, Binding, Call, Cause, Notice, Now, Operation, Output, Presence,
+    Refusal, Report, Sending, Setting, Stamp, State, Stored, Term, Ticket, Twin, Twins,
+    WriteOutcome,
 };
 
 /// The device refuses a write.
@@ -89,6 +90,7 @@ impl Bench {
             "label": "",
             "pin": 0,
             "baud": 9600,
+            "light": false,
         });
 
         Self {
@@ -173,6 +175,7 @@ impl Bench {
     pub fn pass(&mut self, seconds: u32) {
         for _ in 0..seconds {
             self.now.mono += Duration::from_secs(1);
+            self.now.wall += Duration::from_secs(1);
             self.twins.tick(self.now);
             self.obey();
 
@@ -192,12 +195,31 @@ impl Bench {
         self.patch("room", &json!({"acme/room": values}))
     }
 
-    pub fn patch(&mut self, id: &str, patch: &Value) -> Result<(), Refusal> {
-        self.patch_as(id, patch, &Cause::caller("a test"))
+    /// As [`Self::set`], with the texts of `for` and `until`.
+    pub fn set_for(&mut self, values: Value, duration: Option<&str>, until: Option<&str>) {
+        let term = Term::parse(duration, until).unwrap();
+        let patch = json!({"acme/room": values});
+
+        self.patch_as("room", &patch, term, &Cause::caller("a test"))
+            .unwrap();
     }
 
-    fn patch_as(&mut self, id: &str, patch: &Value, cause: &Cause) -> Result<(), Refusal> {
-        let update = self.twins.validator().patch(id, patch)?;
+    pub fn patch(&mut self, id: &str, patch: &Value) -> Result<(), Refusal> {
+        self.patch_as(id, patch, Term::default(), &Cause::caller("a test"))
+    }
+
+    fn patch_as(
+        &mut self,
+        id: &str,
+        patch: &Value,
+        term: Term,
+        cause: &Cause,
+    ) -> Result<(), Refusal> {
+        let now = self.now;
+        let update = self
+            .twins
+            .validator()
+            .patch(id, patch, Stamp { cause, term, now })?;
 
         self.twins.apply(update, cause, self.now);
         self.obey();
@@ -207,6 +229,41 @@ impl Bench {
     pub fn reload(&mut self, rules: &str) {
         self.twins.load(site_with_rules(rules), self.now);
         self.obey();
+    }
+
+    /// What a clean stop would leave in the store.
+    pub fn stored(&mut self) -> Stored {
+        let all = self.twins.desired().all().into_iter();
+        let mut overrides: Vec<_> = all.map(|(id, each)| (id.clone(), each.clone())).collect();
+
+        let values = overrides
+            .iter_mut()
+            .flat_map(|(_, each)| each.values.values_mut());
+        for given in values.flat_map(|values| values.values_mut()) {
+            if given.is_waiting() {
+                given.sending = Sending::Waiting { until: None };
+            }
+        }
+
+        Stored {
+            records: self.twins.take_batch(BatchScope::Everything).records,
+            overrides,
+            ..Stored::default()
+        }
+    }
+
+    /// Starts again on `stored`, with the device not yet found and no writes noted.
+    pub fn start_on(&mut self, stored: Stored, rules: &str) {
+        self.twins = Twins::live(site_with_rules(rules));
+        self.writes.clear();
+
+        self.twins.restore(stored, self.now);
+        self.reload(rules);
+    }
+
+    pub fn restart(&mut self, rules: &str) {
+        let stored = self.stored();
+        self.start_on(stored, rules);
     }
 
     pub fn obey(&mut self) {
@@ -223,7 +280,13 @@ impl Bench {
                 } => self.write(binding, ticket, point, value),
                 Output::Operate { .. } => self.poll(),
                 Output::Desire { twin, patch, cause } => {
-                    self.patch_as(twin.as_str(), &patch, &cause).unwrap();
+                    self.patch_as(twin.as_str(), &patch, Term::default(), &cause)
+                        .unwrap();
+                }
+                Output::Release(twin) => {
+                    let update = self.twins.validator().release(&twin);
+                    self.twins.apply(update, &Cause::caller("a test"), self.now);
+                    self.obey();
                 }
                 Output::Call(call) => self.calls.push(call),
                 Output::Notice(Notice::Event { name, payload, .. }) => {
@@ -276,14 +339,19 @@ impl Bench {
         state.clone()
     }
 
+    pub fn setting(&self, key: &str) -> Option<&Setting> {
+        let mut settings = self.twin().settings().map(|(setting, _)| setting);
+        settings.find(|setting| *setting.key == *key)
+    }
+
     pub fn slot(&self, point: &str) -> &Slot {
         let index = self.twin().device().points.get_index_of(point).unwrap();
         &self.twin().slots[index]
     }
 
     /// The first problem of the room's handlers.
-    pub fn problem(&self) -> &str {
-        self.twin().problems().next().unwrap()
+    pub fn problem(&self) -> String {
+        self.twin().problems().remove(0)
     }
 
     pub fn ids(&self) -> Vec<&str> {

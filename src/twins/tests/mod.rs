@@ -3,9 +3,12 @@
 mod apps;
 mod bench;
 mod claims;
+mod commands;
 mod handlers;
+mod overrides;
 mod readings;
 mod remote;
+mod require;
 mod settings;
 
 pub use bench::{Bench, room};

@@ -207,7 +207,7 @@ fn a_dry_run_writes_nothing_and_foretells_the_real_writes() {
     let mut foretold = Vec::new();
     for planned in dry.twin().plan(dry.now) {
         if planned.forecast == Forecast::Write {
-            foretold.push(format!("{}={}", planned.setting.key, planned.to));
+            foretold.push(format!("{}={}", planned.key, planned.to));
         }
     }
 

@@ -5,6 +5,7 @@ mod echoes;
 mod trigger;
 
 use std::fmt::Display;
+use std::sync::Arc;
 use std::time::Instant;
 
 pub use trigger::{Fired, Subject};
@@ -24,6 +25,8 @@ pub(super) struct Triggers {
     /// Set when an input of the conditions has changed, to how many handlers led to that.
     dirty: Option<u8>,
     echoes: Echoes,
+    /// A handler has fired or is armed again, and the store does not know.
+    is_unsaved: bool,
 }
 
 impl Triggers {
@@ -39,7 +42,84 @@ impl Triggers {
             self.triggers.push(trigger);
         }
 
+        // One that is deleted and comes back is a new one, also after a restart.
+        let is_dropped = |old: &Trigger| !self.triggers.iter().any(|new| new.is_for(&old.handler));
+        let drops_spent = old
+            .iter()
+            .any(|old| old.phase == Phase::Spent && is_dropped(old));
+
+        self.is_unsaved |= drops_spent;
         self.mark_dirty(0);
+    }
+
+    /// The handlers that have fired, and whose condition has not been false since.
+    pub fn spent(&self) -> impl Iterator<Item = &Arc<Handler>> {
+        let spent = self
+            .triggers
+            .iter()
+            .filter(|each| each.phase == Phase::Spent);
+        spent.map(|trigger| &trigger.handler)
+    }
+
+    /// For the store: the ids of those that are spent, if that is known of all.
+    pub fn record(&self) -> Option<Vec<Arc<str>>> {
+        let is_known = self
+            .triggers
+            .iter()
+            .all(|each| each.phase != Phase::Unknown);
+
+        is_known.then(|| self.spent().map(|handler| handler.id.clone()).collect())
+    }
+
+    /// Takes what [`Self::record`] gave, so that a restart fires nothing again.
+    pub fn restore(&mut self, spent: Option<&[Arc<str>]>) {
+        for trigger in self.on_values_mut() {
+            trigger.phase = match spent {
+                Some(spent) if spent.contains(&trigger.handler.id) => Phase::Spent,
+                Some(_) => Phase::Armed,
+                None => Phase::Unknown,
+            };
+        }
+    }
+
+    /// Whether [`Self::record`] has changed since this was last asked.
+    pub fn take_unsaved(&mut self) -> bool {
+        std::mem::take(&mut self.is_unsaved)
+    }
+
+    /// Those that a value fires, and no event.
+    fn on_values_mut(&mut self) -> impl Iterator<Item = &mut Trigger> {
+        let all = self.triggers.iter_mut();
+        all.filter(|trigger| trigger.handler.event.is_none())
+    }
+
+    /// The reported points on which it depends whether a handler fires without an event.
+    pub fn awaited_points(&self) -> impl Iterator<Item = PointIndex> {
+        let on_values = self
+            .triggers
+            .iter()
+            .filter(|each| each.handler.event.is_none());
+        on_values.flat_map(|trigger| trigger.points.iter().copied())
+    }
+
+    /// For a plan: the handlers that would fire if the values stayed as they are.
+    pub fn foresee(
+        &mut self,
+        twin: &impl Subject,
+        now: Instant,
+        outbox: &mut Outbox,
+    ) -> Vec<Fired> {
+        let mut fired = Vec::new();
+
+        for trigger in self.on_values_mut() {
+            trigger.update_phase(twin, now, outbox);
+
+            if matches!(trigger.phase, Phase::Holding { .. }) {
+                fired.extend(trigger.fire(twin.id(), 0, now, outbox));
+            }
+        }
+
+        fired
     }
 
     /// The reported points that the conditions read.
@@ -63,7 +143,7 @@ impl Triggers {
     pub fn deadline(&self) -> Option<Instant> {
         let holds = self.triggers.iter().filter_map(|each| match each.phase {
             Phase::Holding { until } => Some(until),
-            Phase::Armed | Phase::Spent => None,
+            Phase::Armed | Phase::Spent | Phase::Unknown => None,
         });
 
         holds.min()
@@ -135,7 +215,11 @@ impl Triggers {
                 continue;
             }
             if dirty.is_some() {
+                let was_settled = matches!(trigger.phase, Phase::Spent | Phase::Unknown);
+                let before = trigger.phase;
+
                 trigger.update_phase(twin, now, outbox);
+                self.is_unsaved |= was_settled && trigger.phase != before;
             }
             if !matches!(trigger.phase, Phase::Holding { until } if until <= now) {
                 continue;
@@ -148,6 +232,7 @@ impl Triggers {
             };
 
             trigger.phase = Phase::Spent;
+            self.is_unsaved = true;
             if let Some(firing) = trigger.fire(twin.id(), depth, now, outbox) {
                 fired.push(firing);
             }

@@ -54,6 +54,9 @@ pub(super) enum Phase {
     },
     /// It has fired, and fires again only after its condition was false.
     Spent,
+    /// An earlier release stored the twin, and did not note it. If the condition is true, that
+    /// release has fired it.
+    Unknown,
 }
 
 #[derive(Clone, Debug)]
@@ -91,7 +94,7 @@ impl Trigger {
 
     /// Also true for the same handler in an earlier load of the site.
     pub fn is_for(&self, handler: &Handler) -> bool {
-        self.handler.fingerprint == handler.fingerprint
+        self.handler.id == handler.id
     }
 
     pub fn handles(&self, event: &str) -> bool {
@@ -111,6 +114,7 @@ impl Trigger {
             (Some(true), Phase::Armed) => Phase::Holding {
                 until: now + self.handler.hold,
             },
+            (Some(true), Phase::Unknown) => Phase::Spent,
             (Some(false), _) | (None, Phase::Holding { .. }) => Phase::Armed,
             (_, phase) => phase,
         };

@@ -81,12 +81,13 @@ impl Command {
         let twin = self.twin.as_str();
 
         let change: DesiredChange = self.parse(DESIRED_EXAMPLE)?;
+        let term = change.term(jiff::Timestamp::now())?;
         let cause = match change.from {
             Some((gateway, caller)) => caller.at(&gateway),
             None => Cause::caller(ANONYMOUS_CALLER),
         };
 
-        match hub.desire(twin, &change.desired.into(), cause).await {
+        match hub.desire(twin, &change.desired.into(), term, cause).await {
             Ok(_) => {}
             Err(UpdateError::Refused(refusal)) => return Err(refusal),
             Err(not_stored) => return Err(Refusal::Unreachable(not_stored.to_string())),

@@ -9,6 +9,9 @@ use crate::hub::TwinView;
 use crate::twins::{self, AnyTwin};
 use crate::wire::{Identity, Quality, Setting, time};
 
+const FOREIGN_OVERRIDES: &str = "its id has overrides that were set on another twin, and are not \
+    used; twinbridge overrides lists and clears them";
+
 impl Twin {
     pub(super) fn fill_from_hardware(&mut self, twin: &twins::Twin, view: TwinView) {
         let Properties { desired, reported } = &mut self.properties;
@@ -29,7 +32,10 @@ impl Twin {
             .map(|(setting, state)| Setting::of(setting, state, twin))
             .collect();
 
-        self.problems = twin.problems().map(str::to_owned).collect();
+        self.problems = twin.problems();
+        if view.has_foreign_overrides() {
+            self.problems.push(FOREIGN_OVERRIDES.to_owned());
+        }
         for place in view.contenders() {
             let problem = format!("the device at {place} claims this id too");
             self.problems.push(problem);

@@ -1,13 +1,16 @@
 //! One setting's progress toward its value, and what it needs next.
 
-use std::borrow::Cow;
 use std::time::{Duration, Instant};
 
 use serde_json::Value;
 
+use super::command::{Command, Observation};
 use crate::rules::Mode;
 use crate::twins::desired::Setting;
+use crate::twins::hardware::block::Block;
+use crate::twins::hardware::need::{NOT_READ_BACK, Need, State};
 use crate::twins::hardware::slot::Slot;
+use crate::twins::port::Ticket;
 use crate::twins::quality::Quality;
 use crate::twins::rate_limit::RateLimit;
 
@@ -21,45 +24,14 @@ const HOLD_FOR_READING: Duration = Duration::from_secs(5);
 /// Keeps a fight with the device, or with another master, from wearing out its EEPROM.
 const DRIFT_CORRECTIONS: RateLimit = RateLimit::new(20, Duration::from_secs(300));
 
-const NOT_READ_BACK: &str = "written, and not yet read back";
-
-/// How a setting stands. The text says why, and is only shown.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub enum State {
-    Applied,
-    Pending(Cow<'static, str>),
-    Failed(String),
-}
-
-impl State {
-    pub(super) const OFFLINE: Self = Self::Pending(Cow::Borrowed("the device is offline"));
-    pub(super) const WRITING: Self = Self::Pending(Cow::Borrowed("being written"));
-}
-
-pub enum Need {
-    Nothing,
-    Write,
-    /// Ask again on a new reading, or at `until`. Before `until` it holds back later settings.
-    Wait {
-        why: Cow<'static, str>,
-        until: Option<Instant>,
-    },
-    Failed {
-        why: String,
-        retry: Option<Instant>,
-    },
-}
-
-impl Need {
-    fn failed(why: String) -> Self {
-        Self::Failed { why, retry: None }
-    }
-}
-
 #[derive(Clone, Debug)]
 pub struct Entry {
     pub setting: Setting,
     pub state: State,
+    /// Of its write that is in flight.
+    pub(super) ticket: Option<Ticket>,
+    /// Given if it is sent once. It then stands in for all the fields below.
+    pub(super) command: Option<Command>,
     /// Writes since the device last had the value.
     tries: u8,
     last: Option<Attempt>,
@@ -79,10 +51,14 @@ struct Attempt {
 }
 
 impl Entry {
-    pub(super) fn new(setting: Setting) -> Self {
+    pub(super) fn new(setting: Setting, now: Instant) -> Self {
         Self {
+            command: setting
+                .sending()
+                .map(|sending| Command::found(sending, now)),
             setting,
             state: State::OFFLINE,
+            ticket: None,
             tries: 0,
             last: None,
             was_applied: false,
@@ -92,11 +68,37 @@ impl Entry {
     }
 
     /// For a setting that a caller has just set.
-    pub(super) fn requested(setting: Setting) -> Self {
+    pub(super) fn requested(setting: Setting, now: Instant) -> Self {
         Self {
+            command: setting.sending().map(|sending| Command::new(sending, now)),
             is_requested: true,
-            ..Self::new(setting)
+            ..Self::new(setting, now)
         }
+    }
+
+    /// Whether its progress is also that of `setting`.
+    pub(super) fn goes_on_as(&self, setting: &Setting) -> bool {
+        match self.setting.sending() {
+            // A command's point may have moved in its device file.
+            Some(sending) => self.setting.key == setting.key && setting.sending() == Some(sending),
+            None => self.setting.asks_the_same(setting),
+        }
+    }
+
+    /// Lets a command follow its device, unless its write is still in flight.
+    pub(super) fn observe(&mut self, slots: &[Slot], now: Instant) {
+        if let Some(command) = &mut self.command
+            && self.ticket.is_none()
+            && let Some(observation) = observation(&self.setting, slots)
+        {
+            command.observe(observation, now);
+        }
+    }
+
+    /// When a command must next be observed.
+    pub(super) fn command_deadline(&self, slots: &[Slot]) -> Option<Instant> {
+        let command = self.command.as_ref().filter(|_| self.ticket.is_none())?;
+        command.deadline(observation(&self.setting, slots)?)
     }
 
     /// The device has come or gone, so what it had before counts no more.
@@ -112,6 +114,7 @@ impl Entry {
         } else {
             0
         };
+        self.ticket = None;
         self.last = None;
         self.was_applied = false;
     }
@@ -138,7 +141,16 @@ impl Entry {
         self.tries >= MAX_TRIES || (self.was_applied && self.setting.every.is_some())
     }
 
-    pub(super) fn begin_write(&mut self, now: Instant) {
+    pub(super) fn begin_write(&mut self, ticket: Ticket, slots: &[Slot], now: Instant) {
+        self.ticket = Some(ticket);
+
+        if let Some(command) = &mut self.command {
+            let current = self
+                .setting
+                .point()
+                .and_then(|point| slots[point].current());
+            command.begin_write(current, now);
+        }
         if self.was_applied && !self.is_routine_write() {
             self.corrections.take(now);
         }
@@ -147,6 +159,13 @@ impl Entry {
     }
 
     pub(super) fn end_write(&mut self, error: Option<&str>, slots: &[Slot], now: Instant) {
+        self.ticket = None;
+
+        if let Some(command) = &mut self.command {
+            command.end_write(error, now);
+            return;
+        }
+
         self.tries = self.tries.saturating_add(1);
         self.last = Some(Attempt {
             at: now,
@@ -156,13 +175,29 @@ impl Entry {
     }
 
     /// What the setting needs now, in a round that began at `since`. `plan` asks this too.
-    pub fn need(&self, slots: &[Slot], since: Instant, now: Instant) -> Need {
+    pub fn need(
+        &self,
+        slots: &[Slot],
+        block: Option<&Block>,
+        since: Instant,
+        now: Instant,
+    ) -> Need {
+        match (self.need_if_free(slots, since, now), block) {
+            (Need::Write, Some(block)) => block.need(),
+            (need, _) => need,
+        }
+    }
+
+    fn need_if_free(&self, slots: &[Slot], since: Instant, now: Instant) -> Need {
         let target = match &self.setting.target {
             Ok(target) => target,
             Err(error) => return Need::failed(error.to_string()),
         };
         let slot = &slots[target.point];
 
+        if let Some(command) = &self.command {
+            return command.need();
+        }
         if self.setting.mode == Mode::WriteOnly {
             return self.need_without_read_back(now);
         }
@@ -276,4 +311,15 @@ impl Entry {
             _ => Need::Write,
         }
     }
+}
+
+fn observation<'a>(setting: &'a Setting, slots: &'a [Slot]) -> Option<Observation<'a>> {
+    let target = setting.target.as_ref().ok()?;
+
+    Some(Observation {
+        wanted: &target.value,
+        current: slots[target.point].current(),
+        can_be_read: setting.mode != Mode::WriteOnly,
+        hides_rule: setting.rule_value.is_some(),
+    })
 }
