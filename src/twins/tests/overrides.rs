@@ -5,6 +5,7 @@ use std::time::Duration;
 use serde_json::json;
 
 use super::bench::{Bench, room, sighting};
+use crate::site::tests::site_with_rules;
 use crate::twins::{Cause, Forecast, Source};
 
 const SETPOINT: &str = "configure: [read_write: {setpoint: 7}]";
@@ -171,9 +172,8 @@ fn a_handler_with_a_new_value_does_not_pass_through_the_rules() {
 #[test]
 fn a_plan_shows_what_a_handler_would_write_unless_it_is_spent() {
     let planned = |bench: &Bench| {
-        let mut draft = bench
-            .twins
-            .preview(crate::site::tests::site_with_rules(&room(COOLS)), bench.now);
+        let site = site_with_rules(&room(COOLS));
+        let mut draft = bench.twins.clone().preview(site, bench.now);
         draft.add_foresight(draft.clone().foresee(bench.now));
 
         let plan = draft.hardware().get("room").unwrap().plan(bench.now);
