@@ -37,6 +37,7 @@ mqtt:
         topic: "{address}/rpc"
         payload: {id: 1, src: "twinbridge/{address}/status", method: Shelly.GetStatus}
       access: read_write
+      once: true
       write:
         topic: "{address}/rpc"
         payload: {id: "{request}", src: "twinbridge/{address}/set", method: Switch.Set, params: {id: 0, "on": "{value}"}}
@@ -53,6 +54,7 @@ mqtt:
       json: output
       read: *status
       access: read_write
+      once: true
       write:
         topic: "{address}/rpc"
         payload: {id: "{request}", src: "twinbridge/{address}/set", method: Switch.Set, params: {id: 1, "on": "{value}"}}

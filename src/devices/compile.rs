@@ -1,23 +1,17 @@
 //! From a device file's tree, or from the JSON that a standard made, to a [`DeviceFile`].
 
+use std::hash::{DefaultHasher, Hash, Hasher};
 use std::sync::Arc;
 
 use serde_json::Value;
 
 use super::file::DeviceFile;
 use super::keys::{DESCRIPTOR, DEVICE};
+use super::origin::Origin;
 use super::point;
 use super::section::{ACTIONS, EVENTS, POINTS, SectionFormat, SectionSource};
 use crate::descriptors::{DESCRIPTOR_FILE, Descriptor, Descriptors, qualified_name};
 use crate::files::{Faults, Kind, Node, Severity, Shape, conform, nearest, read_json, suggest};
-
-/// Who wrote a device file.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Origin {
-    Site,
-    Library,
-    Standard,
-}
 
 /// Why a standard's definition gives no device file. Each `message` is that of the first error,
 /// as `check` would print it.
@@ -45,7 +39,7 @@ impl DeviceFile {
 
         // Without its descriptor, the rest of the file can still show most of its faults.
         let descriptor = resolved.clone().unwrap_or_default();
-        let points = point::compile_all(section.at(POINTS), &descriptor, faults);
+        let points = point::compile_all(section.at(POINTS), &descriptor, origin, faults);
         let source = SectionSource {
             node: section,
             descriptor: &descriptor,
@@ -72,7 +66,8 @@ impl DeviceFile {
         })
     }
 
-    /// Compiles `{"descriptor": …, "device": …}`, which have the forms of the two files.
+    /// Compiles `{"descriptor": …, "device": …}`, which have the forms of the two files. Any other
+    /// key is the standard's own, and is kept with them.
     pub fn from_definition(
         definition: &Value,
         sections: &[&'static SectionFormat],
@@ -91,16 +86,26 @@ impl DeviceFile {
         let file = Self::compile(&node, sections, &descriptors, Origin::Standard, &mut faults);
 
         match file {
-            Some(file) if !faults.has_errors() => Ok(Self {
-                definition: Some(definition.to_string().into()),
-                ..file
-            }),
+            Some(file) if !faults.has_errors() => Ok(file.defined_by(definition)),
             _ if is_descriptor_faulty => Err(GenerateError::Descriptor {
                 message: first_error(&faults),
             }),
             _ => Err(GenerateError::DeviceFile {
                 message: first_error(&faults),
             }),
+        }
+    }
+
+    /// The fingerprint is that of the whole definition, so that any change of it is stored.
+    fn defined_by(self, definition: &Value) -> Self {
+        let text = definition.to_string();
+        let mut hasher = DefaultHasher::new();
+        text.hash(&mut hasher);
+
+        Self {
+            definition: Some(text.into()),
+            fingerprint: hasher.finish(),
+            ..self
         }
     }
 }

@@ -6,9 +6,9 @@ use std::sync::Arc;
 
 use indexmap::IndexMap;
 
-use super::compile::Origin;
 use super::file::DeviceFile;
 use super::format::DeviceFormat;
+use super::origin::Origin;
 use super::section::Recogniser;
 use crate::descriptors::{Descriptor, DescriptorEntry, Descriptors, OnDemand, Text};
 use crate::files::Faults;

@@ -135,6 +135,16 @@ impl<P> Identify<P> {
         }
         Ok(any_answered.then_some(identity))
     }
+
+    /// Whether a field of the identity is there, and is not as expected.
+    pub fn is_contradicted(&self, read: impl Fn(&P) -> Option<Value>) -> bool {
+        let mut fields = self.probes.iter().filter(|probe| probe.field.is_some());
+
+        fields.any(|probe| {
+            let value = read(&probe.source);
+            value.is_some_and(|value| !value.is_null() && !probe.accepts(&as_text(&value)))
+        })
+    }
 }
 
 impl<P> Probe<P> {

@@ -9,6 +9,7 @@ mod file;
 mod format;
 mod identify;
 pub mod keys;
+mod origin;
 mod point;
 mod samples;
 pub mod section;
@@ -16,11 +17,12 @@ mod sighting;
 #[cfg(test)]
 mod tests;
 
-pub use compile::{GenerateError, Origin};
+pub use compile::GenerateError;
 pub use entry::{DeviceEntry, DeviceFiles};
 pub use file::DeviceFile;
 pub use format::DeviceFormat;
 pub use identify::{EXPECT, EXPECT_KEY, Identify, identify_keys};
+pub use origin::Origin;
 pub use point::{POINT_KEYS, Point, PointIndex, STARRED_OUT};
 pub use samples::run as run_samples;
 pub use section::{

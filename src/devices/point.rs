@@ -5,6 +5,7 @@ use std::sync::Arc;
 use indexmap::IndexMap;
 use serde_json::Value;
 
+use super::origin::Origin;
 use crate::descriptors::{Descriptor, Field, check_name};
 use crate::files::{Faults, Key, KeyName, KeySpec, Node};
 use crate::values::Access;
@@ -114,6 +115,7 @@ impl Point {
 pub(super) fn compile_all(
     points: &Node,
     descriptor: &Descriptor,
+    origin: Origin,
     faults: &mut Faults,
 ) -> IndexMap<Arc<str>, Point> {
     let mut compiled = IndexMap::new();
@@ -127,9 +129,11 @@ pub(super) fn compile_all(
         } else {
             ACCESS.read(node)
         };
+        // A standard marks only its configuration, and a stored definition may have no marks.
+        let is_once_by_default = origin == Origin::Standard && access.writes();
         let point = Point {
             secret: SECRET.is_set(node),
-            once: ONCE.is_set(node),
+            once: ONCE.read(node).unwrap_or(is_once_by_default),
             ..Point::new(name, access, descriptor)
         };
 

@@ -45,7 +45,7 @@ fn generate_files(directory: &mut Directory) -> Vec<Arc<DeviceFile>> {
     let mut files = Vec::new();
 
     while let Some(finding) = directory.next_finding() {
-        if let Finding::Described(sighting, _) = finding
+        if let Finding::Described { sighting, .. } = finding
             && let Some(file) = sighting.generated
         {
             files.push(file);

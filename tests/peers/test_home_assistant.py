@@ -273,3 +273,35 @@ def test_all_six_platforms_of_ha_mqtt_discoverable_are_read_and_written(floor, g
         for each in (temperature, door, fan, level, mode, restart):
             each.mqtt_client.disconnect()
             each.mqtt_client.loop_stop()
+
+
+def test_a_value_that_cannot_be_read_is_not_good_but_one_that_is_left_out_stays(floor, gateway):
+    announce(floor, "sensor", "temperature", **SENSOR)
+    for name in "ab":
+        template = f"{{{{ value_json.{name} * 2 }}}}"
+        announce(floor, "sensor", name, stat_t="node7/state", val_tpl=template, unit_of_meas="V")
+    gateway.start()
+    tell_until_heard(floor, gateway, "node7/temperature", "21.5", temperature=21.5)
+    tell_until_heard(floor, gateway, "node7/state", {"a": 1, "b": 1}, a=2, b=2)
+    floor.publish("node7/temperature", "unavailable")
+    tell_until_heard(floor, gateway, "node7/state", {"a": 2}, a=4)
+    assert [gateway.reading(TWIN, name)["quality"] for name in ("temperature", "b")] == ["error", "good"]
+
+
+def test_entities_outlast_a_restart_and_a_forgetful_broker_until_they_are_withdrawn(floor, gateway, mosquitto, own):
+    def names():
+        return set(gateway.descriptor(TWIN)["reported"])
+
+    for name in "abc":
+        announce(floor, "sensor", name, stat_t=f"node7/{name}")
+    gateway.start()
+    assert_becomes(names, set("abc"))
+    gateway.stop()
+    mosquitto.close()
+    floor = own(MqttClient(mosquitto.start().port))
+    announce(floor, "sensor", "d", stat_t="node7/d")
+    gateway.start()
+    assert_becomes(names, set("abcd"))
+    floor.publish("homeassistant/sensor/node7/b/config", "")
+    assert_becomes(names, set("acd"))
+    tell_until_heard(floor, gateway, "node7/c", "x", c="x")

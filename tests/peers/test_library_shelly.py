@@ -59,5 +59,5 @@ def test_a_call_without_its_reply_times_out_while_readings_go_on(plug, twin_id, 
     wait_until(lambda: plug.sets)
     plug.notify(apower=1.5)
     gateway.wait_for_values(twin_id, power1=1.5)
-    wait_until(gateway.log, lambda log: "writing relay1 failed: timed out after 10 s" in log)
+    wait_until(gateway.log, lambda log: "writing relay1 may have failed: timed out after 10 s" in log)
     assert gateway.setting(twin_id, "relay1")["state"] != "applied"

@@ -118,3 +118,49 @@ def test_an_absent_client_s_session_ends_after_a_day(start, port, gateway, own):
     assert come_back(port, "early") == [b"kept"]
     set_offset(DAY + 600)
     assert come_back(port, "late") == []
+
+
+def test_retained_messages_beyond_their_room_are_only_passed_on(start, port, gateway, own):
+    start()
+    flooder, listener = own(Flooder(port)), own(MqttClient(port))
+    listener.subscribe("large/399")
+    for number in range(400):
+        flooder.publish([(f"large/{number}", "a" * MIB)], retain=True)
+    flooder.publish([("small", "kept")], retain=True)
+    wait_until(lambda: listener.messages)
+
+    late = own(MqttClient(port))
+    for topic in ["large/#", "small"]:
+        late.subscribe(topic)
+    wait_until(lambda: late.payloads("small"))
+    assert {each.topic for each in late.messages} == {"small", *(f"large/{number}" for number in range(23))}
+    assert "no room to retain" in gateway.log()
+
+
+@pytest.mark.parametrize(("count", "size"), [(10, MIB), (3000, KIB)], ids=["large", "many"])
+def test_the_fullest_absent_sessions_end_when_together_they_hold_too_much(start, port, gateway, own, count, size):
+    start()
+    for number in range(200):
+        with contextlib.closing(Flooder(port, f"away-{number}", lasting=True)) as client:
+            client.subscribe("flood")
+    leave_session(port, "modest")
+    sender = own(MqttClient(port))
+    sender.publish("news", "kept")
+    for _ in range(count):
+        sender.send("flood", "a" * size)
+    sender.publish("flood", "last")
+    assert come_back(port, "modest") == [b"kept"]
+    assert "out of room for sessions" in gateway.log()
+
+
+def test_large_messages_are_dropped_while_too_many_wait_for_a_client_that_does_not_read(start, port, gateway, own):
+    start()
+    flooder, stalled, listener = own(Flooder(port)), own(Flooder(port, "stalled")), own(MqttClient(port))
+    stalled.subscribe("flood")
+    listener.subscribe("news")
+    for _ in range(300):
+        flooder.publish([("flood", "a" * MIB)])
+    assert "clients that do not read" in gateway.log()
+
+    stalled.close()
+    wait_until(lambda: flooder.publish([("news", "a" * MIB)]) or listener.messages)

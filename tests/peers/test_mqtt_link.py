@@ -108,6 +108,29 @@ def test_a_bad_payload_costs_that_message_only(plug, gateway):
     assert_becomes(lambda: power(gateway), 7)
 
 
+@pytest.mark.parametrize("is_online", [True, False], ids=["while online", "on coming online"])
+def test_a_value_whose_formula_fails_is_not_good_and_is_logged(site, client, gateway, is_online):
+    points = {
+        "level": {"topic": "tank/{address}", "json": "level", "formula": "raw.value * 2"},
+        "flow": {"topic": "tank/{address}", "json": "flow"},
+    }
+    site.device("mqtt", {"availability": {"topic": "tank/{address}/status"}, "points": points}, "floor")
+    client.publish("tank/1", {"level": 4}, retain=True)
+    client.publish("tank/1/status", "online" if is_online else "offline", retain=True)
+    gateway.start()
+    gateway.wait_for_values("unit-1", level=8)
+
+    client.publish("tank/1", {"level": [], "flow": 3})
+    gateway.wait_for_values("unit-1", flow=3)
+    reading = gateway.reading("unit-1", "level")
+    assert (reading["quality"], "the formula failed" in str(reading)) == ("error", True)
+    wait_until(gateway.log, lambda log: "unit-1: level cannot be read: the formula failed" in log)
+    assert gateway.counter("floor", "bad_messages") == 1
+
+    client.publish("tank/1", {"level": 4})
+    assert_becomes(lambda: gateway.reading("unit-1", "level")["quality"], "good")
+
+
 def test_a_will_takes_the_twin_offline(plug, gateway):
     gateway.start()
     gateway.wait_for_setting("plug-a1", "limit")

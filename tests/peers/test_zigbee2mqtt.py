@@ -1,23 +1,13 @@
-"""Zigbee2MQTT's device list. The entries follow that project's own test fixtures."""
+"""Zigbee2MQTT's device list."""
 
 import json
 
 import pytest
 
 from harness.waiting import assert_becomes, assert_stays, wait_until
+from harness.zigbee import entry, expose, publish_list
 
 PLUG, SENSOR = "zigbee-0x0017880104e45524", "zigbee-0x0017880104e45522"
-
-
-def expose(kind, name, access, **keys):
-    return {"type": kind, "name": name, "property": name, "label": name.title(), "access": access} | keys
-
-
-def entry(twin_id, name, model, *exposes):
-    definition = {"vendor": "Xiaomi", "model": model, "exposes": exposes}
-    address = twin_id.removeprefix("zigbee-")
-    return {"ieee_address": address, "friendly_name": name, "type": "Router", "definition": definition}
-
 
 DEVICES = [
     {"ieee_address": "0x00124b00120144ae", "friendly_name": "Coordinator", "type": "Coordinator", "definition": None},
@@ -41,10 +31,6 @@ DEVICES = [
     ),
 ]
 STATE = {"state": "OFF", "power": 3.5, "power_outage_memory": False, "countdown": 0, "indicator": "off"}
-
-
-def publish_list(floor, devices):
-    floor.publish("zigbee2mqtt/bridge/devices", json.dumps(devices), retain=True)
 
 
 @pytest.fixture

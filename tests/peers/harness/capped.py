@@ -21,10 +21,16 @@ def nested(levels):
 class Flooder:
     """An MQTT 3.1.1 client on a bare socket, which publishes at QoS 0."""
 
-    def __init__(self, port, client_id="flooder"):
+    def __init__(self, port, client_id="flooder", lasting=False):
         self.socket = socket.create_connection(("127.0.0.1", port), DEADLINE)
-        self.socket.sendall(packet(0x10, b"\0\4MQTT\4\2\0\0" + text(client_id)))
+        flags = b"\0" if lasting else b"\2"
+        self.socket.sendall(packet(0x10, b"\0\4MQTT\4" + flags + b"\0\0" + text(client_id)))
         assert self.socket.recv(4) == b"\x20\2\0\0"
+
+    def subscribe(self, topic):
+        """At QoS 1. It reads none of the messages."""
+        self.socket.sendall(packet(0x82, b"\0\1" + text(topic) + b"\1"))
+        assert self.socket.recv(5) == b"\x90\3\0\1\1"
 
     def publish(self, messages, retain=False):
         """Takes pairs of topic and text, and returns once the broker has read them all."""

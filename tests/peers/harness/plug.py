@@ -10,16 +10,22 @@ def announcement(mac):
 
 
 class Plug(MqttClient):
-    def __init__(self, port, address="a1", limit=3600, **connection):
+    """Unless it `announces` itself, it is silent until a test makes it speak."""
+
+    def __init__(self, port, address="a1", limit=3600, announces=True, **connection):
         self.topic = f"acme/{address}"
         self.limit, self.power = limit, 12.5
         super().__init__(port, will=(f"{self.topic}/status", "offline"), **connection)
         assert self.refusal is None
         self.subscribe(f"{self.topic}/set")
         self.subscribe(f"{self.topic}/command")
-        self.publish(f"{self.topic}/info", announcement(f"mac-{address}"), retain=True)
-        self.publish(f"{self.topic}/state", self._state(), retain=True)
-        self.publish(f"{self.topic}/status", "online", retain=True)
+        if announces:
+            self.announce(f"mac-{address}")
+            self.measure(self.power)
+            self.publish(f"{self.topic}/status", "online", retain=True)
+
+    def announce(self, mac, **fields):
+        self.publish(f"{self.topic}/info", announcement(mac) | fields, retain=True)
 
     def _state(self):
         return {"meter": {"power": self.power}, "limit": self.limit}

@@ -11,7 +11,7 @@ INFO = {"id": PREFIX, "mac": "A8032AB12345", "model": "SNPL-00112EU", "gen": 2, 
 class ShellyPlug(MqttClient):
     def __init__(self, port):
         self.switch = {"id": 0, "output": False, "apower": 8.5, "voltage": 231.2, "aenergy": {"total": 1234.0}}
-        self.sets = []
+        self.info, self.sets = INFO, []
         # Gives the replies to a Switch.Set.
         self.on_set = self.obey
         super().__init__(port, will=(f"{PREFIX}/online", "false"))
@@ -34,7 +34,7 @@ class ShellyPlug(MqttClient):
             self.sets.append(request)
             replies = self.on_set(request)
         else:
-            results = {"Shelly.GetDeviceInfo": INFO, "Shelly.GetStatus": {"switch:0": self.switch}}
+            results = {"Shelly.GetDeviceInfo": self.info, "Shelly.GetStatus": {"switch:0": self.switch}}
             replies = [{"id": request["id"], "result": results[request["method"]]}]
         for reply in replies:
             self.send(f"{request['src']}/rpc", {"src": PREFIX, "dst": request["src"]} | reply)

@@ -28,7 +28,7 @@ SENSORS = {"Time": "2023-06-24T08:39:31", "ENERGY": {"Total": 1.5, "Power": 40, 
 
 
 class TasmotaPlug(MqttClient):
-    def __init__(self, port, sensors=SENSORS, **changes):
+    def __init__(self, port, sensors=SENSORS, announces=True, **changes):
         self.config = config = CONFIG | changes
         self.sensors = sensors
         self.relays = {number: config["state"][0] for number, kind in enumerate(config["rl"], 1) if kind}
@@ -37,9 +37,14 @@ class TasmotaPlug(MqttClient):
         will = utils.get_topic_tele_will(config)
         super().__init__(port, will=(will, config["ofln"]))
         self.subscribe(utils.get_topic_command(config) + "#")
-        self.publish(f"{DISCOVERY}/config", config, retain=True)
-        self.publish(f"{DISCOVERY}/sensors", {"sn": sensors, "ver": 1}, retain=True)
+        if announces:
+            self.announce()
         self.publish(will, config["onln"], retain=True)
+
+    def announce(self):
+        discovery = f"tasmota/discovery/{self.config['mac']}"
+        self.publish(f"{discovery}/config", self.config, retain=True)
+        self.publish(f"{discovery}/sensors", {"sn": self.sensors, "ver": 1}, retain=True)
 
     def hear(self, message):
         command = message.topic.removeprefix(utils.get_topic_command(self.config)).upper()

@@ -5,7 +5,7 @@ use serde_json::{Value, json};
 use super::json_path::JsonPath;
 use super::message::{Payload, PayloadError};
 use crate::files::{Faults, Key, KeySpec, Node};
-use crate::values::{Conversion, Decoder, Format, JinjaTemplate};
+use crate::values::{Conversion, Decoder, Format, JinjaError, JinjaTemplate};
 
 const JSON: Key<Vec<String>> = Key::texts(
     "json",
@@ -86,8 +86,10 @@ impl Extract {
     /// The value as the device spells it, before its format and conversion are applied.
     pub fn raw(&self, payload: &Payload, root: &JsonPath) -> Result<Option<Value>, PayloadError> {
         if let Some(template) = &self.template {
-            let text = template.render(&payload.text().into(), payload.as_json())?;
-            return Ok(text.map(Value::from));
+            return match template.render(&payload.text().into(), payload.as_json()) {
+                Ok(text) => Ok(text.map(Value::from)),
+                Err(error) => Err(template_failure(template, payload, error)),
+            };
         }
 
         if let Some(path) = &self.path {
@@ -106,8 +108,33 @@ impl Extract {
         Ok(self.decoder.read(raw, &|_| None)?)
     }
 
+    /// Whether the message with this error held the value. Otherwise it is not known what it held.
+    pub fn was_present(&self, error: &PayloadError) -> bool {
+        match error {
+            PayloadError::Decode(_) | PayloadError::Template(_) | PayloadError::Secret => true,
+            PayloadError::Json { .. } => self.path.is_none(),
+            PayloadError::TemplateLacksInput(_) | PayloadError::EventNotAnObject => false,
+        }
+    }
+
     pub fn conversion(&self) -> &Conversion {
         &self.decoder.conversion
+    }
+}
+
+/// Arithmetic on a key that a partial update lacks fails too, as it does on an empty object.
+fn template_failure(
+    template: &JinjaTemplate,
+    payload: &Payload,
+    error: JinjaError,
+) -> PayloadError {
+    let is_object = payload.as_json().is_some_and(Value::is_object);
+    let on_nothing = || template.render(&"{}".into(), Some(&json!({}))).err();
+
+    if is_object && on_nothing().as_ref() == Some(&error) {
+        PayloadError::TemplateLacksInput(error)
+    } else {
+        PayloadError::Template(error)
     }
 }
 

@@ -122,6 +122,16 @@ impl Identification {
             .evaluate(place, |extract| extract.read(payload, announcement.root))
     }
 
+    /// Whether the announcement names other hardware. One that only lacks a value may be a partial
+    /// update.
+    pub fn is_contradicted(&self, topic: &str, payload: &Payload) -> bool {
+        self.announcement(topic, payload)
+            .is_some_and(|announcement| {
+                let read = |extract: &Extract| extract.read(payload, announcement.root).ok()?;
+                self.fields.is_contradicted(read)
+            })
+    }
+
     /// Whether a device that says it is online at this address is sent the requests.
     pub fn may_ask(&self, address: &str) -> bool {
         admits(&self.expected_addresses, address) && admits(&self.asked_addresses, address)

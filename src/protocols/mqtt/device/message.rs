@@ -42,6 +42,12 @@ pub enum PayloadError {
     Json { cause: JsonError },
     #[error(transparent)]
     Template(#[from] JinjaError),
+    /// It fails in the same way on a message that holds nothing.
+    #[error(transparent)]
+    TemplateLacksInput(JinjaError),
+    /// Stands for a cause that may quote the value.
+    #[error("the secret value cannot be decoded")]
+    Secret,
     #[error(transparent)]
     Decode(#[from] DecodeError),
     #[error("the event's payload is not a JSON object")]

@@ -47,6 +47,9 @@ pub struct MqttPoint {
     pub sources: Vec<Source>,
     extract: Extract,
     expect: Option<Matcher>,
+    is_secret: bool,
+    /// People or the device itself also move it.
+    pub is_once: bool,
     pub write: Option<Command>,
     /// Makes the device report the point.
     pub read: Option<Command>,
@@ -72,6 +75,8 @@ impl MqttPoint {
             expect: node
                 .get(EXPECT)
                 .and_then(|expect| Matcher::compile(expect, None, faults)),
+            is_secret: point.secret,
+            is_once: point.once,
             write: Command::compile(node.at(WRITE), &[VALUE], faults),
             read: Command::compile(node.at(READ), &[], faults),
         }
@@ -79,6 +84,21 @@ impl MqttPoint {
 
     /// `None` if the message does not hold it.
     pub fn read(&self, payload: &Payload, root: &JsonPath) -> Result<Option<Value>, PayloadError> {
+        self.decode(payload, root).map_err(|error| {
+            if self.is_secret && self.was_present(&error) {
+                PayloadError::Secret
+            } else {
+                error
+            }
+        })
+    }
+
+    /// Whether the message with this error held the point's value.
+    pub fn was_present(&self, error: &PayloadError) -> bool {
+        self.extract.was_present(error)
+    }
+
+    fn decode(&self, payload: &Payload, root: &JsonPath) -> Result<Option<Value>, PayloadError> {
         let Some(raw) = self.extract.raw(payload, root)? else {
             return Ok(None);
         };

@@ -81,21 +81,37 @@ impl MqttRecogniser {
             .filter_map(|request| request.prompt(""))
     }
 
+    /// The messages that ask the device at this address alone to announce itself.
+    pub fn prompts_for(&self, address: &str) -> Vec<Publication> {
+        if !self.identification.may_ask(address) {
+            return Vec::new();
+        }
+
+        let requests = self.identification.requests.iter();
+        requests
+            .filter(|request| request.is_for_one_device())
+            .filter_map(|request| request.prompt(address))
+            .collect()
+    }
+
+    /// Whether the message announces hardware that the file is not for, beyond any doubt.
+    pub fn is_contradicted(&self, message: Message) -> bool {
+        self.identification
+            .is_contradicted(message.topic, message.payload)
+    }
+
     /// If a device says in this message that it is online: those that ask it to announce itself.
     pub fn prompts_after(&self, message: Message) -> Vec<Publication> {
-        let requests = &self.identification.requests;
         let mut prompts = Vec::new();
-        if requests.is_empty() {
+        if self.identification.requests.is_empty() {
             return prompts;
         }
 
         for availability in &self.availability {
             if let Some(address) = availability.topic.address(message.topic)
                 && availability.read(message.payload) == Some(Status::Online)
-                && self.identification.may_ask(address)
             {
-                let own = requests.iter().filter(|each| each.is_for_one_device());
-                prompts.extend(own.filter_map(|request| request.prompt(address)));
+                prompts.extend(self.prompts_for(address));
             }
         }
 

@@ -1,133 +1,82 @@
-//! The event loop of one connection to a broker, from connect to its end.
+//! The event loop of one connection to a broker.
 
-use std::pin::pin;
 use std::time::{Duration, Instant};
 
-use futures_util::{FutureExt, Stream, StreamExt, stream};
-use rumqttc::{
-    AsyncClient, ConnectReturnCode, ConnectionError, Event, EventLoop, MqttOptions, Packet, QoS,
-    StateError,
-};
+use futures_util::FutureExt;
+use rumqttc::v5::mqttbytes::QoS;
+use rumqttc::v5::mqttbytes::v5::Packet;
 use tokio::time::MissedTickBehavior;
 
+use super::client::{Client, ClientError, Version};
 use super::dispatcher::Dispatcher;
-use super::session::{MAX_OUTSTANDING, Session};
-use crate::links::{Batcher, Context};
+use super::session::Session;
+use crate::links::{Batcher, Context, Counter};
 
 const TICK: Duration = Duration::from_millis(200);
 /// Between the batches of a dense stream. A reading is to reach a data channel within 10 ms.
 const PAUSE: Duration = Duration::from_millis(2);
-/// The room beyond that for commands is for subscriptions, which must never be refused.
-const CLIENT_QUEUE: usize = 2 * MAX_OUTSTANDING;
 
-/// Why a connection ended, or was never made.
-#[derive(Debug, thiserror::Error)]
-#[error("{host}:{port}: {cause}")]
-pub struct Disconnect {
-    host: String,
-    port: u16,
-    cause: Cause,
-}
-
-#[derive(Debug, thiserror::Error)]
-enum Cause {
-    #[error("the broker refused the username or password")]
-    LoginRefused,
-    #[error(
-        "the broker closed the connection; if that repeats, another client may have the same id"
-    )]
-    ClosedByBroker,
-    #[error(transparent)]
-    Io(std::io::Error),
-    #[error(transparent)]
-    Client(Box<ConnectionError>),
-}
-
-impl From<ConnectionError> for Cause {
-    fn from(error: ConnectionError) -> Self {
-        match error {
-            ConnectionError::ConnectionRefused(
-                ConnectReturnCode::BadUserNamePassword | ConnectReturnCode::NotAuthorized,
-            ) => Self::LoginRefused,
-            ConnectionError::MqttState(StateError::ConnectionAborted) => Self::ClosedByBroker,
-            ConnectionError::Io(error) => Self::Io(error),
-            other => Self::Client(Box::new(other)),
-        }
+/// Returns why the connection ended.
+pub async fn serve(client: Client, dispatcher: &mut Dispatcher, context: &Context) -> ClientError {
+    context.health.count(Counter::Connects, 1);
+    context.health.set_up();
+    if client.version == Version::V311 {
+        tracing::info!(
+            "{}: the broker has no MQTT 5, so commands go at QoS 0",
+            context.settings.name
+        );
     }
-}
+    dispatcher.on_connect(Instant::now());
 
-/// Each connection has a new client, so that no command from before is sent late.
-pub async fn serve(
-    options: MqttOptions,
-    dispatcher: &mut Dispatcher,
-    context: &Context,
-) -> Disconnect {
-    let (host, port) = options.broker_address();
-    let (client, mut event_loop) = AsyncClient::new(options, CLIENT_QUEUE);
-    event_loop.network_options.set_tcp_nodelay(true);
-
-    let mut events = pin!(event_stream(event_loop));
     let mut session = Session::new(client, context);
     let mut batcher = Batcher::new(PAUSE);
     let mut ticks = tokio::time::interval(TICK);
     ticks.set_missed_tick_behavior(MissedTickBehavior::Delay);
+    let mut was_ticking = false;
 
     loop {
-        let was_ticking = dispatcher.needs_ticks();
-        tokio::select! {
-            biased;
-            order = context.inbox.next() => {
-                if let Some(request) = dispatcher.take_order(order) {
-                    batcher.hurry();
-                    session.send_request(request, dispatcher);
-                }
-            }
-            _ = ticks.tick(), if was_ticking => dispatcher.tick(Instant::now()),
-            Some(event) = next_event(&mut events, &mut batcher) => match event {
-                Ok(event) => session.on_event(event, dispatcher),
-                Err(error) => return Disconnect { host, port, cause: error.into() },
-            },
-        }
-
         // After a time without ticks the first would come at once, in the middle of a burst.
         if !was_ticking && dispatcher.needs_ticks() {
             ticks.reset();
         }
+        was_ticking = dispatcher.needs_ticks();
+
+        if dispatcher.has_requests() {
+            batcher.hurry();
+        }
         session.send_pending(dispatcher);
+
+        tokio::select! {
+            biased;
+            order = context.inbox.next() => dispatcher.take_order(order),
+            _ = ticks.tick(), if was_ticking => dispatcher.tick(Instant::now()),
+            packet = next_packet(&mut session.client, &mut batcher) => match packet {
+                Ok(packet) => session.on_packet(packet, dispatcher),
+                Err(error) => return error,
+            },
+        }
     }
 }
 
-type Polled = Result<Event, ConnectionError>;
-
-/// `EventLoop::poll` must not be cancelled half way. A stream keeps the unfinished call.
-fn event_stream(event_loop: EventLoop) -> impl Stream<Item = Polled> {
-    stream::unfold(event_loop, async |mut event_loop| {
-        let event = event_loop.poll().await;
-        Some((event, event_loop))
-    })
-}
-
 /// Loses nothing if it is cancelled.
-async fn next_event(
-    events: &mut (impl Stream<Item = Polled> + Unpin),
-    batcher: &mut Batcher,
-) -> Option<Polled> {
-    let event = match events.next().now_or_never() {
-        Some(event) => event,
+async fn next_packet(client: &mut Client, batcher: &mut Batcher) -> Result<Packet, ClientError> {
+    let ready = client.receive().now_or_never();
+    let packet = match ready {
+        Some(packet) => packet?,
         None => {
             if let Some(pause) = batcher.pause() {
                 tokio::time::sleep(pause).await;
             }
-            events.next().await
+            client.receive().await?
         }
     };
 
     // A broker has only a few messages of a higher QoS under way, and a pause would slow those.
-    if let Some(Ok(Event::Incoming(Packet::Publish(message)))) = &event
+    if let Packet::Publish(message) = &packet
         && message.qos == QoS::AtMostOnce
     {
         batcher.note(Instant::now());
     }
 
-    event
+    Ok(packet)
 }

@@ -1,11 +1,13 @@
 //! The life of a link: it connects, and after each failure waits and connects again.
 
+use std::pin::pin;
+use std::sync::Arc;
 use std::time::Duration;
 
-use rumqttc::{MqttOptions, Transport};
-use tokio::time::{Instant, timeout_at};
+use tokio::time::{Instant, sleep};
 
-use super::connection::{self, Disconnect};
+use super::client::{Client, ClientError, Endpoint};
+use super::connection;
 use super::dispatcher::Dispatcher;
 use super::embedded::{EmbeddedBroker, StartError};
 use super::request::RequestFailure;
@@ -19,9 +21,6 @@ const FIRST_RETRY: Duration = Duration::from_millis(250);
 const LONGEST_RETRY: Duration = Duration::from_secs(5);
 /// A connection that ends sooner counts as a failed attempt, as when two clients have one id.
 const STEADY_AFTER: Duration = Duration::from_secs(10);
-/// The most that MQTT allows. With any lower limit rumqttc would disconnect at a large message, and
-/// meet it again on each reconnect if it is retained.
-const MAX_PACKET: usize = 268_435_455;
 
 /// Why the link is down.
 #[derive(Debug, thiserror::Error)]
@@ -30,8 +29,12 @@ enum LinkError {
     Tls(#[from] TlsError),
     #[error(transparent)]
     EmbeddedBroker(#[from] StartError),
-    #[error(transparent)]
-    Disconnected(#[from] Disconnect),
+    #[error("{host}:{port}: {cause}")]
+    Disconnected {
+        host: String,
+        port: u16,
+        cause: ClientError,
+    },
 }
 
 pub fn requirements(settings: &MqttSettings) -> Vec<Requirement> {
@@ -64,7 +67,7 @@ pub async fn run(settings: &MqttSettings, context: &Context) {
             failures = 0;
         }
         let wait = back_off(failures, FIRST_RETRY, LONGEST_RETRY);
-        link.take_orders_until(Instant::now() + wait).await;
+        link.while_taking_orders(sleep(wait)).await;
     }
 }
 
@@ -78,32 +81,44 @@ struct Link<'a> {
 
 impl Link<'_> {
     async fn connect_and_serve(&mut self) -> LinkError {
-        match self.options().await {
-            Ok(options) => connection::serve(options, &mut self.dispatcher, self.context)
-                .await
-                .into(),
+        let endpoint = match self.endpoint().await {
+            Ok(endpoint) => endpoint,
+            Err(error) => return error,
+        };
+
+        let client_id = self.client_id();
+        let connecting = Client::connect(&endpoint, &client_id, self.settings.client.keep_alive);
+        let cause = match self.while_taking_orders(connecting).await {
+            Ok(client) => connection::serve(client, &mut self.dispatcher, self.context).await,
             Err(error) => error,
-        }
+        };
+
+        let Endpoint { host, port, .. } = endpoint;
+        LinkError::Disconnected { host, port, cause }
     }
 
-    async fn take_orders_until(&mut self, deadline: Instant) {
-        while let Ok(order) = timeout_at(deadline, self.context.inbox.next()).await {
-            if let Some(request) = self.dispatcher.take_order(order) {
+    /// For the times without a connection, in which requests are refused.
+    async fn while_taking_orders<T>(&mut self, task: impl Future<Output = T>) -> T {
+        let mut task = pin!(task);
+
+        loop {
+            while let Some(request) = self.dispatcher.next_request() {
                 request.answer(Err(RequestFailure::NotConnected.into()));
+            }
+
+            tokio::select! {
+                biased;
+                order = self.context.inbox.next() => self.dispatcher.take_order(order),
+                outcome = &mut task => return outcome,
             }
         }
     }
 
-    async fn options(&mut self) -> Result<MqttOptions, LinkError> {
-        let client_id = self.client_id();
-        let mut options = match &self.settings.broker {
-            Broker::Remote(broker) => remote_options(broker, client_id)?,
-            Broker::Embedded(embedded) => self.running_broker(embedded).await?.options(client_id),
-        };
-
-        options.set_keep_alive(self.settings.client.keep_alive);
-        options.set_max_packet_size(MAX_PACKET, MAX_PACKET);
-        Ok(options)
+    async fn endpoint(&mut self) -> Result<Endpoint, LinkError> {
+        Ok(match &self.settings.broker {
+            Broker::Remote(broker) => remote_endpoint(broker)?,
+            Broker::Embedded(embedded) => self.running_broker(embedded).await?.endpoint(),
+        })
     }
 
     fn client_id(&self) -> String {
@@ -127,24 +142,29 @@ impl Link<'_> {
         let running = self.embedded.take().filter(|broker| !broker.has_stopped());
         let broker = match running {
             Some(broker) => broker,
-            None => EmbeddedBroker::start(settings, self.settings.max_payload).await?,
+            None => {
+                let max_payload = self.settings.max_payload;
+                EmbeddedBroker::start(settings, max_payload, self.client_id()).await?
+            }
         };
 
         Ok(self.embedded.insert(broker))
     }
 }
 
-fn remote_options(broker: &RemoteBroker, client_id: String) -> Result<MqttOptions, TlsError> {
-    let mut options = MqttOptions::new(client_id, &broker.host, broker.port);
+fn remote_endpoint(broker: &RemoteBroker) -> Result<Endpoint, TlsError> {
+    let mut endpoint = Endpoint {
+        host: broker.host.clone(),
+        port: broker.port,
+        login: broker.login.clone(),
+        tls: None,
+    };
 
-    if let Some((user, password)) = &broker.login {
-        options.set_credentials(user, password.expose());
-    }
     if let Some(files) = &broker.tls {
         let certificate = files.certificate.as_ref().map(Into::into);
         let config = tls::client(files.ca_file.as_deref(), certificate)?;
-        options.set_transport(Transport::tls_with_config(config.into()));
+        endpoint.tls = Some(Arc::new(config).into());
     }
 
-    Ok(options)
+    Ok(endpoint)
 }

@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use rumqttc::v5::mqttbytes::v5::PubAckReason;
+
 use crate::links::RequestError;
 use crate::protocols::mqtt::device::{CommandError, MqttDevice, Publication, Reply, RequestId};
 use crate::twins::Operation;
@@ -17,6 +19,10 @@ pub enum RequestFailure {
     NotConnected,
     #[error("the broker is not keeping up")]
     Congested,
+    #[error("the message is larger than the broker takes")]
+    TooLarge,
+    #[error("the broker refused the message: {reason:?}")]
+    Refused { reason: PubAckReason },
 }
 
 /// The messages of one request.

@@ -1,38 +1,33 @@
 //! What one connection has sent and still awaits: subscriptions, publications and replies.
 
-use std::collections::{BTreeSet, HashMap, VecDeque};
+use std::collections::{BTreeSet, HashMap};
+use std::time::Instant;
 
 use jiff::Timestamp;
-use rumqttc::{
-    AsyncClient, Event, Outgoing, Packet, Publish, QoS, SubAck, SubscribeFilter,
-    SubscribeReasonCode,
+use rumqttc::v5::mqttbytes::QoS;
+use rumqttc::v5::mqttbytes::v5::{
+    Filter, Packet, PubAck, PubAckReason, Publish, SubAck, Subscribe, SubscribeReasonCode,
+    Unsubscribe,
 };
 use serde_json::Value;
 
+use super::client::Client;
 use super::dispatcher::Dispatcher;
+use super::outbox::{Outbox, Outgoing, Receipt};
 use super::request::{Exchange, ExpectedReply, RequestFailure};
 use crate::links::{Context, Counter, Request};
 use crate::protocols::mqtt::device::{Delivery, Message, Payload, Publication, RequestId};
 
-/// Publications that the broker has not acknowledged. One more is refused.
-pub const MAX_OUTSTANDING: usize = 16_384;
 /// Brokers limit the size of a packet.
 const FILTERS_AT_ONCE: usize = 200;
 
-#[derive(PartialEq, Eq, Hash)]
-struct PacketId(u16);
-
 pub struct Session<'a> {
-    client: AsyncClient,
+    pub client: Client,
     context: &'a Context,
-    is_connected: bool,
     subscribed: BTreeSet<String>,
-    /// The filters of each SUBSCRIBE that is not yet acknowledged, in order.
-    subscribing: VecDeque<Vec<String>>,
-    /// One for each publication that has no packet id yet: the request that it completes, if any.
-    queued: VecDeque<Option<Request>>,
-    /// The same, for each publication that awaits its PUBACK.
-    in_flight: HashMap<PacketId, Option<Request>>,
+    /// The filters of each SUBSCRIBE that is not yet acknowledged, by its packet id.
+    subscribing: HashMap<u16, Vec<String>>,
+    outbox: Outbox,
     awaiting_reply: Vec<AwaitingReply>,
     last_request: RequestId,
 }
@@ -43,45 +38,37 @@ struct AwaitingReply {
 }
 
 impl<'a> Session<'a> {
-    pub fn new(client: AsyncClient, context: &'a Context) -> Self {
+    pub fn new(client: Client, context: &'a Context) -> Self {
         Self {
             client,
             context,
-            is_connected: false,
             subscribed: BTreeSet::new(),
-            subscribing: VecDeque::new(),
-            queued: VecDeque::new(),
-            in_flight: HashMap::new(),
+            subscribing: HashMap::new(),
+            outbox: Outbox::default(),
             awaiting_reply: Vec::new(),
             // Two gateways may hear each other's replies, so they count from different places.
             last_request: RequestId(Timestamp::now().subsec_nanosecond().unsigned_abs()),
         }
     }
 
-    pub fn on_event(&mut self, event: Event, dispatcher: &mut Dispatcher) {
-        match event {
-            Event::Incoming(Packet::Publish(publish)) => self.on_publish(&publish, dispatcher),
-            Event::Incoming(Packet::ConnAck(_)) => self.on_connack(dispatcher),
-            Event::Incoming(Packet::SubAck(ack)) => self.on_suback(ack),
-            Event::Incoming(Packet::PubAck(ack)) => self.on_puback(PacketId(ack.pkid)),
-            Event::Outgoing(Outgoing::Publish(id)) => self.on_sent(PacketId(id)),
+    pub fn on_packet(&mut self, packet: Packet, dispatcher: &mut Dispatcher) {
+        match packet {
+            Packet::Publish(publish) => self.on_publish(&publish, dispatcher),
+            Packet::SubAck(ack) => self.on_suback(ack),
+            Packet::PubAck(ack) => self.on_puback(&ack),
+            Packet::PingResp(_) => {
+                let receipt = Receipt::PingResp(self.client.last_answered_ping());
+                self.outbox.on_receipt(receipt, Ok(()));
+            }
             _ => {}
         }
     }
 
-    fn on_connack(&mut self, dispatcher: &mut Dispatcher) {
-        self.is_connected = true;
-        self.context.health.count(Counter::Connects, 1);
-        self.context.health.set_up();
-
-        dispatcher.on_connect();
-    }
-
     fn on_suback(&mut self, ack: SubAck) {
-        let filters = self.subscribing.pop_front().unwrap_or_default();
+        let filters = self.subscribing.remove(&ack.pkid).unwrap_or_default();
 
         for (filter, code) in filters.iter().zip(ack.return_codes) {
-            if code == SubscribeReasonCode::Failure {
+            if !matches!(code, SubscribeReasonCode::Success(_)) {
                 tracing::warn!(
                     "{}: the broker refused the subscription {filter}; check its ACL",
                     self.context.settings.name
@@ -92,22 +79,28 @@ impl<'a> Session<'a> {
         self.context.health.plan_scan(0);
     }
 
-    /// The client sends publications in the order in which it was given them.
-    fn on_sent(&mut self, id: PacketId) {
-        if let Some(request) = self.queued.pop_front() {
-            self.in_flight.insert(id, request);
-        }
-    }
+    fn on_puback(&mut self, ack: &PubAck) {
+        let outcome = match ack.reason {
+            PubAckReason::Success | PubAckReason::NoMatchingSubscribers => Ok(()),
+            reason => Err(RequestFailure::Refused { reason }),
+        };
 
-    fn on_puback(&mut self, id: PacketId) {
-        if let Some(request) = self.in_flight.remove(&id).flatten() {
-            request.answer(Ok(Value::Null));
-        }
+        let packet_id = ack.pkid;
+        self.outbox
+            .on_receipt(Receipt::PubAck { packet_id }, outcome);
     }
 
     fn on_publish(&mut self, publish: &Publish, dispatcher: &mut Dispatcher) {
+        if publish.qos != QoS::AtMostOnce {
+            let ack = PubAck::new(publish.pkid, None);
+            let _ = self.client.send(Packet::PubAck(ack));
+        }
+        let Ok(topic) = str::from_utf8(&publish.topic) else {
+            return self.context.health.count(Counter::BadMessages, 1);
+        };
+
         let message = Message {
-            topic: &publish.topic,
+            topic,
             payload: &Payload::new(&publish.payload),
             delivery: if publish.retain {
                 Delivery::Retained
@@ -135,35 +128,34 @@ impl<'a> Session<'a> {
         }
     }
 
-    /// Sends the dispatcher's changes of subscription and its prompts.
+    /// Sends the dispatcher's changes of subscription, its prompts and its requests.
     pub fn send_pending(&mut self, dispatcher: &mut Dispatcher) {
-        if !self.is_connected {
-            return;
-        }
-
         // Subscriptions go first, so that the answers to prompts are heard.
         if let Some(filters) = dispatcher.take_changed_filters() {
             self.subscribe(filters);
         }
         for prompt in dispatcher.take_prompts() {
-            self.publish(prompt, None);
+            if self.outbox.has_room_for(1) {
+                self.publish(prompt, None, None);
+            }
         }
+        while let Some(request) = dispatcher.next_request() {
+            self.send_request(request, dispatcher);
+        }
+
+        self.outbox.send(&mut self.client);
     }
 
     fn subscribe(&mut self, wanted: BTreeSet<String>) {
         for old in self.subscribed.difference(&wanted) {
-            let _ = self.client.try_unsubscribe(old);
+            let mut unsubscribe = Unsubscribe::new(old, None);
+            unsubscribe.pkid = self.outbox.next_packet_id();
+            let _ = self.client.send(Packet::Unsubscribe(unsubscribe));
         }
 
         let new: Vec<String> = wanted.difference(&self.subscribed).cloned().collect();
         for batch in new.chunks(FILTERS_AT_ONCE) {
-            let filters = batch
-                .iter()
-                .map(|filter| SubscribeFilter::new(filter.clone(), QoS::AtLeastOnce));
-            let queued = self.client.try_subscribe_many(filters);
-            if queued.is_ok() {
-                self.subscribing.push_back(batch.to_vec());
-            }
+            self.subscribe_batch(batch);
         }
         self.subscribed = wanted;
 
@@ -173,7 +165,23 @@ impl<'a> Session<'a> {
         }
     }
 
-    pub fn send_request(&mut self, request: Request, dispatcher: &Dispatcher) {
+    /// A batch that is too large for the broker is halved.
+    fn subscribe_batch(&mut self, batch: &[String]) {
+        let filters = batch.iter().map(|it| Filter::new(it, QoS::AtLeastOnce));
+        let packet_id = self.outbox.next_packet_id();
+        let mut subscribe = Subscribe::new_many(filters, None);
+        subscribe.pkid = packet_id;
+
+        if self.client.send(Packet::Subscribe(subscribe)).is_ok() {
+            self.subscribing.insert(packet_id, batch.to_vec());
+        } else if batch.len() > 1 {
+            let (first, second) = batch.split_at(batch.len() / 2);
+            self.subscribe_batch(first);
+            self.subscribe_batch(second);
+        }
+    }
+
+    fn send_request(&mut self, request: Request, dispatcher: &Dispatcher) {
         self.awaiting_reply
             .retain(|awaiting| !awaiting.request.is_abandoned());
 
@@ -185,15 +193,16 @@ impl<'a> Session<'a> {
             return request.answer(Ok(Value::Null));
         };
 
+        let deadline = Some(request.deadline);
         for publication in exchange.publications {
-            self.publish(publication, None);
+            self.publish(publication, deadline, None);
         }
         match exchange.reply {
             Some(reply) => {
                 self.awaiting_reply.push(AwaitingReply { request, reply });
-                self.publish(last, None);
+                self.publish(last, deadline, None);
             }
-            None => self.publish(last, Some(request)),
+            None => self.publish(last, deadline, Some(request)),
         }
     }
 
@@ -208,37 +217,24 @@ impl<'a> Session<'a> {
         let address = &request.place.address;
         let exchange = Exchange::new(device, address, &request.operation, self.last_request)?;
 
-        if !self.is_connected {
-            return Err(RequestFailure::NotConnected);
+        if !self.outbox.has_room_for(exchange.publications.len()) {
+            return Err(RequestFailure::Congested);
         }
         Ok(exchange)
     }
 
-    /// The broker's acknowledgement completes `request`.
-    fn publish(&mut self, publication: Publication, request: Option<Request>) {
-        match self.try_publish(publication) {
-            Ok(()) => {
-                self.context.health.count(Counter::Requests, 1);
-                self.queued.push_back(request);
-            }
-            Err(failure) => {
-                if let Some(request) = request {
-                    request.answer(Err(failure.into()));
-                }
-            }
-        }
-    }
+    fn publish(
+        &mut self,
+        publication: Publication,
+        deadline: Option<Instant>,
+        request: Option<Request>,
+    ) {
+        self.context.health.count(Counter::Requests, 1);
 
-    fn try_publish(&self, publication: Publication) -> Result<(), RequestFailure> {
-        if self.queued.len() + self.in_flight.len() >= MAX_OUTSTANDING {
-            return Err(RequestFailure::Congested);
-        }
-
-        // A device would act on a retained command again each time it connects.
-        let retain = false;
-        let Publication { topic, payload } = publication;
-        self.client
-            .try_publish(topic, QoS::AtLeastOnce, retain, payload)
-            .map_err(|_| RequestFailure::Congested)
+        self.outbox.push(Outgoing {
+            publication,
+            deadline,
+            request,
+        });
     }
 }

@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use serde_json::{Value, json};
 
+use super::definition::{MEMORY, Memory};
 use super::standard::Standard;
 use crate::devices::{DeviceFile, GenerateError, Sighting};
 use crate::identity::{Field, Identity, Place, TwinId};
@@ -59,6 +60,8 @@ struct Feature {
 pub struct Draft {
     /// The entries of the device file's `availability`.
     pub availability: Vec<Value>,
+    /// Is stored with the definition.
+    pub memory: Memory,
     identity: Vec<(Field, String)>,
     features: Vec<Feature>,
     names: HashSet<String>,
@@ -90,14 +93,9 @@ impl Draft {
         });
     }
 
-    /// `wanted` in the characters that a name may have, with a number if it is taken.
+    /// With a number if it is taken.
     fn free_name(&self, wanted: &str) -> String {
-        let is_allowed = |c: char| c.is_ascii_alphanumeric() || c == '-';
-        let stem: String = wanted
-            .chars()
-            .take(MAX_FEATURE_NAME_CHARS)
-            .map(|c| if is_allowed(c) { c } else { '_' })
-            .collect();
+        let stem = feature_name(wanted);
 
         let mut name = stem.clone();
         let mut count = 1;
@@ -107,6 +105,15 @@ impl Draft {
         }
 
         name
+    }
+
+    /// The points' entries in the device file.
+    pub fn points(&self) -> impl Iterator<Item = &Value> {
+        let points = self
+            .features
+            .iter()
+            .filter(|feature| matches!(feature.kind, FeatureKind::Reported | FeatureKind::Desired));
+        points.map(|feature| &feature.mapping)
     }
 
     /// For the integrator, on the sighting.
@@ -139,23 +146,23 @@ impl Draft {
     }
 
     fn compile_what_is_supported(&mut self, name: &str) -> Option<DeviceFile> {
-        if let Ok(file) = compile(name, &self.features, &self.availability) {
+        if let Ok(file) = self.compile(name) {
             return Some(file);
         }
 
         // Each piece is tried alone, to find those at fault.
-        if let Err(error) = compile(name, &[], &self.availability) {
+        if let Err(error) = compile(&define(name, &[], &self.availability)) {
             self.availability.clear();
             self.note(format!("its availability is not supported: {error}"));
         }
         for feature in std::mem::take(&mut self.features) {
-            match compile(name, slice::from_ref(&feature), &[]) {
+            match compile(&define(name, slice::from_ref(&feature), &[])) {
                 Ok(_) => self.features.push(feature),
                 Err(error) => self.note(format!("{} is not supported: {error}", feature.name)),
             }
         }
 
-        match compile(name, &self.features, &self.availability) {
+        match self.compile(name) {
             Ok(file) => Some(file),
             Err(error) => {
                 self.note(error.to_string());
@@ -163,13 +170,20 @@ impl Draft {
             }
         }
     }
+
+    fn compile(&self, name: &str) -> Result<DeviceFile, GenerateError> {
+        let mut definition = define(name, &self.features, &self.availability);
+        definition[MEMORY] = json!(self.memory);
+
+        compile(&definition)
+    }
 }
 
-fn compile(
-    name: &str,
-    features: &[Feature],
-    availability: &[Value],
-) -> Result<DeviceFile, GenerateError> {
+fn compile(definition: &Value) -> Result<DeviceFile, GenerateError> {
+    DeviceFile::from_definition(definition, &[&FORMAT])
+}
+
+fn define(name: &str, features: &[Feature], availability: &[Value]) -> Value {
     let mut descriptor = json!({"descriptor": name, "version": "1.0.0"});
     let mut section = json!({"availability": availability});
 
@@ -179,11 +193,21 @@ fn compile(
         section[kind.key_in_device_file()][name] = feature.mapping.clone();
     }
 
-    let definition = json!({
+    json!({
         "descriptor": descriptor,
         "device": {"device": name, "descriptor": name, "mqtt": section},
-    });
-    DeviceFile::from_definition(&definition, &[&FORMAT])
+    })
+}
+
+/// `wanted` in the characters that a name may have.
+pub fn feature_name(wanted: &str) -> String {
+    let is_allowed = |c: char| c.is_ascii_alphanumeric() || c == '-';
+
+    wanted
+        .chars()
+        .take(MAX_FEATURE_NAME_CHARS)
+        .map(|c| if is_allowed(c) { c } else { '_' })
+        .collect()
 }
 
 pub fn without_nulls(mut value: Value) -> Value {

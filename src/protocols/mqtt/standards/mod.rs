@@ -1,11 +1,14 @@
 //! Discovery by standards. Each turns what hardware says of itself into a descriptor and a device
 //! file, which are then compiled and run like a site's own.
 
+mod definition;
 mod directory;
 mod draft;
 mod home_assistant;
 mod part;
+mod parts;
 mod standard;
+mod takeover;
 mod tasmota;
 mod zigbee2mqtt;
 

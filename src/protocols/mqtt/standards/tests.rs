@@ -2,9 +2,10 @@
 
 use serde_json::{Map, Value, json};
 
+use super::definition::MEMORY;
 use super::{Directory, Finding, Standard};
 use crate::devices::{DeviceFile, Sighting};
-use crate::protocols::mqtt::device::{Delivery, Message, MqttDevice, Payload, RequestId};
+use crate::protocols::mqtt::device::{Delivery, FORMAT, Message, MqttDevice, Payload, RequestId};
 
 /// A topic and its JSON. Null stands for an empty message.
 type Retained = (&'static str, Value);
@@ -37,7 +38,7 @@ fn receive(directory: &mut Directory, messages: &[Retained]) -> Findings {
     let mut findings = Findings::default();
     while let Some(finding) = directory.next_finding() {
         match finding {
-            Finding::Described(sighting, _) => findings.described.push(*sighting),
+            Finding::Described { sighting, .. } => findings.described.push(*sighting),
             Finding::Withdrawn(place) => findings.withdrawn.push(place.address.to_string()),
         }
     }
@@ -337,4 +338,111 @@ fn mangled_discovery_messages_never_panic() {
     }
 
     assert!(working > 300);
+}
+
+/// As the store gives it back. The first release stored neither the messages nor `once`.
+fn stored(sighting: &Sighting, is_from_first_release: bool) -> Sighting {
+    let text = file(sighting).definition.as_ref().unwrap();
+    let mut definition: Value = serde_json::from_str(text).unwrap();
+
+    if is_from_first_release {
+        definition.as_object_mut().unwrap().remove(MEMORY);
+        let points = definition["device"]["mqtt"]["points"].as_object_mut();
+        for point in points.unwrap().values_mut() {
+            point.as_object_mut().unwrap().remove("once");
+        }
+    }
+
+    let file = DeviceFile::from_definition(&definition, &[&FORMAT]).unwrap();
+    Sighting {
+        generated: Some(file.into()),
+        ..sighting.clone()
+    }
+}
+
+/// Its descriptor and its device file.
+fn features(sighting: &Sighting) -> Value {
+    let text = file(sighting).definition.as_ref().unwrap();
+    let definition: Value = serde_json::from_str(text).unwrap();
+
+    json!([definition["descriptor"], definition["device"]])
+}
+
+fn entity(topic: &'static str, mut config: Value) -> Retained {
+    config["dev"] = json!({"ids": "box", "name": "Box"});
+    config["avty_t"] = "box/status".into();
+    (topic, config)
+}
+
+fn entities() -> [Retained; 5] {
+    let words = json!({"stat_t": "box/fan", "cmd_t": "box/fan/set", "pl_on": "1", "stat_on": "y"});
+    [
+        entity(
+            "homeassistant/sensor/box/level/config",
+            json!({"stat_t": "box/level", "unit_of_meas": "m", "val_tpl": "{{ value_json.m }}"}),
+        ),
+        entity("homeassistant/switch/box/fan/config", words),
+        entity(
+            "homeassistant/number/box/delay/config",
+            json!({"stat_t": "box/delay", "cmd_t": "box/delay/set", "max": 9}),
+        ),
+        entity(
+            "homeassistant/select/box/mode/config",
+            json!({"cmd_t": "box/mode", "ops": ["eco", "boost"]}),
+        ),
+        entity(
+            "homeassistant/button/box/reset/config",
+            json!({"cmd_t": "box/reset"}),
+        ),
+    ]
+}
+
+#[test]
+fn after_a_restart_any_one_message_leaves_the_device_whole() {
+    for messages in [&entities()[..], &plug()[..]] {
+        let before = described(messages);
+
+        for is_from_first_release in [false, true] {
+            for message in messages {
+                let mut directory = directory();
+                directory.restore(&stored(&before, is_from_first_release));
+                let findings = receive(&mut directory, std::slice::from_ref(message));
+
+                assert!(findings.withdrawn.is_empty(), "{}", message.0);
+                for after in &findings.described {
+                    assert_eq!(features(after), features(&before), "{}", message.0);
+                    assert_eq!(after.identity, before.identity);
+                }
+            }
+        }
+    }
+}
+
+#[test]
+fn after_a_restart_entities_are_withdrawn_one_by_one() {
+    for is_from_first_release in [false, true] {
+        let mut directory = directory();
+        directory.restore(&stored(&described(&entities()), is_from_first_release));
+        let [first, rest @ ..] = entities().map(|(topic, _)| (topic, Value::Null));
+
+        let after = receive(&mut directory, &[first]).described.remove(0);
+        assert!(!file(&after).points.contains_key("level"));
+        assert_eq!(file(&after).points.len(), 3);
+        assert_eq!(receive(&mut directory, &rest).withdrawn, ["box"]);
+    }
+}
+
+#[test]
+fn every_writable_point_is_sent_once_unless_it_is_configuration() {
+    let mut messages = entities();
+    messages[2].1["ent_cat"] = "config".into();
+    let sighting = described(&messages);
+    let once = |sighting: &Sighting| {
+        let points = &file(sighting).points;
+        ["level", "fan", "delay"].map(|name| points[name].once)
+    };
+
+    assert_eq!(once(&sighting), [false, true, false]);
+    assert_eq!(once(&stored(&sighting, false)), [false, true, false]);
+    assert_eq!(once(&stored(&sighting, true)), [false, true, true]);
 }

@@ -268,6 +268,7 @@ impl Device {
         }
 
         point["access"] = "read_write".into();
+        point["once"] = (expose.0["category"] != "config").into();
         point["write"] = self.set(property);
         if self.get_payload.contains_key(property) {
             let topic = format!("{}/get", self.topic);

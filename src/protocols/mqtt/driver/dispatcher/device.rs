@@ -5,10 +5,13 @@ use std::ops::Deref;
 use std::sync::Arc;
 use std::time::Instant;
 
-use crate::devices::{DeviceFile, Sighting};
+use super::last_messages::Sequence;
+use super::trust::Trust;
+use crate::devices::{DeviceFile, PointIndex, Sighting};
 use crate::identity::Place;
 use crate::protocols::mqtt::device::{Delivery, MqttDevice, Status};
 use crate::twins::Binding;
+use crate::values::Reading;
 
 /// A device file that has an `mqtt` section, and stands for that section.
 #[derive(Clone)]
@@ -43,6 +46,7 @@ pub struct Device {
     said_offline: BTreeSet<usize>,
     pub last_heard: Instant,
     pub last_polled: Instant,
+    pub trust: Trust,
 }
 
 /// What one of a device's availability topics says.
@@ -66,6 +70,7 @@ impl Device {
             said_offline: BTreeSet::new(),
             last_heard: now,
             last_polled: now,
+            trust: Trust::default(),
         }
     }
 
@@ -93,6 +98,13 @@ impl Device {
         self.was_heard_live = true;
         self.last_heard = Instant::now();
         self.forget_statuses();
+    }
+
+    /// `message` is the live one that gave them, and `None` for older ones.
+    pub fn note_readings(&mut self, readings: &[(PointIndex, Reading)], message: Option<Sequence>) {
+        if let Some(file) = &self.file {
+            self.trust.on_readings(file, readings, message);
+        }
     }
 
     /// Returns the status by all its availability topics, or `None` if the update is out of date.
@@ -193,6 +205,7 @@ impl Devices {
         let device = self.by_place.get_mut(place)?;
         device.file = file;
         device.binding = binding;
+        device.trust.forget_settings();
 
         if binding.is_none() {
             self.unbound.insert(place.clone());

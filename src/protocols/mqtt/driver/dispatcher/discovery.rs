@@ -5,10 +5,13 @@ use std::time::{Duration, Instant};
 
 use super::Dispatcher;
 use super::recognisers::Recognisers;
+use super::succession::is_other_hardware;
 use crate::devices::Sighting;
 use crate::identity::{Field, Place};
-use crate::links::Counter;
-use crate::protocols::mqtt::device::{Message, MqttDevice, Payload, PayloadError, Recognition};
+use crate::links::{Counter, RequestError};
+use crate::protocols::mqtt::device::{
+    Delivery, Message, MqttDevice, Payload, PayloadError, Recognition,
+};
 use crate::protocols::mqtt::standards::{Finding, Liveness};
 use crate::twins::Report;
 
@@ -63,27 +66,39 @@ impl Dispatcher {
         }
     }
 
-    /// Takes a message that has just arrived as an announcement, if it is one.
-    pub(super) fn discover(&mut self, message: Message) {
+    /// Takes a message that has just arrived as an announcement, if it is one. Returns the place of
+    /// the device that has named itself by it.
+    pub(super) fn discover(&mut self, message: Message) -> Option<Place> {
         let mut sighting = match self.examine(message, Occasion::Arrival) {
             Verdict::Recognised(sighting) => sighting,
             Verdict::Unrecognised(place) => Sighting::unnamed(place),
-            Verdict::Withdrawn(place) => return self.withdraw(&place),
-            Verdict::Unreadable(error) => return self.count_bad_message(message.topic, error),
-            Verdict::Unrelated => return,
+            Verdict::Withdrawn(place) => {
+                self.withdraw(&place);
+                return None;
+            }
+            Verdict::Unreadable(error) => {
+                self.count_bad_message(message.topic, error);
+                return None;
+            }
+            Verdict::Unrelated => return None,
         };
         let place = sighting.place.clone();
+        let has_serial = |sighting: &Sighting| sighting.identity.get(Field::Serial).is_some();
 
+        let tells_serial = has_serial(&sighting);
         if let Some(device) = self.devices.get(&place) {
             keep_known_fields(&mut sighting, &device.sighting);
         }
-        if !self.is_known(&sighting) {
-            self.report_sighting(sighting);
-        }
+        let is_whole = tells_serial || !has_serial(&sighting);
 
+        if !self.is_known(&sighting) {
+            self.report_sighting(sighting, message.delivery);
+        }
         if message.delivery.is_live() {
             self.on_sign_of_life(&place);
         }
+
+        is_whole.then_some(place)
     }
 
     /// Takes an earlier message as an announcement to new device files.
@@ -97,7 +112,7 @@ impl Dispatcher {
         let place = sighting.place.clone();
         let is_new = !self.devices.contains(&place);
 
-        self.replace_sighting(sighting);
+        self.replace_sighting(sighting, message.delivery);
 
         // An old announcement is a sign of life only of a device that has shown no other.
         let device = self.devices.get(&place);
@@ -133,7 +148,10 @@ impl Dispatcher {
                 Some(Recognition::Withdrawn { place }) => return Verdict::Withdrawn(place),
                 // From a known device, this may be a partial update that lacks the identity.
                 Some(Recognition::OtherHardware { place })
-                    if occasion == Occasion::Rescan || !self.devices.contains(&place) =>
+                    if occasion == Occasion::Rescan
+                        || !self.devices.contains(&place)
+                        || (self.is_recognised_by(name, &place)
+                            && recogniser.is_contradicted(message)) =>
                 {
                     verdict = Verdict::Unrecognised(place);
                 }
@@ -150,6 +168,11 @@ impl Dispatcher {
         verdict
     }
 
+    fn is_recognised_by(&self, file_name: &str, place: &Place) -> bool {
+        let device = self.devices.get(place);
+        device.is_some_and(|device| device.sighting.device.as_deref() == Some(file_name))
+    }
+
     /// Describes the devices whose discovery messages have changed.
     pub(super) fn take_findings(&mut self) {
         let began = Instant::now();
@@ -161,9 +184,26 @@ impl Dispatcher {
 
             self.filters_are_dirty = true;
             match finding {
-                Finding::Described(sighting, liveness) => self.on_described(*sighting, liveness),
+                Finding::Described {
+                    sighting,
+                    liveness,
+                    replaced,
+                } => {
+                    for place in &replaced {
+                        self.on_replaced(place, delivery_of(liveness));
+                    }
+                    self.on_described(*sighting, liveness);
+                }
                 Finding::Withdrawn(place) => self.withdraw(&place),
             }
+        }
+    }
+
+    /// Another device has been announced with its topics.
+    fn on_replaced(&mut self, place: &Place, news: Delivery) {
+        if let Some(estate) = self.estate_of(place, news) {
+            self.reserve(estate);
+            self.detach(place);
         }
     }
 
@@ -176,9 +216,16 @@ impl Dispatcher {
             || (liveness == Liveness::Alive && !tells_its_status);
 
         let place = sighting.place.clone();
-        self.replace_sighting(sighting);
+        self.replace_sighting(sighting, Delivery::Live);
+        if self.directory.is_replaced(&place) {
+            return;
+        }
+
         if counts_as_alive {
             self.on_sign_of_life(&place);
+        }
+        if liveness != Liveness::Unknown {
+            self.confirm(&place, delivery_of(liveness));
         }
     }
 
@@ -188,9 +235,9 @@ impl Dispatcher {
     }
 
     /// For a sighting that tells all of its device.
-    fn replace_sighting(&mut self, sighting: Sighting) {
+    fn replace_sighting(&mut self, sighting: Sighting, news: Delivery) {
         if !self.is_known(&sighting) {
-            self.report_sighting(sighting);
+            self.report_sighting(sighting, news);
         } else if self.devices.unbound().contains(&sighting.place) {
             // Its file may have changed under the same name. A twin would be attached again.
             self.detach(&sighting.place);
@@ -198,7 +245,7 @@ impl Dispatcher {
     }
 
     /// The device has no twin afterwards, until the core attaches one.
-    fn report_sighting(&mut self, sighting: Sighting) {
+    fn report_sighting(&mut self, sighting: Sighting, news: Delivery) {
         let place = sighting.place.clone();
 
         if !self.devices.contains(&place) && self.devices.count() >= MAX_SIGHTINGS {
@@ -214,12 +261,26 @@ impl Dispatcher {
             self.withdraw(&evicted);
         }
 
+        let known = self.devices.get(&place);
+        let is_successor = known.is_some_and(|it| is_other_hardware(&it.sighting, &sighting));
+        let estate = self.estate_of(&place, news);
+
         self.devices.insert(sighting.clone());
         self.context.report(Report::Sighted(sighting));
         self.detach(&place);
+
+        if let Some(mut estate) = estate {
+            let has_left = |topic: &String| self.routes.to_device(topic, &place).is_none();
+            estate.topics.retain(|it| is_successor || has_left(it));
+            self.reserve(estate);
+        }
     }
 
     fn withdraw(&mut self, place: &Place) {
+        if let Some(estate) = self.estate_of(place, Delivery::Live) {
+            self.reserve(estate);
+        }
+        self.requests.refuse_held(place, RequestError::Changed);
         self.unroute(place);
 
         let removed = self.devices.remove(place);
@@ -229,9 +290,16 @@ impl Dispatcher {
     }
 }
 
+fn delivery_of(liveness: Liveness) -> Delivery {
+    match liveness {
+        Liveness::Unknown | Liveness::Retained => Delivery::Retained,
+        Liveness::Listed | Liveness::Alive => Delivery::Live,
+    }
+}
+
 /// Where the announcement is also the state, a partial update must not wipe the identity.
 fn keep_known_fields(sighting: &mut Sighting, known: &Sighting) {
-    if sighting.device != known.device {
+    if sighting.device != known.device || is_other_hardware(known, sighting) {
         return;
     }
 

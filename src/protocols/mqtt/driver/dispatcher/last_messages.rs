@@ -11,14 +11,25 @@ const MAX_BYTES: usize = 16 << 20;
 /// What an entry costs beside its topic and payload.
 const OVERHEAD: usize = 128;
 
+/// A later message has a higher one, whatever the clock does.
+pub type Sequence = u64;
+
+/// The hardware that sent a message, as two hashes.
+#[derive(Clone, Copy, Debug)]
+pub struct Owner {
+    pub family: u64,
+    pub hardware: u64,
+}
+
 #[derive(Clone, Debug)]
 pub struct LastMessage {
     pub payload: Vec<u8>,
     pub time: Timestamp,
     /// It counts as retained once its connection has ended.
     pub delivery: Delivery,
-    /// A later message has a higher one, whatever the clock does.
-    pub sequence: u64,
+    pub sequence: Sequence,
+    /// Noted when that hardware leaves the topic.
+    owner: Option<Owner>,
 }
 
 impl LastMessage {
@@ -27,7 +38,16 @@ impl LastMessage {
         time: Timestamp::UNIX_EPOCH,
         delivery: Delivery::Retained,
         sequence: 0,
+        owner: None,
     };
+
+    /// One piece of hardware may be known by two standards, so only one family's are told apart.
+    pub fn is_foreign_to(&self, reader: impl FnOnce() -> Owner) -> bool {
+        self.owner.is_some_and(|owner| {
+            let reader = reader();
+            owner.family == reader.family && owner.hardware != reader.hardware
+        })
+    }
 
     fn cost(&self, topic: &str) -> usize {
         OVERHEAD + topic.len() + self.payload.capacity()
@@ -38,7 +58,8 @@ impl LastMessage {
 pub struct LastMessages {
     by_topic: HashMap<String, LastMessage>,
     bytes: usize,
-    sequence: u64,
+    sequence: Sequence,
+    first_of_connection: Sequence,
 }
 
 impl LastMessages {
@@ -48,6 +69,24 @@ impl LastMessages {
 
     pub fn topics(&self) -> Vec<String> {
         self.by_topic.keys().cloned().collect()
+    }
+
+    /// That of the message which was remembered last.
+    pub fn sequence(&self) -> Sequence {
+        self.sequence
+    }
+
+    pub fn first_of_connection(&self) -> Sequence {
+        self.first_of_connection
+    }
+
+    /// Notes whose the topic's message is, if it came before `end`.
+    pub fn reserve(&mut self, topic: &str, owner: Owner, end: Sequence) {
+        if let Some(last) = self.by_topic.get_mut(topic)
+            && last.sequence < end
+        {
+            last.owner.get_or_insert(owner);
+        }
     }
 
     /// `is_needed` tells which topics to keep when room must be made.
@@ -69,14 +108,21 @@ impl LastMessages {
                 entry.or_insert(LastMessage::EMPTY)
             }
         };
+        last.time = Timestamp::now();
+        last.delivery = message.delivery;
+
+        // The broker sends a retained message again on each subscription.
+        if !message.delivery.is_live() && last.payload == message.payload.bytes {
+            return;
+        }
+
         self.bytes -= last.payload.capacity();
         message.payload.bytes.clone_into(&mut last.payload);
         self.bytes += last.payload.capacity();
 
         self.sequence += 1;
         last.sequence = self.sequence;
-        last.time = Timestamp::now();
-        last.delivery = message.delivery;
+        last.owner = None;
     }
 
     fn forget(&mut self, topic: &str) {
@@ -98,6 +144,8 @@ impl LastMessages {
     }
 
     pub fn on_disconnect(&mut self) {
+        self.first_of_connection = self.sequence + 1;
+
         for last in self.by_topic.values_mut() {
             last.delivery = Delivery::Retained;
         }

@@ -7,7 +7,10 @@ mod last_messages;
 mod presence;
 mod readings;
 mod recognisers;
+mod requests;
 mod routes;
+mod succession;
+mod trust;
 
 use std::collections::BTreeSet;
 use std::fmt::Display;
@@ -17,7 +20,7 @@ use indexmap::IndexSet;
 
 use crate::devices::PointIndex;
 use crate::identity::Place;
-use crate::links::{Context, Counter, Order, Request, RequestError};
+use crate::links::{Context, Counter, Order};
 use crate::protocols::mqtt::device::{
     Message, MqttDevice, MqttRecogniser, Publication, TopicPattern, covers, has_wildcard,
 };
@@ -27,7 +30,9 @@ use crate::twins::{Attachment, Binding};
 use crate::values::Reading;
 use device::{Device, Devices, MqttFile};
 use last_messages::LastMessages;
+use presence::OfflineReason;
 use recognisers::Recognisers;
+use requests::Requests;
 use routes::Routes;
 
 pub struct Dispatcher {
@@ -38,6 +43,8 @@ pub struct Dispatcher {
     devices: Devices,
     routes: Routes,
     last_messages: LastMessages,
+    requests: Requests,
+    connected_at: Option<Instant>,
     /// Messages that make devices tell something. They change nothing, so a dry run sends them too.
     prompts: IndexSet<Publication>,
     /// Whether the filters to subscribe to may have changed.
@@ -61,18 +68,23 @@ impl Dispatcher {
             devices: Devices::default(),
             routes: Routes::default(),
             last_messages: LastMessages::default(),
+            requests: Requests::default(),
+            connected_at: None,
             prompts: IndexSet::new(),
             filters_are_dirty: false,
             readings: Vec::new(),
         }
     }
 
-    pub fn on_connect(&mut self) {
+    pub fn on_connect(&mut self, now: Instant) {
+        self.connected_at = Some(now);
+        self.directory.on_connect();
         self.filters_are_dirty = true;
         self.ask_all_to_announce();
     }
 
     pub fn on_disconnect(&mut self) {
+        self.connected_at = None;
         self.last_messages.on_disconnect();
         self.prompts.clear();
         self.set_all_offline();
@@ -96,10 +108,16 @@ impl Dispatcher {
         let topic = message.topic;
         self.remember(message);
 
+        let mut announced = None;
         if !self.routes.contains(topic) || self.recognisers.is_discovery_topic(topic) {
-            self.discover(message);
+            announced = self.discover(message);
         }
         self.deliver(message);
+
+        // Afterwards, since a state that comes with the identity must leave no doubt.
+        if let Some(place) = announced {
+            self.confirm(&place, message.delivery);
+        }
 
         // Routes with a wildcard are kept under their filter, and so is their last message.
         for filter in self.routes.filters_matching(topic) {
@@ -119,43 +137,32 @@ impl Dispatcher {
 
     /// Whether [`Self::tick`] has anything to do.
     pub fn needs_ticks(&self) -> bool {
-        !self.devices.timed().is_empty() || self.directory.has_changes()
+        !self.devices.timed().is_empty() || self.directory.has_changes() || self.requests.are_held()
     }
 
     /// A device's discovery messages come in a burst, so it is described here and not at each one.
     pub fn tick(&mut self, now: Instant) {
         self.take_findings();
         self.check_timers(now);
+        self.release_all(now);
     }
 
-    /// Hands a request back, for whoever has the connection.
-    pub fn take_order(&mut self, order: Order) -> Option<Request> {
+    pub fn take_order(&mut self, order: Order) {
         match order {
             Order::Recognise(entries) => self.set_recognisers(Recognisers::new(entries)),
             Order::Attach(attachment) => self.attach(attachment),
             Order::Detach(place) => self.detach(&place),
-            Order::Request(request) => return Some(request),
+            Order::Request(request) => self.take_request(request, Instant::now()),
             Order::Open(_) => {}
         }
-
-        None
-    }
-
-    /// The device file by which the request is carried out.
-    pub fn device_for(&self, request: &Request) -> Result<&MqttDevice, RequestError> {
-        self.devices
-            .get(&request.place)
-            .filter(|device| device.binding() == Some(request.binding))
-            .and_then(Device::file)
-            .ok_or(RequestError::Changed)
     }
 
     fn attach(&mut self, attachment: Attachment) {
         let place = attachment.sighting.place.clone();
-        self.directory.remember(&place);
 
         // A twin from the store is attached before its device has been sighted.
         if !self.devices.contains(&place) {
+            self.directory.restore(&attachment.sighting);
             if attachment.sighting.generated.is_some() {
                 self.filters_are_dirty = true;
             }
@@ -185,6 +192,11 @@ impl Dispatcher {
     /// Routes the device's topics by `file`, and catches up on their last messages.
     fn reroute(&mut self, place: &Place, file: Option<MqttFile>, binding: Option<Binding>) {
         let old_topics = self.unroute(place);
+        if self.directory.is_replaced(place) {
+            self.devices.assign(place, None, binding);
+            return self.set_offline(place, OfflineReason::Replaced);
+        }
+
         let Some(device) = self.devices.assign(place, file.clone(), binding) else {
             return;
         };

@@ -4,18 +4,22 @@ use std::time::{Duration, Instant};
 
 use super::Dispatcher;
 use super::routes::Route;
+use super::trust::Trust;
 use crate::identity::Place;
+use crate::links::RequestError;
 use crate::protocols::mqtt::device::{Delivery, Payload, Status};
 use crate::twins::{Presence, Report};
 
 #[derive(Clone, Copy, Debug, thiserror::Error)]
-enum OfflineReason {
+pub(super) enum OfflineReason {
     #[error("the broker is not connected")]
     Disconnected,
     #[error("it has been silent for too long")]
     Timeout,
     #[error("it, or its will, says so")]
     Availability,
+    #[error("other hardware has taken its topics")]
+    Replaced,
 }
 
 impl Dispatcher {
@@ -24,6 +28,7 @@ impl Dispatcher {
             if let Some(device) = self.devices.get_mut(&place) {
                 device.was_heard_live = false;
                 device.forget_statuses();
+                device.trust = Trust::default();
             }
             self.set_offline(&place, OfflineReason::Disconnected);
         }
@@ -77,7 +82,14 @@ impl Dispatcher {
             return false;
         };
         match device.note_status(update, delivery) {
-            Some(Status::Online) => self.set_online(place),
+            Some(Status::Online) => {
+                // A status that is part of each state tells of no new connection.
+                if delivery.is_live() && device.is_online && !route.carries_data() {
+                    let message = self.last_messages.sequence();
+                    device.trust.on_repeated_online(message, Instant::now());
+                }
+                self.set_online(place, delivery)
+            }
             Some(Status::Offline) => {
                 self.set_offline(place, OfflineReason::Availability);
                 false
@@ -96,15 +108,19 @@ impl Dispatcher {
         if device.is_online {
             return false;
         }
-        self.set_online(place)
+        self.set_online(place, Delivery::Live)
     }
 
     /// Returns whether the device was offline.
-    fn set_online(&mut self, place: &Place) -> bool {
+    fn set_online(&mut self, place: &Place, delivery: Delivery) -> bool {
         let Some(device) = self.devices.get_mut(place).filter(|each| !each.is_online) else {
             return false;
         };
         device.is_online = true;
+        if delivery.is_live() {
+            let message = self.last_messages.sequence();
+            device.trust.on_return(message, Instant::now());
+        }
 
         // The core drops a sighting whose twin has moved away, so it may not know this one.
         if device.binding().is_none() {
@@ -118,9 +134,12 @@ impl Dispatcher {
     }
 
     /// It is reported also for a device that is offline already, since the reason may be new.
-    fn set_offline(&mut self, place: &Place, reason: OfflineReason) {
+    pub(super) fn set_offline(&mut self, place: &Place, reason: OfflineReason) {
         if let Some(device) = self.devices.get_mut(place) {
             device.is_online = false;
+            device.trust.on_offline();
+
+            self.requests.refuse_held(place, RequestError::Offline);
             self.report_presence(place, Presence::offline(reason));
         }
     }

@@ -10,8 +10,9 @@ use super::Dispatcher;
 use super::device::Device;
 use super::last_messages::LastMessage;
 use super::routes::Route;
+use super::succession::owner;
 use crate::identity::Place;
-use crate::protocols::mqtt::device::{Message, Payload, PayloadError};
+use crate::protocols::mqtt::device::{Delivery, Message, Payload, PayloadError};
 use crate::twins::Report;
 
 impl Dispatcher {
@@ -35,17 +36,22 @@ impl Dispatcher {
 
     fn deliver_to(&mut self, route: &Route, message: Message) -> Result<(), PayloadError> {
         let payload = message.payload;
-        let came_online = self.update_presence(route, payload, message.delivery);
+        let is_live = message.delivery.is_live();
+        if !is_live && self.is_foreign(message.topic, &route.place) {
+            return Ok(());
+        }
 
-        // Coming online has replayed the readings of this very message.
-        let mut readings = Ok(());
-        if !came_online {
-            readings = self.read_points(route, payload);
-            self.report_readings(&route.place, None);
+        let came_online = self.update_presence(route, payload, message.delivery);
+        let readings = self.read_points(route, payload);
+        if came_online {
+            // That has replayed the readings of this very message.
+            self.readings.clear();
+        } else {
+            self.report_readings(&route.place, message.delivery, None);
         }
 
         // An event that was retained is long past.
-        if message.delivery.is_live() && route.carries_events() {
+        if is_live && route.carries_events() {
             self.report_events(route, payload)?;
         }
         readings
@@ -64,7 +70,7 @@ impl Dispatcher {
 
         // All in one report, so that no setting is compared with an older message's value.
         self.keep_newest_readings();
-        self.report_readings(place, newest);
+        self.report_readings(place, Delivery::Retained, newest);
 
         self.ask_for_readings(place);
     }
@@ -77,6 +83,7 @@ impl Dispatcher {
         for topic in topics.unwrap_or_default() {
             if let Some(route) = self.routes.to_device(&topic, place)
                 && let Some(last) = self.last_messages.get(&topic)
+                && !self.is_foreign(&topic, place)
             {
                 messages.push((route.clone(), last.clone()));
             }
@@ -84,6 +91,14 @@ impl Dispatcher {
 
         messages.sort_by_key(|(_, last)| last.sequence);
         messages
+    }
+
+    /// Whether the topic's last message is from other hardware than is now at `place`.
+    fn is_foreign(&self, topic: &str, place: &Place) -> bool {
+        match (self.last_messages.get(topic), self.devices.get(place)) {
+            (Some(last), Some(device)) => last.is_foreign_to(|| owner(&device.sighting)),
+            _ => false,
+        }
     }
 
     pub(super) fn ask_for_readings(&mut self, place: &Place) {
@@ -98,10 +113,10 @@ impl Dispatcher {
             .extend(reads.filter_map(|read| read.prompt(&place.address)));
     }
 
-    /// Adds the payload's values to those of the next report.
+    /// Adds the payload's readings to those of the next report.
     fn read_points(&mut self, route: &Route, payload: &Payload) -> Result<(), PayloadError> {
-        route.read_points(payload, |point, value| {
-            self.readings.push((point, Ok(value)));
+        route.read_points(payload, |point, reading| {
+            self.readings.push((point, reading));
         })
     }
 
@@ -114,12 +129,17 @@ impl Dispatcher {
     }
 
     /// `time` is given for readings from before now. Those of a device without a twin are dropped.
-    fn report_readings(&mut self, place: &Place, time: Option<Timestamp>) {
+    fn report_readings(&mut self, place: &Place, delivery: Delivery, time: Option<Timestamp>) {
         if self.readings.is_empty() {
             return;
         }
 
-        if let Some(binding) = self.devices.get(place).and_then(Device::binding) {
+        if let Some(device) = self.devices.get_mut(place)
+            && let Some(binding) = device.binding()
+        {
+            let message = delivery.is_live().then(|| self.last_messages.sequence());
+            device.note_readings(&self.readings, message);
+
             self.context.report(Report::Readings {
                 binding,
                 time,

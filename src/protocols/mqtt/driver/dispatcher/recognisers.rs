@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use crate::devices::DeviceEntry;
+use crate::devices::{DeviceEntry, Sighting};
 use crate::protocols::mqtt::device::{MqttRecogniser, TopicPattern, covers};
 
 #[derive(Default)]
@@ -53,6 +53,11 @@ impl Recognisers {
 
     pub fn entry(&self, name: &str) -> Option<&Arc<DeviceEntry>> {
         self.entries.iter().find(|entry| *entry.name == *name)
+    }
+
+    /// The one that made the sighting. `None` for a standard's.
+    pub fn of(&self, sighting: &Sighting) -> Option<&MqttRecogniser> {
+        self.entry(sighting.device.as_ref()?)?.recogniser()
     }
 
     pub fn is_discovery_topic(&self, topic: &str) -> bool {

@@ -3,14 +3,13 @@
 use std::collections::{BTreeSet, HashMap};
 use std::sync::Arc;
 
-use serde_json::Value;
-
 use super::device::{MqttFile, StatusUpdate};
 use crate::devices::PointIndex;
 use crate::identity::Place;
 use crate::protocols::mqtt::device::{
     MqttEvent, Payload, PayloadError, TopicPattern, covers, has_wildcard,
 };
+use crate::values::{ReadError, Reading};
 
 /// What one topic means to one device. Its indexes are into `file`.
 pub struct Route {
@@ -67,12 +66,12 @@ impl Route {
         })
     }
 
-    /// Hands `take` each value that the payload holds. A point that cannot be read does not stop
-    /// the others, and the last such error is returned.
+    /// Hands `take` each reading that the payload holds, also one that fails. A point that cannot be
+    /// read does not stop the others, and the last such error is returned.
     pub fn read_points(
         &self,
         payload: &Payload,
-        mut take: impl FnMut(PointIndex, Value),
+        mut take: impl FnMut(PointIndex, Reading),
     ) -> Result<(), PayloadError> {
         let points = &self.file.points;
         let mut outcome = Ok(());
@@ -80,9 +79,15 @@ impl Route {
         for &RoutedPoint { index, source } in &self.points {
             let point = &points[index];
             match point.read(payload, &point.sources[source].root) {
-                Ok(Some(value)) => take(index, value),
+                Ok(Some(value)) => take(index, Ok(value)),
                 Ok(None) => {}
-                Err(error) => outcome = Err(error),
+                Err(error) => {
+                    // An empty message only clears what was retained.
+                    if point.was_present(&error) && !payload.is_empty() {
+                        take(index, Err(ReadError::protocol(&error)));
+                    }
+                    outcome = Err(error);
+                }
             }
         }
 

@@ -7,7 +7,7 @@ use serde_json::{Map, Value};
 use crate::values::as_text;
 
 /// Only those of the keys that are read here.
-const ABBREVIATIONS: [(&str, &str); 40] = [
+const ABBREVIATIONS: [(&str, &str); 41] = [
     ("avty", "availability"),
     ("avty_mode", "availability_mode"),
     ("avty_t", "availability_topic"),
@@ -19,6 +19,7 @@ const ABBREVIATIONS: [(&str, &str); 40] = [
     ("cns", "connections"),
     ("dev", "device"),
     ("dev_cla", "device_class"),
+    ("ent_cat", "entity_category"),
     ("exp_aft", "expire_after"),
     ("ids", "identifiers"),
     ("json_attr_t", "json_attributes_topic"),
@@ -49,6 +50,14 @@ const ABBREVIATIONS: [(&str, &str); 40] = [
     ("unit_of_meas", "unit_of_measurement"),
     ("val_tpl", "value_template"),
 ];
+
+/// The keys that are read here and have no abbreviation.
+const PLAIN_KEYS: [&str; 5] = ["~", "id", "name", "min", "max"];
+
+/// Whether a key, written out, bears on the twin.
+pub fn is_read(key: &str) -> bool {
+    PLAIN_KEYS.contains(&key) || ABBREVIATIONS.iter().any(|(_, long)| *long == key)
+}
 
 /// The object with its own keys written out. Anything but an object gives an empty one.
 pub fn unabbreviated(object: &Value) -> Map<String, Value> {

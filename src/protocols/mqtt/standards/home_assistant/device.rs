@@ -4,18 +4,22 @@ use serde_json::{Value, json};
 
 use super::config::{as_list, unabbreviated};
 use super::entity::Entity;
+use super::placeholder::is_placeholder;
 use crate::identity::Field;
 use crate::protocols::mqtt::standards::draft::Draft;
 use crate::protocols::mqtt::standards::part::TopicPart;
 
 /// `None` if it has no entity.
 pub fn describe(parts: &[TopicPart]) -> Option<Draft> {
-    let configs = parts.iter().flat_map(|part| as_list(&part.json));
-    let entities: Vec<Entity> = configs.map(Entity::new).collect();
-    let first = entities.first()?;
+    let entities = entities_of(parts.iter());
+
+    // Placeholders come first, to keep their names, but what they say of the device is older.
+    let mut newest_first: Vec<&TopicPart> = parts.iter().collect();
+    newest_first.sort_by_key(|part| is_placeholder(part.topic));
+    let newest_first = entities_of(newest_first.into_iter());
 
     let mut draft = Draft::default();
-    describe_identity(&entities, first, &mut draft);
+    describe_identity(&newest_first, newest_first.first()?, &mut draft);
     describe_availability(&entities, &mut draft);
     if let Some(seconds) = expiry_seconds(&entities) {
         let timeout = json!({"timeout": format!("{seconds:.0}s")});
@@ -26,6 +30,11 @@ pub fn describe(parts: &[TopicPart]) -> Option<Draft> {
         entity.describe(&mut draft);
     }
     Some(draft)
+}
+
+fn entities_of<'a>(parts: impl Iterator<Item = &'a TopicPart<'a>>) -> Vec<Entity<'a>> {
+    let configs = parts.flat_map(|part| as_list(&part.json));
+    configs.map(Entity::new).collect()
 }
 
 fn describe_identity(entities: &[Entity], first: &Entity, draft: &mut Draft) {

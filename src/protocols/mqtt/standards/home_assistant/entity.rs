@@ -71,7 +71,7 @@ impl<'a> Entity<'a> {
     }
 
     /// As a device file spells it. A `~` at either end stands for the base topic.
-    fn topic(&self, given: &Value) -> Option<String> {
+    pub fn topic(&self, given: &Value) -> Option<String> {
         let given = given.as_str()?;
         let base = self.config["~"].as_str().unwrap_or("~");
 
@@ -233,6 +233,7 @@ impl<'a> Entity<'a> {
 
         point.kind = FeatureKind::Desired;
         point.mapping["access"] = access.into();
+        point.mapping["once"] = (self.config["entity_category"] != "config").into();
         point.mapping["write"] = self.command()?;
         Some(point)
     }

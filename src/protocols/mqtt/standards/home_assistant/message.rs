@@ -8,6 +8,9 @@ use crate::protocols::mqtt::standards::part::{DevicePart, DiscoveryError};
 use crate::site::broker::OWN_ORIGIN;
 use crate::values::as_text;
 
+/// Stands in place of the platform in the topic of a whole device's message.
+pub const WHOLE_DEVICE: &str = "device";
+
 const MAX_COMPONENTS: usize = 2000;
 
 /// What the components of a device's message take from its root.
@@ -48,7 +51,7 @@ pub fn split(levels: &[&str], message: &Value) -> Result<Vec<DevicePart>, Discov
         return Ok(Vec::new());
     }
 
-    let entities = if *platform == "device" {
+    let entities = if *platform == WHOLE_DEVICE {
         components(&root)
     } else {
         let mut config = unabbreviated(message);
@@ -71,6 +74,17 @@ fn components(root: &Value) -> Vec<Value> {
         .filter(|(_, config)| config.len() > 1)
         .take(MAX_COMPONENTS)
         .map(|(id, config)| entity(id, config, root))
+        .collect()
+}
+
+/// The ids of the components that a device's message removes.
+pub fn removed_components(message: &Value) -> Vec<String> {
+    let root = Value::Object(unabbreviated(message));
+    let components = root["components"].as_object().into_iter().flatten();
+
+    components
+        .filter(|(_, config)| unabbreviated(config).len() <= 1)
+        .map(|(id, _)| id.clone())
         .collect()
 }
 

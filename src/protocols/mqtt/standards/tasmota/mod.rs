@@ -1,12 +1,20 @@
 //! Tasmota's own discovery: a `config` message, and a `sensors` message with a sample of its
 //! readings.
 
+mod stored;
+
 use serde_json::{Value, json};
+
+pub use stored::{essentials, restore};
 
 use super::draft::{Draft, FeatureKind};
 use super::part::{DevicePart, TopicPart};
 use crate::identity::Field;
 use crate::values::Template;
+
+/// How the topics of the two messages end.
+const CONFIG: &str = "/config";
+const SENSORS: &str = "/sensors";
 
 const MAX_OUTPUTS: usize = 32;
 /// How deep in the sample a reading may be.
@@ -21,10 +29,11 @@ const RELAY: u64 = 1;
 const LIGHT: u64 = 2;
 
 pub fn filters() -> Vec<String> {
-    vec![
-        "tasmota/discovery/+/config".to_owned(),
-        "tasmota/discovery/+/sensors".to_owned(),
-    ]
+    vec![topic("+", CONFIG), topic("+", SENSORS)]
+}
+
+fn topic(mac: &str, suffix: &str) -> String {
+    format!("tasmota/discovery/{mac}{suffix}")
 }
 
 /// `levels` holds the device's MAC address alone.
@@ -41,7 +50,7 @@ pub fn describe(parts: &[TopicPart]) -> Option<Draft> {
         let part = parts.iter().find(|part| part.topic.ends_with(suffix))?;
         Some(&part.json)
     };
-    let config = part("/config").filter(|config| config.is_object())?;
+    let config = part(CONFIG).filter(|config| config.is_object())?;
     let topics = Topics::of(config);
 
     let mut draft = Draft::default();
@@ -57,7 +66,7 @@ pub fn describe(parts: &[TopicPart]) -> Option<Draft> {
     }));
 
     describe_outputs(config, &topics, &mut draft);
-    if let Some(sensors) = part("/sensors") {
+    if let Some(sensors) = part(SENSORS) {
         let sample = &sensors["sn"];
         let sensors = Sensors {
             sample,
@@ -159,6 +168,7 @@ fn relay_point(config: &Value, topics: &Topics, keys: &[String]) -> Value {
         "expect": [on, off],
         "enum": {on: true, off: false},
         "access": "read_write",
+        "once": true,
         "write": {"topic": command},
         "read": {"topic": command},
     })

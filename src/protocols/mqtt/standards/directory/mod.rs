@@ -1,30 +1,25 @@
 //! The discovery messages of one broker, gathered by device.
 
-use std::collections::{BTreeMap, BTreeSet, HashMap};
+mod memory;
+
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use super::draft::Draft;
 use super::part::{DiscoveryError, MAX_DISCOVERY_BYTES, TopicPart};
+use super::parts::{PartText, Parts, cost};
 use super::standard::Standard;
+use super::takeover::{Claims, Takeovers};
 use super::{home_assistant, tasmota, zigbee2mqtt};
 use crate::devices::Sighting;
 use crate::identity::Place;
-use crate::protocols::mqtt::device::{MAX_ADDRESS_BYTES, Message, covers};
-
-/// What a part costs beside its text and the two copies of its topic.
-const OVERHEAD: usize = 256;
-
-/// JSON as text, which takes far less room than its tree.
-type PartText = String;
+use crate::protocols::mqtt::device::{Delivery, MAX_ADDRESS_BYTES, Message, covers};
 
 pub struct Directory {
     link: Arc<str>,
     subscriptions: Vec<Subscription>,
-    /// The devices that each topic's message tells of.
-    by_topic: HashMap<String, BTreeSet<Place>>,
-    /// Each device's parts, by their topics.
-    parts: HashMap<Place, BTreeMap<String, PartText>>,
-    bytes: usize,
+    parts: Parts,
+    takeovers: Takeovers,
     /// The devices that are to be described anew.
     changed: BTreeMap<Place, Change>,
 }
@@ -40,15 +35,25 @@ struct Change {
     liveness: Liveness,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+/// How a device was announced. Of several ways, the last in this order counts.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Liveness {
+    /// It was not: one of its parts went, or another device bears on it.
+    Unknown,
+    Retained,
+    /// A bridge has just listed it, which says nothing of whether it is alive.
+    Listed,
     /// The device itself has just spoken.
     Alive,
-    Unknown,
 }
 
 pub enum Finding {
-    Described(Box<Sighting>, Liveness),
+    Described {
+        sighting: Box<Sighting>,
+        liveness: Liveness,
+        /// The devices whose topics it has just taken.
+        replaced: Vec<Place>,
+    },
     Withdrawn(Place),
 }
 
@@ -69,9 +74,8 @@ impl Directory {
         Self {
             link,
             subscriptions,
-            by_topic: HashMap::new(),
-            parts: HashMap::new(),
-            bytes: 0,
+            parts: Parts::default(),
+            takeovers: Takeovers::default(),
             changed: BTreeMap::new(),
         }
     }
@@ -80,13 +84,14 @@ impl Directory {
         self.subscriptions.iter().map(|each| each.filter.as_str())
     }
 
-    /// Notes a device from before a restart, so that it is withdrawn if the list that held it no
-    /// longer does.
-    pub fn remember(&mut self, place: &Place) {
-        if let Some(topic) = zigbee2mqtt::list_topic_of(place) {
-            let listed = self.by_topic.entry(topic.to_owned()).or_default();
-            listed.insert(place.clone());
-        }
+    pub fn on_connect(&mut self) {
+        self.takeovers.on_connect();
+    }
+
+    /// Whether another device has taken its topics.
+    pub fn is_replaced(&self, place: &Place) -> bool {
+        let standing = self.takeovers.standing(place);
+        standing.is_some_and(|standing| standing.replaced_by.is_some())
     }
 
     /// `None` if this is no discovery message.
@@ -96,14 +101,20 @@ impl Directory {
             .iter()
             .find(|each| covers(&each.filter, message.topic))?;
         let standard = subscription.standard;
+        let levels = wildcard_levels(&subscription.filter, message.topic);
 
-        let parts = self.split(subscription, message);
+        if standard == Standard::HomeAssistant && message.payload.is_empty() {
+            self.withdraw_placeholders(message.topic, &levels);
+        }
+
+        let parts = self.split(standard, &levels, message);
         Some(parts.and_then(|parts| self.replace_parts(standard, message, parts)))
     }
 
     fn split(
         &self,
-        subscription: &Subscription,
+        standard: Standard,
+        levels: &[&str],
         message: Message,
     ) -> Result<BTreeMap<Place, PartText>, DiscoveryError> {
         let mut by_place = BTreeMap::new();
@@ -111,12 +122,10 @@ impl Directory {
             return Ok(by_place);
         }
 
-        let standard = subscription.standard;
-        let levels = wildcard_levels(&subscription.filter, message.topic);
         let json = message.payload.json()?;
         let (family, parts) = match standard {
-            Standard::HomeAssistant => (standard.name(), home_assistant::split(&levels, json)?),
-            Standard::Tasmota => (standard.name(), tasmota::split(&levels, json)),
+            Standard::HomeAssistant => (standard.name(), home_assistant::split(levels, json)?),
+            Standard::Tasmota => (standard.name(), tasmota::split(levels, json)),
             // One broker may have several bridges.
             Standard::Zigbee2Mqtt => (message.topic, zigbee2mqtt::split(json)?),
         };
@@ -145,67 +154,56 @@ impl Directory {
     ) -> Result<(), DiscoveryError> {
         let topic = message.topic;
         let added: usize = parts.values().map(|part| cost(topic, part)).sum();
-        let bytes = self.bytes - self.bytes_of(topic) + added;
-        if bytes > MAX_DISCOVERY_BYTES {
+        if self.parts.bytes() - self.parts.bytes_of(topic) + added > MAX_DISCOVERY_BYTES
+            && added > 0
+        {
             return Err(DiscoveryError::Full);
         }
-        self.bytes = bytes;
 
-        // A bridge's list says nothing of whether its devices are alive.
-        let liveness = if message.delivery.is_live() && standard != Standard::Zigbee2Mqtt {
-            Liveness::Alive
-        } else {
-            Liveness::Unknown
-        };
-        let named: BTreeSet<Place> = parts.keys().cloned().collect();
-        let named_before = self.by_topic.remove(topic).unwrap_or_default();
+        let mut named: BTreeSet<Place> = self.parts.places_on(topic).cloned().collect();
+        named.extend(parts.keys().cloned());
 
-        for place in named_before.union(&named) {
-            match parts.remove(place) {
-                Some(part) => self.put_part(place, topic, part, Change { standard, liveness }),
-                None => self.remove_part(place, topic, standard),
+        for place in named {
+            match parts.remove(&place) {
+                Some(part) => self.put_part(standard, &place, message, part),
+                None => self.remove_part(standard, &place, topic),
             }
-        }
-
-        if !named.is_empty() {
-            self.by_topic.insert(topic.to_owned(), named);
         }
         Ok(())
     }
 
-    fn bytes_of(&self, topic: &str) -> usize {
-        let places = self.by_topic.get(topic).into_iter().flatten();
-        let parts = places.filter_map(|place| self.parts.get(place)?.get(topic));
-        parts.map(|part| cost(topic, part)).sum()
-    }
+    fn put_part(&mut self, standard: Standard, place: &Place, message: Message, part: PartText) {
+        let old = self.parts.text(place, message.topic);
+        let differs = old != Some(&part);
+        if old.is_none() && standard == Standard::HomeAssistant {
+            self.remove_superseded(place, message, &part);
+        }
+        self.parts.put(place, message.topic, part);
 
-    fn put_part(&mut self, place: &Place, topic: &str, part: PartText, change: Change) {
-        let parts = self.parts.entry(place.clone()).or_default();
-        let differs = parts.get(topic) != Some(&part);
-        parts.insert(topic.to_owned(), part);
-
-        if differs || change.liveness == Liveness::Alive {
-            self.mark_changed(place, change);
+        let liveness = match (message.delivery, standard) {
+            (Delivery::Retained, _) => Liveness::Retained,
+            (Delivery::Live, Standard::Zigbee2Mqtt) => Liveness::Listed,
+            (Delivery::Live, _) => Liveness::Alive,
+        };
+        if differs || liveness == Liveness::Alive {
+            self.note_change(place, Change { standard, liveness });
         }
     }
 
-    fn remove_part(&mut self, place: &Place, topic: &str, standard: Standard) {
-        if let Some(parts) = self.parts.get_mut(place) {
-            parts.remove(topic);
-            if parts.is_empty() {
-                self.parts.remove(place);
-            }
+    fn remove_part(&mut self, standard: Standard, place: &Place, topic: &str) {
+        if self.parts.remove(place, topic) {
+            self.mark_changed(standard, place);
         }
+    }
 
+    fn mark_changed(&mut self, standard: Standard, place: &Place) {
         let liveness = Liveness::Unknown;
-        self.mark_changed(place, Change { standard, liveness });
+        self.note_change(place, Change { standard, liveness });
     }
 
-    fn mark_changed(&mut self, place: &Place, change: Change) {
+    fn note_change(&mut self, place: &Place, change: Change) {
         let pending = self.changed.entry(place.clone()).or_insert(change);
-        if change.liveness == Liveness::Alive {
-            pending.liveness = Liveness::Alive;
-        }
+        pending.liveness = pending.liveness.max(change.liveness);
     }
 
     pub fn has_changes(&self) -> bool {
@@ -219,25 +217,56 @@ impl Directory {
             self.reconsider_duplicate_of(&place);
         }
 
-        Some(match self.describe(standard, &place) {
-            Some(draft) => Finding::Described(Box::new(draft.finish(standard, place)), liveness),
-            None => Finding::Withdrawn(place),
+        let parts = self.parts.of(&place);
+        let Some(mut draft) = self.describe(standard, &place, &parts) else {
+            for freed in self.takeovers.forget(&place) {
+                self.mark_changed(standard, &freed);
+            }
+            return Some(Finding::Withdrawn(place));
+        };
+        draft.memory.parts = memory::essentials(standard, &parts);
+        let replaced = self.claim_topics(standard, &place, liveness, &mut draft);
+
+        Some(Finding::Described {
+            sighting: Box::new(draft.finish(standard, place)),
+            liveness,
+            replaced,
         })
     }
 
-    fn describe(&self, standard: Standard, place: &Place) -> Option<Draft> {
-        let mut parts = Vec::new();
-        for (topic, text) in self.parts.get(place)? {
-            let json = serde_json::from_str(text).unwrap_or_default();
-            parts.push(TopicPart { topic, json });
-        }
-
+    fn describe(&self, standard: Standard, place: &Place, parts: &[TopicPart]) -> Option<Draft> {
         match standard {
             Standard::HomeAssistant if self.is_duplicate(place) => None,
-            Standard::HomeAssistant => home_assistant::describe(&parts),
-            Standard::Tasmota => tasmota::describe(&parts),
+            Standard::HomeAssistant => home_assistant::describe(parts),
+            Standard::Tasmota => tasmota::describe(parts),
             Standard::Zigbee2Mqtt => parts.first().map(zigbee2mqtt::describe),
         }
+    }
+
+    /// Returns the devices that it replaces.
+    fn claim_topics(
+        &mut self,
+        standard: Standard,
+        place: &Place,
+        liveness: Liveness,
+        draft: &mut Draft,
+    ) -> Vec<Place> {
+        let claims = Claims::of(standard, draft);
+        let mut others = self
+            .takeovers
+            .claim(place, claims, liveness == Liveness::Alive);
+        for other in &others {
+            self.mark_changed(standard, other);
+        }
+
+        let standing = self.takeovers.standing(place).cloned().unwrap_or_default();
+        if let Some(address) = &standing.replaced_by {
+            draft.note(format!("{address} has taken its topics"));
+        }
+        draft.memory.standing = standing;
+
+        others.retain(|other| self.is_replaced(other));
+        others
     }
 
     /// Zigbee2MQTT announces its devices to Home Assistant too, but its own list tells more.
@@ -246,7 +275,7 @@ impl Directory {
             return false;
         };
 
-        let mut places = self.parts.keys();
+        let mut places = self.parts.places();
         places.any(|each| *each.address == *ieee && zigbee2mqtt::list_topic_of(each).is_some())
     }
 
@@ -256,10 +285,8 @@ impl Directory {
         let identifier = format!("{}{}", zigbee2mqtt::IDENTIFIER_PREFIX, listed.address);
         let duplicate = self.place(standard.name(), &identifier);
 
-        if self.parts.contains_key(&duplicate) {
-            let liveness = Liveness::Unknown;
-            self.changed
-                .insert(duplicate, Change { standard, liveness });
+        if self.parts.contains(&duplicate) {
+            self.mark_changed(standard, &duplicate);
         }
     }
 }
@@ -271,8 +298,4 @@ fn wildcard_levels<'a>(filter: &str, topic: &'a str) -> Vec<&'a str> {
         .filter(|(wanted, _)| *wanted == "+")
         .map(|(_, level)| level)
         .collect()
-}
-
-fn cost(topic: &str, part: &str) -> usize {
-    OVERHEAD + 2 * topic.len() + part.len()
 }

@@ -1,36 +1,42 @@
 //! The embedded broker: the `mqtt5` crate's, in memory, with the site's users.
 
-use std::collections::BTreeMap;
-use std::future::ready;
+mod hooks;
+mod retained;
+mod sessions;
+mod transit;
+mod users;
+
 use std::io;
 use std::net::{Ipv4Addr, Ipv6Addr, SocketAddr};
 use std::sync::Arc;
 use std::time::Duration;
 
-use futures_util::future::BoxFuture;
-use mqtt5::broker::auth::{AuthProvider, AuthResult};
 use mqtt5::broker::config::{StorageBackend, StorageConfig, TlsConfig};
 use mqtt5::broker::{BrokerConfig, MqttBroker};
-use mqtt5::packet::connect::ConnectPacket;
-use mqtt5::protocol::v5::reason_codes::ReasonCode;
-use rumqttc::MqttOptions;
 use tokio::task::JoinHandle;
 
+use super::client::Endpoint;
 use crate::protocols::mqtt::settings::EmbeddedSettings;
 use crate::site::Secret;
+use hooks::Hooks;
+use users::Users;
 
 /// Each takes 32 KiB.
 const MAX_CLIENTS: usize = 5000;
 const MAX_RETAINED: usize = 100_000;
 /// Of one client.
 const MAX_SUBSCRIPTIONS: usize = 50_000;
-/// For one client that is away or slow.
-const MAX_QUEUED_BYTES: usize = 8 << 20;
+/// Of one client.
+const MAX_TOPIC_ALIASES: u16 = 64;
+/// Messages of QoS 2 that one client has sent and not released.
+const MAX_UNRELEASED: u16 = 1000;
 /// A larger packet ends its sender's connection. A high `max_payload` raises the limit.
 const MAX_PACKET: usize = 4 << 20;
 /// What a packet may need beside its payload.
 const PACKET_OVERHEAD: usize = 0x1_0000;
 const SESSION_EXPIRY: Duration = Duration::from_secs(24 * 3600);
+/// Until then, a little stays of each client that has gone.
+const CLEANUP_INTERVAL: Duration = Duration::from_secs(60);
 
 /// The user that the gateway signs in as. Only its password is checked.
 const OWN_USER: &str = "twinbridge";
@@ -62,6 +68,7 @@ impl EmbeddedBroker {
     pub async fn start(
         settings: &EmbeddedSettings,
         max_payload: usize,
+        own_client_id: String,
     ) -> Result<Self, StartError> {
         let failed = |cause| StartError {
             address: settings.listen,
@@ -74,10 +81,14 @@ impl EmbeddedBroker {
             own_password: own_password.clone(),
         };
 
-        let mut broker = MqttBroker::with_config(config(settings, max_payload))
+        let hooks = Arc::new(Hooks::new(users, own_client_id));
+        let config = config(settings, max_payload).with_event_handler(hooks.clone());
+
+        let mut broker = MqttBroker::with_config(config)
             .await
             .map_err(|error| failed(StartFailure::Broker(error)))?
-            .with_auth_provider(Arc::new(users));
+            .with_auth_provider(hooks.clone());
+        hooks.attach(&broker);
         let address = reachable(broker.local_addr().unwrap_or(settings.listen));
 
         let task = tokio::spawn(async move {
@@ -97,15 +108,18 @@ impl EmbeddedBroker {
     }
 
     /// How the gateway itself connects.
-    pub fn options(&self, client_id: String) -> MqttOptions {
+    pub fn endpoint(&self) -> Endpoint {
         let host = match self.address {
             SocketAddr::V4(address) => address.ip().to_string(),
             SocketAddr::V6(address) => format!("[{}]", address.ip()),
         };
 
-        let mut options = MqttOptions::new(client_id, host, self.address.port());
-        options.set_credentials(OWN_USER, self.own_password.expose());
-        options
+        Endpoint {
+            host,
+            port: self.address.port(),
+            login: Some((OWN_USER.to_owned(), self.own_password.clone())),
+            tls: None,
+        }
     }
 }
 
@@ -118,8 +132,9 @@ impl Drop for EmbeddedBroker {
 fn config(settings: &EmbeddedSettings, max_payload: usize) -> BrokerConfig {
     let storage = StorageConfig::new()
         .with_backend(StorageBackend::Memory)
-        .with_max_queued_bytes_per_client(MAX_QUEUED_BYTES);
-    let config = BrokerConfig::new()
+        .with_cleanup_interval(CLEANUP_INTERVAL)
+        .with_max_queued_bytes_per_client(sessions::MAX_QUEUED_BYTES);
+    let mut config = BrokerConfig::new()
         .with_bind_address(settings.listen)
         .with_storage(storage)
         .with_session_expiry(SESSION_EXPIRY)
@@ -127,7 +142,9 @@ fn config(settings: &EmbeddedSettings, max_payload: usize) -> BrokerConfig {
         .with_max_retained_messages(MAX_RETAINED)
         .with_max_subscriptions_per_client(MAX_SUBSCRIPTIONS)
         .with_max_packet_size(MAX_PACKET.max(max_payload + PACKET_OVERHEAD))
+        .with_server_receive_maximum(MAX_UNRELEASED)
         .with_sys_topics_enabled(false);
+    config.topic_alias_maximum = MAX_TOPIC_ALIASES;
 
     match (settings.listen_tls, settings.certificate.clone()) {
         (Some(address), Some((chain, key))) => {
@@ -147,66 +164,4 @@ fn reachable(mut address: SocketAddr) -> SocketAddr {
     }
 
     address
-}
-
-/// Whoever is admitted may publish and subscribe to any topic.
-struct Users {
-    passwords: BTreeMap<String, Secret>,
-    own_password: Secret,
-}
-
-impl Users {
-    fn admit(&self, connect: &ConnectPacket) -> bool {
-        // `check` lets a broker without users listen on loopback only.
-        if self.passwords.is_empty() {
-            return true;
-        }
-
-        let given = String::from_utf8_lossy(connect.password.as_deref().unwrap_or_default());
-        let user = connect.username.as_ref();
-        // An unknown user costs as many comparisons as a known one, so timing does not tell.
-        let expected = user
-            .and_then(|user| self.passwords.get(user))
-            .unwrap_or(&self.own_password);
-
-        expected.is(&given) || self.own_password.is(&given)
-    }
-}
-
-impl AuthProvider for Users {
-    fn authenticate<'a>(
-        &'a self,
-        connect: &'a ConnectPacket,
-        peer: SocketAddr,
-    ) -> BoxFuture<'a, mqtt5::Result<AuthResult>> {
-        let result = if self.admit(connect) {
-            AuthResult::success()
-        } else {
-            tracing::warn!(
-                "the embedded broker refused a client at {}: wrong user or password",
-                peer.ip()
-            );
-            AuthResult::fail(ReasonCode::BadUsernameOrPassword)
-        };
-
-        Box::pin(ready(Ok(result)))
-    }
-
-    fn authorize_publish<'a>(
-        &'a self,
-        _client_id: &str,
-        _user: Option<&'a str>,
-        _topic: &'a str,
-    ) -> BoxFuture<'a, bool> {
-        Box::pin(async { true })
-    }
-
-    fn authorize_subscribe<'a>(
-        &'a self,
-        _client_id: &str,
-        _user: Option<&'a str>,
-        _filter: &'a str,
-    ) -> BoxFuture<'a, bool> {
-        Box::pin(async { true })
-    }
 }
