@@ -9,6 +9,8 @@ use super::suggest::nearest;
 const SECRET_WORDS: [&str; 7] = [
     "password", "passwd", "pass", "token", "secret", "key", "users",
 ];
+/// Within `notify`, a webhook's URL and headers are secrets too.
+const WEBHOOK_WORDS: [&str; 3] = ["url", "headers", "authorization"];
 
 /// The text with every secret starred out. Byte offsets stay as they are.
 pub fn toml(text: &str) -> String {
@@ -39,6 +41,7 @@ struct Scanner {
     in_secret_table: bool,
     /// Within a secret that goes on over several lines.
     in_secret_value: bool,
+    in_notify: bool,
 }
 
 impl Scanner {
@@ -46,8 +49,17 @@ impl Scanner {
     fn secret_start(&mut self, line: &str) -> Option<usize> {
         let trimmed = line.trim();
         let is_header = trimmed.starts_with('[') && !trimmed.contains(['=', ',']);
+        let first_word = trimmed
+            .split(|c: char| !c.is_alphanumeric())
+            .find(|w| !w.is_empty());
+        let is_notify = first_word.is_some_and(|word| nearest(word, ["notify"]).is_some());
+        // A line of a body may begin with a bracket too, as in `[{severity}] {message}`.
+        let begins_table = is_header && !trimmed.contains('{');
+        self.in_notify = is_notify || (self.in_notify && !begins_table);
+
         if is_header {
-            self.in_secret_table = trimmed.rsplit('.').next().is_some_and(names_a_secret);
+            let last_key = trimmed.rsplit('.').next();
+            self.in_secret_table = last_key.is_some_and(|key| names_a_secret(key, self.in_notify));
             self.in_secret_value = false;
             return None;
         }
@@ -57,7 +69,9 @@ impl Scanner {
         } else if self.in_secret_table {
             line.find('=').map_or(0, |at| at + 1)
         } else {
-            value_of_secret_key(line)?
+            let url = line.find("://").filter(|_| self.in_notify);
+            let value = value_of_secret_key(line, self.in_notify);
+            url.into_iter().chain(value).min()?
         };
 
         if opens_or_closes_a_value(line) {
@@ -76,15 +90,17 @@ fn opens_or_closes_a_value(line: &str) -> bool {
 }
 
 /// Misspelt keys count too: theirs are the lines that get quoted.
-fn names_a_secret(key: &str) -> bool {
-    let is_secret_word = |word: &str| word.len() >= 3 && nearest(word, SECRET_WORDS).is_some();
+fn names_a_secret(key: &str, in_notify: bool) -> bool {
+    let webhook_words = WEBHOOK_WORDS.into_iter().filter(|_| in_notify);
+    let known = SECRET_WORDS.into_iter().chain(webhook_words);
+    let is_secret_word = |word: &str| word.len() >= 3 && nearest(word, known.clone()).is_some();
     let mut words = key.split(|c: char| !c.is_alphanumeric());
 
     words.any(is_secret_word) && !key.contains("_file")
 }
 
 /// Where the value after the first secret key of the line begins.
-fn value_of_secret_key(line: &str) -> Option<usize> {
+fn value_of_secret_key(line: &str, in_notify: bool) -> Option<usize> {
     let mut rest = line;
     let mut in_string = false;
 
@@ -92,7 +108,7 @@ fn value_of_secret_key(line: &str) -> Option<usize> {
         rest = &rest[word.len()..];
 
         let may_be_key = !in_string || rest.trim_start().starts_with('=');
-        if may_be_key && names_a_secret(word) {
+        if may_be_key && names_a_secret(word, in_notify) {
             let value = rest.trim_start_matches([' ', '=']);
             return Some(line.len() - value.len());
         }

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use super::{apps, uplink, webrtc};
+use super::{apps, notify, uplink, webrtc};
 use crate::files::{Defaulted, Key, KeySpec, Shape};
 
 pub const ID: Defaulted<String> = Key::text("id", "This gateway's id.").or("gateway");
@@ -52,6 +52,7 @@ static HTTP_KEYS: Shape = Shape::Keys(&[&[
     KEY_FILE.spec(),
 ]]);
 static NAMED_APPS: Shape = Shape::Named(&apps::APP);
+static NAMED_TARGETS: Shape = Shape::Named(&notify::TARGET);
 
 pub const GATEWAY: Key = Key::nested("gateway", &GATEWAY_KEYS, "The gateway itself.");
 pub const HTTP: Key = Key::nested("http", &HTTP_KEYS, "The HTTP port.");
@@ -68,6 +69,11 @@ pub const UPLINK: Key = Key::nested(
     &uplink::UPLINK,
     "The broker on which gateways and head offices meet.",
 );
+pub const NOTIFY: Key = Key::nested(
+    "notify",
+    &NAMED_TARGETS,
+    "Where the notices of alarms go, by name.",
+);
 
 /// The shape of the whole file, given that of a link. It is never freed.
 pub fn settings_shape(link: Shape) -> &'static Shape {
@@ -82,6 +88,7 @@ pub fn settings_shape(link: Shape) -> &'static Shape {
         APPS.spec(),
         WEBRTC.spec(),
         UPLINK.spec(),
+        NOTIFY.spec(),
     ];
 
     let groups = vec![&*tables.leak()].leak();

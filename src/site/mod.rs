@@ -16,6 +16,7 @@ mod loader;
 mod lock;
 pub mod login;
 mod model;
+pub mod notify;
 pub mod paths;
 pub mod port;
 mod protocol;

@@ -10,10 +10,11 @@ use indexmap::IndexMap;
 
 use super::apps::AppSettings;
 use super::keys::{
-    APPS, CERT_FILE, GATEWAY, HTTP, ID, KEY_FILE, LINKS, LISTEN, READ_TOKEN, SAVE_EVERY, SPACE,
-    STATE_DIR, TENANT, TOKEN, UPLINK, WEBRTC,
+    APPS, CERT_FILE, GATEWAY, HTTP, ID, KEY_FILE, LINKS, LISTEN, NOTIFY, READ_TOKEN, SAVE_EVERY,
+    SPACE, STATE_DIR, TENANT, TOKEN, UPLINK, WEBRTC,
 };
 use super::link::LinkSettings;
+use super::notify::{self, NotifySettings};
 use super::protocol::LinkSource;
 use super::protocols::Protocols;
 use super::secret::Secret;
@@ -46,6 +47,7 @@ pub struct Settings {
     pub certificate: Option<(PathBuf, PathBuf)>,
     pub apps: IndexMap<TwinId, Arc<AppSettings>>,
     pub links: IndexMap<Arc<str>, Arc<LinkSettings>>,
+    pub notify: IndexMap<Arc<str>, Arc<NotifySettings>>,
     /// Whether twins can exist that no rule of this site makes.
     pub has_other_twins: bool,
     /// Every link that is named, sound or not.
@@ -102,6 +104,7 @@ impl Settings {
             link_names: links.entries().map(|(name, ..)| name.to_owned()).collect(),
             webrtc: Arc::new(WebRtcSettings::compile(node.at(WEBRTC), faults)),
             uplink: UplinkSettings::compile(node.at(UPLINK), dir, faults).map(Arc::new),
+            notify: notify::compile(node.at(NOTIFY), dir, faults),
             has_other_twins: node.has(APPS) || node.has(UPLINK),
         }
     }

@@ -106,6 +106,16 @@ impl Template {
         text
     }
 
+    /// The source of this template with its text, but not its placeholders, changed by `encode`.
+    pub fn map_text(&self, encode: impl Fn(&str) -> String) -> String {
+        let source_of = |part: &Part| match part {
+            Part::Text(text) => Self::escape(&encode(text)),
+            Part::Placeholder(name) => format!("{{{name}}}"),
+        };
+
+        self.0.iter().map(source_of).collect()
+    }
+
     /// The text, if it has no placeholder.
     pub fn literal(&self) -> Option<String> {
         self.fill(|_| Err(())).ok()
