@@ -37,6 +37,7 @@ pub use span::Span;
 pub use suggest::{nearest, suggest};
 #[cfg(test)]
 pub use testing::{assert_defaults_fit, sound_yaml};
+pub use toml::TomlEnvironment;
 pub use variables::read_variables;
 pub use yaml_text::{yaml_of, yaml_scalar};
 
@@ -63,7 +64,7 @@ pub fn read_toml(
     name: &str,
     bytes: &[u8],
     shape: &'static Shape,
-    environment: &dyn Fn(&str) -> Option<String>,
+    environment: TomlEnvironment,
     faults: &mut Faults,
 ) -> Option<Node> {
     if bytes.len() > MAX_TOML_BYTES {

@@ -23,10 +23,19 @@ pub enum Kind {
         text: Box<str>,
         plain: bool,
     },
+    /// Text that variables were filled into, if it must be spelt otherwise as a template.
+    Filled(Box<FilledText>),
     List(Vec<Node>),
     Map(Vec<(Node, Node)>),
     /// Already reported. Every getter gives nothing for it, so that one mistake is one fault.
     Faulty,
+}
+
+#[derive(Clone, Debug, Hash)]
+pub struct FilledText {
+    text: String,
+    /// With escapes, so that nothing in a variable is taken for a placeholder.
+    template: String,
 }
 
 /// What a map can be asked for: a declared key, or a name that the user chose.
@@ -46,7 +55,7 @@ impl Node {
     }
 
     /// A scalar without quotes.
-    pub(super) fn plain(span: Span, text: impl Into<Box<str>>) -> Self {
+    pub fn plain(span: Span, text: impl Into<Box<str>>) -> Self {
         let text = text.into();
         Self::new(span, Kind::Scalar { text, plain: true })
     }
@@ -55,6 +64,15 @@ impl Node {
     pub(super) fn quoted(span: Span, text: impl Into<Box<str>>) -> Self {
         let text = text.into();
         Self::new(span, Kind::Scalar { text, plain: false })
+    }
+
+    /// Text that variables were filled into, and its spelling as a template.
+    pub fn filled(span: Span, text: String, template: String) -> Self {
+        if text == template {
+            return Self::quoted(span, text);
+        }
+
+        Self::new(span, Kind::Filled(Box::new(FilledText { text, template })))
     }
 
     pub(super) fn of_json(value: &Value) -> Self {
@@ -154,6 +172,23 @@ impl Node {
     pub fn text(&self) -> Option<&str> {
         match &self.kind {
             Kind::Scalar { text, .. } => Some(text),
+            Kind::Filled(filled) => Some(&filled.text),
+            _ => None,
+        }
+    }
+
+    /// The text, for whoever looks for placeholders in it.
+    pub fn template(&self) -> Option<&str> {
+        match &self.kind {
+            Kind::Filled(filled) => Some(&filled.template),
+            _ => self.text(),
+        }
+    }
+
+    /// YAML reads `{name}` without quotes as a map of that one key, which has no value.
+    pub fn unquoted_placeholder(&self) -> Option<&str> {
+        match self.pairs() {
+            [(key, value)] if value.is_null() => key.text(),
             _ => None,
         }
     }
@@ -198,6 +233,7 @@ impl Node {
             Kind::Null | Kind::Faulty => Value::Null,
             Kind::Scalar { text, plain: true } => self.plain_as_json(text, schema),
             Kind::Scalar { text, plain: false } => text.as_ref().into(),
+            Kind::Filled(filled) => filled.text.as_str().into(),
             Kind::List(items) => items
                 .iter()
                 .map(|item| item.json_as(&schema["items"]))
@@ -249,6 +285,7 @@ impl Hash for Node {
 
         match &self.kind {
             Kind::Scalar { text, plain } => (text, plain).hash(state),
+            Kind::Filled(filled) => filled.hash(state),
             Kind::List(items) => items.hash(state),
             Kind::Map(entries) => entries.hash(state),
             Kind::Null | Kind::Faulty => {}

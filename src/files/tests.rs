@@ -22,12 +22,25 @@ fn toml_of(text: &str) -> (Option<Node>, Faults) {
     let mut faults = Faults::default();
     let environment = |name: &str| (name == "SET").then(|| "a\"b".to_owned());
 
-    let node = read_toml("a.toml", text.as_bytes(), &THING, &environment, &mut faults);
+    let node = read_toml(
+        "a.toml",
+        text.as_bytes(),
+        &THING,
+        with(&environment),
+        &mut faults,
+    );
     (node, faults)
 }
 
 fn utf16(text: &str, bytes_of: fn(u16) -> [u8; 2]) -> Vec<u8> {
     text.encode_utf16().flat_map(bytes_of).collect()
+}
+
+fn with(lookup: &dyn Fn(&str) -> Option<String>) -> TomlEnvironment<'_> {
+    TomlEnvironment {
+        lookup,
+        public_table: "public",
+    }
 }
 
 #[test]
@@ -174,7 +187,7 @@ fn mangled_files_give_faults_that_can_be_printed() {
 
         let mut faults = Faults::default();
         read_yaml("a.yaml", &bytes, &THING, &mut faults);
-        read_toml("a.toml", &bytes, &THING, &|_| None, &mut faults);
+        read_toml("a.toml", &bytes, &THING, with(&|_| None), &mut faults);
 
         let shown = faults.render();
         for fault in faults.list() {

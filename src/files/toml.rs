@@ -9,11 +9,17 @@ use super::limits::{MAX_DEPTH, report_too_deep};
 use super::node::{Kind, Node};
 use super::span::Span;
 
-/// Gives the value of an environment variable.
-type Environment<'a> = &'a dyn Fn(&str) -> Option<String>;
+/// What `${VAR}` stands for, and where it may stand.
+#[derive(Clone, Copy)]
+pub struct TomlEnvironment<'a> {
+    pub lookup: &'a dyn Fn(&str) -> Option<String>,
+    /// The table at the top whose values are shown to others, and so take nothing that may be
+    /// secret.
+    pub public_table: &'a str,
+}
 
 /// `None` after a syntax error. A duplicate key is reported, and the file is read all the same.
-pub fn parse(source: &Source, environment: Environment, faults: &mut Faults) -> Option<Node> {
+pub fn parse(source: &Source, environment: TomlEnvironment, faults: &mut Faults) -> Option<Node> {
     let (table, errors) = DeTable::parse_recoverable(&source.text);
     let (duplicates, syntax_errors): (Vec<_>, Vec<_>) = errors.iter().partition(is_duplicate_key);
 
@@ -35,6 +41,7 @@ pub fn parse(source: &Source, environment: Environment, faults: &mut Faults) -> 
     let mut converter = Converter {
         source,
         environment,
+        in_public_table: false,
         faults,
     };
     let root = Spanned::new(0..0, DeValue::Table(table.into_inner()));
@@ -68,7 +75,8 @@ fn report_syntax_errors(errors: &[&Error], source: &Source, faults: &mut Faults)
 
 struct Converter<'a> {
     source: &'a Source,
-    environment: Environment<'a>,
+    environment: TomlEnvironment<'a>,
+    in_public_table: bool,
     faults: &'a mut Faults,
 }
 
@@ -97,6 +105,10 @@ impl Converter<'_> {
             DeValue::Table(table) => {
                 let entries = table.iter().map(|(key, value)| {
                     let name: &str = key.get_ref();
+                    if depth == 0 {
+                        self.in_public_table = name == self.environment.public_table;
+                    }
+
                     let key = Node::quoted(self.source.span(key.span()), name);
                     (key, self.convert(value, depth + 1))
                 });
@@ -136,12 +148,22 @@ impl Converter<'_> {
     /// The value of `VAR` or `VAR:-fallback`. As in a shell, the fallback also replaces an empty
     /// value.
     fn resolve(&mut self, reference: &str, span: Span) -> Option<String> {
+        if self.in_public_table {
+            let table = self.environment.public_table;
+            self.faults.error(
+                span,
+                format!("[{table}] takes nothing from the environment or from secrets.env"),
+                "its values are not kept secret; write the value here, or $${ for the characters",
+            );
+            return None;
+        }
+
         if let Some((name, fallback)) = reference.split_once(":-") {
-            let value = (self.environment)(name).filter(|value| !value.is_empty());
+            let value = (self.environment.lookup)(name).filter(|value| !value.is_empty());
             return Some(value.unwrap_or_else(|| fallback.to_owned()));
         }
 
-        let value = (self.environment)(reference);
+        let value = (self.environment.lookup)(reference);
         if value.is_none() {
             self.faults.error(
                 span,

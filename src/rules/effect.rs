@@ -105,8 +105,8 @@ impl Effect {
             EffectKind::Set => (Node::absent(), node.at(DESIRED)),
         };
 
-        let target = TWIN.read(node).map(|id| Target {
-            id: Template::parse(&id),
+        let target = node.at(TWIN).template().map(|id| Target {
+            id: Template::parse(id),
             span: node.at(TWIN).span,
         });
         let arguments = values.entries().map(|(name, span, value)| Argument {

@@ -5,6 +5,7 @@ use super::handler::HANDLER;
 use super::matching::{IDENTITY, MATCHERS};
 use super::step::VALUES;
 use super::telemetry::PACES;
+use crate::calendar::keys::SCHEDULES;
 use crate::files::{Defaulted, Key, Shape};
 
 pub const TWIN_ID: Key<String> =
@@ -123,4 +124,5 @@ pub const TESTS: Key = Key::nested(
     "Identities and the rules that must take them; check runs these.",
 );
 
-pub static RULE_FILE: Shape = Shape::Keys(&[&[RULES.spec(), GROUPS.spec(), TESTS.spec()]]);
+pub static RULE_FILE: Shape =
+    Shape::Keys(&[&[RULES.spec(), GROUPS.spec(), TESTS.spec(), SCHEDULES.spec()]]);

@@ -2,11 +2,11 @@
 
 use crate::files::{Faults, Key, KeySpec, Node, Shape, Span, suggest};
 use crate::identity::{Field, Identity, MATCHER, Matcher};
-use crate::values::{Expression, ExpressionError};
+use crate::values::{Expression, ExpressionError, Vars};
 
 const WHEN: Key<String> = Key::text(
     "when",
-    "A Rhai expression on device.vendor, device.model and so on.",
+    "A Rhai expression on device.vendor, device.model and so on, and on vars.NAME.",
 );
 
 static MATCHED_KEYS: [KeySpec; Field::COUNT] = Field::keys(&MATCHER);
@@ -36,7 +36,7 @@ pub struct FieldMatcher {
 }
 
 impl Match {
-    pub fn compile(node: &Node, faults: &mut Faults) -> Option<Self> {
+    pub fn compile(node: &Node, vars: &Vars, faults: &mut Faults) -> Option<Self> {
         let mut is_sound = !node.is_faulty();
 
         let mut fields = Vec::new();
@@ -55,7 +55,7 @@ impl Match {
         }
 
         let when = match node.get(WHEN) {
-            Some(when) => Some(compile_when(when, faults)?),
+            Some(when) => Some(compile_when(when, vars, faults)?),
             None => None,
         };
         is_sound.then_some(Self { fields, when })
@@ -120,8 +120,8 @@ fn holds(when: &Expression, identity: &Identity) -> Result<bool, ExpressionError
     })
 }
 
-fn compile_when(node: &Node, faults: &mut Faults) -> Option<Expression> {
-    let when = Expression::compile(node, &["device"], faults)?;
+fn compile_when(node: &Node, vars: &Vars, faults: &mut Faults) -> Option<Expression> {
+    let when = Expression::compile_with_vars(node, &["device"], vars, faults)?;
     let mut is_sound = true;
 
     for name in when.paths().filter_map(|path| path.strip_prefix("device.")) {

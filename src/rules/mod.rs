@@ -1,6 +1,6 @@
 //! Rules: which twin an identity becomes, how it is configured, and what reacts to its data.
 //!
-//! May import `files`, `identity`, `values`, `descriptors` and `devices`.
+//! May import `files`, `identity`, `values`, `calendar`, `descriptors` and `devices`.
 
 mod configure;
 mod diagnostic;

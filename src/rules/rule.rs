@@ -18,7 +18,7 @@ use crate::descriptors::{Descriptor, Descriptors};
 use crate::devices::{DeviceEntry, DeviceFile, DeviceFiles, Origin};
 use crate::files::{Faults, Node, Span, suggest};
 use crate::identity::{Field, Identity, TwinId};
-use crate::values::Template;
+use crate::values::{Template, Vars};
 
 #[derive(Debug)]
 pub struct Rule {
@@ -57,6 +57,7 @@ pub struct References<'a> {
     /// A device file has faults, so a name that is unknown here may well be its.
     pub devices_incomplete: bool,
     pub groups: &'a Groups,
+    pub vars: &'a Vars,
 }
 
 /// The device file that `node` names. If `devices` are `incomplete`, an unknown name is no fault.
@@ -121,7 +122,7 @@ impl Rule {
             check_makes_no_twin(node, faults);
         }
 
-        let matcher = Match::compile(node.at(MATCH), faults)?;
+        let matcher = Match::compile(node.at(MATCH), references.vars, faults)?;
         let is_clear = node.has(MATCH)
             && !node.at(PRIORITY).is_faulty()
             && device.is_some() == node.has(DEVICE)

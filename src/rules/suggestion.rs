@@ -61,7 +61,8 @@ mod tests {
                 let text = format!("rules:\n{}", suggested_rule(&sighting));
                 let (file, mut faults) = sound_yaml(&text, &RULE_FILE);
                 let rule = &file.at(RULES).items()[0];
-                let matcher = Match::compile(rule.at(MATCH), &mut faults).unwrap();
+                let matcher =
+                    Match::compile(rule.at(MATCH), &Default::default(), &mut faults).unwrap();
 
                 assert!(matcher.matches(&sighting.identity), "{name}");
             }

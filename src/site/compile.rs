@@ -5,13 +5,14 @@ use super::loader::{LIBRARY_FILES, Loader};
 use super::model::Site;
 use super::protocols::Protocols;
 use super::settings::{self, Environment, Settings};
-use super::sources::{RULES_FOLDER, Sources};
+use super::sources::Sources;
 use super::stages::devices::{CompiledDevices, Samples};
 use super::validate::{self, Gaps};
 use super::{apps, link, rule_tests, stages};
+use crate::calendar::Schedules;
 use crate::descriptors::Descriptors;
 use crate::files::{Faults, Node};
-use crate::rules::{RULE_FILE, resolve_device, warn_of_losers};
+use crate::rules::{resolve_device, warn_of_losers};
 
 const LIBRARY: Library = Library {
     files: LIBRARY_FILES,
@@ -120,8 +121,15 @@ fn compile_folders(
     );
     check_references(document, &descriptors, &devices, &mut faults);
 
-    let rule_files = loader.read_all(RULES_FOLDER, &RULE_FILE, &mut faults);
-    let rules = stages::rules::compile(&rule_files, &descriptors, &devices, &mut faults);
+    let rule_files = stages::rules::read(&mut loader, &settings, &mut faults);
+    let schedules = Schedules::compile(&rule_files.of_site, &settings.locality, &mut faults);
+    let rules = stages::rules::compile(
+        &rule_files,
+        &descriptors,
+        &devices,
+        &settings.vars,
+        &mut faults,
+    );
     let gaps = Gaps {
         in_devices: devices.incomplete,
         in_rules: rules.incomplete,
@@ -132,6 +140,7 @@ fn compile_folders(
         descriptors,
         devices: devices.files,
         rules: rules.rules,
+        schedules,
     };
     validate::check(&site, gaps, &mut faults);
     warn_of_losers(&site.rules, &mut faults);

@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use super::{apps, notify, uplink, webrtc};
+use crate::calendar::keys::{LOCATION, TIME_ZONE};
 use crate::files::{Defaulted, Key, KeySpec, Shape};
 
 pub const ID: Defaulted<String> = Key::text("id", "This gateway's id.").or("gateway");
@@ -26,6 +27,8 @@ static GATEWAY_KEYS: Shape = Shape::Keys(&[&[
     SPACE.spec(),
     STATE_DIR.spec(),
     SAVE_EVERY.spec(),
+    TIME_ZONE.spec(),
+    LOCATION.spec(),
 ]]);
 
 pub const LISTEN: Defaulted<String> =
@@ -55,6 +58,11 @@ static NAMED_APPS: Shape = Shape::Named(&apps::APP);
 static NAMED_TARGETS: Shape = Shape::Named(&notify::TARGET);
 
 pub const GATEWAY: Key = Key::nested("gateway", &GATEWAY_KEYS, "The gateway itself.");
+pub const VARS: Key = Key::nested(
+    "vars",
+    &Shape::Named(&Shape::Any),
+    "Values that the files in rules/ use as {vars.NAME}. They are not secret.",
+);
 pub const HTTP: Key = Key::nested("http", &HTTP_KEYS, "The HTTP port.");
 /// Its shape depends on the protocols, so [`settings_shape`] fills that in.
 pub const LINKS: Key = Key::nested("links", &Shape::Any, "The ways to hardware, by name.");
@@ -83,6 +91,7 @@ pub fn settings_shape(link: Shape) -> &'static Shape {
     };
     let tables = vec![
         GATEWAY.spec(),
+        VARS.spec(),
         HTTP.spec(),
         links,
         APPS.spec(),

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::link::LinkSettings;
 use super::protocol::Hardware;
 use super::settings::Settings;
+use crate::calendar::Schedules;
 use crate::descriptors::Descriptors;
 use crate::devices::{DeviceEntry, DeviceFile, DeviceFiles};
 use crate::rules::Rules;
@@ -15,6 +16,7 @@ pub struct Site {
     pub descriptors: Descriptors,
     pub devices: DeviceFiles,
     pub rules: Rules,
+    pub schedules: Schedules,
 }
 
 impl Site {

@@ -11,7 +11,7 @@ use indexmap::IndexMap;
 use super::apps::AppSettings;
 use super::keys::{
     APPS, CERT_FILE, GATEWAY, HTTP, ID, KEY_FILE, LINKS, LISTEN, NOTIFY, READ_TOKEN, SAVE_EVERY,
-    SPACE, STATE_DIR, TENANT, TOKEN, UPLINK, WEBRTC,
+    SPACE, STATE_DIR, TENANT, TOKEN, UPLINK, VARS, WEBRTC,
 };
 use super::link::LinkSettings;
 use super::notify::{self, NotifySettings};
@@ -22,8 +22,10 @@ use super::sources::{SECRETS_FILE, SETTINGS_FILE, Sources};
 use super::uplink::UplinkSettings;
 use super::webrtc::WebRtcSettings;
 use super::{address, checks, paths};
-use crate::files::{Defaulted, Faults, Node, read_toml, read_variables};
+use crate::calendar::Locality;
+use crate::files::{Defaulted, Faults, Node, TomlEnvironment, read_toml, read_variables};
 use crate::identity::TwinId;
+use crate::values::{Vars, compile_vars};
 
 /// Gives the value of a variable of the process.
 pub type Environment<'a> = &'a dyn Fn(&str) -> Option<String>;
@@ -38,6 +40,8 @@ pub struct Settings {
     pub space: String,
     pub state_dir: PathBuf,
     pub save_every: Duration,
+    pub locality: Locality,
+    pub vars: Vars,
     pub listen: SocketAddr,
     pub token: Option<Secret>,
     pub read_token: Option<Secret>,
@@ -95,6 +99,8 @@ impl Settings {
             tenant: compile_id(gateway, &TENANT, faults),
             state_dir: dir.join(STATE_DIR.read(gateway)),
             save_every: SAVE_EVERY.read(gateway),
+            locality: Locality::compile(gateway, faults),
+            vars: compile_vars(node.at(VARS), faults),
             listen: compile_listen(http, faults),
             token,
             read_token,
@@ -138,7 +144,12 @@ pub(super) fn read_document(
     let lookup = |name: &str| environment(name).or_else(|| secrets.get(name).cloned());
 
     let shape = protocols.settings_shape();
-    let document = read_toml(SETTINGS_FILE, &text.bytes(), shape, &lookup, faults);
+    let environment = TomlEnvironment {
+        lookup: &lookup,
+        // Whoever may send a draft can read every variable, in a twin's name or in a fault.
+        public_table: VARS.name(),
+    };
+    let document = read_toml(SETTINGS_FILE, &text.bytes(), shape, environment, faults);
 
     // Whoever may not read the secrets can still check a site that takes nothing from them.
     if let Some(Err(why)) = secrets_file

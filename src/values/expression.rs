@@ -10,6 +10,7 @@ use super::cancellation::Cancellation;
 use super::engine::{ENGINE, RhaiResult, to_dynamic};
 use super::expression_names::check_names;
 use super::template::Lookup;
+use super::vars::{VARS, Vars, resolve_var, var_name};
 use crate::files::{Faults, Node, Span};
 
 const MAX_SOURCE_BYTES: usize = 4096;
@@ -23,6 +24,8 @@ pub struct Expression {
     is_rewritten: bool,
     /// What it reads, such as `device.model`. Sorted, so the fields of one object are together.
     paths: Vec<String>,
+    /// The site's variables that it reads. They are not among its paths.
+    vars: Option<Arc<rhai::Map>>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -73,7 +76,33 @@ impl Expression {
             ast: Arc::new(ast),
             is_rewritten: rewritten.is_some(),
             paths,
+            vars: None,
         })
+    }
+
+    /// As [`Self::compile`], and it may also read `vars.NAME`.
+    pub fn compile_with_vars(
+        node: &Node,
+        objects: &[&str],
+        vars: &Vars,
+        faults: &mut Faults,
+    ) -> Option<Self> {
+        let mut expression = Self::compile(node, &[objects, &[VARS]].concat(), faults)?;
+        let mut used = rhai::Map::new();
+        let mut is_sound = true;
+
+        for name in expression.paths().filter_map(var_name) {
+            match resolve_var(vars, name, node.span, faults) {
+                Some(value) => {
+                    used.insert(name.into(), to_dynamic(value));
+                }
+                None => is_sound = false,
+            }
+        }
+
+        expression.paths.retain(|path| var_name(path).is_none());
+        expression.vars = (!used.is_empty()).then(|| Arc::new(used));
+        is_sound.then_some(expression)
     }
 
     pub fn paths(&self) -> impl Iterator<Item = &str> {
@@ -108,6 +137,9 @@ impl Expression {
         let mut scope = Scope::new();
         if self.is_rewritten {
             absence::define_name(&mut scope);
+        }
+        if let Some(vars) = &self.vars {
+            scope.push_dynamic(VARS, Dynamic::from_map(rhai::Map::clone(vars)));
         }
 
         for paths in self.paths.chunk_by(|a, b| split(a).0 == split(b).0) {

@@ -17,6 +17,7 @@ mod reading;
 mod scaling;
 mod template;
 mod value_template;
+mod vars;
 
 pub use cancellation::Cancellation;
 pub use conversion::{Conversion, EncodeError};
@@ -29,3 +30,4 @@ pub use reading::{DecodeError, ReadError, Reading};
 pub use scaling::{Rounding, widen};
 pub use template::{Lookup, Template, TemplateError};
 pub use value_template::ValueTemplate;
+pub use vars::{Filler, Vars, compile_vars};

@@ -58,7 +58,7 @@ impl Template {
 
     /// Parses the text of `node`, and reports each placeholder that is not `known`.
     pub fn compile(node: &Node, known: &[&str], faults: &mut Faults) -> Option<Self> {
-        let template = Self::parse(node.text()?);
+        let template = Self::parse(node.template()?);
 
         report_unknown(template.placeholders(), node, known, faults);
         Some(template)
@@ -83,6 +83,28 @@ impl Template {
         }
 
         escaped + rest
+    }
+
+    /// The source of this template with some of its placeholders made text.
+    pub(super) fn source_with(&self, text_of: impl Fn(&str) -> Option<String>) -> String {
+        let mut source = String::new();
+        // It is escaped as a whole, since two pieces of it could spell a placeholder.
+        let mut literal = String::new();
+
+        for part in &self.0 {
+            match part {
+                Part::Text(text) => literal += text,
+                Part::Placeholder(name) => match text_of(name) {
+                    Some(text) => literal += &text,
+                    None => {
+                        source += &Self::escape(&mem::take(&mut literal));
+                        source += &format!("{{{name}}}");
+                    }
+                },
+            }
+        }
+
+        source + Self::escape(&literal).as_str()
     }
 
     pub fn placeholders(&self) -> impl Iterator<Item = &str> {
@@ -163,7 +185,11 @@ pub fn look_up(lookup: Lookup, name: &str) -> Result<Value, TemplateError> {
 }
 
 /// If `text` starts with a name between `open` and `close`: that name, and what follows `close`.
-fn enclosed_name<'a>(text: &'a str, open: &str, close: &str) -> Option<(&'a str, &'a str)> {
+pub(super) fn enclosed_name<'a>(
+    text: &'a str,
+    open: &str,
+    close: &str,
+) -> Option<(&'a str, &'a str)> {
     let text = text.strip_prefix(open)?;
     if !text.starts_with(|c: char| c.is_alphabetic() || c == '_') {
         return None;

@@ -35,15 +35,15 @@ impl ValueTemplate {
         }
 
         let mut compile = |child| Self::unchecked(child, roots, faults);
-        match &node.kind {
-            Kind::List(items) => Self::List(items.iter().map(compile).collect()),
-            Kind::Map(_) => {
+        match (&node.kind, node.template()) {
+            (Kind::List(items), _) => Self::List(items.iter().map(compile).collect()),
+            (Kind::Map(_), _) => {
                 let entries = node
                     .entries()
                     .map(|(key, _, value)| (key.to_owned(), compile(value)));
                 Self::Map(entries.collect())
             }
-            Kind::Scalar { text, .. } if text.contains('{') => Self::Text(Template::parse(text)),
+            (_, Some(text)) if text.contains('{') => Self::Text(Template::parse(text)),
             _ => Self::Literal(node.clone()),
         }
     }
@@ -116,16 +116,10 @@ fn render_map(
 
 /// Without quotes, `{name}` is to YAML a map of one key that has no value.
 fn unquoted_placeholder<'a>(node: &'a Node, roots: &[&str]) -> Option<&'a str> {
-    let Kind::Map(entries) = &node.kind else {
-        return None;
-    };
-    let [(key, value)] = entries.as_slice() else {
-        return None;
-    };
-
-    let name = key.text()?;
+    let name = node.unquoted_placeholder()?;
     let root = name.split('.').next()?;
-    (value.is_null() && roots.contains(&root)).then_some(name)
+
+    roots.contains(&root).then_some(name)
 }
 
 #[cfg(test)]

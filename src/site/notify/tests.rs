@@ -1,7 +1,7 @@
 use serde_json::{Value, json};
 
 use super::*;
-use crate::files::read_toml;
+use crate::files::{TomlEnvironment, read_toml};
 
 const AWKWARD: &str = "a \"b\" & <c>\r\nd={id}\\";
 
@@ -10,7 +10,11 @@ fn compile_toml(keys: &str) -> (Option<Arc<NotifySettings>>, Faults) {
 
     let mut faults = Faults::default();
     let text = format!("[notify.phone]\n{keys}\n");
-    let file = read_toml("t.toml", text.as_bytes(), &FILE, &|_| None, &mut faults).unwrap();
+    let environment = TomlEnvironment {
+        lookup: &|_| None,
+        public_table: "vars",
+    };
+    let file = read_toml("t.toml", text.as_bytes(), &FILE, environment, &mut faults).unwrap();
 
     let mut targets = compile(file.at("notify"), Path::new("."), &mut faults);
     (targets.shift_remove("phone"), faults)

@@ -4,10 +4,13 @@ use super::devices::CompiledDevices;
 use super::names::UniqueNames;
 use crate::descriptors::Descriptors;
 use crate::devices::Origin;
-use crate::files::{Faults, Kind, Node};
+use crate::files::{Faults, Kind, Node, Shape, conform};
 use crate::rules::keys::{GROUPS, NAME, RULES};
-use crate::rules::{Groups, References, Rule, Rules};
-use crate::site::loader::Documents;
+use crate::rules::{Groups, RULE_FILE, References, Rule, Rules};
+use crate::site::loader::{Documents, Loader};
+use crate::site::settings::Settings;
+use crate::site::sources::RULES_FOLDER;
+use crate::values::{Filler, Vars};
 
 pub struct CompiledRules {
     pub rules: Rules,
@@ -15,10 +18,28 @@ pub struct CompiledRules {
     pub incomplete: bool,
 }
 
+/// The site's files get their variables before their shapes are checked, since a variable may
+/// stand for a list, a number or a duration.
+pub fn read(loader: &mut Loader, settings: &Settings, faults: &mut Faults) -> Documents {
+    let mut documents = loader.read_all(RULES_FOLDER, &Shape::Any, faults);
+
+    let mut filler = Filler::new(&settings.vars, &settings.gateway);
+    for document in &mut documents.of_site {
+        filler.fill(document, faults);
+    }
+
+    let all = documents.of_site.iter_mut();
+    for document in all.chain(&mut documents.of_library) {
+        conform(document, &RULE_FILE, faults);
+    }
+    documents
+}
+
 pub fn compile(
     documents: &Documents,
     descriptors: &Descriptors,
     devices: &CompiledDevices,
+    vars: &Vars,
     faults: &mut Faults,
 ) -> CompiledRules {
     let mut rules = Vec::new();
@@ -35,6 +56,7 @@ pub fn compile(
             devices: &devices.files,
             devices_incomplete: devices.incomplete,
             groups: &Groups::compile(groups, documents.incomplete, faults),
+            vars,
         };
         let mut names = UniqueNames::new("rule");
 

@@ -4,6 +4,7 @@ mod faults;
 mod links;
 mod memory;
 mod ranking;
+mod vars;
 
 use std::sync::Arc;
 

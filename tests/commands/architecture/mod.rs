@@ -9,10 +9,11 @@ use regex::Regex;
 use source::{ModulePath, defining_module, sources};
 
 /// Each folder may import those before it.
-const LAYERS: [&str; 22] = [
+const LAYERS: [&str; 23] = [
     "files",
     "identity",
     "values",
+    "calendar",
     "descriptors",
     "contracts",
     "devices",
