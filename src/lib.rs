@@ -18,6 +18,7 @@ mod hub;
 mod identity;
 mod import;
 mod links;
+mod notify;
 mod protocols;
 mod realtime;
 mod rules;

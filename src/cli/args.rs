@@ -143,6 +143,8 @@ pub enum Command {
     },
     /// Forget a twin that is offline for good, with its values and overrides
     Forget { twin: String },
+    /// Send a trial notice to the target [notify.NAME]; needs no running gateway
+    Notify { name: String },
     /// Check ports, links, the uplink, the disk and the clock, and say what to do
     Doctor,
     /// Write the stored state to a file; the gateway may be running

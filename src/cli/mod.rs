@@ -21,6 +21,7 @@ mod library;
 mod link_flags;
 mod logs;
 mod new_files;
+mod notify;
 mod overrides;
 mod plan;
 mod probe;
@@ -112,7 +113,7 @@ fn dispatch(command: Command, dir: &Path, terminal: Terminal) -> Outcome {
         Command::Backup { file } => backup::backup(dir, &file, terminal),
         Command::Restore { file } => block_on(backup::restore(dir, &file, terminal))?,
 
-        // These reach hardware.
+        // These reach hardware or other servers.
         Command::Demo { dir } => block_on(demo::demo(dir.as_deref(), terminal))?,
         Command::Plan(plan)
         | Command::Run {
@@ -124,6 +125,7 @@ fn dispatch(command: Command, dir: &Path, terminal: Terminal) -> Outcome {
             scan::scan(&link, units.as_deref(), plan.wait, dir, terminal)
         }
         Command::Probe { link, flags } => probe::probe(&link, &flags, terminal),
+        Command::Notify { name } => notify::notify(dir, name, terminal),
         Command::Doctor => doctor::doctor(dir, terminal),
 
         // These ask a running gateway.

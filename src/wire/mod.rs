@@ -6,6 +6,7 @@
 //!
 //! May import `hub` and all below it.
 
+mod alarm;
 mod answer;
 mod descriptor;
 mod explanation;
@@ -26,6 +27,7 @@ pub mod xml;
 
 use serde::{Serialize, Serializer};
 
+pub use alarm::{Alarm, AlarmNotice};
 pub use answer::{Answer, AnswerStatus};
 pub use descriptor::Descriptor;
 pub use explanation::{Explanation, LibraryRules, Outcome};

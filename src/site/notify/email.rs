@@ -2,6 +2,7 @@
 
 use std::net::IpAddr;
 
+use lettre::message::Mailbox;
 use url::Host;
 
 use crate::files::{Faults, Key, KeySpec, Node};
@@ -71,9 +72,9 @@ pub struct Email {
     pub host: String,
     pub port: u16,
     pub security: Security,
-    pub from: String,
+    pub from: Mailbox,
     /// Never empty.
-    pub to: Vec<String>,
+    pub to: Vec<Mailbox>,
     pub subject: Template,
     pub body: Template,
 }
@@ -145,7 +146,7 @@ fn compile_host(node: &Node, faults: &mut Faults) -> Option<String> {
     }
 }
 
-fn compile_recipients(node: &Node, faults: &mut Faults) -> Vec<String> {
+fn compile_recipients(node: &Node, faults: &mut Faults) -> Vec<Mailbox> {
     if node.items().is_empty() && !node.is_null() && !node.is_faulty() {
         faults.error(node.span, "there is no recipient", "name at least one");
     }
@@ -156,10 +157,11 @@ fn compile_recipients(node: &Node, faults: &mut Faults) -> Vec<String> {
         .collect()
 }
 
-fn compile_mailbox(node: &Node, faults: &mut Faults) -> Option<String> {
-    let mailbox = node.string().filter(|text| text.contains('@'));
+fn compile_mailbox(node: &Node, faults: &mut Faults) -> Option<Mailbox> {
+    let mailbox = node.text()?.parse::<Mailbox>().ok();
+    let mailbox = mailbox.filter(|mailbox| mailbox.email.to_string().is_ascii());
 
-    if mailbox.is_none() && node.text().is_some() {
+    if mailbox.is_none() {
         faults.error(
             node.span,
             "this is not one mail address",

@@ -175,7 +175,7 @@ fn compile_headers(
             faults.error(span, "username sets this header too", "keep one");
         } else if name == header::CONTENT_TYPE && value.literal().is_none() {
             faults.error(span, "this header takes no placeholder", "write it out");
-        } else if HeaderValue::try_from(value.with_marks("")).is_err() {
+        } else if HeaderValue::from_bytes(value.with_marks("").as_bytes()).is_err() {
             let message = "this header has a line break or a control character";
             faults.error(span, message, "write it on one line");
         } else {

@@ -27,6 +27,7 @@ const LAYERS: [&str; 23] = [
     "wire",
     "realtime",
     "uplink",
+    "notify",
     "socket",
     "http",
     "gateway",

@@ -49,6 +49,11 @@ class Site:
         self.settings["links"][name] = {key: value for key, value in merged.items() if value is not None}
         self.save_settings()
 
+    def notify(self, name, **keys):
+        """Adds a target of notices, or replaces it."""
+        self.settings.setdefault("notify", {})[name] = {"type": "webhook"} | keys
+        self.save_settings()
+
     def modbus_link(self, address, **keys):
         self.link("plant", **{"type": "modbus-tcp", "hosts": [address], "timeout": MODBUS_TIMEOUT} | keys)
 
