@@ -145,6 +145,8 @@ pub enum Command {
     Forget { twin: String },
     /// Send a trial notice to the target [notify.NAME]; needs no running gateway
     Notify { name: String },
+    /// Go on with the writes that are held after a damaged store: of one twin, or of all
+    Resume { twin: Option<String> },
     /// Check ports, links, the uplink, the disk and the clock, and say what to do
     Doctor,
     /// Write the stored state to a file; the gateway may be running

@@ -151,6 +151,7 @@ fn dispatch(command: Command, dir: &Path, terminal: Terminal) -> Outcome {
             action,
             params,
         } => change::call(&client()?, &twin, &action, &params, terminal),
+        Command::Resume { twin } => status::resume(&client()?, twin.as_deref(), terminal),
         Command::Forget { twin } => change::forget(&client()?, &twin, terminal),
     }
 }

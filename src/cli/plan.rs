@@ -15,7 +15,7 @@ use super::site;
 use super::terminal::{Terminal, count, note};
 use crate::files::decode_text;
 use crate::site::{SECRETS_FILE, SETTINGS_FILE, Site, Sources};
-use crate::store::{Store, StoreError};
+use crate::store::{Contents, StoreError};
 use crate::wire::{CheckedBy, Draft, Plan, PlannedDevice, PlannedValue};
 
 #[derive(Debug, Error)]
@@ -53,12 +53,16 @@ fn ask_gateway(client: &Client, sources: &Sources) -> Result<Plan, ClientError> 
 
 fn ask_hardware(site: Site, wait: Duration) -> Result<Plan, Failure> {
     let dir = &site.settings.state_dir;
-    let stored = Store::peek(dir).map_err(|error| UnreadableStore {
+    let contents = Contents::read(dir).map_err(|error| UnreadableStore {
         dir: dir.clone(),
         error,
     })?;
 
-    let hub = scan_site(site, stored, wait)?;
+    if let Some(damage) = contents.damage() {
+        note(&damage);
+    }
+
+    let hub = scan_site(site, contents.stored, wait)?;
     Ok(Plan::of(&hub))
 }
 

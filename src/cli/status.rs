@@ -1,10 +1,19 @@
-//! `status`: the links, apps and uplink of a running gateway.
+//! `status`: the links, apps, store and uplink of a running gateway. `resume` ends the hold of
+//! writes that it may tell of.
+
+use serde_json::json;
+use ureq::http::Method;
 
 use super::client::Client;
 use super::failure::{Failure, Outcome};
 use super::terminal::{Terminal, count};
 use super::twin_text::pairs;
-use crate::wire::Status;
+use crate::wire::{Answer, Status};
+
+pub const RESUME_HINT: &str = "twinbridge plan shows what would be written. Set again what is \
+    missing, or restore a backup; then run: twinbridge resume";
+/// Of more held twins than this, only the number is told.
+const MAX_NAMED: usize = 20;
 
 pub fn status(client: &Client, terminal: Terminal) -> Outcome {
     let status: Status = client.get(&["status"])?;
@@ -12,11 +21,36 @@ pub fn status(client: &Client, terminal: Terminal) -> Outcome {
 
     let is_healthy = status.links.iter().all(|link| link.up)
         && status.reload_error.is_none()
-        && status.store_error.is_none();
+        && status.store_error.is_none()
+        && status.held_writes.is_none();
     if !is_healthy {
         return Err(Failure::Shown);
     }
     Ok(())
+}
+
+pub fn resume(client: &Client, twin: Option<&str>, terminal: Terminal) -> Outcome {
+    let path = ["writes", "resume"];
+    let answer: Answer = client.send_with(Method::POST, &path, &[("twin", twin)], &json!({}))?;
+
+    terminal.show(&answer, || terminal.line(&answer.message));
+    Ok(())
+}
+
+/// Tells whose writes are held, and why.
+pub fn hold_text(is_of_all: bool, twins: &[String], reason: &str) -> String {
+    let named = match twins.len() {
+        0 => String::new(),
+        1..=MAX_NAMED => twins.join(", "),
+        number => count(number, "twin"),
+    };
+
+    let whose = match (is_of_all, twins.is_empty()) {
+        (true, true) => "each twin that is found".to_owned(),
+        (true, false) => format!("{named} and each twin that is found"),
+        (false, _) => named,
+    };
+    format!("writes are held for {whose}, since {reason}")
 }
 
 fn print(status: &Status, terminal: Terminal) {
@@ -38,6 +72,10 @@ fn print(status: &Status, terminal: Terminal) {
     if let Some(why) = &status.store_error {
         terminal.line("the store:");
         terminal.lines("", why);
+    }
+    if let Some(held) = &status.held_writes {
+        terminal.line(hold_text(held.all, &held.twins, &held.reason));
+        terminal.line(RESUME_HINT);
     }
 }
 

@@ -31,7 +31,7 @@ use crate::realtime::Realtime;
 use crate::site::{Secret, Site, Sources};
 use crate::socket::Sockets;
 use crate::store::{StateDir, Store, backup};
-use crate::twins::{Stored, Twins};
+use crate::twins::{Hold, Stored, Twins};
 use crate::uplink::{PreparedUplink, Uplink};
 use links::Links;
 use port::{Listener, Port, check_certificate, tokens};
@@ -47,6 +47,8 @@ pub struct Gateway {
     watch: Watch,
     state_dir: StateDir,
     install_id: String,
+    /// A backup is staged that could not be put in place, so starting again would not help.
+    is_restore_stuck: bool,
     links: Links,
     uplink: Option<Uplink>,
     port: Port,
@@ -111,6 +113,7 @@ impl Gateway {
             port: Port::open(listener, router, hub.clone(), &state.dir),
             state_dir: state.dir,
             install_id: state.install_id,
+            is_restore_stuck: state.is_restore_stuck,
             hub,
             access,
             sockets,
@@ -152,7 +155,9 @@ impl Gateway {
 
         loop {
             // With faults in its files it could not start again.
-            let may_restart = on_restore == OnRestore::Restart && self.files.are_running();
+            let may_restart = on_restore == OnRestore::Restart
+                && self.files.are_running()
+                && !self.is_restore_stuck;
             let restore = backup_staged(self.state_dir.path());
 
             let trigger = tokio::select! {
@@ -209,6 +214,9 @@ struct Signals {
 
 impl Signals {
     fn catch() -> io::Result<Self> {
+        // Once this is caught, a limit on the size of files fails a write as a full disk does.
+        let _ = signal(SignalKind::from_raw(nix::libc::SIGXFSZ))?;
+
         Ok(Self {
             hangup: signal(SignalKind::hangup())?,
             terminate: signal(SignalKind::terminate())?,
@@ -223,6 +231,7 @@ struct OpenState {
     store: Store,
     stored: Stored,
     install_id: String,
+    is_restore_stuck: bool,
 }
 
 impl OpenState {
@@ -234,20 +243,23 @@ impl OpenState {
         };
 
         let dir = StateDir::lock(path).map_err(unusable)?;
-        let replaced = backup::take_staged(&dir).map_err(unusable)?;
-        if let Some(replaced) = replaced {
-            tracing::info!(
-                "restored a backup; the store that it replaced is kept as {}",
-                replaced.display()
-            );
+        let is_restore_stuck = !restore_staged(&dir);
+
+        let (store, stored) =
+            Store::open_in(dir.clone()).map_err(|source| GatewayError::Store {
+                dir: path.to_owned(),
+                source,
+            })?;
+        if let Some(why) = store.damage() {
+            tracing::error!("{why}");
         }
 
-        let (store, stored) = Store::open(path).map_err(|source| GatewayError::Store {
-            dir: path.to_owned(),
-            source,
-        })?;
-        if let Some(why) = &store.set_aside {
-            tracing::error!("{why}");
+        if stored.hold.is_in_force() {
+            tracing::error!(
+                "writes are held, since {}. twinbridge status tells of which twins, and \
+                 twinbridge resume goes on",
+                Hold::REASON
+            );
         }
 
         let install_id = dir.install_id().map_err(unusable)?;
@@ -256,8 +268,25 @@ impl OpenState {
             store,
             stored,
             install_id,
+            is_restore_stuck,
         })
     }
+}
+
+/// Returns false if a backup is still staged, as on a read-only disk.
+fn restore_staged(dir: &StateDir) -> bool {
+    match backup::take_staged(dir) {
+        Ok(None) => {}
+        Ok(Some(replaced)) => tracing::info!(
+            "restored a backup; the store that it replaced is kept as {}",
+            replaced.display()
+        ),
+        Err(error) => {
+            tracing::error!("a backup cannot be restored: {error}. The next start tries again");
+        }
+    }
+
+    !backup::is_staged(dir.path())
 }
 
 async fn backup_staged(state_dir: &Path) {

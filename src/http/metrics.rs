@@ -159,6 +159,28 @@ impl Scrape {
             "Batches that the store could not take",
             store.failures,
         );
+        self.gauge(
+            "store_failing",
+            "Whether something cannot be stored now",
+            store.failing.is_some().into(),
+        );
+        self.gauge(
+            "store_damaged",
+            "Whether damage to the store was found since the start",
+            store.damage.is_some().into(),
+        );
+
+        let held = status.held.as_ref();
+        self.gauge(
+            "writes_held",
+            "Whether writes wait for an operator, since overrides may be lost",
+            held.is_some().into(),
+        );
+        self.gauge(
+            "twins_held",
+            "Twins whose writes are held",
+            held.map_or(0, |held| held.ids.len() as u64),
+        );
     }
 
     fn add_uplink(&mut self, uplink: &UplinkHealth) {

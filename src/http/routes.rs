@@ -179,3 +179,20 @@ pub async fn writes(
     let writes = hub.writes(filter.twin.as_deref(), filter.limit);
     Ok(Json(writes.into_iter().map(wire::Write::of).collect()))
 }
+
+/// An unknown key is refused, or a slip in `twin` would resume every twin.
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct ResumeFilter {
+    twin: Option<String>,
+}
+
+pub async fn resume(
+    State(hub): State<Arc<Hub>>,
+    filter: Result<Query<ResumeFilter>, QueryRejection>,
+) -> Result<Json<wire::Answer>, Error> {
+    let Query(filter) = filter?;
+
+    let answer = hub.resume(filter.twin.as_deref(), &http_caller()).await?;
+    Ok(Json(wire::Answer::of(answer)))
+}

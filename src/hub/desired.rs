@@ -128,7 +128,10 @@ impl Hub {
             }
             Remaining::StoreAndApply(update) => {
                 let stored = self.store_and_apply(store, update, cause).await;
-                stored.map_err(|source| UpdateError::NotStored { source })?;
+                if let Err(source) = stored {
+                    self.note_refused_update(&source);
+                    return Err(UpdateError::NotStored { source });
+                }
             }
         }
 

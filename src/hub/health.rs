@@ -19,10 +19,18 @@ pub struct HubStatus {
     /// Each declared app, in the site's order.
     pub apps: Vec<AppStatus>,
     pub store: StoreHealth,
+    /// `None` unless writes are held.
+    pub held: Option<HeldTwins>,
     /// `None` if the site has no uplink.
     pub uplink: Option<UplinkHealth>,
     /// Why the site's files are not what is running, if they are not.
     pub reload_faults: Option<String>,
+}
+
+pub struct HeldTwins {
+    /// Twins that are found later are held too.
+    pub is_of_all: bool,
+    pub ids: Vec<TwinId>,
 }
 
 pub struct LinkStatus {
@@ -58,6 +66,7 @@ impl Hub {
             links: link_statuses(state),
             apps: app_statuses(state),
             store: store_health(state),
+            held: held_twins(&state.twins),
             uplink: state.sinks.uplink.health(),
             reload_faults: state.reload_faults.clone(),
         })
@@ -86,6 +95,15 @@ fn store_health(state: &State) -> StoreHealth {
         health.failing = state.sinks.recorder.failing.clone();
     }
     health
+}
+
+fn held_twins(twins: &Twins) -> Option<HeldTwins> {
+    let hold = twins.hardware().hold();
+
+    hold.is_in_force().then(|| HeldTwins {
+        is_of_all: hold.is_of_all,
+        ids: twins.held(),
+    })
 }
 
 fn link_statuses(state: &State) -> Vec<LinkStatus> {

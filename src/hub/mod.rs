@@ -85,7 +85,7 @@ impl Hub {
     pub fn new(twins: Twins, store: Option<Store>) -> Arc<Self> {
         let mut state = State::new(twins);
         if let Some(store) = &store {
-            state.sinks.saver.health.set_aside = store.set_aside.clone();
+            state.sinks.saver.health.damage = store.damage().map(str::to_owned);
             state.sinks.recorder = Recorder::new(store.journal.clone());
         }
 

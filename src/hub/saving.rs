@@ -8,9 +8,10 @@ use tokio::task::JoinError;
 use tokio::time::{sleep, timeout_at};
 
 use super::Hub;
+use super::answer::{Answer, Status};
 use super::sink::Sink;
 use crate::store::{RunState, StoreError};
-use crate::twins::{BatchScope, RateLimit, Twins, Unsaved};
+use crate::twins::{BatchScope, Cause, RateLimit, Refusal, Twins, Unsaved};
 
 /// What changes within this time goes into the same batch.
 const BATCH_WINDOW: Duration = Duration::from_secs(1);
@@ -41,11 +42,30 @@ pub struct StoreHealth {
     pub failures: u64,
     /// Why the last save failed.
     pub failing: Option<String>,
-    /// What became of a store that could not be read at the start.
-    pub set_aside: Option<String>,
+    /// What was found wrong with the store's files since the start, and what became of them.
+    pub damage: Option<String>,
 }
 
 impl StoreHealth {
+    /// All that is wrong, a line for each.
+    pub fn problems(&self) -> Option<String> {
+        let lines: Vec<&str> = [&self.failing, &self.damage]
+            .into_iter()
+            .filter_map(Option::as_deref)
+            .collect();
+
+        (!lines.is_empty()).then(|| lines.join("\n"))
+    }
+
+    fn note_damage(&mut self, damage: Option<&str>) {
+        if let Some(damage) = damage
+            && self.damage.as_deref() != Some(damage)
+        {
+            tracing::error!("{damage}");
+            self.damage = Some(damage.to_owned());
+        }
+    }
+
     fn note_success(&mut self) {
         if self.failing.is_some() {
             tracing::info!("state is being saved again");
@@ -63,7 +83,13 @@ impl StoreHealth {
         }
 
         self.failures += 1;
-        self.failing = Some(error.to_string());
+        self.failing = Some(match error {
+            SaveError::Store(StoreError::SmallFile { .. }) => error.to_string(),
+            _ => format!(
+                "twins, their last values and the log of writes are not being saved, and changes \
+                 of desired values are refused: {error}"
+            ),
+        });
     }
 }
 
@@ -123,6 +149,36 @@ impl Hub {
         }
     }
 
+    /// Ends the hold of one twin's writes, or with `None` of all. It needs no disk, or an operator
+    /// could not go on with a read-only one.
+    pub async fn resume(&self, id: Option<&str>, cause: &Cause) -> Result<Answer, Refusal> {
+        let mut answer = Answer::done(serde_json::Value::Null);
+
+        if !self.modify(|state, now| state.twins.resume(id, cause, now))? {
+            answer.message = "no such writes were held".to_owned();
+            return Ok(answer);
+        }
+
+        self.save(Save::Changes).await;
+        if self.read(|state| state.sinks.saver.health.failing.is_some()) {
+            answer.status = Status::Warning;
+            answer.message =
+                "writes are resumed, but that is not stored yet, so a restart would hold them again"
+                    .to_owned();
+        } else {
+            answer.message = "writes are resumed".to_owned();
+        }
+        Ok(answer)
+    }
+
+    /// A caller's change could not be stored. Batches then tell when the store works again.
+    pub(super) fn note_refused_update(&self, error: &SaveError) {
+        self.modify(|state, _| {
+            state.sinks.saver.health.note_failure(error);
+            state.twins.ask_for_batch();
+        });
+    }
+
     /// A failure is counted and logged, and what could not be saved stays for the next batch.
     pub async fn save(&self, save: Save) {
         let (scope, run_state) = match save {
@@ -139,25 +195,39 @@ impl Hub {
                 Some(store) => store.save(&to_write, run_state),
                 None => Ok(()),
             };
-            if save == Save::Final {
-                // Closing folds the write-ahead log into the file. A journal that stays does no harm.
-                if let (Some(store), Ok(())) = (store.take(), &result) {
-                    let _ = store.journal.replace(&[]);
+            (store, result)
+        });
+
+        // The store stays locked to the end, so that the journal is trimmed before the next batch.
+        let (mut store, result) = match work.await {
+            Ok((store, result)) => (Some(store), result.map_err(SaveError::from)),
+            Err(crash) => (None, Err(crash.into())),
+        };
+        let damage = store.as_ref().and_then(|store| store.as_ref()?.damage());
+
+        self.modify(|state, _| {
+            let health = &mut state.sinks.saver.health;
+            health.note_damage(damage);
+
+            match &result {
+                Ok(()) => {
+                    health.note_success();
+                    state.sinks.recorder.trim(state.twins.writes());
+                }
+                Err(error) => {
+                    health.note_failure(error);
+                    state.twins.return_batch(&batch);
                 }
             }
-            result.map_err(SaveError::from)
         });
-        let result = work.await.unwrap_or_else(|crash| Err(crash.into()));
 
-        self.modify(|state, _| match result {
-            Ok(()) => {
-                state.sinks.saver.health.note_success();
-                state.sinks.recorder.trim(state.twins.writes());
-            }
-            Err(error) => {
-                state.sinks.saver.health.note_failure(&error);
-                state.twins.return_batch(&batch);
-            }
-        });
+        // Nothing polls any more, so this may block. Closing folds the write-ahead log into the
+        // file. A journal that stays does no harm.
+        if save == Save::Final
+            && let Some(store) = store.as_mut().and_then(|store| store.take())
+            && result.is_ok()
+        {
+            let _ = store.journal.replace(&[]);
+        }
     }
 }

@@ -6,17 +6,18 @@ use std::io::{self, Read};
 use std::os::unix::fs::OpenOptionsExt;
 use std::path::{Path, PathBuf};
 
-use rusqlite::{Connection, OpenFlags};
 use tempfile::NamedTempFile;
 use zip::write::SimpleFileOptions;
 use zip::{ZipArchive, ZipWriter};
 
+use super::contents::{Condition, Contents, FILE as STORE};
 use super::error::{Damage, StoreError};
 use super::journal::Journal;
+use super::salvage::Sharing;
+use super::second_copy::{self, SecondCopy};
 use super::state_dir::{self, INSTALL_ID, StateDir, TOKEN, hand_over, sync_dir};
-use super::twins::{FILE as STORE, RunState, Store};
+use super::tables::{self, Filling, RunState};
 use super::{database, sequences};
-use crate::twins::Batch;
 
 /// A folder in the state folder. It holds a checked backup until that has taken the store's place.
 const STAGED: &str = "restore";
@@ -53,10 +54,18 @@ pub fn write(dir: &Path, to: &Path) -> Result<(), StoreError> {
         return Err(StoreError::BackupPath);
     }
 
+    let contents = Contents::read_with(dir, Sharing::BesideGateway)?;
+    if matches!(contents.database, Condition::New) {
+        return Err(StoreError::NothingStored);
+    }
+    if contents.has_losses {
+        let damage = contents.damage().unwrap_or_default();
+        return Err(StoreError::Incomplete { damage });
+    }
+
     let scratch = tempfile::tempdir_in(folder)?;
     let snapshot = scratch.path().join(STORE);
-    let store = Connection::open_with_flags(dir.join(STORE), OpenFlags::SQLITE_OPEN_READ_WRITE)?;
-    store.execute("VACUUM INTO ?", [snapshot.to_string_lossy()])?;
+    create_store(&snapshot, &contents)?;
 
     let file = pack(dir, &snapshot, NamedTempFile::new_in(folder)?)?;
     file.as_file().sync_all()?;
@@ -101,7 +110,7 @@ pub fn stage(dir: &Path, from: &Path) -> Result<(), StoreError> {
     for part in &PARTS {
         unpack(&mut zip, part, scratch.path())?;
     }
-    prepare_store(&scratch.path().join(STORE))?;
+    prepare_store(scratch.path())?;
 
     for entry in fs::read_dir(scratch.path())? {
         hand_over(&entry?.path(), dir)?;
@@ -137,16 +146,24 @@ fn unpack(zip: &mut ZipArchive<File>, part: &Part, into: &Path) -> Result<(), St
     Ok(file.sync_all()?)
 }
 
-/// Checks an unpacked store, and marks it as left by a kill. The twins' versions then skip those
-/// that were used since the backup.
-fn prepare_store(path: &Path) -> Result<(), StoreError> {
-    // `Store` would take a file of format 0 for a new one, and fill in empty tables.
-    if database::format(&Connection::open(path)?)? == 0 {
-        return Err(Damage::NoStore { name: STORE }.into());
-    }
+/// Checks an unpacked store, and makes its second copy.
+fn prepare_store(dir: &Path) -> Result<(), StoreError> {
+    let path = dir.join(STORE);
+    let contents = Contents::of_backup(&path)?;
 
-    let (mut store, _) = Store::open_file(path)?;
-    store.save(&Batch::default(), RunState::Running)
+    create_store(&path, &contents)?;
+    Ok(SecondCopy::new(dir).rewrite(&contents.sealed)?)
+}
+
+/// It is marked as left by a kill, so that the twins' versions skip those used since the backup.
+fn create_store(path: &Path, contents: &Contents) -> Result<(), StoreError> {
+    let filling = Filling {
+        sealed: &contents.sealed,
+        rows: &contents.rows,
+        state: RunState::Running,
+    };
+
+    tables::create(path, filling)
 }
 
 pub fn unstage(dir: &Path) -> io::Result<()> {
@@ -189,7 +206,8 @@ pub fn take_staged(state: &StateDir) -> io::Result<Option<PathBuf>> {
     Journal::new(dir).replace(&[])?;
 
     let staged = dir.join(STAGED);
-    for Part { name, .. } in PARTS {
+    let names = PARTS.iter().map(|part| part.name);
+    for name in [second_copy::FILE].into_iter().chain(names) {
         if staged.join(name).exists() {
             fs::rename(staged.join(name), dir.join(name))?;
         }

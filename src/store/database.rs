@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 use std::{fmt, fs, io};
 
-use rusqlite::Connection;
+use rusqlite::{Connection, ErrorCode};
 
 use super::error::{Damage, StoreError};
 
@@ -35,13 +35,25 @@ impl fmt::Display for SetAside {
 
 /// The file's format, which is 0 for a new one.
 pub fn format(connection: &Connection) -> rusqlite::Result<usize> {
-    let format: u32 = connection.query_row("PRAGMA user_version", [], |row| row.get(0))?;
-    Ok(format as usize)
+    let format: i32 = connection.query_row("PRAGMA user_version", [], |row| row.get(0))?;
+    Ok(format.cast_unsigned() as usize)
 }
 
-/// Entry N of `migrations` takes the file from format N to N + 1.
+/// Checks the file, and brings it to the latest format.
 pub fn open(path: &Path, migrations: &[&str]) -> Result<Connection, StoreError> {
-    let mut connection = Connection::open(path)?;
+    let mut connection = connect(path, migrations)?;
+    check_integrity(&connection)?;
+
+    let transaction = connection.transaction()?;
+    migrate(&transaction, migrations)?;
+    transaction.commit()?;
+
+    Ok(connection)
+}
+
+/// Opens a file whose format is not beyond `migrations`.
+pub fn connect(path: &Path, migrations: &[&str]) -> Result<Connection, StoreError> {
+    let connection = Connection::open(path)?;
 
     let found = format(&connection)?;
     let latest = migrations.len();
@@ -54,16 +66,34 @@ pub fn open(path: &Path, migrations: &[&str]) -> Result<Connection, StoreError> 
         connection.execute_batch("PRAGMA auto_vacuum = FULL")?;
     }
     connection.execute_batch(SETTINGS)?;
-    check_integrity(&connection)?;
-
-    if found < latest {
-        let transaction = connection.transaction()?;
-        transaction.execute_batch(&migrations[found..].concat())?;
-        transaction.pragma_update(None, "user_version", latest as u32)?;
-        transaction.commit()?;
-    }
 
     Ok(connection)
+}
+
+/// Entry N of `migrations` takes the file from format N to N + 1.
+pub fn migrate(transaction: &Connection, migrations: &[&str]) -> rusqlite::Result<()> {
+    let found = format(transaction)?;
+
+    if found < migrations.len() {
+        transaction.execute_batch(&migrations[found..].concat())?;
+        transaction.pragma_update(None, "user_version", migrations.len() as u32)?;
+    }
+    Ok(())
+}
+
+/// Whether a write failed for the file, and not for its disk or for another user of it.
+pub fn is_fault_of_file(error: &rusqlite::Error) -> bool {
+    // One bit of a file's header makes it read-only. A missing table is an unknown error.
+    error.sqlite_error_code().is_none_or(|code| {
+        matches!(
+            code,
+            ErrorCode::DatabaseCorrupt
+                | ErrorCode::NotADatabase
+                | ErrorCode::ReadOnly
+                | ErrorCode::Unknown
+                | ErrorCode::ConstraintViolation
+        )
+    })
 }
 
 fn check_integrity(connection: &Connection) -> Result<(), StoreError> {
@@ -95,7 +125,7 @@ pub fn open_or_replace<T>(
 /// Renames a database to the first free `{name}-N.db`, and returns that path.
 pub fn set_aside(path: &Path, name: &str) -> io::Result<PathBuf> {
     let mut names = (1..).map(|count| path.with_file_name(format!("{name}-{count}.db")));
-    let aside = names.find(|path| !path.exists()).unwrap_or_default();
+    let aside = names.find(|path| !exists(path)).unwrap_or_default();
 
     for (from, to) in files_of(path).into_iter().zip(files_of(&aside)) {
         if from.exists() {
@@ -103,17 +133,25 @@ pub fn set_aside(path: &Path, name: &str) -> io::Result<PathBuf> {
         }
     }
 
+    remove(path)?;
     Ok(aside)
 }
 
-pub fn copy(path: &Path, copy: &Path) -> io::Result<()> {
-    for (from, to) in files_of(path).into_iter().zip(files_of(copy)) {
-        if from.exists() {
-            fs::copy(from, to)?;
+pub fn remove(path: &Path) -> io::Result<()> {
+    let index = path.with_extension("db-shm");
+
+    for file in files_of(path).into_iter().chain([index]) {
+        if file.exists() {
+            fs::remove_file(file)?;
         }
     }
 
     Ok(())
+}
+
+pub fn has_log(path: &Path) -> bool {
+    let [_, log] = files_of(path);
+    log.exists()
 }
 
 pub fn exists(path: &Path) -> bool {
@@ -121,6 +159,6 @@ pub fn exists(path: &Path) -> bool {
 }
 
 /// A database file and its write-ahead log.
-fn files_of(path: &Path) -> [PathBuf; 2] {
+pub fn files_of(path: &Path) -> [PathBuf; 2] {
     [path.to_owned(), path.with_extension("db-wal")]
 }

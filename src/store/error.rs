@@ -18,6 +18,18 @@ pub enum StoreError {
     Newer { found: usize, latest: usize },
     #[error("it is damaged: {0}")]
     Damaged(#[from] Damage),
+    #[error("the state folder now holds another store than at the start; restart the gateway")]
+    Replaced,
+    #[error("the file {name} cannot be written: {source}")]
+    SmallFile {
+        name: &'static str,
+        source: io::Error,
+    },
+    #[error("there is no store yet")]
+    NothingStored,
+    /// A backup of it would take the place of a better one.
+    #[error("{damage}. Start the gateway once, which saves what can be saved")]
+    Incomplete { damage: String },
     #[error("name an ordinary file outside the state folder")]
     BackupPath,
 }
@@ -28,13 +40,18 @@ pub enum Damage {
     /// SQLite's check of the file's integrity found this.
     #[error("{verdict}")]
     Integrity { verdict: String },
+    #[error("it is missing")]
+    Missing,
+    #[error("it is empty")]
+    Empty,
     #[error("{cause}")]
-    Row { cause: rusqlite::Error },
-    #[error("the record of {id}: {cause}")]
-    Record {
-        id: String,
-        cause: serde_json::Error,
-    },
+    Unreadable { cause: rusqlite::Error },
+    #[error("it claims the format {found}")]
+    Format { found: usize },
+    #[error("a row of its table {table} is damaged")]
+    Row { table: &'static str },
+    #[error("its overrides are not those that were stored")]
+    Seal,
     #[error("{cause}")]
     Archive { cause: ZipError },
     #[error("{cause}")]
@@ -43,8 +60,6 @@ pub enum Damage {
     PartTooLarge { name: &'static str },
     #[error("it holds no {name}")]
     PartMissing { name: &'static str },
-    #[error("its {name} is no store")]
-    NoStore { name: &'static str },
 }
 
 impl StoreError {
@@ -56,7 +71,19 @@ impl StoreError {
                 Some(ErrorCode::DatabaseCorrupt | ErrorCode::NotADatabase)
             ),
             Self::Damaged(_) => true,
-            Self::Io(_) | Self::Newer { .. } | Self::BackupPath => false,
+            _ => false,
+        }
+    }
+
+    /// Whether the same connection will work again once there is room, or another has let go.
+    pub(super) fn is_passing(&self) -> bool {
+        match self {
+            Self::Sqlite(error) => matches!(
+                error.sqlite_error_code(),
+                Some(ErrorCode::DatabaseBusy | ErrorCode::DiskFull)
+            ),
+            Self::Io(error) => error.kind() == io::ErrorKind::StorageFull,
+            _ => false,
         }
     }
 }

@@ -1,7 +1,7 @@
 //! The tables and records of `twinbridge.db`. They have types of their own, so that no refactor of
 //! the core can change a stored byte.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use jiff::Timestamp;
@@ -13,11 +13,14 @@ use crate::devices::{DeviceFile, Sighting};
 use crate::identity::{Identity, Place, TwinId};
 use crate::protocols;
 use crate::twins::{
-    AppKey, LastValue, Pin, Record, Registration, Reported, WriteId, WriteKind, WriteState, Written,
+    AppKey, Hold, LastValue, Pin, Record, Registration, Reported, WriteId, WriteKind, WriteState,
+    Written,
 };
 
-/// A released entry never changes.
-pub const MIGRATIONS: &[&str] = &["
+/// A released entry never changes. The seal and the checksums are filled in by the transaction that
+/// adds them.
+pub const MIGRATIONS: &[&str] = &[
+    "
     CREATE TABLE gateway (running INTEGER NOT NULL) STRICT;
     INSERT INTO gateway VALUES (0);
     CREATE TABLE twins (id TEXT PRIMARY KEY, record TEXT NOT NULL) STRICT;
@@ -25,7 +28,17 @@ pub const MIGRATIONS: &[&str] = &["
     CREATE TABLE registrations (id TEXT PRIMARY KEY, record TEXT NOT NULL) STRICT;
     CREATE TABLE reports (id TEXT PRIMARY KEY, record TEXT NOT NULL) STRICT;
     CREATE TABLE writes (id INTEGER PRIMARY KEY, record TEXT NOT NULL) STRICT;
-"];
+",
+    "
+    ALTER TABLE gateway ADD COLUMN seal TEXT;
+    ALTER TABLE twins ADD COLUMN checksum INTEGER;
+    ALTER TABLE overrides ADD COLUMN checksum INTEGER;
+    ALTER TABLE registrations ADD COLUMN checksum INTEGER;
+    ALTER TABLE reports ADD COLUMN checksum INTEGER;
+    ALTER TABLE writes ADD COLUMN checksum INTEGER;
+    CREATE TABLE holds (id TEXT PRIMARY KEY, record TEXT NOT NULL, checksum INTEGER) STRICT;
+",
+];
 
 /// Begins the key of a peripheral. No app's id has a space, so the two kinds cannot meet.
 const PERIPHERAL: &str = "peripheral ";
@@ -277,5 +290,38 @@ pub fn read_written(id: &str, text: &str) -> Result<Written> {
         state,
         error: stored.error,
         repeats: 0,
+    })
+}
+
+#[derive(Serialize, Deserialize)]
+struct StoredHold {
+    /// If so, `twins` are those that are not held.
+    all: bool,
+    twins: Vec<String>,
+    renewed: BTreeMap<String, BTreeSet<String>>,
+}
+
+pub fn write_hold(hold: &Hold) -> String {
+    let renewed = hold.renewed.iter();
+
+    to_json(&StoredHold {
+        all: hold.is_of_all,
+        twins: hold.twins.iter().map(TwinId::to_string).collect(),
+        renewed: renewed
+            .map(|(id, keys)| (id.to_string(), keys.clone()))
+            .collect(),
+    })
+}
+
+pub fn read_hold(text: &str) -> Result<Hold> {
+    let stored: StoredHold = serde_json::from_str(text)?;
+    let renewed = stored.renewed.into_iter();
+
+    Ok(Hold {
+        is_of_all: stored.all,
+        twins: stored.twins.iter().map(|id| TwinId::from_any(id)).collect(),
+        renewed: renewed
+            .map(|(id, keys)| (TwinId::from_any(&id), keys))
+            .collect(),
     })
 }

@@ -40,9 +40,9 @@ pub fn read(path: &Path) -> io::Result<Option<Vec<u8>>> {
 
 /// A synced file in `dir`, ready to take another's place. Only its owner can read it.
 pub fn draft(dir: &Path, text: &str) -> io::Result<NamedTempFile> {
-    let file = NamedTempFile::new_in(dir)?;
+    // The errors of a temporary file name it, which would only confuse.
+    let file = NamedTempFile::new_in(dir).map_err(|error| error.kind())?;
 
-    // Through the plain file, whose errors do not name the draft.
     file.as_file().write_all(text.as_bytes())?;
     file.as_file().sync_all()?;
     Ok(file)

@@ -1,25 +1,34 @@
-//! The state folder: an SQLite file with twins, overrides and last values, another with the
-//! uplink's queue, and a few small files.
+//! The state folder: an SQLite file with twins, overrides and last values, a second copy of the
+//! overrides, a journal of writes, another SQLite file with the uplink's queue, and a few small
+//! files.
 //!
 //! May import `protocols`, `twins` and all below them.
 
 pub mod backup;
+mod contents;
 mod database;
 mod error;
 mod format;
 mod journal;
 mod lines;
+mod mending;
 mod override_format;
+mod rows;
+mod salvage;
+mod second_copy;
 mod sequences;
 mod state_dir;
+mod tables;
 mod twins;
 mod uplink;
 
+pub use contents::Contents;
 pub use error::StoreError;
 pub use journal::Journal;
 pub use sequences::Sequences;
 pub use state_dir::StateDir;
-pub use twins::{RunState, Store};
+pub use tables::RunState;
+pub use twins::Store;
 pub use uplink::{ActionClaim, HeldCommand, Message, UplinkStore};
 
 #[cfg(test)]

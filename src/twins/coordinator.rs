@@ -152,6 +152,7 @@ impl Twins {
 
     /// Stored twins are matched against today's rules, and are offline until their links find them.
     pub fn restore(&mut self, stored: Stored, now: Now) {
+        self.restore_hold(&stored, now);
         self.outbox.writes_mut().restore(stored.writes);
         self.restore_overrides(stored.overrides, &stored.records, now);
 
@@ -179,7 +180,13 @@ impl Twins {
             overrides: self.desired.take_unsaved(),
             reports: self.apps.take_reports(scope),
             writes: self.outbox.writes_mut().take_unsaved(),
+            hold: Some(self.hardware.hold().clone()),
         }
+    }
+
+    /// Has a batch saved soon, even if nothing has changed.
+    pub fn ask_for_batch(&mut self) {
+        self.outbox.mark_shape_unsaved();
     }
 
     /// The store could not take `batch`, so the next one holds it again.

@@ -30,6 +30,7 @@ mod executor;
 mod foresight;
 mod handlers;
 mod hardware;
+mod hold;
 mod listing;
 mod outbox;
 mod overriding;
@@ -39,6 +40,7 @@ mod quality;
 mod rate_limit;
 mod refusal;
 mod remote;
+mod resuming;
 mod stored;
 mod triggers;
 mod validator;
@@ -56,6 +58,7 @@ pub use executor::{CallError, Executor};
 pub use hardware::{
     BatchScope, Forecast, ForeseenOrder, LastValue, PlannedSetting, Record, State, Twin,
 };
+pub use hold::Hold;
 pub use listing::Listed;
 pub use outbox::{Counts, Unsaved};
 pub use port::{

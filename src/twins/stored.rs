@@ -5,6 +5,7 @@ use serde_json::Value;
 use super::apps::{AppKey, Registration, Reported};
 use super::desired::{Overrides, Term};
 use super::hardware::Record;
+use super::hold::Hold;
 use super::write_log::Written;
 use crate::identity::TwinId;
 
@@ -16,6 +17,9 @@ pub struct Stored {
     pub registrations: Vec<(AppKey, Registration)>,
     pub reports: Vec<(AppKey, Reported)>,
     pub writes: Vec<Written>,
+    pub hold: Hold,
+    /// The store was damaged, so a twin without a record may not be new.
+    pub may_lack_twins: bool,
 }
 
 /// What has changed by itself, and is saved afterwards in one transaction.
@@ -27,6 +31,8 @@ pub struct Batch {
     pub overrides: Vec<(TwinId, Overrides)>,
     pub reports: Vec<(AppKey, Reported)>,
     pub writes: Vec<Written>,
+    /// As it is now. `None` leaves the stored one.
+    pub hold: Option<Hold>,
 }
 
 /// A change that a caller asked for. It must be on disk before it is applied.

@@ -10,6 +10,7 @@ use serde::{Deserialize, Serialize};
 use super::Presence;
 use crate::hub::{Hub, LinkStatus, UplinkHealth};
 use crate::links::Counter;
+use crate::twins::Hold;
 
 #[derive(Debug, Serialize, Deserialize, JsonSchema)]
 pub struct Liveness {
@@ -30,10 +31,21 @@ pub struct Status {
     pub apps: IndexMap<String, usize>,
     /// Why the site's files are not what is running; null if they are.
     pub reload_error: Option<String>,
-    /// Why state is not being saved, or what became of a store that could not be read.
+    /// What cannot be saved and why, and what was found damaged since the start.
     pub store_error: Option<String>,
+    /// Null unless settings wait for an operator to resume their writes.
+    pub held_writes: Option<HeldWrites>,
     /// Null if the site has none.
     pub uplink: Option<Uplink>,
+}
+
+#[derive(Debug, Serialize, Deserialize, JsonSchema)]
+pub struct HeldWrites {
+    /// Whether twins that are found later are held too.
+    pub all: bool,
+    /// The ids of those that are held now.
+    pub twins: Vec<String>,
+    pub reason: String,
 }
 
 #[derive(Debug, Serialize, Deserialize, JsonSchema)]
@@ -108,7 +120,12 @@ impl Status {
                 .map(|app| (app.id.to_string(), app.connections))
                 .collect(),
             reload_error: status.reload_faults,
-            store_error: status.store.failing.or(status.store.set_aside),
+            store_error: status.store.problems(),
+            held_writes: status.held.map(|held| HeldWrites {
+                all: held.is_of_all,
+                twins: held.ids.iter().map(ToString::to_string).collect(),
+                reason: Hold::REASON.to_owned(),
+            }),
             uplink: status.uplink.map(|health| Uplink::of(health, hub)),
         }
     }

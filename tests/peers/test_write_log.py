@@ -19,7 +19,7 @@ KINDS = {"setting": ("setpoint", 3), "action": ("defrost", {"minutes": 5})}
 def room(site, modbus, proxy, gateway):
     modbus.units[1] = cold_room(1001)
     site.copy_from_example(COLD_ROOM_FILES)
-    site.modbus_link(proxy.address, units="1", timeout="8s")
+    site.modbus_link(proxy.address, units="1", timeout="5s")
     # Once the first few batches are spent, only the journal has what is new.
     site.settings["gateway"] = {"save_every": "1h"}
     site.save_settings()

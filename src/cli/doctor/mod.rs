@@ -3,6 +3,7 @@
 mod finding;
 mod machine;
 mod reach;
+mod store;
 
 use std::path::Path;
 
@@ -26,7 +27,7 @@ pub fn doctor(dir: &Path, terminal: Terminal) -> Outcome {
 
     let settings = &compiled.site.settings;
     let mut findings = vec![site_files(&compiled.faults)];
-    findings.extend(connections(settings));
+    findings.extend(connections_and_store(settings));
     findings.extend(machine::examine(settings));
 
     let is_fine = findings.iter().all(|finding| finding.level != Level::Fault);
@@ -53,10 +54,18 @@ fn site_files(faults: &Faults) -> Finding {
 }
 
 /// A running gateway is asked, since hardware may allow only the connection that it holds.
-fn connections(settings: &Settings) -> Vec<Finding> {
+fn connections_and_store(settings: &Settings) -> Vec<Finding> {
     match running_status(settings) {
-        Ok(Some(status)) => reach::from_status(&status),
-        Ok(None) => reach::by_connecting(settings),
+        Ok(Some(status)) => {
+            let mut findings = reach::from_status(&status);
+            findings.extend(store::from_status(&status));
+            findings
+        }
+        Ok(None) => {
+            let mut findings = reach::by_connecting(settings);
+            findings.extend(store::from_files(&settings.state_dir));
+            findings
+        }
         Err(_) => vec![Finding::fault(
             "gateway",
             "it is running, but cannot be asked",

@@ -31,10 +31,6 @@ pub fn from_status(status: &Status) -> Vec<Finding> {
             "twinbridge status says why",
         ));
     }
-    if let Some(why) = &status.store_error {
-        let hint = "make room on the disk, or restore a backup";
-        findings.push(Finding::fault("store", why, hint));
-    }
 
     for link in &status.links {
         let subject = format!("link {}", link.name);

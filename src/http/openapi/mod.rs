@@ -133,6 +133,12 @@ fn twin_routes() -> Vec<Route> {
             .query(&[TWIN, LIMIT])
             .response::<Vec<wire::Write>>(JSON)
             .errors(&[400]),
+        Route::post("/api/v1/writes/resume", routes::resume)
+            .operation("resumeWrites", "End the hold that follows a damaged store")
+            .needs_full_access()
+            .query(&[TWIN])
+            .response::<wire::Answer>(JSON)
+            .errors(&[400, 404]),
     ]
 }
 

@@ -1,6 +1,7 @@
 //! Why nothing may be written to a twin that is online, and what a rule's `require` means for its
 //! readings.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use serde_json::Value;
@@ -9,7 +10,9 @@ use super::need::Need;
 use super::readings::Readings;
 use super::slot::Slot;
 use crate::devices::{DeviceFile, PointIndex};
-use crate::twins::desired::Setting;
+use crate::rules::Mode;
+use crate::twins::desired::{Setting, Source};
+use crate::twins::hold::Hold;
 use crate::values::{ReadError, Reading, same};
 
 /// Secret values are starred out.
@@ -25,6 +28,11 @@ pub enum Block {
     },
     #[error("the rule requires a value of {point} that cannot be checked: {reason}")]
     Unfit { point: Arc<str>, reason: String },
+    #[error("writes are held: {}", Hold::REASON)]
+    Held {
+        /// The settings that are written all the same.
+        exempt: Vec<Arc<str>>,
+    },
 }
 
 impl Block {
@@ -69,6 +77,38 @@ impl Block {
                 wanted: shown(required.written_value()),
             }),
         }
+    }
+
+    /// What callers have `renewed` goes through. So do the steps that it may need, such as an
+    /// unlock code, since no override of those can have been lost.
+    pub(super) fn of_hold<'a>(
+        renewed: &BTreeSet<String>,
+        settings: impl Iterator<Item = &'a Setting>,
+        device: &DeviceFile,
+    ) -> Self {
+        let is_exempt = |setting: &&Setting| {
+            if device.descriptor.desired.contains_key(&*setting.key) {
+                renewed.contains(&*setting.key) && setting.source() != Source::Handler
+            } else {
+                setting.mode == Mode::WriteOnly && !renewed.is_empty()
+            }
+        };
+
+        let exempt = settings.filter(is_exempt).map(|each| each.key.clone());
+        Self::Held {
+            exempt: exempt.collect(),
+        }
+    }
+
+    pub(super) fn stops(&self, setting: &Setting) -> bool {
+        match self {
+            Self::Held { exempt } => !exempt.contains(&setting.key),
+            _ => true,
+        }
+    }
+
+    pub(super) fn stops_actions(&self) -> bool {
+        !matches!(self, Self::Held { .. })
     }
 
     /// Whether the next reading is likely to end it.

@@ -29,6 +29,7 @@ pub use twin::Twin;
 
 use super::call::{Call, Cause, Event};
 use super::desired::{Overrides, required};
+use super::hold::{Hold, LostTwins};
 use super::outbox::Outbox;
 use super::port::{Binding, Now, Output, Ticket, WriteOutcome};
 use super::triggers::{Fired, Triggers};
@@ -50,6 +51,8 @@ pub struct HardwareTwins {
     /// The spent handlers of twins that were removed since the last reload. Hardware that changes
     /// its place is without a twin for a moment, and must not fire them again.
     spent_of_removed: HashMap<TwinId, Vec<Arc<str>>>,
+    hold: Hold,
+    lost: LostTwins,
 }
 
 /// A sighting that has won the id of its decision.
@@ -95,6 +98,22 @@ impl HardwareTwins {
         self.iter()
             .filter(|twin| twin.is_online())
             .any(|twin| twin.awaits_trigger_readings() || twin.plan(now).iter().any(is_unknown))
+    }
+
+    pub fn hold(&self) -> &Hold {
+        &self.hold
+    }
+
+    pub(super) fn set_hold(&mut self, hold: Hold) {
+        for (id, twin) in &mut self.twins {
+            twin.held = hold.renewed_of(id);
+        }
+
+        self.hold = hold;
+    }
+
+    pub(super) fn set_lost(&mut self, lost: LostTwins) {
+        self.lost = lost;
     }
 
     pub(super) fn deadline(&self) -> Option<Instant> {
@@ -144,10 +163,18 @@ impl HardwareTwins {
         let id = grant.decision.id.clone();
 
         let mut twin = Twin::new(grant.decision, grant.sighting, binding);
-        if let Some(old) = self.unbind(&id, outbox) {
+        twin.held = self.hold.renewed_of(&id);
+
+        let old = self.unbind(&id, outbox);
+        let was_lost = old.is_none() && self.lost.take(&id, now.mono);
+        if let Some(old) = old {
             twin.succeed(old);
         }
+
         twin.configure(overrides, &[], now, outbox);
+        if was_lost {
+            twin.triggers.restore(None);
+        }
         if let Some(spent) = self.spent_of_removed.remove(&id) {
             twin.triggers.restore(Some(&spent));
         }
@@ -217,8 +244,16 @@ impl HardwareTwins {
         now: Now,
         outbox: &mut Outbox,
     ) {
-        if let Some(twin) = self.twins.get_mut(id) {
-            twin.apply_patch(overrides, patch, cause, now, outbox);
+        let Some(twin) = self.twins.get_mut(id) else {
+            return;
+        };
+        twin.apply_patch(overrides, patch, cause, now, outbox);
+
+        if let Some(renewed) = &twin.held
+            && !cause.is_handler()
+        {
+            self.hold.renewed.insert(id.clone(), renewed.clone());
+            outbox.mark_shape_unsaved();
         }
     }
 

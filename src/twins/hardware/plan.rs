@@ -105,7 +105,10 @@ impl<'a> Planner<'a> {
     }
 
     fn plan_foreseen(&mut self, foreseen: &'a Foreseen) -> PlannedSetting<'a> {
-        let write = self.block.as_ref().map_or(Need::Write, Block::need);
+        let is_action = matches!(foreseen.order, ForeseenOrder::Call { .. });
+        let block = self.block.as_ref();
+        let block = block.filter(|block| !is_action || block.stops_actions());
+        let write = block.map_or(Need::Write, Block::need);
 
         let planned = match &foreseen.order {
             ForeseenOrder::Set(setting) if self.is_needless(setting) => {

@@ -1,5 +1,6 @@
 //! One twin that a rule made: its values, its settings and its triggers.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -22,6 +23,7 @@ use crate::rules::Handler;
 use crate::site::Decision;
 use crate::twins::call::{Cause, Event};
 use crate::twins::desired::{Overrides, Setting, hardware_key, required, settings};
+use crate::twins::hold::Hold;
 use crate::twins::outbox::Outbox;
 use crate::twins::port::{Attachment, Binding, Now, Operation, Output, Ticket, WriteOutcome};
 use crate::twins::triggers::{Fired, Subject, Triggers};
@@ -47,6 +49,8 @@ pub struct Twin {
     pub(super) foreseen: Vec<Foreseen>,
     /// The rule's `require`.
     pub(super) required: Vec<Setting>,
+    /// While its writes are held: the properties that callers have set since.
+    pub(super) held: Option<BTreeSet<String>>,
     /// Until then, a release of its commands that was asked for may still be on its way.
     release_due: Option<Instant>,
     /// As subscribers last heard it.
@@ -64,6 +68,7 @@ impl Twin {
             slots: vec![Slot::default(); decision.device.points.len()],
             required: required(&decision, &sighting.identity),
             foreseen: Vec::new(),
+            held: None,
             release_due: None,
             is_blocked: false,
             decision,
@@ -117,7 +122,7 @@ impl Twin {
             reconciler: &self.reconciler,
             device: self.device(),
             slots: self.slots.clone(),
-            block: self.block(),
+            block: self.block_of_settings(),
         };
 
         planner.plan(&self.foreseen, now.mono)
@@ -126,6 +131,14 @@ impl Twin {
     /// Why nothing may be written to it, if that is so.
     pub fn block(&self) -> Option<Block> {
         Block::of_required(&self.required, self.device(), &self.slots)
+    }
+
+    /// A hold stops only settings.
+    fn block_of_settings(&self) -> Option<Block> {
+        self.block().or_else(|| {
+            let settings = self.reconciler.settings();
+            Some(Block::of_hold(self.held.as_ref()?, settings, self.device()))
+        })
     }
 
     pub(in crate::twins) fn spent_handlers(&self) -> impl Iterator<Item = &Arc<Handler>> {
@@ -149,6 +162,13 @@ impl Twin {
 
         if let Some(block) = self.block().filter(|block| !block.is_passing()) {
             problems.push(format!("nothing is written, since {block}"));
+        }
+        if self.held.is_some() {
+            problems.push(format!(
+                "its writes are held, since {}. Check its settings, and run: twinbridge resume {}",
+                Hold::REASON,
+                self.id()
+            ));
         }
         for unknown in self.decision.rule.keep.check(&self.device().descriptor) {
             problems.push(format!("keep: {unknown}; {}", unknown.hint));
@@ -283,6 +303,11 @@ impl Twin {
             }
             if !value.is_null() {
                 requested.push(key.as_str());
+            }
+            if let Some(renewed) = &mut self.held
+                && !cause.is_handler()
+            {
+                renewed.insert(key.clone());
             }
         }
 
@@ -444,7 +469,7 @@ impl Twin {
 
     /// Lets the reconciler and the triggers act on its present state, and sets its deadline.
     pub(super) fn advance(&mut self, now: Now, outbox: &mut Outbox) -> Vec<Fired> {
-        let block = self.block();
+        let block = self.block_of_settings();
         let is_blocked = block.as_ref().is_some_and(|block| !block.is_passing());
         if is_blocked != self.is_blocked {
             self.is_blocked = is_blocked;

@@ -5,6 +5,7 @@ mod bench;
 mod claims;
 mod commands;
 mod handlers;
+mod hold;
 mod overrides;
 mod readings;
 mod remote;

@@ -35,12 +35,15 @@ class Gateway:
         assert result.returncode == 0, result.stderr
         return json.loads(result.stdout)
 
+    def launch(self):
+        with self._log.open("a") as log:
+            self.process = subprocess.Popen([*self._command, "run"], env=self.environment, stdout=log, stderr=log)
+
     def start(self):
         state = self.site.folder / "state"
         address = state / "address"
         address.unlink(missing_ok=True)
-        with self._log.open("a") as log:
-            self.process = subprocess.Popen([*self._command, "run"], env=self.environment, stdout=log, stderr=log)
+        self.launch()
 
         def published():
             assert self.process.poll() is None, self.log()

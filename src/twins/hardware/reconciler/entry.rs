@@ -183,7 +183,7 @@ impl Entry {
         now: Instant,
     ) -> Need {
         match (self.need_if_free(slots, since, now), block) {
-            (Need::Write, Some(block)) => block.need(),
+            (Need::Write, Some(block)) if block.stops(&self.setting) => block.need(),
             (need, _) => need,
         }
     }

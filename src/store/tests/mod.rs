@@ -1,18 +1,20 @@
 //! The store of twins, and the lock on its folder.
 
+mod damage;
+
 use std::fs;
 
 use rusqlite::Connection;
 use serde_json::{Map, Value, json};
 use tempfile::{TempDir, tempdir};
 
-use super::twins::{FILE, VERSION_SKIP};
-use super::{RunState, StateDir, Store, StoreError};
+use super::contents::{FILE, VERSION_SKIP};
+use super::{RunState, StateDir, Store, StoreError, database};
 use crate::devices::Sighting;
 use crate::identity::{Field, Place, TwinId};
 use crate::twins::{
     AppKey, Batch, LastValue, Override, Overrides, Pin, Record, Registration, Reported, Stored,
-    Update,
+    Update, WriteState,
 };
 
 fn object(value: Value) -> Map<String, Value> {
@@ -119,7 +121,7 @@ fn format_1() -> TempDir {
     let dir = tempdir().unwrap();
 
     connect(&dir)
-        .execute_batch(include_str!("format_1.sql"))
+        .execute_batch(include_str!("../format_1.sql"))
         .unwrap();
     dir
 }
@@ -141,6 +143,28 @@ fn what_was_saved_comes_back() {
 #[test]
 fn a_store_of_format_1_opens_whole() {
     assert_whole(stored_in(&format_1()));
+}
+
+#[test]
+fn migrating_format_1_changes_no_record() {
+    let dir = format_1();
+    let records = || -> String {
+        let sql = "SELECT group_concat(id || record) FROM (
+            SELECT id, record FROM twins UNION ALL SELECT id, record FROM overrides UNION ALL
+            SELECT id, record FROM registrations UNION ALL SELECT id, record FROM reports UNION ALL
+            SELECT id, record FROM writes)";
+        connect(&dir).query_row(sql, [], |row| row.get(0)).unwrap()
+    };
+    let released = records();
+
+    let first = stored_in(&dir);
+    let second = stored_in(&dir);
+
+    assert_eq!(database::format(&connect(&dir)).unwrap(), 2);
+    assert_eq!(records(), released);
+    assert_eq!(second.writes, first.writes);
+    assert_eq!(second.writes[0].state, WriteState::Done);
+    assert_whole(second);
 }
 
 #[test]
@@ -192,7 +216,7 @@ fn a_damaged_store_is_set_aside_whole() {
     let (store, stored) = Store::open(dir.path()).unwrap();
 
     assert!(stored.records.is_empty());
-    assert!(store.set_aside.unwrap().contains("damaged-1.db"));
+    assert!(store.damage().unwrap().contains("damaged-1.db"));
     assert_eq!(fs::read(dir.path().join("damaged-1.db")).unwrap(), bytes);
 }
 

@@ -1,0 +1,87 @@
+//! What follows from a damaged store. The settings of a twin whose overrides may be lost are not
+//! written until an operator says so, since the rule's value in their place could thaw a freezer.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::time::{Duration, Instant};
+
+use crate::identity::TwinId;
+
+/// The time that the hardware of lost twins is given to be found again.
+const FIRST_SCANS: Duration = Duration::from_secs(300);
+
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Hold {
+    /// Every twin is held, also one that is found later, except those in `twins`.
+    pub is_of_all: bool,
+    pub twins: BTreeSet<TwinId>,
+    /// The properties of held twins that callers have set since. They are written.
+    pub renewed: BTreeMap<TwinId, BTreeSet<String>>,
+}
+
+impl Hold {
+    pub const REASON: &str = "the store was damaged, and what operators had set may be lost";
+
+    pub fn of_all() -> Self {
+        Self {
+            is_of_all: true,
+            ..Self::default()
+        }
+    }
+
+    pub fn is_in_force(&self) -> bool {
+        self.is_of_all || !self.twins.is_empty()
+    }
+
+    pub fn covers(&self, id: &str) -> bool {
+        self.is_of_all != self.twins.contains(id)
+    }
+
+    pub fn add(&mut self, id: TwinId) {
+        self.renewed.remove(&id);
+
+        if self.is_of_all {
+            self.twins.remove(&id);
+        } else {
+            self.twins.insert(id);
+        }
+    }
+
+    pub(super) fn release(&mut self, id: &TwinId) {
+        self.renewed.remove(id);
+
+        if self.is_of_all {
+            self.twins.insert(id.clone());
+        } else {
+            self.twins.remove(id);
+        }
+    }
+
+    /// `None` unless the twin is held.
+    pub(super) fn renewed_of(&self, id: &TwinId) -> Option<BTreeSet<String>> {
+        let renewed = || self.renewed.get(id).cloned().unwrap_or_default();
+        self.covers(id.as_str()).then(renewed)
+    }
+}
+
+/// Twins whose records were lost, and with them which of their handlers had fired. One that fired
+/// again would replace what an operator has set since.
+#[derive(Clone, Debug, Default)]
+pub(super) struct LostTwins {
+    with_overrides: BTreeSet<TwinId>,
+    /// Until then any twin may be one of them, and its handlers may set values on another.
+    any_until: Option<Instant>,
+}
+
+impl LostTwins {
+    pub fn new(with_overrides: BTreeSet<TwinId>, start: Instant) -> Self {
+        Self {
+            with_overrides,
+            any_until: Some(start + FIRST_SCANS),
+        }
+    }
+
+    /// Whether a twin that has just been made may be one of them.
+    pub fn take(&mut self, id: &TwinId, now: Instant) -> bool {
+        self.with_overrides.remove(id) || self.any_until.is_some_and(|until| now < until)
+    }
+}
