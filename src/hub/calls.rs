@@ -12,7 +12,7 @@ use super::Hub;
 use super::answer::{Answer, CallError, TIMEOUT, answered};
 use super::apps::cause_of;
 use super::delivery::{Body, Content};
-use super::links::outcome_of;
+use super::requests::outcome_of;
 use super::sessions::{RequestKey, SessionId, Unanswered, Waiter};
 use super::state::State;
 use super::uplink::CallKind;

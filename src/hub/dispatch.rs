@@ -6,7 +6,7 @@ use std::time::Instant;
 
 use super::Hub;
 use super::answer::{CallError, TIMEOUT};
-use super::links::outcome_of;
+use super::requests::outcome_of;
 use super::state::State;
 use crate::links::{Order, Request};
 use crate::twins::{Binding, Level, Output, Report, Ticket};

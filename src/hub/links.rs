@@ -2,18 +2,16 @@
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
-use serde_json::Value;
 use tokio::sync::oneshot;
 use tokio::time::timeout;
 
 use super::Hub;
-use super::answer::{CallError, TIMEOUT};
-use super::state::State;
-use crate::identity::{Place, TwinId};
-use crate::links::{Health, Inbox, Opening, Order, Reporter, Request, ScanProgress, Way};
-use crate::twins::{Binding, Cause, Operation, Refusal, Report, WriteKind, WriteOutcome, Written};
+use super::answer::CallError;
+use crate::identity::TwinId;
+use crate::links::{Health, Inbox, Opening, Order, Reporter, ScanProgress, Way};
+use crate::twins::{Cause, Refusal, Report, WriteKind, WriteOutcome, Written};
 
 /// How long a link has to open a serial port's bytes or a camera's stream.
 const OPEN_TIMEOUT: Duration = Duration::from_secs(10);
@@ -48,52 +46,6 @@ impl Links {
         if let Some(end) = self.get(link) {
             end.inbox.send(order);
         }
-    }
-}
-
-impl State {
-    /// Requests reach their link in the order of these calls, each once its entry in the log of
-    /// writes is recorded. The future gives the outcome.
-    pub(super) fn request(
-        &mut self,
-        place: Place,
-        binding: Binding,
-        operation: Operation,
-    ) -> impl Future<Output = Result<Value, CallError>> + use<> {
-        let (reply, outcome) = oneshot::channel();
-        let link = place.link.clone();
-        let request = Request {
-            place,
-            binding,
-            operation,
-            deadline: Instant::now() + TIMEOUT,
-            reply: Some(reply),
-        };
-        if let Some(end) = self.links.get(&link) {
-            self.sinks.recorder.send(&end.inbox, request);
-        }
-
-        async move {
-            match timeout(TIMEOUT, outcome).await {
-                Ok(Ok(Ok(data))) => Ok(data),
-                Ok(Ok(Err(error))) => Err(CallError::LinkFailed {
-                    reason: error.to_string(),
-                }),
-                Ok(Err(_)) => Err(CallError::LinkLost),
-                Err(_) => Err(CallError::Timeout),
-            }
-        }
-    }
-}
-
-/// How a request stands in the log of writes.
-pub(super) fn outcome_of<T>(result: &Result<T, CallError>) -> WriteOutcome {
-    match result {
-        Ok(_) => WriteOutcome::Done,
-        Err(error @ (CallError::LinkLost | CallError::Timeout)) => WriteOutcome::Unknown {
-            reason: error.to_string(),
-        },
-        Err(error) => WriteOutcome::failed(error),
     }
 }
 

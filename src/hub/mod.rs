@@ -21,6 +21,7 @@ mod loading;
 mod queries;
 mod recorder;
 mod remote;
+mod requests;
 mod saving;
 mod sessions;
 mod signal;

@@ -9,6 +9,7 @@ use serde_json::{Map, Value};
 
 use super::call::{Call, Cause};
 use super::quality::Quality;
+pub use super::write_log::WriteOutcome;
 use super::write_log::Written;
 use crate::devices::{DeviceFile, PointIndex, Sighting};
 use crate::identity::{Place, TwinId};
@@ -55,45 +56,6 @@ impl Presence {
 
     pub fn is_online(&self) -> bool {
         *self == Self::Online
-    }
-}
-
-/// How a write or an action ended at the hardware.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub enum WriteOutcome {
-    Done,
-    /// `reason` is the link's own wording, and is only ever shown.
-    Failed {
-        reason: String,
-    },
-    /// The link gave no answer. The hardware may have taken it all the same.
-    Unknown {
-        reason: String,
-    },
-}
-
-impl WriteOutcome {
-    pub fn failed(reason: impl Display) -> Self {
-        Self::Failed {
-            reason: reason.to_string(),
-        }
-    }
-
-    /// Why it failed.
-    pub fn reason(&self) -> Option<&str> {
-        match self {
-            Self::Done => None,
-            Self::Failed { reason } | Self::Unknown { reason } => Some(reason),
-        }
-    }
-}
-
-impl<E: Display> From<Result<(), E>> for WriteOutcome {
-    fn from(result: Result<(), E>) -> Self {
-        match result {
-            Ok(()) => Self::Done,
-            Err(error) => Self::failed(error),
-        }
     }
 }
 

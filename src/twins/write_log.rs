@@ -2,13 +2,12 @@
 //! later.
 
 use std::collections::VecDeque;
-use std::fmt;
+use std::fmt::{self, Display};
 use std::sync::Arc;
 
 use jiff::Timestamp;
 use serde_json::Value;
 
-use super::port::WriteOutcome;
 use crate::identity::TwinId;
 
 /// Larger values are noted by their size.
@@ -34,6 +33,45 @@ pub enum WriteState {
     Failed,
     /// No answer came, so the hardware may or may not have taken it.
     Unknown,
+}
+
+/// How a write or an action ended at the hardware.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum WriteOutcome {
+    Done,
+    /// `reason` is the link's own wording, and is only ever shown.
+    Failed {
+        reason: String,
+    },
+    /// The link gave no answer. The hardware may have taken it all the same.
+    Unknown {
+        reason: String,
+    },
+}
+
+impl WriteOutcome {
+    pub fn failed(reason: impl Display) -> Self {
+        Self::Failed {
+            reason: reason.to_string(),
+        }
+    }
+
+    /// Why it failed.
+    pub fn reason(&self) -> Option<&str> {
+        match self {
+            Self::Done => None,
+            Self::Failed { reason } | Self::Unknown { reason } => Some(reason),
+        }
+    }
+}
+
+impl<E: Display> From<Result<(), E>> for WriteOutcome {
+    fn from(result: Result<(), E>) -> Self {
+        match result {
+            Ok(()) => Self::Done,
+            Err(error) => Self::failed(error),
+        }
+    }
 }
 
 /// One entry of the log. Secret values are starred out.
@@ -84,7 +122,7 @@ impl Written {
     }
 }
 
-impl fmt::Display for Written {
+impl Display for Written {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Self { key, to, by, .. } = self;
 
