@@ -17,6 +17,7 @@ from harness.capped import cap_memory
 from harness.clock import fake_clock
 from harness.cold_room import TEMPERATURE, cold_room
 from harness.fleet import Feed, Recorder, values, without_duplicates
+from harness.ports import is_listening, next_port
 from harness.site import COLD_ROOM_FILES
 from harness.waiting import DEADLINE, assert_becomes, wait_until
 
@@ -225,6 +226,11 @@ class SmallDisk:
         shop.site.save_settings()
         shop.run_under("nsenter", f"--target={self._holder.pid}", "--mount", f"--wd={os.getcwd()}")
         self._filler = shop.state / "filler"
+        self._mount = mount
+
+    def remount(self, mode):
+        enter = ["nsenter", f"--target={self._holder.pid}", "--mount"]
+        subprocess.run([*enter, "mount", "-o", f"remount,{mode}", self._mount], check=True)
 
     def fill(self):
         with contextlib.suppress(OSError), self._filler.open("wb", buffering=0) as filler:
@@ -268,6 +274,45 @@ def test_with_the_disk_full_a_backlog_still_drains_and_live_readings_follow(shop
     assert_unbroken(recorder, 3500)
     disk.free()
     shop.wait_for_uplink(queued=0, dropped=0)
+
+
+@pytest.mark.parametrize("end", ["stop", "kill"])
+@pytest.mark.parametrize("fault", ["full", "read-only"])
+def test_a_start_on_a_disk_that_takes_nothing_sends_all_and_uses_it_again(shop, feed, recorder, own, fault, end):
+    disk = own(SmallDisk(shop))
+    spoil, mend = disk.fill, disk.free
+    if fault == "read-only":
+        spoil, mend = lambda: disk.remount("ro"), lambda: disk.remount("rw")
+    # The gateway could not tell a port that the system chose.
+    port = next_port()
+    shop.site.settings["http"]["listen"] = f"127.0.0.1:{port}"
+    shop.site.save_settings()
+    shop.join(PLUG).go_offline()
+    feed.deliver(range(FIRST, 1100))
+    wait_for_disk(shop)
+    getattr(shop, end)()
+
+    spoil()
+    shop.launch()
+    wait_until(lambda: is_listening(port))
+    shop.wait_for_presence(PLUG)
+    feed.deliver(range(1100, 3000))
+    wait_until(shop.problem, lambda why: "queue cannot be written" in why)
+    shop.line.up()
+    assert_becomes(lambda: recorder.highest(PLUG), 2999)
+
+    mend()
+    assert_becomes(shop.problem, "")
+    shop.wait_for_uplink(queued=0, dropped=0)
+    shop.go_offline()
+    feed.deliver(range(3000, 3100))
+    wait_for_disk(shop)
+    shop.kill()
+    shop.line.up()
+    shop.join(PLUG)
+    feed.deliver([3100])
+    assert_becomes(lambda: fed(recorder), list(range(FIRST, 3101)))
+    assert numbers(recorder) == sorted(numbers(recorder))
 
 
 def test_without_its_files_the_uplink_sends_and_says_so_but_runs_no_action(fleet, shop, feed, recorder):
