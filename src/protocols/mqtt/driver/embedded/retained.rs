@@ -3,8 +3,10 @@
 use std::collections::HashMap;
 use std::hash::BuildHasher;
 
-/// Of topics and payloads together. The broker keeps two copies of each.
-pub const MAX_BYTES: usize = 32 << 20;
+/// Of all messages together. The broker keeps two copies of each.
+const MAX_BYTES: usize = 32 << 20;
+/// What a message counts beside its topic and payload.
+const OVERHEAD: usize = 256;
 /// The last of the room is for small messages, so that large ones cannot shut out devices' state.
 const RESERVED_BYTES: usize = 8 << 20;
 const SMALL_BYTES: usize = 4 << 10;
@@ -20,8 +22,8 @@ impl Retained {
     /// Whether a payload of this size may take the place of the topic's present one.
     pub fn has_room_for(&self, topic: &str, payload_bytes: usize) -> bool {
         let old = self.sizes.get(&self.key(topic)).copied().unwrap_or(0);
-        let new = topic.len() + payload_bytes;
-        let limit = if new <= SMALL_BYTES {
+        let new = cost(topic, payload_bytes);
+        let limit = if payload_bytes <= SMALL_BYTES {
             MAX_BYTES
         } else {
             MAX_BYTES - RESERVED_BYTES
@@ -36,7 +38,7 @@ impl Retained {
         self.bytes -= self.sizes.remove(&key).unwrap_or(0);
 
         if payload_bytes > 0 {
-            let size = topic.len() + payload_bytes;
+            let size = cost(topic, payload_bytes);
             self.sizes.insert(key, size);
             self.bytes += size;
         }
@@ -47,6 +49,10 @@ impl Retained {
     }
 }
 
+fn cost(topic: &str, payload_bytes: usize) -> usize {
+    OVERHEAD + topic.len() + payload_bytes
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -54,10 +60,10 @@ mod tests {
     #[test]
     fn large_messages_leave_room_for_small_ones_and_for_their_own_successors() {
         let mut retained = Retained::default();
-        retained.set("a", MAX_BYTES - RESERVED_BYTES - 1);
+        retained.set("a", MAX_BYTES - RESERVED_BYTES);
 
-        assert!(!retained.has_room_for("b", SMALL_BYTES));
-        assert!(retained.has_room_for("b", SMALL_BYTES - 1));
+        assert!(!retained.has_room_for("b", SMALL_BYTES + 1));
+        assert!(retained.has_room_for("b", SMALL_BYTES));
         assert!(retained.has_room_for("a", 1 << 20));
 
         retained.set("a", 0);

@@ -8,7 +8,7 @@ use crate::protocols::mqtt::device::{covers, has_wildcard};
 /// For one client that is away or slow.
 pub const MAX_QUEUED_BYTES: usize = 8 << 20;
 /// Of all subscriptions, wills, and messages that wait for absent clients.
-const MAX_BYTES: usize = 48 << 20;
+const MAX_BYTES: usize = 32 << 20;
 const MAX_ABSENT: usize = 5000;
 /// What the broker needs for a subscription or a waiting message, beside its text.
 const OVERHEAD: usize = 512;
@@ -234,7 +234,7 @@ mod tests {
         sessions.queue("news/today", 1 << 20);
 
         let evicted = sessions.take_evicted();
-        assert_eq!(evicted.len(), 200 - 47);
+        assert_eq!(evicted.len(), 200 - 31);
         assert!(!evicted.contains(&"plug".into()));
     }
 
