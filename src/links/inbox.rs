@@ -10,8 +10,8 @@ use serde_json::Value;
 use tokio::io::DuplexStream;
 use tokio::sync::{Notify, oneshot};
 
-use super::Viewing;
 use super::gate::Gate;
+use super::{Viewing, clock};
 use crate::devices::{DeviceEntry, DeviceFile, PointIndex, ProtocolError};
 use crate::identity::Place;
 use crate::twins::{Attachment, Binding, Operation, Refusal};
@@ -100,8 +100,7 @@ impl RequestError {
 impl Request {
     /// Its caller has been told of a timeout, so it must not run late.
     pub fn is_abandoned(&self) -> bool {
-        Instant::now() >= self.deadline
-            || self.reply.as_ref().is_some_and(oneshot::Sender::is_closed)
+        clock::now() >= self.deadline || self.reply.as_ref().is_some_and(oneshot::Sender::is_closed)
     }
 
     pub fn answer(self, result: Result<Value, ProtocolError>) {

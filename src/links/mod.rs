@@ -5,6 +5,7 @@
 
 mod back_off;
 mod batcher;
+pub mod clock;
 mod context;
 mod driver;
 mod gate;

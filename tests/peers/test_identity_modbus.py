@@ -266,6 +266,18 @@ def test_a_unit_that_answers_exception_05_gets_time_to_take_the_setting(unit, si
     gateway.wait_for_setting("unit-1", "level")
 
 
+def test_a_unit_with_no_name_is_written_to_only_while_it_holds_what_its_rule_requires(unit, site, modbus, gateway):
+    controller_file(site, identify=None, require={"kind": 3})
+    start(gateway)
+    assert gateway.act("unit-1", "start")[1]["status"] == "success"
+    unit.holding[50] = 77
+
+    message = gateway.act("unit-1", "start")[1]["message"]
+    assert "kind" in message
+    assert "77" not in message
+    assert (len(modbus.writes()), gateway.reported("unit-1")["kind"]) == (len(STEPS), 77)
+
+
 def test_a_setting_that_changes_at_every_poll_costs_few_checks(unit, site, modbus, gateway):
     controller_file(site, poll="10ms")
     start(gateway)

@@ -123,3 +123,13 @@ def test_a_step_that_an_instrument_never_answered_is_no_part_of_its_check(oven, 
 
     assert gateway.act("unit", "heat")[1]["status"] == "success"
     assert oven.commands[-2:] == ["WHO", "HEAT"]
+
+
+def test_an_instrument_gets_a_command_only_while_it_holds_what_its_rule_requires(oven, site, gateway):
+    site.edit("rules/unit.yaml", "  device:", "  require: {kind: 3}\n  device:")
+    start(gateway)
+    assert gateway.act("unit", "heat")[1]["status"] == "success"
+    oven.replies["K?"] = "K 77"
+
+    assert "kind" in gateway.act("unit", "heat")[1]["message"]
+    assert (gateway.reported("unit"), oven.commands.count("HEAT")) == ({"kind": 77}, 1)

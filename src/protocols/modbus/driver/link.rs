@@ -5,10 +5,12 @@ use std::sync::Arc;
 
 use parking_lot::Mutex;
 
+use crate::devices::DeviceEntry;
 use crate::links::Health;
 use crate::protocols::modbus::failure::Failure;
 use crate::protocols::modbus::scan::ProbeIndex;
 use crate::protocols::modbus::settings::{Host, ModbusSettings};
+use crate::site::LinkSettings;
 
 pub struct Link {
     pub settings: Arc<ModbusSettings>,
@@ -36,6 +38,11 @@ impl Link {
             health,
             hosts: Mutex::new(hosts),
         }
+    }
+
+    pub fn recognise_by(&self, files: &[Arc<DeviceEntry>], link: &LinkSettings) {
+        let index = ProbeIndex::new(files, &link.standards, self.settings.max_block);
+        *self.index.lock() = Arc::new(index);
     }
 
     /// A link is up while any of its hosts answers.

@@ -11,6 +11,8 @@ mod response;
 mod rtu;
 mod session;
 mod tcp;
+#[cfg(test)]
+mod tests;
 mod unit;
 mod write;
 
@@ -21,7 +23,6 @@ use tokio::task::JoinSet;
 
 pub use prober::RegisterProber;
 
-use super::scan::ProbeIndex;
 use super::settings::ModbusSettings;
 use crate::links::{Context, Order};
 use bus::Bus;
@@ -49,8 +50,7 @@ pub async fn run(context: &Context) {
         };
 
         if let Order::Recognise(files) = &order {
-            let index = ProbeIndex::new(files, &context.settings.standards, settings.max_block);
-            *link.index.lock() = Arc::new(index);
+            link.recognise_by(files, &context.settings);
 
             // The buses take the files from the index, and need only know that it is new.
             for inbox in inboxes.values() {

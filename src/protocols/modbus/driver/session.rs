@@ -29,6 +29,8 @@ pub enum Session {
         stream: Arc<TcpStream>,
     },
     Rtu(Box<Rtu>),
+    #[cfg(test)]
+    Simulated(super::tests::Wire),
 }
 
 pub struct Exchanged {
@@ -57,6 +59,11 @@ impl Session {
     }
 
     pub async fn connect(host: &str, settings: &ModbusSettings) -> Result<Self, Unreachable> {
+        #[cfg(test)]
+        if let Some(wire) = super::tests::Wire::connect(host) {
+            return wire.map(Self::Simulated);
+        }
+
         let stream = connect_tcp(host, settings.timeout.max(LEAST_CONNECT_TIMEOUT)).await;
         let stream = stream.map_err(|error| Unreachable::Host {
             host: host.into(),
@@ -79,6 +86,8 @@ impl Session {
                 matches!(stream.peek(&mut [0]).now_or_never(), Some(Ok(0) | Err(_)))
             }
             Self::Rtu(_) => false,
+            #[cfg(test)]
+            Self::Simulated(wire) => wire.is_closed(),
         }
     }
 
@@ -112,6 +121,8 @@ impl Session {
                     result,
                 }
             }
+            #[cfg(test)]
+            Self::Simulated(wire) => wire.exchange(unit, &request, settings.timeout).await,
         }
     }
 }

@@ -1,11 +1,9 @@
 //! A bus's checks: is a twin's unit still the same hardware, and does it hold what its rule
 //! requires?
 
-use std::time::Instant;
-
 use super::Bus;
 use crate::devices::{PointIndex, ProtocolError};
-use crate::links::RequestError;
+use crate::links::{RequestError, clock};
 use crate::protocols::modbus::address::{Range, UnitId};
 use crate::protocols::modbus::driver::connection::Purpose;
 use crate::protocols::modbus::driver::query::ask;
@@ -44,7 +42,7 @@ impl Bus {
             }
         }
 
-        self.poller.changed(id, Instant::now());
+        self.poller.changed(id, clock::now());
         self.units.entry(id).or_default().start_over();
         let presence = Presence::offline(RequestError::Changed);
         self.context
@@ -55,7 +53,7 @@ impl Bus {
 
     /// Returns whether the check was made on one connection. Otherwise it proves nothing.
     pub(super) async fn check_for_write(&mut self, id: UnitId) -> Result<bool, ProtocolError> {
-        let began = Instant::now();
+        let began = clock::now();
         let breaks = self.connection.breaks();
 
         match self.ask_for_check(id).await {
@@ -77,7 +75,7 @@ impl Bus {
         }
 
         // The identity was asked for just now, so these readings need no further check.
-        let now = Instant::now();
+        let now = clock::now();
         let _ = self.poller.screen(id, &self.readings, now);
         self.poller.confirmed(id, now);
         self.report_readings(id);

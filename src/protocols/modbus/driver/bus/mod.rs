@@ -6,6 +6,7 @@ mod request;
 mod scan;
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::ops::ControlFlow;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -17,7 +18,7 @@ use super::unit::Unit;
 use crate::devices::PointIndex;
 use crate::identity::Place;
 use crate::links::poller::{Job, Poller, Timing};
-use crate::links::{Context, Order};
+use crate::links::{Context, Order, clock};
 use crate::protocols::modbus::address::UnitId;
 use crate::protocols::modbus::read_plan::Block;
 use crate::protocols::modbus::settings::{Framing, Host, Naming};
@@ -59,7 +60,7 @@ impl Bus {
         });
         // The other units follow once the host has been reached.
         if let Some(first) = settings.units.first() {
-            poller.scan(*first, Instant::now());
+            poller.scan(*first, clock::now());
         }
 
         let connections = context.shared.protocol_state.get::<Connections>();
@@ -80,32 +81,43 @@ impl Bus {
 
     pub async fn run(mut self) {
         // The first order brings the device files, without which a scan would find nothing.
-        let mut waiting = Some(self.context.inbox.next().await);
+        let first = self.context.inbox.next().await;
+        self.obey(first).await;
 
         loop {
-            if let Some(order) = waiting.take().or_else(|| self.context.inbox.try_next()) {
+            if let ControlFlow::Break(until) = self.step().await
+                && let Some(order) = self.wait(until).await
+            {
                 self.obey(order).await;
-                continue;
-            }
-
-            self.note_reconnect();
-            match self.poller.next(Instant::now()) {
-                Job::Poll { unit, block } => self.poll(unit, block).await,
-                Job::Probe { unit, priority } => self.probe(unit, priority).await,
-                Job::Rejoin { unit, split } => self.rejoin(unit, split).await,
-                Job::Wait(until) => waiting = self.wait(until).await,
-                // Units are attached with no silence limit.
-                Job::Silent { .. } => {}
             }
         }
     }
 
+    /// Carries out one order or job. With none to do, it breaks with the time of the next job.
+    pub async fn step(&mut self) -> ControlFlow<Option<Instant>> {
+        if let Some(order) = self.context.inbox.try_next() {
+            self.obey(order).await;
+            return ControlFlow::Continue(());
+        }
+
+        self.note_reconnect();
+        match self.poller.next(clock::now()) {
+            Job::Poll { unit, block } => self.poll(unit, block).await,
+            Job::Probe { unit, priority } => self.probe(unit, priority).await,
+            Job::Rejoin { unit, split } => self.rejoin(unit, split).await,
+            Job::Wait(until) => return ControlFlow::Break(until),
+            // Units are attached with no silence limit.
+            Job::Silent { .. } => {}
+        }
+        ControlFlow::Continue(())
+    }
+
     async fn wait(&mut self, until: Option<Instant>) -> Option<Order> {
-        let mut until = until.unwrap_or_else(|| Instant::now() + self.link.settings.rescan);
+        let mut until = until.unwrap_or_else(|| clock::now() + self.link.settings.rescan);
 
         if self.reach == Reach::Up && self.units.values().all(|unit| unit.attachment.is_none()) {
             self.connection.close_if_idle(IDLE);
-            until = until.min(Instant::now() + IDLE);
+            until = until.min(clock::now() + IDLE);
         }
 
         tokio::time::timeout_at(until.into(), self.context.inbox.next())

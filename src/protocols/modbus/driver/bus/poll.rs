@@ -1,12 +1,11 @@
 //! A bus's polls: planning a twin's blocks, and reading one.
 
 use std::fmt::Display;
-use std::time::Instant;
 
 use super::Bus;
 use super::check::CheckError;
-use crate::links::Counter;
 use crate::links::poller::{Guard, Outcome, Screening, Transition};
+use crate::links::{Counter, clock};
 use crate::protocols::modbus::address::{Range, UnitId};
 use crate::protocols::modbus::device::ModbusDevice;
 use crate::protocols::modbus::driver::connection::Purpose;
@@ -49,7 +48,7 @@ impl Bus {
         let readable = (0..points.len()).filter(|point| points[*point].access.reads());
         let blocks = read_plan::plan(&device.points, readable, limits);
 
-        let now = Instant::now();
+        let now = clock::now();
         let guard = Guard::new(&attachment, names_itself(&attachment.sighting));
         self.poller.attach(id, blocks, None, now);
         self.poller.guard(id, guard, now);
@@ -88,7 +87,7 @@ impl Bus {
         let decode = |point: &usize| (*point, device.points[*point].decode(block.range, words));
         self.readings.extend(block.points.iter().map(decode));
 
-        let now = Instant::now();
+        let now = clock::now();
         self.poller.drop_premature(id, &mut self.readings, now);
         if self.poller.screen(id, &self.readings, now) == Screening::CheckFirst {
             if let Err(error) = Box::pin(self.check_identity(id)).await {
@@ -98,12 +97,12 @@ impl Bus {
                 }
                 return;
             }
-            self.poller.confirmed(id, Instant::now());
+            self.poller.confirmed(id, clock::now());
         }
 
         let polled = self
             .poller
-            .polled(id, index, Outcome::Answered, Instant::now());
+            .polled(id, index, Outcome::Answered, clock::now());
         self.context
             .health
             .count(Counter::SkippedPolls, polled.skipped.into());
@@ -120,7 +119,7 @@ impl Bus {
         let Some(parts) = parts else {
             return false;
         };
-        self.poller.split(id, index, parts, Instant::now());
+        self.poller.split(id, index, parts, clock::now());
         true
     }
 
@@ -133,7 +132,7 @@ impl Bus {
         let Err(failure) = self.connection.read(id, range, Purpose::Scan).await else {
             let _ = self
                 .poller
-                .rejoined(id, split, Outcome::Answered, Instant::now());
+                .rejoined(id, split, Outcome::Answered, clock::now());
             return;
         };
         if failure.is_unreachable() {
@@ -141,7 +140,7 @@ impl Bus {
         }
 
         let outcome = outcome_of(&failure);
-        if self.poller.rejoined(id, split, outcome, Instant::now()) == Transition::WentOffline {
+        if self.poller.rejoined(id, split, outcome, clock::now()) == Transition::WentOffline {
             self.unit_lost(id, &failure);
         }
     }
@@ -153,7 +152,7 @@ impl Bus {
         }
 
         let outcome = outcome_of(failure);
-        let polled = self.poller.polled(id, index, outcome, Instant::now());
+        let polled = self.poller.polled(id, index, outcome, clock::now());
 
         if polled.transition == Transition::WentOffline {
             self.unit_lost(id, failure);

@@ -1,11 +1,9 @@
 //! A bus's requests. Each write goes on the connection on which its unit has just passed a check.
 
-use std::time::Instant;
-
 use super::Bus;
 use crate::devices::ProtocolError;
 use crate::links::poller::{Clearance, FRESH, Stage, Transition};
-use crate::links::{Request, RequestError};
+use crate::links::{Request, RequestError, clock};
 use crate::protocols::modbus::address::UnitId;
 use crate::protocols::modbus::device::{ModbusDevice, Write};
 use crate::protocols::modbus::driver::unit::Unit;
@@ -35,7 +33,7 @@ impl Bus {
         let writes = match &request.operation {
             Operation::Read(point) => {
                 self.poller
-                    .poll_soon(id, |block| block.points.contains(point), Instant::now());
+                    .poll_soon(id, |block| block.points.contains(point), clock::now());
                 return Ok(());
             }
             Operation::Write(point, value) => vec![device.points[*point].write(value)?],
@@ -49,7 +47,7 @@ impl Bus {
 
         if let Operation::Write(point, value) = &request.operation {
             if receipt == Receipt::Accepted {
-                self.poller.accepted(id, *point, Instant::now());
+                self.poller.accepted(id, *point, clock::now());
             } else if let Ok(value) = file.quantise(*point, value) {
                 self.poller.wrote(id, *point, value);
             }
@@ -122,7 +120,7 @@ impl Bus {
     async fn clear_for_write(&mut self, id: UnitId, stage: Stage) -> Result<bool, ProtocolError> {
         self.note_reconnect();
 
-        match self.poller.before_write(id, stage, Instant::now()) {
+        match self.poller.before_write(id, stage, clock::now()) {
             Clearance::Write => Ok(true),
             Clearance::CheckFirst => self.check_for_write(id).await,
             Clearance::Refuse => Err(RequestError::Offline.into()),
@@ -136,7 +134,7 @@ impl Bus {
         }
 
         if !failure.is_from_unit()
-            && self.poller.missed(id, Instant::now()) == Transition::WentOffline
+            && self.poller.missed(id, clock::now()) == Transition::WentOffline
         {
             self.unit_lost(id, failure);
         }

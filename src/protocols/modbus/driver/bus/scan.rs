@@ -5,6 +5,7 @@ use std::time::Instant;
 
 use super::Bus;
 use super::check::CheckError;
+use crate::links::clock;
 use crate::links::poller::{Priority, Progress, Rescan};
 use crate::protocols::modbus::address::UnitId;
 use crate::protocols::modbus::device::Query;
@@ -22,12 +23,12 @@ impl Bus {
             unit.start_over();
             unit.ping = None;
         }
-        self.poller.scan_all(Instant::now());
+        self.poller.scan_all(clock::now());
     }
 
     /// Sends one request of a unit's identification, and acts on the outcome if that was the last.
     pub(super) async fn probe(&mut self, id: UnitId, priority: Priority) {
-        let began = Instant::now();
+        let began = clock::now();
         let is_sweep = self.naming == Naming::InRange && self.poller.known_units().next().is_none();
         let purpose = if is_sweep {
             Purpose::Sweep
@@ -43,7 +44,7 @@ impl Bus {
             step = identification.step(began);
         }
         self.poller
-            .charge(priority, began.elapsed(), Instant::now());
+            .charge(priority, clock::now() - began, clock::now());
         self.note_reconnect();
 
         match step {
@@ -117,7 +118,7 @@ impl Bus {
             return self.continue_later(id, identification);
         }
 
-        self.poller.absent(id, Instant::now());
+        self.poller.absent(id, clock::now());
         if !self.poller.is_online(id) {
             self.unit_lost(id, failure);
         } else if let Some(unit) = self.units.get_mut(&id) {
@@ -134,7 +135,7 @@ impl Bus {
         if failure.is_final() || !failure.is_from_unit() {
             self.poller.doubt(id);
         }
-        self.poller.inconclusive(id, Instant::now());
+        self.poller.inconclusive(id, clock::now());
 
         if !self.poller.is_online(id) {
             self.unit_lost(id, CheckError::Identity(failure));
@@ -176,7 +177,7 @@ impl Bus {
         }
 
         // A twin that was forgotten comes back by these, so they are reported at every rescan.
-        let _ = self.poller.identified(id, Rescan::Periodic, Instant::now());
+        let _ = self.poller.identified(id, Rescan::Periodic, clock::now());
         self.context.report(Report::Sighted(sighting));
         self.context
             .report(Report::Presence(self.place(id), Presence::Online));
@@ -192,7 +193,7 @@ impl Bus {
         self.link.host_up(&self.connection.host);
         self.poller.line_up();
 
-        let now = Instant::now();
+        let now = clock::now();
         for id in &self.link.settings.units {
             self.poller.scan(*id, now);
         }
@@ -205,7 +206,7 @@ impl Bus {
         }
 
         self.poller
-            .line_down(self.naming == Naming::Named, Instant::now());
+            .line_down(self.naming == Naming::Named, clock::now());
         for unit in self.units.values_mut() {
             unit.start_over();
         }
