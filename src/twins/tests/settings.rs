@@ -5,7 +5,8 @@ use serde_json::{Value, json};
 use super::bench::{Bench, Exception, room};
 use crate::devices::Sighting;
 use crate::identity::Place;
-use crate::twins::{BatchScope, Forecast, Quality, Refusal, State, Stored, Twins};
+use crate::twins::{BatchScope, Forecast, Quality, Refusal, Report, State, Stored, Twins};
+use crate::values::ReadError;
 
 const SETPOINT: &str = "configure: [read_write: {setpoint: 4.5}]";
 const LOCKED: &str = "
@@ -119,6 +120,32 @@ fn a_refused_write_fails_visibly_lets_later_steps_run_and_is_tried_again_later()
     bench.takes = Ok;
     bench.pass(600);
     assert_eq!(bench.state("unlock"), State::Applied);
+}
+
+#[test]
+fn a_refused_write_waits_while_its_point_cannot_be_read_and_then_follows_at_once() {
+    let mut bench = Bench::offline(&room(SETPOINT));
+    bench.takes = |_| Err(Exception);
+    bench.find_device();
+
+    let point = bench
+        .twin()
+        .device()
+        .points
+        .get_index_of("setpoint")
+        .unwrap();
+    bench.device.remove("setpoint");
+    bench.report(Report::Readings {
+        binding: bench.binding(),
+        time: None,
+        readings: &mut vec![(point, Err(ReadError::protocol(Exception)))],
+    });
+    bench.pass(60);
+    assert_eq!(bench.writes.len(), 1);
+
+    bench.takes = Ok;
+    bench.change("setpoint", json!(7.0));
+    assert_eq!(bench.state("setpoint"), State::Applied);
 }
 
 #[test]

@@ -230,7 +230,9 @@ impl Entry {
     fn need_after_write(&self, slot: &Slot, now: Instant) -> Option<Need> {
         let last = self.last.as_ref()?;
         if let Some(why) = &last.error {
-            return Some(self.need_after_refusal(why, last.at, now));
+            // A device that refuses reads too is busy or booting, and would use up the tries.
+            let can_be_read = slot.quality != Quality::Error;
+            return can_be_read.then(|| self.need_after_refusal(why, last.at, now));
         }
 
         let retry = last.at + RETRY_AFTER;
