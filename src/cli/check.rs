@@ -20,9 +20,16 @@ pub fn check(dir: &Path, terminal: Terminal) -> Outcome {
     document["tests"] = compiled.tests.into();
     document["samples"] = compiled.samples.into();
 
+    // Files with an error never run, so there is no rollout of them to follow.
+    let hash = (!faults.has_errors()).then_some(&compiled.site.hash);
+    document["siteHash"] = json!(hash);
+
     terminal.show(&document, || {
         terminal.lines("", &faults.render());
         terminal.line(verdict(&compiled));
+        if let Some(hash) = hash {
+            terminal.line(format!("site hash {hash}"));
+        }
     });
     if faults.has_errors() {
         return Err(Failure::Shown);

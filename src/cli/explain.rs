@@ -76,7 +76,7 @@ fn print_winner(identity: &Identity, site: &Site, terminal: Terminal) {
         return;
     };
 
-    let twin = match rule.twin_id(&site.settings.gateway, identity) {
+    let twin = match rule.naming.twin_id(&site.settings.gateway, identity) {
         _ if rule.ignores => "none, since the rule ignores the device".to_owned(),
         Ok(id) => id.to_string(),
         Err(why) => format!("its id cannot be filled in, since {why}"),

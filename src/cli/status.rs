@@ -58,6 +58,10 @@ fn print(status: &Status, terminal: Terminal) {
         "gateway {} of {}, twinbridge {}",
         status.gateway, status.tenant, status.version
     ));
+    // An older gateway, as during an upgrade, gives none.
+    if !status.site_hash.is_empty() {
+        terminal.line(format!("  site hash {}", status.site_hash));
+    }
 
     terminal.table("  ", link_rows(status));
     terminal.table("  ", app_rows(status));

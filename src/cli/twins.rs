@@ -84,7 +84,12 @@ pub fn get(client: &Client, id: &str, terminal: Terminal) -> Outcome {
 
         if !twin.settings.is_empty() {
             terminal.line("settings");
-            terminal.table("  ", twin.settings.iter().map(setting_row));
+            let rows = twin.settings.iter().map(|setting| {
+                let mut row = setting_row(setting);
+                row[0] = labelled(&twin, &setting.key);
+                row
+            });
+            terminal.table("  ", rows);
         }
 
         for problem in &twin.problems {
@@ -116,7 +121,7 @@ fn print_descriptor(twin: &Twin, descriptor: &Descriptor, terminal: Terminal) {
     if let Some(readings) = twin.readings.get(&descriptor.name) {
         let rows = readings.iter().map(|(name, reading)| {
             vec![
-                name.clone(),
+                labelled(twin, name),
                 value_with_unit(twin, descriptor, name),
                 lowercase(&reading.quality),
                 reading.time.clone().unwrap_or_default(),
@@ -133,6 +138,14 @@ fn print_descriptor(twin: &Twin, descriptor: &Descriptor, terminal: Terminal) {
             .map(|key| format!(" {key}=…"))
             .collect();
         terminal.line(format!("  action {name}{params}"));
+    }
+}
+
+/// The name of a point or property, with its label if it has one.
+fn labelled(twin: &Twin, name: &str) -> String {
+    match twin.labels.get(name) {
+        Some(label) => format!("{name} \"{label}\""),
+        None => name.to_owned(),
     }
 }
 

@@ -83,6 +83,10 @@ impl Gateway {
         }
         self.access.set_tokens(prepared.tokens);
 
+        let is_new_hash = prepared.site.hash != self.hub.site().hash;
         self.load(prepared.site, prepared.uplink).await;
+        if is_new_hash && let Some(uplink) = &self.uplink {
+            uplink.announce_site();
+        }
     }
 }

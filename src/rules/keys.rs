@@ -3,18 +3,12 @@
 use super::configure::STEPS;
 use super::handler::HANDLER;
 use super::matching::{IDENTITY, MATCHERS};
+use super::naming::TWIN_KEYS;
 use super::step::VALUES;
 use super::telemetry::PACES;
 use crate::calendar::keys::SCHEDULES;
 use crate::files::{Defaulted, Key, Shape};
 
-pub const TWIN_ID: Key<String> =
-    Key::text("id", "The twin's id, with placeholders such as {serial}.");
-pub const TWIN_NAME: Key<String> = Key::text(
-    "name",
-    "The twin's name, with placeholders such as {address}.",
-);
-static TWIN_KEYS: Shape = Shape::Keys(&[&[TWIN_ID.spec(), TWIN_NAME.spec()]]);
 static HANDLER_LIST: Shape = Shape::List(&HANDLER);
 
 pub const NAME: Key<String> =

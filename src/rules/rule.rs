@@ -9,16 +9,16 @@ use super::handler::Handler;
 use super::keep::Keep;
 use super::keys::{
     CONFIGURE, DESCRIPTOR, DEVICE, HANDLERS, IGNORE, KEEP, MATCH, NAME, PRIORITY, RAW, REQUIRE,
-    TELEMETRY, TWIN, TWIN_ID, TWIN_NAME,
+    TELEMETRY, TWIN,
 };
 use super::matching::Match;
+use super::naming::Naming;
 use super::step::{Mode, Step};
 use super::telemetry::Paces;
 use crate::descriptors::{Descriptor, Descriptors};
 use crate::devices::{DeviceEntry, DeviceFile, DeviceFiles, Origin};
 use crate::files::{Faults, Node, Span, suggest};
-use crate::identity::{Field, Identity, TwinId};
-use crate::values::{Template, Vars};
+use crate::values::Vars;
 
 #[derive(Debug)]
 pub struct Rule {
@@ -33,21 +33,13 @@ pub struct Rule {
     pub offers_raw: bool,
     pub device: Option<Arc<DeviceEntry>>,
     pub descriptor: Option<Arc<Descriptor>>,
-    pub id: Option<Template>,
-    twin_name: Option<Template>,
+    pub naming: Naming,
     /// Its `require`, as steps that only compare.
     pub required: Vec<Step>,
     pub steps: Vec<Step>,
     pub keep: Keep,
     pub paces: Paces,
     pub handlers: Vec<Arc<Handler>>,
-}
-
-/// Why a twin's id or name cannot be filled in.
-#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
-pub enum TwinIdError {
-    #[error("the device tells no {field}")]
-    MissingField { field: String },
 }
 
 /// What rules can refer to.
@@ -105,10 +97,7 @@ impl Rule {
             );
         }
 
-        let twin = node.at(TWIN);
-        let id = compile_id(twin.at(TWIN_ID), faults);
-        let twin_name = Template::compile(twin.at(TWIN_NAME), &Field::NAMES, faults);
-
+        let naming = Naming::compile(node.at(TWIN), faults);
         let required = compile_values(node.at(REQUIRE), Mode::ReadOnly, None, faults);
         let steps = references.groups.compile_steps(node.at(CONFIGURE), faults);
         let paces = Paces::compile(node.at(TELEMETRY), faults);
@@ -143,25 +132,13 @@ impl Rule {
             offers_raw: RAW.is_set(node),
             device,
             descriptor,
-            id,
-            twin_name,
+            naming,
             required,
             steps,
             keep: Keep::compile(node.at(KEEP)),
             paces,
             handlers,
         })
-    }
-
-    pub fn twin_id(&self, gateway: &str, identity: &Identity) -> Result<TwinId, TwinIdError> {
-        match &self.id {
-            Some(template) => Ok(TwinId::from_any(&fill(template, identity)?)),
-            None => Ok(TwinId::default_for(gateway, identity)),
-        }
-    }
-
-    pub fn twin_name(&self, identity: &Identity) -> Option<String> {
-        fill(self.twin_name.as_ref()?, identity).ok()
     }
 
     /// Those of all its handlers.
@@ -186,12 +163,12 @@ impl Rule {
 
     /// The id that it gives all its hardware, if that has no placeholder.
     pub fn literal_id(&self) -> Option<String> {
-        self.id.as_ref()?.literal()
+        self.naming.id.as_ref()?.literal()
     }
 
     /// Whether it names no point, property, action or event, so that [`Self::check`] finds nothing.
     pub fn fits_any_device(&self) -> bool {
-        !self.acts_on_twin() && self.paces.is_empty()
+        !self.acts_on_twin() && self.paces.is_empty() && !self.naming.has_labels()
     }
 
     /// All that does not fit a twin of `device`, except for effects on other twins.
@@ -199,6 +176,7 @@ impl Rule {
         let steps = self.required.iter().chain(&self.steps);
         let mut found: Vec<_> = steps.filter_map(|step| step.check(device).err()).collect();
 
+        found.extend(self.naming.check(device));
         found.extend(self.keep.check(&device.descriptor));
         found.extend(self.paces.check(&device.descriptor));
         for handler in &self.handlers {
@@ -206,15 +184,6 @@ impl Rule {
         }
         found
     }
-}
-
-fn compile_id(node: &Node, faults: &mut Faults) -> Option<Template> {
-    let id = Template::compile(node, &Field::NAMES, faults)?;
-
-    if TwinId::new(&id.with_marks("x")).is_none() {
-        faults.error(node.span, "this cannot be a twin's id", TwinId::RULE);
-    }
-    Some(id)
 }
 
 fn check_makes_no_twin(rule: &Node, faults: &mut Faults) {
@@ -235,13 +204,4 @@ fn check_makes_no_twin(rule: &Node, faults: &mut Faults) {
             );
         }
     }
-}
-
-fn fill(template: &Template, identity: &Identity) -> Result<String, TwinIdError> {
-    template.fill(|field| match identity.named(field) {
-        Some(text) => Ok(text.to_owned()),
-        None => Err(TwinIdError::MissingField {
-            field: field.to_owned(),
-        }),
-    })
 }

@@ -1,5 +1,6 @@
 //! From a site's files to a [`Site`], stage by stage.
 
+use super::hash::site_hash;
 use super::keys::{APPS, LINKS};
 use super::loader::{LIBRARY_FILES, Loader};
 use super::model::Site;
@@ -136,6 +137,7 @@ fn compile_folders(
     };
 
     let site = Site {
+        hash: site_hash(sources),
         settings,
         descriptors,
         devices: devices.files,

@@ -85,12 +85,14 @@ impl Site {
             self.hardware_device(rule, link, sighting)?
         };
 
-        let id = rule.twin_id(&self.settings.gateway, &sighting.identity)?;
+        let id = rule
+            .naming
+            .twin_id(&self.settings.gateway, &sighting.identity)?;
         if self.settings.apps.contains_key(&id) {
             return Err(ApplyError::IdOfApp { id });
         }
 
-        let name = rule.twin_name(&sighting.identity);
+        let name = rule.naming.twin_name(&sighting.identity);
         Ok(Decision {
             rule: rule.clone(),
             name: name.unwrap_or_else(|| id.to_string()),

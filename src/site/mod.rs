@@ -10,6 +10,7 @@ pub mod checks;
 mod compile;
 mod decision;
 mod globs;
+mod hash;
 mod keys;
 mod link;
 mod loader;

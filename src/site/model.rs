@@ -12,6 +12,8 @@ use crate::rules::Rules;
 
 #[derive(Debug)]
 pub struct Site {
+    /// Of the files that sites can share; see [`site_hash`](super::hash::site_hash).
+    pub hash: String,
     pub settings: Settings,
     pub descriptors: Descriptors,
     pub devices: DeviceFiles,

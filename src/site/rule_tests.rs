@@ -79,7 +79,10 @@ impl<'a> RuleTest<'a> {
             return faults.error(expected.span, no_twin(), "no rule that makes a twin wins");
         };
 
-        match rule.twin_id(&self.site.settings.gateway, &self.identity) {
+        match rule
+            .naming
+            .twin_id(&self.site.settings.gateway, &self.identity)
+        {
             Ok(id) if expected.text() == Some(id.as_str()) => {}
             Ok(id) => faults.error(
                 expected.span,

@@ -78,6 +78,12 @@ impl Uplink {
         }
     }
 
+    /// Publishes the gateway's status again, which has the hash of the site that is running.
+    pub fn announce_site(&self) {
+        self.shared.outbox.lock().is_status_due = true;
+        self.shared.send_now.notify_one();
+    }
+
     /// Never returns, unless a task has crashed.
     pub async fn crashed(running: &mut Option<Self>) {
         let Some(uplink) = running else {

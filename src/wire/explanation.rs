@@ -57,7 +57,9 @@ impl Explanation {
 
         let winner = site.rules.winner(identity);
         let twin = match winner {
-            Some(rule) if !rule.ignores => rule.twin_id(&site.settings.gateway, identity).ok(),
+            Some(rule) if !rule.ignores => {
+                rule.naming.twin_id(&site.settings.gateway, identity).ok()
+            }
             _ => None,
         };
 

@@ -24,6 +24,9 @@ pub struct Status {
     pub gateway: String,
     pub tenant: String,
     pub version: String,
+    /// Of the rules, device files and descriptors that are running, as `check` prints it.
+    #[serde(default)]
+    pub site_hash: String,
     /// What the caller's token allows.
     pub access: Access,
     pub links: Vec<Link>,
@@ -114,6 +117,7 @@ impl Status {
             gateway: settings.gateway.clone(),
             tenant: settings.tenant.clone(),
             version: env!("CARGO_PKG_VERSION").to_owned(),
+            site_hash: status.site.hash.clone(),
             access,
             links: status.links.iter().map(Link::of).collect(),
             apps: apps

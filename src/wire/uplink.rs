@@ -25,6 +25,9 @@ pub struct GatewayStatus {
     /// Tells two installs with one id apart.
     #[serde(default)]
     pub instance: String,
+    /// Not in the will, which is given once and would be outdated by a reload.
+    #[serde(rename = "siteHash", skip_serializing_if = "Option::is_none")]
+    pub site_hash: Option<String>,
 }
 
 /// The app, handler or operator at another gateway that caused a request.

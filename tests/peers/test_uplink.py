@@ -71,6 +71,34 @@ def test_state_status_and_descriptors_are_retained_and_nothing_else(running, fle
     assert retained == {"/twins/plug-a1/state", "/gateways/shop-1/status", "/gateways/shop-1/descriptors"}
 
 
+def test_a_rollout_is_followed_by_the_hash_that_check_prints(running, fleet, shop, cloud):
+    def checked(gateway):
+        return json.loads(gateway.cli("--json", "check").stdout)["siteHash"]
+
+    def published():
+        return cloud.last("gateways/shop-1/status").get("siteHash")
+
+    other = fleet.add("shop-2")
+    other.plug()
+    first = checked(shop)
+    assert first == checked(other) == published() == shop.get("/api/v1/status")["siteHash"]
+
+    set_telemetry(shop, {"power": {"deadband": 1}})
+    second = checked(shop)
+    assert second != first
+    assert_becomes(published, second)
+    assert {each["status"] for each in cloud.heard("gateways/shop-1/status")} == {"Online"}
+
+    set_telemetry(shop, {"powre": {"deadband": 1}})
+    wait_until(shop.reload_error)
+    assert checked(shop) is None and published() == second
+    assert f"site hash {second}" in shop.cli("status").stdout
+
+    shop.kill()
+    assert_becomes(lambda: cloud.status("shop-1"), "Offline")
+    assert published() is None
+
+
 def test_telemetry_has_each_change_and_events_count_apart(running, plug, cloud):
     for power in [100, 0, 0, 100]:
         plug.measure(power)

@@ -5,6 +5,7 @@ import json
 
 import jinja2.sandbox
 import pytest
+import yaml
 
 from harness.waiting import assert_becomes, assert_stays, wait_until
 
@@ -126,6 +127,24 @@ def test_a_read_only_site_announces_sensors_alone_and_withdraws_what_it_stops_sh
     assert home.platforms(PLUG) == {"limit": "sensor", "power": "sensor"}
     shop.set_uplink(share=[])
     assert_becomes(lambda: home.announcement(PLUG), None)
+
+
+def test_labels_name_the_entities_and_follow_a_reload(shop, home):
+    plug = shop.plug()
+    shop.join(PLUG)
+    plug.measure(5)
+    shop.wait_for_values(PLUG, power=5)
+    assert "labels" not in shop.twin(PLUG) and home.entity(PLUG, "power")["name"] == "power"
+
+    rules = yaml.safe_load(shop.site.read("rules/plugs.yaml"))
+    rules["rules"][0]["twin"]["labels"] = {"power": "Oven {address}"}
+    shop.site.write("rules/plugs.yaml", rules)
+
+    assert_becomes(lambda: home.entity(PLUG, "power")["name"], "Oven a1")
+    assert_becomes(lambda: home.client.state(PLUG).get("labels"), {"power": "Oven a1"})
+    assert shop.twin(PLUG)["labels"] == {"power": "Oven a1"}
+    assert home.entity(PLUG, "limit")["name"] == "limit"
+    assert 'power "Oven a1"' in shop.cli("get", PLUG).stdout
 
 
 def test_no_gateway_discovers_what_a_gateway_has_announced(fleet, shop, home):

@@ -380,3 +380,27 @@ rules:
 
     assert!(refused > 300);
 }
+
+#[test]
+fn a_label_is_checked_against_the_device_file() {
+    let rule = |labels: &str| {
+        format!(
+            "rules: [{{name: a, match: {{link: plant}}, device: acme/th20, twin: {{labels: {{{labels}}}}}}}]"
+        )
+    };
+
+    for (labels, expected) in [
+        (
+            "ligth: Lamp",
+            "has no point \"ligth\" | did you mean \"light\"?",
+        ),
+        ("light: ''", "a label is text of 1 to 256 bytes"),
+        ("light: [a]", "\"light\" must be text"),
+        ("light: '{adress}'", "unknown placeholder"),
+    ] {
+        assert_one_error(RULES_FILE, &rule(labels), expected);
+    }
+
+    let sound = rule("light: Lamp, baud: 'Speed of {address}'");
+    assert!(faults_of(RULES_FILE, &sound, Severity::Error).is_empty());
+}

@@ -101,7 +101,11 @@ fn what_is_filled_in_never_becomes_a_placeholder() {
         let site = site(&rule(&keys));
 
         let rule = site.rules.winner(&unit("4")).unwrap();
-        assert_eq!(rule.twin_name(&unit("4")).unwrap(), name, "{written}");
+        assert_eq!(
+            rule.naming.twin_name(&unit("4")).unwrap(),
+            name,
+            "{written}"
+        );
     }
 }
 

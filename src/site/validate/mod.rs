@@ -45,7 +45,7 @@ pub fn check(site: &Site, gaps: Gaps, faults: &mut Faults) {
 }
 
 fn check_id(site: &Site, rule: &Rule, faults: &mut Faults) {
-    let Some(id) = rule.id.as_ref().and_then(|id| id.literal()) else {
+    let Some(id) = rule.literal_id() else {
         return;
     };
 

@@ -90,7 +90,7 @@ impl<'a> Makers<'a> {
         let mut by_pattern = Vec::new();
 
         for maker in rules {
-            let marked = match &maker.rule.id {
+            let marked = match &maker.rule.naming.id {
                 Some(id) => id.with_marks("*"),
                 None => "*".to_owned(),
             };
@@ -123,7 +123,7 @@ impl<'a> Makers<'a> {
         // A default id is a vendor or the gateway, a dash, and more. The id of an app's or of
         // another gateway's twin may look the same, so with those nothing can be told from it.
         let is_default_id = id.contains('-') && !self.site.settings.has_other_twins;
-        let fits = |pattern: &&IdPattern| match pattern.maker.rule.id {
+        let fits = |pattern: &&IdPattern| match pattern.maker.rule.naming.id {
             Some(_) => id.starts_with(&pattern.prefix) && id.ends_with(&pattern.suffix),
             None => is_default_id,
         };

@@ -144,8 +144,9 @@ impl HardwareTwins {
             && twin.required == required(&grant.decision, &grant.sighting.identity)
         {
             let is_new_rule = twin.decision.rule.name != grant.decision.rule.name;
+            let old_labels = twin.labels();
             twin.decision = grant.decision;
-            if is_new_rule {
+            if is_new_rule || twin.labels() != old_labels {
                 twin.announce_change(outbox);
             }
 

@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use indexmap::IndexMap;
 use jiff::Timestamp;
 use serde_json::{Map, Value};
 
@@ -93,6 +94,12 @@ impl Twin {
 
     pub fn descriptors(&self) -> &[Arc<Descriptor>] {
         Descriptor::parts(&self.device().descriptor)
+    }
+
+    /// Names for people, by point or property.
+    pub fn labels(&self) -> IndexMap<String, String> {
+        let naming = &self.decision.rule.naming;
+        naming.labels(self.device(), &self.sighting.identity)
     }
 
     pub fn binding(&self) -> Binding {

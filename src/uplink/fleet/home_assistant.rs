@@ -1,6 +1,7 @@
 //! Announces a twin as a device of Home Assistant's MQTT discovery. Its entities read the twin's
 //! state, and write by the uplink's own commands.
 
+use indexmap::IndexMap;
 use serde_json::{Map, Value, json};
 
 use crate::descriptors::{Descriptor, Field};
@@ -46,7 +47,7 @@ fn object_id(twin: &TwinId, config: &Config) -> String {
 
 /// `None` if the twin has nothing to show.
 pub fn announcement(twin: AnyTwin, state: &wire::Twin, config: &Config) -> Option<Value> {
-    let mut components = Components::new(twin.id(), config);
+    let mut components = Components::new(twin.id(), &state.labels, config);
     for descriptor in twin.descriptors() {
         components.add_properties(descriptor);
         components.add_buttons(descriptor);
@@ -91,15 +92,17 @@ fn availability(topic: &str) -> Value {
 /// The entities of one twin.
 struct Components<'a> {
     twin: &'a TwinId,
+    labels: &'a IndexMap<String, String>,
     config: &'a Config,
     object_id: String,
     entities: Map<String, Value>,
 }
 
 impl<'a> Components<'a> {
-    fn new(twin: &'a TwinId, config: &'a Config) -> Self {
+    fn new(twin: &'a TwinId, labels: &'a IndexMap<String, String>, config: &'a Config) -> Self {
         Self {
             twin,
+            labels,
             config,
             object_id: object_id(twin, config),
             entities: Map::new(),
@@ -135,7 +138,8 @@ impl<'a> Components<'a> {
             return;
         };
 
-        let title = property.field.schema["title"].as_str();
+        let label = self.labels.get(property.name).map(String::as_str);
+        let title = label.or(property.field.schema["title"].as_str());
         self.add(property.name, title.unwrap_or(property.name), entity);
     }
 

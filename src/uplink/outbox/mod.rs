@@ -71,6 +71,8 @@ pub struct Outbox {
     /// The callers that await another gateway's answer, by the request's id.
     pub pending_rpcs: HashMap<String, oneshot::Sender<Answer>>,
 
+    /// The session is to publish the gateway's status again.
+    pub is_status_due: bool,
     /// Twins have come or gone. The subscriptions follow at the next tick, once for many.
     pub twins_changed: bool,
     /// The session is to review its subscriptions to commands and states.
@@ -98,6 +100,7 @@ impl Outbox {
             publish_bytes: 0,
             pending_rpcs: HashMap::new(),
 
+            is_status_due: false,
             twins_changed: false,
             subscriptions_changed: false,
             watch_changed: false,

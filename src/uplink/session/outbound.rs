@@ -1,6 +1,8 @@
 //! What a session sends next. Subscriptions go first, then live publishes such as RPCs, then
 //! states, and the queue last.
 
+use std::mem;
+
 use super::{Session, status};
 use crate::uplink::outbox::LivePublish;
 use crate::uplink::shared::Shared;
@@ -13,8 +15,14 @@ impl Session<'_> {
     pub(super) fn send_due(&mut self) {
         self.subscriptions
             .review(self.shared, self.config, &mut self.client);
+
+        let is_status_due = mem::take(&mut self.shared.outbox.lock().is_status_due);
         if !self.has_announced_itself {
             self.announce_itself();
+        } else if is_status_due {
+            let online = status::online(self.shared, self.config);
+            let mut outbox = self.shared.outbox.lock();
+            outbox.publish(online.topic, online.payload, online.delivery);
         }
 
         while self.client.connection.unwritten_bytes() < MAX_UNWRITTEN_BYTES {

@@ -12,7 +12,7 @@ use crate::wire::Presence;
 use crate::wire::uplink::GatewayStatus;
 
 pub fn will(shared: &Shared, config: &Config) -> LastWill {
-    let offline = message(shared, config, Presence::Offline);
+    let offline = message(shared, config, Presence::Offline, None);
     let retain = true;
 
     LastWill::new(
@@ -24,16 +24,25 @@ pub fn will(shared: &Shared, config: &Config) -> LastWill {
     )
 }
 
+/// Takes the hub's lock.
 pub fn online(shared: &Shared, config: &Config) -> LivePublish {
-    message(shared, config, Presence::Online)
+    let site_hash = shared.hub.site().hash.clone();
+
+    message(shared, config, Presence::Online, Some(site_hash))
 }
 
-fn message(shared: &Shared, config: &Config, presence: Presence) -> LivePublish {
+fn message(
+    shared: &Shared,
+    config: &Config,
+    presence: Presence,
+    site_hash: Option<String>,
+) -> LivePublish {
     let status = GatewayStatus {
         gateway: config.gateway.clone(),
         status: presence,
         version: env!("CARGO_PKG_VERSION").to_owned(),
         instance: shared.instance.clone(),
+        site_hash,
     };
 
     LivePublish {
@@ -59,9 +68,7 @@ pub fn on_own_status(shared: &Shared, config: &Config, payload: &[u8]) {
         // Whoever had the id is gone, and its will has replaced our status.
         _ => {
             outbox.health.clear_duplicate_gateway();
-
-            let online = online(shared, config);
-            outbox.publish(online.topic, online.payload, online.delivery);
+            outbox.is_status_due = true;
         }
     }
 }

@@ -24,6 +24,7 @@ impl Twin {
         }
 
         let device = twin.device();
+        self.labels = twin.labels();
         self.identity = Identity::of(&twin.sighting.identity);
         self.rule = Some(twin.decision.rule.name.to_string());
         self.device = device.has_hardware().then(|| device.name.to_string());

@@ -33,6 +33,9 @@ pub struct Twin {
     /// Names and versions.
     pub descriptors: IndexMap<String, String>,
     pub properties: Properties,
+    /// Names for people, by point or property. Left out if there are none.
+    #[serde(default, skip_serializing_if = "IndexMap::is_empty")]
+    pub labels: IndexMap<String, String>,
     pub identity: Identity,
     /// Null for an app and its peripherals.
     pub rule: Option<String>,
@@ -103,6 +106,7 @@ impl Twin {
             tenant_id: settings.tenant.clone(),
             descriptors: versions.collect(),
             properties: Properties::default(),
+            labels: IndexMap::new(),
             identity: Identity::default(),
             rule: None,
             device: None,
