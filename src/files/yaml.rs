@@ -315,6 +315,8 @@ fn report_syntax_error(error: &ScanError, source: &Source, faults: &mut Faults) 
 
     let hint = if indent.contains('\t') {
         "indent with spaces, not tabs"
+    } else if ends_with_placeholder(&text[line_start..at]) {
+        "text that starts with { needs quotes"
     } else {
         source
             .paste_hint(at)
@@ -325,4 +327,14 @@ fn report_syntax_error(error: &ScanError, source: &Source, faults: &mut Faults) 
         format!("YAML syntax: {}", error.info()),
         hint,
     );
+}
+
+/// Whether a value has begun with `{name}`, which YAML takes for a whole map.
+fn ends_with_placeholder(text: &str) -> bool {
+    let Some((_, last)) = text.trim_end().rsplit_once('{') else {
+        return false;
+    };
+
+    let name = last.strip_suffix('}');
+    name.is_some_and(|name| !name.is_empty() && !name.contains([':', ' ', '"', '}']))
 }

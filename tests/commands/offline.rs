@@ -53,6 +53,21 @@ fn init_overwrites_nothing() {
 }
 
 #[test]
+fn text_that_begins_with_an_unquoted_placeholder_gets_a_hint() {
+    let site = starter();
+
+    for twin in [
+        "twin:\n      id: {gateway}.relays",
+        "twin: {id: {vars.shop}-relays}",
+    ] {
+        let rules = format!("rules:\n  - name: a\n    match: {{}}\n    {twin}\n");
+        fs::write(site.path().join("rules/site.yaml"), rules).unwrap();
+
+        twinbridge(site.path(), "check").says(1, "text that starts with { needs quotes");
+    }
+}
+
+#[test]
 fn the_site_is_found_in_the_working_folder() {
     run(binary().current_dir(starter().path()).arg("check")).says(0, "ok: ");
 }

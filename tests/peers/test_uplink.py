@@ -94,6 +94,12 @@ def test_a_rollout_is_followed_by_the_hash_that_check_prints(running, fleet, sho
     assert checked(shop) is None and published() == second
     assert f"site hash {second}" in shop.cli("status").stdout
 
+    # As the will of an earlier connection would.
+    late_will = {"gateway": "shop-1", "status": "Offline"}
+    cloud.publish(f"{cloud.root}/gateways/shop-1/status", late_will, retain=True)
+    wait_until(lambda: late_will in cloud.heard("gateways/shop-1/status"))
+    assert_becomes(published, second)
+
     shop.kill()
     assert_becomes(lambda: cloud.status("shop-1"), "Offline")
     assert published() is None
