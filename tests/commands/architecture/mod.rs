@@ -9,7 +9,7 @@ use regex::Regex;
 use source::{ModulePath, defining_module, sources};
 
 /// Each folder may import those before it.
-const LAYERS: [&str; 23] = [
+const LAYERS: [&str; 24] = [
     "files",
     "identity",
     "values",
