@@ -19,6 +19,9 @@ pub enum CallError {
     /// The hardware or its link failed, in the link's words.
     #[error("{reason}")]
     LinkFailed { reason: String },
+    /// The link sent it, and the hardware gave no answer.
+    #[error("{reason}")]
+    Unanswered { reason: String },
     #[error("its link is not running")]
     LinkNotRunning,
     #[error("the link lost its connection")]

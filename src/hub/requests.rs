@@ -9,7 +9,7 @@ use tokio::time::timeout;
 use super::answer::{CallError, TIMEOUT};
 use super::state::State;
 use crate::identity::Place;
-use crate::links::Request;
+use crate::links::{Request, Unanswered};
 use crate::twins::{Binding, Operation, WriteOutcome};
 
 impl State {
@@ -37,6 +37,9 @@ impl State {
         async move {
             match timeout(TIMEOUT, outcome).await {
                 Ok(Ok(Ok(data))) => Ok(data),
+                Ok(Ok(Err(error))) if error.is::<Unanswered>() => Err(CallError::Unanswered {
+                    reason: error.to_string(),
+                }),
                 Ok(Ok(Err(error))) => Err(CallError::LinkFailed {
                     reason: error.to_string(),
                 }),
@@ -51,9 +54,11 @@ impl State {
 pub(super) fn outcome_of<T>(result: &Result<T, CallError>) -> WriteOutcome {
     match result {
         Ok(_) => WriteOutcome::Done,
-        Err(error @ (CallError::LinkLost | CallError::Timeout)) => WriteOutcome::Unknown {
-            reason: error.to_string(),
-        },
+        Err(error @ (CallError::Unanswered { .. } | CallError::LinkLost | CallError::Timeout)) => {
+            WriteOutcome::Unknown {
+                reason: error.to_string(),
+            }
+        }
         Err(error) => WriteOutcome::failed(error),
     }
 }

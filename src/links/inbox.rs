@@ -97,6 +97,12 @@ impl RequestError {
     }
 }
 
+/// Marks the error of a request that was sent and got no answer, so that the device may have
+/// carried it out.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
+pub struct Unanswered(pub ProtocolError);
+
 impl Request {
     /// Its caller has been told of a timeout, so it must not run late.
     pub fn is_abandoned(&self) -> bool {

@@ -28,7 +28,7 @@ pub use context::{Context, Reporter, Shared};
 pub use driver::{Driver, Requirement};
 pub use gate::FINISH_TIMEOUT;
 pub use health::{Counter, Health, ScanProgress};
-pub use inbox::{Inbox, Opening, Order, Request, RequestError, Way};
+pub use inbox::{Inbox, Opening, Order, Request, RequestError, Unanswered, Way};
 pub use prober::{ProbeError, ProbeReport, Prober, ReportPart};
 pub use video::{AudioCodec, Format, Frame, Media, VideoCodec, Viewing};
 

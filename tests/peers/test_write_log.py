@@ -7,6 +7,7 @@ import threading
 import pytest
 
 from harness.cold_room import DEFROST, SETPOINT, cold_room
+from harness.instruments import Instrument
 from harness.site import COLD_ROOM_FILES
 from harness.waiting import assert_becomes, wait_until
 
@@ -74,7 +75,29 @@ def test_a_write_that_meets_a_reload_stays_in_the_log_and_ends(kind, room, site,
     site.link("plant", hosts=["127.0.0.1:1"])
 
     wait_until(lambda: newest(gateway), lambda entry: entry[2] != "pending")
-    assert newest(gateway) in [(*KINDS[kind], "unknown"), (*KINDS[kind], "failed")]
+    assert newest(gateway) == (*KINDS[kind], "unknown")
+
+
+def test_a_write_that_the_device_refuses_has_failed(room, gateway):
+    room.refused_functions = WRITE_FUNCTIONS
+
+    assert gateway.act(ROOM, "defrost", minutes=5)[1]["status"] == "error"
+    assert newest(gateway) == (*KINDS["action"], "failed")
+
+
+def test_a_serial_command_that_gets_no_reply_has_an_unknown_outcome(site, gateway, own):
+    own(Instrument(site.ports / "usb-0", {"V?": "V 1"}))
+    section = {
+        "framing": {"delimiter": "\r\n"},
+        "points": {"volts": {"send": "V?", "expect": r"^V (?<value>\d+)$"}},
+        "actions": {"reset": {"send": "RST", "expect": "^OK$"}},
+    }
+    site.serial_device(section, actions={"reset": {}})
+    gateway.start()
+    gateway.wait_for_presence("unit")
+
+    assert gateway.act("unit", "reset")[1]["status"] == "error"
+    assert newest(gateway) == ("reset", {}, "unknown")
 
 
 def test_outcomes_outlast_a_kill_that_comes_before_the_next_batch(room, gateway, modbus):

@@ -63,6 +63,14 @@ impl Failure {
         matches!(self, Self::Timeout | Self::Garbled(_))
     }
 
+    /// The request has left, and nothing tells whether the unit took it.
+    pub fn is_unanswered(&self) -> bool {
+        matches!(
+            self,
+            Self::Timeout | Self::Closed | Self::Garbled(_) | Self::NotBehindGateway
+        )
+    }
+
     pub fn is_unreachable(&self) -> bool {
         matches!(self, Self::Unreachable(_))
     }

@@ -13,7 +13,7 @@ use super::probe::Recognised;
 use super::unit::Unit;
 use crate::devices::{PointIndex, ProtocolError};
 use crate::links::poller::{Outcome, Screening};
-use crate::links::{Context, Counter, Request, RequestError};
+use crate::links::{Context, Counter, Request, RequestError, Unanswered};
 use crate::protocols::serial::device::{CommandError, Framer, Query, SerialDevice, Transaction};
 use crate::twins::{Attachment, Operation, Report};
 use crate::values::{ReadError, Reading};
@@ -159,6 +159,9 @@ impl Conversation<'_, '_> {
         for transaction in &transactions {
             match self.transact(transaction).await? {
                 Ok(reply) => transaction.read_reply(&reply, &mut groups),
+                Err(error @ ReplyError::Timeout) => {
+                    return Ok(Err(Unanswered(error.into()).into()));
+                }
                 Err(error) => return Ok(Err(error.into())),
             }
         }

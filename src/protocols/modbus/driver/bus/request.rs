@@ -3,7 +3,7 @@
 use super::Bus;
 use crate::devices::ProtocolError;
 use crate::links::poller::{Clearance, FRESH, Stage, Transition};
-use crate::links::{Request, RequestError, clock};
+use crate::links::{Request, RequestError, Unanswered, clock};
 use crate::protocols::modbus::address::UnitId;
 use crate::protocols::modbus::device::{ModbusDevice, Write};
 use crate::protocols::modbus::driver::unit::Unit;
@@ -109,6 +109,9 @@ impl Bus {
                 }
                 Some(failure) => self.request_failed(id, failure),
                 None => self.poller.doubt(id),
+            }
+            if error.failure().is_some_and(Failure::is_unanswered) {
+                return Err(Unanswered(error.into()).into());
             }
             return Err(error.into());
         }
