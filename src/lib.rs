@@ -3,6 +3,7 @@
 //!
 //! The product's contract is its commands, files and routes. The crate's is [`main`] alone.
 
+mod automation;
 mod calendar;
 mod cli;
 mod contracts;

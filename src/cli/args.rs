@@ -97,7 +97,12 @@ pub enum Command {
     #[command(subcommand)]
     Import(import::Source),
     /// Probe the hardware and show what run would do; changes nothing
-    Plan(PlanOptions),
+    Plan {
+        #[command(flatten)]
+        plan: PlanOptions,
+        #[command(flatten)]
+        question: PlanQuestion,
+    },
     /// Run the gateway
     Run {
         /// The same as plan
@@ -117,6 +122,8 @@ pub enum Command {
         twin: String,
         property: Option<String>,
     },
+    /// Show which layer gives a property its value, and why
+    Why { twin: String, property: String },
     /// Follow changes and events; with --json, one document a line
     Watch { twin: Option<String> },
     /// Set desired values; null returns one to its rule's value
@@ -164,12 +171,22 @@ pub struct PlanOptions {
     pub wait: Duration,
 }
 
+#[derive(Args, Default)]
+pub struct PlanQuestion {
+    /// Plan for another time, such as 22:30 or 2027-03-01T06:00, in the site's time zone
+    #[arg(long, value_name = "TIME")]
+    pub at: Option<String>,
+    /// Fail if a link is down, or if anything cannot be judged
+    #[arg(long)]
+    pub strict: bool,
+}
+
 #[derive(Args)]
 pub struct TermFlags {
     /// End them after this time, such as 2h
     #[arg(long = "for", value_parser = check_term, value_name = "DURATION")]
     pub duration: Option<String>,
-    /// End each when its rule's value next changes
+    /// End each when the value of its control or rule next changes
     #[arg(long)]
     pub until_next: bool,
 }

@@ -36,6 +36,7 @@ mod terminal;
 mod twin_text;
 mod twins;
 mod watch;
+mod why;
 
 use std::path::Path;
 use std::process::ExitCode;
@@ -44,7 +45,7 @@ use clap::{CommandFactory, Parser};
 
 use crate::http;
 use crate::wire::LibraryRules;
-use args::{Cli, Command};
+use args::{Cli, Command, PlanQuestion};
 use client::Client;
 use failure::{Failure, Outcome};
 use library::Listing;
@@ -115,11 +116,11 @@ fn dispatch(command: Command, dir: &Path, terminal: Terminal) -> Outcome {
 
         // These reach hardware or other servers.
         Command::Demo { dir } => block_on(demo::demo(dir.as_deref(), terminal))?,
-        Command::Plan(plan)
-        | Command::Run {
+        Command::Plan { plan, question } => plan::plan(dir, plan.wait, &question, terminal),
+        Command::Run {
             dry_run: true,
             plan,
-        } => plan::plan(dir, plan.wait, terminal),
+        } => plan::plan(dir, plan.wait, &PlanQuestion::default(), terminal),
         Command::Run { dry_run: false, .. } => block_on(run::run(dir))?,
         Command::Scan { link, units, plan } => {
             scan::scan(&link, units.as_deref(), plan.wait, dir, terminal)
@@ -134,6 +135,7 @@ fn dispatch(command: Command, dir: &Path, terminal: Terminal) -> Outcome {
             Some(property) => twins::get_value(&client()?, &twin, &property, terminal),
             None => twins::get(&client()?, &twin, terminal),
         },
+        Command::Why { twin, property } => why::why(&client()?, &twin, &property, terminal),
         Command::Sightings => sightings::sightings(&client()?, terminal),
         Command::Status => status::status(&client()?, terminal),
         Command::Watch { twin } => watch::watch(&client()?, twin.as_deref(), terminal),

@@ -4,19 +4,26 @@ use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
+use jiff::Timestamp;
+use jiff::civil::{DateTime, Time};
+use jiff::tz::TimeZone;
 use thiserror::Error;
 use ureq::http::Method;
 
+use super::args::PlanQuestion;
 use super::client::{Client, ClientError};
 use super::failure::{Failure, Outcome};
 use super::scan::scan_site;
 use super::sightings::print_sighting;
 use super::site;
 use super::terminal::{Terminal, count, note};
+use super::twin_text::schedule_row;
 use crate::files::decode_text;
 use crate::site::{SECRETS_FILE, SETTINGS_FILE, Site, Sources};
 use crate::store::{Contents, StoreError};
-use crate::wire::{CheckedBy, Draft, Plan, PlannedDevice, PlannedValue};
+use crate::wire::{
+    CheckedBy, Draft, Plan, PlannedAlarm, PlannedDevice, PlannedOrder, PlannedValue,
+};
 
 #[derive(Debug, Error)]
 #[error("the store in {} cannot be read: {error}", .dir.display())]
@@ -25,20 +32,69 @@ struct UnreadableStore {
     error: StoreError,
 }
 
-pub fn plan(dir: &Path, wait: Duration, terminal: Terminal) -> Outcome {
+#[derive(Debug, Error)]
+#[error("--at: give a time such as 22:30, 2027-03-01T06:00 or 2027-03-01T05:00Z")]
+struct InvalidTime;
+
+pub fn plan(dir: &Path, wait: Duration, question: &PlanQuestion, terminal: Terminal) -> Outcome {
     let (site, sources) = site::load(dir)?;
+
+    let zone = site.settings.locality.zone();
+    let at = question
+        .at
+        .as_deref()
+        .map(|text| parse_time(text, zone, Timestamp::now()).ok_or(InvalidTime));
+    let at = at
+        .transpose()
+        .map_err(|error| Failure::WrongCall(error.into()))?;
 
     // Hardware may take only one connection, which a running gateway holds.
     let plan = match Client::if_running(&site.settings)? {
-        Some(client) => ask_gateway(&client, &sources)?,
-        None => ask_hardware(site, wait)?,
+        Some(client) => ask_gateway(&client, &sources, at)?,
+        None => ask_hardware(site, wait, at)?,
     };
-
     terminal.show(&plan, || print(&plan, terminal));
+
+    if question.strict && !is_certain(&plan) {
+        note("--strict: a link is down or still scanning, or something cannot be judged");
+        return Err(Failure::Shown);
+    }
     Ok(())
 }
 
-fn ask_gateway(client: &Client, sources: &Sources) -> Result<Plan, ClientError> {
+/// A time without an offset is in `zone`, and one without a date is the next such.
+fn parse_time(text: &str, zone: &TimeZone, now: Timestamp) -> Option<Timestamp> {
+    if let Ok(time) = text.parse() {
+        return Some(time);
+    }
+
+    let local = match text.parse::<DateTime>() {
+        Ok(local) => local,
+        Err(_) => {
+            let time: Time = text.parse().ok()?;
+            let now = zone.to_datetime(now);
+            let day = if time > now.time() {
+                now.date()
+            } else {
+                now.date().tomorrow().ok()?
+            };
+            day.to_datetime(time)
+        }
+    };
+    zone.to_timestamp(local).ok()
+}
+
+fn is_certain(plan: &Plan) -> bool {
+    plan.links.iter().all(|link| link.up && link.scanned)
+        && plan.devices.iter().all(|device| device.unknown.is_empty())
+        && plan.unknown.is_empty()
+}
+
+fn ask_gateway(
+    client: &Client,
+    sources: &Sources,
+    at: Option<Timestamp>,
+) -> Result<Plan, ClientError> {
     note("asking the running gateway, whose links and sightings this plan is for");
 
     let mut files = BTreeMap::new();
@@ -48,10 +104,17 @@ fn ask_gateway(client: &Client, sources: &Sources) -> Result<Plan, ClientError> 
         }
     }
 
-    client.send(Method::POST, &["plan"], &Draft { files: Some(files) })
+    client.send(
+        Method::POST,
+        &["plan"],
+        &Draft {
+            files: Some(files),
+            at,
+        },
+    )
 }
 
-fn ask_hardware(site: Site, wait: Duration) -> Result<Plan, Failure> {
+fn ask_hardware(site: Site, wait: Duration, at: Option<Timestamp>) -> Result<Plan, Failure> {
     let dir = &site.settings.state_dir;
     let contents = Contents::read(dir).map_err(|error| UnreadableStore {
         dir: dir.clone(),
@@ -63,7 +126,7 @@ fn ask_hardware(site: Site, wait: Duration) -> Result<Plan, Failure> {
     }
 
     let hub = scan_site(site, contents.stored, wait)?;
-    Ok(Plan::of(&hub))
+    Ok(Plan::of(&hub, at))
 }
 
 fn print(plan: &Plan, terminal: Terminal) {
@@ -81,6 +144,8 @@ fn print(plan: &Plan, terminal: Terminal) {
         terminal.line("");
     }
 
+    print_logic(plan, terminal);
+
     let devices = &plan.devices;
     let twins = devices.iter().filter(|each| each.sighting.twin.is_some());
     let writes = devices.iter().map(|each| each.writes.len());
@@ -90,6 +155,59 @@ fn print(plan: &Plan, terminal: Terminal) {
         count(twins.count(), "twin"),
         count(writes.sum(), "write")
     ));
+}
+
+fn print_logic(plan: &Plan, terminal: Terminal) {
+    let schedules = plan.schedules.iter().map(schedule_row);
+    let alarms = plan.alarms.iter().map(alarm_row);
+    let rows: Vec<_> = plan
+        .elsewhere
+        .iter()
+        .map(order_row)
+        .chain(alarms)
+        .chain(schedules)
+        .collect();
+    if rows.is_empty() && plan.unknown.is_empty() {
+        return;
+    }
+
+    terminal.table("", rows);
+    for line in &plan.unknown {
+        terminal.line(format!("? {line}"));
+    }
+    terminal.line("");
+}
+
+fn order_row(order: &PlannedOrder) -> Vec<String> {
+    let verb = if order.action == Some(true) {
+        "call with"
+    } else {
+        "set to"
+    };
+    let text = format!(
+        "{verb} {}, by {}{}",
+        order.to,
+        order.by,
+        delay_text(order.after.as_deref())
+    );
+
+    vec![order.twin_id.clone(), order.key.clone(), text]
+}
+
+fn alarm_row(alarm: &PlannedAlarm) -> Vec<String> {
+    let mut text = format!("{} {}", alarm.severity, alarm.name);
+    if let Some(message) = &alarm.message {
+        text += &format!(": {message}");
+    }
+    text += &delay_text(alarm.after.as_deref());
+
+    vec![alarm.twin_id.clone(), "alarm".to_owned(), text]
+}
+
+fn delay_text(after: Option<&str>) -> String {
+    after
+        .map(|after| format!(", if its condition holds for {after}"))
+        .unwrap_or_default()
 }
 
 /// What the check of identity before a write cannot see.
@@ -115,9 +233,7 @@ fn setting_rows(device: &PlannedDevice) -> Vec<Vec<String>> {
         if let Some(by) = &value.by {
             text += &format!(", by {by}");
         }
-        if let Some(after) = &value.after {
-            text += &format!(", if its condition holds for {after}");
-        }
+        text += &delay_text(value.after.as_deref());
 
         rows.push(vec![format!("{mark} {}", value.key), text]);
     };

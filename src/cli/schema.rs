@@ -5,10 +5,10 @@ use serde_json::Value;
 
 use super::failure::Outcome;
 use super::terminal::Terminal;
+use crate::automation::RULE_FILE;
 use crate::descriptors::DESCRIPTOR_FILE;
 use crate::files::{Shape, json_schema};
 use crate::protocols;
-use crate::rules::RULE_FILE;
 
 #[derive(Clone, Copy, ValueEnum)]
 pub enum FileKind {

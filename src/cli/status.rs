@@ -7,7 +7,7 @@ use ureq::http::Method;
 use super::client::Client;
 use super::failure::{Failure, Outcome};
 use super::terminal::{Terminal, count};
-use super::twin_text::pairs;
+use super::twin_text::{pairs, schedule_row};
 use crate::wire::{Answer, Status};
 
 pub const RESUME_HINT: &str = "twinbridge plan shows what would be written. Set again what is \
@@ -22,7 +22,8 @@ pub fn status(client: &Client, terminal: Terminal) -> Outcome {
     let is_healthy = status.links.iter().all(|link| link.up)
         && status.reload_error.is_none()
         && status.store_error.is_none()
-        && status.held_writes.is_none();
+        && status.held_writes.is_none()
+        && status.logic_problems.is_empty();
     if !is_healthy {
         return Err(Failure::Shown);
     }
@@ -67,6 +68,11 @@ fn print(status: &Status, terminal: Terminal) {
     terminal.table("  ", app_rows(status));
     if let Some(line) = uplink_line(status) {
         terminal.line(line);
+    }
+
+    terminal.table("  ", status.schedules.iter().map(schedule_row));
+    for problem in &status.logic_problems {
+        terminal.line(format!("! {problem}"));
     }
 
     if let Some(why) = &status.reload_error {

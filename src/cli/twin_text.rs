@@ -2,7 +2,7 @@
 
 use std::fmt::{Debug, Display};
 
-use crate::wire::{Origin, Setting};
+use crate::wire::{Origin, Schedule, Setting};
 
 pub fn setting_row(setting: &Setting) -> Vec<String> {
     let mut state = lowercase(&setting.state);
@@ -40,10 +40,24 @@ pub fn lifetime(origin: &Origin) -> Option<String> {
         parts.push(format!("until {until}"));
     }
     if origin.until_next == Some(true) {
-        parts.push("until the rule's value changes".to_owned());
+        parts.push("until the value below it changes".to_owned());
     }
 
     (!parts.is_empty()).then(|| parts.join(", "))
+}
+
+pub fn schedule_row(schedule: &Schedule) -> Vec<String> {
+    let state = match (schedule.on, &schedule.next_change) {
+        (None, _) => "not known, since the clock is not set or is behind".to_owned(),
+        (Some(on), Some(time)) => format!("{} until {time}", on_or_off(on)),
+        (Some(on), None) => format!("{}, with no change ahead", on_or_off(on)),
+    };
+
+    vec![schedule.name.clone(), "schedule".to_owned(), state]
+}
+
+pub fn on_or_off(is_on: bool) -> &'static str {
+    if is_on { "on" } else { "off" }
 }
 
 /// The name of an enum's variant, such as a quality or a state.

@@ -44,6 +44,7 @@ pub async fn dry_run(
     };
     wait_for_scan(&hub, at_least, progress).await;
     wait_for_readings(&hub).await;
+    hub.stop_waiting();
 
     links.stop().await;
     Ok(hub)
@@ -71,7 +72,9 @@ async fn wait_for_scan(hub: &Hub, at_least: Duration, mut progress: impl FnMut(u
 async fn wait_for_readings(hub: &Hub) {
     let deadline = Instant::now() + READING_TIMEOUT;
 
+    hub.tick();
     while hub.awaits_readings() && Instant::now() < deadline {
         sleep(POLL_INTERVAL).await;
+        hub.tick();
     }
 }

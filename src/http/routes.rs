@@ -143,6 +143,17 @@ pub async fn act(
     Ok(Json(wire::Answer::of(answer)))
 }
 
+pub async fn why(
+    State(hub): State<Arc<Hub>>,
+    path: Result<Path<(String, String)>, PathRejection>,
+) -> Result<Json<wire::Why>, Error> {
+    let Path((id, key)) = path?;
+
+    Ok(Json(
+        hub.with_why(&id, &key, |why| wire::Why::of(&key, why))?,
+    ))
+}
+
 pub async fn sightings(State(hub): State<Arc<Hub>>) -> Json<Vec<wire::Sighting>> {
     Json(hub.map_sightings(wire::Sighting::of))
 }

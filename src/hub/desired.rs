@@ -95,7 +95,7 @@ impl Hub {
 
     /// Removes a twin that is offline, with its values and overrides.
     pub async fn forget(&self, id: &str, cause: Cause) -> Result<(), UpdateError> {
-        self.commit(cause, |twins| Ok((twins.validator().forget(id)?, ())))
+        self.commit(cause, |twins| Ok((twins.forgetting(id)?, ())))
             .await
     }
 
@@ -109,8 +109,8 @@ impl Hub {
         prepare: impl FnOnce(&Twins) -> Result<(Update, T), Refusal>,
     ) -> Result<T, UpdateError> {
         // If a kill then lost that a handler has fired, it would fire again over this change.
-        if !cause.is_handler() && self.read(|state| state.twins.unsaved().handlers) {
-            self.save(Save::Changes).await;
+        if !cause.is_handler() && self.read(|state| state.twins.unsaved().logic) {
+            self.save(Save::Logic).await;
         }
 
         let store = self.store.clone().lock_owned().await;

@@ -4,12 +4,15 @@ use std::fmt::Display;
 use std::sync::Arc;
 use std::time::Instant;
 
+use serde_json::Value;
+
 use super::Hub;
 use super::answer::{CallError, TIMEOUT};
 use super::requests::outcome_of;
 use super::state::State;
+use crate::identity::TwinId;
 use crate::links::{Order, Request};
-use crate::twins::{Binding, Level, Output, Report, Ticket};
+use crate::twins::{Binding, Cause, Level, Output, Report, Term, Ticket};
 
 /// Handlers' calls and changes under way. One more is dropped and logged.
 pub(super) const MAX_HANDLER_TASKS: usize = 1024;
@@ -59,6 +62,9 @@ impl Hub {
             Output::Call(call) => self.spawn_effect(call.cause.by.clone(), async |hub| {
                 hub.call(call).await.into_result()
             }),
+            Output::Control { twin, patch, cause } => self.send_control_patch(twin, patch, cause),
+            Output::NoticeQueued => self.notices.notify_waiters(),
+            Output::WatchesMore => state.sinks.uplink.watch_changed(),
             Output::Release(twin) => {
                 let name = format!("{twin}: a command that has waited cannot be sent");
                 self.spawn_effect(name, async move |hub| hub.release(&twin).await);
@@ -91,6 +97,22 @@ impl Hub {
             if let Some(hub) = hub.upgrade() {
                 hub.modify(|state, now| state.twins.report(report, now));
             }
+        });
+    }
+
+    /// Each twin has at most one under way.
+    fn send_control_patch(&self, twin: TwinId, patch: Value, cause: Cause) {
+        let Some(hub) = self.this.upgrade() else {
+            return;
+        };
+
+        tokio::spawn(async move {
+            let sent = hub
+                .desire(twin.as_str(), &patch, Term::default(), cause)
+                .await;
+            let failure = sent.err().map(|error| error.to_string());
+
+            hub.modify(|state, now| state.twins.end_control_patch(&twin, failure, now));
         });
     }
 

@@ -10,7 +10,7 @@ use super::uplink::UplinkHealth;
 use crate::identity::TwinId;
 use crate::links::Health;
 use crate::site::{LinkSettings, Site};
-use crate::twins::{self, Counts, Twins};
+use crate::twins::{self, Counts, ScheduleState, Twins};
 
 pub struct HubStatus {
     pub site: Arc<Site>,
@@ -19,6 +19,9 @@ pub struct HubStatus {
     /// Each declared app, in the site's order.
     pub apps: Vec<AppStatus>,
     pub store: StoreHealth,
+    /// The problems of site logic that no twin can show.
+    pub logic_problems: Vec<String>,
+    pub schedules: Vec<ScheduleState>,
     /// `None` unless writes are held.
     pub held: Option<HeldTwins>,
     /// `None` if the site has no uplink.
@@ -66,6 +69,8 @@ impl Hub {
             links: link_statuses(state),
             apps: app_statuses(state),
             store: store_health(state),
+            logic_problems: state.twins.logic().site_problems(),
+            schedules: state.twins.logic().schedules(state.twins.site()),
             held: held_twins(&state.twins),
             uplink: state.sinks.uplink.health(),
             reload_faults: state.reload_faults.clone(),

@@ -90,7 +90,7 @@ impl Sink for History {
             Notice::Removed { twin } => {
                 self.twins.remove(twin);
             }
-            Notice::Values { .. } | Notice::Event { .. } => {}
+            Notice::Values { .. } | Notice::Event { .. } | Notice::Alarm { .. } => {}
         }
     }
 }

@@ -119,5 +119,8 @@ impl Reporter for Hub {
 
             state.twins.link_started(link, now);
         });
+
+        // The end of its scan is looked for.
+        self.timer.notify_one();
     }
 }

@@ -20,7 +20,11 @@ impl Hub {
             state.links = Links(links);
             state.twins.load(site, now);
             state.sinks.sessions.review(&mut state.twins);
+            state.sinks.uplink.watch_changed();
         });
+
+        // The site may now have schedules.
+        self.timer.notify_one();
     }
 
     /// Notes why the site's files are not what is running, or with `None` that they are.

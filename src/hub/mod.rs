@@ -7,6 +7,7 @@
 //!
 //! May import `links`, `store` and all below them.
 
+mod alarms;
 mod answer;
 mod apps;
 mod calls;
@@ -29,6 +30,7 @@ mod signalling;
 mod sink;
 mod state;
 mod subscribers;
+mod timekeeping;
 mod uplink;
 mod view;
 
@@ -65,6 +67,8 @@ pub struct Hub {
     state: Mutex<State>,
     /// Wakes [`Hub::keep_time`] when the core's deadline has come nearer.
     timer: Notify,
+    /// Wakes those who wait for a notice to deliver.
+    notices: Notify,
     /// Its lock also puts changes of desired values in order. A dry run has no store.
     store: Arc<tokio::sync::Mutex<Option<Store>>>,
     /// One permit for each call or change of a handler that may be under way.
@@ -93,27 +97,12 @@ impl Hub {
         Arc::new_cyclic(|this| Self {
             state: Mutex::new(state),
             timer: Notify::new(),
+            notices: Notify::new(),
             store: Arc::new(store.into()),
             handler_tasks: Arc::new(Semaphore::new(dispatch::MAX_HANDLER_TASKS)),
             next_request: AtomicU64::new(1),
             this: this.clone(),
         })
-    }
-
-    /// Runs the core's timers, for ever.
-    pub async fn keep_time(self: Arc<Self>) {
-        loop {
-            let deadline = self.modify(|state, now| {
-                state.twins.tick(now);
-                state.twins.deadline()
-            });
-
-            let woken = self.timer.notified();
-            match deadline {
-                Some(deadline) => _ = tokio::time::timeout_at(deadline.into(), woken).await,
-                None => woken.await,
-            }
-        }
     }
 
     fn read<T>(&self, query: impl FnOnce(&State) -> T) -> T {
@@ -126,9 +115,10 @@ impl Hub {
         let old_deadline = state.twins.deadline();
         state.twins.set_listening(state.sinks.want_values());
 
-        let result = change(state, now());
+        let now = now();
+        let result = change(state, now);
 
-        for output in state.twins.take_outputs() {
+        for output in state.twins.take_outputs(now) {
             self.dispatch(output, state);
         }
         state.sinks.after_update(&state.twins);

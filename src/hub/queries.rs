@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use jiff::Timestamp;
+
 use super::compiler::CompilerTurn;
 use super::history::History;
 use super::view::{SightingView, TwinList, TwinView};
@@ -10,7 +12,7 @@ use crate::descriptors::Descriptor;
 use crate::identity::TwinId;
 use crate::site::Site;
 use crate::twins::preview::{DraftError, Secrets, Trial};
-use crate::twins::{AnyTwin, Refusal, Twins, Written};
+use crate::twins::{AnyTwin, Refusal, Twins, Why, Written};
 use crate::values::Cancellation;
 
 impl Hub {
@@ -66,6 +68,16 @@ impl Hub {
         })
     }
 
+    /// Visits the layers of one property. A refusal suggests other twins.
+    pub fn with_why<T>(
+        &self,
+        id: &str,
+        key: &str,
+        visit: impl FnOnce(Why) -> T,
+    ) -> Result<T, Refusal> {
+        self.read(|state| state.twins.why(id, key, now()).map(visit))
+    }
+
     /// Visits several twins as they are at one moment.
     pub fn with_twins<T>(&self, visit: impl FnOnce(TwinList) -> T) -> T {
         self.read(|state| visit(TwinList::new(&state.twins)))
@@ -76,17 +88,10 @@ impl Hub {
         self.read(|state| map_sightings(&state.twins, render))
     }
 
-    /// The sightings as loading `site` would leave them. Nothing changes. It can take long, so it
-    /// is not for the thread that polls.
-    pub fn preview_sightings<T>(
-        &self,
-        site: Arc<Site>,
-        render: impl FnMut(SightingView) -> T,
-    ) -> Vec<T> {
-        let mut preview = self.copy_of_twins().preview(site, now());
-        preview.add_foresight(preview.clone().foresee(now()));
-
-        map_sightings(&preview, render)
+    /// What the running site has yet to do, now or `at` another time. Nothing changes. It can take
+    /// long, so it is not for the thread that polls.
+    pub fn try_running(&self, at: Option<Timestamp>) -> Trial {
+        self.copy_of_twins().try_running(at, now())
     }
 
     /// The same for a site that a caller has sent.
@@ -94,10 +99,11 @@ impl Hub {
         &self,
         draft: Arc<Site>,
         secrets: Secrets,
+        at: Option<Timestamp>,
         cancellation: &Cancellation,
     ) -> Result<Trial, DraftError> {
         self.copy_of_twins()
-            .try_draft(draft, secrets, cancellation, now())
+            .try_draft(draft, secrets, at, cancellation, now())
     }
 
     /// By link, host and address.
@@ -146,7 +152,11 @@ impl Hub {
 
     /// Whether a twin that is online has yet to report a value that a setting depends on.
     pub fn awaits_readings(&self) -> bool {
-        self.read(|state| state.twins.hardware().awaits_readings(now()))
+        self.read(|state| {
+            let twins = &state.twins;
+            twins.hardware().awaits_readings(now())
+                || twins.logic().awaits_readings(twins.directory())
+        })
     }
 }
 

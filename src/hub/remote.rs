@@ -86,7 +86,7 @@ impl Hub {
 
     /// Takes what the uplink has heard of other gateways, or lost.
     pub fn report_remote(&self, report: RemoteReport) {
-        self.modify(|state, now| state.twins.report_remote(report, now));
+        self.modify(|state, _| state.twins.report_remote(report));
     }
 
     /// The twins of other gateways that someone here watches.
@@ -101,6 +101,7 @@ impl Hub {
             let by_apps = state.sinks.sessions.subscribed();
             by_callers
                 .chain(by_apps)
+                .chain(state.twins.logic().twins())
                 .filter(is_remote)
                 .cloned()
                 .collect()
@@ -109,13 +110,13 @@ impl Hub {
 
     /// Reports a twin's state, and returns whether its gateway had not claimed the twin before.
     pub fn set_remote_state(&self, id: &TwinId, remote: RemoteState) -> bool {
-        self.modify(|state, now| {
+        self.modify(|state, _| {
             let is_new = !state.twins.fleet().has(id, &remote.gateway);
             let report = RemoteReport::State {
                 twin: id,
                 state: remote,
             };
-            state.twins.report_remote(report, now);
+            state.twins.report_remote(report);
 
             is_new
         })

@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 
 use tokio::sync::Notify;
 use tokio::task::JoinError;
-use tokio::time::{sleep, timeout_at};
+use tokio::time::{sleep, sleep_until, timeout_at};
 
 use super::Hub;
 use super::answer::{Answer, Status};
@@ -18,6 +18,7 @@ const BATCH_WINDOW: Duration = Duration::from_secs(1);
 /// A quiet site has each change saved at once; a busy one soon falls back to one batch in
 /// `save_every`.
 const VALUE_BURST: u32 = 5;
+const LOGIC_SAVES: RateLimit = RateLimit::new(100, Duration::from_secs(5));
 const SHAPE_SAVES: RateLimit = RateLimit::new(30, Duration::from_secs(20));
 
 #[derive(Debug, thiserror::Error)]
@@ -30,6 +31,8 @@ pub enum SaveError {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Save {
+    /// The state of site logic, without the twins' values.
+    Logic,
     /// What has changed since the last batch.
     Changes,
     /// Everything, at a clean stop. It closes the store.
@@ -100,6 +103,7 @@ pub(super) struct Saver {
     /// As it was after the last update.
     unsaved: Unsaved,
     wake: Arc<Notify>,
+    wake_for_logic: Arc<Notify>,
 }
 
 impl Sink for Saver {
@@ -109,6 +113,7 @@ impl Sink for Saver {
         if unsaved != self.unsaved {
             self.unsaved = unsaved;
             self.wake.notify_one();
+            self.wake_for_logic.notify_one();
         }
     }
 }
@@ -116,6 +121,27 @@ impl Sink for Saver {
 impl Hub {
     /// Saves what changes, for ever.
     pub async fn keep_saving(self: Arc<Self>) {
+        tokio::join!(self.keep_saving_twins(), self.keep_saving_logic());
+    }
+
+    /// It waits for no window, since a kill meanwhile would have a control or a handler act again.
+    async fn keep_saving_logic(&self) {
+        let wake = self.read(|state| state.sinks.saver.wake_for_logic.clone());
+        let mut saves = LOGIC_SAVES;
+
+        loop {
+            if !self.read(|state| state.twins.unsaved().logic) {
+                wake.notified().await;
+            } else if let Some(until) = saves.wait_until(Instant::now()) {
+                sleep_until(until.into()).await;
+            } else {
+                saves.take(Instant::now());
+                self.save(Save::Logic).await;
+            }
+        }
+    }
+
+    async fn keep_saving_twins(&self) {
         let wake = self.read(|state| state.sinks.saver.wake.clone());
         let mut save_every = self.site().settings.save_every;
         let mut value_saves = RateLimit::new(VALUE_BURST, save_every);
@@ -182,9 +208,14 @@ impl Hub {
     /// A failure is counted and logged, and what could not be saved stays for the next batch.
     pub async fn save(&self, save: Save) {
         let (scope, run_state) = match save {
+            Save::Logic => (BatchScope::Logic, RunState::Running),
             Save::Changes => (BatchScope::Changed, RunState::Running),
             Save::Final => (BatchScope::Everything, RunState::Stopped),
         };
+
+        if save == Save::Final {
+            self.modify(|state, now| state.twins.stop(now));
+        }
 
         let mut store = self.store.clone().lock_owned().await;
         let batch = Arc::new(self.modify(|state, _| state.twins.take_batch(scope)));

@@ -376,7 +376,7 @@ impl Sink for Sessions {
                 audience.version = None;
                 self.deliver(self.audience(id, twins), Content::Removed(id), twins);
             }
-            Notice::Event { relayed: true, .. } => {}
+            Notice::Event { relayed: true, .. } | Notice::Alarm { .. } => {}
             Notice::Event { name, payload, .. } => {
                 let content = Content::Message {
                     twin: id,

@@ -26,6 +26,13 @@ impl<'a> TwinView<'a> {
         self.twins.directory().rival(self.twin.id())
     }
 
+    /// What its controls, alarms and handlers could not do.
+    pub fn problems_of_logic(self) -> Vec<String> {
+        self.twins
+            .logic()
+            .problems_of(self.twin.id(), self.twins.directory())
+    }
+
     /// Whether overrides are kept under its id that were set on another twin.
     pub fn has_foreign_overrides(self) -> bool {
         let AnyTwin::Hardware(twin) = self.twin else {

@@ -4,12 +4,14 @@
 
 mod bound;
 mod field;
+mod glob;
 mod hardware;
 mod matcher;
 mod place;
 mod twin_id;
 mod version;
 
+pub use self::glob::TwinGlob;
 pub use field::Field;
 pub use hardware::Identity;
 pub use matcher::{MATCHER, Matcher, compile_regex, folded};

@@ -2,18 +2,23 @@
 
 use std::sync::Arc;
 
+use serde_json::Value;
+
 use super::diagnostic::{Diagnostic, Hint, Problem};
 use crate::descriptors::{Descriptor, Fields};
 use crate::files::{Faults, Key, Node, Shape, Span};
 use crate::identity::digest;
 use crate::values::{Template, ValueTemplate};
 
-/// What a handler's expressions and placeholders can read.
-pub(super) const OBJECTS: [&str; 4] = ["reported", "desired", "event", "device"];
+/// What a handler's placeholders can read.
+const OBJECTS: [&str; 4] = ["reported", "desired", "event", "device"];
 
 static VALUES: Shape = Shape::Named(&Shape::Any);
 
-const TWIN: Key<String> = Key::text("twin", "The twin's id. The default is the rule's own twin.");
+const TWIN: Key<String> = Key::text(
+    "twin",
+    "The twin's id. The default is the handler's own twin.",
+);
 
 const EVENT: Key<String> = Key::text("event", "An event of the twin's descriptor.").required();
 const PAYLOAD: Key = Key::nested("payload", &VALUES, "The event's fields.");
@@ -93,8 +98,8 @@ pub(super) struct PathUse<'a> {
     pub span: Span,
 }
 
-pub(super) fn stable_id(node: &Node) -> Arc<str> {
-    digest(&node.json().to_string(), 8).into()
+pub(super) fn stable_id(json: &Value) -> Arc<str> {
+    digest(&json.to_string(), 8).into()
 }
 
 impl Effect {
@@ -116,7 +121,7 @@ impl Effect {
         });
 
         Self {
-            id: stable_id(node),
+            id: stable_id(&node.json()),
             kind,
             target,
             name: name.string().unwrap_or_default(),

@@ -1,4 +1,4 @@
-//! A rule's `handlers`, as written. `twins` runs them.
+//! A handler, as it is written in a rule or at the top level of a file. `twins` runs it.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -6,36 +6,35 @@ use std::time::Duration;
 use serde_json::{Value, json};
 
 use super::diagnostic::{Diagnostic, Hint, Problem};
-use super::effect::{CALL, EMIT, Effect, EffectKind, OBJECTS, PathUse, SET, stable_id};
+use super::effect::{CALL, EMIT, Effect, EffectKind, SET, stable_id};
+use super::trigger::{AT, CATCH_UP, CHANGED, EVENT, FOR, Trigger, WHEN};
+use crate::calendar::Locality;
 use crate::descriptors::Message;
 use crate::devices::DeviceFile;
-use crate::files::{Faults, Key, Node, Shape, Span};
+use crate::files::{Faults, KeySpec, Node, Shape, Span};
 use crate::identity::Field;
-use crate::values::Expression;
+use crate::values::{Dialect, Formula, Input, Object};
 
-const WHEN: Key<String> = Key::text(
-    "when",
-    "A Rhai expression on reported, desired, device and event. Without an event, the handler \
-     fires when it turns true.",
-);
-const FOR: Key<Duration> = Key::duration("for", 0, "How long \"when\" must stay true.");
-const EVENT: Key<String> = Key::text("event", "Fire on this event of the twin.");
-
-pub static HANDLER: Shape = Shape::Keys(&[&[
+pub static HANDLER_KEYS: [KeySpec; 9] = [
     WHEN.spec(),
     FOR.spec(),
     EVENT.spec(),
+    CHANGED.spec(),
+    AT.spec(),
+    CATCH_UP.spec(),
     EMIT.spec(),
     CALL.spec(),
     SET.spec(),
-]]);
+];
+pub static HANDLER: Shape = Shape::Keys(&[&HANDLER_KEYS]);
+
+/// The fields of `event` for a handler that `changed` fires.
+pub const CHANGE_FIELDS: [&str; 2] = ["value", "previous"];
 
 #[derive(Debug)]
 pub struct Handler {
-    /// The event on which it fires.
-    pub event: Option<String>,
-    event_span: Span,
-    pub when: Option<Expression>,
+    pub trigger: Trigger,
+    pub when: Option<Arc<Formula>>,
     /// How long `when` must stay true.
     pub hold: Duration,
     pub effects: Vec<Effect>,
@@ -45,9 +44,20 @@ pub struct Handler {
     pub id: Arc<str>,
 }
 
+/// A path that a handler reads of its own twin or its event, such as `reported.level`.
+pub struct OwnPath {
+    pub path: String,
+    pub span: Span,
+}
+
 impl Handler {
-    pub(super) fn compile(node: &Node, faults: &mut Faults) -> Option<Self> {
-        let when = Expression::compile(node.at(WHEN), &OBJECTS, faults);
+    pub fn compile(
+        node: &Node,
+        dialect: Dialect,
+        locality: &Locality,
+        faults: &mut Faults,
+    ) -> Option<Self> {
+        let when = Formula::compile(node.at(WHEN), dialect, faults);
 
         // Effects run in the order in which they are written.
         let mut effects = Vec::new();
@@ -61,37 +71,43 @@ impl Handler {
         if node.is_faulty() || when.is_some() != node.has(WHEN) {
             return None;
         }
-        check_trigger(node, when.as_ref(), faults);
+        let trigger = Trigger::compile(node, when.as_deref(), locality, faults);
         if effects.is_empty() {
             let hint = "add emit, call or set";
             faults.error(node.span, "this handler does nothing", hint);
         }
 
         Some(Self {
-            event: EVENT.read(node),
-            event_span: node.at(EVENT).span,
+            trigger: trigger?,
             when,
             hold: FOR.read(node).unwrap_or_default(),
             effects,
             place: faults.place(node.span),
-            id: stable_id(node),
+            id: stable_id(&own_keys(node)),
         })
     }
 
+    pub fn formulas(&self) -> impl Iterator<Item = &Arc<Formula>> {
+        self.when.iter().chain(self.trigger.formulas())
+    }
+
     /// All that does not fit a twin of `device`, except for effects on other twins.
-    pub(super) fn check(&self, device: &DeviceFile) -> Vec<Diagnostic> {
-        let scope = match self.event_of(device) {
+    pub fn check(&self, device: &DeviceFile) -> Vec<Diagnostic> {
+        let mut scope = match self.event_of(device) {
             Ok(event) => Scope::new(device, event),
             Err(diagnostic) => return vec![diagnostic],
         };
+        if matches!(self.trigger, Trigger::Changed(_)) {
+            scope.add_change_fields();
+        }
 
-        let paths = self.paths().into_iter();
+        let paths = self.own_paths().into_iter();
         let mut found: Vec<_> = paths.filter_map(|used| scope.check_path(&used)).collect();
 
         // With an unknown path the trial would fail for that alone.
         if found.is_empty()
             && let Some(when) = &self.when
-            && let Err(cause) = when.try_out(&|path| scope.sample(path))
+            && let Err(cause) = when.try_out(&|input| scope.sample(&input.to_string()))
         {
             found.push(Diagnostic {
                 span: when.span,
@@ -108,7 +124,7 @@ impl Handler {
 
     /// What the descriptor says of the event on which it fires, if it fires on one.
     fn event_of<'a>(&self, device: &'a DeviceFile) -> Result<Option<&'a Message>, Diagnostic> {
-        let Some(name) = &self.event else {
+        let Trigger::Event { name, span, online } = &self.trigger else {
             return Ok(None);
         };
         let descriptor = &device.descriptor;
@@ -122,9 +138,12 @@ impl Handler {
         {
             return Ok(Some(action));
         }
+        if online.is_some() {
+            return Ok(None);
+        }
 
         Err(Diagnostic {
-            span: self.event_span,
+            span: *span,
             problem: Problem::UnknownEvent {
                 descriptor: descriptor.name.clone(),
                 name: name.clone(),
@@ -133,36 +152,39 @@ impl Handler {
         })
     }
 
-    fn paths(&self) -> Vec<PathUse<'_>> {
+    pub fn own_paths(&self) -> Vec<OwnPath> {
         let mut paths = Vec::new();
 
-        if let Some(when) = &self.when {
-            let span = when.span;
-            paths.extend(when.paths().map(|path| PathUse { path, span }));
+        for formula in self.formulas() {
+            for input in formula.inputs() {
+                if matches!(input, Input::Field(object, _) if *object != Object::Vars) {
+                    paths.push(OwnPath {
+                        path: input.to_string(),
+                        span: formula.span,
+                    });
+                }
+            }
         }
-        paths.extend(self.effects.iter().flat_map(Effect::paths));
+
+        for used in self.effects.iter().flat_map(Effect::paths) {
+            paths.push(OwnPath {
+                path: used.path.to_owned(),
+                span: used.span,
+            });
+        }
 
         paths
     }
 }
 
-fn check_trigger(node: &Node, when: Option<&Expression>, faults: &mut Faults) {
-    // An identity does not change, so a condition on it alone never turns true.
-    let can_change = |path: &str| !path.starts_with("device.");
-    let can_turn_true = when.is_some_and(|when| when.paths().any(can_change));
+/// Without the twins that it is for, so that adding one fires nothing on the others.
+fn own_keys(node: &Node) -> Value {
+    let mut json = node.json();
 
-    if !node.has(EVENT) && !can_turn_true {
-        faults.error(
-            node.key_span(WHEN),
-            "nothing can fire this handler",
-            "give an \"event\", or a \"when\" on reported or desired values",
-        );
+    if let Some(keys) = json.as_object_mut() {
+        keys.retain(|key, _| HANDLER_KEYS.iter().any(|own| own.name == key));
     }
-
-    if node.has(EVENT) && node.has(FOR) {
-        let span = node.key_span(FOR);
-        faults.error(span, "an event has no duration", "remove \"for\"");
-    }
+    json
 }
 
 /// What a handler can read on a twin of one device file.
@@ -204,7 +226,16 @@ impl<'a> Scope<'a> {
         Self { device, variables }
     }
 
-    fn check_path(&self, used: &PathUse) -> Option<Diagnostic> {
+    fn add_change_fields(&mut self) {
+        for name in CHANGE_FIELDS {
+            self.variables.push(Variable {
+                path: format!("event.{name}"),
+                schema: &Value::Null,
+            });
+        }
+    }
+
+    fn check_path(&self, used: &OwnPath) -> Option<Diagnostic> {
         // Only the first field is declared; a path may go on into its value.
         let starts_path = |variable: &Variable| match used.path.strip_prefix(&variable.path) {
             Some(rest) => rest.is_empty() || rest.starts_with('.'),
@@ -219,9 +250,9 @@ impl<'a> Scope<'a> {
             span: used.span,
             problem: Problem::UnknownPath {
                 device: self.device.name.clone(),
-                path: used.path.to_owned(),
+                path: used.path.clone(),
             },
-            hint: Hint::for_unknown(used.path, known),
+            hint: Hint::for_unknown(&used.path, known),
         })
     }
 

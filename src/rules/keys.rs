@@ -7,7 +7,7 @@ use super::naming::TWIN_KEYS;
 use super::step::VALUES;
 use super::telemetry::PACES;
 use crate::calendar::keys::SCHEDULES;
-use crate::files::{Defaulted, Key, Shape};
+use crate::files::{Defaulted, Key, KeySpec, Shape};
 
 static HANDLER_LIST: Shape = Shape::List(&HANDLER);
 
@@ -118,5 +118,5 @@ pub const TESTS: Key = Key::nested(
     "Identities and the rules that must take them; check runs these.",
 );
 
-pub static RULE_FILE: Shape =
-    Shape::Keys(&[&[RULES.spec(), GROUPS.spec(), TESTS.spec(), SCHEDULES.spec()]]);
+/// The keys of a file, without those of site logic.
+pub static FILE_KEYS: [KeySpec; 4] = [RULES.spec(), GROUPS.spec(), TESTS.spec(), SCHEDULES.spec()];

@@ -15,10 +15,14 @@ use super::matching::Match;
 use super::naming::Naming;
 use super::step::{Mode, Step};
 use super::telemetry::Paces;
+use crate::calendar::Locality;
 use crate::descriptors::{Descriptor, Descriptors};
 use crate::devices::{DeviceEntry, DeviceFile, DeviceFiles, Origin};
 use crate::files::{Faults, Node, Span, suggest};
-use crate::values::Vars;
+use crate::values::{Dialect, Vars};
+
+/// The name of the rule, and of the link, that a computed twin shows. No real link can have it.
+pub const COMPUTED: &str = "(computed)";
 
 #[derive(Debug)]
 pub struct Rule {
@@ -50,6 +54,7 @@ pub struct References<'a> {
     pub devices_incomplete: bool,
     pub groups: &'a Groups,
     pub vars: &'a Vars,
+    pub locality: &'a Locality,
 }
 
 /// The device file that `node` names. If `devices` are `incomplete`, an unknown name is no fault.
@@ -103,7 +108,9 @@ impl Rule {
         let paces = Paces::compile(node.at(TELEMETRY), faults);
         let handlers = node.at(HANDLERS).items().iter();
         let handlers = handlers
-            .filter_map(|handler| Handler::compile(handler, faults).map(Arc::new))
+            .filter_map(|handler| {
+                Handler::compile(handler, Dialect::Rule, references.locality, faults).map(Arc::new)
+            })
             .collect();
 
         let ignores = IGNORE.is_set(node);
@@ -138,6 +145,28 @@ impl Rule {
             keep: Keep::compile(node.at(KEEP)),
             paces,
             handlers,
+        })
+    }
+
+    /// Stands in for the rule of a computed twin. `node` has that twin's `twin` and `telemetry`.
+    pub fn of_computed(node: &Node, faults: &mut Faults) -> Option<Self> {
+        Some(Self {
+            name: COMPUTED.into(),
+            priority: 0,
+            from_library: false,
+            place: faults.place(node.span),
+            span: node.span,
+            matcher: Match::compile(Node::absent(), &Vars::new(), faults)?,
+            ignores: false,
+            offers_raw: false,
+            device: None,
+            descriptor: None,
+            naming: Naming::compile(node.at(TWIN), faults),
+            required: Vec::new(),
+            steps: Vec::new(),
+            keep: Keep::compile(Node::absent()),
+            paces: Paces::compile(node.at(TELEMETRY), faults),
+            handlers: Vec::new(),
         })
     }
 

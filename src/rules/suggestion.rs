@@ -36,10 +36,12 @@ pub fn suggested_rule(sighting: &Sighting) -> String {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::files::sound_yaml;
+    use crate::files::{Shape, sound_yaml};
     use crate::identity::Place;
-    use crate::rules::keys::{MATCH, RULE_FILE, RULES};
+    use crate::rules::keys::{FILE_KEYS, MATCH, RULES};
     use crate::rules::matching::Match;
+
+    static RULE_FILE: Shape = Shape::Keys(&[&FILE_KEYS]);
 
     #[test]
     fn a_suggested_rule_matches_its_sighting_whatever_the_device_calls_itself() {

@@ -10,6 +10,7 @@ use super::sources::Sources;
 use super::stages::devices::{CompiledDevices, Samples};
 use super::validate::{self, Gaps};
 use super::{apps, link, rule_tests, stages};
+use crate::automation::{Automation, References};
 use crate::calendar::Schedules;
 use crate::descriptors::Descriptors;
 use crate::files::{Faults, Node};
@@ -124,13 +125,18 @@ fn compile_folders(
 
     let rule_files = stages::rules::read(&mut loader, &settings, &mut faults);
     let schedules = Schedules::compile(&rule_files.of_site, &settings.locality, &mut faults);
-    let rules = stages::rules::compile(
-        &rule_files,
-        &descriptors,
-        &devices,
-        &settings.vars,
-        &mut faults,
-    );
+    let rules = stages::rules::compile(&rule_files, &descriptors, &devices, &settings, &mut faults);
+
+    let references = References {
+        descriptors: &descriptors,
+        schedules: &schedules,
+        locality: &settings.locality,
+        vars: &settings.vars,
+        notify: settings.notify.keys().map(|name| &**name).collect(),
+    };
+    let automation =
+        Automation::compile(&rule_files.of_site, &rules.rules, &references, &mut faults);
+
     let gaps = Gaps {
         in_devices: devices.incomplete,
         in_rules: rules.incomplete,
@@ -143,6 +149,7 @@ fn compile_folders(
         devices: devices.files,
         rules: rules.rules,
         schedules,
+        automation,
     };
     validate::check(&site, gaps, &mut faults);
     warn_of_losers(&site.rules, &mut faults);

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::link::LinkSettings;
 use super::protocol::Hardware;
 use super::settings::Settings;
+use crate::automation::Automation;
 use crate::calendar::Schedules;
 use crate::descriptors::Descriptors;
 use crate::devices::{DeviceEntry, DeviceFile, DeviceFiles};
@@ -19,6 +20,7 @@ pub struct Site {
     pub devices: DeviceFiles,
     pub rules: Rules,
     pub schedules: Schedules,
+    pub automation: Automation,
 }
 
 impl Site {

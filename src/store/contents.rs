@@ -11,7 +11,7 @@ use super::rows::{Key, Replica, Rows, Sealed, Table};
 use super::salvage::{Salvaged, Sharing};
 use super::second_copy::{self, SecondCopy};
 use super::state_dir::INSTALL_ID;
-use super::{database, format};
+use super::{database, format, logic_format};
 use crate::identity::TwinId;
 use crate::twins::{Hold, Stored, WriteLog};
 
@@ -130,12 +130,6 @@ impl Contents {
         }
 
         stored.may_lack_twins = database.damage.is_some() || !is_current;
-        if !is_current {
-            // Handlers may have fired since these records, and operators have set values after them.
-            for record in &mut stored.records {
-                record.spent = None;
-            }
-        }
 
         // Format 1 has no lineage to go on with.
         let is_as_sealed = unparsed.is_empty() && !database.is_format_1;
@@ -254,6 +248,7 @@ fn parse_row(key: &Key, record: &str, stored: &mut Stored) -> serde_json::Result
         Table::Reports => stored.reports.push(format::read_report(id, record)?),
         Table::Writes => stored.writes.push(format::read_written(id, record)?),
         Table::Holds => stored.hold = format::read_hold(record)?,
+        Table::Logic => stored.logic.push(logic_format::read(id, record)?),
     }
 
     Ok(())

@@ -37,6 +37,7 @@ pub const MIGRATIONS: &[&str] = &[
     ALTER TABLE reports ADD COLUMN checksum INTEGER;
     ALTER TABLE writes ADD COLUMN checksum INTEGER;
     CREATE TABLE holds (id TEXT PRIMARY KEY, record TEXT NOT NULL, checksum INTEGER) STRICT;
+    CREATE TABLE logic (id TEXT PRIMARY KEY, record TEXT NOT NULL, checksum INTEGER) STRICT;
 ",
 ];
 
@@ -65,9 +66,9 @@ struct StoredTwin<V> {
     version: u64,
     /// Each point's name, value, and time in milliseconds since 1970.
     values: Vec<(Arc<str>, V, i64)>,
-    /// The ids of the handlers that are spent. Format 1 lacks it.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    spent: Option<Vec<Arc<str>>>,
+    /// The properties whose control's command has yet to be sent.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    unsent: Vec<Arc<str>>,
 }
 
 pub fn write_record(record: &Record) -> String {
@@ -91,7 +92,7 @@ pub fn write_record(record: &Record) -> String {
         notes: sighting.notes.clone(),
         version: record.version,
         values: values.collect(),
-        spent: record.spent.clone(),
+        unsent: record.unsent.clone(),
     })
 }
 
@@ -123,7 +124,7 @@ pub fn read_record(id: &str, text: &str) -> Result<Record> {
         sighting,
         version: stored.version,
         values: stored.values.into_iter().map(last_value).collect(),
-        spent: stored.spent,
+        unsent: stored.unsent,
     })
 }
 

@@ -11,6 +11,7 @@ mod error;
 mod format;
 mod journal;
 mod lines;
+mod logic_format;
 mod mending;
 mod override_format;
 mod rows;

@@ -48,7 +48,7 @@ enum StoredSetter {
     RemoteHandler,
     Handler {
         twin: String,
-        rule: Arc<str>,
+        rule: Option<Arc<str>>,
         effect: Arc<str>,
     },
 }

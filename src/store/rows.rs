@@ -18,16 +18,18 @@ pub enum Table {
     Reports,
     Writes,
     Holds,
+    Logic,
 }
 
 impl Table {
-    pub const ALL: [Self; 6] = [
+    pub const ALL: [Self; 7] = [
         Self::Twins,
         Self::Overrides,
         Self::Registrations,
         Self::Reports,
         Self::Writes,
         Self::Holds,
+        Self::Logic,
     ];
 
     pub fn name(self) -> &'static str {
@@ -38,6 +40,7 @@ impl Table {
             Self::Reports => "reports",
             Self::Writes => "writes",
             Self::Holds => "holds",
+            Self::Logic => "logic",
         }
     }
 

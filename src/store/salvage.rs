@@ -92,7 +92,7 @@ impl Salvaged {
 
         let mut are_sealed_sound = true;
         for table in Table::ALL {
-            if self.is_format_1 && table == Table::Holds {
+            if self.is_format_1 && matches!(table, Table::Holds | Table::Logic) {
                 continue;
             }
 

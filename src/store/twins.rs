@@ -15,7 +15,7 @@ use super::rows::{Changes, Key, Sealed, Table};
 use super::second_copy::SecondCopy;
 use super::state_dir::{StateDir, sync_dir};
 use super::tables::{self, Filling, RunState};
-use super::{database, format};
+use super::{database, format, logic_format};
 use crate::identity::TwinId;
 use crate::twins::{Batch, Overrides, Stored, Update};
 
@@ -292,6 +292,13 @@ fn write_batch(connection: &Connection, batch: &Batch) -> rusqlite::Result<()> {
     for (app, reported) in &batch.reports {
         let key = Key::new(Table::Reports, format::write_key(app));
         tables::put(connection, &key, &format::write_report(reported))?;
+    }
+    for (key, row) in &batch.logic {
+        let key = Key::new(Table::Logic, logic_format::write_key(key));
+        match row {
+            Some(row) => tables::put(connection, &key, &logic_format::write(row))?,
+            None => tables::delete(connection, &key)?,
+        }
     }
     for written in &batch.writes {
         let key = Key::new(Table::Writes, written.id.0);

@@ -20,7 +20,8 @@ pub struct Cause {
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct EffectId {
     pub twin: TwinId,
-    pub rule: Arc<str>,
+    /// `None` for a handler at the top level of a file.
+    pub rule: Option<Arc<str>>,
     /// It stays when the handler's condition is edited.
     pub effect: Arc<str>,
 }

@@ -13,8 +13,8 @@ use super::claims::{Claims, Occasion, Stake, is_covered};
 use super::desired::Desired;
 use super::directory::Directory;
 use super::executor::{CallError, Executor, log_entry};
-use super::handlers::{Awaited, Runner};
-use super::hardware::{BatchScope, HardwareTwins, Placement};
+use super::hardware::{BatchScope, Grant, HardwareTwins, Placement};
+use super::logic::Logic;
 use super::outbox::{Counts, Delivery, Outbox, Unsaved};
 use super::port::{Now, Output, Presence, Report, WriteOutcome};
 use super::refusal::Refusal;
@@ -36,9 +36,11 @@ pub struct Twins {
     pub(super) desired: Desired,
     /// When the overrides of handlers that a reload has deleted end.
     pub(super) handlers_reviewed_at: Option<Instant>,
-    awaited: Awaited,
-    apps: Apps,
-    fleet: Fleet,
+    pub(super) logic: Logic,
+    /// The site's logic has been loaded.
+    pub(super) is_started: bool,
+    pub(super) apps: Apps,
+    pub(super) fleet: Fleet,
     pub(super) outbox: Outbox,
 }
 
@@ -52,7 +54,8 @@ impl Twins {
             hardware: HardwareTwins::default(),
             desired: Desired::default(),
             handlers_reviewed_at: None,
-            awaited: Awaited::default(),
+            logic: Logic::default(),
+            is_started: false,
             apps: Apps::default(),
             fleet: Fleet::default(),
             outbox: Outbox::default(),
@@ -72,6 +75,7 @@ impl Twins {
         self.is_dry = true;
 
         self.load(site, now);
+        self.settle(now);
         self
     }
 
@@ -123,8 +127,9 @@ impl Twins {
 
 /// The outbox and the store.
 impl Twins {
-    /// What the hub must now do, in order.
-    pub fn take_outputs(&mut self) -> Vec<Output> {
+    /// Works out all that follows from the facts so far. Returns what the hub must now do, in order.
+    pub fn take_outputs(&mut self, now: Now) -> Vec<Output> {
+        self.settle(now);
         self.outbox.take_outputs()
     }
 
@@ -151,10 +156,12 @@ impl Twins {
     }
 
     /// Stored twins are matched against today's rules, and are offline until their links find them.
-    pub fn restore(&mut self, stored: Stored, now: Now) {
-        self.restore_hold(&stored, now);
+    pub fn restore(&mut self, mut stored: Stored, now: Now) {
+        self.restore_logic(&mut stored, now);
+        self.hardware.set_hold(stored.hold);
         self.outbox.writes_mut().restore(stored.writes);
         self.restore_overrides(stored.overrides, &stored.records, now);
+        self.place_computed(now);
 
         for record in stored.records {
             if is_covered(&record.sighting, &self.site) {
@@ -168,20 +175,29 @@ impl Twins {
 
         self.desired.mark_orphans(&self.site, &mut self.outbox);
         self.end_overrides_of_deleted_handlers(now);
-        self.handlers(now).await_targets_of_spent();
+
+        self.load_logic(now);
+        self.with_logic(now, |logic, world| logic.await_missing_targets(world));
     }
 
     pub fn take_batch(&mut self, scope: BatchScope) -> Batch {
-        self.outbox.mark_saved();
-
-        Batch {
-            records: self.hardware.take_records(scope),
-            removed: self.hardware.take_removed(),
+        let mut batch = Batch {
             overrides: self.desired.take_unsaved(),
-            reports: self.apps.take_reports(scope),
             writes: self.outbox.writes_mut().take_unsaved(),
+            logic: self.logic.take_unsaved(),
             hold: Some(self.hardware.hold().clone()),
+            ..Batch::default()
+        };
+        if scope == BatchScope::Logic {
+            self.outbox.mark_logic_saved();
+            return batch;
         }
+
+        self.outbox.mark_saved();
+        batch.records = self.hardware.take_records(scope);
+        batch.removed = self.hardware.take_removed();
+        batch.reports = self.apps.take_reports(scope);
+        batch
     }
 
     /// Has a batch saved soon, even if nothing has changed.
@@ -195,7 +211,8 @@ impl Twins {
         self.desired.mark_unsaved(&batch.overrides);
         self.apps.mark_unsaved();
         self.outbox.writes_mut().return_unsaved(&batch.writes);
-        self.outbox.mark_handlers_unsaved();
+        self.logic.mark_unsaved(&batch.logic);
+        self.outbox.mark_shape_unsaved();
     }
 }
 
@@ -204,6 +221,9 @@ impl Twins {
     /// Matches every sighting against `site`. A twin whose id and device file stay goes on
     /// undisturbed.
     pub fn load(&mut self, site: Arc<Site>, now: Now) {
+        if !Arc::ptr_eq(&self.site, &site) {
+            self.logic.trust_memory();
+        }
         self.site = site;
 
         // All ids are given up before any is claimed, so that two twins can swap theirs.
@@ -224,17 +244,25 @@ impl Twins {
 
         let (apps, ids, outbox) = self.apps_mut();
         apps.load(ids, outbox);
+        self.place_computed(now);
 
         for (place, decision) in decisions {
             self.claim(&place, decision, Occasion::Rematch, now);
         }
 
-        self.hardware.forget_handlers_of_removed();
+        self.load_logic(now);
         self.review_overrides(now);
     }
 
     /// A link has started anew and knows nothing: its hardware is offline until it says otherwise.
     pub fn link_started(&mut self, link: &str, now: Now) {
+        let twins = self
+            .hardware
+            .iter()
+            .filter(|twin| *twin.sighting.place.link == *link);
+        let ids: Vec<TwinId> = twins.map(|twin| twin.id().clone()).collect();
+        self.logic.begin_scan(&ids, now.mono);
+
         for place in self.claims.online_places(link) {
             self.set_presence(&place, Presence::offline("its link restarted"), now);
         }
@@ -258,16 +286,28 @@ impl Twins {
                     .hardware
                     .read(binding, readings.drain(..), time, now, outbox);
                 if let Some(id) = due {
-                    self.advance(&id, now);
+                    self.hardware.mark_due(&id);
                 }
             }
             Report::Event {
                 binding,
                 name,
                 payload,
-            } => self
-                .handlers(now)
-                .emit_from_hardware(binding, name, &payload),
+            } => {
+                if let Some((id, depth)) = self.hardware.trace_event(binding, now) {
+                    let payload = &payload;
+                    self.announce(
+                        &id,
+                        Event {
+                            name,
+                            payload,
+                            depth,
+                        },
+                        Delivery::ByHub,
+                        now,
+                    );
+                }
+            }
             Report::Written {
                 binding,
                 ticket,
@@ -279,13 +319,13 @@ impl Twins {
                     .hardware
                     .end_write(binding, ticket, &outcome, now, outbox);
                 if let Some(id) = due {
-                    self.advance(&id, now);
+                    self.hardware.mark_due(&id);
                 }
             }
         }
     }
 
-    pub fn report_remote(&mut self, report: RemoteReport, now: Now) {
+    pub fn report_remote(&mut self, report: RemoteReport) {
         let has_twin = |id: &TwinId| {
             self.hardware.contains(id.as_str()) || self.apps.get(id.as_str()).is_some()
         };
@@ -295,10 +335,7 @@ impl Twins {
             outbox: &mut self.outbox,
         };
 
-        let added = self.fleet.report(report, &mut local);
-        if let Some(id) = added {
-            self.handlers(now).run_awaited(&id);
-        }
+        self.fleet.report(report, &mut local);
     }
 
     pub fn set_connected(&mut self, app: &TwinId, connected: bool) {
@@ -327,7 +364,17 @@ impl Twins {
             payload,
             depth: 0,
         };
-        self.handlers(now).announce(id, event, Delivery::Relayed);
+        self.announce(id, event, Delivery::Relayed, now);
+    }
+
+    /// Checks and counts an event, and tells subscribers and handlers.
+    fn announce(&mut self, id: &TwinId, event: Event, delivery: Delivery, now: Now) {
+        let Some(twin) = self.directory().get(id.as_str()) else {
+            return;
+        };
+
+        let problem = twin.validate_event(event).err().map(|why| why.to_string());
+        self.outbox.event(id, event, problem, delivery, now.wall);
     }
 
     /// Applies what the [`Validator`] gave, once it is stored.
@@ -354,13 +401,14 @@ impl Twins {
 
     /// Says who must carry out the call. A twin without hardware does so at once.
     pub fn start_call(&mut self, call: &Call, now: Now) -> Result<Executor, CallError> {
-        let executor = Executor::of(call, self.directory())?;
+        let executor = Executor::of(call, self.directory(), &self.logic)?;
 
         match executor {
             Executor::Link(..) => self.hardware.expect_event(call, now),
             Executor::Done => self
-                .handlers(now)
-                .fire_on_event(&call.twin, call.as_event()),
+                .outbox
+                .trace()
+                .event(&call.twin, call.as_event(), now.wall),
             Executor::App(_) | Executor::Gateway(_) => {}
         }
         Ok(executor)
@@ -381,21 +429,22 @@ impl Twins {
         let all = [
             self.hardware.deadline(),
             self.desired.deadline(),
+            self.logic.deadline(),
             self.handlers_reviewed_at,
         ];
         all.into_iter().flatten().min()
     }
 
     pub fn tick(&mut self, now: Now) {
-        self.end_due_overrides(now);
+        self.settle(now);
 
-        for id in self.hardware.due(now.mono) {
-            self.advance(&id, now);
-        }
+        self.end_due_overrides(now);
+        self.hardware.tick(now.mono);
+        self.with_logic(now, Logic::tick);
     }
 }
 
-/// From a claim to its twin, and from a twin to its handlers.
+/// From a sighting to its twin.
 impl Twins {
     fn sight(&mut self, sighting: Sighting, now: Now) {
         let changed = self.claims.sight(sighting, &self.site, now.wall);
@@ -422,6 +471,8 @@ impl Twins {
             self.withdraw(&sighting.place, now);
             self.claims.add_forgotten(sighting);
         }
+
+        self.with_logic(now, |logic, world| logic.forget(id, world));
     }
 
     fn set_presence(&mut self, place: &Place, presence: Presence, now: Now) {
@@ -436,7 +487,7 @@ impl Twins {
         match self.claims.set_presence(place, presence, now.wall, outbox) {
             Some(Stake::Holds(id)) => {
                 self.hardware.set_online(&id, online, now, outbox);
-                self.advance(&id, now);
+                self.hardware.mark_due(&id);
                 if !online {
                     self.offer(&id, now);
                 }
@@ -470,7 +521,7 @@ impl Twins {
     }
 
     /// Removes the sighting's twin, unless `next` is for the same id. Returns the freed id.
-    fn release(&mut self, place: &Place, next: Option<&Decision>) -> Option<TwinId> {
+    pub(super) fn release(&mut self, place: &Place, next: Option<&Decision>) -> Option<TwinId> {
         let id = self.claims.release(place, next)?;
 
         self.hardware.remove(&id, &mut self.outbox);
@@ -488,11 +539,15 @@ impl Twins {
         let grant = self
             .claims
             .claim(place, decision, occasion, &self.hardware, outbox);
-        let Some(grant) = grant else {
-            return;
-        };
+        if let Some(grant) = grant {
+            self.place(grant, now);
+        }
+    }
 
+    pub(super) fn place(&mut self, grant: Grant, now: Now) {
+        let outbox = &mut self.outbox;
         let id = grant.decision.id.clone();
+
         self.desired.adopt(&grant.decision, &grant.sighting, outbox);
         let overrides = self.desired.in_force(&grant.decision, &grant.sighting);
         let placement = self.hardware.place(grant, overrides, now, outbox);
@@ -502,9 +557,8 @@ impl Twins {
             apps.displace_peripheral(&id, ids, outbox);
 
             self.outbox.twin_changed(&id);
-            self.handlers(now).run_awaited(&id);
         }
-        self.advance(&id, now);
+        self.hardware.mark_due(&id);
     }
 
     /// Apps' twins, with what they need of the other parts in order to change.
@@ -515,30 +569,5 @@ impl Twins {
         };
 
         (&mut self.apps, ids, &mut self.outbox)
-    }
-
-    /// Lets a twin's reconciler and handlers act on its present state.
-    pub(super) fn advance(&mut self, id: &TwinId, now: Now) {
-        self.end_finished_commands(id, now);
-        if self.is_dry {
-            return;
-        }
-
-        let fired = self.hardware.advance(id, now, &mut self.outbox);
-        self.handlers(now).run(id, fired, &Map::new());
-    }
-
-    pub(super) fn handlers(&mut self, now: Now) -> Runner<'_> {
-        Runner {
-            awaited: &mut self.awaited,
-            hardware: &mut self.hardware,
-            outbox: &mut self.outbox,
-            site: &self.site,
-            desired: &self.desired,
-            apps: &self.apps,
-            fleet: &self.fleet,
-            is_dry: self.is_dry,
-            now,
-        }
     }
 }

@@ -9,6 +9,7 @@ use super::any::AnyTwin;
 use super::call::Call;
 use super::directory::Directory;
 use super::hardware::{Block, HardwareTwins, Twin};
+use super::logic::Logic;
 use super::port::Binding;
 use super::refusal::Refusal;
 use super::write_log::{WriteKind, Written};
@@ -43,7 +44,7 @@ impl From<CallError> for Refusal {
 }
 
 impl Executor {
-    pub(super) fn of(call: &Call, directory: Directory) -> Result<Self, CallError> {
+    pub(super) fn of(call: &Call, directory: Directory, logic: &Logic) -> Result<Self, CallError> {
         let id = call.twin.as_str();
 
         if let Some(twin) = directory.apps.get(id)
@@ -53,7 +54,10 @@ impl Executor {
         }
 
         match directory.get(id) {
-            Some(AnyTwin::Hardware(twin)) if twin.is_online() => Self::of_hardware(call, twin),
+            Some(AnyTwin::Hardware(twin)) if twin.is_online() => {
+                let has_handler = || logic.has_handler_for(&call.twin, &call.action, directory);
+                Self::of_hardware(call, twin, has_handler)
+            }
             Some(AnyTwin::Remote(twin)) if twin.online => {
                 Ok(Self::Gateway(twin.state.gateway.clone()))
             }
@@ -63,7 +67,11 @@ impl Executor {
         }
     }
 
-    fn of_hardware(call: &Call, twin: &Twin) -> Result<Self, CallError> {
+    fn of_hardware(
+        call: &Call,
+        twin: &Twin,
+        has_handler: impl Fn() -> bool,
+    ) -> Result<Self, CallError> {
         let device = twin.device();
 
         if !device.actions.contains(&call.action) {
@@ -81,7 +89,7 @@ impl Executor {
         if device.has_hardware() {
             return Ok(Self::Link(twin.sighting.place.clone(), twin.binding()));
         }
-        if !twin.has_handler_for(&call.action) {
+        if !has_handler() {
             return Err(CallError::NoHandler {
                 twin: call.twin.clone(),
                 action: call.action.clone(),

@@ -1,14 +1,17 @@
-//! What handlers would write, for a plan. They run as they really would, but on a copy.
+//! What handlers, and controls that wait out a delay, would write. It is for a plan.
+//! They run as they really would, but on a copy.
 
 use std::time::Duration;
 
-use serde_json::{Map, Value};
+use jiff::Timestamp;
+use serde_json::Value;
 
 use super::call::Cause;
 use super::coordinator::Twins;
-use super::desired::{Setting, Stamp, Term, settings};
+use super::desired::{Setting, Source, Stamp, Term, settings};
 use super::executor::log_entry;
 use super::hardware::{Foreseen, ForeseenOrder};
+use super::logic::Logic;
 use super::port::{Now, Output};
 use super::stored::Update;
 use crate::identity::TwinId;
@@ -20,33 +23,90 @@ impl Twins {
     /// Fires the handlers whose condition is true and that are not spent, without waiting for
     /// their `for`. What they would cause in turn, once the hardware has obeyed, is not known.
     pub fn foresee(mut self, now: Now) -> Foresight {
-        self.is_dry = false;
-
-        let twins = self.hardware.all().into_iter();
-        let ids: Vec<TwinId> = twins.map(|twin| twin.id().clone()).collect();
-
         let mut foresight = Foresight(Vec::new());
+
+        self.is_dry = false;
         self.outbox.take_outputs();
+        self.with_logic(now, Logic::delegate_all);
+        for output in self.outbox.take_outputs() {
+            self.note_order(output, Duration::ZERO, now, &mut foresight);
+        }
 
-        for id in ids {
-            for fired in self.hardware.foresee(&id, now, &mut self.outbox) {
-                let after = fired.handler.hold;
-                self.handlers(now).run(&id, vec![fired], &Map::new());
+        for entry in 0..self.logic.count() {
+            let after = self.with_logic(now, |logic, world| logic.fire_early(entry, world));
 
-                for output in self.outbox.take_outputs() {
-                    self.note_order(output, after, now, &mut foresight);
-                }
+            for output in self.outbox.take_outputs() {
+                self.note_order(output, after.unwrap_or_default(), now, &mut foresight);
             }
         }
+
+        if self.site.automation.controls.is_empty() {
+            return foresight;
+        }
+
+        self.is_dry = true;
+        let waiting = self.clone();
+        self.with_logic(now, |logic, world| logic.skip_waits(false, world));
+        self.settle(now);
+        self.note_delayed_controls(&waiting, now, &mut foresight);
 
         foresight
     }
 
-    /// Makes it part of the twins' plans.
-    pub fn add_foresight(&mut self, foresight: Foresight) {
-        for (id, foreseen) in foresight.0 {
-            self.hardware.add_foreseen(&id, foreseen);
+    /// Takes a preview on to `time`, as if all values stayed as they are and all delays had passed.
+    pub fn move_to(&mut self, time: Timestamp, now: Now) -> Now {
+        let ahead = time.duration_since(now.wall).try_into().unwrap_or_default();
+        let then = Now {
+            mono: now.mono.checked_add(ahead).unwrap_or(now.mono),
+            wall: time,
+        };
+
+        self.with_logic(then, |logic, world| logic.skip_waits(true, world));
+        self.end_due_overrides(then);
+        self.settle(then);
+        then
+    }
+
+    /// `waiting` is how the twins stood before their delays were skipped.
+    fn note_delayed_controls(&self, waiting: &Twins, now: Now, foresight: &mut Foresight) {
+        for twin in self.hardware.all() {
+            let Some(before) = waiting.hardware.get(twin.id().as_str()) else {
+                continue;
+            };
+
+            for (setting, _) in twin.settings() {
+                if before.settings().any(|(old, _)| old.asks_the_same(setting)) {
+                    continue;
+                }
+
+                let control = setting.control.as_ref().map(|each| &*each.control);
+                let foreseen = Foreseen {
+                    by: setting.author(&twin.decision.rule).unwrap_or_default(),
+                    after: waiting.logic.longest_wait(twin.id(), control, now.mono),
+                    order: ForeseenOrder::Set(Box::new(setting.clone())),
+                };
+                foresight.0.push((twin.id().clone(), foreseen));
+            }
         }
+    }
+
+    /// Makes it part of the plans of the twins that hardware was found for. Returns the rest.
+    pub fn add_foresight(&mut self, foresight: Foresight) -> Vec<(TwinId, Foreseen)> {
+        let mut rest = Vec::new();
+
+        for (id, foreseen) in foresight.0 {
+            if self
+                .hardware
+                .get(id.as_str())
+                .is_some_and(|twin| !twin.is_computed())
+            {
+                self.hardware.add_foreseen(&id, foreseen);
+            } else {
+                rest.push((id, foreseen));
+            }
+        }
+
+        rest
     }
 
     fn note_order(&self, output: Output, after: Duration, now: Now, foresight: &mut Foresight) {
@@ -58,6 +118,13 @@ impl Twins {
         };
 
         match output {
+            Output::Desire { twin, patch, cause } | Output::Control { twin, patch, cause }
+                if !self.hardware.contains(twin.as_str()) =>
+            {
+                for (key, value) in patch.as_object().cloned().unwrap_or_default() {
+                    note(&twin, &cause, ForeseenOrder::Patch { key, value });
+                }
+            }
             Output::Desire { twin, patch, cause } => {
                 for setting in self.settings_after(&twin, &patch, &cause, now) {
                     note(&twin, &cause, ForeseenOrder::Set(Box::new(setting)));
@@ -93,8 +160,8 @@ impl Twins {
             parts.any(|part| patch[&part.name].get(key).is_some())
         };
 
-        let mut after = settings(&twin.decision, &twin.sighting.identity, &overrides);
-        after.retain(|setting| is_named(&setting.key));
+        let mut after = settings(twin.below(), &overrides);
+        after.retain(|setting| is_named(&setting.key) && setting.source() != Source::Interlock);
         after
     }
 }

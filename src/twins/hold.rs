@@ -63,25 +63,26 @@ impl Hold {
     }
 }
 
-/// Twins whose records were lost, and with them which of their handlers had fired. One that fired
-/// again would replace what an operator has set since.
+/// Twins of which it is not known whether their handlers have fired: an earlier release stored them,
+/// or their state was lost. One that fired again would replace what an operator has set since.
 #[derive(Clone, Debug, Default)]
-pub(super) struct LostTwins {
-    with_overrides: BTreeSet<TwinId>,
+pub struct LostTwins {
+    ids: BTreeSet<TwinId>,
     /// Until then any twin may be one of them, and its handlers may set values on another.
     any_until: Option<Instant>,
 }
 
 impl LostTwins {
-    pub fn new(with_overrides: BTreeSet<TwinId>, start: Instant) -> Self {
+    /// With `may_lack_twins`, more than `ids` may be lost.
+    pub(super) fn new(ids: BTreeSet<TwinId>, may_lack_twins: bool, start: Instant) -> Self {
         Self {
-            with_overrides,
-            any_until: Some(start + FIRST_SCANS),
+            ids,
+            any_until: may_lack_twins.then(|| start + FIRST_SCANS),
         }
     }
 
-    /// Whether a twin that has just been made may be one of them.
-    pub fn take(&mut self, id: &TwinId, now: Instant) -> bool {
-        self.with_overrides.remove(id) || self.any_until.is_some_and(|until| now < until)
+    pub(super) fn may_have(&self, id: Option<&TwinId>, now: Instant) -> bool {
+        id.is_some_and(|id| self.ids.contains(id))
+            || self.any_until.is_some_and(|until| now < until)
     }
 }

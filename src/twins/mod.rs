@@ -9,16 +9,17 @@
 //! | `claims` | Sightings, and which of them holds or contends for which id |
 //! | `hardware` | The twins that rules made: readings, reconciling, bindings, timers |
 //! | `desired` | Overrides, when they end, and how they lie over a rule's values |
-//! | `handlers` | The effects of handlers that have fired, and those that wait for a twin |
+//! | `logic` | The state of computed values, controls, alarms and handlers; the queues of notices |
 //! | `apps` | Apps' own twins and their peripherals |
 //! | `remote` | Other gateways and their twins |
 //!
-//! [`Twins`] holds them, and does what crosses them, in `coordinator`, `overriding` and
-//! `foresight`. `directory`, `validator` and `listing` only read across them.
+//! [`Twins`] holds them, and does what crosses them, in `coordinator`, `overriding`,
+//! `running` and `foresight`. `directory`, `validator` and `listing` only read across them.
 //! All that the parts have to tell goes into the `outbox`.
 //!
 //! May import `site` and all below it.
 
+mod alarm;
 mod any;
 mod apps;
 mod call;
@@ -28,10 +29,11 @@ mod desired;
 mod directory;
 mod executor;
 mod foresight;
-mod handlers;
 mod hardware;
 mod hold;
 mod listing;
+mod logic;
+mod lookup;
 mod outbox;
 mod overriding;
 mod port;
@@ -41,11 +43,14 @@ mod rate_limit;
 mod refusal;
 mod remote;
 mod resuming;
+mod running;
 mod stored;
-mod triggers;
+mod trace;
 mod validator;
+mod why;
 mod write_log;
 
+pub use alarm::{Alarm, AlarmState, QueuedNotice};
 pub use any::{AnyTwin, Property};
 pub use apps::{AppKey, AppTwin, PeripheralRequest, Pin, Registration, Reported};
 pub use call::{Call, Cause, EffectId};
@@ -56,10 +61,14 @@ pub use desired::{
 };
 pub use executor::{CallError, Executor};
 pub use hardware::{
-    BatchScope, Forecast, ForeseenOrder, LastValue, PlannedSetting, Record, State, Twin,
+    BatchScope, Forecast, Foreseen, ForeseenOrder, LastValue, PlannedSetting, Record, State, Twin,
 };
 pub use hold::Hold;
 pub use listing::Listed;
+pub use logic::{
+    ComingAlarm, EntryKey, EntryKind, EntryState, Explained, ExplainedControl, ExplainedInput,
+    Memory, MemoryKey, Moment, QueueCount, ScheduleState, Standing, Switch,
+};
 pub use outbox::{Counts, Unsaved};
 pub use port::{
     Attachment, Binding, Change, Level, Notice, Now, Operation, Output, Presence, Report, Ticket,
@@ -70,6 +79,7 @@ pub use rate_limit::RateLimit;
 pub use refusal::Refusal;
 pub use remote::{RemoteKind, RemoteReport, RemoteState, RemoteTwin, RemoteValue, RemoteValues};
 pub use stored::{Batch, Stored, Update};
+pub use why::{Layer, Why};
 pub use write_log::{WriteId, WriteKind, WriteLog, WriteState, Written};
 
 #[cfg(test)]

@@ -7,6 +7,7 @@ use jiff::Timestamp;
 
 use super::call::Event;
 use super::port::{Binding, Change, Level, Notice, Output, Ticket, WriteOutcome};
+use super::trace::Trace;
 use super::write_log::{WriteId, WriteLog, Written};
 use crate::identity::TwinId;
 
@@ -18,6 +19,7 @@ pub struct Outbox {
     unsaved: Unsaved,
     counts: Counts,
     writes: WriteLog,
+    trace: Trace,
     /// Kept here and not by the twin, which may be gone or bound anew when the answer comes.
     settings_in_flight: HashMap<(Binding, Ticket), InFlight>,
     /// The changes of the report that is being read. The buffer is reused, so that each notice is
@@ -40,8 +42,9 @@ pub struct Unsaved {
     pub values: bool,
     /// Something that should be stored soon, such as a new twin.
     pub shape: bool,
-    /// A handler has fired. This implies `shape`.
-    pub handlers: bool,
+    /// A control, an alarm or a handler has changed its state. It must be stored at once, or a kill
+    /// would have it act again.
+    pub logic: bool,
 }
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -85,10 +88,12 @@ impl Outbox {
     }
 
     pub fn twin_changed(&mut self, id: &TwinId) {
+        self.trace.shape(id);
         self.notice(Notice::Twin { twin: id.clone() });
     }
 
     pub fn twin_removed(&mut self, id: &TwinId) {
+        self.trace.shape(id);
         self.notice(Notice::Removed { twin: id.clone() });
     }
 
@@ -106,6 +111,7 @@ impl Outbox {
             self.counts.invalid += 1;
         }
 
+        self.trace.event(id, event, time);
         self.notice(Notice::Event {
             twin: id.clone(),
             time,
@@ -114,6 +120,10 @@ impl Outbox {
             problem,
             relayed: delivery == Delivery::Relayed,
         });
+    }
+
+    pub fn trace(&mut self) -> &mut Trace {
+        &mut self.trace
     }
 
     pub fn is_listening(&self) -> bool {
@@ -249,9 +259,12 @@ impl Outbox {
         self.unsaved.shape = true;
     }
 
-    pub fn mark_handlers_unsaved(&mut self) {
-        self.unsaved.handlers = true;
-        self.unsaved.shape = true;
+    pub fn mark_logic_unsaved(&mut self) {
+        self.unsaved.logic = true;
+    }
+
+    pub fn mark_logic_saved(&mut self) {
+        self.unsaved.logic = false;
     }
 
     pub fn mark_saved(&mut self) {

@@ -54,7 +54,7 @@ impl Twins {
 
         self.hardware
             .apply_patch(id, in_force, patch, cause, now, outbox);
-        self.advance(id, now);
+        self.hardware.mark_due(id);
     }
 
     pub(super) fn restore_overrides(
@@ -94,13 +94,19 @@ impl Twins {
 
         for id in self.desired.expire_all(now, &mut self.outbox) {
             self.reconfigure(&id, now);
-            self.advance(&id, now);
         }
     }
 
     pub(super) fn end_overrides_of_deleted_handlers(&mut self, now: Now) {
         let exists = |id: &EffectId| {
             let has_it = |rule: &Rule| rule.effects().any(|effect| effect.id == id.effect);
+
+            let Some(name) = &id.rule else {
+                let handlers = self.site.automation.handlers.iter();
+                return handlers
+                    .flat_map(|each| &each.handler.effects)
+                    .any(|effect| effect.id == id.effect);
+            };
 
             // The twin's rule counts, whatever its name is now.
             match self.hardware.get(id.twin.as_str()) {
@@ -109,28 +115,43 @@ impl Twins {
                     .site
                     .rules
                     .iter()
-                    .any(|rule| rule.name == id.rule && has_it(rule)),
+                    .any(|rule| rule.name == *name && has_it(rule)),
             }
         };
 
         let outbox = &mut self.outbox;
         for id in self.desired.end_of_deleted_handlers(exists, outbox) {
             self.reconfigure(&id, now);
-            self.advance(&id, now);
         }
     }
 
-    /// Ends the twin's commands from which its device has moved on.
-    pub(super) fn end_finished_commands(&mut self, id: &TwinId, now: Now) {
-        let over = self.hardware.observe_commands(id, now);
-        if over.is_empty() {
-            return;
+    /// Ends the twin's commands from which its device has moved on, and its overrides that waited for
+    /// the value below them to change. Returns whether there was one.
+    pub(super) fn end_finished_overrides(&mut self, id: &TwinId, now: Now) -> bool {
+        let outbox = &mut self.outbox;
+        let (over, needs_review) = self.hardware.review(id, now, outbox);
+        if over.is_empty() && !needs_review {
+            return false;
         }
 
+        let twin = self.hardware.get(id.as_str());
+        let Some(twin) = twin.filter(|twin| {
+            !self
+                .desired
+                .in_force(&twin.decision, &twin.sighting)
+                .is_empty()
+        }) else {
+            return false;
+        };
+
         let is_over = |key: &str, _: &_| over.iter().any(|each| **each == *key);
-        self.desired
-            .end(id, Ending::MovedOn, &mut self.outbox, is_over);
-        self.reconfigure(id, now);
+        let has_moved_on = self.desired.end(id, Ending::MovedOn, outbox, is_over);
+        let has_ended = self.desired.end_where_below_changed(twin.below(), outbox) || has_moved_on;
+
+        if has_ended {
+            self.reconfigure(id, now);
+        }
+        has_ended
     }
 
     fn reconfigure(&mut self, id: &TwinId, now: Now) {
@@ -140,6 +161,7 @@ impl Twins {
 
         let in_force = self.desired.in_force(&twin.decision, &twin.sighting);
         self.hardware.configure(id, in_force, now, &mut self.outbox);
+        self.hardware.mark_due(id);
     }
 }
 

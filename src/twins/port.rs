@@ -7,6 +7,7 @@ use std::time::Instant;
 use jiff::Timestamp;
 use serde_json::{Map, Value};
 
+use super::alarm::Alarm;
 use super::call::{Call, Cause};
 use super::quality::Quality;
 pub use super::write_log::WriteOutcome;
@@ -15,7 +16,7 @@ use crate::devices::{DeviceFile, PointIndex, Sighting};
 use crate::identity::{Place, TwinId};
 use crate::values::Reading;
 
-/// Timers use `mono`, which never jumps. `wall` is only ever shown.
+/// Timers use `mono`, which never jumps. `wall` is for schedules, and for what is shown or stored.
 #[derive(Clone, Copy, Debug)]
 pub struct Now {
     pub mono: Instant,
@@ -134,6 +135,19 @@ pub enum Output {
     /// The twin has come online, and commands wait for it. The update that the validator's
     /// `release` gives must be stored and applied.
     Release(TwinId),
+    /// What controls want of an app's or another gateway's twin. [`Twins::end_control_patch`] must
+    /// follow.
+    ///
+    /// [`Twins::end_control_patch`]: super::Twins::end_control_patch
+    Control {
+        twin: TwinId,
+        patch: Value,
+        cause: Cause,
+    },
+    /// A notice has joined the queue of a `[notify]` target.
+    NoticeQueued,
+    /// Site logic now reads a twin of another gateway that it did not read before.
+    WatchesMore,
     Notice(Notice),
     Log(Level, String),
 }
@@ -164,6 +178,10 @@ pub enum Notice {
         /// An app sent it, and its subscribers have it already.
         relayed: bool,
     },
+    /// An alarm has changed its state.
+    Alarm {
+        alarm: Box<Alarm>,
+    },
 }
 
 impl Notice {
@@ -173,6 +191,7 @@ impl Notice {
             | Self::Removed { twin }
             | Self::Values { twin, .. }
             | Self::Event { twin, .. } => twin,
+            Self::Alarm { alarm } => &alarm.twin,
         }
     }
 }

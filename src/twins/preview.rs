@@ -7,11 +7,15 @@ use std::cell::LazyCell;
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
+use jiff::Timestamp;
+
 use super::coordinator::Twins;
+use super::hardware::Foreseen;
 use super::port::Now;
+use crate::automation::Selector;
 use crate::identity::TwinId;
 use crate::site::{Decision, Site};
-use crate::values::Cancellation;
+use crate::values::{Cancellation, Formula, Input};
 
 /// For all twins together, beyond what the running site's have.
 const MAX_ADDED: Size = Size {
@@ -41,6 +45,10 @@ pub enum Secrets {
 /// The twins as a draft would leave them.
 pub struct Trial {
     pub twins: Twins,
+    /// The time that it is for.
+    pub now: Now,
+    /// What handlers and controls would do to twins that are not hardware of this gateway.
+    pub elsewhere: Vec<(TwinId, Foreseen)>,
     /// For each twin, the settings whose values may not be shown.
     pub hidden: HashMap<TwinId, HashSet<String>>,
 }
@@ -59,11 +67,33 @@ impl Size {
 }
 
 impl Twins {
+    /// What the site that is loaded has yet to do, now or `at` another time. It is for a copy of
+    /// the live twins.
+    pub fn try_running(self, at: Option<Timestamp>, now: Now) -> Trial {
+        let site = self.site.clone();
+        let (mut twins, now) = self.preview_at(site, at, now);
+
+        Trial {
+            elsewhere: twins.add_foresight(twins.clone().foresee(now)),
+            twins,
+            now,
+            hidden: HashMap::new(),
+        }
+    }
+
+    fn preview_at(self, site: Arc<Site>, at: Option<Timestamp>, now: Now) -> (Self, Now) {
+        let mut twins = self.preview(site, now);
+        let now = at.map_or(now, |time| twins.move_to(time, now));
+
+        (twins, now)
+    }
+
     /// For a copy of the live twins, since it can take long.
     pub fn try_draft(
         self,
         draft: Arc<Site>,
         secrets: Secrets,
+        at: Option<Timestamp>,
         cancellation: &Cancellation,
         now: Now,
     ) -> Result<Trial, DraftError> {
@@ -75,16 +105,20 @@ impl Twins {
         let mut without_secrets = self.clone();
         without_secrets.desired.blank_out(&hidden);
         without_secrets.hardware.remove_secrets(&hidden, now);
-        let without_secrets = without_secrets.preview(draft.clone(), now);
+        let (without_secrets, then) = without_secrets.preview_at(draft.clone(), at, now);
 
         let mut twins = if secrets == Secrets::Compared && !hidden.is_empty() {
-            self.preview(draft, now)
+            self.preview_at(draft, at, now).0
         } else {
             without_secrets.clone()
         };
 
-        twins.add_foresight(without_secrets.foresee(now));
-        Ok(Trial { twins, hidden })
+        Ok(Trial {
+            elsewhere: twins.add_foresight(without_secrets.foresee(then)),
+            twins,
+            now: then,
+            hidden,
+        })
     }
 
     /// Loading cannot be stopped halfway, so each sighting is first matched here.
@@ -97,6 +131,12 @@ impl Twins {
         let mut size = Size::default();
         // A device file that nothing holds is compiled anew for each sighting.
         let mut decisions = Vec::new();
+
+        size.steps += logic_size(draft, self.directory().all().len());
+        allowed.steps += logic_size(self.site(), self.directory().all().len());
+        if size.steps > allowed.steps {
+            return Err(DraftError::TooManySteps);
+        }
 
         for seen in self.claims().sightings() {
             if let Ok(decision) = draft.decide(&seen.sighting) {
@@ -145,6 +185,25 @@ impl Twins {
 
         hidden
     }
+}
+
+/// At most how many entries the site's logic has on so many twins, with the inputs of their globs.
+fn logic_size(site: &Site, twins: usize) -> usize {
+    let size = |(selector, formulas): (Option<&Selector>, Vec<&Arc<Formula>>)| {
+        let found = selector.filter(|each| each.is_open()).map_or(0, |_| twins);
+        let entries = selector.map_or(1, |each| each.ids().count()) + found;
+
+        let inputs = formulas.into_iter().flat_map(|formula| formula.inputs());
+        let globs = inputs
+            .filter(|input| matches!(input, Input::Values(..)))
+            .count();
+        entries.saturating_mul(1 + globs * twins)
+    };
+
+    site.automation
+        .entries()
+        .map(size)
+        .fold(0, usize::saturating_add)
 }
 
 /// The names of the points that some device file marks as secret. It compiles them all.

@@ -1,24 +1,13 @@
-//! How a hold of writes comes into the core, and how an operator ends it.
+//! Which twins a hold of writes takes, and how an operator ends it.
 
 use super::call::Cause;
 use super::coordinator::Twins;
-use super::hold::{Hold, LostTwins};
+use super::hold::Hold;
 use super::port::Now;
 use super::refusal::Refusal;
-use super::stored::Stored;
 use crate::identity::TwinId;
 
 impl Twins {
-    pub(super) fn restore_hold(&mut self, stored: &Stored, now: Now) {
-        self.hardware.set_hold(stored.hold.clone());
-
-        if stored.may_lack_twins && !stored.overrides.is_empty() {
-            let with_overrides = stored.overrides.iter().map(|(id, _)| id.clone());
-            let lost = LostTwins::new(with_overrides.collect(), now.mono);
-            self.hardware.set_lost(lost);
-        }
-    }
-
     /// The ids that are held, in order. A hold of all also takes twins that are found later.
     pub fn held(&self) -> Vec<TwinId> {
         let hold = self.hardware.hold();
@@ -55,8 +44,10 @@ impl Twins {
         let held = self.held();
         self.hardware.set_hold(hold);
         for id in held {
-            self.advance(&id, now);
+            self.hardware.mark_due(&id);
         }
+
+        self.settle(now);
         Ok(true)
     }
 

@@ -6,6 +6,7 @@ use super::apps::{AppKey, Registration, Reported};
 use super::desired::{Overrides, Term};
 use super::hardware::Record;
 use super::hold::Hold;
+use super::logic::{Memory, MemoryKey};
 use super::write_log::Written;
 use crate::identity::TwinId;
 
@@ -17,6 +18,7 @@ pub struct Stored {
     pub registrations: Vec<(AppKey, Registration)>,
     pub reports: Vec<(AppKey, Reported)>,
     pub writes: Vec<Written>,
+    pub logic: Vec<(MemoryKey, Memory)>,
     pub hold: Hold,
     /// The store was damaged, so a twin without a record may not be new.
     pub may_lack_twins: bool,
@@ -31,6 +33,8 @@ pub struct Batch {
     pub overrides: Vec<(TwinId, Overrides)>,
     pub reports: Vec<(AppKey, Reported)>,
     pub writes: Vec<Written>,
+    /// `None` deletes a row.
+    pub logic: Vec<(MemoryKey, Option<Memory>)>,
     /// As it is now. `None` leaves the stored one.
     pub hold: Option<Hold>,
 }

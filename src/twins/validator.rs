@@ -105,6 +105,7 @@ impl Validator<'_> {
         let patcher = Patcher {
             decision: &twin.decision,
             sighting: &twin.sighting,
+            controlled: twin.below().controlled,
             is_online: twin.is_online(),
             stamp,
             desired: &|point| twin.desired(point),

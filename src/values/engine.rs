@@ -10,7 +10,7 @@ use rhai::packages::{
 use rhai::{Dynamic, Engine, EvalAltResult, OptimizationLevel};
 use serde_json::Value;
 
-use super::absence;
+use super::{absence, aggregates};
 use crate::identity::Version;
 
 pub type RhaiResult<T> = Result<T, Box<EvalAltResult>>;
@@ -47,6 +47,7 @@ pub static ENGINE: LazyLock<Engine> = LazyLock::new(|| {
         comparison.register(&mut engine);
     }
     absence::register(&mut engine);
+    aggregates::register(&mut engine);
 
     engine
 });

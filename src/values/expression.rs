@@ -18,7 +18,6 @@ const MAX_SOURCE_BYTES: usize = 4096;
 #[derive(Clone, Debug)]
 pub struct Expression {
     pub source: Arc<str>,
-    pub span: Span,
     ast: Arc<AST>,
     /// The tree is that of [`absence::rewrite`].
     is_rewritten: bool,
@@ -52,17 +51,8 @@ impl Expression {
     /// `objects` are the variables that it may read fields of. The caller checks [`Self::paths`].
     pub fn compile(node: &Node, objects: &[&str], faults: &mut Faults) -> Option<Self> {
         let source = node.text()?;
-        if source.len() > MAX_SOURCE_BYTES {
-            faults.error(
-                node.span,
-                format!("the expression is longer than {MAX_SOURCE_BYTES} bytes"),
-                "use a matcher for long lists",
-            );
-            return None;
-        }
-
-        let ast = parse(source, node.span, faults)?;
-        let paths = check_names(&ast, objects, node.span, faults)?;
+        let ast = parse_limited(source, node.span, faults)?;
+        let paths = check_names(&ast, objects, &[], node.span, faults)?;
 
         let rewritten = absence::rewrite(source, &ast);
         let ast = match &rewritten {
@@ -72,7 +62,6 @@ impl Expression {
 
         Some(Self {
             source: source.into(),
-            span: node.span,
             ast: Arc::new(ast),
             is_rewritten: rewritten.is_some(),
             paths,
@@ -163,7 +152,7 @@ fn split(path: &str) -> (&str, &str) {
     path.split_once('.').unwrap_or((path, ""))
 }
 
-fn as_condition(result: &Dynamic) -> Result<bool, ExpressionError> {
+pub(super) fn as_condition(result: &Dynamic) -> Result<bool, ExpressionError> {
     if result.is_unit() {
         return Ok(false);
     }
@@ -173,7 +162,7 @@ fn as_condition(result: &Dynamic) -> Result<bool, ExpressionError> {
         .map_err(|kind| ExpressionError::NotABoolean { kind })
 }
 
-fn as_scalar(result: Dynamic) -> Result<Value, ExpressionError> {
+pub(super) fn as_scalar(result: Dynamic) -> Result<Value, ExpressionError> {
     if result.is_unit() {
         return Ok(Value::Null);
     }
@@ -196,14 +185,27 @@ fn as_scalar(result: Dynamic) -> Result<Value, ExpressionError> {
 }
 
 /// An argument of the type `()` does not count: it is a value that the sample lacks.
-fn is_call_with_wrong_types(error: &EvalAltResult) -> bool {
+pub(super) fn is_call_with_wrong_types(error: &EvalAltResult) -> bool {
     match error.unwrap_inner() {
         EvalAltResult::ErrorFunctionNotFound(signature, _) => !signature.contains("()"),
         _ => false,
     }
 }
 
-fn parse(source: &str, span: Span, faults: &mut Faults) -> Option<AST> {
+pub(super) fn parse_limited(source: &str, span: Span, faults: &mut Faults) -> Option<AST> {
+    if source.len() > MAX_SOURCE_BYTES {
+        faults.error(
+            span,
+            format!("the expression is longer than {MAX_SOURCE_BYTES} bytes"),
+            "use a matcher for long lists",
+        );
+        return None;
+    }
+
+    parse(source, span, faults)
+}
+
+pub(super) fn parse(source: &str, span: Span, faults: &mut Faults) -> Option<AST> {
     let parsed = ENGINE.compile_expression(source);
 
     parsed

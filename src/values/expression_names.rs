@@ -22,16 +22,18 @@ static FUNCTIONS: LazyLock<BTreeSet<String>> = LazyLock::new(|| {
 });
 
 /// The paths that the expression at `span` reads, sorted. `None` if it has a fault. `objects` are
-/// the variables that it may read fields of.
+/// the variables that it may read fields of, and `functions` those that it may call beside Rhai's.
 pub fn check_names(
     ast: &AST,
     objects: &[&str],
+    functions: &[&str],
     span: Span,
     faults: &mut Faults,
 ) -> Option<Vec<String>> {
     let errors_before = faults.errors();
     let mut checker = NameChecker {
         objects,
+        functions,
         span,
         faults,
         paths: BTreeSet::new(),
@@ -48,6 +50,7 @@ pub fn check_names(
 
 struct NameChecker<'a> {
     objects: &'a [&'a str],
+    functions: &'a [&'a str],
     /// Of the whole expression.
     span: Span,
     faults: &'a mut Faults,
@@ -103,8 +106,11 @@ impl NameChecker<'_> {
     fn check_call(&mut self, call: &FnCallExpr) {
         let name = call.name.as_str();
         let is_operator = !name.starts_with(char::is_alphabetic);
-        if !is_operator && !FUNCTIONS.contains(name) {
-            let known = FUNCTIONS.iter().filter(|known| is_identifier(known));
+        if !is_operator && !FUNCTIONS.contains(name) && !self.functions.contains(&name) {
+            let known = FUNCTIONS.iter().map(String::as_str);
+            let known = known
+                .chain(self.functions.iter().copied())
+                .filter(|known| is_identifier(known));
             let hint = suggest(name, known);
             self.report(name, &format!("unknown function \"{name}\""), &hint);
             return;

@@ -4,12 +4,16 @@
 //! May import `files` and `identity`.
 
 mod absence;
+mod aggregates;
 mod cancellation;
 mod conversion;
 mod decoder;
 mod engine;
 mod expression;
 mod expression_names;
+mod formula;
+mod formula_input;
+mod formula_scan;
 mod jinja;
 mod json;
 pub mod keys;
@@ -23,6 +27,8 @@ pub use cancellation::Cancellation;
 pub use conversion::{Conversion, EncodeError};
 pub use decoder::{Decoder, Format};
 pub use expression::{Expression, ExpressionError};
+pub use formula::{Dialect, Formula};
+pub use formula_input::{Input, Object};
 pub use jinja::{JinjaError, JinjaTemplate};
 pub use json::{JsonError, as_text, is_shallow, merge, parse_json, same};
 pub use keys::{Access, CONVERSION_KEYS};

@@ -12,6 +12,7 @@ mod descriptor;
 mod explanation;
 mod history;
 mod identity;
+mod logic;
 mod notice;
 mod plan;
 mod presence;
@@ -23,6 +24,7 @@ mod status;
 mod telemetry;
 mod twin;
 pub mod uplink;
+mod why;
 pub mod xml;
 
 use serde::{Serialize, Serializer};
@@ -33,6 +35,7 @@ pub use descriptor::Descriptor;
 pub use explanation::{Explanation, LibraryRules, Outcome};
 pub use history::{History, Write};
 pub use identity::Identity;
+pub use logic::{PlannedAlarm, PlannedOrder, Schedule};
 pub use notice::Notice;
 pub use plan::{CheckedBy, Draft, Plan, PlannedDevice, PlannedValue};
 pub use presence::Presence;
@@ -43,6 +46,7 @@ pub use sighting::Sighting;
 pub use status::{Access, Liveness, Status};
 pub use telemetry::{ChangesOnly, Event, Telemetry};
 pub use twin::Twin;
+pub use why::{Formula, Layer, Why};
 
 /// RFC 3339 in UTC, always with milliseconds, so that times sort as text.
 pub fn time(time: jiff::Timestamp) -> String {

@@ -62,6 +62,7 @@ impl Notice {
                 Some(notice) => vec![notice],
                 None => Vec::new(),
             },
+            twins::Notice::Alarm { .. } => Vec::new(),
             twins::Notice::Removed { twin } => vec![Self::Removed {
                 twin_id: twin.to_string(),
             }],

@@ -1,18 +1,18 @@
 //! What a site would make of the hardware that is there, and what it would write.
 
 use std::collections::BTreeMap;
-use std::sync::Arc;
 
-use jiff::SignedDuration;
+use jiff::Timestamp;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use super::Sighting;
+use super::logic::{PlannedAlarm, PlannedOrder, Schedule, delay};
 use super::status::Link;
 use crate::hub::{Hub, SightingView, now};
 use crate::identity::Field;
-use crate::site::Site;
+use crate::twins::preview::Trial;
 use crate::twins::{Forecast, ForeseenOrder, PlannedSetting, Twin};
 
 /// What to plan with, in place of the running site's YAML files.
@@ -21,12 +21,27 @@ use crate::twins::{Forecast, ForeseenOrder, PlannedSetting, Twin};
 pub struct Draft {
     /// Texts by their paths, such as `rules/plugs.yaml`.
     pub files: Option<BTreeMap<String, String>>,
+    /// Plan for this time, in RFC 3339, as if all values stayed as they are and all delays had passed.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schemars(with = "Option<String>")]
+    pub at: Option<Timestamp>,
 }
 
 #[derive(Debug, Serialize, Deserialize, JsonSchema)]
 pub struct Plan {
     pub devices: Vec<PlannedDevice>,
     pub links: Vec<Link>,
+    /// What controls and handlers would do to twins that are not hardware of this gateway.
+    #[serde(default)]
+    pub elsewhere: Vec<PlannedOrder>,
+    /// Those that would stand, and those that would once their `for` has passed.
+    #[serde(default)]
+    pub alarms: Vec<PlannedAlarm>,
+    #[serde(default)]
+    pub schedules: Vec<Schedule>,
+    /// Each expression of site logic whose result is not known, with the cause.
+    #[serde(default)]
+    pub unknown: Vec<String>,
 }
 
 #[derive(Debug, Serialize, Deserialize, JsonSchema)]
@@ -54,10 +69,10 @@ pub struct PlannedValue {
     pub to: Value,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub why: Option<String>,
-    /// The operator, app or handler that asks for it. Left out for the rule's own values.
+    /// The operator, app, handler or control that asks for it. Left out for the rule's own values.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub by: Option<String>,
-    /// How long a handler's condition must still hold first.
+    /// How long a handler's or a control's condition must still hold first.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub after: Option<String>,
     /// True for an action that a handler calls. `to` has its parameters.
@@ -100,10 +115,6 @@ impl CheckedBy {
 impl PlannedValue {
     fn of(planned: PlannedSetting, why: Option<String>) -> Self {
         let foreseen = planned.foreseen;
-        let after = foreseen
-            .map(|each| each.after)
-            .filter(|time| !time.is_zero());
-        let after = after.and_then(|time| SignedDuration::try_from(time).ok());
         let is_action =
             foreseen.is_some_and(|each| matches!(each.order, ForeseenOrder::Call { .. }));
 
@@ -112,27 +123,40 @@ impl PlannedValue {
             from: planned.from.unwrap_or_default(),
             to: planned.to,
             why,
-            by: planned.by.map(str::to_owned),
-            after: after.map(|time| format!("{time:#}")),
+            by: planned.by,
+            after: foreseen.and_then(|each| delay(each.after)),
             action: is_action.then_some(true),
         }
     }
 }
 
 impl Plan {
-    /// Of the hub that a dry run has left.
-    pub fn of(hub: &Hub) -> Self {
-        Self::preview(hub, hub.site())
+    /// What the hub's own site has yet to do, now or `at` another time.
+    pub fn of(hub: &Hub, at: Option<Timestamp>) -> Self {
+        let trial = hub.try_running(at);
+        Self::with_devices(Hub::map_trial(&trial, PlannedDevice::of), &trial, hub)
     }
 
-    /// What loading `site` would do to a running gateway.
-    pub fn preview(hub: &Hub, site: Arc<Site>) -> Self {
-        Self::with_links(hub.preview_sightings(site, PlannedDevice::of), hub)
-    }
+    pub(super) fn with_devices(devices: Vec<PlannedDevice>, trial: &Trial, hub: &Hub) -> Self {
+        let logic = trial.twins.logic();
+        let standing = logic.alarms().into_iter().map(PlannedAlarm::of_standing);
+        let coming = logic
+            .coming_alarms(trial.now)
+            .into_iter()
+            .map(PlannedAlarm::of_coming);
 
-    pub(super) fn with_links(devices: Vec<PlannedDevice>, hub: &Hub) -> Self {
-        let links = hub.status().links.iter().map(Link::of).collect();
-        Self { devices, links }
+        Self {
+            devices,
+            links: hub.status().links.iter().map(Link::of).collect(),
+            elsewhere: trial.elsewhere.iter().map(PlannedOrder::of).collect(),
+            alarms: standing.chain(coming).collect(),
+            schedules: logic
+                .schedules(trial.twins.site())
+                .into_iter()
+                .map(Schedule::of)
+                .collect(),
+            unknown: logic.unknowns(),
+        }
     }
 }
 

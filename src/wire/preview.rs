@@ -93,7 +93,7 @@ impl Plan {
             device
         });
 
-        Self::with_links(devices, hub)
+        Self::with_devices(devices, trial, hub)
     }
 }
 

@@ -22,7 +22,7 @@ pub struct Setting {
     pub mode: String,
     #[serde(flatten)]
     pub origin: Origin,
-    /// The rule's value, if an override beats it.
+    /// The rule's value, if another layer beats it.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub rule_value: Option<Value>,
     pub state: SettingState,
@@ -35,18 +35,18 @@ pub struct Setting {
 #[derive(Debug, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]
 pub struct Origin {
-    #[schemars(extend("enum" = ["rule", "operator", "handler"]))]
+    #[schemars(extend("enum" = ["interlock", "operator", "handler", "control", "rule"]))]
     pub source: String,
     /// Who set it. Left out if that is not known.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub by: Option<String>,
-    /// When an override was set. Left out if that is not known.
+    /// When an override was set, or a control last switched. Left out if that is not known.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub since: Option<String>,
     /// The time at which it expires, or else "next" if `untilNext` is true.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub until: Option<String>,
-    /// True if it ends when the rule's value next changes.
+    /// True if it ends when the value below it next changes.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub until_next: Option<bool>,
     /// True for a command, which is sent once and not kept.
@@ -93,11 +93,7 @@ impl Setting {
             value,
             asked,
             mode: setting.mode.name().to_owned(),
-            origin: Origin {
-                by: setting.author(&twin.decision.rule),
-                once: setting.is_command.then_some(true),
-                ..Origin::of(setting.source(), setting.given.as_ref())
-            },
+            origin: Origin::of_setting(setting, twin),
             rule_value: setting.rule_value.as_ref().map(shown),
             state,
             why,
@@ -106,7 +102,19 @@ impl Setting {
 }
 
 impl Origin {
-    fn of(source: Source, given: Option<&twins::Override>) -> Self {
+    fn of_setting(setting: &twins::Setting, twin: &twins::Twin) -> Self {
+        let origin = Self::of(setting.source(), setting.given.as_ref());
+        let switched = setting.control.as_ref().and_then(|control| control.since);
+
+        Self {
+            by: setting.author(&twin.decision.rule),
+            since: switched.map(time).or(origin.since),
+            once: setting.is_command.then_some(true),
+            ..origin
+        }
+    }
+
+    pub(super) fn of(source: Source, given: Option<&twins::Override>) -> Self {
         let expiry = given.and_then(|given| given.expiry);
         let until_next = given.is_some_and(|given| given.below.is_some());
         let until = match expiry {

@@ -8,6 +8,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::Presence;
+use super::logic::Schedule;
 use crate::hub::{Hub, LinkStatus, UplinkHealth};
 use crate::links::Counter;
 use crate::twins::Hold;
@@ -38,6 +39,11 @@ pub struct Status {
     pub store_error: Option<String>,
     /// Null unless settings wait for an operator to resume their writes.
     pub held_writes: Option<HeldWrites>,
+    /// The problems of site logic that no twin can show, such as a clock that is not set.
+    #[serde(default)]
+    pub logic_problems: Vec<String>,
+    #[serde(default)]
+    pub schedules: Vec<Schedule>,
     /// Null if the site has none.
     pub uplink: Option<Uplink>,
 }
@@ -130,6 +136,8 @@ impl Status {
                 twins: held.ids.iter().map(ToString::to_string).collect(),
                 reason: Hold::REASON.to_owned(),
             }),
+            logic_problems: status.logic_problems,
+            schedules: status.schedules.into_iter().map(Schedule::of).collect(),
             uplink: status.uplink.map(|health| Uplink::of(health, hub)),
         }
     }

@@ -81,7 +81,7 @@ def test_a_kill_keeps_the_author_and_the_expiry(room, gateway):
 
 def test_an_override_until_next_ends_with_a_new_value_of_the_rule(room, site, modbus, gateway):
     start(gateway)
-    assert "until the rule's value changes" in gateway.cli("set", ROOM, "setpoint=3", "--until-next").stdout
+    assert "until the value below it changes" in gateway.cli("set", ROOM, "setpoint=3", "--until-next").stdout
 
     reload_with(gateway, lambda: write_rule(site, description="edited"))
     assert gateway.setting(ROOM, "setpoint")["until"] == "next"

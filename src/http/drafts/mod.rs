@@ -34,7 +34,7 @@ pub async fn plan(
     let judging = judge.run(move |cancellation| {
         let draft: wire::Draft = json_typed(body)?;
         let Some(files) = draft.files else {
-            return Ok(wire::Plan::preview(&hub, hub.site()));
+            return Ok(wire::Plan::of(&hub, draft.at));
         };
 
         let files = files.into_iter().map(|(path, text)| (path, text.into()));
@@ -44,7 +44,7 @@ pub async fn plan(
             return Err(Error::FaultyDraft { rendered_faults });
         }
 
-        let trial = hub.try_draft(Arc::new(site), secrets, cancellation)?;
+        let trial = hub.try_draft(Arc::new(site), secrets, draft.at, cancellation)?;
         Ok(wire::Plan::of_trial(&trial, secrets, &hub))
     });
     judging.await
@@ -82,7 +82,7 @@ pub async fn preview(
             return Ok(preview);
         }
 
-        let mut trial = hub.try_draft(site.clone(), secrets, cancellation)?;
+        let mut trial = hub.try_draft(site.clone(), secrets, None, cancellation)?;
         if own_rules().any(|rule| !rule.steps.is_empty()) {
             site_secrets.hide_in(&mut trial);
         }

@@ -33,7 +33,7 @@ const FOR: QueryParameter = QueryParameter {
 const UNTIL: QueryParameter = QueryParameter {
     name: "until",
     json_type: "string",
-    description: "With next, the values end when the rule's next change",
+    description: "With next, each value ends when that of its control or rule next changes",
 };
 const STREAM: QueryParameter = QueryParameter {
     name: "stream",
@@ -121,6 +121,13 @@ fn twin_routes() -> Vec<Route> {
             .needs_full_access()
             .response::<wire::Answer>(JSON)
             .errors(&[400, 404, 409, 507]),
+        Route::get("/api/v1/twins/{id}/why/{property}", routes::why)
+            .operation(
+                "getWhy",
+                "The layer that gives a property its value, and those that lose",
+            )
+            .response::<wire::Why>(JSON)
+            .errors(&[400, 404]),
         Route::get("/api/v1/twins/{id}/history", routes::history)
             .operation(
                 "getHistory",

@@ -2,15 +2,16 @@
 
 use super::devices::CompiledDevices;
 use super::names::UniqueNames;
+use crate::automation::RULE_FILE;
 use crate::descriptors::Descriptors;
 use crate::devices::Origin;
 use crate::files::{Faults, Kind, Node, Shape, conform};
 use crate::rules::keys::{GROUPS, NAME, RULES};
-use crate::rules::{Groups, RULE_FILE, References, Rule, Rules};
+use crate::rules::{Groups, References, Rule, Rules};
 use crate::site::loader::{Documents, Loader};
 use crate::site::settings::Settings;
 use crate::site::sources::RULES_FOLDER;
-use crate::values::{Filler, Vars};
+use crate::values::Filler;
 
 pub struct CompiledRules {
     pub rules: Rules,
@@ -39,7 +40,7 @@ pub fn compile(
     documents: &Documents,
     descriptors: &Descriptors,
     devices: &CompiledDevices,
-    vars: &Vars,
+    settings: &Settings,
     faults: &mut Faults,
 ) -> CompiledRules {
     let mut rules = Vec::new();
@@ -56,7 +57,8 @@ pub fn compile(
             devices: &devices.files,
             devices_incomplete: devices.incomplete,
             groups: &Groups::compile(groups, documents.incomplete, faults),
-            vars,
+            vars: &settings.vars,
+            locality: &settings.locality,
         };
         let mut names = UniqueNames::new("rule");
 

@@ -3,10 +3,10 @@
 use super::{
     DESCRIPTOR, DEVICE, RULES_FILE, SETTINGS, assert_one_error, compiled, faults_of, with_library,
 };
+use crate::automation::RULE_FILE;
 use crate::descriptors::DESCRIPTOR_FILE;
 use crate::files::{Severity, assert_defaults_fit};
 use crate::protocols;
-use crate::rules::RULE_FILE;
 use crate::site::{LOCK_FILE, SETTINGS_FILE, is_site_file};
 
 #[test]

@@ -101,7 +101,10 @@ fn sound_site(files: &[File]) -> Site {
 }
 
 pub fn site_with_rules(rules: &str) -> Arc<Site> {
-    site_with_apps("", rules)
+    let target = "[notify.phone]\ntype = \"webhook\"\nurl = \"http://127.0.0.1:9\"\n";
+    let zone = "[gateway]\ntime_zone = \"UTC\"\n";
+
+    site_with_apps(&[target, zone].concat(), rules)
 }
 
 pub fn site_with_apps(apps: &str, rules: &str) -> Arc<Site> {

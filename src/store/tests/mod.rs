@@ -41,7 +41,7 @@ fn room() -> Record {
         sighting,
         version: 7,
         values: vec![energy],
-        spent: None,
+        unsent: Vec::new(),
     }
 }
 

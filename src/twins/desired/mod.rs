@@ -1,6 +1,7 @@
 //! Desired values: the overrides that callers and handlers have set, when they end, and how they
 //! lie over a rule's `configure`.
 
+mod controlled;
 mod error;
 mod layers;
 mod overrides;
@@ -11,8 +12,9 @@ mod secrets;
 mod setting;
 mod term;
 
+pub use controlled::Controlled;
 pub use error::PatchError;
-pub(super) use layers::{required, settings};
+pub(super) use layers::{Below, is_sent_once, required, rule_value, settings};
 pub use overrides::{COMMAND_WAIT, Override, Overrides, Sending, Setter};
 pub use owner::Owner;
 pub(super) use owner::hardware_key;

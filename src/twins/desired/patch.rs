@@ -5,8 +5,9 @@ use std::sync::Arc;
 use indexmap::IndexMap;
 use serde_json::{Map, Value, json};
 
+use super::controlled::Controlled;
 use super::error::{PatchError, SettingError};
-use super::layers::{digest_below, is_sent_once};
+use super::layers::{Below, digest_below, is_sent_once};
 use super::overrides::{COMMAND_WAIT, Override, Overrides, Sending, Setter};
 use super::owner::Owner;
 use super::setting::{Target, writable_point};
@@ -96,6 +97,7 @@ pub struct Stamp<'a> {
 pub struct Patcher<'a> {
     pub decision: &'a Decision,
     pub sighting: &'a Sighting,
+    pub controlled: &'a [Controlled],
     pub is_online: bool,
     pub stamp: Stamp<'a>,
     /// What is desired of a point now. A patch of an object is merged into that.
@@ -208,7 +210,11 @@ impl Patcher<'_> {
             Setter::Operator
         };
         let time_left = term.duration.map(|whole| whole.saturating_sub(term.age));
-        let below = || digest_below(self.decision, &self.sighting.identity, name);
+        let below = Below {
+            decision: self.decision,
+            identity: &self.sighting.identity,
+            controlled: self.controlled,
+        };
 
         Override {
             value,
@@ -216,7 +222,7 @@ impl Patcher<'_> {
             by: Some(cause.by.as_str().into()),
             since: Some(now.wall),
             expiry: time_left.map(|left| Expiry::after(left, now)),
-            below: term.until_next.then(below),
+            below: term.until_next.then(|| digest_below(below, name)),
             sending: self.sending(name),
             is_secret: self.decision.device.points[point].secret,
         }

@@ -3,7 +3,7 @@
 use std::collections::{BTreeSet, HashMap};
 use std::time::Instant;
 
-use super::layers::digest_below;
+use super::layers::{Below, digest_below, is_undecided_below};
 use super::overrides::{Override, Overrides, Setter};
 use super::owner::{Owner, hardware_key};
 use crate::devices::Sighting;
@@ -28,7 +28,7 @@ pub struct Desired {
 pub enum Ending {
     #[error("its time is up")]
     Expired,
-    #[error("the rule's value has changed")]
+    #[error("the value below it has changed")]
     BelowChanged,
     #[error("its handler is gone")]
     HandlerDeleted,
@@ -152,8 +152,7 @@ impl Desired {
 
 /// What happens to overrides without a caller.
 impl Desired {
-    /// Makes the twin of `decision` the owner of the overrides that pass to it, and ends those
-    /// that waited for its rule's value to change.
+    /// Makes the twin of `decision` the owner of the overrides that pass to it.
     pub(in crate::twins) fn adopt(
         &mut self,
         decision: &Decision,
@@ -175,16 +174,34 @@ impl Desired {
             }
             self.note_change(id, outbox);
         }
+    }
 
-        self.end(id, Ending::BelowChanged, outbox, |key, given| {
-            let below = given.below.as_ref();
-            below.is_some_and(|below| *below != digest_below(decision, &sighting.identity, key))
-        });
+    /// Ends those of a twin that waited for the value below them to change. Returns whether there
+    /// was one.
+    pub(in crate::twins) fn end_where_below_changed(
+        &mut self,
+        below: Below,
+        outbox: &mut Outbox,
+    ) -> bool {
+        self.end(
+            &below.decision.id,
+            Ending::BelowChanged,
+            outbox,
+            |key, given| {
+                let was_below = given
+                    .below
+                    .as_ref()
+                    .filter(|_| !is_undecided_below(below, key));
+                was_below.is_some_and(|was| *was != digest_below(below, key))
+            },
+        )
     }
 
     /// Notes the overrides whose rule `site` lacks.
     pub(in crate::twins) fn mark_orphans(&mut self, site: &Site, outbox: &mut Outbox) {
-        let names: BTreeSet<&str> = site.rules.iter().map(|rule| &*rule.name).collect();
+        let of_computed = site.automation.computed.iter().map(|each| &each.rule);
+        let rules = site.rules.iter().chain(of_computed);
+        let names: BTreeSet<&str> = rules.map(|rule| &*rule.name).collect();
 
         for (id, overrides) in &mut self.overrides {
             if let Some(owner) = &mut overrides.owner

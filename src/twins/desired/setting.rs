@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use serde_json::Value;
 
+use super::controlled::Controlled;
 use super::error::SettingError;
 use super::overrides::{Override, Sending, Setter};
 use crate::descriptors::Descriptor;
@@ -21,21 +22,28 @@ pub struct Setting {
     pub target: Result<Target, SettingError>,
     /// How often it is written again, whatever the device has.
     pub every: Option<Duration>,
-    /// `None` if the value is the rule's.
+    /// The override or the control that the value is from. With neither, it is the rule's.
     pub given: Option<Override>,
+    pub control: Option<Controlled>,
     /// It is sent once, and not kept.
     pub is_command: bool,
-    /// The rule's value, where an override beats it.
+    /// A control above it has yet to decide, so it is not written.
+    pub waits_for: Option<Arc<str>>,
+    /// The rule's value, where another layer beats it.
     pub rule_value: Option<Value>,
+    /// When this override ends, the value below it is written.
+    pub hides_kept: bool,
 }
 
 /// The layer that a setting has its value from.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Source {
     Rule,
+    Control,
     /// A person or an app.
     Operator,
     Handler,
+    Interlock,
 }
 
 impl Source {
@@ -49,6 +57,8 @@ impl Source {
     pub fn name(self) -> &'static str {
         match self {
             Self::Rule => "rule",
+            Self::Control => "control",
+            Self::Interlock => "interlock",
             Self::Operator => "operator",
             Self::Handler => "handler",
         }
@@ -70,21 +80,40 @@ impl Setting {
     }
 
     pub fn source(&self) -> Source {
-        self.given.as_ref().map_or(Source::Rule, Source::of)
+        match (&self.given, &self.control) {
+            (Some(given), _) => Source::of(given),
+            (None, Some(control)) if control.is_interlock => Source::Interlock,
+            (None, Some(_)) => Source::Control,
+            (None, None) => Source::Rule,
+        }
     }
 
     /// Who set it, if that is known.
     pub fn author(&self, rule: &Rule) -> Option<String> {
-        match &self.given {
-            Some(given) => given.by.as_deref().map(str::to_owned),
-            None => Some(format!("the rule \"{}\"", rule.name)),
+        match self.source() {
+            Source::Rule => Some(format!("the rule \"{}\"", rule.name)),
+            _ => self.author_above_rule(),
         }
     }
 
-    /// `None` unless it is a command.
+    pub fn author_above_rule(&self) -> Option<String> {
+        match &self.given {
+            Some(given) => given.by.as_deref().map(str::to_owned),
+            None => self.control.as_ref().map(Controlled::author),
+        }
+    }
+
+    /// `None` unless it is a command. A control's needs no leave of the store.
     pub fn sending(&self) -> Option<Sending> {
-        let given = self.given.as_ref()?;
-        self.is_command.then_some(given.sending)
+        let sending = self
+            .given
+            .as_ref()
+            .map_or(Sending::Released, |given| given.sending);
+        self.is_command.then_some(sending)
+    }
+
+    pub fn is_command_of_control(&self) -> bool {
+        self.is_command && self.control.is_some()
     }
 
     /// The value that the device gets: 19.6 for 19.55, on a register of tenths.

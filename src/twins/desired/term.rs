@@ -89,7 +89,7 @@ enum Clock {
 }
 
 impl Expiry {
-    pub(super) fn after(duration: Duration, now: Now) -> Self {
+    pub fn after(duration: Duration, now: Now) -> Self {
         Self {
             at: now.wall.checked_add(duration).unwrap_or(Timestamp::MAX),
             clock: Clock::Steady(now.mono + duration),
@@ -104,7 +104,7 @@ impl Expiry {
     }
 
     /// After a start, an override that began at `since` lasts at most its whole time again.
-    pub(super) fn resume(&mut self, since: Timestamp, now: Now) {
+    pub fn resume(&mut self, since: Timestamp, now: Now) {
         let left = self.time_left(since.max(now.wall));
 
         self.clock = Clock::Wall {
@@ -112,7 +112,7 @@ impl Expiry {
         };
     }
 
-    pub(super) fn has_passed(&self, now: Now) -> bool {
+    pub fn has_passed(&self, now: Now) -> bool {
         match self.clock {
             Clock::Steady(at) => at <= now.mono,
             Clock::Wall { latest } => {
@@ -122,7 +122,7 @@ impl Expiry {
     }
 
     /// When to ask [`Self::has_passed`] again.
-    pub(super) fn next_check(&self, now: Now) -> Instant {
+    pub fn next_check(&self, now: Now) -> Instant {
         match self.clock {
             Clock::Steady(at) => at,
             Clock::Wall { latest } => {

@@ -87,7 +87,10 @@ impl Block {
         device: &DeviceFile,
     ) -> Self {
         let is_exempt = |setting: &&Setting| {
-            if device.descriptor.desired.contains_key(&*setting.key) {
+            if setting.source() == Source::Interlock {
+                // It would beat any override.
+                true
+            } else if device.descriptor.desired.contains_key(&*setting.key) {
                 renewed.contains(&*setting.key) && setting.source() != Source::Handler
             } else {
                 setting.mode == Mode::WriteOnly && !renewed.is_empty()

@@ -1,7 +1,9 @@
 //! The twins that rules made, with their readings, their bindings to links and their timers.
 
 mod block;
-mod inputs;
+mod computed;
+mod controlling;
+mod echoes;
 mod need;
 mod plan;
 mod readings;
@@ -20,6 +22,7 @@ use jiff::Timestamp;
 use serde_json::Value;
 
 pub use block::Block;
+pub(super) use computed::ComputedValue;
 pub use need::State;
 pub use plan::{Forecast, Foreseen, ForeseenOrder, PlannedSetting};
 pub use record::{BatchScope, LastValue, Record};
@@ -27,12 +30,11 @@ pub use record::{BatchScope, LastValue, Record};
 pub use slot::Slot;
 pub use twin::Twin;
 
-use super::call::{Call, Cause, Event};
-use super::desired::{Overrides, required};
-use super::hold::{Hold, LostTwins};
+use super::call::{Call, Cause};
+use super::desired::{Controlled, Desired, Overrides, required};
+use super::hold::Hold;
 use super::outbox::Outbox;
 use super::port::{Binding, Now, Output, Ticket, WriteOutcome};
-use super::triggers::{Fired, Triggers};
 use crate::devices::Sighting;
 use crate::identity::TwinId;
 use crate::site::Decision;
@@ -48,11 +50,10 @@ pub struct HardwareTwins {
     timers: BTreeSet<(Instant, TwinId)>,
     /// Twins whose records must leave the store.
     removed: BTreeSet<TwinId>,
-    /// The spent handlers of twins that were removed since the last reload. Hardware that changes
-    /// its place is without a twin for a moment, and must not fire them again.
-    spent_of_removed: HashMap<TwinId, Vec<Arc<str>>>,
+    /// The twins whose reconciler must look at them again. It does so after site logic has had its
+    /// say, so that nothing is written which a control would undo.
+    due: Vec<TwinId>,
     hold: Hold,
-    lost: LostTwins,
 }
 
 /// A sighting that has won the id of its decision.
@@ -97,7 +98,7 @@ impl HardwareTwins {
 
         self.iter()
             .filter(|twin| twin.is_online())
-            .any(|twin| twin.awaits_trigger_readings() || twin.plan(now).iter().any(is_unknown))
+            .any(|twin| twin.plan(now).iter().any(is_unknown))
     }
 
     pub fn hold(&self) -> &Hold {
@@ -112,22 +113,25 @@ impl HardwareTwins {
         self.hold = hold;
     }
 
-    pub(super) fn set_lost(&mut self, lost: LostTwins) {
-        self.lost = lost;
-    }
-
     pub(super) fn deadline(&self) -> Option<Instant> {
         self.timers.first().map(|(at, _)| *at)
     }
 
-    /// The twins whose timer has run out.
-    pub(super) fn due(&self, now: Instant) -> Vec<TwinId> {
+    /// Marks the twins whose timer has run out.
+    pub(super) fn tick(&mut self, now: Instant) {
         let due = self.timers.iter().take_while(|(at, _)| *at <= now);
-        due.map(|(_, id)| id.clone()).collect()
+        self.due.extend(due.map(|(_, id)| id.clone()));
     }
 
-    pub(super) fn triggers_mut(&mut self, id: &TwinId) -> Option<&mut Triggers> {
-        Some(&mut self.twins.get_mut(id)?.triggers)
+    pub(super) fn mark_due(&mut self, id: &TwinId) {
+        if self.due.last() != Some(id) {
+            self.due.push(id.clone());
+        }
+    }
+
+    /// In no order.
+    pub(super) fn next_due(&mut self) -> Option<TwinId> {
+        self.due.pop()
     }
 
     /// Makes the twin of a grant, or brings it up to date.
@@ -166,19 +170,11 @@ impl HardwareTwins {
         let mut twin = Twin::new(grant.decision, grant.sighting, binding);
         twin.held = self.hold.renewed_of(&id);
 
-        let old = self.unbind(&id, outbox);
-        let was_lost = old.is_none() && self.lost.take(&id, now.mono);
-        if let Some(old) = old {
+        if let Some(old) = self.unbind(&id, outbox) {
             twin.succeed(old);
         }
 
         twin.configure(overrides, &[], now, outbox);
-        if was_lost {
-            twin.triggers.restore(None);
-        }
-        if let Some(spent) = self.spent_of_removed.remove(&id) {
-            twin.triggers.restore(Some(&spent));
-        }
         twin.set_online(grant.online, now, outbox);
 
         outbox.push(Output::Attach(twin.attachment()));
@@ -202,23 +198,15 @@ impl HardwareTwins {
     }
 
     pub(super) fn remove(&mut self, id: &TwinId, outbox: &mut Outbox) {
-        let Some(twin) = self.unbind(id, outbox) else {
+        if self.unbind(id, outbox).is_none() {
             return;
-        };
-
-        if let Some(spent) = twin.triggers.record().filter(|spent| !spent.is_empty()) {
-            self.spent_of_removed.insert(id.clone(), spent);
         }
+
         self.removed.insert(id.clone());
 
         outbox.info(format!("{id} is removed"));
         outbox.twin_removed(id);
         outbox.mark_shape_unsaved();
-    }
-
-    /// A handler that is deleted and comes back is a new one.
-    pub(super) fn forget_handlers_of_removed(&mut self) {
-        self.spent_of_removed.clear();
     }
 
     /// Tells a link again of each twin that it must serve.
@@ -271,19 +259,56 @@ impl HardwareTwins {
         }
     }
 
-    /// Returns the keys of the twin's commands that are over.
-    pub(super) fn observe_commands(&mut self, id: &TwinId, now: Now) -> Vec<Arc<str>> {
-        match self.twins.get_mut(id) {
-            Some(twin) => twin.observe_commands(now),
-            None => Vec::new(),
+    /// Takes what the twin's controls want.
+    pub(super) fn control(
+        &mut self,
+        id: &TwinId,
+        wants: Vec<Controlled>,
+        depth: u8,
+        desired: &mut Desired,
+        now: Now,
+        outbox: &mut Outbox,
+    ) {
+        if let Some(twin) = self.twins.get_mut(id)
+            && twin.control(wants, depth, desired, now, outbox)
+        {
+            self.mark_due(id);
         }
     }
 
-    /// The twin's handlers that would fire if its values stayed as they are.
-    pub(super) fn foresee(&mut self, id: &TwinId, now: Now, outbox: &mut Outbox) -> Vec<Fired> {
+    pub(super) fn take_computed(
+        &mut self,
+        id: &TwinId,
+        name: &str,
+        value: ComputedValue,
+        now: Now,
+        outbox: &mut Outbox,
+    ) {
+        if let Some(twin) = self.twins.get_mut(id) {
+            twin.take_computed(name, value, now, outbox);
+        }
+    }
+
+    pub(super) fn announce_change(&mut self, id: &TwinId, outbox: &mut Outbox) {
+        if let Some(twin) = self.twins.get_mut(id) {
+            twin.announce_change(outbox);
+        }
+    }
+
+    /// Returns the keys of the twin's commands that have just ended, and whether what lies below its
+    /// overrides may have changed.
+    pub(super) fn review(
+        &mut self,
+        id: &TwinId,
+        now: Now,
+        outbox: &mut Outbox,
+    ) -> (Vec<Arc<str>>, bool) {
         match self.twins.get_mut(id) {
-            Some(twin) => twin.foresee(now, outbox),
-            None => Vec::new(),
+            Some(twin) => (
+                twin.observe_commands(now, outbox),
+                std::mem::take(&mut twin.needs_review),
+            ),
+            None => (Vec::new(), false),
         }
     }
 
@@ -333,40 +358,27 @@ impl HardwareTwins {
 
     /// An event that soon follows a call counts as the doing of whoever called.
     pub(super) fn expect_event(&mut self, call: &Call, now: Now) {
-        if let Some(triggers) = self.triggers_mut(&call.twin) {
-            triggers.expect_event(call.cause.depth, now.mono);
+        if let Some(twin) = self.twins.get_mut(&call.twin) {
+            twin.echoes.expect_event(call.cause.depth, now.mono);
         }
     }
 
     /// The twin whose hardware has sent an event, and how many handlers led to that event.
     pub(super) fn trace_event(&mut self, binding: Binding, now: Now) -> Option<(TwinId, u8)> {
         let twin = self.bound_mut(binding)?;
-        let depth = twin.triggers.take_event_depth(now.mono);
+        let depth = twin.echoes.take_event(now.mono);
 
         Some((twin.id().clone(), depth))
     }
 
-    pub(super) fn on_event(
-        &mut self,
-        id: &TwinId,
-        event: Event,
-        now: Now,
-        outbox: &mut Outbox,
-    ) -> Vec<Fired> {
-        match self.twins.get_mut(id) {
-            Some(twin) => twin.on_event(event, now, outbox),
-            None => Vec::new(),
-        }
-    }
-
-    /// Lets a twin's reconciler and triggers act, and moves its timer.
-    pub(super) fn advance(&mut self, id: &TwinId, now: Now, outbox: &mut Outbox) -> Vec<Fired> {
+    /// Lets a twin's reconciler act, and moves its timer.
+    pub(super) fn advance(&mut self, id: &TwinId, now: Now, outbox: &mut Outbox) {
         let Some(twin) = self.twins.get_mut(id) else {
-            return Vec::new();
+            return;
         };
 
         let old_deadline = twin.deadline;
-        let fired = twin.advance(now, outbox);
+        twin.advance(now, outbox);
 
         if twin.deadline != old_deadline {
             if let Some(at) = old_deadline {
@@ -376,8 +388,6 @@ impl HardwareTwins {
                 self.timers.insert((at, id.clone()));
             }
         }
-
-        fired
     }
 
     /// Gives a twin its stored values. A record that today's rules did not make a twin of is stale,
@@ -387,7 +397,7 @@ impl HardwareTwins {
             Some(twin) if twin.sighting.place == record.sighting.place => {
                 twin.restore_values(record.values);
                 twin.version += record.version;
-                twin.triggers.restore(record.spent.as_deref());
+                twin.unsent.extend(record.unsent);
             }
             _ => {
                 self.removed.insert(record.id);

@@ -21,16 +21,16 @@ pub struct PlannedSetting<'a> {
     pub to: Value,
     pub forecast: Forecast,
     /// Who set it, unless that is the rule.
-    pub by: Option<&'a str>,
+    pub by: Option<String>,
     /// Given if a handler has yet to fire for it.
     pub foreseen: Option<&'a Foreseen>,
 }
 
-/// What a handler would do to a twin, if the values stayed as they are.
+/// What a handler, or a control after its delay, would do to a twin, if the values stayed as they are.
 #[derive(Clone, Debug)]
 pub struct Foreseen {
     pub by: String,
-    /// The handler's `for`.
+    /// How long a delay still holds it back.
     pub after: Duration,
     pub order: ForeseenOrder,
 }
@@ -39,6 +39,8 @@ pub struct Foreseen {
 pub enum ForeseenOrder {
     /// The setting as the handler would leave it.
     Set(Box<Setting>),
+    /// A value for a twin that has no settings here.
+    Patch { key: String, value: Value },
     /// Secret parameters are starred out.
     Call { action: String, params: Value },
 }
@@ -65,7 +67,7 @@ impl<'a> Planner<'a> {
     pub fn plan(mut self, foreseen: &'a [Foreseen], now: Instant) -> Vec<PlannedSetting<'a>> {
         let mut planned = Vec::new();
 
-        for entry in self.reconciler.entries() {
+        for entry in self.reconciler.shown() {
             let need = entry.need(&self.slots, self.block.as_ref(), now, now);
             planned.push(self.plan_setting(&entry.setting, need));
         }
@@ -99,7 +101,7 @@ impl<'a> Planner<'a> {
             from,
             to: setting.shown(device, to),
             forecast,
-            by: setting.given.as_ref().and_then(|given| given.by.as_deref()),
+            by: setting.author_above_rule(),
             foreseen: None,
         }
     }
@@ -115,10 +117,14 @@ impl<'a> Planner<'a> {
                 self.plan_setting(setting, Need::Nothing)
             }
             ForeseenOrder::Set(setting) => self.plan_setting(setting, write),
-            ForeseenOrder::Call { action, params } => PlannedSetting {
-                key: action,
+            ForeseenOrder::Call {
+                action: key,
+                params: to,
+            }
+            | ForeseenOrder::Patch { key, value: to } => PlannedSetting {
+                key,
                 from: None,
-                to: params.clone(),
+                to: to.clone(),
                 forecast: self.forecast(write),
                 by: None,
                 foreseen: None,
@@ -126,7 +132,7 @@ impl<'a> Planner<'a> {
         };
 
         PlannedSetting {
-            by: Some(&foreseen.by),
+            by: Some(foreseen.by.clone()),
             foreseen: Some(foreseen),
             ..planned
         }

@@ -1,10 +1,11 @@
-//! The path of every reading: into its slot, and on to triggers, the log and subscribers.
+//! The path of every reading: into its slot, and on to site logic, the log and subscribers.
 
 use std::sync::Arc;
 use std::time::Instant;
 
 use jiff::Timestamp;
 
+use super::echoes::Echoes;
 use super::slot::Slot;
 use crate::devices::{Point, PointIndex};
 use crate::identity::TwinId;
@@ -12,7 +13,6 @@ use crate::site::Decision;
 use crate::twins::outbox::Outbox;
 use crate::twins::port::Change;
 use crate::twins::quality::Quality;
-use crate::twins::triggers::Triggers;
 use crate::values::Reading;
 
 /// The readings of one reply or message, by point.
@@ -24,7 +24,7 @@ impl<T: ExactSizeIterator<Item = (PointIndex, Reading)>> Readings for T {}
 pub(super) struct Intake<'a> {
     pub decision: &'a Decision,
     pub slots: &'a mut [Slot],
-    pub triggers: &'a mut Triggers,
+    pub echoes: &'a mut Echoes,
     pub online: bool,
     /// When the device gave the readings.
     pub time: Timestamp,
@@ -35,7 +35,7 @@ pub(super) struct Intake<'a> {
 #[derive(Default)]
 pub(super) struct Summary {
     pub any_changed: bool,
-    /// A setting or a handler depends on one of them, changed or not.
+    /// A setting depends on one of them, changed or not.
     pub any_watched: bool,
 }
 
@@ -67,7 +67,8 @@ impl Intake<'_> {
                 outbox.mark_shape_unsaved();
             }
             if slot.watched {
-                self.triggers.point_changed(index, self.now);
+                let depth = self.echoes.take_change(index, self.now);
+                outbox.trace().echo(&self.decision.id, name, depth);
             }
             if !had_problem {
                 log_problem(&self.decision.id, name, slot, outbox);
@@ -92,8 +93,8 @@ fn log_problem(id: &TwinId, name: &str, slot: &Slot, outbox: &mut Outbox) {
 }
 
 /// A value that breaks its descriptor is delivered all the same, and counted.
-fn publish(name: &Arc<str>, point: &Point, slot: &Slot, outbox: &mut Outbox) {
-    if slot.problem.is_some() && slot.quality != Quality::Error {
+pub(super) fn publish(name: &Arc<str>, point: &Point, slot: &Slot, outbox: &mut Outbox) {
+    if slot.problem.is_some() && slot.quality.is_current() {
         outbox.counts_mut().invalid += 1;
     }
 

@@ -15,9 +15,8 @@ pub struct Record {
     pub version: u64,
     /// Secret points are left out.
     pub values: Vec<LastValue>,
-    /// The ids of the handlers that have fired, and whose condition has not been false since.
-    /// `None` as an earlier release stored it.
-    pub spent: Option<Vec<Arc<str>>>,
+    /// The properties whose control's command has yet to be sent.
+    pub unsent: Vec<Arc<str>>,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -30,6 +29,8 @@ pub struct LastValue {
 /// Which twins go into a batch for the store.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum BatchScope {
+    /// None: the batch is for the state of site logic, which cannot wait.
+    Logic,
     Changed,
     /// Also those of which only the times of readings have changed, as for a clean stop.
     Everything,

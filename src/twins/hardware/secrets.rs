@@ -41,6 +41,6 @@ fn forget_settings(twin: &mut Twin, now: Now) {
     fresh.set_online(twin.is_online(), now, &mut Outbox::default());
 
     fresh.slots = mem::take(&mut twin.slots);
-    fresh.triggers = mem::take(&mut twin.triggers);
+    fresh.controlled = mem::take(&mut twin.controlled);
     *twin = fresh;
 }

@@ -19,8 +19,10 @@ pub struct Slot {
     pub problem: Option<Arc<str>>,
     /// Counts readings, and wraps. It tells the reconciler that one came after its write.
     pub(super) count: u32,
-    /// A setting or a handler depends on it.
+    /// A setting depends on it.
     pub(super) watched: bool,
+    /// It is computed, from inputs that are still being given their time to answer.
+    pub(super) awaits_inputs: bool,
 }
 
 impl Slot {
@@ -75,11 +77,6 @@ impl Slot {
     /// The value, if it is what the device says now.
     pub(super) fn current(&self) -> Option<&Value> {
         self.quality.is_current().then_some(&self.value)
-    }
-
-    /// Whether no read has answered or failed since the twin came online.
-    pub(super) fn is_awaited(&self) -> bool {
-        matches!(self.quality, Quality::Missing | Quality::Stale)
     }
 
     /// Whether the device says now that it has `wanted`.

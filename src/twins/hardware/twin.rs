@@ -1,4 +1,4 @@
-//! One twin that a rule made: its values, its settings and its triggers.
+//! One twin that a rule made: its values and its settings.
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
@@ -6,10 +6,10 @@ use std::time::{Duration, Instant};
 
 use indexmap::IndexMap;
 use jiff::Timestamp;
-use serde_json::{Map, Value};
+use serde_json::Value;
 
 use super::block::{Block, screen};
-use super::inputs::Inputs;
+use super::echoes::Echoes;
 use super::need::State;
 use super::plan::{Foreseen, PlannedSetting, Planner};
 use super::readings::{Intake, Readings};
@@ -20,14 +20,12 @@ use super::writer::Writer;
 use crate::descriptors::Descriptor;
 use crate::devices::{DeviceFile, PointIndex, Sighting};
 use crate::identity::{Field, TwinId};
-use crate::rules::Handler;
 use crate::site::Decision;
-use crate::twins::call::{Cause, Event};
-use crate::twins::desired::{Overrides, Setting, hardware_key, required, settings};
+use crate::twins::call::Cause;
+use crate::twins::desired::{Controlled, Overrides, Setting, hardware_key, required, settings};
 use crate::twins::hold::Hold;
 use crate::twins::outbox::Outbox;
 use crate::twins::port::{Attachment, Binding, Now, Operation, Output, Ticket, WriteOutcome};
-use crate::twins::triggers::{Fired, Subject, Triggers};
 
 /// How soon the store is asked again to release a command, if it could not.
 const RELEASE_RETRY: Duration = Duration::from_secs(2);
@@ -41,8 +39,15 @@ pub struct Twin {
     pub version: u64,
     /// One for each point of the device file.
     pub slots: Vec<Slot>,
-    pub(super) triggers: Triggers,
-    /// When its reconciler or a trigger is next due.
+    pub(super) echoes: Echoes,
+    /// What its controls want.
+    pub(super) controlled: Vec<Controlled>,
+    pub(super) has_taken_controls: bool,
+    /// The properties whose control's command has yet to be sent.
+    pub(super) unsent: BTreeSet<Arc<str>>,
+    /// What lies below its overrides may have changed.
+    pub(super) needs_review: bool,
+    /// When its reconciler is next due.
     pub(super) deadline: Option<Instant>,
     /// It differs from its record in the store.
     pub(super) unsaved: bool,
@@ -75,7 +80,11 @@ impl Twin {
             decision,
             sighting,
             version: 0,
-            triggers: Triggers::default(),
+            echoes: Echoes::default(),
+            controlled: Vec::new(),
+            has_taken_controls: false,
+            unsent: BTreeSet::new(),
+            needs_review: false,
             deadline: None,
             unsaved: true,
             binding,
@@ -119,8 +128,9 @@ impl Twin {
     }
 
     pub fn settings(&self) -> impl Iterator<Item = (&Setting, &State)> {
-        let entries = self.reconciler.entries().iter();
-        entries.map(|entry| (&entry.setting, &entry.state))
+        self.reconciler
+            .shown()
+            .map(|entry| (&entry.setting, &entry.state))
     }
 
     /// What the reconciler would do with each setting, given the present readings.
@@ -148,24 +158,33 @@ impl Twin {
         })
     }
 
-    pub(in crate::twins) fn spent_handlers(&self) -> impl Iterator<Item = &Arc<Handler>> {
-        self.triggers.spent()
-    }
-
-    /// Whether a value that decides if a handler fires has yet to be read.
-    pub(super) fn awaits_trigger_readings(&self) -> bool {
-        let mut points = self.triggers.awaited_points();
-        points.any(|point| self.slots[point].is_awaited())
-    }
-
-    /// The value that is wanted of a point.
+    /// The value that is wanted of a point. Only a twin without hardware falls back on the
+    /// descriptor's default.
     pub fn desired(&self, point: PointIndex) -> Option<&Value> {
-        self.inputs().desired(point)
+        let mut settings = self.reconciler.shown().map(|entry| &entry.setting);
+        if let Some(setting) = settings.rfind(|setting| setting.point() == Some(point)) {
+            return Some(setting.written_value());
+        }
+
+        if self.device().has_hardware() {
+            return None;
+        }
+        self.device().points[point].desired.as_ref()?.default()
     }
 
-    /// What its handlers could not do, and where the device does not fit its rule.
+    /// Whether the property was secret when its override was set, whatever the device file says now.
+    pub(in crate::twins) fn has_secret_override(&self, name: &str) -> bool {
+        let is_secret =
+            |setting: &Setting| setting.given.as_ref().is_some_and(|given| given.is_secret);
+
+        self.reconciler
+            .settings()
+            .any(|setting| is_secret(setting) && *setting.key == *name)
+    }
+
+    /// Why it is not written to, and where the device does not fit its rule.
     pub fn problems(&self) -> Vec<String> {
-        let mut problems: Vec<_> = self.triggers.problems().map(str::to_owned).collect();
+        let mut problems = Vec::new();
 
         if let Some(block) = self.block().filter(|block| !block.is_passing()) {
             problems.push(format!("nothing is written, since {block}"));
@@ -184,10 +203,6 @@ impl Twin {
         problems
     }
 
-    pub fn has_handler_for(&self, event: &str) -> bool {
-        self.triggers.handles(event)
-    }
-
     /// A setting's value, starred out if it is secret.
     pub fn shown(&self, setting: &Setting, value: &Value) -> Value {
         setting.shown(self.device(), value)
@@ -196,31 +211,6 @@ impl Twin {
     /// Why a setting failed, with no secret value in it.
     pub fn shown_reason(&self, setting: &Setting, why: &str) -> String {
         setting.shown_reason(self.device(), why)
-    }
-
-    /// The value of a handler's path, such as `reported.temperature`.
-    pub fn look_up(&self, path: &str, event: &Map<String, Value>) -> Option<Value> {
-        self.inputs().look_up(path, event)
-    }
-
-    fn inputs(&self) -> Inputs<'_> {
-        Inputs {
-            decision: &self.decision,
-            identity: &self.sighting.identity,
-            slots: &self.slots,
-            reconciler: &self.reconciler,
-        }
-    }
-
-    fn triggers_and_inputs(&mut self) -> (&mut Triggers, Inputs<'_>) {
-        let inputs = Inputs {
-            decision: &self.decision,
-            identity: &self.sighting.identity,
-            slots: &self.slots,
-            reconciler: &self.reconciler,
-        };
-
-        (&mut self.triggers, inputs)
     }
 
     pub(super) fn attachment(&self) -> Attachment {
@@ -242,7 +232,7 @@ impl Twin {
             sighting: self.sighting.clone(),
             version: self.version,
             values: self.last_values(),
-            spent: self.triggers.record(),
+            unsent: self.unsent.iter().cloned().collect(),
         }
     }
 
@@ -280,7 +270,8 @@ impl Twin {
         }
 
         self.version = old.version;
-        self.triggers = old.triggers;
+        self.controlled = old.controlled;
+        self.unsent = old.unsent;
 
         if hardware_key(&old.sighting) == hardware_key(&self.sighting) {
             self.reconciler.inherit_commands(old.reconciler);
@@ -306,7 +297,7 @@ impl Twin {
                 let shown = point.shown(value);
                 outbox.info(format!("{id}: {} set {key} to {shown}", cause.by));
 
-                self.triggers.expect_change(index, cause.depth, now.mono);
+                self.echoes.expect_change(index, cause.depth, now.mono);
             }
             if !value.is_null() {
                 requested.push(key.as_str());
@@ -318,11 +309,11 @@ impl Twin {
             }
         }
 
-        self.triggers.mark_dirty(cause.depth);
+        outbox.trace().desired(id, cause.depth);
         self.configure(overrides, &requested, now, outbox);
     }
 
-    /// Works out its name, settings and triggers again, from its decision and `overrides`.
+    /// Works out its name and settings again, from its decision, its controls and `overrides`.
     /// `requested` are the keys that a caller has just set.
     pub(super) fn configure(
         &mut self,
@@ -332,14 +323,18 @@ impl Twin {
         outbox: &mut Outbox,
     ) {
         let name = overrides.name.as_ref().unwrap_or(&self.decision.name);
-        let settings = settings(&self.decision, &self.sighting.identity, overrides);
+        let settings = settings(self.below(), overrides);
         if *name != self.name || self.reconciler.settings().ne(&settings) {
             self.name = name.clone();
             self.announce_change(outbox);
         }
 
-        self.reconciler.set(settings, requested, now.mono);
-        self.triggers.load(&self.decision);
+        let commands = self.commands_to_send(&settings, outbox);
+        let mut requested = requested.to_vec();
+        requested.extend(commands.iter().map(|key| &**key));
+
+        self.reconciler.set(settings, &requested, now.mono);
+        self.needs_review = true;
         self.mark_watched_slots();
         self.mirror_desired(now, outbox);
     }
@@ -350,8 +345,7 @@ impl Twin {
         }
 
         let settings = self.reconciler.settings().chain(&self.required);
-        let of_settings = settings.filter_map(Setting::point);
-        for point in of_settings.chain(self.triggers.points()) {
+        for point in settings.filter_map(Setting::point) {
             self.slots[point].watched = true;
         }
     }
@@ -362,7 +356,6 @@ impl Twin {
             slot.go_stale();
         }
 
-        self.triggers.mark_dirty(0);
         self.announce_change(outbox);
         self.mirror_desired(now, outbox);
     }
@@ -375,6 +368,10 @@ impl Twin {
 
         let mut readings = Vec::new();
         for (point, slot) in self.slots.iter().enumerate() {
+            if self.device().points[point].desired.is_none() {
+                continue;
+            }
+
             match self.desired(point) {
                 Some(wanted) if !slot.has(wanted) => readings.push((point, Ok(wanted.clone()))),
                 None if !slot.value.is_null() => readings.push((point, Ok(Value::Null))),
@@ -390,7 +387,7 @@ impl Twin {
         outbox.twin_changed(self.id());
     }
 
-    /// Returns whether a setting or a handler depends on one of them.
+    /// Returns whether a setting depends on one of them.
     pub(super) fn read(
         &mut self,
         readings: impl Readings,
@@ -416,7 +413,7 @@ impl Twin {
         let intake = Intake {
             decision: &self.decision,
             slots: &mut self.slots,
-            triggers: &mut self.triggers,
+            echoes: &mut self.echoes,
             online: self.reconciler.is_online(),
             time,
             now: now.mono,
@@ -428,6 +425,7 @@ impl Twin {
             self.unsaved = true;
             outbox.mark_values_unsaved();
             outbox.flush_changes(self.id(), self.version, time);
+            outbox.trace().values(self.id());
         }
 
         summary.any_watched
@@ -458,6 +456,10 @@ impl Twin {
 
         let operation = Operation::Write(point, setting.value.clone());
         outbox.push(self.order(operation, Some(write.ticket)));
+
+        if self.unsent.remove(&setting.key) {
+            self.mark_unsaved(outbox);
+        }
     }
 
     fn order(&self, operation: Operation, ticket: Option<Ticket>) -> Output {
@@ -469,13 +471,18 @@ impl Twin {
         }
     }
 
-    /// Lets its commands follow the device. Returns the keys of those that are over.
-    pub(super) fn observe_commands(&mut self, now: Now) -> Vec<Arc<str>> {
-        self.reconciler.observe(&self.slots, now.mono)
+    /// Lets its commands follow the device. Returns the keys of those that have just ended.
+    pub(super) fn observe_commands(&mut self, now: Now, outbox: &mut Outbox) -> Vec<Arc<str>> {
+        let over = self.reconciler.observe(&self.slots, now.mono);
+
+        if !over.is_empty() {
+            self.announce_change(outbox);
+        }
+        over
     }
 
-    /// Lets the reconciler and the triggers act on its present state, and sets its deadline.
-    pub(super) fn advance(&mut self, now: Now, outbox: &mut Outbox) -> Vec<Fired> {
+    /// Lets the reconciler act on its present state, and sets its deadline.
+    pub(super) fn advance(&mut self, now: Now, outbox: &mut Outbox) {
         let block = self.block_of_settings();
         let is_blocked = block.as_ref().is_some_and(|block| !block.is_passing());
         if is_blocked != self.is_blocked {
@@ -494,17 +501,7 @@ impl Twin {
             self.announce_change(outbox);
         }
 
-        let (triggers, inputs) = self.triggers_and_inputs();
-        let fired = triggers.on_values(&inputs, now.mono, outbox);
-
-        if self.triggers.take_unsaved() {
-            self.unsaved = true;
-            outbox.mark_handlers_unsaved();
-        }
-
-        let of_settings = earliest(progress.deadline, self.release_due);
-        self.deadline = earliest(of_settings, self.triggers.deadline());
-        fired
+        self.deadline = earliest(progress.deadline, self.release_due);
     }
 
     fn ask_for_release(&mut self, is_wanted: bool, now: Now, outbox: &mut Outbox) {
@@ -514,11 +511,6 @@ impl Twin {
             self.release_due = Some(now.mono + RELEASE_RETRY);
             outbox.push(Output::Release(self.id().clone()));
         }
-    }
-
-    pub(super) fn foresee(&mut self, now: Now, outbox: &mut Outbox) -> Vec<Fired> {
-        let (triggers, inputs) = self.triggers_and_inputs();
-        triggers.foresee(&inputs, now.mono, outbox)
     }
 
     fn log_failed_settings(&self, changed: &[usize], outbox: &mut Outbox) {
@@ -531,10 +523,5 @@ impl Twin {
                 outbox.warn(format!("{}: the setting {key} failed: {why}", self.id()));
             }
         }
-    }
-
-    pub(super) fn on_event(&mut self, event: Event, now: Now, outbox: &mut Outbox) -> Vec<Fired> {
-        let (triggers, inputs) = self.triggers_and_inputs();
-        triggers.on_event(&inputs, event, now.mono, outbox)
     }
 }

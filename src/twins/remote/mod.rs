@@ -12,6 +12,7 @@ use serde_json::{Map, Value};
 pub use report::RemoteReport;
 pub use twin::{RemoteKind, RemoteState, RemoteTwin, RemoteValue, RemoteValues};
 
+use super::call::Event;
 use super::outbox::Outbox;
 use super::port::{Change, Notice};
 use crate::descriptors::Descriptor;
@@ -103,10 +104,9 @@ impl Fleet {
         self.is_online(rival).then_some(rival)
     }
 
-    /// Returns the id of a twin that the report has added.
-    pub(super) fn report(&mut self, report: RemoteReport, local: &mut Local) -> Option<TwinId> {
+    pub(super) fn report(&mut self, report: RemoteReport, local: &mut Local) {
         match report {
-            RemoteReport::State { twin, state } => return self.take_state(twin, state, local),
+            RemoteReport::State { twin, state } => self.take_state(twin, state, local),
             RemoteReport::Removed { twin } => self.remove(twin, local),
             RemoteReport::Telemetry {
                 twin,
@@ -135,18 +135,15 @@ impl Fleet {
                 self.retain(local, |twin| is_followed(&twin.id) || has_local(&twin.id));
             }
         }
-
-        None
     }
 
-    /// Returns `id` if the twin is new.
-    fn take_state(&mut self, id: &TwinId, state: RemoteState, local: &mut Local) -> Option<TwinId> {
+    fn take_state(&mut self, id: &TwinId, state: RemoteState, local: &mut Local) {
         let is_new = !self.twins.contains_key(id);
         if (is_new && self.twins.len() >= MAX_TWINS) || !self.has_room_for(&state.gateway) {
             local.outbox.warn(format!(
                 "other gateways have more than {MAX_TWINS} twins; narrow follow under [uplink]"
             ));
-            return None;
+            return;
         }
 
         let gateway = self.gateways.entry(state.gateway.clone()).or_default();
@@ -164,7 +161,6 @@ impl Fleet {
             self.warn_of_rival(id, local);
         }
         self.refresh(id, local);
-        is_new.then(|| id.clone())
     }
 
     /// A twin stays with its gateway for as long as that is online.
@@ -229,6 +225,7 @@ impl Fleet {
         }
 
         twin.take_values(seq, time, &mut changes);
+        local.outbox.trace().values(id);
         local.outbox.notice(Notice::Values {
             twin: id.clone(),
             version: twin.state.version,
@@ -254,6 +251,13 @@ impl Fleet {
         }
 
         twin.note_event(seq, time);
+        let event = Event {
+            name: &name,
+            payload: &payload,
+            depth: 0,
+        };
+        local.outbox.trace().event(id, event, time);
+
         local.outbox.notice(Notice::Event {
             twin: id.clone(),
             time,

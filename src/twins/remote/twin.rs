@@ -49,6 +49,10 @@ pub struct RemoteValue {
 }
 
 impl RemoteValues {
+    pub fn get(&self, name: &str) -> Option<&RemoteValue> {
+        self.0.get(name)
+    }
+
     pub fn entries(&self) -> impl Iterator<Item = (&Arc<str>, &RemoteValue)> {
         self.0.iter()
     }
@@ -97,6 +101,15 @@ impl RemoteTwin {
     /// The quality here of a value whose gateway `told` this one.
     pub fn quality(&self, told: Quality) -> Quality {
         if self.online { told } else { Quality::Stale }
+    }
+
+    /// A part of the JSON that its gateway last published. It is parsed anew each time.
+    pub fn published(&self, path: &[&str]) -> Option<Value> {
+        let whole: Value = serde_json::from_str(&self.state.text).ok()?;
+
+        path.iter()
+            .try_fold(&whole, |value, key| value.get(key))
+            .cloned()
     }
 
     pub fn has_all_descriptors(&self) -> bool {

@@ -1,6 +1,6 @@
 //! A stand-in for the hub, a link and one device, which does what the core orders.
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -12,9 +12,9 @@ use crate::site::Site;
 use crate::site::tests::site_with_rules;
 use crate::twins::hardware::Slot;
 use crate::twins::{
-    Attachment, BatchScope, Binding, Call, Cause, Notice, Now, Operation, Output, Presence,
-    Refusal, Report, Sending, Setting, Stamp, State, Stored, Term, Ticket, Twin, Twins,
-    WriteOutcome,
+    Attachment, BatchScope, Binding, Call, Cause, Memory, MemoryKey, Notice, Now, Operation,
+    Output, Presence, Refusal, Report, Sending, Setting, Stamp, State, Stored, Term, Ticket, Twin,
+    Twins, WriteOutcome,
 };
 
 /// The device refuses a write.
@@ -30,6 +30,8 @@ pub struct Bench {
     /// What the device makes of a value that is written to it.
     pub takes: fn(Value) -> Result<Value, Exception>,
     attached: Option<Attachment>,
+    /// The bindings of the other units, which only report.
+    others: HashMap<Place, Attachment>,
     /// Each as `point=value`.
     pub writes: Vec<String>,
     /// Each with its name and payload.
@@ -37,6 +39,10 @@ pub struct Bench {
     pub calls: Vec<Call>,
     /// The changed values that subscribers have heard of.
     pub values: Vec<Value>,
+    /// Each change of an alarm, as `name state`.
+    pub alarms: Vec<String>,
+    /// What the store has of site logic.
+    logic_rows: BTreeMap<MemoryKey, Memory>,
 }
 
 pub fn place(unit: u8) -> Place {
@@ -93,19 +99,25 @@ impl Bench {
             "light": false,
         });
 
+        let now = Now {
+            mono: Instant::now(),
+            wall: "2027-03-01T12:00:00Z".parse().unwrap(),
+        };
+        twins.restore(Stored::default(), now);
+
         Self {
             twins,
-            now: Now {
-                mono: Instant::now(),
-                wall: jiff::Timestamp::UNIX_EPOCH,
-            },
+            now,
             device: serde_json::from_value(points).unwrap(),
             takes: Ok,
             attached: None,
+            others: HashMap::new(),
             writes: Vec::new(),
             events: Vec::new(),
             calls: Vec::new(),
             values: Vec::new(),
+            alarms: Vec::new(),
+            logic_rows: BTreeMap::new(),
         }
     }
 
@@ -160,6 +172,33 @@ impl Bench {
     pub fn change(&mut self, point: &str, value: Value) {
         self.device.insert(point.to_owned(), value);
         self.poll();
+    }
+
+    /// Another unit is found, or is still there, and has this temperature.
+    pub fn measure(&mut self, unit: u8, temperature: f64) {
+        self.report(Report::Sighted(sighting(
+            unit,
+            &format!("{unit}00{unit}"),
+            "1.0",
+        )));
+        self.report(Report::Presence(place(unit), Presence::Online));
+
+        let attachment = &self.others[&place(unit)];
+        let point = attachment
+            .device
+            .points
+            .get_index_of("temperature")
+            .unwrap();
+        self.report(Report::Readings {
+            binding: attachment.binding,
+            time: None,
+            readings: &mut vec![(point, Ok(json!(temperature)))],
+        });
+    }
+
+    pub fn end_scan(&mut self) {
+        self.twins.end_scan(self.now);
+        self.obey();
     }
 
     /// The device sends an event.
@@ -245,9 +284,18 @@ impl Bench {
             }
         }
 
+        let batch = self.twins.take_batch(BatchScope::Everything);
+        for (key, row) in batch.logic {
+            match row {
+                Some(row) => self.logic_rows.insert(key, row),
+                None => self.logic_rows.remove(&key),
+            };
+        }
+
         Stored {
-            records: self.twins.take_batch(BatchScope::Everything).records,
+            records: batch.records,
             overrides,
+            logic: self.logic_rows.clone().into_iter().collect(),
             ..Stored::default()
         }
     }
@@ -258,7 +306,8 @@ impl Bench {
         self.writes.clear();
 
         self.twins.restore(stored, self.now);
-        self.reload(rules);
+        self.twins.load(self.twins.site().clone(), self.now);
+        self.obey();
     }
 
     pub fn restart(&mut self, rules: &str) {
@@ -267,10 +316,14 @@ impl Bench {
     }
 
     pub fn obey(&mut self) {
-        for output in self.twins.take_outputs() {
+        for output in self.twins.take_outputs(self.now) {
             match output {
                 Output::Attach(attachment) if attachment.sighting.place == place(1) => {
                     self.attached = Some(attachment);
+                }
+                Output::Attach(attachment) => {
+                    self.others
+                        .insert(attachment.sighting.place.clone(), attachment);
                 }
                 Output::Operate {
                     binding,
@@ -287,6 +340,10 @@ impl Bench {
                     let update = self.twins.validator().release(&twin);
                     self.twins.apply(update, &Cause::caller("a test"), self.now);
                     self.obey();
+                }
+                Output::Notice(Notice::Alarm { alarm }) => {
+                    self.alarms
+                        .push(format!("{} {}", alarm.name, alarm.state.name()));
                 }
                 Output::Call(call) => self.calls.push(call),
                 Output::Notice(Notice::Event { name, payload, .. }) => {
@@ -351,11 +408,29 @@ impl Bench {
 
     /// The first problem of the room's handlers.
     pub fn problem(&self) -> String {
-        self.twin().problems().remove(0)
+        self.problems().remove(0)
+    }
+
+    pub fn problems(&self) -> Vec<String> {
+        let mut problems = self.twin().problems();
+        problems.extend(
+            self.twins
+                .logic()
+                .problems_of(self.twin().id(), self.twins.directory()),
+        );
+        problems
     }
 
     pub fn ids(&self) -> Vec<&str> {
         let twins = self.twins.hardware().all();
         twins.iter().map(|twin| twin.id().as_str()).collect()
     }
+}
+
+/// The room, other units as `unit-{address}`, and `logic` at the top level.
+pub fn with_logic(logic: &str) -> String {
+    let others =
+        "- {name: other, priority: 1, match: {address: [2, 3]}, twin: {id: 'unit-{address}'}}";
+
+    format!("{}{others}\n{logic}\n", room(""))
 }

@@ -1,9 +1,12 @@
 //! The core against a made-up device, on a made-up clock.
 
+mod alarms;
 mod apps;
 mod bench;
 mod claims;
 mod commands;
+mod computed;
+mod controls;
 mod handlers;
 mod hold;
 mod overrides;
@@ -11,5 +14,6 @@ mod readings;
 mod remote;
 mod require;
 mod settings;
+mod triggers;
 
 pub use bench::{Bench, room};

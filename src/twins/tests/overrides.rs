@@ -97,7 +97,7 @@ fn a_restart_does_not_fire_a_handler_over_an_operators_value() {
 
         let mut stored = bench.stored();
         if is_from_earlier_release {
-            stored.records[0].spent = None;
+            stored.logic.clear();
         }
         bench.start_on(stored, &room(COOLS));
         bench.find_device();

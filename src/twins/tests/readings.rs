@@ -59,7 +59,7 @@ fn a_notice_has_room_only_for_the_values_that_changed() {
     bench.device.insert("temperature".to_owned(), json!(4.0));
     bench.report_readings();
 
-    let outputs = bench.twins.take_outputs();
+    let outputs = bench.twins.take_outputs(bench.now);
     let [Output::Notice(Notice::Values { changes, .. })] = outputs.as_slice() else {
         panic!("{outputs:?}");
     };

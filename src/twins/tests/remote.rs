@@ -8,7 +8,7 @@ use crate::twins::{Change, Quality, RemoteKind, RemoteReport, RemoteState, Remot
 
 impl Bench {
     fn hear(&mut self, report: RemoteReport) {
-        self.twins.report_remote(report, self.now);
+        self.twins.report_remote(report);
         self.obey();
     }
 

@@ -73,6 +73,7 @@ impl Twin {
             AnyTwin::Remote(remote) => state.fill_from_remote(remote),
         }
 
+        state.problems.extend(view.problems_of_logic());
         if let Some(gateway) = view.rival() {
             let problem = format!("the gateway {gateway} claims this id too");
             state.problems.push(problem);

@@ -9,7 +9,7 @@ use regex::Regex;
 use source::{ModulePath, defining_module, sources};
 
 /// Each folder may import those before it.
-const LAYERS: [&str; 24] = [
+const LAYERS: [&str; 25] = [
     "files",
     "identity",
     "values",
@@ -18,6 +18,7 @@ const LAYERS: [&str; 24] = [
     "contracts",
     "devices",
     "rules",
+    "automation",
     "site",
     "twins",
     "links",

@@ -55,8 +55,10 @@ pub struct Observation<'a> {
     /// What the device says now.
     pub current: Option<&'a Value>,
     pub can_be_read: bool,
-    /// The rule's value would take its place.
-    pub hides_rule: bool,
+    /// A value that is kept would take its place.
+    pub hides_kept: bool,
+    /// It is a control's, and waits for its device however long that takes.
+    pub may_wait: bool,
 }
 
 impl Command {
@@ -153,7 +155,7 @@ impl Command {
         let phase = match (&self.phase, agrees) {
             (Phase::Due, _) if is_late => Phase::Failed(NOT_SENT_IN_TIME.into()),
 
-            (Phase::Restored | Phase::Inherited, _) if !seen.can_be_read && seen.hides_rule => {
+            (Phase::Restored | Phase::Inherited, _) if !seen.can_be_read && seen.hides_kept => {
                 Phase::Over
             }
             (Phase::Sent { .. } | Phase::Restored | Phase::Inherited, _)
@@ -179,12 +181,12 @@ impl Command {
         let differs = seen.current.is_some_and(|has| !same(has, seen.wanted));
 
         let time = match self.phase {
-            Phase::Due => COMMAND_WAIT,
+            Phase::Due if !seen.may_wait => COMMAND_WAIT,
             // The rule's value would call a cover back while it is still on its way.
-            Phase::Sent { has_moved: true } if !seen.hides_rule => REST_TIME,
+            Phase::Sent { has_moved: true } if !seen.hides_kept => REST_TIME,
             Phase::Sent { .. } => TRAVEL_TIME,
             Phase::Reached if differs => ECHO_TIME,
-            Phase::Failed(_) if seen.hides_rule => FAILURE_TIME,
+            Phase::Failed(_) if seen.hides_kept => FAILURE_TIME,
             _ => return None,
         };
 

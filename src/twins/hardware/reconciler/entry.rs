@@ -80,7 +80,11 @@ impl Entry {
     pub(super) fn goes_on_as(&self, setting: &Setting) -> bool {
         match self.setting.sending() {
             // A command's point may have moved in its device file.
-            Some(sending) => self.setting.key == setting.key && setting.sending() == Some(sending),
+            Some(sending) => {
+                self.setting.key == setting.key
+                    && setting.sending() == Some(sending)
+                    && self.setting.control.is_some() == setting.control.is_some()
+            }
             None => self.setting.asks_the_same(setting),
         }
     }
@@ -93,6 +97,11 @@ impl Entry {
         {
             command.observe(observation, now);
         }
+    }
+
+    /// Whether it is a command from which the device has moved on.
+    pub fn is_over(&self) -> bool {
+        self.command.as_ref().is_some_and(Command::is_over)
     }
 
     /// When a command must next be observed.
@@ -184,6 +193,10 @@ impl Entry {
     ) -> Need {
         match (self.need_if_free(slots, since, now), block) {
             (Need::Write, Some(block)) if block.stops(&self.setting) => block.need(),
+            (Need::Write, _) if let Some(control) = &self.setting.waits_for => Need::Wait {
+                why: format!("the control \"{control}\" waits for its inputs").into(),
+                until: None,
+            },
             (need, _) => need,
         }
     }
@@ -322,6 +335,7 @@ fn observation<'a>(setting: &'a Setting, slots: &'a [Slot]) -> Option<Observatio
         wanted: &target.value,
         current: slots[target.point].current(),
         can_be_read: setting.mode != Mode::WriteOnly,
-        hides_rule: setting.rule_value.is_some(),
+        hides_kept: setting.hides_kept,
+        may_wait: setting.control.is_some(),
     })
 }

@@ -78,6 +78,11 @@ impl Reconciler {
         self.entries.iter().map(|entry| &entry.setting)
     }
 
+    /// Without the controls' commands from which the device has moved on.
+    pub fn shown(&self) -> impl DoubleEndedIterator<Item = &Entry> {
+        self.entries.iter().filter(|entry| !entry.is_over())
+    }
+
     pub fn is_online(&self) -> bool {
         self.since.is_some()
     }
@@ -184,14 +189,15 @@ impl Reconciler {
         }
     }
 
-    /// Lets the commands follow the device. Returns the keys of those that are over.
+    /// Lets the commands follow the device. Returns the keys of those that have just ended.
     pub fn observe(&mut self, slots: &[Slot], now: Instant) -> Vec<Arc<str>> {
         let mut over = Vec::new();
 
         for entry in &mut self.entries {
+            let was_over = entry.is_over();
             entry.observe(slots, now);
 
-            if entry.command.as_ref().is_some_and(Command::is_over) {
+            if entry.is_over() && !was_over {
                 over.push(entry.setting.key.clone());
             }
         }

@@ -151,7 +151,7 @@ impl Gateway {
 
     /// Returns whether the core had any output.
     fn dispatch(&mut self) -> Result<bool, Violation> {
-        let outputs = self.twins().take_outputs();
+        let outputs = self.twins().take_outputs(self.core.now());
         let has_any = !outputs.is_empty();
 
         for output in outputs {

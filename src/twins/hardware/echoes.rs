@@ -1,4 +1,4 @@
-//! Traces a change or an event of the hardware back to the handler that caused it, so that a loop
+//! Traces a change or an event of the hardware back to the handler or control that caused it, so that a loop
 //! through the hardware is found too.
 
 use std::time::{Duration, Instant};

@@ -1,0 +1,388 @@
+//! What the rest of the core asks of site logic, and tells it.
+
+use std::time::{Duration, Instant};
+
+use jiff::Timestamp;
+use serde_json::Map;
+
+use super::alarms::{self, AlarmTurn};
+use super::engine::Logic;
+use super::entry::{Entry, EntryId, Job};
+use super::handlers::rule_in_force;
+use super::memory::MemoryKey;
+use super::notices::QueueCount;
+use super::state::{EntryKey, EntryKind};
+use super::switch::Want;
+use super::watch::Outcome;
+use super::world::World;
+use crate::automation::Severity;
+use crate::files::suggest;
+use crate::identity::TwinId;
+use crate::rules::Trigger;
+use crate::site::Site;
+use crate::twins::alarm::{Alarm, QueuedNotice};
+use crate::twins::directory::Directory;
+use crate::twins::port::Now;
+use crate::twins::refusal::Refusal;
+
+/// An alarm whose condition holds, and whose `for` still runs.
+pub struct ComingAlarm {
+    pub twin: TwinId,
+    pub name: String,
+    pub severity: Severity,
+    pub after: Duration,
+}
+
+pub struct ScheduleState {
+    pub name: String,
+    /// `None` while the clock is not trusted.
+    pub is_on: Option<bool>,
+    pub next_change: Option<Timestamp>,
+}
+
+/// For callers.
+impl Logic {
+    /// The standing ones, by twin and name.
+    pub fn alarms(&self) -> Vec<Alarm> {
+        let all = self.entries.iter();
+        let mut alarms: Vec<_> = all
+            .filter_map(|entry| alarms::standing(&entry.key, &entry.state))
+            .collect();
+
+        alarms.sort_by(|one, other| (&one.twin, &one.name).cmp(&(&other.twin, &other.name)));
+        alarms
+    }
+
+    pub fn coming_alarms(&self, now: Now) -> Vec<ComingAlarm> {
+        let coming = |entry: &Entry| {
+            let Job::Alarm(rule) = &entry.job else {
+                return None;
+            };
+            let pending = entry.state.switch.pending?;
+            let due = pending.waits_until(rule.condition.hold, now.mono)?;
+
+            Some(ComingAlarm {
+                twin: entry.twin()?.clone(),
+                name: rule.name.to_string(),
+                severity: rule.severity,
+                after: due - now.mono,
+            })
+        };
+
+        self.entries.iter().filter_map(coming).collect()
+    }
+
+    pub fn schedules(&self, site: &Site) -> Vec<ScheduleState> {
+        let time = self.clock.time();
+
+        let states = site.schedules.iter().map(|(name, schedule)| ScheduleState {
+            name: name.to_string(),
+            is_on: time.map(|time| schedule.is_on(time)),
+            next_change: time.and_then(|time| schedule.next_change(time)),
+        });
+        states.collect()
+    }
+
+    /// A line for each expression whose result is not known, with its twin, its entry and the cause.
+    pub fn unknowns(&self) -> Vec<String> {
+        let mut lines = Vec::new();
+
+        for entry in &self.entries {
+            let is_filter = entry
+                .job
+                .handler()
+                .is_some_and(|each| !matches!(each.trigger, Trigger::Condition));
+            let mut outcomes = entry.watches().map(|watch| watch.outcome.as_result());
+
+            if !is_filter && let Some(why) = outcomes.find_map(Result::err) {
+                let prefix = entry
+                    .twin()
+                    .map(|twin| format!("{twin}: "))
+                    .unwrap_or_default();
+                lines.push(format!("{prefix}{}: {why}", entry.job.title()));
+            }
+        }
+
+        lines
+    }
+
+    /// What the twin's controls, alarms and handlers could not do.
+    pub fn problems_of(&self, id: &TwinId, directory: Directory) -> Vec<String> {
+        let in_force = self
+            .own(id)
+            .filter(|entry| rule_in_force(entry, directory).is_some());
+        let of_patch = self
+            .delegation
+            .twins
+            .get(id)
+            .and_then(|twin| twin.problem.clone());
+
+        in_force
+            .filter_map(|entry| entry.run.problem.clone())
+            .chain(of_patch)
+            .collect()
+    }
+
+    /// Those that no twin can show.
+    pub fn site_problems(&self) -> Vec<String> {
+        let of_site = self.entries.iter().filter(|entry| entry.twin().is_none());
+        let mut problems: Vec<_> = of_site
+            .filter_map(|entry| entry.run.problem.clone())
+            .collect();
+
+        if self.reads_clock() && self.clock.time().is_none() {
+            let latest = self.clock.latest();
+            problems.push(format!(
+                "schedules are not known, since the clock is not set or is behind {latest:.0}"
+            ));
+        }
+        problems
+    }
+
+    /// Whether anything depends on the wall clock. It can jump, so the core then needs a tick now
+    /// and then.
+    pub fn reads_clock(&self) -> bool {
+        self.clock.follows_any() || !self.on_clock.is_empty()
+    }
+
+    pub fn awaits_scan(&self) -> bool {
+        self.grace.awaits_scan()
+    }
+
+    /// Whether a twin that is online has yet to tell a value that an expression reads.
+    pub fn awaits_readings(&self, directory: Directory) -> bool {
+        let is_online = |id: &TwinId| {
+            directory
+                .get(id.as_str())
+                .is_some_and(|twin| twin.is_online())
+        };
+        let mut watches = self.entries.iter().flat_map(Entry::watches);
+
+        watches.any(|watch| {
+            let is_glob = matches!(watch.outcome, Outcome::Awaited(_))
+                && watch.awaited_twins().next().is_none();
+            is_glob || watch.awaited_twins().any(is_online)
+        })
+    }
+
+    /// The twins that it reads or applies to.
+    pub fn twins(&self) -> impl Iterator<Item = &TwinId> {
+        self.by_twin.keys()
+    }
+
+    pub fn first_notice(&self, target: &str) -> Option<&QueuedNotice> {
+        self.notices.first(target)
+    }
+
+    pub fn count_notices(&self, target: &str) -> QueueCount {
+        self.notices.count(target)
+    }
+}
+
+/// For the rest of the core.
+impl Logic {
+    pub(in crate::twins) fn is_member(&self, id: &str) -> bool {
+        self.members.contains_key(id)
+    }
+
+    pub(in crate::twins) fn has_handler_for(
+        &self,
+        id: &TwinId,
+        event: &str,
+        directory: Directory,
+    ) -> bool {
+        let mut handlers = self.handlers_of(id, event).into_iter();
+        handlers.any(|id| rule_in_force(&self.entries[id], directory).is_some())
+    }
+
+    /// `twins` are those of the link that has started.
+    pub(in crate::twins) fn begin_scan(&mut self, twins: &[TwinId], now: Instant) {
+        self.grace.begin_again(twins.iter(), now);
+    }
+
+    pub(in crate::twins) fn end_scan(&mut self, world: &mut World) {
+        self.grace.end_scan(world.now.mono);
+        self.wake_all(world);
+    }
+
+    /// For a plan: an input that has not come by now is not known.
+    pub(in crate::twins) fn stop_waiting(&mut self, world: &mut World) {
+        self.grace.end();
+        self.wake_all(world);
+    }
+
+    /// For a plan: every delay counts as over, and the clock is taken at its word.
+    pub(in crate::twins) fn skip_waits(&mut self, resets_clock: bool, world: &mut World) {
+        self.skips_waits = true;
+
+        if resets_clock {
+            self.clock.set_latest(Timestamp::UNIX_EPOCH);
+            self.clock.advance(world.now);
+        }
+        self.wake_all(world);
+    }
+
+    /// For a plan: how long until the twin's controls have done their waiting.
+    pub(in crate::twins) fn longest_wait(
+        &self,
+        id: &TwinId,
+        control: Option<&str>,
+        now: Instant,
+    ) -> Duration {
+        let waits = |named: bool| {
+            let own = self
+                .controls_of(id)
+                .filter(move |(_, each)| !named || Some(&*each.name) == control);
+            own.filter_map(|(entry, _)| entry.waits_until).max()
+        };
+
+        waits(true)
+            .or_else(|| waits(false))
+            .map_or(Duration::ZERO, |at| at.saturating_duration_since(now))
+    }
+
+    /// For a plan: orders the patches that controls have for apps' and other gateways' twins.
+    pub(in crate::twins) fn delegate_all(&mut self, world: &mut World) {
+        let mut ids: Vec<TwinId> = self
+            .twins()
+            .chain(self.delegation.twins.keys())
+            .cloned()
+            .collect();
+        ids.retain(|id| !world.hardware.contains(id.as_str()));
+        ids.sort();
+
+        for id in ids {
+            self.control(&id, 0, world);
+        }
+    }
+
+    pub(in crate::twins) fn count(&self) -> usize {
+        self.entries.len()
+    }
+
+    /// For a plan: fires entry `id` if it is a handler whose condition is true and that has not
+    /// fired. Returns how long its `for` would still hold it back.
+    pub(in crate::twins) fn fire_early(
+        &mut self,
+        id: EntryId,
+        world: &mut World,
+    ) -> Option<Duration> {
+        let now = world.now;
+        let mut turn = self.handler_turn(id, world)?;
+        let state = &turn.entry.state;
+
+        let is_armed = !turn.entry.is_on() && !state.may_have_fired;
+        if !matches!(turn.handler.trigger, Trigger::Condition)
+            || !is_armed
+            || turn.want() != Want::On
+        {
+            return None;
+        }
+
+        let hold = turn.handler.hold;
+        let after = match state.switch.pending {
+            Some(pending) => pending
+                .waits_until(hold, now.mono)
+                .map_or(Duration::ZERO, |at| at - now.mono),
+            None => hold,
+        };
+        turn.fire(&Map::new(), 0);
+
+        while let Some(event) = world.outbox.trace().next_event() {
+            self.take_event(&event, world);
+        }
+        Some(after)
+    }
+
+    pub(in crate::twins) fn end_patch(
+        &mut self,
+        id: &TwinId,
+        failure: Option<String>,
+        world: &mut World,
+    ) {
+        self.delegation.end(id, failure, world);
+        self.to_control.entry(id.clone()).or_default();
+
+        self.unsaved.insert(MemoryKey::Patch(id.clone()));
+        world.outbox.mark_logic_unsaved();
+    }
+
+    pub(in crate::twins) fn end_notice(&mut self, target: &str, id: &str, world: &mut World) {
+        self.notices.end(target, id);
+        self.note_notices(world);
+    }
+
+    /// At a stop, the last change of a flapping alarm must not be lost.
+    pub(in crate::twins) fn release_notices(&mut self, world: &mut World) {
+        self.notices
+            .release(true, &world.site.settings.gateway, world.now);
+        self.note_notices(world);
+    }
+
+    pub(in crate::twins) fn acknowledge(
+        &mut self,
+        twin: &str,
+        name: &str,
+        world: &mut World,
+    ) -> Result<(), Refusal> {
+        let id = self.find_alarm(twin, name)?;
+        if self.entries[id].state.standing.is_none() {
+            return Err(Refusal::Unknown(format!(
+                "the alarm \"{name}\" of {twin} does not stand"
+            )));
+        }
+
+        self.change_alarm(id, world, |turn| turn.acknowledge());
+        Ok(())
+    }
+
+    /// An alarm can be shelved before it is raised. `None` ends the shelving.
+    pub(in crate::twins) fn shelve(
+        &mut self,
+        twin: &str,
+        name: &str,
+        time: Option<Duration>,
+        world: &mut World,
+    ) -> Result<(), Refusal> {
+        let id = self.find_alarm(twin, name)?;
+
+        self.change_alarm(id, world, |turn| turn.shelve(time));
+        Ok(())
+    }
+
+    fn find_alarm(&self, twin: &str, name: &str) -> Result<EntryId, Refusal> {
+        let key = EntryKey {
+            kind: EntryKind::Alarm,
+            name: name.into(),
+            twin: TwinId::new(twin),
+        };
+
+        self.by_key.get(&key).copied().ok_or_else(|| {
+            let own = key.twin.iter().flat_map(|twin| self.own(twin));
+            let known = own
+                .filter(|entry| entry.key.kind == EntryKind::Alarm)
+                .map(|entry| &entry.key.name);
+
+            Refusal::Unknown(format!(
+                "{twin} has no alarm \"{name}\"; {}",
+                suggest(name, known)
+            ))
+        })
+    }
+
+    fn change_alarm(&mut self, id: EntryId, world: &mut World, act: impl FnOnce(&mut AlarmTurn)) {
+        self.change(id, world, |logic, id, world| {
+            let entry = &mut logic.entries[id];
+
+            act(&mut AlarmTurn {
+                key: &entry.key,
+                state: &mut entry.state,
+                notices: &mut logic.notices,
+                world,
+            });
+        });
+
+        // Its timers have changed.
+        self.wake(id, world);
+    }
+}
