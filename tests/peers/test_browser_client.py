@@ -251,6 +251,12 @@ def test_a_page_reads_sets_and_calls_hardware(sign_in, site, modbus, gateway):
     with pytest.raises(PageError, match="setpoint"):
         page.run("await room.updateDesired({setpoint: 99})")
 
+    page.run("await room.updateDesired({setpoint: 2}, {for: '2h', until: 'next'})")
+    setting = gateway.setting("room-1001", "setpoint")
+    assert (setting["value"], setting["untilNext"], setting["until"].endswith("Z")) == (2, True, True)
+    with pytest.raises(PageError, match="the end of a value"):
+        page.run("await room.updateDesired({setpoint: 1}, {four: '2h'})")
+
 
 def test_a_page_comes_back_with_its_handlers_and_catches_up(sign_in, gateway, apps, own):
     proxy = own(Proxy(apps.port))

@@ -302,7 +302,7 @@ def test_a_gateway_that_is_unreachable_is_told_and_caught_up_with_on_its_return(
 def test_every_page_fits_a_phone(open_console, demo):
     console = open_console(**PHONE).sign_in(demo.token)
     pages = {"": "Cold room 1", "twins/room-1002": "Unlock", "twins/camera": "Codec"}
-    for path, text in (pages | {"onboarding": "library rules", "health": "Done"}).items():
+    for path, text in (pages | {"overrides": "Overrides", "onboarding": "library rules", "health": "Done"}).items():
         console.go(path)
         expect(console.tab.get_by_role("main")).to_contain_text(text)
         assert console.tab.evaluate("document.documentElement.scrollWidth") <= PHONE["viewport"]["width"], path

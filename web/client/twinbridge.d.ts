@@ -104,6 +104,19 @@ export type NewPeripheral = {
 };
 export type Values = Record<string, any>;
 /**
+ * When desired values end. With both keys, the first to come ends them.
+ */
+export type Term = {
+    /**
+     * A time, such as `2h`.
+     */
+    for?: string | undefined;
+    /**
+     * When the value of the control or rule below next changes.
+     */
+    until?: "next" | undefined;
+};
+/**
  * A twin as the gateway tells it.
  */
 export type State = {
@@ -135,7 +148,7 @@ export type Twin = {
     onUpdateDesired: (handler: (desired: Values) => void) => Off;
     onRemove: (handler: () => void) => Off;
     updateReported: (values: Values) => Promise<void>;
-    updateDesired: (values: Values) => Promise<void>;
+    updateDesired: (values: Values, term?: Term) => Promise<void>;
     /**
      * Deletes a peripheral that the app owns.
      */

@@ -56,6 +56,13 @@
 /** @typedef {Record<string, any>} Values */
 
 /**
+ * When desired values end. With both keys, the first to come ends them.
+ * @typedef {object} Term
+ * @property {string} [for] A time, such as `2h`.
+ * @property {"next"} [until] When the value of the control or rule below next changes.
+ */
+
+/**
  * A twin as the gateway tells it.
  * @typedef {{id: string, type: string, status: string, properties: {reported: Values, desired: Values}} & Values} State
  */
@@ -74,7 +81,7 @@
  * @property {(handler: (desired: Values) => void) => Off} onUpdateDesired
  * @property {(handler: () => void) => Off} onRemove
  * @property {(values: Values) => Promise<void>} updateReported
- * @property {(values: Values) => Promise<void>} updateDesired
+ * @property {(values: Values, term?: Term) => Promise<void>} updateDesired
  * @property {() => Promise<void>} remove Deletes a peripheral that the app owns.
  * @property {() => void} unsubscribe Ends this handle's updates and events. The app's own twin stays subscribed.
  * @property {(id: string, options?: ChannelOptions) => Promise<DataChannel>} getDataChannel
@@ -1327,9 +1334,18 @@ class TwinHandle {
     return this.#callForState(`report${type}TwinProperties`, { twinId: this.id, data: values });
   }
 
-  /** @param {Values} values */
-  updateDesired(values) {
-    return this.#callForState("updatePeripheralTwinDesired", { twinId: this.id, data: values });
+  /**
+   * @param {Values} values
+   * @param {Term} term
+   */
+  updateDesired(values, term = {}) {
+    // A misspelt key must not make a value last for ever.
+    const isKnown = (/** @type {string} */ key) => key === "for" || key === "until";
+    if (typeof term !== "object" || term === null || !Object.keys(term).every(isKnown)) {
+      return Promise.reject(new TypeError('the end of a value is such as {for: "2h"} or {until: "next"}'));
+    }
+
+    return this.#callForState("updatePeripheralTwinDesired", { twinId: this.id, data: values, ...term });
   }
 
   async remove() {

@@ -16,3 +16,8 @@ channel.on("message", (message) => sent && message);
 
 const media = await client.app.getMediaStream("door", { name: "sub" });
 document.createElement("video").srcObject = media.stream;
+
+const room = await client.getTwin("room-1001");
+await room.updateDesired({ setpoint: 3 }, { for: "2h", until: "next" });
+// @ts-expect-error A time has a unit.
+await room.updateDesired({ setpoint: 3 }, { for: 2 });

@@ -54,6 +54,13 @@
 /** @typedef {Record<string, any>} Values */
 
 /**
+ * When desired values end. With both keys, the first to come ends them.
+ * @typedef {object} Term
+ * @property {string} [for] A time, such as `2h`.
+ * @property {"next"} [until] When the value of the control or rule below next changes.
+ */
+
+/**
  * A twin as the gateway tells it.
  * @typedef {{id: string, type: string, status: string, properties: {reported: Values, desired: Values}} & Values} State
  */
@@ -72,7 +79,7 @@
  * @property {(handler: (desired: Values) => void) => Off} onUpdateDesired
  * @property {(handler: () => void) => Off} onRemove
  * @property {(values: Values) => Promise<void>} updateReported
- * @property {(values: Values) => Promise<void>} updateDesired
+ * @property {(values: Values, term?: Term) => Promise<void>} updateDesired
  * @property {() => Promise<void>} remove Deletes a peripheral that the app owns.
  * @property {() => void} unsubscribe Ends this handle's updates and events. The app's own twin stays subscribed.
  * @property {(id: string, options?: ChannelOptions) => Promise<DataChannel>} getDataChannel

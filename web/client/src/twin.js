@@ -1,6 +1,6 @@
 // A page's handle on one twin: its messages, its properties and its channels.
 
-/** @import { ChannelOptions, MediaOptions, Recipient, State, Values } from "./api.js" */
+/** @import { ChannelOptions, MediaOptions, Recipient, State, Term, Values } from "./api.js" */
 /** @import { Hub } from "./client.js" */
 import { Handlers, asError, callSafely } from "./events.js";
 import { checkMediaOptions } from "./media.js";
@@ -78,9 +78,18 @@ export class TwinHandle {
     return this.#callForState(`report${type}TwinProperties`, { twinId: this.id, data: values });
   }
 
-  /** @param {Values} values */
-  updateDesired(values) {
-    return this.#callForState("updatePeripheralTwinDesired", { twinId: this.id, data: values });
+  /**
+   * @param {Values} values
+   * @param {Term} term
+   */
+  updateDesired(values, term = {}) {
+    // A misspelt key must not make a value last for ever.
+    const isKnown = (/** @type {string} */ key) => key === "for" || key === "until";
+    if (typeof term !== "object" || term === null || !Object.keys(term).every(isKnown)) {
+      return Promise.reject(new TypeError('the end of a value is such as {for: "2h"} or {until: "next"}'));
+    }
+
+    return this.#callForState("updatePeripheralTwinDesired", { twinId: this.id, data: values, ...term });
   }
 
   async remove() {

@@ -140,6 +140,23 @@ export interface paths {
         patch?: never;
         trace?: never;
     };
+    "/api/v1/twins/{id}/why/{property}": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        /** The layer that gives a property its value, and those that lose */
+        get: operations["getWhy"];
+        put?: never;
+        post?: never;
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
     "/api/v1/twins/{id}/history": {
         parameters: {
             query?: never;
@@ -169,6 +186,41 @@ export interface paths {
         put?: never;
         post?: never;
         delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
+    "/api/v1/writes/resume": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        get?: never;
+        put?: never;
+        /** End the hold that follows a damaged store */
+        post: operations["resumeWrites"];
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
+    "/api/v1/overrides": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        /** What operators, apps and handlers have set */
+        get: operations["listOverrides"];
+        put?: never;
+        post?: never;
+        /** End overrides; answers with those that have ended */
+        delete: operations["clearOverrides"];
         options?: never;
         head?: never;
         patch?: never;
@@ -331,6 +383,11 @@ export interface components {
             gateway: string;
             tenant: string;
             version: string;
+            /**
+             * @description Of the rules, device files and descriptors that are running, as `check` prints it.
+             * @default
+             */
+            siteHash: string;
             /** @description What the caller's token allows. */
             access: components["schemas"]["Access"];
             links: components["schemas"]["Link"][];
@@ -340,8 +397,17 @@ export interface components {
             };
             /** @description Why the site's files are not what is running; null if they are. */
             reloadError: string | null;
-            /** @description Why state is not being saved, or what became of a store that could not be read. */
+            /** @description What cannot be saved and why, and what was found damaged since the start. */
             storeError: string | null;
+            /** @description Null unless settings wait for an operator to resume their writes. */
+            heldWrites: components["schemas"]["HeldWrites"] | null;
+            /**
+             * @description The problems of site logic that no twin can show, such as a clock that is not set.
+             * @default []
+             */
+            logicProblems: string[];
+            /** @default [] */
+            schedules: components["schemas"]["Schedule"][];
             /** @description Null if the site has none. */
             uplink: components["schemas"]["Uplink"] | null;
         };
@@ -369,6 +435,19 @@ export interface components {
             mean: number;
             /** Format: double */
             max: number;
+        };
+        HeldWrites: {
+            /** @description Whether twins that are found later are held too. */
+            all: boolean;
+            /** @description The ids of those that are held now. */
+            twins: string[];
+            reason: string;
+        };
+        Schedule: {
+            name: string;
+            /** @description Null while the clock is not set, or is behind. */
+            on: boolean | null;
+            nextChange: string | null;
         };
         Uplink: {
             connected: boolean;
@@ -410,6 +489,10 @@ export interface components {
                 [key: string]: string;
             };
             properties: components["schemas"]["Properties"];
+            /** @description Names for people, by point or property. Left out if there are none. */
+            labels?: {
+                [key: string]: string;
+            };
             identity: components["schemas"]["Identity"];
             /** @description Null for an app and its peripherals. */
             rule: string | null;
@@ -446,14 +529,28 @@ export interface components {
         };
         /** @enum {string} */
         Quality: "good" | "stale" | "unavailable" | "error";
+        /** @description Where a desired value comes from, and when it ends. */
         Setting: {
             key: string;
+            /** @description As the device gets it. */
             value: Json;
+            /** @description What was asked for, if the device cannot hold exactly that. */
+            asked?: Json;
             /** @enum {string} */
             mode: "read_write" | "write_only" | "read_only";
             /** @enum {string} */
-            source: "rule" | "operator";
-            /** @description The rule's value, if an operator's overrides it. */
+            source: "interlock" | "operator" | "handler" | "control" | "rule";
+            /** @description Who set it. Left out if that is not known. */
+            by?: string;
+            /** @description When an override was set, or a control last switched. Left out if that is not known. */
+            since?: string;
+            /** @description The time at which it expires, or else "next" if `untilNext` is true. */
+            until?: string;
+            /** @description True if it ends when the value below it next changes. */
+            untilNext?: boolean;
+            /** @description True for a command, which is sent once and not kept. */
+            once?: boolean;
+            /** @description The rule's value, if another layer beats it. */
             ruleValue?: Json;
             state: components["schemas"]["SettingState"];
             /** @description Why it is pending or has failed. */
@@ -461,6 +558,68 @@ export interface components {
         };
         /** @enum {string} */
         SettingState: "applied" | "pending" | "failed";
+        Why: {
+            twinId: string;
+            key: string;
+            /** @description Null if nothing is wanted of it. */
+            desired: Json;
+            /** @description Null unless it is current. */
+            reported: Json;
+            /**
+             * @description How the winning value stands. Null if there is none, or if it was a command and the device
+             *     has moved on.
+             */
+            setting: components["schemas"]["Setting"] | null;
+            /** @description From the top. The first that has a value wins. */
+            layers: components["schemas"]["Layer"][];
+            /** @description For a computed value. */
+            formula: components["schemas"]["Formula"] | null;
+        };
+        /** @description Where a desired value comes from, and when it ends. */
+        Layer: {
+            /** @enum {string} */
+            source: "interlock" | "operator" | "handler" | "control" | "rule";
+            /** @description Who set it. Left out if that is not known. */
+            by?: string;
+            /** @description When an override was set, or a control last switched. Left out if that is not known. */
+            since?: string;
+            /** @description The time at which it expires, or else "next" if `untilNext` is true. */
+            until?: string;
+            /** @description True if it ends when the value below it next changes. */
+            untilNext?: boolean;
+            /** @description True for a command, which is sent once and not kept. */
+            once?: boolean;
+            /** @description Null for a control that wants nothing of the property now. */
+            value: Json;
+            wins: boolean;
+            /** @description The file and line of a control or a rule. */
+            place?: string;
+            /** @description Whether a control is on. Left out if its condition has never been known. */
+            on?: boolean;
+            /** Format: int32 */
+            priority?: number;
+            /** @description How long a delay still holds back a control's next change. */
+            changesIn?: string;
+            /** @description A control's `when`, `until` and `compute`. */
+            formulas: components["schemas"]["Formula"][];
+        };
+        Formula: {
+            /** @description The key under which it is written. */
+            role: string;
+            expression: string;
+            /** @description Null if it is not known. */
+            result: Json;
+            /** @description Why it is not known. */
+            why?: string;
+            inputs: components["schemas"]["FormulaInput"][];
+        };
+        FormulaInput: {
+            name: string;
+            /** @description Null if it is not known. */
+            value: Json;
+            /** @description Why it is not known. */
+            why?: string;
+        };
         History: {
             twinId: string;
             /** @description Numbers, and booleans as 0 and 1, by descriptor and name. */
@@ -495,12 +654,40 @@ export interface components {
             to: Json;
             /** @description The rule or the caller. */
             by: string;
+            /**
+             * @description Unknown if no answer came, so that the hardware may or may not have taken it.
+             * @enum {string}
+             */
+            outcome: "pending" | "done" | "failed" | "unknown";
+            /** @description Why it failed, or why its outcome is unknown. */
             error: string | null;
             /**
              * Format: uint64
              * @description How often it was written again by the clock.
              */
             repeats: number;
+        };
+        /** @description A desired value that an operator, an app or a handler has set. */
+        Override: {
+            twinId: string;
+            /** @description Null for what is set on an app's own twin. */
+            descriptor: string | null;
+            key: string;
+            value: Json;
+            /** @enum {string} */
+            source: "interlock" | "operator" | "handler" | "control" | "rule";
+            /** @description Who set it. Left out if that is not known. */
+            by?: string;
+            /** @description When an override was set, or a control last switched. Left out if that is not known. */
+            since?: string;
+            /** @description The time at which it expires, or else "next" if `untilNext` is true. */
+            until?: string;
+            /** @description True if it ends when the value below it next changes. */
+            untilNext?: boolean;
+            /** @description True for a command, which is sent once and not kept. */
+            once?: boolean;
+            /** @description False if the twin that it was set on is gone. It is then written nowhere. */
+            inUse: boolean;
         };
         Sighting: {
             link: string;
@@ -678,6 +865,23 @@ export interface components {
         Plan: {
             devices: components["schemas"]["PlannedDevice"][];
             links: components["schemas"]["Link"][];
+            /**
+             * @description What controls and handlers would do to twins that are not hardware of this gateway.
+             * @default []
+             */
+            elsewhere: components["schemas"]["PlannedOrder"][];
+            /**
+             * @description Those that would stand, and those that would once their `for` has passed.
+             * @default []
+             */
+            alarms: components["schemas"]["PlannedAlarm"][];
+            /** @default [] */
+            schedules: components["schemas"]["Schedule"][];
+            /**
+             * @description Each expression of site logic whose result is not known, with the cause.
+             * @default []
+             */
+            unknown: string[];
         };
         PlannedDevice: {
             link: string;
@@ -699,7 +903,9 @@ export interface components {
             notes: string[];
             /** @description YAML to paste under `rules:`, if no rule matches. */
             suggestedRule?: string;
-            /** @description In order. */
+            /** @description What tells it from other hardware before a write. Left out if nothing can be written to it. */
+            checkedBy?: components["schemas"]["CheckedBy"];
+            /** @description In order, and then what handlers would add. */
             writes: components["schemas"]["PlannedValue"][];
             /** @description Settings that are as they should be. */
             unchanged: components["schemas"]["PlannedValue"][];
@@ -708,12 +914,41 @@ export interface components {
             /** @description Read-only settings that differ, and settings that cannot be applied. */
             problems: components["schemas"]["PlannedValue"][];
         };
+        /** @enum {string} */
+        CheckedBy: "serial" | "model" | "require" | "nothing";
         PlannedValue: {
             key: string;
             /** @description Null if it cannot be read. */
             from: Json;
             to: Json;
             why?: string;
+            /** @description The operator, app, handler or control that asks for it. Left out for the rule's own values. */
+            by?: string;
+            /** @description How long a handler's or a control's condition must still hold first. */
+            after?: string;
+            /** @description True for an action that a handler calls. `to` has its parameters. */
+            action?: boolean;
+        };
+        /** @description What a control or a handler would do to an app's, a computed or another gateway's twin. */
+        PlannedOrder: {
+            twinId: string;
+            key: string;
+            to: Json;
+            by: string;
+            /** @description How long a handler's condition must still hold first. */
+            after?: string;
+            /** @description True for an action. `to` has its parameters. */
+            action?: boolean;
+        };
+        PlannedAlarm: {
+            twinId: string;
+            name: string;
+            /** @enum {string} */
+            severity: "info" | "warning" | "critical";
+            /** @description Left out if it is yet to be raised. */
+            message?: string;
+            /** @description How long its condition must still hold first. */
+            after?: string;
         };
         DraftRule: {
             /** @description A rule file, or only items of its list. */
@@ -725,6 +960,8 @@ export interface components {
             files?: {
                 [key: string]: string;
             } | null;
+            /** @description Plan for this time, in RFC 3339, as if all values stayed as they are and all delays had passed. */
+            at?: string | null;
         };
     };
     responses: never;
@@ -1002,7 +1239,12 @@ export interface operations {
     };
     setDesired: {
         parameters: {
-            query?: never;
+            query?: {
+                /** @description The values end after this time, such as 2h */
+                for?: string;
+                /** @description With next, each value ends when that of its control or rule next changes */
+                until?: string;
+            };
             header?: never;
             path: {
                 id: string;
@@ -1175,6 +1417,56 @@ export interface operations {
             };
         };
     };
+    getWhy: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path: {
+                id: string;
+                property: string;
+            };
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description Done */
+            200: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Why"];
+                };
+            };
+            /** @description Bad Request */
+            400: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Answer"];
+                };
+            };
+            /** @description Unauthorized */
+            401: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Answer"];
+                };
+            };
+            /** @description Not Found */
+            404: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Answer"];
+                };
+            };
+        };
+    };
     getHistory: {
         parameters: {
             query?: never;
@@ -1258,6 +1550,201 @@ export interface operations {
             };
             /** @description Unauthorized */
             401: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Answer"];
+                };
+            };
+        };
+    };
+    resumeWrites: {
+        parameters: {
+            query?: {
+                /** @description Only this twin's */
+                twin?: string;
+            };
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description Done */
+            200: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Answer"];
+                };
+            };
+            /** @description Bad Request */
+            400: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Answer"];
+                };
+            };
+            /** @description Unauthorized */
+            401: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Answer"];
+                };
+            };
+            /** @description Forbidden */
+            403: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Answer"];
+                };
+            };
+            /** @description Not Found */
+            404: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Answer"];
+                };
+            };
+        };
+    };
+    listOverrides: {
+        parameters: {
+            query?: {
+                /** @description Only this twin's */
+                twin?: string;
+            };
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description Done */
+            200: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Override"][];
+                };
+            };
+            /** @description Bad Request */
+            400: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Answer"];
+                };
+            };
+            /** @description Unauthorized */
+            401: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Answer"];
+                };
+            };
+            /** @description Not Found */
+            404: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Answer"];
+                };
+            };
+            /** @description Unprocessable Entity */
+            422: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Answer"];
+                };
+            };
+        };
+    };
+    clearOverrides: {
+        parameters: {
+            query?: {
+                /** @description Only this twin's */
+                twin?: string;
+            };
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description Done */
+            200: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Override"][];
+                };
+            };
+            /** @description Bad Request */
+            400: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Answer"];
+                };
+            };
+            /** @description Unauthorized */
+            401: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Answer"];
+                };
+            };
+            /** @description Forbidden */
+            403: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Answer"];
+                };
+            };
+            /** @description Not Found */
+            404: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Answer"];
+                };
+            };
+            /** @description Unprocessable Entity */
+            422: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Answer"];
+                };
+            };
+            /** @description Insufficient Storage */
+            507: {
                 headers: {
                     [name: string]: Json;
                 };

@@ -3,13 +3,17 @@
 import { send } from "./http";
 import type { paths } from "./openapi";
 
-type Method = "get" | "post" | "patch";
+type Method = "get" | "post" | "patch" | "delete";
 type JsonContent<T> = { content: { "application/json": T } };
 type JsonOperation<T = unknown> = { responses: { 200: JsonContent<T> } };
 
 type Route<M extends Method> = { [R in keyof paths]: paths[R][M] extends JsonOperation ? R : never }[keyof paths];
 type AnswerOf<Operation> = Operation extends JsonOperation<infer T> ? T : never;
-type BodyOf<Operation> = Operation extends { requestBody?: JsonContent<infer T> } ? T : never;
+type BodyOf<Operation> = Operation extends { requestBody?: never }
+  ? undefined
+  : Operation extends { requestBody?: JsonContent<infer T> }
+    ? T
+    : never;
 type ParametersOf<Operation> = Operation extends { parameters: infer T } ? T : never;
 
 /** The options may be left out, unless the route's path has parameters. */
@@ -55,6 +59,10 @@ export function patch<R extends Route<"patch">>(
   ...[options]: OptionsOf<paths[R]["patch"]>
 ) {
   return request<AnswerOf<paths[R]["patch"]>>("PATCH", route, options, body);
+}
+
+export function remove<R extends Route<"delete">>(route: R, ...[options]: OptionsOf<paths[R]["delete"]>) {
+  return request<AnswerOf<paths[R]["delete"]>>("DELETE", route, options);
 }
 
 async function request<T>(method: string, route: keyof paths, options?: Options, body?: unknown): Promise<T> {

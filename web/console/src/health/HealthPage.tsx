@@ -10,6 +10,7 @@ import { formatSpan } from "../text/times";
 import { capital, count } from "../text/words";
 import { AppsCard } from "./AppsCard";
 import { LinksCard } from "./LinksCard";
+import { SchedulesCard } from "./SchedulesCard";
 import { troublesOf } from "./troubles";
 import { UplinkCard } from "./UplinkCard";
 import { WriteLog } from "./WriteLog";
@@ -23,6 +24,7 @@ export function HealthPage() {
     ["Tenant", site.tenant],
     ["Version", site.version],
     ["Site files", site.reloadError ? "Have errors; the last good ones run" : "Loaded with no errors"],
+    ["Their hash", site.siteHash],
     ["Clock", offset !== 0 && `${formatSpan(Math.abs(offset))} ${offset > 0 ? "ahead of" : "behind"} this device`],
   ];
   return (
@@ -43,17 +45,18 @@ export function HealthPage() {
           <pre tabIndex={0}>{site.reloadError.trim()}</pre>
         </Callout>
       )}
-      {site.storeError && (
-        <Callout tone="bad">
-          <strong>The store has a problem:</strong> {site.storeError}
+      {site.logicProblems?.map((problem) => (
+        <Callout key={problem} tone="bad">
+          {capital(problem)}
         </Callout>
-      )}
+      ))}
       <LinksCard links={site.links} />
       <div class="cards">
         <Card title="Gateway">
           <Facts facts={facts} />
         </Card>
         <AppsCard connections={site.apps} />
+        <SchedulesCard schedules={site.schedules ?? []} />
         {site.uplink && <UplinkCard uplink={site.uplink} />}
       </div>
       <WriteLog />

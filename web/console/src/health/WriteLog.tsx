@@ -2,8 +2,9 @@ import { useCallback, useState } from "preact/hooks";
 import { own } from "../api/json";
 import { get } from "../api/routes";
 import type { Write } from "../api/types";
-import { Badge } from "../parts/Badge";
+import { Badge, type Tone } from "../parts/Badge";
 import { Card } from "../parts/Card";
+import { ColumnHeads } from "../parts/ColumnHeads";
 import { pageOf, Pager } from "../parts/Pager";
 import { Payload } from "../parts/Payload";
 import { matcher, SearchBox } from "../parts/SearchBox";
@@ -14,15 +15,17 @@ import { descriptors } from "../state/site";
 import { twins } from "../state/twins";
 import { formatValue } from "../text/values";
 import { capital, titleOf } from "../text/words";
-import { descriptorsOf, nameOf, schemaOf } from "../twin/facts";
+import { descriptorsOf, labelOf, nameOf, schemaIn } from "../twin/facts";
 
 const RECENT = { limit: 250, pollMs: 2000 };
 /** As many as the gateway keeps. */
 const ALL = { limit: 5000, pollMs: 15_000 };
 
-function textOf({ twinId, kind, key, by, error }: Write): string {
+const TONES: Record<Write["outcome"], Tone> = { pending: "plain", done: "good", failed: "bad", unknown: "warn" };
+
+function textOf({ twinId, kind, key, by, outcome, error }: Write): string {
   const twin = twins.get(twinId);
-  return [twinId, twin && nameOf(twin), kind, key, by, error ? `failed ${error}` : "done"].join(" ").toLowerCase();
+  return [twinId, twin && nameOf(twin), kind, key, labelOf(twin, key), by, outcome, error].join(" ").toLowerCase();
 }
 
 /** The writes to one twin's hardware, or to all. */
@@ -46,15 +49,7 @@ export function WriteLog({ twinId }: { twinId?: string }) {
     >
       {page.total > 0 ? (
         <table class="folding writes">
-          <thead>
-            <tr>
-              {columns.map((name) => (
-                <th key={name} scope="col">
-                  {name}
-                </th>
-              ))}
-            </tr>
-          </thead>
+          <ColumnHeads names={columns} />
           <tbody>
             {page.items.map((write, index) => (
               <tr key={index}>
@@ -71,9 +66,10 @@ export function WriteLog({ twinId }: { twinId?: string }) {
                 </td>
                 <td class="muted">{capital(write.by)}</td>
                 <td class="beside">
-                  <Badge tone={write.error ? "bad" : "good"}>{write.error ? "Failed" : "Done"}</Badge>
+                  <Badge tone={TONES[write.outcome]}>{capital(write.outcome)}</Badge>
                   {write.repeats > 0 && <small>and {write.repeats.toLocaleString()} more like it</small>}
                   {write.error && <small class="error">{capital(write.error)}</small>}
+                  {write.outcome === "unknown" && <small>The device may have taken it.</small>}
                 </td>
               </tr>
             ))}
@@ -98,10 +94,10 @@ function What({ write: { twinId, kind, key, from, to } }: { write: Write }) {
   const twin = twins.get(twinId);
   const described = twin ? descriptorsOf(twin, descriptors.value) : [];
   if (kind === "setting") {
-    const schema = described.map((descriptor) => schemaOf(descriptor, key)).find(Boolean);
+    const schema = schemaIn(described, key);
     return (
       <div class="what">
-        <strong title={key}>{titleOf(key, schema)}</strong>
+        <strong title={key}>{labelOf(twin, key, schema)}</strong>
         <span>
           {from !== null && <span class="muted">{formatValue(from, schema)} </span>}→ {formatValue(to, schema)}
         </span>

@@ -101,7 +101,7 @@ export function DraftCard() {
         {outcome?.data && (
           <div class="stack tight" role="group" aria-label="Result of the preview">
             <Faults faults={outcome.data.faults} onGoTo={goTo} />
-            {outcome.data.plan && <PlanView rules={outcome.data.rules} devices={outcome.data.plan.devices} />}
+            {outcome.data.plan && <PlanView rules={outcome.data.rules} plan={outcome.data.plan} />}
           </div>
         )}
       </div>

@@ -1,19 +1,28 @@
 import { useState } from "preact/hooks";
-import type { PlannedDevice, PlannedValue, Sighting } from "../api/types";
-import { Badge, type Tone } from "../parts/Badge";
+import type { Plan, PlannedDevice, PlannedValue, Sighting } from "../api/types";
+import type { Tone } from "../parts/Badge";
 import { Callout } from "../parts/Callout";
 import { pageOf, Pager } from "../parts/Pager";
 import { sightings } from "../state/site";
 import { useStore } from "../state/store";
-import { formatValue } from "../text/values";
 import { capital, count } from "../text/words";
 import { productOf } from "../twin/facts";
+import { LogicPlan } from "./LogicPlan";
 import { placeOf } from "./place";
+import { PlannedLine } from "./PlannedLine";
 
 const PAGE_SIZE = 10;
 
+const CHECKS: Record<NonNullable<PlannedDevice["checkedBy"]>, string> = {
+  serial: "Its serial number is checked before a write.",
+  model: "Only its model is checked before a write, so it cannot be told from another of that model.",
+  require: "It cannot name itself. The values that its rule requires are checked before a write.",
+  nothing: "It cannot name itself, so whatever answers at its address is written to.",
+};
+
 /** The devices that the draft's `rules` win, and any others whose rule or twin would change. */
-export function PlanView({ rules, devices }: { rules: string[]; devices: PlannedDevice[] }) {
+export function PlanView({ rules, plan }: { rules: string[]; plan: Plan }) {
+  const { devices } = plan;
   const [number, setNumber] = useState(1);
   const present = new Map(useStore(sightings)?.map((sighting) => [placeOf(sighting), sighting]));
   const touched = devices.filter((device) => {
@@ -22,11 +31,15 @@ export function PlanView({ rules, devices }: { rules: string[]; devices: Planned
       (device.rule !== null && rules.includes(device.rule)) || now.rule !== device.rule || now.twin !== device.twin
     );
   });
+  const logic = <LogicPlan plan={plan} shown={new Set(touched)} />;
   if (!touched.length) {
     return (
-      <Callout tone="warn">
-        The draft has no errors, but wins no device: it matches none, or other rules outrank it.
-      </Callout>
+      <>
+        <Callout tone="warn">
+          The draft has no errors, but wins no device: it matches none, or other rules outrank it.
+        </Callout>
+        {logic}
+      </>
     );
   }
   const writes = touched.reduce((sum, device) => sum + device.writes.length, 0);
@@ -45,24 +58,15 @@ export function PlanView({ rules, devices }: { rules: string[]; devices: Planned
         ))}
       </ul>
       <Pager page={page} onTurn={setNumber} />
+      {logic}
     </>
   );
 }
 
 function Planned({ device, now }: { device: PlannedDevice; now?: Sighting }) {
-  const { identity, rule, twin, problem } = device;
+  const { identity, rule, twin, problem, checkedBy } = device;
   const lines = (values: PlannedValue[], tone: Tone, verb: string) =>
-    values.map(({ key, from, to, why }, index) => (
-      <div key={`${verb} ${index}`} class="what">
-        <Badge tone={tone}>{verb}</Badge>
-        <code>{key}</code>
-        <span>
-          {verb !== "Keep" && from !== null && `${formatValue(from)} → `}
-          {formatValue(to)}
-        </span>
-        {why && <span class="muted">{why}</span>}
-      </div>
-    ));
+    values.map((planned, index) => <PlannedLine key={`${verb} ${index}`} {...{ planned, tone, verb }} />);
   const isMoved = now?.twin && (now.twin !== twin || now.rule !== rule);
   return (
     <li class="planned">
@@ -92,6 +96,7 @@ function Planned({ device, now }: { device: PlannedDevice; now?: Sighting }) {
           </>
         )}
       </p>
+      {checkedBy && <p class="hint">{CHECKS[checkedBy]}</p>}
       {problem && <p class="error">{capital(problem)}</p>}
       {lines(device.writes, "warn", "Write")}
       {lines(device.unknown, "warn", "Write if it differs")}

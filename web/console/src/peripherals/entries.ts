@@ -15,7 +15,16 @@ export type Entry = Record<Facet | Order | "id" | "text", string>;
 export function entryOf(twin: Twin, known: Descriptors): Entry {
   const { id, identity, status, deviceId } = twin;
   const [name, kind, rule] = [nameOf(twin), kindOf(twin, known), twin.rule ?? ""];
-  const words = [id, name, kind, rule, twin.device, ...Object.values(identity), ...Object.keys(twin.descriptors)];
+  const words = [
+    id,
+    name,
+    kind,
+    rule,
+    twin.device,
+    ...Object.values(identity),
+    ...Object.keys(twin.descriptors),
+    ...Object.values(twin.labels ?? {}),
+  ];
   return {
     id,
     name,

@@ -1,7 +1,9 @@
+import { Fragment } from "preact";
 import { useErrorBoundary, useLayoutEffect, useRef } from "preact/hooks";
 import { messageOf } from "../api/http";
 import { HealthPage } from "../health/HealthPage";
 import { OnboardingPage } from "../onboarding/OnboardingPage";
+import { OverridesPage } from "../overrides/OverridesPage";
 import { Callout } from "../parts/Callout";
 import { PageTitle } from "../parts/PageTitle";
 import { PeripheralsPage } from "../peripherals/PeripheralsPage";
@@ -12,6 +14,7 @@ import { useStore } from "../state/store";
 import { TwinPage } from "../twin/TwinPage";
 import { LostBanner } from "./LostBanner";
 import { SignIn } from "./SignIn";
+import { StoreNotices } from "./StoreNotices";
 import { TopBar } from "./TopBar";
 
 export function App() {
@@ -43,7 +46,10 @@ function Console() {
       </div>
       <main ref={main} tabIndex={-1} class={phase}>
         {hasData ? (
-          <Page key={page} path={path} />
+          <Fragment key={page}>
+            <StoreNotices twinId={path[0] === "twins" ? path[1] : undefined} />
+            <Page path={path} />
+          </Fragment>
         ) : (
           <p class="empty" role="status">
             Connecting to the gateway…
@@ -59,6 +65,7 @@ function Page({ path: [first, id] }: { path: string[] }) {
   if (error) return <Callout tone="bad">The console cannot show this page: {messageOf(error)}</Callout>;
   if (first === undefined) return <PeripheralsPage />;
   if (first === "twins" && id) return <TwinPage id={id} />;
+  if (first === "overrides") return <OverridesPage />;
   if (first === "onboarding") return <OnboardingPage />;
   if (first === "health") return <HealthPage />;
   return (

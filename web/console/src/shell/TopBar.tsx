@@ -22,6 +22,7 @@ export function TopBar() {
       </div>
       <nav aria-label="Main">
         <Tab href="#/" icon="list" text="Peripherals" isCurrent={page === "twins"} />
+        <Tab href="#/overrides" icon="edit" text="Overrides" isCurrent={page === "overrides"} />
         <Tab href="#/onboarding" icon="add" text="Onboarding" isCurrent={page === "onboarding"} count={waiting} />
         <Tab
           href="#/health"

@@ -5,7 +5,7 @@ import { listen } from "../api/stream";
 import type { Notice } from "../api/types";
 import { gatewayNow } from "./clock";
 import { session } from "./session";
-import { descriptors, loadDescriptors, loadSightings, sightings, status } from "./site";
+import { descriptors, loadDescriptors, loadSightings, loadStatus, sightings, status } from "./site";
 import { Store } from "./store";
 import { replaceTwins, roster, takeNotice } from "./twins";
 import { visible } from "./visible";
@@ -36,10 +36,10 @@ export const retryNow = (): void => wake();
 
 const sleep = (ms: number) => new Promise((resolve) => setTimeout(resolve, ms));
 
-async function loadStatus(stop: AbortController): Promise<void> {
+async function checkStatus(stop: AbortController): Promise<void> {
   const deadline = setTimeout(() => stop.abort(), STATUS_DEADLINE_MS);
   try {
-    status.set(await get("/api/v1/status", { signal: stop.signal }));
+    await loadStatus(stop.signal);
     lastHeard = gatewayNow();
   } finally {
     clearTimeout(deadline);
@@ -60,7 +60,7 @@ async function poll(stop: AbortController): Promise<void> {
       sightingsDue = performance.now() + SIGHTINGS_MS;
     }
     await sleep(STATUS_MS);
-    await loadStatus(stop);
+    await checkStatus(stop);
     const missing = missingDescriptors();
     if (missing && missing !== askedFor) await loadDescriptors(stop.signal);
     askedFor = missing;
@@ -89,7 +89,7 @@ async function follow(stop: AbortController): Promise<void> {
     void snapshot()
       .then(() => poll(stop))
       .catch(() => stop.abort());
-  await loadStatus(stop);
+  await checkStatus(stop);
   await listen({ subscribed, heard }, stop);
 }
 

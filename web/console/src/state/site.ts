@@ -1,7 +1,7 @@
 // What the gateway tells only when asked: its status, descriptors and sightings.
 
 import { get } from "../api/routes";
-import type { Descriptor, Sighting, Status } from "../api/types";
+import type { Descriptor, Sighting, Status, Twin } from "../api/types";
 import { Store, useStore } from "./store";
 
 export type Descriptors = ReadonlyMap<string, Descriptor>;
@@ -21,11 +21,18 @@ export async function loadDescriptors(signal?: AbortSignal): Promise<void> {
   descriptors.set(new Map(all.map((each) => [`${each.name}@${each.version}`, each])));
 }
 
+export async function loadStatus(signal?: AbortSignal): Promise<void> {
+  status.set(await get("/api/v1/status", { signal }));
+}
+
 export async function loadSightings(signal?: AbortSignal): Promise<void> {
   sightings.set(await get("/api/v1/sightings", { signal }));
 }
 
 export const useIsReadOnly = (): boolean => useStore(status)?.access === "read";
+
+/** False for a twin of another gateway. */
+export const useIsOwn = (twin: Twin): boolean => useStore(status)?.gateway === twin.deviceId;
 
 /** It has no twin, and not because a rule says to ignore it. */
 export const isWaiting = (sighting: Sighting): boolean => sighting.twin === null && sighting.ignored !== true;

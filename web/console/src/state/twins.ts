@@ -67,6 +67,9 @@ export function takeNotice(notice: Exclude<Notice, { kind: "lagged" }>): void {
     case "event":
       events.set(id, [{ ...notice, serial: serial++ }, ...(events.get(id) ?? []).slice(0, EVENTS_KEPT - 1)]);
       break;
+    default:
+      // A kind of notice that the console does not know.
+      return;
   }
   timer ??= setTimeout(publish, PUBLISH_MS);
 }

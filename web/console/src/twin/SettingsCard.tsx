@@ -2,26 +2,31 @@ import { asObject, own } from "../api/json";
 import type { Descriptor, Twin } from "../api/types";
 import { Card } from "../parts/Card";
 import { Disclosure } from "../parts/Disclosure";
-import { useIsReadOnly } from "../state/site";
-import { count, titleOf } from "../text/words";
+import { useIsOwn, useIsReadOnly } from "../state/site";
+import { count } from "../text/words";
 import { desire } from "./desire";
+import { labelOf } from "./facts";
 import { RuleSetting, SettingForm, type SettingProps } from "./SettingForm";
 
 export function SettingsCard({ twin, descriptors }: { twin: Twin; descriptors: Descriptor[] }) {
   const isReadOnly = useIsReadOnly();
+  // Those of another gateway's twin are known only there.
+  const hasLayers = useIsOwn(twin) && twin.rule !== null;
   const { desired, reported } = twin.properties;
   // It reports what is desired of it, which is no news.
   const isVirtual = twin.rule !== null && twin.device === null;
   const forms = descriptors.flatMap((descriptor) =>
     Object.entries(descriptor.desired).map(([name, schema]): SettingProps & { key: string } => ({
       key: `${descriptor.name} ${name}`,
-      label: titleOf(name, schema),
+      label: labelOf(twin, name, schema),
       schema,
       desired: own(asObject(desired[descriptor.name]), name),
       reported: isVirtual ? undefined : own(asObject(reported[descriptor.name]), name),
       // A rule may write a key twice; the last step is the one that stays.
       setting: twin.settings.findLast(({ key }) => key === name),
-      onSave: (value) => desire(twin.id, { [descriptor.name]: { [name]: value } }),
+      point: hasLayers ? { id: twin.id, name } : undefined,
+      canEnd: twin.rule !== null,
+      onSave: (value, term) => desire(twin.id, { [descriptor.name]: { [name]: value } }, term),
     })),
   );
   if (twin.type !== "Peripheral") {
@@ -49,7 +54,7 @@ export function SettingsCard({ twin, descriptors }: { twin: Twin; descriptors: D
             <SettingForm key={key} {...form} />
           ))}
         {steps.map((step, index) => (
-          <RuleSetting key={index} setting={step} />
+          <RuleSetting key={index} label={labelOf(twin, step.key)} setting={step} />
         ))}
         {unused.length > 0 && (
           <Disclosure summary={`${count(unused.length, "optional setting")} with no value`}>

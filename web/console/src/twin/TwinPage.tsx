@@ -7,14 +7,15 @@ import { HistoryCard } from "../history/HistoryCard";
 import { Callout } from "../parts/Callout";
 import { PageTitle } from "../parts/PageTitle";
 import { useRepeat } from "../state/requests";
-import { descriptors, loadDescriptors, loadSightings, sightings } from "../state/site";
+import { descriptors, loadDescriptors, loadSightings, sightings, useIsOwn } from "../state/site";
 import { useStore } from "../state/store";
 import { changes, refreshTwin, twins } from "../state/twins";
 import { capital } from "../text/words";
 import { AboutCard } from "./AboutCard";
 import { ActionsCard } from "./ActionsCard";
 import { EventsCard } from "./EventsCard";
-import { descriptorsOf, valuesOf } from "./facts";
+import { descriptorsOf, isComputed, valuesOf } from "./facts";
+import { FormulasCard } from "./FormulasCard";
 import { JsonCard } from "./JsonCard";
 import { SettingsCard } from "./SettingsCard";
 import { TwinHeading } from "./TwinHeading";
@@ -43,6 +44,7 @@ export function TwinPage({ id }: { id: string }) {
 function Details({ twin }: { twin: Twin }) {
   const { id } = twin;
   const known = useStore(descriptors);
+  const isOwn = useIsOwn(twin);
   useRepeat(
     useCallback(() => get("/api/v1/twins/{id}", { path: { id } }).then(refreshTwin), [id]),
     READINGS_MS,
@@ -65,6 +67,7 @@ function Details({ twin }: { twin: Twin }) {
       <ValueTiles values={values.filter(({ key }) => key !== `${CAMERA} problem`)} />
       <div class="columns">
         <div class="stack">
+          {isOwn && isComputed(twin) && <FormulasCard id={id} values={values} />}
           <SettingsCard twin={twin} descriptors={described} />
           <ActionsCard twin={twin} descriptors={described} />
         </div>

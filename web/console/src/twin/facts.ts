@@ -17,6 +17,15 @@ export interface Value {
   reading?: Reading;
 }
 
+/** The link that the gateway gives its computed twins. */
+const COMPUTED = "(computed)";
+
+export const isComputed = (twin: Twin): boolean => twin.identity.link === COMPUTED;
+
+/** What people call a point: the twin's label for it, or else its title. */
+export const labelOf = (twin: Twin | undefined, name: string, schema?: Schema): string =>
+  own(twin?.labels, name) || titleOf(name, schema);
+
 export function nameOf(twin: Twin): string {
   const { name } = twin.properties.desired;
   return typeof name === "string" && name.trim() ? name : twin.id;
@@ -38,6 +47,9 @@ export function schemaOf(descriptor: Descriptor | undefined, name: string): Sche
   return reported ? { ...reported, readOnly: true } : own(descriptor?.desired, name);
 }
 
+export const schemaIn = (descriptors: Descriptor[], name: string): Schema | undefined =>
+  descriptors.map((descriptor) => schemaOf(descriptor, name)).find(Boolean);
+
 /** In the descriptor's order. An optional value that the device never gave is left out. */
 export function valuesOf(twin: Twin, known: Descriptors): Value[] {
   const { reported } = twin.properties;
@@ -49,7 +61,9 @@ export function valuesOf(twin: Twin, known: Descriptors): Value[] {
       const [schema, value, reading] = [schemaOf(about, name), own(given, name), own(readings, name)];
       const isPromised = own(about?.reported, name) && !schema?.optional;
       if (value === undefined && !reading && !isPromised) return [];
-      return [{ key: `${descriptor} ${name}`, descriptor, name, title: titleOf(name, schema), schema, value, reading }];
+      return [
+        { key: `${descriptor} ${name}`, descriptor, name, title: labelOf(twin, name, schema), schema, value, reading },
+      ];
     });
   });
   const free = Object.entries(reported)
@@ -61,11 +75,12 @@ export function valuesOf(twin: Twin, known: Descriptors): Value[] {
 /** The first thing that an operator should look into, besides being offline. */
 export function troubleOf(twin: Twin): string | undefined {
   const failed = twin.settings.find((setting) => setting.state === "failed");
-  if (failed) return `${titleOf(failed.key)} cannot be set`;
+  if (failed) return `${labelOf(twin, failed.key)} cannot be set`;
   for (const readings of Object.values(twin.readings)) {
     for (const [name, { quality, problem }] of Object.entries(readings)) {
-      if (quality === "error") return `${titleOf(name)} cannot be read`;
-      if (problem && quality === "good") return `${titleOf(name)} is not valid`;
+      if (quality === "stale" && isComputed(twin)) return `${labelOf(twin, name)} is not known`;
+      if (quality === "error") return `${labelOf(twin, name)} cannot be read`;
+      if (problem && quality === "good") return `${labelOf(twin, name)} is not valid`;
     }
   }
   return twin.problems[0];
