@@ -9,7 +9,7 @@ use thiserror::Error;
 use super::key_value::KeyValue;
 use super::link_flags::LinkFlags;
 use super::schema::FileKind;
-use super::{descriptor, generate, import, probe};
+use super::{alarms, descriptor, generate, import, probe};
 use crate::files::parse_duration;
 use crate::twins::{Term, TermError};
 
@@ -141,6 +141,11 @@ pub enum Command {
         #[arg(long)]
         clear: bool,
     },
+    /// List the standing alarms, or acknowledge or shelve one
+    Alarms {
+        #[command(subcommand)]
+        task: Option<alarms::Task>,
+    },
     /// Run an action
     Call {
         twin: String,
@@ -191,7 +196,7 @@ pub struct TermFlags {
     pub until_next: bool,
 }
 
-fn check_term(text: &str) -> Result<String, TermError> {
+pub fn check_term(text: &str) -> Result<String, TermError> {
     Term::parse(Some(text), None)?;
     Ok(text.to_owned())
 }

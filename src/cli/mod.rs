@@ -2,6 +2,7 @@
 //!
 //! May import everything, but knows protocols only by their table.
 
+mod alarms;
 mod args;
 mod backup;
 mod change;
@@ -154,6 +155,7 @@ fn dispatch(command: Command, dir: &Path, terminal: Terminal) -> Outcome {
             params,
         } => change::call(&client()?, &twin, &action, &params, terminal),
         Command::Resume { twin } => status::resume(&client()?, twin.as_deref(), terminal),
+        Command::Alarms { task } => alarms::alarms(&client()?, task.as_ref(), terminal),
         Command::Forget { twin } => change::forget(&client()?, &twin, terminal),
     }
 }

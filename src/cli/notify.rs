@@ -53,6 +53,7 @@ fn trial(gateway: &str, id: &str) -> AlarmNotice {
         state: "active".to_owned(),
         since: wire::time(Timestamp::now()),
         message: format!("This is a trial from the gateway {gateway}. Nothing is wrong."),
+        shelved_until: None,
     };
 
     AlarmNotice {

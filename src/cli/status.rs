@@ -66,6 +66,7 @@ fn print(status: &Status, terminal: Terminal) {
 
     terminal.table("  ", link_rows(status));
     terminal.table("  ", app_rows(status));
+    terminal.table("  ", notify_rows(status));
     if let Some(line) = uplink_line(status) {
         terminal.line(line);
     }
@@ -106,6 +107,18 @@ fn app_rows(status: &Status) -> impl Iterator<Item = Vec<String>> {
     status.apps.iter().map(|(app, connections)| {
         let connections = count(*connections, "connection");
         vec![app.clone(), "app".to_owned(), connections]
+    })
+}
+
+fn notify_rows(status: &Status) -> impl Iterator<Item = Vec<String>> {
+    status.notify.iter().map(|target| {
+        let counts = format!(
+            "{} queued, {} delivered, {} dropped",
+            target.queued, target.delivered, target.dropped
+        );
+        let problem = target.problem.clone().unwrap_or_default();
+
+        vec![target.name.clone(), target.kind.clone(), counts, problem]
     })
 }
 

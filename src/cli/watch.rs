@@ -74,6 +74,10 @@ fn describe(notice: Notice) -> String {
         } => {
             format!("{time} {twin_id} event {name} {}", Value::Object(payload))
         }
+        Notice::Alarm { alarm } => format!(
+            "{now} {} alarm {} ({}) is {}: {}",
+            alarm.twin_id, alarm.name, alarm.severity, alarm.state, alarm.message
+        ),
         Notice::Removed { twin_id } => format!("{now} {twin_id} is removed"),
         Notice::Lagged { missed } => format!("{now} {missed} notices were missed"),
     }

@@ -27,6 +27,7 @@ pub use site_files::{SITE_LOG, environment, log_warnings};
 use crate::http;
 use crate::hub::{Hub, Save};
 use crate::links::Shared;
+use crate::notify::Couriers;
 use crate::realtime::Realtime;
 use crate::site::{Secret, Site, Sources};
 use crate::socket::Sockets;
@@ -50,6 +51,7 @@ pub struct Gateway {
     /// A backup is staged that could not be put in place, so starting again would not help.
     is_restore_stuck: bool,
     links: Links,
+    couriers: Couriers,
     uplink: Option<Uplink>,
     port: Port,
     access: http::Access,
@@ -109,6 +111,7 @@ impl Gateway {
             watch: Watch::new(&sources.dir),
             files: SiteFiles::new(sources),
             links: Links::new(hub.clone(), shared),
+            couriers: Couriers::new(hub.clone()),
             uplink: None,
             port: Port::open(listener, router, hub.clone(), &state.dir),
             state_dir: state.dir,
@@ -185,12 +188,14 @@ impl Gateway {
                 &self.install_id,
             )
             .await;
+        self.couriers.load(&site.settings);
         self.links.load(site).await;
     }
 
     /// The links go first, so that the callers of the actions that they finish get their answers.
     /// The store goes last, so that it gets all that callers changed.
     async fn stop(&mut self) {
+        let notices_under_way = self.couriers.stop();
         self.links.stop().await;
 
         self.realtime.hang_up_all().await;
@@ -200,6 +205,7 @@ impl Gateway {
             uplink.stop().await;
         }
 
+        notices_under_way.await;
         self.tasks.shutdown().await;
         self.hub.save(Save::Final).await;
         tracing::info!("stopped");

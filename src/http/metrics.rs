@@ -13,14 +13,16 @@ use prometheus_client::metrics::family::Family;
 use prometheus_client::metrics::gauge::{ConstGauge, Gauge};
 use prometheus_client::registry::Registry;
 
-use crate::hub::{Hub, HubStatus, LinkStatus, Statistics, UplinkHealth};
+use crate::automation::Severity;
+use crate::hub::{Hub, HubStatus, LinkStatus, NotifyStatus, Statistics, UplinkHealth};
 use crate::links;
 use crate::realtime::Realtime;
+use crate::twins::{Alarm, AlarmState};
 
 const OPEN_METRICS: &str = "application/openmetrics-text; version=1.0.0; charset=utf-8";
 
 /// Label values are ids and fixed words, which need no escaping.
-type Labels = [(&'static str, String); 1];
+type Labels<const N: usize = 1> = [(&'static str, String); N];
 
 /// The log belongs to the process, and not to a hub.
 static DROPPED_LOG_LINES: AtomicU64 = AtomicU64::new(0);
@@ -46,6 +48,8 @@ pub async fn metrics(
         scrape.add_uplink(uplink);
     }
     scrape.add_link_counters(&status.links);
+    scrape.add_alarms(&hub.alarms());
+    scrape.add_notify(&hub.notify_statuses());
     scrape.gauge(
         "webrtc_peers",
         "Data channels and viewers of hardware twins",
@@ -218,6 +222,75 @@ impl Scrape {
 
             self.0.register(format!("link_{name}"), help, family);
         }
+    }
+
+    fn add_alarms(&mut self, alarms: &[Alarm]) {
+        let kind = |severity: Severity, state: AlarmState| {
+            [
+                ("severity", severity.name().to_owned()),
+                ("state", state.name().to_owned()),
+            ]
+        };
+
+        // Each kind is there also at 0, so that a query can tell no alarm from no answer.
+        let counts = Family::<Labels<2>, Gauge>::default();
+        for severity in [Severity::Info, Severity::Warning, Severity::Critical] {
+            for state in [
+                AlarmState::Active,
+                AlarmState::Acknowledged,
+                AlarmState::Shelved,
+            ] {
+                counts.get_or_create(&kind(severity, state)).set(0);
+            }
+        }
+
+        let each = Family::<Labels<4>, Gauge>::default();
+        for alarm in alarms {
+            let labels = kind(alarm.severity, alarm.state);
+            counts.get_or_create(&labels).inc();
+
+            let [severity, state] = labels;
+            let twin = ("twin", alarm.twin.to_string());
+            let name = ("name", alarm.name.to_string());
+            each.get_or_create(&[twin, name, severity, state]).set(1);
+        }
+
+        self.0.register("alarms", "Standing alarms", counts);
+        self.0.register("alarm", "An alarm that stands", each);
+    }
+
+    fn add_notify(&mut self, targets: &[NotifyStatus]) {
+        let by_target = |count: fn(&NotifyStatus) -> usize| {
+            targets
+                .iter()
+                .map(move |target| (&*target.settings.name, count(target)))
+        };
+
+        let is_up = by_target(|target| target.problem.is_none().into());
+        self.gauges(
+            "notify_up",
+            "Whether the target's last attempt worked",
+            "target",
+            is_up,
+        );
+        let queued = by_target(|target| target.queued);
+        self.gauges("notify_queued", "Notices that wait", "target", queued);
+
+        let delivered = Family::<Labels, Counter>::default();
+        let dropped = Family::<Labels, Counter>::default();
+        for target in targets {
+            let labels = [("target", target.settings.name.to_string())];
+            delivered.get_or_create(&labels).inc_by(target.delivered);
+            dropped.get_or_create(&labels).inc_by(target.dropped);
+        }
+
+        self.0
+            .register("notify_delivered", "Notices that were delivered", delivered);
+        self.0.register(
+            "notify_dropped",
+            "Notices given up or dropped at the limit",
+            dropped,
+        );
     }
 
     fn counter(&mut self, name: &str, help: &str, count: u64) {

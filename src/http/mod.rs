@@ -3,6 +3,7 @@
 //! May import `socket`, `wire`, `hub` and all below them.
 
 mod access;
+mod alarms;
 mod assets;
 mod body;
 mod certificate;

@@ -8,6 +8,7 @@ use serde_json::{Map, Value};
 use super::answer::Answer;
 use super::view::{TwinList, TwinView};
 use crate::identity::TwinId;
+use crate::twins::Alarm;
 
 /// A transport's end of a session. Both methods run under the hub's lock, so neither may wait or
 /// call the hub.
@@ -56,6 +57,7 @@ pub enum Body<'a> {
         payload: &'a Map<String, Value>,
         request: Option<&'a Value>,
     },
+    Alarm(&'a Alarm),
     Answer {
         answer: &'a Answer,
         request: &'a Value,

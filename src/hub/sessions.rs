@@ -376,7 +376,15 @@ impl Sink for Sessions {
                 audience.version = None;
                 self.deliver(self.audience(id, twins), Content::Removed(id), twins);
             }
-            Notice::Event { relayed: true, .. } | Notice::Alarm { .. } => {}
+            Notice::Alarm { alarm } => {
+                let content = Content::Message {
+                    twin: id,
+                    source: id,
+                    body: Body::Alarm(alarm),
+                };
+                self.deliver(self.audience(id, twins), content, twins);
+            }
+            Notice::Event { relayed: true, .. } => {}
             Notice::Event { name, payload, .. } => {
                 let content = Content::Message {
                     twin: id,

@@ -1,7 +1,11 @@
 //! All that the hub's lock guards, and the list of sinks.
 
+use std::collections::HashMap;
+use std::sync::Arc;
+
 use super::history::History;
 use super::links::Links;
+use super::notify::NotifyHealth;
 use super::recorder::Recorder;
 use super::saving::Saver;
 use super::sessions::Sessions;
@@ -19,6 +23,8 @@ pub(super) struct State {
     pub remote_calls: RecentCalls<RemoteCall>,
     /// Why the site's files are not what is running, if they are not.
     pub reload_faults: Option<String>,
+    /// By target.
+    pub notify: HashMap<Arc<str>, NotifyHealth>,
 }
 
 impl State {
@@ -29,6 +35,7 @@ impl State {
             sinks: Sinks::default(),
             remote_calls: RecentCalls::default(),
             reload_faults: None,
+            notify: HashMap::new(),
         }
     }
 }

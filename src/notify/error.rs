@@ -73,8 +73,6 @@ pub enum Prospect {
     Refused,
     /// The target will never take this notice.
     Rejected,
-    /// It has arrived where it can.
-    Delivered,
 }
 
 impl DeliveryError {
@@ -94,9 +92,13 @@ impl DeliveryError {
 
             Self::Redirect { .. } => Prospect::Refused,
             Self::Unsendable { .. } => Prospect::Rejected,
-            Self::SomeRecipients(_) => Prospect::Delivered,
             _ => Prospect::Outage,
         }
+    }
+
+    /// Whether the notice has arrived all the same, where it can.
+    pub fn is_partial(&self) -> bool {
+        matches!(self, Self::SomeRecipients(_))
     }
 
     pub fn retry_after(&self) -> Option<Duration> {

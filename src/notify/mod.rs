@@ -4,10 +4,13 @@
 
 mod attempt;
 mod connection;
+mod courier;
 mod email;
 mod error;
+mod retry;
 mod scrub;
 mod webhook;
 
 pub use attempt::attempt;
+pub use courier::Couriers;
 pub use error::DeliveryError;

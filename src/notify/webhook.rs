@@ -23,14 +23,17 @@ const USER_AGENT: &str = concat!("twinbridge/", env!("CARGO_PKG_VERSION"));
 const MAX_REPLY_BYTES: usize = 4096;
 const REPLY_TIMEOUT: Duration = Duration::from_secs(1);
 
+/// `fields` fill the templates.
 pub async fn send(
     target: &NotifySettings,
     webhook: &Webhook,
+    notice: &Value,
     fields: &Value,
 ) -> Result<(), DeliveryError> {
-    let request = request(target, webhook, fields).map_err(|error| DeliveryError::Unsendable {
-        why: error.to_string(),
-    })?;
+    let request =
+        request(target, webhook, notice, fields).map_err(|error| DeliveryError::Unsendable {
+            why: error.to_string(),
+        })?;
 
     let origin = &webhook.origin;
     let socket = connect(&origin.host, origin.port).await?;
@@ -64,6 +67,7 @@ pub async fn send(
 fn request(
     target: &NotifySettings,
     webhook: &Webhook,
+    notice: &Value,
     fields: &Value,
 ) -> Result<Request<String>, hyper::http::Error> {
     let mut headers = HeaderMap::new();
@@ -83,7 +87,7 @@ fn request(
     let mut text = String::new();
     if let Some((body, content_type)) = &webhook.body {
         text = match body {
-            Body::Notice => fields.to_string(),
+            Body::Notice => notice.to_string(),
             Body::Template(template, escape) => escape.fill(template, fields),
         };
         headers.insert(header::CONTENT_TYPE, content_type.parse()?);

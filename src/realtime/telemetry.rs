@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use futures_util::future::{FusedFuture, FutureExt};
 use jiff::Timestamp;
+use serde_json::{Map, Value};
 use tokio::sync::broadcast::error::RecvError;
 use tokio::time::sleep;
 use webrtc::data_channel::DataChannel;
@@ -79,6 +80,23 @@ struct Sender<'a> {
 }
 
 impl Sender<'_> {
+    async fn send_event(
+        &self,
+        name: &str,
+        time: Timestamp,
+        payload: Map<String, Value>,
+    ) -> Option<()> {
+        let event = Event {
+            event: name.to_owned(),
+            time: wire::time(time),
+            payload,
+        };
+
+        let text = serde_json::to_string(&event).ok()?;
+        let _ = self.channel.try_send_text(&text).await;
+        Some(())
+    }
+
     async fn take_notice(&mut self, notice: &Notice) -> Option<()> {
         match notice {
             Notice::Values { time, changes, .. } => {
@@ -91,13 +109,12 @@ impl Sender<'_> {
                 payload,
                 ..
             } => {
-                let event = Event {
-                    event: name.clone(),
-                    time: wire::time(*time),
-                    payload: payload.clone(),
-                };
-                let text = serde_json::to_string(&event).ok()?;
-                let _ = self.channel.try_send_text(&text).await;
+                self.send_event(name, *time, payload.clone()).await?;
+            }
+            Notice::Alarm { alarm } => {
+                let payload = wire::Alarm::payload(alarm);
+                self.send_event(wire::Alarm::EVENT, Timestamp::now(), payload)
+                    .await?;
             }
             Notice::Twin { .. } => {
                 let was_online = self.is_online;

@@ -90,6 +90,7 @@ impl Settings {
             faults.error(span, "the two tokens are the same", "give each its own");
         }
 
+        let vars = compile_vars(node.at(VARS), faults);
         let links = node.at(LINKS);
         Self {
             dir: dir.to_owned(),
@@ -100,7 +101,6 @@ impl Settings {
             state_dir: dir.join(STATE_DIR.read(gateway)),
             save_every: SAVE_EVERY.read(gateway),
             locality: Locality::compile(gateway, faults),
-            vars: compile_vars(node.at(VARS), faults),
             listen: compile_listen(http, faults),
             token,
             read_token,
@@ -110,7 +110,8 @@ impl Settings {
             link_names: links.entries().map(|(name, ..)| name.to_owned()).collect(),
             webrtc: Arc::new(WebRtcSettings::compile(node.at(WEBRTC), faults)),
             uplink: UplinkSettings::compile(node.at(UPLINK), dir, faults).map(Arc::new),
-            notify: notify::compile(node.at(NOTIFY), dir, faults),
+            notify: notify::compile(node.at(NOTIFY), &vars, dir, faults),
+            vars,
             has_other_twins: node.has(APPS) || node.has(UPLINK),
         }
     }

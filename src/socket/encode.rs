@@ -69,6 +69,10 @@ fn twin_message(twin: &TwinId, source: &TwinId, body: &Body, twins: TwinList) ->
             let data = with_request_id(payload, *request);
             &envelope(&message_type(twin, name, twins), data)
         }
+        Body::Alarm(alarm) => {
+            let data = json!(wire::Alarm::of(alarm));
+            &envelope(&message_type(twin, wire::Alarm::EVENT, twins), data)
+        }
         Body::Answer { answer, request } => {
             let mut data = json!(wire::Answer::of((*answer).clone()));
             data[REQUEST_ID] = (*request).clone();

@@ -29,7 +29,7 @@ pub mod xml;
 
 use serde::{Serialize, Serializer};
 
-pub use alarm::{Alarm, AlarmNotice};
+pub use alarm::{Alarm, AlarmNotice, NotifyTarget};
 pub use answer::{Answer, AnswerStatus};
 pub use descriptor::Descriptor;
 pub use explanation::{Explanation, LibraryRules, Outcome};

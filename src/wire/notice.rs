@@ -6,7 +6,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
-use super::{Quality, Twin};
+use super::{Alarm, Quality, Twin};
 use crate::descriptors::Descriptor;
 use crate::hub::Hub;
 use crate::identity::TwinId;
@@ -48,6 +48,11 @@ pub enum Notice {
         #[serde(skip_serializing_if = "Option::is_none")]
         problem: Option<String>,
     },
+    /// An alarm has changed its state.
+    Alarm {
+        #[serde(flatten)]
+        alarm: Alarm,
+    },
     /// The subscriber was too slow, and should read the twins again.
     Lagged {
         missed: u64,
@@ -62,7 +67,9 @@ impl Notice {
                 Some(notice) => vec![notice],
                 None => Vec::new(),
             },
-            twins::Notice::Alarm { .. } => Vec::new(),
+            twins::Notice::Alarm { alarm } => vec![Self::Alarm {
+                alarm: Alarm::of(alarm),
+            }],
             twins::Notice::Removed { twin } => vec![Self::Removed {
                 twin_id: twin.to_string(),
             }],
@@ -150,6 +157,7 @@ impl Notice {
             Self::Removed { .. } => "removed",
             Self::Values { .. } => "values",
             Self::Event { .. } => "event",
+            Self::Alarm { .. } => "alarm",
             Self::Lagged { .. } => "lagged",
         }
     }

@@ -7,8 +7,8 @@ use indexmap::IndexMap;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::Presence;
 use super::logic::Schedule;
+use super::{NotifyTarget, Presence};
 use crate::hub::{Hub, LinkStatus, UplinkHealth};
 use crate::links::Counter;
 use crate::twins::Hold;
@@ -46,6 +46,9 @@ pub struct Status {
     pub schedules: Vec<Schedule>,
     /// Null if the site has none.
     pub uplink: Option<Uplink>,
+    // The command line may be asking a gateway of an earlier release.
+    #[serde(default)]
+    pub notify: Vec<NotifyTarget>,
 }
 
 #[derive(Debug, Serialize, Deserialize, JsonSchema)]
@@ -139,6 +142,11 @@ impl Status {
             logic_problems: status.logic_problems,
             schedules: status.schedules.into_iter().map(Schedule::of).collect(),
             uplink: status.uplink.map(|health| Uplink::of(health, hub)),
+            notify: hub
+                .notify_statuses()
+                .into_iter()
+                .map(NotifyTarget::of)
+                .collect(),
         }
     }
 }

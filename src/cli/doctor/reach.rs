@@ -8,7 +8,7 @@ use super::finding::Finding;
 use crate::links::Requirement;
 use crate::protocols::driver_of;
 use crate::site::Settings;
-use crate::wire::Status;
+use crate::wire::{NotifyTarget, Status};
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(3);
 /// Each connection that is being tried takes a thread.
@@ -47,7 +47,29 @@ pub fn from_status(status: &Status) -> Vec<Finding> {
             None => Finding::fault("uplink", "it is not connected yet", UPLINK_HINT),
         });
     }
+
+    findings.extend(status.notify.iter().map(of_target));
     findings
+}
+
+fn of_target(target: &NotifyTarget) -> Finding {
+    let subject = format!("notify {}", target.name);
+    let hint = format!("try it with: twinbridge notify {}", target.name);
+
+    match &target.problem {
+        Some(problem) => {
+            let message = format!("{problem}; {} queued", target.queued);
+            Finding::fault(&subject, message, hint)
+        }
+        None if target.dropped > 0 => {
+            let message = format!("{} of its notices never arrived", target.dropped);
+            Finding::warning(&subject, message, "the log says why")
+        }
+        None if target.delivered == 0 => {
+            Finding::ok(&subject, "it has had no notice since the start")
+        }
+        None => Finding::ok(&subject, "it took its last notice"),
+    }
 }
 
 /// For when no gateway runs.

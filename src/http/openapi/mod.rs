@@ -9,7 +9,7 @@ use axum::routing::MethodRouter;
 use serde_json::{Map, Value};
 
 use self::route::{JSON, QueryParameter, Route, Token};
-use super::{drafts, events, metrics, routes, whep};
+use super::{alarms, drafts, events, metrics, routes, whep};
 use crate::wire;
 
 /// In bytes. A plan's body holds a whole draft site.
@@ -35,6 +35,11 @@ const UNTIL: QueryParameter = QueryParameter {
     json_type: "string",
     description: "With next, each value ends when that of its control or rule next changes",
 };
+const SHELVED_FOR: QueryParameter = QueryParameter {
+    name: "for",
+    json_type: "string",
+    description: "How long, such as 2h; it must be given",
+};
 const STREAM: QueryParameter = QueryParameter {
     name: "stream",
     json_type: "string",
@@ -53,6 +58,7 @@ pub fn routes() -> Vec<Route> {
         gateway_routes(),
         twin_routes(),
         override_routes(),
+        alarm_routes(),
         whep_routes(),
         site_routes(),
         draft_routes(),
@@ -170,6 +176,33 @@ fn override_routes() -> Vec<Route> {
             .query(&[TWIN])
             .response::<Vec<wire::Override>>(JSON)
             .errors(&[400, 404, 422, 507]),
+    ]
+}
+
+fn alarm_routes() -> Vec<Route> {
+    const ACKNOWLEDGE: &str = "/api/v1/twins/{id}/alarms/{name}/acknowledge";
+    const SHELVE: &str = "/api/v1/twins/{id}/alarms/{name}/shelve";
+
+    vec![
+        Route::get("/api/v1/alarms", alarms::list)
+            .operation("listAlarms", "The alarms that stand")
+            .response::<Vec<wire::Alarm>>(JSON),
+        Route::post(ACKNOWLEDGE, alarms::acknowledge)
+            .operation("acknowledgeAlarm", "Mark a standing alarm as seen")
+            .needs_full_access()
+            .response::<wire::Answer>(JSON)
+            .errors(&[400, 404]),
+        Route::post(SHELVE, alarms::shelve)
+            .operation("shelveAlarm", "Send no notice of an alarm for a time")
+            .needs_full_access()
+            .query(&[SHELVED_FOR])
+            .response::<wire::Answer>(JSON)
+            .errors(&[400, 404]),
+        Route::delete(SHELVE, alarms::unshelve)
+            .operation("unshelveAlarm", "End an alarm's shelving")
+            .needs_full_access()
+            .response::<wire::Answer>(JSON)
+            .errors(&[400, 404]),
     ]
 }
 

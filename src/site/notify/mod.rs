@@ -12,12 +12,14 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use indexmap::IndexMap;
+use serde_json::{Map, Value};
 
 use super::broker::{CA_FILE, PASSWORD, USERNAME};
 use super::login::login;
 use super::secret::Secret;
 use super::{checks, paths};
 use crate::files::{Defaulted, Faults, Key, KeySpec, Node, Shape, TYPE};
+use crate::values::Vars;
 
 pub use body::{Body, Escape};
 pub use email::{Email, Security};
@@ -55,6 +57,8 @@ pub struct NotifySettings {
     /// `None` trusts the system's certificates.
     pub ca_file: Option<PathBuf>,
     pub timeout: Duration,
+    /// The site's variables, by the names of their placeholders.
+    pub vars: Map<String, Value>,
 }
 
 #[derive(PartialEq)]
@@ -82,6 +86,7 @@ impl fmt::Debug for NotifySettings {
 
 pub(super) fn compile(
     table: &Node,
+    vars: &Vars,
     dir: &Path,
     faults: &mut Faults,
 ) -> IndexMap<Arc<str>, Arc<NotifySettings>> {
@@ -90,7 +95,7 @@ pub(super) fn compile(
     for (name, span, node) in table.entries() {
         checks::check_id(name, span, faults);
 
-        if let Some(target) = compile_target(name, node, dir, faults) {
+        if let Some(target) = compile_target(name, node, vars, dir, faults) {
             targets.insert(target.name.clone(), Arc::new(target));
         }
     }
@@ -101,6 +106,7 @@ pub(super) fn compile(
 fn compile_target(
     name: &str,
     table: &Node,
+    vars: &Vars,
     dir: &Path,
     faults: &mut Faults,
 ) -> Option<NotifySettings> {
@@ -113,9 +119,16 @@ fn compile_target(
         faults.error(span, "this timeout is too long", "give at most 10m");
     }
 
+    let named = |(name, value): (&String, &Value)| (format!("vars.{name}"), value.clone());
+    let vars: Map<String, Value> = vars.iter().map(named).collect();
+    let known: Vec<&str> = FIELDS
+        .into_iter()
+        .chain(vars.keys().map(String::as_str))
+        .collect();
+
     let channel = match TYPE.read(table)?.as_str() {
-        "email" => Channel::Email(Email::compile(table, &FIELDS, faults)?),
-        _ => Channel::Webhook(Webhook::compile(table, &FIELDS, faults)?),
+        "email" => Channel::Email(Email::compile(table, &known, faults)?),
+        _ => Channel::Webhook(Webhook::compile(table, &known, faults)?),
     };
 
     Some(NotifySettings {
@@ -124,5 +137,6 @@ fn compile_target(
         login,
         ca_file,
         timeout,
+        vars,
     })
 }

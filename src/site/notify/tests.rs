@@ -16,7 +16,7 @@ fn compile_toml(keys: &str) -> (Option<Arc<NotifySettings>>, Faults) {
     };
     let file = read_toml("t.toml", text.as_bytes(), &FILE, environment, &mut faults).unwrap();
 
-    let mut targets = compile(file.at("notify"), Path::new("."), &mut faults);
+    let mut targets = compile(file.at("notify"), &Vars::new(), Path::new("."), &mut faults);
     (targets.shift_remove("phone"), faults)
 }
 

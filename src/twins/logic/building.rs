@@ -46,10 +46,7 @@ impl Logic {
         self.drop_unclaimed(world);
 
         // A twin whose last control is gone must hear of that too.
-        let controlled = world
-            .hardware
-            .iter()
-            .filter(|twin| twin.is_controlled());
+        let controlled = world.hardware.iter().filter(|twin| twin.is_controlled());
         for id in controlled
             .map(|twin| twin.id())
             .chain(self.delegation.twins.keys())

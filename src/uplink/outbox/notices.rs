@@ -14,7 +14,7 @@ use crate::rules::Paces;
 use crate::twins::{AnyTwin, Change, Notice, Property, Quality};
 use crate::uplink::{payload, topics};
 use crate::wire::uplink::Numbered;
-use crate::wire::{self, ChangesOnly, Event};
+use crate::wire::{self, Alarm, ChangesOnly, Event};
 
 impl Outbox {
     pub fn on_notice(&mut self, notice: &Notice, twins: TwinList) {
@@ -36,6 +36,10 @@ impl Outbox {
                 },
                 _,
             ) => self.queue_event(id, name, *time, payload, now),
+            (Notice::Alarm { alarm }, _) => {
+                let payload = Alarm::payload(alarm);
+                self.queue_event(id, Alarm::EVENT, Timestamp::now(), &payload, now);
+            }
             (Notice::Values { time, changes, .. }, Some(AnyTwin::Hardware(twin))) => {
                 self.queue_changes(id, changes, &twin.decision.rule.paces, *time, now);
                 self.schedule_state(id, now + self.config.settings.state_every);
