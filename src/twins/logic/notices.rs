@@ -23,6 +23,9 @@ pub(super) struct Notices {
     queues: BTreeMap<Arc<str>, Queue>,
     /// The alarms that have changed lately.
     gates: BTreeMap<AlarmKey, Gate>,
+    /// The changes that are held back, by number, as the store has them. After a kill they join
+    /// their queues, so that no target is left with a state that has passed.
+    held: BTreeMap<u64, QueuedNotice>,
     /// When a change that is held back may pass.
     deadline: Option<Instant>,
     last_number: u64,
@@ -42,7 +45,14 @@ struct Gate {
     rate: RateLimit,
     last_told: AlarmState,
     /// The latest change, if that must wait. Those before it are never sent.
-    held: Option<(Alarm, Vec<Arc<str>>)>,
+    held: Option<Held>,
+}
+
+#[derive(Clone, Debug)]
+struct Held {
+    alarm: Alarm,
+    /// Each with the number of its stored notice.
+    targets: Vec<(Arc<str>, u64)>,
 }
 
 pub struct QueueCount {
@@ -59,7 +69,7 @@ impl Notices {
         }
 
         let key = (alarm.twin.clone(), alarm.name.clone());
-        let gate = self.gates.entry(key).or_insert(Gate {
+        let gate = self.gates.entry(key.clone()).or_insert(Gate {
             rate: FLOOD,
             last_told: alarm.state,
             held: None,
@@ -71,14 +81,58 @@ impl Notices {
             return;
         }
 
-        // Whoever was told of this state needs no more.
-        gate.held = (alarm.state != gate.last_told).then(|| (alarm, targets.to_vec()));
         let passes_at = gate.rate.wait_until(now.mono).unwrap_or(now.mono);
         self.deadline = Some(self.deadline.map_or(passes_at, |at| at.min(passes_at)));
+
+        // Whoever was told of this state needs no more.
+        let is_news = alarm.state != gate.last_told;
+        if let Some(earlier) = gate.held.take() {
+            self.unhold(&earlier.targets);
+        }
+        if is_news {
+            self.hold(&key, alarm, targets, gateway, now);
+        }
+    }
+
+    fn hold(
+        &mut self,
+        key: &AlarmKey,
+        alarm: Alarm,
+        targets: &[Arc<str>],
+        gateway: &str,
+        now: Now,
+    ) {
+        let mut numbered = Vec::new();
+        for target in targets {
+            let (number, notice) = self.new_notice(&alarm, gateway, now);
+            self.held.insert(number, notice);
+            numbered.push((target.clone(), number));
+        }
+
+        self.changed.extend_from_slice(&numbered);
+        if let Some(gate) = self.gates.get_mut(key) {
+            gate.held = Some(Held {
+                alarm,
+                targets: numbered,
+            });
+        }
+    }
+
+    fn unhold(&mut self, targets: &[(Arc<str>, u64)]) {
+        for (_, number) in targets {
+            self.held.remove(number);
+        }
+        self.changed.extend_from_slice(targets);
     }
 
     /// Like [`Self::add`] for a state that was told before. The site chose how often.
     pub fn repeat(&mut self, alarm: &Alarm, targets: &[Arc<str>], gateway: &str, now: Now) {
+        // It would overtake the change that is held back, and the gate would not know what was told.
+        let gate = self.gates.get(&(alarm.twin.clone(), alarm.name.clone()));
+        if gate.is_some_and(|gate| gate.held.is_some()) {
+            return;
+        }
+
         // A target that is away needs no pile of reminders.
         let lacks_it = |target: &&Arc<str>| {
             let mut waiting = self
@@ -106,11 +160,14 @@ impl Notices {
         let mut passed = Vec::new();
         for gate in self.gates.values_mut() {
             if let Some(held) = gate.held.take_if(|_| all || gate.rate.take(now.mono)) {
-                gate.last_told = held.0.state;
+                gate.last_told = held.alarm.state;
                 passed.push(held);
             }
         }
-        for (alarm, targets) in passed {
+        for Held { alarm, targets } in passed {
+            self.unhold(&targets);
+
+            let targets: Vec<_> = targets.into_iter().map(|(target, _)| target).collect();
             self.enqueue(&alarm, &targets, gateway, now);
         }
 
@@ -122,17 +179,22 @@ impl Notices {
             .min();
     }
 
+    fn new_notice(&mut self, alarm: &Alarm, gateway: &str, now: Now) -> (u64, QueuedNotice) {
+        self.last_number += 1;
+        let number = self.last_number;
+
+        let nanoseconds = now.wall.as_nanosecond();
+        let notice = QueuedNotice {
+            id: digest(&format!("{gateway} {nanoseconds} {number}"), 16),
+            time: now.wall,
+            alarm: alarm.clone(),
+        };
+        (number, notice)
+    }
+
     fn enqueue(&mut self, alarm: &Alarm, targets: &[Arc<str>], gateway: &str, now: Now) {
         for target in targets {
-            self.last_number += 1;
-            let number = self.last_number;
-
-            let nanoseconds = now.wall.as_nanosecond();
-            let notice = QueuedNotice {
-                id: digest(&format!("{gateway} {nanoseconds} {number}"), 16),
-                time: now.wall,
-                alarm: alarm.clone(),
-            };
+            let (number, notice) = self.new_notice(alarm, gateway, now);
 
             let queue = self.queues.entry(target.clone()).or_default();
             queue.waiting.push_back((number, notice));
@@ -181,6 +243,16 @@ impl Notices {
                 .map(|(number, _)| (target.clone(), *number));
             self.changed.extend(numbers);
         }
+
+        let mut gone = Vec::new();
+        for held in self
+            .gates
+            .values_mut()
+            .filter_map(|gate| gate.held.as_mut())
+        {
+            gone.extend(held.targets.extract_if(.., |(target, _)| !exists(target)));
+        }
+        self.unhold(&gone);
     }
 
     pub fn take_changed(&mut self) -> Vec<(Arc<str>, u64)> {
@@ -188,6 +260,10 @@ impl Notices {
     }
 
     pub fn get(&self, target: &str, number: u64) -> Option<&QueuedNotice> {
+        if let Some(held) = self.held.get(&number) {
+            return Some(held);
+        }
+
         let waiting = &self.queues.get(target)?.waiting;
         let index = waiting
             .binary_search_by_key(&number, |(each, _)| *each)
