@@ -37,6 +37,8 @@ class Fridge:
         self.gateway.site.write("rules/alarms.yaml", {"alarms": [alarm | keys]})
 
     def measure(self, *temperatures):
+        # The label has a request of its own, and a message needs it.
+        wait_until(lambda: self.gateway.reported(FRIDGE).get("label"))
         for temperature in temperatures:
             self.unit.holding[0] = temperature
             self.gateway.wait_for_values(FRIDGE, temperature=temperature)
@@ -271,13 +273,17 @@ def test_a_kill_and_a_reload_cause_no_second_notice(fridge, gateway, webhook):
     assert_becomes(lambda: states(webhook.taken()), ["active", "cleared"])
 
 
-def test_a_flapping_alarm_cannot_flood_and_its_last_state_is_told(fridge, gateway, webhook):
+@pytest.mark.parametrize("end", [signal.SIGTERM, signal.SIGKILL])
+def test_a_flapping_alarm_cannot_flood_and_its_last_state_is_told(fridge, gateway, webhook, end):
     gateway.start()
 
     fridge.measure(*[WARM, COLD] * 12, WARM)
     wait_for_delivery(gateway)
     assert states(webhook.taken()) == ["active", "cleared"] * 5
 
-    assert gateway.stop() == 0
+    reload(gateway)
+    gateway.stop(end)
     gateway.start()
     assert_becomes(lambda: states(webhook.taken()), ["active", "cleared"] * 5 + ["active"])
+    wait_for_delivery(gateway)
+    assert len(webhook.requests) == 11

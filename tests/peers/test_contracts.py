@@ -269,6 +269,7 @@ def test_the_openapi_document_is_valid_and_describes_what_the_routes_answer(room
     twin, desired, action = (f"/api/v1/twins/{{id}}{rest}" for rest in ["", "/desired", "/actions/{name}"])
     calls = [("get", f"/api/v1/{each}", None, 200) for each in ["status", "twins", "sightings", "descriptors"]] + [
         ("get", "/healthz", None, 200),
+        ("get", "/api/v1/alarms", None, 200),
         ("get", twin, None, 200),
         ("patch", desired, {"acme/climate": {"setpoint": 3}}, 200),
         ("patch", desired, {"acme/climate": {"setpoint": 99}}, 422),
