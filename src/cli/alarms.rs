@@ -4,9 +4,9 @@ use clap::{Args, Subcommand};
 use serde_json::json;
 use ureq::http::Method;
 
-use super::args::check_term;
 use super::client::Client;
 use super::failure::Outcome;
+use super::term::check_term;
 use super::terminal::{Terminal, count};
 use crate::wire::{Alarm, Answer};
 

@@ -9,9 +9,9 @@ use thiserror::Error;
 use super::key_value::KeyValue;
 use super::link_flags::LinkFlags;
 use super::schema::FileKind;
+use super::term::check_term;
 use super::{alarms, descriptor, generate, import, probe};
 use crate::files::parse_duration;
-use crate::twins::{Term, TermError};
 
 const MAX_WAIT_SECONDS: u64 = 24 * 3600;
 
@@ -194,11 +194,6 @@ pub struct TermFlags {
     /// End each when the value of its control or rule next changes
     #[arg(long)]
     pub until_next: bool,
-}
-
-pub fn check_term(text: &str) -> Result<String, TermError> {
-    Term::parse(Some(text), None)?;
-    Ok(text.to_owned())
 }
 
 #[derive(Debug, Error)]

@@ -33,6 +33,7 @@ mod schema;
 mod sightings;
 mod site;
 mod status;
+mod term;
 mod terminal;
 mod twin_text;
 mod twins;

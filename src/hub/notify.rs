@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use super::Hub;
-use super::state::State;
 use crate::site::notify::NotifySettings;
+use crate::twins::Twins;
 
 #[derive(Clone, Default)]
 pub struct NotifyHealth {
@@ -28,7 +28,12 @@ impl Hub {
     pub fn notify_statuses(&self) -> Vec<NotifyStatus> {
         self.read(|state| {
             let targets = state.twins.site().settings.notify.values();
-            targets.map(|target| status_of(target, state)).collect()
+
+            let statuses = targets.map(|target| {
+                let health = state.notify.get(&target.name).cloned();
+                status_of(target, health.unwrap_or_default(), &state.twins)
+            });
+            statuses.collect()
         })
     }
 
@@ -42,9 +47,8 @@ impl Hub {
     }
 }
 
-fn status_of(target: &Arc<NotifySettings>, state: &State) -> NotifyStatus {
-    let health = state.notify.get(&target.name).cloned().unwrap_or_default();
-    let queue = state.twins.logic().count_notices(&target.name);
+fn status_of(target: &Arc<NotifySettings>, health: NotifyHealth, twins: &Twins) -> NotifyStatus {
+    let queue = twins.logic().count_notices(&target.name);
 
     NotifyStatus {
         settings: target.clone(),
