@@ -183,3 +183,23 @@ def test_a_preview_tells_who_would_write_and_how_the_device_is_checked(room, gat
     console.button("Preview").click()
 
     expect(console.card("Draft rule")).to_contain_text(re.compile(r"serial number is checked.*→ 1by .*after \d+m"))
+
+
+def test_an_alarm_shows_is_acknowledged_and_clears(room, site, gateway, open_console):
+    site.write("rules/logic.yaml", {"alarms": [WHEN_WARM | {"name": "warm", "message": MARKUP}]})
+    start(gateway)
+    console = open_console("health")
+    expect(console.tab.get_by_text("No problems")).to_be_visible()
+
+    room.input[TEMPERATURE] = 250
+    expect(console.card("Alarms")).to_contain_text(re.compile(f"Warning{MARKUP}.*Stateactive"))
+    expect(console.tab.get_by_text("1 problem")).to_be_visible()
+
+    console.go(f"twins/{ROOM}")
+    console.tab.reload()
+    console.button("Acknowledge").click()
+    expect(console.card("Alarms")).to_contain_text("Stateacknowledged")
+    assert [alarm["state"] for alarm in gateway.get("/api/v1/alarms")] == ["acknowledged"]
+
+    room.input[TEMPERATURE] = 50
+    expect(console.card("Alarms")).to_have_count(0)

@@ -226,6 +226,58 @@ export interface paths {
         patch?: never;
         trace?: never;
     };
+    "/api/v1/alarms": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        /** The alarms that stand */
+        get: operations["listAlarms"];
+        put?: never;
+        post?: never;
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
+    "/api/v1/twins/{id}/alarms/{name}/acknowledge": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        get?: never;
+        put?: never;
+        /** Mark a standing alarm as seen */
+        post: operations["acknowledgeAlarm"];
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
+    "/api/v1/twins/{id}/alarms/{name}/shelve": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        get?: never;
+        put?: never;
+        /** Send no notice of an alarm for a time */
+        post: operations["shelveAlarm"];
+        /** End an alarm's shelving */
+        delete: operations["unshelveAlarm"];
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
     "/api/v1/twins/{id}/whep": {
         parameters: {
             query?: never;
@@ -410,6 +462,8 @@ export interface components {
             schedules: components["schemas"]["Schedule"][];
             /** @description Null if the site has none. */
             uplink: components["schemas"]["Uplink"] | null;
+            /** @default [] */
+            notify: components["schemas"]["NotifyTarget"][];
         };
         /** @enum {string} */
         Access: "full" | "read";
@@ -471,6 +525,25 @@ export interface components {
         };
         /** @enum {string} */
         Presence: "Online" | "Offline";
+        /** @description A target of notices. */
+        NotifyTarget: {
+            name: string;
+            type: string;
+            /** @description Why its last attempt failed. */
+            problem?: string;
+            /** Format: uint */
+            queued: number;
+            /**
+             * Format: uint64
+             * @description Since the start.
+             */
+            delivered: number;
+            /**
+             * Format: uint64
+             * @description Given up, or pushed out of a full queue, since the start.
+             */
+            dropped: number;
+        };
         Twin: {
             id: string;
             /** @enum {string} */
@@ -689,6 +762,18 @@ export interface components {
             /** @description False if the twin that it was set on is gone. It is then written nowhere. */
             inUse: boolean;
         };
+        Alarm: {
+            twinId: string;
+            name: string;
+            /** @description `info`, `warning` or `critical`. */
+            severity: string;
+            /** @description `active`, `acknowledged` or `shelved`; in an event also `cleared`. */
+            state: string;
+            /** @description When it was raised. */
+            since: string;
+            message: string;
+            shelvedUntil?: string;
+        };
         Sighting: {
             link: string;
             host?: string;
@@ -814,6 +899,19 @@ export interface components {
             };
             /** @description How the payload breaks its descriptor. */
             problem?: string;
+        } | {
+            /** @constant */
+            kind: "alarm";
+            twinId: string;
+            name: string;
+            /** @description `info`, `warning` or `critical`. */
+            severity: string;
+            /** @description `active`, `acknowledged` or `shelved`; in an event also `cleared`. */
+            state: string;
+            /** @description When it was raised. */
+            since: string;
+            message: string;
+            shelvedUntil?: string;
         } | {
             /** @constant */
             kind: "lagged";
@@ -1745,6 +1843,215 @@ export interface operations {
             };
             /** @description Insufficient Storage */
             507: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Answer"];
+                };
+            };
+        };
+    };
+    listAlarms: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description Done */
+            200: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Alarm"][];
+                };
+            };
+            /** @description Unauthorized */
+            401: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Answer"];
+                };
+            };
+        };
+    };
+    acknowledgeAlarm: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path: {
+                id: string;
+                name: string;
+            };
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description Done */
+            200: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Answer"];
+                };
+            };
+            /** @description Bad Request */
+            400: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Answer"];
+                };
+            };
+            /** @description Unauthorized */
+            401: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Answer"];
+                };
+            };
+            /** @description Forbidden */
+            403: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Answer"];
+                };
+            };
+            /** @description Not Found */
+            404: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Answer"];
+                };
+            };
+        };
+    };
+    shelveAlarm: {
+        parameters: {
+            query?: {
+                /** @description How long, such as 2h; it must be given */
+                for?: string;
+            };
+            header?: never;
+            path: {
+                id: string;
+                name: string;
+            };
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description Done */
+            200: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Answer"];
+                };
+            };
+            /** @description Bad Request */
+            400: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Answer"];
+                };
+            };
+            /** @description Unauthorized */
+            401: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Answer"];
+                };
+            };
+            /** @description Forbidden */
+            403: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Answer"];
+                };
+            };
+            /** @description Not Found */
+            404: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Answer"];
+                };
+            };
+        };
+    };
+    unshelveAlarm: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path: {
+                id: string;
+                name: string;
+            };
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description Done */
+            200: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Answer"];
+                };
+            };
+            /** @description Bad Request */
+            400: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Answer"];
+                };
+            };
+            /** @description Unauthorized */
+            401: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Answer"];
+                };
+            };
+            /** @description Forbidden */
+            403: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Answer"];
+                };
+            };
+            /** @description Not Found */
+            404: {
                 headers: {
                     [name: string]: Json;
                 };

@@ -5,6 +5,7 @@ import type { components } from "./openapi";
 type Schemas = components["schemas"];
 
 export type Action = Schemas["Action"];
+export type Alarm = Schemas["Alarm"];
 export type Answer = Schemas["Answer"];
 export type Descriptor = Schemas["Descriptor"];
 export type Explanation = Schemas["Explanation"];
@@ -16,6 +17,7 @@ export type Identity = Schemas["Identity"];
 export type Layer = Schemas["Layer"];
 export type Link = Schemas["Link"];
 export type Notice = Schemas["Notice"];
+export type NotifyTarget = Schemas["NotifyTarget"];
 export type Override = Schemas["Override"];
 export type Plan = Schemas["Plan"];
 export type PlannedDevice = Schemas["PlannedDevice"];

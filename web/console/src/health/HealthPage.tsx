@@ -3,13 +3,16 @@ import { Callout } from "../parts/Callout";
 import { Card } from "../parts/Card";
 import { type Fact, Facts } from "../parts/Facts";
 import { PageTitle } from "../parts/PageTitle";
+import { alarms } from "../state/alarms";
 import { clockOffset } from "../state/clock";
 import { status } from "../state/site";
 import { useStore } from "../state/store";
 import { formatSpan } from "../text/times";
 import { capital, count } from "../text/words";
+import { AlarmsCard } from "./AlarmsCard";
 import { AppsCard } from "./AppsCard";
 import { LinksCard } from "./LinksCard";
+import { NotifyCard } from "./NotifyCard";
 import { SchedulesCard } from "./SchedulesCard";
 import { troublesOf } from "./troubles";
 import { UplinkCard } from "./UplinkCard";
@@ -17,8 +20,9 @@ import { WriteLog } from "./WriteLog";
 
 export function HealthPage() {
   const site = useStore(status);
+  const standing = useStore(alarms);
   if (!site) return null;
-  const [troubles, offset] = [troublesOf(site), clockOffset()];
+  const [troubles, offset] = [troublesOf(site, standing), clockOffset()];
   const facts: Fact[] = [
     ["Id", site.gateway],
     ["Tenant", site.tenant],
@@ -50,6 +54,7 @@ export function HealthPage() {
           {capital(problem)}
         </Callout>
       ))}
+      <AlarmsCard />
       <LinksCard links={site.links} />
       <div class="cards">
         <Card title="Gateway">
@@ -57,6 +62,7 @@ export function HealthPage() {
         </Card>
         <AppsCard connections={site.apps} />
         <SchedulesCard schedules={site.schedules ?? []} />
+        <NotifyCard targets={site.notify ?? []} />
         {site.uplink && <UplinkCard uplink={site.uplink} />}
       </div>
       <WriteLog />

@@ -1,5 +1,6 @@
 import { Badge } from "../parts/Badge";
 import { Icon, type IconName } from "../parts/Icon";
+import { alarms } from "../state/alarms";
 import { route } from "../state/route";
 import { signOut } from "../state/session";
 import { isWaiting, sightings, status } from "../state/site";
@@ -9,6 +10,7 @@ import { troublesOf } from "../health/troubles";
 
 export function TopBar() {
   const site = useStore(status);
+  const standing = useStore(alarms);
   const [page = "twins"] = useStore(route).path;
   const waiting = useStore(sightings)?.filter(isWaiting).length;
   const isDark = useStore(theme) === "dark";
@@ -29,7 +31,7 @@ export function TopBar() {
           icon="pulse"
           text="Health"
           isCurrent={page === "health"}
-          count={site ? troublesOf(site).length : 0}
+          count={site ? troublesOf(site, standing).length : 0}
           isBad
         />
       </nav>

@@ -3,6 +3,7 @@
 import { get } from "../api/routes";
 import { listen } from "../api/stream";
 import type { Notice } from "../api/types";
+import { replaceAlarms, takeAlarm } from "./alarms";
 import { gatewayNow } from "./clock";
 import { session } from "./session";
 import { descriptors, loadDescriptors, loadSightings, loadStatus, sightings, status } from "./site";
@@ -74,13 +75,19 @@ async function follow(stop: AbortController): Promise<void> {
   const heard = (notice: Notice) => {
     if (waiting) waiting.push(notice);
     else if (notice.kind === "lagged") snapshot().catch(() => stop.abort());
+    else if (notice.kind === "alarm") takeAlarm(notice);
     else takeNotice(notice);
   };
   const snapshot = async () => {
     const held: Notice[] = (waiting = []);
-    const [all] = await Promise.all([get("/api/v1/twins", { signal: stop.signal }), loadDescriptors(stop.signal)]);
+    const [all, standing] = await Promise.all([
+      get("/api/v1/twins", { signal: stop.signal }),
+      get("/api/v1/alarms", { signal: stop.signal }),
+      loadDescriptors(stop.signal),
+    ]);
     stop.signal.throwIfAborted();
     replaceTwins(all);
+    replaceAlarms(standing);
     waiting = null;
     held.forEach(heard);
     if (connection.value.phase !== "live") connection.set({ phase: "live", hasData: true });
@@ -99,6 +106,7 @@ function forget(): void {
   status.set(null);
   sightings.set(null);
   replaceTwins([]);
+  replaceAlarms([]);
 }
 
 /** Runs for as long as the page. */

@@ -48,7 +48,7 @@ export function refreshTwin(twin: Twin): void {
   publish();
 }
 
-export function takeNotice(notice: Exclude<Notice, { kind: "lagged" }>): void {
+export function takeNotice(notice: Exclude<Notice, { kind: "lagged" | "alarm" }>): void {
   const id = notice.twinId;
   const known = twins.get(id);
   switch (notice.kind) {

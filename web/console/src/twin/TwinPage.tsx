@@ -2,6 +2,7 @@ import { useCallback } from "preact/hooks";
 import { get } from "../api/routes";
 import type { Twin } from "../api/types";
 import { CAMERA, CameraCard } from "../camera/CameraCard";
+import { AlarmsCard } from "../health/AlarmsCard";
 import { WriteLog } from "../health/WriteLog";
 import { HistoryCard } from "../history/HistoryCard";
 import { Callout } from "../parts/Callout";
@@ -63,6 +64,7 @@ function Details({ twin }: { twin: Twin }) {
           {capital(problem)}
         </Callout>
       ))}
+      <AlarmsCard twinId={id} />
       {CAMERA in twin.descriptors && <CameraCard twin={twin} />}
       <ValueTiles values={values.filter(({ key }) => key !== `${CAMERA} problem`)} />
       <div class="columns">
