@@ -23,6 +23,7 @@ mod notify;
 mod protocols;
 mod realtime;
 mod rules;
+mod scenarios;
 mod site;
 mod socket;
 

@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use super::scenario::keys::SCENARIOS;
 use crate::files::{Defaulted, Key, KeySpec, Shape};
 use crate::rules::HANDLER_KEYS;
 use crate::rules::keys::{FILE_KEYS, TELEMETRY, TWIN};
@@ -190,5 +191,6 @@ pub static RULE_FILE: Shape = Shape::Keys(&[
         CONTROLS.spec(),
         ALARMS.spec(),
         HANDLERS.spec(),
+        SCENARIOS.spec(),
     ],
 ]);

@@ -11,6 +11,7 @@ mod cycles;
 pub mod keys;
 mod model;
 mod references;
+pub mod scenario;
 mod selector;
 mod site_handler;
 

@@ -1,32 +1,63 @@
-//! `check`: every fault of a site, and the results of its tests and samples.
+//! `check`: every fault of a site, and the results of its tests, scenarios and samples.
 
 use std::path::Path;
+use std::sync::Arc;
+use std::time::Instant;
 
 use serde_json::{Value, json};
 
 use super::failure::{Failure, Outcome};
 use super::terminal::{Terminal, count, note};
+use crate::automation::scenario::Scenario;
 use crate::files::Faults;
 use crate::gateway::environment;
 use crate::protocols;
-use crate::site::{Compiled, Sources, compile_thoroughly};
+use crate::scenarios::{self, Failed};
+use crate::site::{Site, Sources, compile_thoroughly};
 use crate::wire::Fault;
+
+/// How many of each ran.
+struct Ran {
+    tests: usize,
+    scenarios: usize,
+    samples: usize,
+}
 
 pub fn check(dir: &Path, terminal: Terminal) -> Outcome {
     let compiled = compile_thoroughly(protocols::all(), &Sources::read(dir), &environment);
-    let faults = &compiled.faults;
+    let site = Arc::new(compiled.site);
+    let mut faults = compiled.faults;
 
-    let mut document = document(faults);
-    document["tests"] = compiled.tests.into();
-    document["samples"] = compiled.samples.into();
+    // With a part of the site left out, a scenario would fail for a fault that is reported already.
+    let mut scenarios = compiled.scenarios;
+    if faults.has_errors() {
+        scenarios.clear();
+    }
+    let failed = run_scenarios(&scenarios, &site, &mut faults);
 
-    // Files with an error never run, so there is no rollout of them to follow.
-    let hash = (!faults.has_errors()).then_some(&compiled.site.hash);
+    let ran = Ran {
+        tests: compiled.tests,
+        scenarios: scenarios.len(),
+        samples: compiled.samples,
+    };
+    let mut document = document(&faults);
+    document["tests"] = ran.tests.into();
+    document["scenarios"] = ran.scenarios.into();
+    document["failedScenarios"] = failed.iter().map(failed_as_json).collect();
+    document["samples"] = ran.samples.into();
+
+    // Files with an error are not to be rolled out.
+    let hash = (!faults.has_errors()).then_some(&site.hash);
     document["siteHash"] = json!(hash);
 
     terminal.show(&document, || {
         terminal.lines("", &faults.render());
-        terminal.line(verdict(&compiled));
+        if !failed.is_empty() {
+            let all = count(ran.scenarios, "scenario");
+            terminal.line(format!("{} of {all} failed", failed.len()));
+        }
+
+        terminal.line(verdict(&site, &ran, &faults));
         if let Some(hash) = hash {
             terminal.line(format!("site hash {hash}"));
         }
@@ -35,6 +66,25 @@ pub fn check(dir: &Path, terminal: Terminal) -> Outcome {
         return Err(Failure::Shown);
     }
     Ok(())
+}
+
+fn run_scenarios(all: &[Scenario], site: &Arc<Site>, faults: &mut Faults) -> Vec<Failed> {
+    let run = |scenario| scenarios::run(scenario, site, Instant::now());
+    let failed: Vec<Failed> = all.iter().filter_map(run).collect();
+
+    for each in &failed {
+        each.report(faults);
+    }
+    failed
+}
+
+fn failed_as_json(failed: &Failed) -> Value {
+    json!({
+        "name": failed.name,
+        "step": failed.step,
+        "timeline": failed.timeline,
+        "unknowns": failed.unknowns,
+    })
 }
 
 /// For a command that needs a sound site and has none.
@@ -46,13 +96,12 @@ pub fn refuse(faults: &Faults, terminal: Terminal) {
     }
 }
 
-fn verdict(compiled: &Compiled) -> String {
-    let faults = &compiled.faults;
+fn verdict(site: &Site, ran: &Ran, faults: &Faults) -> String {
     if faults.has_errors() {
         return fault_counts(faults);
     }
 
-    let contents = contents(compiled);
+    let contents = contents(site, ran);
     match faults.warnings() {
         0 => format!("ok: {contents}"),
         warnings => format!("ok, with {}: {contents}", count(warnings, "warning")),
@@ -60,19 +109,22 @@ fn verdict(compiled: &Compiled) -> String {
 }
 
 /// The library's device files and rules are not counted.
-fn contents(compiled: &Compiled) -> String {
-    let site = &compiled.site;
+fn contents(site: &Site, ran: &Ran) -> String {
     let devices = site.devices.values().filter(|device| !device.from_library);
     let rules = site.rules.iter().filter(|rule| !rule.from_library);
 
-    format!(
-        "{}, {}, {}, {} and {} passed",
+    let mut counts = vec![
         count(site.settings.links.len(), "link"),
         count(devices.count(), "device file"),
         count(rules.count(), "rule"),
-        count(compiled.tests, "test"),
-        count(compiled.samples, "sample"),
-    )
+        count(ran.tests, "test"),
+    ];
+    if ran.scenarios > 0 {
+        counts.push(count(ran.scenarios, "scenario"));
+    }
+
+    let samples = count(ran.samples, "sample");
+    format!("{} and {samples} passed", counts.join(", "))
 }
 
 fn fault_counts(faults: &Faults) -> String {

@@ -50,6 +50,7 @@ struct Entry {
     severity: Severity,
     message: String,
     hint: String,
+    notes: Vec<String>,
 }
 
 /// The line on which a span starts. The ranges are of bytes in its file.
@@ -74,6 +75,23 @@ impl Faults {
 
     pub fn warn(&mut self, span: Span, message: impl Into<String>, hint: impl Into<String>) {
         self.add(Severity::Warning, span, message, hint);
+    }
+
+    /// `notes` are printed below it, and may have several lines each.
+    pub fn error_with_notes(
+        &mut self,
+        span: Span,
+        message: String,
+        hint: &str,
+        notes: Vec<String>,
+    ) {
+        self.record(Entry {
+            span,
+            severity: Severity::Error,
+            message,
+            hint: hint.to_owned(),
+            notes,
+        });
     }
 
     /// An error about a file as a whole.
@@ -105,6 +123,7 @@ impl Faults {
             severity,
             message: message.into(),
             hint: hint.into(),
+            notes: Vec::new(),
         });
     }
 
@@ -189,7 +208,10 @@ impl Faults {
             Severity::Warning => Diagnostic::warning(),
         };
         let label = Label::primary(entry.span.file.index(), line.marked).with_message(&entry.hint);
-        let diagnostic = diagnostic.with_message(&entry.message).with_label(label);
+        let diagnostic = diagnostic
+            .with_message(&entry.message)
+            .with_label(label)
+            .with_notes(entry.notes.clone());
 
         term::emit_into_string(&term::Config::default(), &self.texts, &diagnostic).ok()
     }
@@ -201,10 +223,15 @@ impl Faults {
             Severity::Warning => "warning",
         };
 
-        format!(
-            "{severity}: {}\n  ┌─ {}:{}:{}\n  = {}\n\n",
-            fault.message, fault.file, fault.line, fault.column, fault.hint
-        )
+        let mut text = format!(
+            "{severity}: {}\n  ┌─ {}:{}:{}\n",
+            fault.message, fault.file, fault.line, fault.column
+        );
+        for note in std::iter::once(&fault.hint).chain(&entry.notes) {
+            text += &format!("  = {}\n", note.replace('\n', "\n    "));
+        }
+
+        text + "\n"
     }
 
     fn sorted(&self) -> Vec<&Entry> {

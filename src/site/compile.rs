@@ -10,6 +10,7 @@ use super::sources::Sources;
 use super::stages::devices::{CompiledDevices, Samples};
 use super::validate::{self, Gaps};
 use super::{apps, link, rule_tests, stages};
+use crate::automation::scenario::Scenario;
 use crate::automation::{Automation, References};
 use crate::calendar::Schedules;
 use crate::descriptors::Descriptors;
@@ -35,6 +36,8 @@ pub struct Compiled {
     pub tests: usize,
     /// How many of the device files' samples ran.
     pub samples: usize,
+    /// They have not run, and are no part of the site that runs.
+    pub scenarios: Vec<Scenario>,
     /// Every rule compiled, so it is clear which of them wins, whatever else is wrong.
     pub rules_complete: bool,
 }
@@ -137,6 +140,9 @@ fn compile_folders(
     let automation =
         Automation::compile(&rule_files.of_site, &rules.rules, &references, &mut faults);
 
+    let zone = settings.locality.zone();
+    let scenarios = Scenario::compile_all(&rule_files.of_site, zone, &mut faults);
+
     let gaps = Gaps {
         in_devices: devices.incomplete,
         in_rules: rules.incomplete,
@@ -166,6 +172,7 @@ fn compile_folders(
         faults,
         tests,
         samples: devices.samples,
+        scenarios,
         rules_complete: !gaps.in_rules,
     }
 }

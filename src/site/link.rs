@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::protocol::{Hardware, LinkConfig, LinkSource, LinkType, Protocol};
 use crate::devices::{DeviceEntry, DeviceFile, Sighting};
 use crate::files::{Faults, Key, KeySpec, Node, Shape, TYPE};
-use crate::identity::Field;
+use crate::identity::{Field, Place};
 
 pub(super) const DEVICES: Key<Vec<String>> = Key::texts(
     "devices",
@@ -121,6 +121,16 @@ impl LinkSettings {
         standard.is_none_or(|name| self.standards.contains(&name))
             && family.is_none_or(|family| !self.foreign_families.contains(&family))
             && self.config.covers(&sighting.place)
+    }
+
+    /// See [`LinkConfig::named_addresses`].
+    pub fn named_addresses(&self) -> Vec<&str> {
+        self.config.named_addresses()
+    }
+
+    /// See [`LinkConfig::complete`].
+    pub fn complete(&self, place: &mut Place) {
+        self.config.complete(place);
     }
 
     /// Whether its twins have no hardware behind them.

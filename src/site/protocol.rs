@@ -76,6 +76,14 @@ pub struct LinkSource<'a> {
 pub trait LinkConfig: DynEq + Debug + Send + Sync {
     /// Whether a link with these settings looks for hardware at `place`.
     fn covers(&self, place: &Place) -> bool;
+
+    /// The addresses that the settings name, so that a scenario need not.
+    fn named_addresses(&self) -> Vec<&str> {
+        Vec::new()
+    }
+
+    /// Gives a place of a scenario what the link's own places have beside their address.
+    fn complete(&self, _place: &mut Place) {}
 }
 
 /// Equality between values whose types are not known to be the same.

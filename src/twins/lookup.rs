@@ -20,7 +20,7 @@ impl AnyTwin<'_> {
     }
 
     /// The last value and its quality. `None` if the twin has no such property.
-    pub(super) fn reported(self, name: &str) -> Option<(Value, Quality)> {
+    pub fn reported(self, name: &str) -> Option<(Value, Quality)> {
         match self {
             Self::Hardware(twin) => {
                 let slot = &twin.slots[twin.device().points.get_index_of(name)?];
@@ -37,7 +37,7 @@ impl AnyTwin<'_> {
         }
     }
 
-    pub(super) fn desired(self, name: &str) -> Option<Value> {
+    pub fn desired(self, name: &str) -> Option<Value> {
         let desired = match self {
             Self::Hardware(twin) => {
                 return twin

@@ -119,6 +119,12 @@ impl Twins {
         self.with_logic(now, Logic::end_scan);
     }
 
+    /// For a scenario: as [`Self::end_scan`], and no link that listens will bring more twins.
+    pub fn end_discovery(&mut self, now: Now) {
+        self.settle(now);
+        self.with_logic(now, Logic::end_discovery);
+    }
+
     /// For a dry run: an input that has not come by now is not known.
     pub fn stop_waiting(&mut self, now: Now) {
         self.with_logic(now, Logic::stop_waiting);

@@ -8,6 +8,7 @@ mod architecture;
 mod demo;
 mod docs;
 mod offline;
+mod scenarios;
 
 use std::fs;
 use std::path::{Path, PathBuf};

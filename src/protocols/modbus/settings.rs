@@ -218,6 +218,12 @@ impl LinkConfig for ModbusSettings {
 
         has_host && place.family.is_none() && self.unit_at(place).is_some()
     }
+
+    fn complete(&self, place: &mut Place) {
+        if let (Transport::Network { hosts, .. }, None) = (&self.transport, &place.host) {
+            place.host = hosts.keys().next().cloned();
+        }
+    }
 }
 
 fn compile(

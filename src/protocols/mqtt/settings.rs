@@ -85,6 +85,10 @@ impl LinkConfig for MqttSettings {
     fn covers(&self, place: &Place) -> bool {
         place.family.is_some()
     }
+
+    fn complete(&self, place: &mut Place) {
+        place.family.get_or_insert_with(|| "{address}".into());
+    }
 }
 
 fn compile(link: &LinkSource, faults: &mut Faults) -> Option<Arc<dyn LinkConfig>> {

@@ -116,6 +116,16 @@ impl LinkConfig for RtspSettings {
             None => place.host.is_none() && self.address() == Some(&place.address),
         }
     }
+
+    fn named_addresses(&self) -> Vec<&str> {
+        Vec::from_iter(self.address())
+    }
+
+    fn complete(&self, place: &mut Place) {
+        if self.address() != Some(&place.address) {
+            place.family = Some(ONVIF_FAMILY.into());
+        }
+    }
 }
 
 fn compile(link: &LinkSource, faults: &mut Faults) -> Option<Arc<dyn LinkConfig>> {

@@ -48,4 +48,8 @@ impl LinkConfig for SerialSettings {
     fn covers(&self, place: &Place) -> bool {
         self.port.covers(&place.address)
     }
+
+    fn named_addresses(&self) -> Vec<&str> {
+        self.port.paths.iter().map(String::as_str).collect()
+    }
 }

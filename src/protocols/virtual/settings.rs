@@ -40,4 +40,8 @@ impl LinkConfig for VirtualSettings {
 
         is_listed && place.host.is_none() && place.family.is_none()
     }
+
+    fn named_addresses(&self) -> Vec<&str> {
+        self.addresses.iter().map(String::as_str).collect()
+    }
 }

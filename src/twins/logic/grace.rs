@@ -23,6 +23,8 @@ pub(super) struct Grace {
     /// When the scans that followed were done.
     scanned: Option<Instant>,
     first_scanned: Option<Instant>,
+    /// For a scenario, whose twins all come at once.
+    has_all_twins: bool,
     /// For a plan, which has done its waiting.
     is_over: bool,
     /// The twins that logic reads, and that have been online since their link started.
@@ -63,6 +65,10 @@ impl Grace {
     pub fn end_scan(&mut self, now: Instant) {
         self.scanned = Some(now);
         self.first_scanned.get_or_insert(now);
+    }
+
+    pub fn end_discovery(&mut self) {
+        self.has_all_twins = true;
     }
 
     pub fn end(&mut self) {
@@ -130,6 +136,7 @@ impl Grace {
     /// For a glob, whose twins are not all known before the first scan is done.
     pub fn of_glob(&self, site: &Site, now: Instant) -> Option<Wait> {
         match self.first_scanned {
+            _ if self.has_all_twins => None,
             None if !self.is_over => Some(Wait { until: None }),
             Some(scanned) if has_listening_link(site) => self.wait(scanned + ANNOUNCEMENTS, now),
             _ => None,

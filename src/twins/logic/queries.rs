@@ -205,6 +205,11 @@ impl Logic {
         self.wake_all(world);
     }
 
+    pub(in crate::twins) fn end_discovery(&mut self, world: &mut World) {
+        self.grace.end_discovery();
+        self.end_scan(world);
+    }
+
     /// For a plan: an input that has not come by now is not known.
     pub(in crate::twins) fn stop_waiting(&mut self, world: &mut World) {
         self.grace.end();

@@ -9,7 +9,7 @@ use regex::Regex;
 use source::{ModulePath, defining_module, sources};
 
 /// Each folder may import those before it.
-const LAYERS: [&str; 25] = [
+const LAYERS: [&str; 26] = [
     "files",
     "identity",
     "values",
@@ -21,6 +21,7 @@ const LAYERS: [&str; 25] = [
     "automation",
     "site",
     "twins",
+    "scenarios",
     "links",
     "protocols",
     "store",
@@ -36,7 +37,7 @@ const LAYERS: [&str; 25] = [
     "import",
     "cli",
 ];
-const LAST_OF_CORE: &str = "twins";
+const LAST_OF_CORE: &str = "scenarios";
 /// Sockets, ports, clocks and the log.
 const IO: &str = r"tokio|::now\(\)|\.elapsed\(\)|Tcp(Stream|Listener)|UdpSocket|tracing::|thread::";
 
