@@ -17,7 +17,7 @@ use super::runtime::as_service;
 use super::sightings::print_sighting;
 use super::site;
 use super::terminal::Terminal;
-use crate::demo::{Hardware, RULES_FILE};
+use crate::demo::{Hardware, LOGIC_FILE, RULES_FILE};
 use crate::gateway::{Gateway, OnRestore};
 use crate::hub::{Hub, TwinView};
 use crate::twins::{AnyTwin, State};
@@ -142,6 +142,11 @@ Try this, in another terminal:
   curl -H \"Authorization: Bearer $(cat \"$TWINBRIDGE_SITE/state/token\")\" \
   http://{address}/api/v1/twins
 
+In 20 s the shop opens, and a control switches its sign on. In 30 s the oven raises an alarm.
+That is all in {logic}
+  twinbridge why plug-sign on
+  twinbridge alarms
+
 Then edit {rules} and save it:
 change the setpoint, add the rule above with its dash at the left margin, or make a mistake.
 
@@ -153,6 +158,7 @@ Ctrl-C stops the demo. Its log follows.
         quoted_site = shell_word(&dir.to_string_lossy()),
         address = gateway.address(),
         rules = dir.join(RULES_FILE).display(),
+        logic = dir.join(LOGIC_FILE).display(),
     )
 }
 

@@ -14,12 +14,18 @@ mod scale;
 use std::io;
 use std::net::{Ipv4Addr, SocketAddr};
 
+use jiff::{SignedDuration, Timestamp};
 use tokio::net::TcpListener;
 use tokio::task::JoinSet;
 
 use pty::Pty;
 
 pub const RULES_FILE: &str = "rules/shop.yaml";
+pub const LOGIC_FILE: &str = "rules/logic.yaml";
+
+/// The shop opens this long after the start, so that its schedule is seen at work.
+const OPENS_AFTER: SignedDuration = SignedDuration::from_secs(20);
+const OPEN_FOR: SignedDuration = SignedDuration::from_hours(8);
 
 /// The gateway's usual port, which the demo takes if it is free.
 const HTTP_PORT: u16 = 55000;
@@ -29,7 +35,7 @@ const ANY_PORT: u16 = 0;
 const SINGLE_SIGHTINGS: usize = 4;
 
 /// The site's files, each with its path in the site.
-const FILES: [(&str, &str); 7] = [
+const FILES: [(&str, &str); 8] = [
     ("twinbridge.toml", include_str!("site/twinbridge.toml")),
     (
         "descriptors/cold-room.yaml",
@@ -49,11 +55,12 @@ const FILES: [(&str, &str); 7] = [
     ),
     ("devices/plug.yaml", include_str!("site/devices/plug.yaml")),
     (RULES_FILE, include_str!("site/rules/shop.yaml")),
+    (LOGIC_FILE, include_str!("site/rules/logic.yaml")),
 ];
 
 /// The simulated devices. They run until this is dropped.
 pub struct Hardware {
-    /// Each placeholder in the site's files, with the address or path that replaces it.
+    /// Each placeholder in the site's files, with the address, path or time that replaces it.
     placeholders: Vec<(&'static str, String)>,
     /// How many sightings the site's links will make.
     pub sightings: usize,
@@ -71,7 +78,12 @@ impl Hardware {
         let mqtt = free_address(ANY_PORT)?;
         let http = free_address(HTTP_PORT).unwrap_or(loopback(ANY_PORT));
 
+        let opens = Timestamp::now() + OPENS_AFTER;
+        let time_of_day = |time: Timestamp| time.strftime("%H:%M:%S").to_string();
+
         let placeholders = vec![
+            ("{opens}", time_of_day(opens)),
+            ("{closes}", time_of_day(opens + OPEN_FOR)),
             ("{meter}", meter.path.clone()),
             ("{scale}", scale.path.clone()),
             ("{http}", http.to_string()),

@@ -12,7 +12,7 @@ const RECONNECT_DELAY: Duration = Duration::from_millis(100);
 /// In messages that wait for the broker.
 const QUEUE_LENGTH: usize = 16;
 
-pub const PLUGS: [Plug; 2] = [
+pub const PLUGS: [Plug; 3] = [
     Plug {
         name: "window",
         serial: "A1",
@@ -23,6 +23,12 @@ pub const PLUGS: [Plug; 2] = [
         name: "oven",
         serial: "A2",
         load_watts: 1800,
+        limit_watts: 2000,
+    },
+    Plug {
+        name: "sign",
+        serial: "A3",
+        load_watts: 60,
         limit_watts: 2000,
     },
 ];

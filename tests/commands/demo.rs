@@ -206,6 +206,30 @@ fn a_handler_on_a_virtual_twin_switches_a_plug_and_watch_hears_its_events() {
 }
 
 #[test]
+fn the_sign_comes_on_when_the_shop_opens_and_the_oven_raises_its_alarm() {
+    let demo = Demo::start();
+    demo.run("check").says(0, "1 scenario and");
+
+    demo.comes_to_say(
+        "why plug-sign on",
+        "is true; true is wanted, and is applied",
+    );
+    let writes = demo.http("GET", "/api/v1/writes?twin=plug-sign", "").body;
+    let written: Vec<&Value> = writes
+        .as_array()
+        .unwrap()
+        .iter()
+        .map(|each| &each["to"])
+        .collect();
+    assert_eq!(written, [&json!(true), &json!(false)]);
+
+    demo.comes_to_say("alarms", "The oven draws 18");
+
+    demo.run("set plug-oven on=false").says(0, "applied");
+    demo.comes_to_say("alarms --json", "[]");
+}
+
+#[test]
 fn every_refusal_is_json_that_names_its_cause() {
     let demo = Demo::start();
 
