@@ -13,7 +13,7 @@ use super::executor::log_entry;
 use super::hardware::{Foreseen, ForeseenOrder};
 use super::logic::Logic;
 use super::port::{Now, Output};
-use super::stored::Update;
+use super::update::Update;
 use crate::identity::TwinId;
 
 /// Each with the twin that it would be done to.

@@ -6,7 +6,7 @@ use super::apps::{AppTwin, Registration};
 use super::desired::{Override, Overrides, Setting};
 use super::hardware::Twin;
 use super::refusal::Refusal;
-use super::stored::Update;
+use super::update::Update;
 use super::validator::Validator;
 use crate::devices::STARRED_OUT;
 use crate::identity::TwinId;

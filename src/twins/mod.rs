@@ -46,6 +46,7 @@ mod resuming;
 mod running;
 mod stored;
 mod trace;
+mod update;
 mod validator;
 mod why;
 mod write_log;
@@ -78,7 +79,8 @@ pub use quality::Quality;
 pub use rate_limit::RateLimit;
 pub use refusal::Refusal;
 pub use remote::{RemoteKind, RemoteReport, RemoteState, RemoteTwin, RemoteValue, RemoteValues};
-pub use stored::{Batch, Stored, Update};
+pub use stored::{Batch, Stored};
+pub use update::Update;
 pub use why::{Layer, Why};
 pub use write_log::{WriteId, WriteKind, WriteLog, WriteState, Written};
 

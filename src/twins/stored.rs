@@ -1,9 +1,7 @@
 //! What passes between the core and the store.
 
-use serde_json::Value;
-
 use super::apps::{AppKey, Registration, Reported};
-use super::desired::{Overrides, Term};
+use super::desired::Overrides;
 use super::hardware::Record;
 use super::hold::Hold;
 use super::logic::{Memory, MemoryKey};
@@ -37,23 +35,4 @@ pub struct Batch {
     pub logic: Vec<(MemoryKey, Option<Memory>)>,
     /// As it is now. `None` leaves the stored one.
     pub hold: Option<Hold>,
-}
-
-/// A change that a caller asked for. It must be on disk before it is applied.
-#[derive(Clone, Debug)]
-pub enum Update {
-    /// `patch` is what gave these overrides.
-    Overrides {
-        id: TwinId,
-        overrides: Overrides,
-        patch: Value,
-    },
-    /// `None` deletes the twin.
-    Registration(AppKey, Option<Registration>),
-    /// A patch for a twin of another gateway, which stores it.
-    Remote(TwinId, Value, Term),
-    /// A hardware twin goes, with its sighting, values and overrides.
-    Forget(TwinId),
-    /// All are stored, or none.
-    Several(Vec<Update>),
 }

@@ -12,7 +12,7 @@ use super::desired::{Desired, Overrides, PatchError, Patcher, Stamp, nest_desire
 use super::directory::Directory;
 use super::hardware::Twin;
 use super::refusal::Refusal;
-use super::stored::Update;
+use super::update::Update;
 use crate::descriptors::{Descriptor, Message, MessageError};
 use crate::files::suggest;
 use crate::identity::TwinId;
