@@ -35,6 +35,8 @@ pub enum Fault {
     DroppedConnection,
     /// Someone turns the room's own knob.
     Drift(Room, u16),
+    /// It opens if it is shut, and else shuts.
+    Door(Room),
     Override(u16, Term),
     ClearOverride(Room),
     Action(u16),
@@ -50,7 +52,7 @@ impl Fault {
         let value = room.value(rng.u16(3..900));
         let lasts = Duration::from_millis(rng.u64(1..8000));
 
-        match rng.u8(..100) {
+        match rng.u8(..120) {
             0..16 => Self::Swap(unit, other),
             16..36 => Self::Trouble(unit, rng.choice(TROUBLES).unwrap(), lasts),
             36..38 => Self::Outage(Outage::Unreachable, lasts),
@@ -70,7 +72,8 @@ impl Fault {
             89..94 => Self::Reload(rng.choice(EDITIONS).unwrap()),
             94..96 => Self::ReloadLink,
             96..98 => Self::Restart(Stop::Clean),
-            _ => Self::Restart(Stop::Kill),
+            98..100 => Self::Restart(Stop::Kill),
+            _ => Self::Door(room),
         }
     }
 
@@ -101,6 +104,7 @@ impl Fault {
             Self::Drift(room, value) => {
                 with_plant(|plant| plant.setpoints.insert(room, value));
             }
+            Self::Door(room) => with_plant(|plant| plant.move_door(room)),
             Self::Override(value, term) => gateway.patch(Room::of_value(value), Some(value), term),
             Self::ClearOverride(room) => gateway.patch(room, None, Term::default()),
             Self::Action(code) => gateway.defrost(code)?,

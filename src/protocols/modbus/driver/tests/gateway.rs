@@ -17,8 +17,8 @@ use crate::devices::{ProtocolError, Sighting};
 use crate::identity::{Place, TwinId};
 use crate::links::{Order, Reporter, Request, clock};
 use crate::twins::{
-    BatchScope, Binding, Cause, Executor, Now, Operation, Output, Overrides, Record, Report, Stamp,
-    Stored, Term, Ticket, Twins, Update, WriteOutcome,
+    BatchScope, Binding, Cause, Executor, Memory, MemoryKey, Now, Operation, Output, Overrides,
+    Record, Report, Stamp, Stored, Term, Ticket, Twins, Update, WriteOutcome,
 };
 
 /// How long the hub gives a request.
@@ -90,6 +90,7 @@ pub struct Gateway {
     under_way: Vec<UnderWay>,
     stored_records: BTreeMap<TwinId, Record>,
     stored_overrides: BTreeMap<TwinId, Overrides>,
+    stored_logic: BTreeMap<MemoryKey, Memory>,
     saved_at: Instant,
     pub ledger: Ledger,
     /// The core's log, to show beside a violation.
@@ -111,6 +112,7 @@ impl Gateway {
             under_way: Vec::new(),
             stored_records: BTreeMap::new(),
             stored_overrides: BTreeMap::new(),
+            stored_logic: BTreeMap::new(),
             saved_at: clock::now(),
             ledger: Ledger::new(Edition::First),
             log: Vec::new(),
@@ -145,6 +147,7 @@ impl Gateway {
 
         if clock::now() >= self.saved_at + SAVE_INTERVAL {
             self.save(BatchScope::Changed);
+            self.saved_at = clock::now();
         }
         self.ledger.check_overrides(&self.twins())
     }
@@ -153,6 +156,11 @@ impl Gateway {
     fn dispatch(&mut self) -> Result<bool, Violation> {
         let outputs = self.twins().take_outputs(self.core.now());
         let has_any = !outputs.is_empty();
+
+        self.ledger.follow_doors(&self.core.twins.lock());
+        if self.twins().unsaved().logic {
+            self.save(BatchScope::Logic);
+        }
 
         for output in outputs {
             match output {
@@ -231,7 +239,6 @@ impl Gateway {
 
     fn save(&mut self, scope: BatchScope) {
         let batch = self.twins().take_batch(scope);
-        self.saved_at = clock::now();
 
         for id in &batch.removed {
             self.stored_records.remove(id);
@@ -240,6 +247,13 @@ impl Gateway {
             self.stored_records.insert(record.id.clone(), record);
         }
         self.stored_overrides.extend(batch.overrides);
+
+        for (key, row) in batch.logic {
+            match row {
+                Some(row) => self.stored_logic.insert(key, row),
+                None => self.stored_logic.remove(&key),
+            };
+        }
     }
 }
 
@@ -311,6 +325,7 @@ impl Gateway {
         let stored = Stored {
             records: self.stored_records.values().cloned().collect(),
             overrides: self.stored_overrides.clone().into_iter().collect(),
+            logic: self.stored_logic.clone().into_iter().collect(),
             ..Stored::default()
         };
 

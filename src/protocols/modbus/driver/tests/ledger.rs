@@ -1,16 +1,19 @@
-//! What the rules and the operator have asked for, kept apart from the core, and the invariants that
-//! follow from it.
+//! What the rules, the controls and the operator have asked for, kept apart from the core, and the
+//! invariants that follow from it.
 
 use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
 
 use super::plant::{Arrival, Device, with_plant};
-use super::site::{DEFROST, Edition, ROOMS, Room, SETPOINT};
+use super::site::{CONTROLS, DEFROST, Edition, ROOMS, Room, SETPOINT};
 use crate::links::{FINISH_TIMEOUT, clock};
 use crate::twins::{Quality, State, Twins};
 
 /// A swap so soon after a device has named itself cannot be seen.
 const UNSEEN_WINDOW: Duration = Duration::from_secs(1);
+
+/// The place of `door` among a room's points.
+const DOOR_SLOT: usize = 2;
 
 #[derive(Debug, thiserror::Error)]
 pub enum Violation {
@@ -31,7 +34,7 @@ pub enum Violation {
 struct Given {
     value: u16,
     expires: Option<Instant>,
-    /// For `until=next`: the rule's value at the time.
+    /// For `until=next`: the value of the rule or the control at the time.
     below: Option<u16>,
     /// That value has been another since. It ended then, if the room had a twin.
     may_have_ended: bool,
@@ -47,8 +50,12 @@ struct Ordered {
 pub struct Ledger {
     edition: Edition,
     overrides: BTreeMap<Room, Given>,
+    /// Whether each door was open at its last good reading. Nothing else may switch a control.
+    doors: BTreeMap<Room, bool>,
     ordered: Vec<Ordered>,
     pub writes: u64,
+    /// Those of them that had a control's value.
+    pub writes_of_controls: u64,
     /// Writes that met a swap within the window.
     pub unseen_swaps: u64,
 }
@@ -58,8 +65,10 @@ impl Ledger {
         Self {
             edition,
             overrides: BTreeMap::new(),
+            doors: BTreeMap::new(),
             ordered: Vec::new(),
             writes: 0,
+            writes_of_controls: 0,
             unseen_swaps: 0,
         }
     }
@@ -70,10 +79,44 @@ impl Ledger {
 
     pub fn reloaded(&mut self, edition: Edition) {
         self.edition = edition;
+        self.note_ends();
+    }
 
-        for (room, given) in &mut self.overrides {
-            given.may_have_ended |= given.below.is_some() && given.below != edition.setpoint(*room);
+    pub fn follow_doors(&mut self, twins: &Twins) {
+        for room in ROOMS {
+            let twin = twins.hardware().get(room.id());
+            let door = twin.map(|twin| &twin.slots[DOOR_SLOT]);
+
+            if let Some(door) = door.filter(|door| door.quality == Quality::Good) {
+                self.doors.insert(room, door.value == room.door(true));
+            }
         }
+        self.note_ends();
+    }
+
+    fn note_ends(&mut self) {
+        for room in ROOMS {
+            let below = self.below(room);
+
+            if let Some(given) = self.overrides.get_mut(&room) {
+                given.may_have_ended |= given.below.is_some() && given.below != below;
+            }
+        }
+    }
+
+    /// The value of the room's control or interlock, if that is on.
+    fn controlled(&self, room: Room, is_interlock: bool) -> Option<u16> {
+        CONTROLS
+            .iter()
+            .filter(|each| each.room == room && each.is_interlock == is_interlock)
+            .find(|each| self.doors.get(&each.watched) == Some(&true))
+            .map(|each| each.value)
+    }
+
+    /// What the layers below an override want. `None` if the room has no rule.
+    fn below(&self, room: Room) -> Option<u16> {
+        let of_rule = self.edition.setpoint(room)?;
+        Some(self.controlled(room, false).unwrap_or(of_rule))
     }
 
     pub fn overridden(&mut self, value: u16, duration: Option<Duration>, until_next: bool) {
@@ -81,7 +124,7 @@ impl Ledger {
         let given = Given {
             value,
             expires: duration.map(|duration| clock::now() + duration),
-            below: self.edition.setpoint(room).filter(|_| until_next),
+            below: self.below(room).filter(|_| until_next),
             may_have_ended: false,
         };
 
@@ -96,20 +139,21 @@ impl Ledger {
     fn given(&self, room: Room) -> Option<&Given> {
         let given = self.overrides.get(&room)?;
         let has_expired = given.expires.is_some_and(|at| at <= clock::now());
-        let is_superseded = given.below.is_some() && given.below != self.edition.setpoint(room);
+        let is_superseded = given.below.is_some() && given.below != self.below(room);
 
         (!has_expired && !is_superseded).then_some(given)
     }
 
     fn is_asked_for(&self, value: u16) -> bool {
         let room = Room::of_value(value);
-        let Some(of_rule) = self.edition.setpoint(room) else {
+        let Some(below) = self.below(room) else {
             return false;
         };
 
-        match self.given(room) {
-            Some(given) => value == given.value || (given.may_have_ended && value == of_rule),
-            None => value == of_rule,
+        match (self.controlled(room, true), self.given(room)) {
+            (Some(of_interlock), _) => value == of_interlock,
+            (None, Some(given)) => value == given.value || (given.may_have_ended && value == below),
+            (None, None) => value == below,
         }
     }
 
@@ -142,6 +186,8 @@ impl Ledger {
 
         for arrival in with_plant(|plant| std::mem::take(&mut plant.arrivals)) {
             self.writes += 1;
+            self.writes_of_controls +=
+                u64::from(CONTROLS.iter().any(|each| each.value == arrival.value));
 
             let meant = Room::of_value(arrival.value);
             if arrival.device != Device::Room(meant) {
@@ -187,7 +233,8 @@ impl Ledger {
                 return self.edition.setpoint(room).is_none();
             };
             let setpoint = with_plant(|plant| plant.setpoints[&room]);
-            let mut shown = twin.slots.iter().zip([room.temperature(), setpoint]);
+            let door = with_plant(|plant| plant.door(room));
+            let mut shown = twin.slots.iter().zip([room.temperature(), setpoint, door]);
 
             with_plant(|plant| plant.is_at(room, &twin.sighting.place.address))
                 && Room::of_value(setpoint) == room

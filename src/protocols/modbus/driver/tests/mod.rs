@@ -122,6 +122,7 @@ fn faults_and_seed() -> (u64, u64) {
 fn simulated_faults_break_no_invariant() {
     let (faults, first_seed) = faults_and_seed();
     let mut writes = 0;
+    let mut writes_of_controls = 0;
     let mut unseen_swaps = 0;
     let mut times_to_converge = Vec::new();
 
@@ -133,6 +134,7 @@ fn simulated_faults_break_no_invariant() {
             Err(violation) => panic!("{}seed {seed}: {violation}", simulation.story()),
         }
         writes += simulation.gateway.ledger.writes;
+        writes_of_controls += simulation.gateway.ledger.writes_of_controls;
         unseen_swaps += simulation.gateway.ledger.unseen_swaps;
     }
 
@@ -140,9 +142,11 @@ fn simulated_faults_break_no_invariant() {
     let (median, _) = times_to_converge[times_to_converge.len() / 2];
     let (longest, seed) = times_to_converge[times_to_converge.len() - 1];
     println!("{faults} faults and {writes} writes, of which {unseen_swaps} met an unseen swap");
+    println!("{writes_of_controls} writes were of controls and interlocks");
     println!("converged after {median:?} at the median, and {longest:?} at most (seed {seed})");
 
     assert!(writes > faults / 10, "too few writes to prove anything");
+    assert!(writes_of_controls > faults / 100, "too few of controls");
 }
 
 #[test]

@@ -1,14 +1,14 @@
 //! The hardware of the simulation: one Modbus host, with cold rooms and a pump drive behind it.
 
 use std::cell::RefCell;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::future::poll_fn;
 use std::task::Poll;
 use std::time::{Duration, Instant};
 
 use tokio_modbus::{Request, Response};
 
-use super::site::{MODEL, ROOM_MODEL, ROOMS, Room, SERIAL, SETPOINT, UNITS};
+use super::site::{DOOR, MODEL, ROOM_MODEL, ROOMS, Room, SERIAL, SETPOINT, UNITS};
 use crate::links::clock;
 use crate::protocols::modbus::address::UnitId;
 use crate::protocols::modbus::driver::session::Exchanged;
@@ -83,6 +83,7 @@ pub struct Plant {
     /// When the reply to the request under way comes, or its timeout.
     reply_at: Option<Instant>,
     pub setpoints: BTreeMap<Room, u16>,
+    pub open_doors: BTreeSet<Room>,
     pub arrivals: Vec<Arrival>,
 }
 
@@ -98,6 +99,7 @@ impl Plant {
             connection: 0,
             reply_at: None,
             setpoints: ROOMS.map(|room| (room, 0)).into(),
+            open_doors: BTreeSet::new(),
             arrivals: Vec::new(),
         }));
     }
@@ -123,6 +125,16 @@ impl Plant {
     pub fn is_at(&self, room: Room, unit: &str) -> bool {
         let unit = UnitId(unit.parse().unwrap());
         self.devices[slot(unit)] == Some(Device::Room(room))
+    }
+
+    pub fn door(&self, room: Room) -> u16 {
+        room.door(self.open_doors.contains(&room))
+    }
+
+    pub fn move_door(&mut self, room: Room) {
+        if !self.open_doors.remove(&room) {
+            self.open_doors.insert(room);
+        }
     }
 
     pub fn is_sound(&self) -> bool {
@@ -202,17 +214,20 @@ impl Plant {
             (Device::Room(_), _) => 0,
         };
 
+        let input = |address| match (device, address) {
+            (Device::Drive, _) => SPEED,
+            (Device::Room(room), DOOR) => self.door(room),
+            (Device::Room(room), _) => room.temperature(),
+        };
+
         match *request {
             Request::ReadHoldingRegisters(start, count) => {
                 let words = (start..start + count).map(holding).collect();
                 Ok(Response::ReadHoldingRegisters(words))
             }
-            Request::ReadInputRegisters(_, count) => {
-                let word = match device {
-                    Device::Room(room) => room.temperature(),
-                    Device::Drive => SPEED,
-                };
-                Ok(Response::ReadInputRegisters(vec![word; count.into()]))
+            Request::ReadInputRegisters(start, count) => {
+                let words = (start..start + count).map(input).collect();
+                Ok(Response::ReadInputRegisters(words))
             }
             Request::WriteSingleRegister(address, value) => {
                 if let (Device::Room(room), SETPOINT) = (device, address) {

@@ -11,12 +11,21 @@ pub const UNITS: usize = 6;
 pub const ROOMS: [Room; 4] = [Room(1), Room(2), Room(3), Room(4)];
 pub const EDITIONS: [Edition; 3] = [Edition::First, Edition::Second, Edition::WithoutRoom1];
 
+pub const DOOR: u16 = 1;
 pub const MODEL: u16 = 100;
 pub const SERIAL: u16 = 108;
 pub const SETPOINT: u16 = 10;
 /// The action `defrost` writes its code to these, one after the other.
 pub const DEFROST: [u16; 2] = [20, 21];
 pub const ROOM_MODEL: u16 = 7;
+
+/// Each edition has these. The third room has one of each kind.
+pub const CONTROLS: [Control; 4] = [
+    Control::plain(Room(2)),
+    Control::plain(Room(3)),
+    Control::interlock(Room(3)),
+    Control::interlock(Room(4)),
+];
 
 const SETTINGS: &str = r#"
 [links.plant]
@@ -31,6 +40,7 @@ descriptor: test/room
 version: 1.0.0
 reported:
   temperature: {type: integer}
+  door: {type: integer}
 desired:
   setpoint: {type: integer}
 actions:
@@ -48,6 +58,7 @@ modbus:
   points:
     temperature: {input: 0}
     setpoint: {holding: 10, access: read_write}
+    door: {input: 1}
   actions:
     defrost: [{holding: 20, value: "{code}"}, {holding: 21, value: "{code}"}]
 "#;
@@ -62,7 +73,7 @@ impl Room {
         Self(value / 1000)
     }
 
-    pub fn value(self, offset: u16) -> u16 {
+    pub const fn value(self, offset: u16) -> u16 {
         self.0 * 1000 + offset
     }
 
@@ -70,8 +81,59 @@ impl Room {
         self.value(999)
     }
 
+    /// What its register holds.
+    pub fn door(self, is_open: bool) -> u16 {
+        self.value(is_open.into())
+    }
+
     pub fn id(self) -> &'static str {
         ["a", "b", "c", "d"][usize::from(self.0) - 1]
+    }
+}
+
+/// It keeps a setpoint in `room` while the door of `watched` is open.
+#[derive(Clone, Copy)]
+pub struct Control {
+    pub room: Room,
+    pub watched: Room,
+    pub value: u16,
+    pub is_interlock: bool,
+}
+
+impl Control {
+    /// It watches a room that some editions lack.
+    const fn plain(room: Room) -> Self {
+        Self {
+            room,
+            watched: Room(1),
+            value: room.value(950),
+            is_interlock: false,
+        }
+    }
+
+    const fn interlock(room: Room) -> Self {
+        Self {
+            room,
+            watched: room,
+            value: room.value(960),
+            is_interlock: true,
+        }
+    }
+
+    fn yaml(self) -> String {
+        format!(
+            "
+- name: keeps-{value}
+  twins: {id}
+  when: twin(\"{watched}\").door == {open}
+  interlock: {is_interlock}
+  desired: {{setpoint: {value}}}",
+            value = self.value,
+            id = self.room.id(),
+            watched = self.watched.id(),
+            open = self.watched.door(true),
+            is_interlock = self.is_interlock,
+        )
     }
 }
 
@@ -104,6 +166,9 @@ impl Edition {
         sources.insert("descriptors/room.yaml", DESCRIPTOR);
         sources.insert("devices/room.yaml", DEVICE);
         sources.insert("rules/rooms.yaml", self.rules());
+
+        let controls = CONTROLS.map(Control::yaml).concat();
+        sources.insert("rules/controls.yaml", format!("controls:{controls}"));
 
         match compile(protocols::all(), &sources, &|_| None).checked() {
             Ok((site, _)) => Arc::new(site),
