@@ -19,6 +19,7 @@ ROWS = [
     "idle",
     "plant",
     "action",
+    "logic",
     "start",
     "check",
     "library",

@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import threading
 import time
 from collections import defaultdict
 from typing import Any
@@ -29,6 +30,7 @@ class Client:
     def __init__(self, rig: Rig, broker: Broker) -> None:
         self.received: list[tuple[bytes, bytes]] = []
         self.first_arrival: float | None = None
+        self.has_news = threading.Event()
         self._answers: set[int] = set()
         self._packet_ids = itertools.cycle(range(1, 2**16))
         self._socket = rig.connect(broker.port)
@@ -79,6 +81,7 @@ class Client:
                 self.first_arrival = self.first_arrival or time.monotonic()
                 self.received.append((data[start + 2 : topic_end], data[payload_start:at]))
             data = data[at:]
+            self.has_news.set()
             if acknowledgements:
                 self._socket.sendall(acknowledgements)
 

@@ -1,12 +1,12 @@
 """MQTT to MQTT, beside Node-RED. Both take QoS 0 in, and publish the same telemetry at QoS 1."""
 
-import json
 from collections.abc import Iterator
 
+from peers import node_red
 from peers.gateway import TELEMETRY
 from peers.mqtt import Broker
 from peers.relaying import DEVICES, RATE_OF_A_DEVICE, measure, twinbridge
-from peers.rig import HOST, INSTALLED, Process, Rig, next_port
+from peers.rig import Process, Rig
 from peers.table import Line
 
 FUNCTION = f"""
@@ -17,35 +17,18 @@ return {{topic: "{TELEMETRY}".replace("+", id), payload: {{seq, time: new Date()
 """
 
 
-def node_red(rig: Rig, site: Broker, far: Broker) -> Process:
-    brokers = [
-        {"id": name, "type": "mqtt-broker", "broker": HOST, "port": broker.port, "protocolVersion": version}
-        for name, broker, version in [("site", site, 4), ("far", far, 5)]
-    ]
+def flow(rig: Rig, site: Broker, far: Broker) -> Process:
     take = {"type": "mqtt in", "broker": "site", "topic": "sensors/+/state", "qos": "1", "datatype": "json"}
-    flow = [
-        {"id": "flow", "type": "tab"},
-        {"id": "in", "z": "flow", **take, "wires": [["shape"]]},
-        {"id": "shape", "z": "flow", "type": "function", "func": FUNCTION, "outputs": 1, "wires": [["out"]]},
-        {"id": "out", "z": "flow", "type": "mqtt out", "broker": "far", "qos": "1", "wires": []},
+    nodes: list[node_red.Node] = [
+        {"id": "in", **take, "wires": [["shape"]]},
+        {"id": "shape", "type": "function", "func": FUNCTION, "outputs": 1, "wires": [["out"]]},
+        {"id": "out", "type": "mqtt out", "broker": "far", "qos": "1", "wires": []},
     ]
-    settings = {
-        "uiHost": HOST,
-        "uiPort": next_port(),
-        "httpAdminRoot": False,
-        "httpNodeRoot": False,
-        "flowFile": "flows.json",
-        "telemetry": {"enabled": False, "updateNotification": False},
-        "externalModules": {"autoInstall": False, "palette": {"allowInstall": False}},
-    }
-    folder = rig.write("node-red/flows.json", json.dumps([*brokers, *flow])).parent
-    rig.write("node-red/settings.js", f"module.exports = {json.dumps(settings)};")
-    program = INSTALLED / "node/node_modules/node-red/red.js"
-    return rig.start("node-red", ["node", program, "--userDir", folder, "--no-telemetry"])
+    return node_red.start(rig, [node_red.broker_node("site", site), node_red.broker_node("far", far, 5)], nodes)
 
 
 def run() -> Iterator[Line]:
-    ours, peer = measure(twinbridge, DEVICES, 0), measure(node_red, DEVICES, 0).relay
+    ours, peer = measure(twinbridge, DEVICES, 0), measure(flow, DEVICES, 0).relay
     yield Line(
         f"MQTT to MQTT: {DEVICES} devices, 5 fields, {DEVICES * RATE_OF_A_DEVICE:,} messages/s, QoS 0 in and 1 out",
         ours.relay.per("message"),
