@@ -138,7 +138,7 @@ def test_plan_heeds_stored_overrides_and_leaves_the_store_as_it_was(running_shop
     running_shop.room.holding[SETPOINT] = 70
     stored = site.stored_state()
     [room] = [each for each in gateway.cli_json("run", "--dry-run")["devices"] if each["twin"] == "room-1001"]
-    assert room["writes"] == [{"key": "setpoint", "from": 7, "to": 3}]
+    assert room["writes"] == [{"key": "setpoint", "from": 7, "to": 3, "by": "an HTTP caller"}]
     assert site.stored_state() == stored
 
 
