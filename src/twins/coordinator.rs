@@ -9,11 +9,11 @@ use serde_json::{Map, Value};
 use super::any::AnyTwin;
 use super::apps::{Apps, SiteIds};
 use super::call::{Call, Cause, Event};
-use super::claims::{Claims, Occasion, Stake, is_covered};
+use super::claims::{Claims, Occasion, is_covered};
 use super::desired::Desired;
 use super::directory::Directory;
 use super::executor::{CallError, Executor, log_entry};
-use super::hardware::{BatchScope, Grant, HardwareTwins, Placement};
+use super::hardware::{BatchScope, HardwareTwins};
 use super::logic::Logic;
 use super::outbox::{Counts, Delivery, Outbox, Unsaved};
 use super::port::{Now, Output, Presence, Report, WriteOutcome};
@@ -23,16 +23,15 @@ use super::stored::{Batch, Stored};
 use super::update::Update;
 use super::validator::Validator;
 use super::write_log::{WriteId, WriteLog, Written};
-use crate::devices::Sighting;
-use crate::identity::{Place, TwinId};
-use crate::site::{Decision, Site, Untaken};
+use crate::identity::TwinId;
+use crate::site::Site;
 
 #[derive(Clone, Debug)]
 pub struct Twins {
     pub(super) site: Arc<Site>,
     /// Nothing is written, and no handler fires.
     pub(super) is_dry: bool,
-    claims: Claims,
+    pub(super) claims: Claims,
     pub(super) hardware: HardwareTwins,
     pub(super) desired: Desired,
     /// When the overrides of handlers that a reload has deleted end.
@@ -443,127 +442,9 @@ impl Twins {
         self.hardware.tick(now.mono);
         self.with_logic(now, Logic::tick);
     }
-}
-
-/// From a sighting to its twin.
-impl Twins {
-    fn sight(&mut self, sighting: Sighting, now: Now) {
-        let changed = self.claims.sight(sighting, &self.site, now.wall);
-
-        if let Some(place) = changed {
-            self.decide(&place, Occasion::Sighted, now);
-        }
-    }
-
-    fn withdraw(&mut self, place: &Place, now: Now) {
-        let freed = self.release(place, None);
-        self.claims.remove(place);
-
-        if let Some(id) = freed {
-            self.offer(&id, now);
-        }
-    }
-
-    fn forget(&mut self, id: &TwinId, now: Now) {
-        self.desired.forget(id);
-
-        if let Some(twin) = self.hardware.get(id.as_str()) {
-            let sighting = twin.sighting.clone();
-            self.withdraw(&sighting.place, now);
-            self.claims.add_forgotten(sighting);
-        }
-
-        self.with_logic(now, |logic, world| logic.forget(id, world));
-    }
-
-    fn set_presence(&mut self, place: &Place, presence: Presence, now: Now) {
-        let online = presence.is_online();
-
-        // The link still knows hardware that was forgotten, and so will not sight it again.
-        if online && let Some(sighting) = self.claims.take_forgotten(place) {
-            self.sight(sighting, now);
-        }
-
-        let outbox = &mut self.outbox;
-        match self.claims.set_presence(place, presence, now.wall, outbox) {
-            Some(Stake::Holds(id)) => {
-                self.hardware.set_online(&id, online, now, outbox);
-                self.hardware.mark_due(&id);
-                if !online {
-                    self.offer(&id, now);
-                }
-            }
-            Some(Stake::Contends(id)) => self.offer(&id, now),
-            None => {}
-        }
-    }
-
-    /// Matches one sighting against the rules.
-    fn decide(&mut self, place: &Place, occasion: Occasion, now: Now) {
-        let Some(sighting) = self.claims.sighting(place) else {
-            return;
-        };
-        let decision = self.site.decide(sighting);
-
-        let freed = self.release(place, decision.as_ref().ok());
-        self.claim(place, decision, occasion, now);
-        if let Some(id) = freed {
-            self.offer(&id, now);
-        }
-    }
-
-    /// Lets the sightings that contend for an id try again.
-    fn offer(&mut self, id: &TwinId, now: Now) {
-        let places: Vec<Place> = self.claims.contenders(id).cloned().collect();
-
-        for place in places {
-            self.decide(&place, Occasion::Rematch, now);
-        }
-    }
-
-    /// Removes the sighting's twin, unless `next` is for the same id. Returns the freed id.
-    pub(super) fn release(&mut self, place: &Place, next: Option<&Decision>) -> Option<TwinId> {
-        let id = self.claims.release(place, next)?;
-
-        self.hardware.remove(&id, &mut self.outbox);
-        Some(id)
-    }
-
-    fn claim(
-        &mut self,
-        place: &Place,
-        decision: Result<Decision, Untaken>,
-        occasion: Occasion,
-        now: Now,
-    ) {
-        let outbox = &mut self.outbox;
-        let grant = self
-            .claims
-            .claim(place, decision, occasion, &self.hardware, outbox);
-        if let Some(grant) = grant {
-            self.place(grant, now);
-        }
-    }
-
-    pub(super) fn place(&mut self, grant: Grant, now: Now) {
-        let outbox = &mut self.outbox;
-        let id = grant.decision.id.clone();
-
-        self.desired.adopt(&grant.decision, &grant.sighting, outbox);
-        let overrides = self.desired.in_force(&grant.decision, &grant.sighting);
-        let placement = self.hardware.place(grant, overrides, now, outbox);
-
-        if placement == Placement::Bound {
-            let (apps, ids, outbox) = self.apps_mut();
-            apps.displace_peripheral(&id, ids, outbox);
-
-            self.outbox.twin_changed(&id);
-        }
-        self.hardware.mark_due(&id);
-    }
 
     /// Apps' twins, with what they need of the other parts in order to change.
-    fn apps_mut(&mut self) -> (&mut Apps, SiteIds<'_>, &mut Outbox) {
+    pub(super) fn apps_mut(&mut self) -> (&mut Apps, SiteIds<'_>, &mut Outbox) {
         let ids = SiteIds {
             site: &self.site,
             hardware: &self.hardware,

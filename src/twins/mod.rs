@@ -36,6 +36,7 @@ mod logic;
 mod lookup;
 mod outbox;
 mod overriding;
+mod placing;
 mod port;
 pub mod preview;
 mod quality;

@@ -24,7 +24,6 @@ use crate::identity::TwinId;
 use crate::twins::any::AnyTwin;
 use crate::twins::desired::Controlled;
 use crate::twins::hold::LostTwins;
-use crate::twins::port::Output;
 use crate::twins::trace::{Touch, TracedEvent};
 
 /// An event that has waited longer than this, as at the uplink's broker, fires no handler.
@@ -75,16 +74,6 @@ pub(super) struct Involved {
 }
 
 impl Logic {
-    pub(in crate::twins) fn deadline(&self) -> Option<Instant> {
-        let all = [
-            self.timers.first().map(|(at, _)| *at),
-            self.clock_deadline,
-            self.notices.deadline(),
-            self.delegation.deadline(),
-        ];
-        all.into_iter().flatten().min()
-    }
-
     pub(in crate::twins) fn has_work(&self) -> bool {
         !self.ready.is_empty() || !self.to_control.is_empty()
     }
@@ -282,26 +271,6 @@ impl Logic {
         self.entries[id].waits_until = waits_until;
     }
 
-    /// Lets `act` change an entry, and then tells the store and the entry's twin what it has done.
-    pub(super) fn change(
-        &mut self,
-        id: EntryId,
-        world: &mut World,
-        act: impl FnOnce(&mut Self, EntryId, &mut World),
-    ) {
-        let before = self.entries[id].state.clone();
-        let next_at = self.entries[id].next_at;
-
-        act(self, id, world);
-
-        self.note_state(id, &before, world);
-        self.note_notices(world);
-        self.show_problem(id, world);
-        if self.entries[id].next_at != next_at {
-            self.note_next_at(self.entries[id].next_at, world);
-        }
-    }
-
     pub(super) fn handler_turn<'a, 'w>(
         &'a mut self,
         id: EntryId,
@@ -416,119 +385,6 @@ impl Logic {
             hardware.control(id, wants, depth.saturating_add(1), desired, *now, outbox);
         } else {
             self.delegation.send(id, &wants, depth, world);
-        }
-    }
-
-    fn set_timer(&mut self, id: EntryId) {
-        let entry = &mut self.entries[id];
-        let of_inputs = entry.watches().filter_map(|watch| watch.deadline());
-        let timer = of_inputs.chain(entry.waits_until).min();
-
-        if timer != entry.timer {
-            if let Some(old) = entry.timer {
-                self.timers.remove(&(old, id));
-            }
-            self.timers.extend(timer.map(|at| (at, id)));
-            entry.timer = timer;
-        }
-    }
-
-    fn note_next_at(&mut self, next_at: Option<Timestamp>, world: &World) {
-        if let Some(at) = next_at
-            && self.next_at.is_none_or(|earliest| at < earliest)
-        {
-            self.next_at = Some(at);
-            self.aim_at_clock(world);
-        }
-    }
-
-    pub(super) fn set_clock_deadline(&mut self, world: &World) {
-        let time = self.clock.time();
-
-        // One that is due already waits for its inputs, by a timer of its own.
-        if self
-            .next_at
-            .is_some_and(|at| time.is_none_or(|time| at <= time))
-        {
-            let all = self
-                .on_clock
-                .iter()
-                .filter_map(|id| self.entries[*id].next_at);
-            self.next_at = all.filter(|at| Some(*at) > time).min();
-        }
-        self.aim_at_clock(world);
-    }
-
-    fn aim_at_clock(&mut self, world: &World) {
-        let now = world.now;
-        let next = self
-            .next_at
-            .into_iter()
-            .chain(self.clock.next_change())
-            .min();
-
-        self.clock_deadline = next.and_then(|at| {
-            let wait = at.duration_since(now.wall).try_into().unwrap_or_default();
-            now.mono.checked_add(wait)
-        });
-    }
-
-    pub(super) fn note_notices(&mut self, world: &mut World) {
-        let changed = self.notices.take_changed();
-        if changed.is_empty() {
-            return;
-        }
-
-        let keys = changed
-            .into_iter()
-            .map(|(target, number)| MemoryKey::Notice(target, number));
-        self.unsaved.extend(keys);
-
-        world.outbox.mark_logic_unsaved();
-        world.outbox.push(Output::NoticeQueued);
-    }
-
-    /// What could make an entry act twice is stored at once. The rest can wait for a batch.
-    fn note_state(&mut self, id: EntryId, before: &EntryState, world: &mut World) {
-        let Entry { key, state, .. } = &self.entries[id];
-        if state == before {
-            return;
-        }
-        self.unsaved.insert(MemoryKey::Entry(key.clone()));
-
-        let has_acted = state.switch.is_on != before.switch.is_on
-            || state.standing != before.standing
-            || state.shelved != before.shelved
-            || state.caught_up != before.caught_up;
-
-        if has_acted {
-            world.outbox.mark_logic_unsaved();
-        } else if state.computed != before.computed {
-            world.outbox.mark_values_unsaved();
-        } else {
-            world.outbox.mark_shape_unsaved();
-        }
-    }
-
-    fn show_problem(&mut self, id: EntryId, world: &mut World) {
-        let entry = &mut self.entries[id];
-        let problem = entry.problem();
-        if problem == entry.run.problem {
-            return;
-        }
-
-        if let Some(new) = problem.as_ref().filter(|_| problem != entry.run.logged) {
-            let prefix = entry
-                .twin()
-                .map(|twin| format!("{twin}: "))
-                .unwrap_or_default();
-            world.outbox.warn(format!("{prefix}{new}"));
-            entry.run.logged.clone_from(&problem);
-        }
-
-        entry.run.problem = problem;
-        if let Some(twin) = entry.twin() {
-            world.hardware.announce_change(twin, world.outbox);
         }
     }
 }

@@ -5,6 +5,8 @@
 //! twin, or of the time, to the watches that read it, and gives each entry whose result has changed
 //! a turn: first the computed values in their order, then controls, alarms and handlers.
 
+mod aftermath;
+mod alarm_requests;
 mod alarms;
 mod building;
 mod clock;
@@ -20,10 +22,12 @@ mod grace;
 mod handlers;
 mod memory;
 mod notices;
+mod planning;
 mod queries;
 mod saving;
 mod state;
 mod switch;
+mod timers;
 mod watch;
 mod world;
 

@@ -3,27 +3,21 @@
 use std::time::{Duration, Instant};
 
 use jiff::Timestamp;
-use serde_json::Map;
 
-use super::alarms::{self, AlarmTurn};
+use super::alarms;
 use super::engine::Logic;
-use super::entry::{Entry, EntryId, Job};
+use super::entry::{Entry, Job};
 use super::handlers::rule_in_force;
 use super::memory::MemoryKey;
-use super::notices::QueueCount;
-use super::state::{EntryKey, EntryKind};
-use super::switch::Want;
 use super::watch::Outcome;
 use super::world::World;
 use crate::automation::Severity;
-use crate::files::suggest;
 use crate::identity::TwinId;
 use crate::rules::Trigger;
 use crate::site::Site;
-use crate::twins::alarm::{Alarm, QueuedNotice};
+use crate::twins::alarm::Alarm;
 use crate::twins::directory::Directory;
 use crate::twins::port::Now;
-use crate::twins::refusal::Refusal;
 
 /// An alarm whose condition holds, and whose `for` still runs.
 pub struct ComingAlarm {
@@ -169,14 +163,6 @@ impl Logic {
     pub fn twins(&self) -> impl Iterator<Item = &TwinId> {
         self.by_twin.keys()
     }
-
-    pub fn first_notice(&self, target: &str) -> Option<&QueuedNotice> {
-        self.notices.first(target)
-    }
-
-    pub fn count_notices(&self, target: &str) -> QueueCount {
-        self.notices.count(target)
-    }
 }
 
 /// For the rest of the core.
@@ -210,95 +196,6 @@ impl Logic {
         self.end_scan(world);
     }
 
-    /// For a plan: an input that has not come by now is not known.
-    pub(in crate::twins) fn stop_waiting(&mut self, world: &mut World) {
-        self.grace.end();
-        self.wake_all(world);
-    }
-
-    /// For a plan: every delay counts as over, and the clock is taken at its word.
-    pub(in crate::twins) fn skip_waits(&mut self, resets_clock: bool, world: &mut World) {
-        self.skips_waits = true;
-
-        if resets_clock {
-            self.clock.set_latest(Timestamp::UNIX_EPOCH);
-            self.clock.advance(world.now);
-        }
-        self.wake_all(world);
-    }
-
-    /// For a plan: how long until the twin's controls have done their waiting.
-    pub(in crate::twins) fn longest_wait(
-        &self,
-        id: &TwinId,
-        control: Option<&str>,
-        now: Instant,
-    ) -> Duration {
-        let waits = |named: bool| {
-            let own = self
-                .controls_of(id)
-                .filter(move |(_, each)| !named || Some(&*each.name) == control);
-            own.filter_map(|(entry, _)| entry.waits_until).max()
-        };
-
-        waits(true)
-            .or_else(|| waits(false))
-            .map_or(Duration::ZERO, |at| at.saturating_duration_since(now))
-    }
-
-    /// For a plan: orders the patches that controls have for apps' and other gateways' twins.
-    pub(in crate::twins) fn delegate_all(&mut self, world: &mut World) {
-        let mut ids: Vec<TwinId> = self
-            .twins()
-            .chain(self.delegation.twins.keys())
-            .cloned()
-            .collect();
-        ids.retain(|id| !world.hardware.contains(id.as_str()));
-        ids.sort();
-
-        for id in ids {
-            self.control(&id, 0, world);
-        }
-    }
-
-    pub(in crate::twins) fn count(&self) -> usize {
-        self.entries.len()
-    }
-
-    /// For a plan: fires entry `id` if it is a handler whose condition is true and that has not
-    /// fired. Returns how long its `for` would still hold it back.
-    pub(in crate::twins) fn fire_early(
-        &mut self,
-        id: EntryId,
-        world: &mut World,
-    ) -> Option<Duration> {
-        let now = world.now;
-        let mut turn = self.handler_turn(id, world)?;
-        let state = &turn.entry.state;
-
-        let is_armed = !turn.entry.is_on() && !state.may_have_fired;
-        if !matches!(turn.handler.trigger, Trigger::Condition)
-            || !is_armed
-            || turn.want() != Want::On
-        {
-            return None;
-        }
-
-        let hold = turn.handler.hold;
-        let after = match state.switch.pending {
-            Some(pending) => pending
-                .waits_until(hold, now.mono)
-                .map_or(Duration::ZERO, |at| at - now.mono),
-            None => hold,
-        };
-        turn.fire(&Map::new(), 0);
-
-        while let Some(event) = world.outbox.trace().next_event() {
-            self.take_event(&event, world);
-        }
-        Some(after)
-    }
-
     pub(in crate::twins) fn end_patch(
         &mut self,
         id: &TwinId,
@@ -310,84 +207,5 @@ impl Logic {
 
         self.unsaved.insert(MemoryKey::Patch(id.clone()));
         world.outbox.mark_logic_unsaved();
-    }
-
-    pub(in crate::twins) fn end_notice(&mut self, target: &str, id: &str, world: &mut World) {
-        self.notices.end(target, id);
-        self.note_notices(world);
-    }
-
-    /// At a stop, the last change of a flapping alarm must not be lost.
-    pub(in crate::twins) fn release_notices(&mut self, world: &mut World) {
-        self.notices
-            .release(true, &world.site.settings.gateway, world.now);
-        self.note_notices(world);
-    }
-
-    pub(in crate::twins) fn acknowledge(
-        &mut self,
-        twin: &str,
-        name: &str,
-        world: &mut World,
-    ) -> Result<(), Refusal> {
-        let id = self.find_alarm(twin, name)?;
-        if self.entries[id].state.standing.is_none() {
-            return Err(Refusal::Unknown(format!(
-                "the alarm \"{name}\" of {twin} does not stand"
-            )));
-        }
-
-        self.change_alarm(id, world, |turn| turn.acknowledge());
-        Ok(())
-    }
-
-    /// An alarm can be shelved before it is raised. `None` ends the shelving.
-    pub(in crate::twins) fn shelve(
-        &mut self,
-        twin: &str,
-        name: &str,
-        time: Option<Duration>,
-        world: &mut World,
-    ) -> Result<(), Refusal> {
-        let id = self.find_alarm(twin, name)?;
-
-        self.change_alarm(id, world, |turn| turn.shelve(time));
-        Ok(())
-    }
-
-    fn find_alarm(&self, twin: &str, name: &str) -> Result<EntryId, Refusal> {
-        let key = EntryKey {
-            kind: EntryKind::Alarm,
-            name: name.into(),
-            twin: TwinId::new(twin),
-        };
-
-        self.by_key.get(&key).copied().ok_or_else(|| {
-            let own = key.twin.iter().flat_map(|twin| self.own(twin));
-            let known = own
-                .filter(|entry| entry.key.kind == EntryKind::Alarm)
-                .map(|entry| &entry.key.name);
-
-            Refusal::Unknown(format!(
-                "{twin} has no alarm \"{name}\"; {}",
-                suggest(name, known)
-            ))
-        })
-    }
-
-    fn change_alarm(&mut self, id: EntryId, world: &mut World, act: impl FnOnce(&mut AlarmTurn)) {
-        self.change(id, world, |logic, id, world| {
-            let entry = &mut logic.entries[id];
-
-            act(&mut AlarmTurn {
-                key: &entry.key,
-                state: &mut entry.state,
-                notices: &mut logic.notices,
-                world,
-            });
-        });
-
-        // Its timers have changed.
-        self.wake(id, world);
     }
 }
