@@ -1,13 +1,12 @@
 //! From a sighting to its twin.
 
 use super::claims::{Occasion, Stake};
+use super::coordinator::Twins;
 use super::hardware::{Grant, Placement};
 use super::port::{Now, Presence};
 use crate::devices::Sighting;
 use crate::identity::{Place, TwinId};
 use crate::site::{Decision, Untaken};
-
-use super::coordinator::Twins;
 
 impl Twins {
     pub(super) fn sight(&mut self, sighting: Sighting, now: Now) {

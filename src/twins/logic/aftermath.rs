@@ -1,12 +1,11 @@
 //! What follows from a change of an entry, for the store, the notices and its twin.
 
+use super::engine::Logic;
 use super::entry::{Entry, EntryId};
 use super::memory::MemoryKey;
 use super::state::EntryState;
 use super::world::World;
 use crate::twins::port::Output;
-
-use super::engine::Logic;
 
 impl Logic {
     /// Lets `act` change an entry, and then tells the store and the entry's twin what it has done.

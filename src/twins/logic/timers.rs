@@ -4,10 +4,9 @@ use std::time::Instant;
 
 use jiff::Timestamp;
 
+use super::engine::Logic;
 use super::entry::EntryId;
 use super::world::World;
-
-use super::engine::Logic;
 
 impl Logic {
     pub(in crate::twins) fn deadline(&self) -> Option<Instant> {
