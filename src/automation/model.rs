@@ -20,6 +20,8 @@ use crate::values::{Formula, Input};
 #[derive(Debug, Default)]
 pub struct Automation {
     pub computed: Vec<Arc<Computed>>,
+    /// A computed twin, or a value of one, may have been left out for its faults.
+    pub computed_incomplete: bool,
     /// Each computed value comes after those that it reads.
     pub order: Vec<ValueIndex>,
     /// By priority, and then in the order of the files.
@@ -50,10 +52,13 @@ impl Automation {
         check_unique("alarm", entries(ALARMS).filter_map(name), faults);
 
         let mut automation = Self::default();
+        let errors_before = faults.errors();
         for node in entries(COMPUTED) {
             let computed = Computed::compile(node, references, faults);
             automation.computed.extend(computed.map(Arc::new));
         }
+        automation.computed_incomplete = faults.errors() > errors_before;
+
         for node in entries(CONTROLS) {
             let control = Control::compile(node, references, faults);
             automation.controls.extend(control.map(Arc::new));

@@ -42,7 +42,11 @@ pub enum Command {
     /// Write a small, commented site
     Init { dir: PathBuf },
     /// Find every fault in the site's files, and run the rules' tests
-    Check,
+    Check {
+        /// Only warn of a rule's conditions that can never work, as `run` does
+        #[arg(long)]
+        lenient: bool,
+    },
     /// Show which rule wins for an identity, and why each other loses
     Explain {
         /// Such as vendor=Acme model=TH20 version=1.10 link=plant address=7

@@ -23,10 +23,13 @@ struct Ran {
     samples: usize,
 }
 
-pub fn check(dir: &Path, terminal: Terminal) -> Outcome {
+pub fn check(dir: &Path, is_lenient: bool, terminal: Terminal) -> Outcome {
     let compiled = compile_thoroughly(protocols::all(), &Sources::read(dir), &environment);
     let site = Arc::new(compiled.site);
     let mut faults = compiled.faults;
+    if !is_lenient {
+        faults.stop_tolerating();
+    }
 
     // With a part of the site left out, a scenario would fail for a fault that is reported already.
     let mut scenarios = compiled.scenarios;

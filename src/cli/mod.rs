@@ -88,7 +88,7 @@ fn dispatch(command: Command, dir: &Path, terminal: Terminal) -> Outcome {
     match command {
         // These work on files alone.
         Command::Init { dir } => init::init(&dir, terminal),
-        Command::Check => check::check(dir, terminal),
+        Command::Check { lenient } => check::check(dir, lenient, terminal),
         Command::Explain { identity, all } => {
             let library = if all {
                 LibraryRules::All

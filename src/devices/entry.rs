@@ -119,6 +119,11 @@ impl DeviceEntry {
         parts.all(|part| self.descriptors.iter().any(|own| own.is(part)))
     }
 
+    /// Whether it fulfils a descriptor of this name, in any version.
+    pub fn has_descriptor(&self, name: &str) -> bool {
+        self.descriptors.iter().any(|own| own.name == name)
+    }
+
     /// Every value of `field` that hardware which this file recognises can have, if the file tells.
     pub fn known_values(&self, field: Field) -> Option<Vec<&str>> {
         self.recogniser.as_ref()?.known_values(field)

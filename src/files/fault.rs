@@ -39,6 +39,8 @@ pub struct Faults {
     entries: HashSet<Entry>,
     errors: usize,
     warnings: usize,
+    /// The warnings that [`Self::stop_tolerating`] makes errors.
+    tolerated: Vec<Entry>,
     /// In all YAML files so far.
     pub(super) values_read: usize,
 }
@@ -92,6 +94,33 @@ impl Faults {
             hint: hint.to_owned(),
             notes,
         });
+    }
+
+    /// For what can never work, but must not keep a site from running, since an earlier release
+    /// accepted it. It is a warning until [`Self::stop_tolerating`].
+    pub fn tolerate(&mut self, span: Span, message: impl Into<String>, hint: impl Into<String>) {
+        let entry = Entry {
+            span,
+            severity: Severity::Warning,
+            message: message.into(),
+            hint: hint.into(),
+            notes: Vec::new(),
+        };
+
+        if self.tolerated.len() < MAX_LISTED && !self.entries.contains(&entry) {
+            self.tolerated.push(entry.clone());
+        }
+        self.record(entry);
+    }
+
+    pub fn stop_tolerating(&mut self) {
+        for mut entry in std::mem::take(&mut self.tolerated) {
+            self.entries.remove(&entry);
+            self.warnings -= 1;
+
+            entry.severity = Severity::Error;
+            self.record(entry);
+        }
     }
 
     /// An error about a file as a whole.
@@ -154,6 +183,14 @@ impl Faults {
 
     pub fn has_errors(&self) -> bool {
         self.errors > 0
+    }
+
+    pub fn has_error_within(&self, span: Span) -> bool {
+        self.entries.iter().any(|entry| {
+            entry.severity == Severity::Error
+                && entry.span.file == span.file
+                && span.range().contains(&entry.span.range().start)
+        })
     }
 
     /// `file:line` of a span.

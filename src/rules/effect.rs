@@ -93,7 +93,7 @@ pub struct Argument {
 }
 
 /// A path that a handler reads, such as `reported.level`.
-pub(super) struct PathUse<'a> {
+pub struct PathUse<'a> {
     pub path: &'a str,
     pub span: Span,
 }
@@ -131,7 +131,7 @@ impl Effect {
     }
 
     /// The placeholders of its target and of its arguments.
-    pub(super) fn paths(&self) -> Vec<PathUse<'_>> {
+    pub fn paths(&self) -> Vec<PathUse<'_>> {
         let mut paths = Vec::new();
 
         if let Some(Target { id, span }) = &self.target {

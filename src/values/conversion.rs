@@ -8,6 +8,9 @@ use super::keys::{ACCESS, ENUM, FORMULA};
 use super::reading::DecodeError;
 use super::scaling::{Fraction, Linear, Rounding};
 use super::template::Lookup;
+use super::type_check::Wanted;
+use super::type_findings::Mistake;
+use super::types::{Kind, Type};
 use crate::files::{Faults, Node, parse_integer, suggest};
 
 #[derive(Clone, Debug, Default)]
@@ -54,6 +57,27 @@ impl Conversion {
             fraction: linear.and_then(Fraction::of),
             variants: variants.collect(),
             formula: compile_formula(node, others, faults),
+        }
+    }
+
+    /// For raw values that are whole numbers, or may be. A property that takes only whole numbers
+    /// has no use for the decimals.
+    pub fn warn_of_whole_division(&self, schema: &Value, faults: &mut Faults) {
+        let Some(formula) = &self.formula else {
+            return;
+        };
+        if schema["type"] == "integer" || self.has_names() {
+            return;
+        }
+
+        let stays_whole = self.linear.is_none_or(Linear::keeps_whole);
+        let type_of =
+            |path: &str| (stays_whole && path == "raw.value").then(|| Type::from(Kind::Whole));
+
+        for finding in formula.check_types(&type_of, Wanted::Anything).findings {
+            if finding.mistake == Mistake::WholeDivision {
+                finding.report(formula.span, faults);
+            }
         }
     }
 

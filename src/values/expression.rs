@@ -10,6 +10,9 @@ use super::cancellation::Cancellation;
 use super::engine::{ENGINE, RhaiResult, to_dynamic};
 use super::expression_names::check_names;
 use super::template::Lookup;
+use super::type_check::{self, Typed, Wanted};
+use super::type_findings::Term;
+use super::types::Type;
 use super::vars::{VARS, Vars, resolve_var, var_name};
 use crate::files::{Faults, Node, Span};
 
@@ -18,6 +21,7 @@ const MAX_SOURCE_BYTES: usize = 4096;
 #[derive(Clone, Debug)]
 pub struct Expression {
     pub source: Arc<str>,
+    pub span: Span,
     ast: Arc<AST>,
     /// The tree is that of [`absence::rewrite`].
     is_rewritten: bool,
@@ -62,6 +66,7 @@ impl Expression {
 
         Some(Self {
             source: source.into(),
+            span: node.span,
             ast: Arc::new(ast),
             is_rewritten: rewritten.is_some(),
             paths,
@@ -119,6 +124,18 @@ impl Expression {
             // Other errors may be down to the sample.
             Err(_) => Ok(()),
         }
+    }
+
+    /// `type_of` is given a path, such as `device.model`.
+    pub fn check_types(&self, type_of: &dyn Fn(&str) -> Option<Type>, wanted: Wanted) -> Typed {
+        let input = |path: &str| {
+            Some(Term {
+                of: type_of(path)?,
+                name: Some(path.to_owned()),
+            })
+        };
+
+        type_check::check(&self.ast, &input, wanted)
     }
 
     /// A path without a value reads as `()`.

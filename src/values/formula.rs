@@ -14,6 +14,9 @@ use super::expression::{
 use super::expression_names::check_names;
 use super::formula_input::{Input, Object};
 use super::formula_scan::{FUNCTIONS, scan, variable};
+use super::type_check::{self, Typed, Wanted};
+use super::type_findings::Term;
+use super::types::Type;
 use crate::files::{Faults, Node, Span};
 
 #[derive(Debug)]
@@ -118,6 +121,23 @@ impl Formula {
             Err(error) if is_call_with_wrong_types(&error) => Err(error.into()),
             // Other errors may be down to the sample.
             Err(_) => Ok(()),
+        }
+    }
+
+    /// `types` has one for each input.
+    pub fn check_types(&self, types: &[Type], wanted: Wanted) -> Typed {
+        let input = |name: &str| {
+            let index = self.variables.iter().position(|each| each == name)?;
+
+            Some(Term {
+                of: types.get(index)?.clone(),
+                name: Some(self.inputs[index].to_string()),
+            })
+        };
+
+        match &self.ast {
+            Some(ast) => type_check::check(ast, &input, wanted),
+            None => type_check::conclude(Vec::from_iter(input(&variable(0))), Vec::new(), wanted),
         }
     }
 

@@ -20,6 +20,9 @@ pub mod keys;
 mod reading;
 mod scaling;
 mod template;
+mod type_check;
+mod type_findings;
+mod types;
 mod value_template;
 mod vars;
 
@@ -35,5 +38,7 @@ pub use keys::{Access, CONVERSION_KEYS};
 pub use reading::{DecodeError, ReadError, Reading};
 pub use scaling::{Rounding, widen};
 pub use template::{Lookup, Template, TemplateError};
+pub use type_check::Wanted;
+pub use types::{Kind, Type};
 pub use value_template::ValueTemplate;
 pub use vars::{Filler, Vars, compile_vars};

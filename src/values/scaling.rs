@@ -57,6 +57,11 @@ impl Linear {
         Some(Self { scale, ..self })
     }
 
+    /// Whether it makes whole numbers of whole numbers.
+    pub fn keeps_whole(self) -> bool {
+        self.scale.scale() == 0 && self.offset.scale() == 0
+    }
+
     pub fn apply(self, raw: &Number) -> Value {
         if let Some(exact) = self.apply_exactly(raw) {
             return json_number(exact);

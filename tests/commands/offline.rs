@@ -42,6 +42,16 @@ fn init_writes_a_sound_site_whose_files_point_to_their_schemas() {
 }
 
 #[test]
+fn a_rule_that_can_never_match_fails_a_check_unless_that_is_lenient() {
+    let site = starter();
+    let rules = "rules: [{name: never, match: {when: 2 < device.address < 8}}]";
+    fs::write(site.path().join("rules/never.yaml"), rules).unwrap();
+
+    twinbridge(site.path(), "check").says(1, "error: comparisons cannot be chained");
+    twinbridge(site.path(), "check --lenient").says(0, "warning: comparisons cannot be chained");
+}
+
+#[test]
 fn init_overwrites_nothing() {
     let site = starter();
     let edited = site.path().join("rules/site.yaml");

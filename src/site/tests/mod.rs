@@ -2,6 +2,7 @@
 
 mod faults;
 mod links;
+mod logic;
 mod memory;
 mod ranking;
 mod vars;

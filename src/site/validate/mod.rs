@@ -1,18 +1,28 @@
-//! Checks each rule against the links, device files and twins that it can meet. A rule seldom names
-//! its device file, so the candidates are worked out from what it matches.
+//! Checks each rule, and all site logic, against the links, device files and twins that it can
+//! meet. A rule seldom names its device file, so the candidates are worked out from what it matches.
 
 mod candidates;
+mod conflicts;
 mod devices;
+mod formulas;
+mod groups;
+mod id_pattern;
 mod links;
+mod logic;
+mod names;
 mod pool;
+mod profile;
+mod roster;
 mod targets;
 
 use super::model::Site;
 use crate::files::Faults;
 use crate::rules::Rule;
 use candidates::Candidates;
+use groups::Groups;
 use links::LinkKnowledge;
 use pool::Pool;
+use roster::Roster;
 
 /// What the stages left out for its faults. No further fault is based on its absence.
 #[derive(Clone, Copy)]
@@ -42,6 +52,13 @@ pub fn check(site: &Site, gaps: Gaps, faults: &mut Faults) {
     if !gaps.in_rules && !gaps.in_devices {
         targets::check(site, &all, &pool, faults);
     }
+
+    let roster = Roster::new(site, &all, &mut pool);
+    let mut groups = Groups::new(site, roster, pool, gaps.in_rules || gaps.in_devices);
+
+    logic::check_matches(site, faults);
+    logic::check(site, &all, &mut groups, faults);
+    conflicts::check(site, &groups, faults);
 }
 
 fn check_id(site: &Site, rule: &Rule, faults: &mut Faults) {

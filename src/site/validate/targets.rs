@@ -15,7 +15,10 @@ use crate::site::model::Site;
 pub fn check(site: &Site, rules: &[Candidates], pool: &Pool, faults: &mut Faults) {
     let makers = Makers::new(site, rules);
     let mut apps = HashMap::new();
-    let mut trials = Vec::new();
+    let mut aims = Vec::new();
+
+    let computed = site.automation.computed.iter();
+    let computed: HashMap<_, _> = computed.map(|twin| (twin.id.as_str(), twin)).collect();
 
     let own_rules = rules.iter().filter(|each| !each.rule.from_library);
     for effect in own_rules.flat_map(|each| each.rule.effects()) {
@@ -25,6 +28,13 @@ pub fn check(site: &Site, rules: &[Candidates], pool: &Pool, faults: &mut Faults
         let Some(id) = target.id.literal() else {
             continue;
         };
+
+        if let Some(twin) = computed.get(id.as_str()) {
+            for diagnostic in effect.check(&twin.device.descriptor) {
+                diagnostic.report(Severity::Error, faults);
+            }
+            continue;
+        }
 
         if let Some(app) = site.settings.apps.get(id.as_str()) {
             let descriptors: &Vec<_> = apps.entry(id).or_insert_with(|| {
@@ -39,12 +49,21 @@ pub fn check(site: &Site, rules: &[Candidates], pool: &Pool, faults: &mut Faults
         if found.is_empty() {
             makers.report_unknown(&id, target.span, faults);
         }
-        trials.push(EffectTrial {
-            effect,
-            makers: found,
-            nearest: None,
-        });
+        let files = found.iter().flat_map(|maker| &maker.files);
+        aims.push((effect, files.copied().collect()));
     }
+
+    try_effects(aims, pool, faults);
+}
+
+/// Each effect comes with the device files that its target can have.
+pub fn try_effects(aims: Vec<(&Effect, Vec<FileIndex>)>, pool: &Pool, faults: &mut Faults) {
+    let trial = |(effect, files)| EffectTrial {
+        effect,
+        files,
+        nearest: None,
+    };
+    let mut trials: Vec<_> = aims.into_iter().map(trial).collect();
 
     pool.run(&mut trials);
     for nearest in trials.into_iter().filter_map(|trial| trial.nearest) {
@@ -154,7 +173,7 @@ impl<'a> Makers<'a> {
 /// An effect need fit only one of the device files that its target can have.
 struct EffectTrial<'a> {
     effect: &'a Effect,
-    makers: Vec<&'a Candidates<'a>>,
+    files: Vec<FileIndex>,
     nearest: Option<Outcome>,
 }
 
@@ -173,7 +192,7 @@ struct Distance {
 
 impl Trial for EffectTrial<'_> {
     fn files(&self) -> impl Iterator<Item = FileIndex> {
-        self.makers.iter().flat_map(|maker| &maker.files).copied()
+        self.files.iter().copied()
     }
 
     fn is_decided(&self) -> bool {

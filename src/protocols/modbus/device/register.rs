@@ -6,6 +6,7 @@ use std::time::Duration;
 use serde_json::Value;
 
 use super::codec::{Codec, EncodeError, Encoded};
+use super::data_type::Kind;
 use super::keys::{
     ADDRESS_KEYS, ALONE, COIL, DISCRETE, HOLDING, INPUT, ORDER, POLL, REGISTER, SCALE_FROM,
     WRITE_FUNCTION,
@@ -64,6 +65,9 @@ impl Register {
             layout: Layout::compile(node, address.table, order, schema, faults),
             conversion: Conversion::compile(node, schema, &[], faults),
         };
+        if codec.layout.kind != Kind::Float && !node.has(SCALE_FROM) {
+            codec.conversion.warn_of_whole_division(schema, faults);
+        }
 
         let range = address.range(codec.width());
         if range.runs_past_last_address() {

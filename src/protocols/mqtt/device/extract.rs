@@ -57,6 +57,8 @@ impl Extract {
 
         let template = JinjaTemplate::compile(node.at(TEMPLATE), faults);
         let conversion = Conversion::compile(node, schema, &[], faults);
+        conversion.warn_of_whole_division(schema, faults);
+
         Self {
             path: node.get(JSON).map(JsonPath::compile),
             template,

@@ -70,6 +70,9 @@ impl Capture {
             None => Vec::new(),
         };
         let conversion = Conversion::compile(node, schema, &groups, faults);
+        if !matches!(content, Content::Bytes { packed, .. } if !packed.is_integer()) {
+            conversion.warn_of_whole_division(schema, faults);
+        }
 
         Self {
             group: group.to_owned(),
