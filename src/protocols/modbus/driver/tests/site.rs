@@ -180,10 +180,13 @@ impl Edition {
         let mut rules = String::from("rules:");
 
         for room in ROOMS {
+            let id = room.id();
             let Some(setpoint) = self.setpoint(room) else {
+                // A control may only name a twin that some rule can make. No unit has this serial.
+                let keys = format!("match: {{serial: none}}, twin: {{id: {id}}}");
+                let _ = write!(rules, "\n- {{name: spare, {keys}}}");
                 continue;
             };
-            let id = room.id();
             let serial = room.0;
 
             let _ = write!(
