@@ -21,7 +21,6 @@ const OBJECTS: [&str; 3] = ["reported", "desired", "device"];
 pub struct AlarmRule {
     pub name: Arc<str>,
     /// `file:line`.
-    pub place: String,
     pub twins: Selector,
     pub condition: Condition,
     pub severity: Severity,
@@ -60,7 +59,6 @@ impl AlarmRule {
 
         Some(Self {
             name: name.into(),
-            place: faults.place(node.at(NAME).span),
             twins,
             condition: condition?,
             severity: SEVERITY.read(node),

@@ -1,6 +1,7 @@
 //! A connection to a broker, on rumqttc's codecs: MQTT 5, or 3.1.1 if the broker has no other.
 //! rumqttc's clients are not used, since a command could wait in their queues beyond its deadline.
 
+mod prompt;
 mod v311;
 
 use std::io;
@@ -19,6 +20,7 @@ use tokio::time::{Instant, Sleep, sleep, timeout};
 use tokio_rustls::TlsConnector;
 
 use crate::site::Secret;
+use prompt::PromptStream;
 
 /// For the socket with its TLS, and again for the CONNACK.
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
@@ -304,8 +306,7 @@ impl Writer {
 async fn open_stream(endpoint: &Endpoint) -> Result<Box<dyn Stream>, ClientError> {
     let opening = async {
         let host = endpoint.host.trim_matches(['[', ']']);
-        let stream = TcpStream::connect((host, endpoint.port)).await?;
-        stream.set_nodelay(true)?;
+        let stream = PromptStream::new(TcpStream::connect((host, endpoint.port)).await?)?;
 
         let Some(connector) = &endpoint.tls else {
             return Ok(Box::new(stream) as Box<dyn Stream>);
