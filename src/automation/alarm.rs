@@ -20,7 +20,6 @@ const OBJECTS: [&str; 3] = ["reported", "desired", "device"];
 #[derive(Debug)]
 pub struct AlarmRule {
     pub name: Arc<str>,
-    /// `file:line`.
     pub twins: Selector,
     pub condition: Condition,
     pub severity: Severity,

@@ -43,7 +43,7 @@ pub enum Command {
     Init { dir: PathBuf },
     /// Find every fault in the site's files, and run the rules' tests
     Check {
-        /// Only warn of a rule's conditions that can never work, as `run` does
+        /// Accept what `run` accepts: run no scenario, and only warn of a rule's conditions that can never work
         #[arg(long)]
         lenient: bool,
     },

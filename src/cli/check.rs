@@ -32,8 +32,9 @@ pub fn check(dir: &Path, is_lenient: bool, terminal: Terminal) -> Outcome {
     }
 
     // With a part of the site left out, a scenario would fail for a fault that is reported already.
+    // A lenient check guards the service's start, which a scenario must not prevent.
     let mut scenarios = compiled.scenarios;
-    if faults.has_errors() {
+    if faults.has_errors() || is_lenient {
         scenarios.clear();
     }
     let failed = run_scenarios(&scenarios, &site, &mut faults);
