@@ -82,7 +82,13 @@ class Process:
         return time.clock_gettime(~self.pid << 3 | 2)
 
     def peak_mebibytes(self) -> float:
-        return int(Path(f"/proc/{self.pid}/status").read_text().partition("VmHWM:")[2].split()[0]) / 1024
+        return self._mebibytes("VmHWM")
+
+    def anonymous_mebibytes(self) -> float:
+        return self._mebibytes("RssAnon")
+
+    def _mebibytes(self, figure: str) -> float:
+        return int(Path(f"/proc/{self.pid}/status").read_text().partition(f"{figure}:")[2].split()[0]) / 1024
 
     @contextmanager
     def frozen(self) -> Iterator[None]:

@@ -423,4 +423,5 @@ fn only_check_runs_scenarios() {
 
     explained.says(0, "wins");
     assert_eq!(explained.stderr, "");
+    check_file(&failing, "check --lenient").says(0, "ok");
 }

@@ -4,6 +4,7 @@ import json
 import multiprocessing
 import time
 from collections.abc import Iterator
+from dataclasses import replace
 
 from peers import node_red, thermostats
 from peers.gateway import Gateway, Tree
@@ -71,7 +72,8 @@ def under_load(entries: int) -> tuple[Cost, Delays]:
 
         before, meter = gateway.metric("readings"), Meter(gateway.process)
         send_readings(source, range(warm, warm + measured))
-        cost = meter.read(READINGS * SECONDS)
+        # The peak is that of the start, and would hide the first entries.
+        cost = replace(meter.read(READINGS * SECONDS), mebibytes=gateway.process.anonymous_mebibytes())
         time.sleep(0.5)
         require(gateway.metric("readings") - before >= cost.count, "readings were lost")
 
@@ -116,7 +118,7 @@ def run() -> Iterator[Line]:
 
     yield Line(
         f"{ENTRIES:,} controls and alarms on {READINGS:,} readings a second",
-        f"They add {added:.1%} of a core and {added_memory:.1f} MiB to {bare}",
+        f"They add {added:.1%} of a core and {added_memory:.1f} MiB of anonymous memory to {bare}",
         target="At most 10% and 10 MiB",
         met=added <= 0.1 and added_memory <= 10,
     )
