@@ -88,6 +88,9 @@ fn layer_line(layer: &Layer) -> String {
     ];
 
     let details: Vec<String> = details.into_iter().flatten().collect();
+    if details.is_empty() {
+        return format!("{} {verdict}", origin.source);
+    }
     format!("{} {verdict}: {}", origin.source, details.join(", "))
 }
 
