@@ -16,6 +16,7 @@ pub mod port;
 mod prober;
 pub mod tls;
 pub mod video;
+mod writer;
 
 use std::panic::AssertUnwindSafe;
 use std::time::Duration;
@@ -31,6 +32,7 @@ pub use health::{Counter, Health, ScanProgress};
 pub use inbox::{Inbox, Opening, Order, Request, RequestError, Unanswered, Way};
 pub use prober::{ProbeError, ProbeReport, Prober, ReportPart};
 pub use video::{AudioCodec, Format, Frame, Media, VideoCodec, Viewing};
+pub use writer::{Stream, Writer};
 
 const RESTART_DELAY: Duration = Duration::from_secs(1);
 

@@ -2,7 +2,6 @@
 //! of a message that is in flight, hides which message was acknowledged, and writes each packet
 //! alone.
 
-use std::io;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -13,13 +12,13 @@ use rumqttc::v5::mqttbytes::v5::{
     Packet, PingReq,
 };
 use rustls::pki_types::ServerName;
-use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt, ReadHalf, WriteHalf};
+use tokio::io::{AsyncReadExt, ReadHalf};
 use tokio::net::TcpStream;
 use tokio::time::{Instant, sleep_until, timeout};
 use tokio_rustls::TlsConnector;
 
 use super::error::ConnectionError;
-use crate::links::tls;
+use crate::links::{Stream, Writer, tls};
 use crate::site::UplinkSettings;
 use crate::site::broker::RemoteBroker;
 
@@ -48,9 +47,6 @@ impl PacketId {
 
 /// A packet was not sent, since it is larger than the broker takes.
 pub struct PacketTooLarge;
-
-trait Stream: AsyncRead + AsyncWrite + Send + Unpin {}
-impl<T: AsyncRead + AsyncWrite + Send + Unpin> Stream for T {}
 
 pub struct Connection {
     reader: ReadHalf<Box<dyn Stream>>,
@@ -92,11 +88,7 @@ impl Connection {
         Self {
             reader,
             incoming: BytesMut::new(),
-            writer: Writer {
-                stream: writer,
-                outgoing: BytesMut::new(),
-                is_flushed: true,
-            },
+            writer: Writer::new(writer),
             keep_alive,
             received_at: now,
             pinged_at: now,
@@ -194,33 +186,6 @@ impl Connection {
         if ping_at <= Instant::now() {
             self.pinged_at = Instant::now();
             let _ = self.send(&Packet::PingReq(PingReq));
-        }
-        Ok(())
-    }
-}
-
-struct Writer {
-    stream: WriteHalf<Box<dyn Stream>>,
-    outgoing: BytesMut,
-    /// TLS may hold back written bytes until it is flushed.
-    is_flushed: bool,
-}
-
-impl Writer {
-    /// A flush that is still due counts as one byte.
-    fn unwritten_bytes(&self) -> usize {
-        self.outgoing.len() + usize::from(!self.is_flushed)
-    }
-
-    async fn write_some(&mut self) -> io::Result<()> {
-        if !self.outgoing.is_empty() {
-            self.is_flushed = false;
-            self.stream.write_buf(&mut self.outgoing).await?;
-        }
-
-        if self.outgoing.is_empty() {
-            self.stream.flush().await?;
-            self.is_flushed = true;
         }
         Ok(())
     }

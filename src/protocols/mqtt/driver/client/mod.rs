@@ -14,11 +14,12 @@ use rumqttc::v5::mqttbytes::v5::{
     ConnAck, ConnAckProperties, Connect, ConnectReturnCode, Login, Packet, PingReq,
 };
 use rustls::pki_types::{InvalidDnsNameError, ServerName};
-use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt, ReadHalf, WriteHalf};
+use tokio::io::{AsyncReadExt, ReadHalf};
 use tokio::net::TcpStream;
 use tokio::time::{Instant, Sleep, sleep, timeout};
 use tokio_rustls::TlsConnector;
 
+use crate::links::{Stream, Writer};
 use crate::site::Secret;
 use prompt::PromptStream;
 
@@ -79,9 +80,6 @@ pub enum Version {
 #[derive(Clone, Copy, Default, PartialEq, Eq, Hash)]
 pub struct PingNumber(u64);
 
-trait Stream: AsyncRead + AsyncWrite + Send + Unpin {}
-impl<T: AsyncRead + AsyncWrite + Send + Unpin> Stream for T {}
-
 pub struct Client {
     pub version: Version,
     /// How many messages may await their acknowledgements.
@@ -131,11 +129,7 @@ impl Client {
             max_packet_bytes: None,
             reader,
             incoming: BytesMut::new(),
-            writer: Writer {
-                stream: writer,
-                outgoing: BytesMut::new(),
-                is_flushed: true,
-            },
+            writer: Writer::new(writer),
             keep_alive,
             keep_alive_timer: Box::pin(sleep(2 * CONNECT_TIMEOUT)),
             is_silent: false,
@@ -245,7 +239,7 @@ impl Client {
 
     /// Reads or writes some bytes, or pings.
     async fn exchange(&mut self) -> Result<(), ClientError> {
-        let must_write = self.writer.has_unwritten();
+        let must_write = self.writer.unwritten_bytes() > 0;
         if self.incoming.capacity() - self.incoming.len() < READ_BYTES / 2 {
             self.incoming.reserve(READ_BYTES);
         }
@@ -274,32 +268,6 @@ impl Client {
     fn restart_keep_alive(&mut self) {
         let due = Instant::now() + self.keep_alive;
         self.keep_alive_timer.as_mut().reset(due);
-    }
-}
-
-struct Writer {
-    stream: WriteHalf<Box<dyn Stream>>,
-    outgoing: BytesMut,
-    /// TLS may hold back written bytes until it is flushed.
-    is_flushed: bool,
-}
-
-impl Writer {
-    fn has_unwritten(&self) -> bool {
-        !self.outgoing.is_empty() || !self.is_flushed
-    }
-
-    async fn write_some(&mut self) -> io::Result<()> {
-        if !self.outgoing.is_empty() {
-            self.is_flushed = false;
-            self.stream.write_buf(&mut self.outgoing).await?;
-        }
-
-        if self.outgoing.is_empty() {
-            self.stream.flush().await?;
-            self.is_flushed = true;
-        }
-        Ok(())
     }
 }
 
