@@ -1,0 +1,1 @@
+"""Home Assistant as a peer, and what is compared with it."""
