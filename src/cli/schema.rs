@@ -7,6 +7,7 @@ use super::failure::Outcome;
 use super::terminal::Terminal;
 use crate::automation::RULE_FILE;
 use crate::descriptors::DESCRIPTOR_FILE;
+use crate::devices::allow_placeholders;
 use crate::files::{Shape, json_schema};
 use crate::protocols;
 
@@ -37,7 +38,12 @@ impl FileKind {
     }
 
     pub fn schema(self) -> Value {
-        json_schema(&format!("twinbridge {} file", self.name()), self.shape())
+        let mut schema = json_schema(&format!("twinbridge {} file", self.name()), self.shape());
+
+        if matches!(self, Self::Device) {
+            allow_placeholders(&mut schema);
+        }
+        schema
     }
 
     fn shape(self) -> &'static Shape {

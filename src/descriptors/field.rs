@@ -122,6 +122,10 @@ impl Field {
 
     /// What the field allows, in a few words.
     pub fn hint(&self) -> String {
+        format!("the descriptor says: {}", self.limits())
+    }
+
+    pub fn limits(&self) -> String {
         const LIMITS: [&str; 8] = [
             TYPE.name(),
             ENUM.name(),
@@ -139,9 +143,9 @@ impl Field {
             .collect();
 
         if limits.is_empty() {
-            format!("the descriptor says: {}", self.schema)
+            self.schema.to_string()
         } else {
-            format!("the descriptor says: {}", limits.join(", "))
+            limits.join(", ")
         }
     }
 

@@ -37,8 +37,13 @@ impl<T> OnDemand<T> {
             compile(documents.first()?)
         };
 
+        Self::recompiled(parse_and_compile)
+    }
+
+    /// `compile` must have given a value before.
+    pub fn recompiled(compile: impl Fn() -> Option<T> + Send + Sync + 'static) -> Self {
         Self(Source::Recompiled {
-            compile: Box::new(parse_and_compile),
+            compile: Box::new(compile),
             in_use: Mutex::default(),
         })
     }

@@ -1,9 +1,12 @@
 //! The shape of a device file, which depends on the protocols.
 
-use super::keys::{DESCRIPTION, DESCRIPTOR, DEVICE, SAMPLES, SOURCES, TITLE, TRIED_ON_HARDWARE};
+use super::keys::{
+    DESCRIPTION, DESCRIPTOR, DEVICE, PARAMETERS, SAMPLES, SOURCES, TITLE, TRIED_ON_HARDWARE,
+};
+use super::parameters::{self, Arguments, Usage};
 use super::samples;
 use super::section::SectionFormat;
-use crate::files::{KeySpec, Shape};
+use crate::files::{Faults, KeySpec, Node, Shape, conform};
 
 /// The form of a device file, given the sections that it can have.
 #[derive(Debug)]
@@ -15,7 +18,7 @@ pub struct DeviceFormat {
 impl DeviceFormat {
     /// Its shape is never freed, so make one for the life of the process.
     pub fn new(sections: Vec<&'static SectionFormat>) -> Self {
-        let mut sample_keys = vec![samples::NAME.spec()];
+        let mut sample_keys = vec![samples::NAME.spec(), samples::ARGUMENTS.spec()];
         for section in &sections {
             sample_keys.extend(section.sample_keys);
         }
@@ -28,6 +31,7 @@ impl DeviceFormat {
             DESCRIPTION.spec(),
             SOURCES.spec(),
             TRIED_ON_HARDWARE.spec(),
+            PARAMETERS.spec(),
             KeySpec {
                 shape: Shape::List(map_of(sample_keys)),
                 ..SAMPLES.spec()
@@ -39,6 +43,20 @@ impl DeviceFormat {
             shape: map_of(keys),
             sections,
         }
+    }
+
+    /// Makes a document, as it is written, ready to be compiled. Its shape is checked last, since a
+    /// parameter may stand for a number or a duration.
+    pub fn complete(
+        &self,
+        document: &mut Node,
+        arguments: &Arguments,
+        faults: &mut Faults,
+    ) -> Usage {
+        let usage = parameters::fill(document, arguments, faults);
+
+        conform(document, self.shape, faults);
+        usage
     }
 }
 

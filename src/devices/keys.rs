@@ -1,5 +1,6 @@
 //! The keys of a device file that belong to no protocol.
 
+use crate::descriptors::keywords::NAMED_FIELDS;
 use crate::files::{Key, Shape};
 
 pub const DEVICE: Key<String> = Key::text("device", "The name, such as acme/th20.").required();
@@ -14,6 +15,13 @@ pub const SOURCES: Key<Vec<String>> = Key::texts("sources", "Where its facts com
 pub const TRIED_ON_HARDWARE: Key<bool> = Key::boolean(
     "tried_on_hardware",
     "Whether the file was tried on the real device.",
+);
+
+pub const PARAMETERS: Key = Key::nested(
+    "parameters",
+    &NAMED_FIELDS,
+    "What a rule fills in, each with its type, default and description. \
+     Elsewhere in the file, {parameters.NAME} stands for the value.",
 );
 
 /// Its shape depends on the protocols, so `DeviceFormat` fills that in.

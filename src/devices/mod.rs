@@ -10,7 +10,9 @@ mod format;
 mod identify;
 pub mod keys;
 mod origin;
+mod parameters;
 mod point;
+mod recipe;
 mod samples;
 pub mod section;
 mod sighting;
@@ -23,8 +25,10 @@ pub use file::DeviceFile;
 pub use format::DeviceFormat;
 pub use identify::{EXPECT, EXPECT_KEY, Identify, identify_keys};
 pub use origin::Origin;
+pub use parameters::{Arguments, Parameters, Usage, allow_placeholders};
 pub use point::{POINT_KEYS, Point, PointIndex, STARRED_OUT};
-pub use samples::run as run_samples;
+pub use recipe::{Recipe, Written};
+pub use samples::{ARGUMENTS as SAMPLE_PARAMETERS, run as run_samples};
 pub use section::{
     ProtocolError, Recogniser, SampleOutcome, Section, SectionFormat, SectionSource,
 };

@@ -28,6 +28,11 @@ const EVENTS: Key = Key::nested(
 static EXPECTED: Shape = Shape::Keys(&[&[IDENTITY.spec(), VALUES.spec(), EVENTS.spec()]]);
 
 pub(super) const NAME: Key<String> = Key::text("name", "What the sample shows.");
+pub const ARGUMENTS: Key = Key::nested(
+    "parameters",
+    &Shape::Named(&Shape::Text),
+    "Values for the file's parameters, in place of their defaults.",
+);
 pub(super) const EXPECT: Key = Key::nested("expect", &EXPECTED, "What must come of it.").required();
 
 /// Returns how many ran.

@@ -80,6 +80,12 @@ pub trait Section: Any + Debug + Send + Sync {
 pub trait Recogniser: Any + Debug + Send + Sync {
     /// Every value of `field` that recognised hardware can have, if the file tells.
     fn known_values(&self, field: Field) -> Option<Vec<&str>>;
+
+    /// Whether it speaks to hardware that its file has found at `place`, perhaps with other
+    /// parameters.
+    fn reaches(&self, _place: &Place) -> bool {
+        true
+    }
 }
 
 /// What a section made of a sample.

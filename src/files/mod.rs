@@ -24,7 +24,7 @@ mod variables;
 mod yaml;
 mod yaml_text;
 
-pub use conform::conform;
+pub use conform::{EXTENSION_PREFIX, conform};
 pub use encoding::decode_text;
 pub use fault::{Fault, Faults, Severity};
 pub use json_schema::json_schema;

@@ -3,8 +3,8 @@
 use super::fixture::{SITE, SOURCES, faults_of};
 use super::input::lines;
 use crate::devices::keys::SAMPLES;
-use crate::devices::{DeviceFile, Origin, run_samples};
-use crate::files::{Faults, read_yaml};
+use crate::devices::{DeviceFile, Origin, Parameters, run_samples};
+use crate::files::{Faults, Shape, read_yaml};
 use crate::protocols;
 use crate::site::{SETTINGS_FILE, Sources};
 
@@ -28,9 +28,12 @@ pub fn run(input: &[u8]) {
 fn check_device_file(input: &[u8]) -> Faults {
     let format = protocols::all().device_format();
     let mut faults = Faults::default();
-    let documents = read_yaml("devices/a.yaml", input, format.shape, &mut faults);
+    let documents = read_yaml("devices/a.yaml", input, &Shape::Any, &mut faults);
 
-    for node in documents.unwrap_or_default() {
+    for mut node in documents.unwrap_or_default() {
+        let defaults = Parameters::declared_in(&node, &mut faults).defaults();
+        format.complete(&mut node, &defaults, &mut faults);
+
         let device = DeviceFile::compile(
             &node,
             &format.sections,

@@ -31,6 +31,11 @@ pub const DEVICE: Key<String> = Key::text(
     "device",
     "The device file. The default is the one that recognised the hardware.",
 );
+pub const PARAMETERS: Key = Key::nested(
+    "parameters",
+    &Shape::Named(&Shape::Text),
+    "Values for the parameters of the device file that the rule names.",
+);
 pub const DESCRIPTOR: Key<Vec<String>> = Key::texts(
     "descriptor",
     "The descriptor of a twin without hardware, as name@version; or a list of them.",
@@ -72,6 +77,7 @@ static RULE_LIST: Shape = Shape::List(&Shape::Keys(&[&[
     PRIORITY.spec(),
     MATCH.spec(),
     DEVICE.spec(),
+    PARAMETERS.spec(),
     DESCRIPTOR.spec(),
     TWIN.spec(),
     IGNORE.spec(),

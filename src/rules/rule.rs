@@ -8,8 +8,8 @@ use super::effect::{Effect, EffectKind};
 use super::handler::Handler;
 use super::keep::Keep;
 use super::keys::{
-    CONFIGURE, DESCRIPTOR, DEVICE, HANDLERS, IGNORE, KEEP, MATCH, NAME, PRIORITY, RAW, REQUIRE,
-    TELEMETRY, TWIN,
+    CONFIGURE, DESCRIPTOR, DEVICE, HANDLERS, IGNORE, KEEP, MATCH, NAME, PARAMETERS, PRIORITY, RAW,
+    REQUIRE, TELEMETRY, TWIN,
 };
 use super::matching::Match;
 use super::naming::Naming;
@@ -77,6 +77,28 @@ pub fn resolve_device(
     found.cloned()
 }
 
+/// The device file that the rule names, with the rule's parameters.
+fn device_of(
+    rule: &Node,
+    references: &References,
+    faults: &mut Faults,
+) -> Option<Arc<DeviceEntry>> {
+    let name = rule.at(DEVICE);
+    if rule.has(PARAMETERS) && !rule.has(DEVICE) {
+        faults.error(
+            rule.key_span(PARAMETERS),
+            "these parameters are for no device file",
+            "name it with \"device\"",
+        );
+    }
+
+    let incomplete = references.devices_incomplete;
+    let entry = resolve_device(references.devices, incomplete, name, faults)?;
+    let span = rule.get(PARAMETERS).unwrap_or(name).span;
+
+    entry.with_parameters(rule.at(PARAMETERS), span, faults)
+}
+
 impl Rule {
     /// `None` if it has no name, or if what it matches or refers to is unclear.
     pub fn compile(
@@ -85,12 +107,7 @@ impl Rule {
         origin: Origin,
         faults: &mut Faults,
     ) -> Option<Self> {
-        let device = resolve_device(
-            references.devices,
-            references.devices_incomplete,
-            node.at(DEVICE),
-            faults,
-        );
+        let device = device_of(node, references, faults);
         let descriptor = references.descriptors.resolve(node.at(DESCRIPTOR), faults);
         if let (Some(device), Some(descriptor)) = (&device, &descriptor)
             && !device.fulfils(descriptor)

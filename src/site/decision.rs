@@ -43,6 +43,10 @@ enum ApplyError {
     Unrecognised,
     #[error("the device file {device} may not speak on the link {link}")]
     NotAdmitted { device: Arc<str>, link: Arc<str> },
+    #[error("{device} needs the parameter \"{name}\"; give it in a rule that names the file")]
+    LacksParameter { device: Arc<str>, name: String },
+    #[error("with the rule's parameters, {device} would speak to other hardware")]
+    OtherParameters { device: Arc<str> },
     #[error("the rule wants {wanted}, but {device} fulfils {fulfilled}")]
     OtherDescriptor {
         wanted: String,
@@ -107,6 +111,8 @@ impl Site {
         link: &LinkSettings,
         sighting: &Sighting,
     ) -> Result<Arc<DeviceFile>, ApplyError> {
+        self.check_parameters(rule, sighting)?;
+
         let device = match &rule.device {
             Some(entry) => Some(entry.file()),
             None => self.recognised_device(link, sighting),
@@ -131,6 +137,24 @@ impl Site {
             });
         }
         Ok(device)
+    }
+
+    fn check_parameters(&self, rule: &Rule, sighting: &Sighting) -> Result<(), ApplyError> {
+        let recognised = || self.devices.get(sighting.device.as_ref()?);
+        let entry = rule.device.as_ref().or_else(recognised);
+        let Some(entry) = entry.filter(|entry| entry.has_parameters()) else {
+            return Ok(());
+        };
+        let device = entry.name.clone();
+
+        if let Some(name) = entry.lacking_parameter() {
+            let name = name.to_owned();
+            return Err(ApplyError::LacksParameter { device, name });
+        }
+        if sighting.device.as_ref() == Some(&device) && !entry.reaches(&sighting.place) {
+            return Err(ApplyError::OtherParameters { device });
+        }
+        Ok(())
     }
 
     fn recognised_device(

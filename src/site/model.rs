@@ -1,5 +1,6 @@
 //! All that a site's files say, compiled and checked.
 
+use std::collections::HashSet;
 use std::sync::Arc;
 
 use super::link::LinkSettings;
@@ -9,7 +10,8 @@ use crate::automation::Automation;
 use crate::calendar::Schedules;
 use crate::descriptors::Descriptors;
 use crate::devices::{DeviceEntry, DeviceFile, DeviceFiles};
-use crate::rules::Rules;
+use crate::identity::Field;
+use crate::rules::{Rule, Rules};
 
 #[derive(Debug)]
 pub struct Site {
@@ -24,13 +26,28 @@ pub struct Site {
 }
 
 impl Site {
-    /// The device files that may speak on `link`, in the order in which they are tried.
+    /// The device files that may speak on `link`, in the order in which they are tried. One is
+    /// there again for each rule whose parameters make it look for other hardware.
     pub fn devices_on(&self, link: &LinkSettings) -> Vec<Arc<DeviceEntry>> {
-        let entries = self.devices.values();
-        entries
+        let is_on_link = |rule: &&Arc<Rule>| {
+            let links = rule.matcher.on(Field::Link);
+            links.is_none_or(|links| links.matcher.matches(&link.name))
+        };
+        let rules = self.rules.iter().filter(is_on_link);
+        let named = rules.filter_map(|rule| rule.device.as_ref());
+        let mut seen = HashSet::new();
+
+        let mut entries: Vec<_> = (self.devices.values().chain(named))
             .filter(|entry| link.admits_entry(entry))
+            .filter(|entry| {
+                entry
+                    .recognition()
+                    .is_some_and(|way| seen.insert((entry.name.clone(), way)))
+            })
             .cloned()
-            .collect()
+            .collect();
+        entries.sort_by_key(|entry| self.devices.get_index_of(&entry.name));
+        entries
     }
 
     /// What stands for the device file on a link whose hardware all fulfils one descriptor.

@@ -5,6 +5,7 @@ use std::net::SocketAddr;
 use std::path::PathBuf;
 use std::sync::Arc;
 
+use super::device::ANY_FAMILY;
 use crate::files::{Faults, Key, KeySpec, Node, Shape, TYPE};
 use crate::identity::Place;
 use crate::site::address::socket_address;
@@ -87,7 +88,7 @@ impl LinkConfig for MqttSettings {
     }
 
     fn complete(&self, place: &mut Place) {
-        place.family.get_or_insert_with(|| "{address}".into());
+        place.family.get_or_insert_with(|| ANY_FAMILY.into());
     }
 }
 

@@ -4,9 +4,12 @@ use std::sync::Arc;
 
 use super::names::{Claim, UniqueNames};
 use crate::descriptors::{Descriptors, Recent, Text};
-use crate::devices::keys::{DEVICE, SAMPLES};
-use crate::devices::{DeviceEntry, DeviceFile, DeviceFiles, DeviceFormat, Origin, run_samples};
-use crate::files::{Faults, Node};
+use crate::devices::keys::{DEVICE, PARAMETERS, SAMPLES};
+use crate::devices::{
+    Arguments, DeviceEntry, DeviceFile, DeviceFiles, DeviceFormat, Origin, Parameters, Recipe,
+    SAMPLE_PARAMETERS, Usage, Written, run_samples,
+};
+use crate::files::{Faults, Node, Shape};
 use crate::site::loader::{DocumentName, Loader, Stage};
 use crate::site::sources::DEVICES_FOLDER;
 
@@ -43,7 +46,7 @@ pub fn compile(
         compiled: CompiledDevices::default(),
     };
 
-    let is_complete = loader.run(&mut stage, DEVICES_FOLDER, format.shape, faults);
+    let is_complete = loader.run(&mut stage, DEVICES_FOLDER, &Shape::Any, faults);
     stage.compiled.incomplete |= !is_complete;
     stage.compiled
 }
@@ -61,6 +64,42 @@ struct Checked {
     name: Option<Claim>,
     file: Option<DeviceFile>,
     samples: usize,
+    /// For a file with parameters.
+    unfilled: Option<Unfilled>,
+}
+
+struct Unfilled {
+    written: Node,
+    origin: Origin,
+    defaults: Arguments,
+    usage: Usage,
+}
+
+impl DeviceStage<'_> {
+    fn compile(&self, document: &Node, origin: Origin, faults: &mut Faults) -> Option<DeviceFile> {
+        let sections = &self.format.sections;
+        DeviceFile::compile(document, sections, self.descriptors, origin, faults)
+    }
+
+    /// The file with the parameters that `sample` gives. `None` after a fault.
+    fn compile_for_sample(
+        &self,
+        written: &Node,
+        sample: &Node,
+        origin: Origin,
+        faults: &mut Faults,
+    ) -> Option<DeviceFile> {
+        let name = DEVICE.read(written)?;
+        let parameters = Parameters::declared_in(written, faults);
+        let arguments = parameters.bind(&name, sample.at(SAMPLE_PARAMETERS), faults)?;
+
+        let errors_before = faults.errors();
+        let mut document = written.clone();
+        self.format.complete(&mut document, &arguments, faults);
+        let file = self.compile(&document, origin, faults);
+
+        file.filter(|_| faults.errors() == errors_before)
+    }
 }
 
 impl Stage for DeviceStage<'_> {
@@ -73,27 +112,39 @@ impl Stage for DeviceStage<'_> {
         }
     }
 
-    fn check(&self, document: &Node, origin: Origin, faults: &mut Faults) -> Checked {
-        let name = self.names.check(document.at(DEVICE), faults);
-
+    fn check(&self, written: &Node, origin: Origin, faults: &mut Faults) -> Checked {
         let errors_before = faults.errors();
-        let sections = &self.format.sections;
-        let file = DeviceFile::compile(document, sections, self.descriptors, origin, faults);
+        let defaults = Parameters::declared_in(written, faults).defaults();
+        let mut document = written.clone();
+        let usage = self.format.complete(&mut document, &defaults, faults);
+        let file = self.compile(&document, origin, faults);
 
         // The samples of a faulty file would only repeat its faults.
         let is_sound = faults.errors() == errors_before && !document.is_faulty();
         let wants_samples = origin == Origin::Site || self.samples == Samples::All;
-        let samples = match &file {
-            Some(file) if is_sound && wants_samples => {
-                run_samples(file, document.at(SAMPLES), faults)
+        let mut samples = 0;
+        if let Some(file) = file.as_ref().filter(|_| is_sound && wants_samples) {
+            for sample in document.at(SAMPLES).items() {
+                if !sample.has(SAMPLE_PARAMETERS) {
+                    samples += run_samples(file, sample, faults);
+                } else if let Some(own) = self.compile_for_sample(written, sample, origin, faults) {
+                    samples += run_samples(&own, sample, faults);
+                }
             }
-            _ => 0,
-        };
+        }
 
+        let unfilled = written.has(PARAMETERS).then(|| Unfilled {
+            written: written.clone(),
+            origin,
+            defaults,
+            usage,
+        });
         Checked {
-            name,
-            file,
+            name: self.names.check(document.at(DEVICE), faults),
+            // Each rule that names it would repeat its faults.
+            file: file.filter(|_| is_sound || unfilled.is_none()),
             samples,
+            unfilled,
         }
     }
 
@@ -109,9 +160,27 @@ impl Stage for DeviceStage<'_> {
         self.compiled.samples += checked.samples;
         self.recent.hold(&file.descriptor);
 
-        let entry = match text {
-            Some(text) => DeviceEntry::on_demand(&file, text, self.format, self.descriptors),
-            None => Arc::new(DeviceEntry::new(Arc::new(file))),
+        let entry = match (checked.unfilled, text) {
+            (Some(unfilled), text) => {
+                let recipe = Arc::new(Recipe {
+                    written: text
+                        .cloned()
+                        .map_or(Written::Tree(unfilled.written), Written::Text),
+                    format: self.format,
+                    origin: unfilled.origin,
+                });
+                let (arguments, made) = (unfilled.defaults, (&file, unfilled.usage));
+                let entry = DeviceEntry::of_recipe(recipe, arguments, made, self.descriptors);
+
+                match text {
+                    Some(text) => text.share(entry, DeviceEntry::eq),
+                    None => Arc::new(entry),
+                }
+            }
+            (None, Some(text)) => {
+                DeviceEntry::on_demand(&file, text, self.format, self.descriptors)
+            }
+            (None, None) => Arc::new(DeviceEntry::new(Arc::new(file))),
         };
         self.compiled.files.insert(entry.name.clone(), entry);
     }

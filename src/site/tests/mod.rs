@@ -4,6 +4,7 @@ mod faults;
 mod links;
 mod logic;
 mod memory;
+mod parameters;
 mod ranking;
 mod vars;
 

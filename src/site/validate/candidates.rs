@@ -26,6 +26,9 @@ impl<'a> Candidates<'a> {
         };
 
         if let Some(device) = &rule.device {
+            if device.has_parameters() {
+                return certainly(vec![pool.index_of(device)]);
+            }
             return certainly(Vec::from_iter(site.devices.get_index_of(&device.name)));
         }
         // Hardware that describes itself has no file until it is there.

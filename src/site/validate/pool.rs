@@ -57,6 +57,16 @@ impl Pool {
         self.entries.len() - 1
     }
 
+    /// Adds a file with a rule's parameters, unless it is there.
+    pub fn index_of(&mut self, entry: &Arc<DeviceEntry>) -> FileIndex {
+        let known = self.entries.iter().position(|it| Arc::ptr_eq(it, entry));
+
+        known.unwrap_or_else(|| {
+            self.entries.push(entry.clone());
+            self.entries.len() - 1
+        })
+    }
+
     pub fn entry(&self, index: FileIndex) -> &DeviceEntry {
         &self.entries[index]
     }

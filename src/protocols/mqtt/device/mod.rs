@@ -19,7 +19,7 @@ pub use availability::Status;
 pub use command::CommandError;
 pub use event::MqttEvent;
 pub use message::{Delivery, Message, Payload, PayloadError, Publication};
-pub use recogniser::{MqttRecogniser, Recognition};
+pub use recogniser::{ANY_FAMILY, MqttRecogniser, Recognition};
 pub use reply::{Reply, RequestId};
 pub use section::{FORMAT, MqttDevice};
 pub use topic::{MAX_ADDRESS_BYTES, TopicPattern, covers, has_wildcard};

@@ -8,6 +8,9 @@ use super::topic::TopicPattern;
 use crate::devices::Recogniser;
 use crate::identity::{Field, Identity, Place};
 
+/// The family of a place that a scenario names, which has no topic.
+pub const ANY_FAMILY: &str = "{address}";
+
 #[derive(Debug)]
 pub struct MqttRecogniser {
     pub(super) identification: Identification,
@@ -41,6 +44,16 @@ impl Recogniser for MqttRecogniser {
     fn known_values(&self, field: Field) -> Option<Vec<&str>> {
         self.identification.fields.known_values(field)
     }
+
+    fn reaches(&self, place: &Place) -> bool {
+        let family = self.announcement_topics().next();
+        let family = family.or_else(|| self.unannounced_family());
+
+        match (family, place.family.as_deref()) {
+            (Some(own), Some(found)) => *own.text == *found || found == ANY_FAMILY,
+            _ => true,
+        }
+    }
 }
 
 impl MqttRecogniser {
@@ -66,6 +79,10 @@ impl MqttRecogniser {
         self.announcement_topics()
             .chain(&self.state_topics)
             .chain(&self.reply_topics)
+    }
+
+    pub fn state_topics(&self) -> &[TopicPattern] {
+        &self.state_topics
     }
 
     fn announcement_topics(&self) -> impl Iterator<Item = &TopicPattern> {

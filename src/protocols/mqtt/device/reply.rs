@@ -56,7 +56,7 @@ impl Reply {
         };
 
         Some(Self {
-            topic: TopicPattern::compile(node.at(TOPIC), Wildcards::Refused, faults)?,
+            topic: TopicPattern::compile(node.at(TOPIC), Wildcards::BesideAddress, faults)?,
             id: path(ID),
             error: path(ERROR),
             data: path(DATA),

@@ -21,21 +21,22 @@ pub const TOPIC: Key<String> = Key::text(
 );
 pub const REQUIRED_TOPIC: Key<String> = TOPIC.required();
 
-/// Whether a pattern may hold `+` and `#`.
+/// Which of `+` and `#` a pattern may hold.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Wildcards {
     Allowed,
-    Refused,
+    /// `+`, in a topic that has `{address}`. Elsewhere it is a slip for that, and would mix up
+    /// devices.
+    BesideAddress,
 }
 
 impl Wildcards {
-    /// Only what a device says of itself may have them. In a user's file they are a slip for
-    /// `{address}`, and would mix up devices.
+    /// What a device says of itself may have any.
     pub fn in_section(section: &SectionSource) -> Self {
         if section.generated {
             Self::Allowed
         } else {
-            Self::Refused
+            Self::BesideAddress
         }
     }
 }
@@ -75,7 +76,7 @@ impl TopicPattern {
             faults.error(
                 node.span,
                 "this cannot be a device's topic",
-                "write it without + and #, with {address} where the device's name stands",
+                "write {address} where the device's name stands, + for another level, and no #",
             );
             return None;
         }
@@ -118,7 +119,7 @@ impl TopicPattern {
         for level in self.levels.iter() {
             let text = given.next()?;
             let (prefix, suffix) = match level {
-                Level::Exact(exact) if exact == text => continue,
+                Level::Exact(exact) if exact == text || exact == "+" => continue,
                 Level::Exact(_) => return None,
                 Level::Address { prefix, suffix } => (prefix.as_str(), suffix.as_str()),
             };
@@ -141,11 +142,9 @@ impl TopicPattern {
 
 fn is_valid_pattern(marked: &str, wildcards: Wildcards) -> bool {
     let has_stray_wildcard = match wildcards {
-        Wildcards::Refused => has_wildcard(marked),
-        Wildcards::Allowed => {
-            let mut levels = marked.trim_end_matches("/#").split('/');
-            levels.any(|level| level != "+" && has_wildcard(level))
-        }
+        Wildcards::Allowed => has_partial_wildcard(marked.trim_end_matches("/#")),
+        Wildcards::BesideAddress if marked.contains(MARK) => has_partial_wildcard(marked),
+        Wildcards::BesideAddress => has_wildcard(marked),
     };
     let has_two_addresses_in_a_level = marked
         .split('/')
@@ -154,6 +153,12 @@ fn is_valid_pattern(marked: &str, wildcards: Wildcards) -> bool {
     (1..=MAX_TOPIC_BYTES).contains(&marked.len())
         && !has_stray_wildcard
         && !has_two_addresses_in_a_level
+}
+
+/// Whether it has a wildcard other than a level that is just `+`.
+fn has_partial_wildcard(filter: &str) -> bool {
+    let mut levels = filter.split('/');
+    levels.any(|level| level != "+" && has_wildcard(level))
 }
 
 pub fn has_wildcard(filter: &str) -> bool {
@@ -184,7 +189,7 @@ mod tests {
 
     fn pattern(text: &str) -> TopicPattern {
         let (node, mut faults) = sound_yaml(&json!(text).to_string(), &Shape::Text);
-        TopicPattern::compile(&node, Wildcards::Refused, &mut faults).unwrap()
+        TopicPattern::compile(&node, Wildcards::BesideAddress, &mut faults).unwrap()
     }
 
     #[test]

@@ -16,7 +16,7 @@ use super::dispatcher::Dispatcher;
 use super::outbox::{Outbox, Outgoing, Receipt};
 use super::request::{Exchange, ExpectedReply, RequestFailure};
 use crate::links::{Context, Counter, Request};
-use crate::protocols::mqtt::device::{Delivery, Message, Payload, Publication, RequestId};
+use crate::protocols::mqtt::device::{Delivery, Message, Payload, Publication, RequestId, covers};
 
 /// Brokers limit the size of a packet.
 const FILTERS_AT_ONCE: usize = 200;
@@ -118,7 +118,7 @@ impl<'a> Session<'a> {
     /// Ends the request that the message is the reply to, if there is one.
     fn answer_by_reply(&mut self, message: Message) {
         for (index, AwaitingReply { reply, .. }) in self.awaiting_reply.iter().enumerate() {
-            if reply.topic == message.topic
+            if covers(&reply.topic, message.topic)
                 && let Some(outcome) = reply.format.outcome(message.payload, reply.id)
             {
                 let answered = self.awaiting_reply.swap_remove(index);

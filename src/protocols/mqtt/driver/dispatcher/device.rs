@@ -22,6 +22,10 @@ impl MqttFile {
         file.section::<MqttDevice>()?;
         Some(Self(file))
     }
+
+    pub fn is_generated(&self) -> bool {
+        self.0.definition.is_some()
+    }
 }
 
 impl Deref for MqttFile {

@@ -10,7 +10,7 @@ use crate::devices::Sighting;
 use crate::identity::{Field, Place};
 use crate::links::{Counter, RequestError};
 use crate::protocols::mqtt::device::{
-    Delivery, Message, MqttDevice, Payload, PayloadError, Recognition,
+    Delivery, Message, MqttDevice, Payload, PayloadError, Recognition, has_wildcard,
 };
 use crate::protocols::mqtt::standards::{Finding, Liveness};
 use crate::twins::Report;
@@ -48,7 +48,9 @@ impl Dispatcher {
         self.filters_are_dirty = true;
 
         for topic in self.last_messages.topics() {
-            if let Some(last) = self.last_messages.get(&topic).cloned() {
+            if !has_wildcard(&topic)
+                && let Some(last) = self.last_messages.get(&topic).cloned()
+            {
                 self.rediscover(Message {
                     topic: &topic,
                     payload: &Payload::new(&last.payload),
@@ -126,7 +128,7 @@ impl Dispatcher {
     /// that those files have for a device which says in it that it is online.
     fn examine(&mut self, message: Message, occasion: Occasion) -> Verdict {
         let link = &self.context.settings.name;
-        let is_routed = self.routes.contains(message.topic);
+        let is_routed = self.is_routed(message.topic);
         let mut verdict = Verdict::Unrelated;
 
         for (name, recogniser) in self.recognisers.named() {

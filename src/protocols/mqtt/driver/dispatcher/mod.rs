@@ -108,26 +108,37 @@ impl Dispatcher {
         let topic = message.topic;
         self.remember(message);
 
+        // Routes with a wildcard are kept under their filter, and so is their last message.
+        let mut filters = self.routes.filters_matching(topic);
+        filters.extend(self.recognisers.filters_matching(topic));
+        filters.sort();
+        filters.dedup();
+        let under = |filter| Message {
+            topic: filter,
+            ..message
+        };
+        for filter in &filters {
+            self.remember(under(filter));
+        }
+
         let mut announced = None;
-        if !self.routes.contains(topic) || self.recognisers.is_discovery_topic(topic) {
+        if !self.is_routed(topic) || self.recognisers.is_discovery_topic(topic) {
             announced = self.discover(message);
         }
         self.deliver(message);
+        for filter in &filters {
+            self.deliver(under(filter));
+        }
 
         // Afterwards, since a state that comes with the identity must leave no doubt.
         if let Some(place) = announced {
             self.confirm(&place, message.delivery);
         }
+    }
 
-        // Routes with a wildcard are kept under their filter, and so is their last message.
-        for filter in self.routes.filters_matching(topic) {
-            let message = Message {
-                topic: &filter,
-                ..message
-            };
-            self.remember(message);
-            self.deliver(message);
-        }
+    fn is_routed(&self, topic: &str) -> bool {
+        let mut filters = self.recognisers.filters_matching(topic);
+        self.routes.contains(topic) || filters.any(|filter| self.routes.contains(&filter))
     }
 
     fn remember(&mut self, message: Message) {
@@ -185,7 +196,7 @@ impl Dispatcher {
 
         MqttFile::new(match &sighting.generated {
             Some(file) => file.clone(),
-            None => self.recognisers.entry(sighting.device.as_ref()?)?.file(),
+            None => self.recognisers.entry(sighting)?.file(),
         })
     }
 

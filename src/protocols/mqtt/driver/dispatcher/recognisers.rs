@@ -1,10 +1,10 @@
 //! The device files that may speak on the link, as far as recognising needs them.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeSet, HashSet};
 use std::sync::Arc;
 
 use crate::devices::{DeviceEntry, Sighting};
-use crate::protocols::mqtt::device::{MqttRecogniser, TopicPattern, covers};
+use crate::protocols::mqtt::device::{MqttRecogniser, TopicPattern, covers, has_wildcard};
 
 #[derive(Default)]
 pub struct Recognisers {
@@ -12,6 +12,8 @@ pub struct Recognisers {
     entries: Vec<Arc<DeviceEntry>>,
     /// Of the files' announcements and availability.
     discovery_filters: BTreeSet<String>,
+    /// The files' topics of state that have a `+`.
+    wide_topics: HashSet<TopicPattern>,
 }
 
 impl Recognisers {
@@ -33,10 +35,18 @@ impl Recognisers {
             .flat_map(MqttRecogniser::discovery_topics)
             .map(TopicPattern::filter)
             .collect();
+        let wide_topics = entries
+            .iter()
+            .filter_map(|entry| entry.recogniser::<MqttRecogniser>())
+            .flat_map(MqttRecogniser::state_topics)
+            .filter(|pattern| has_wildcard(&pattern.text))
+            .cloned()
+            .collect();
 
         Self {
             entries,
             discovery_filters,
+            wide_topics,
         }
     }
 
@@ -51,13 +61,23 @@ impl Recognisers {
         self.named().map(|(_, recogniser)| recogniser)
     }
 
-    pub fn entry(&self, name: &str) -> Option<&Arc<DeviceEntry>> {
-        self.entries.iter().find(|entry| *entry.name == *name)
+    /// The one that made the sighting. A file is here once for each set of topics that rules give it.
+    pub fn entry(&self, sighting: &Sighting) -> Option<&Arc<DeviceEntry>> {
+        let name = sighting.device.as_ref()?;
+        let mut named = self.entries.iter().filter(|entry| entry.name == *name);
+
+        named.find(|entry| !entry.has_parameters() || entry.reaches(&sighting.place))
     }
 
     /// The one that made the sighting. `None` for a standard's.
     pub fn of(&self, sighting: &Sighting) -> Option<&MqttRecogniser> {
-        self.entry(sighting.device.as_ref()?)?.recogniser()
+        self.entry(sighting)?.recogniser()
+    }
+
+    /// The filters by which devices read this topic: those of their files, with their addresses.
+    pub fn filters_matching(&self, topic: &str) -> impl Iterator<Item = String> {
+        let patterns = self.wide_topics.iter();
+        patterns.filter_map(|pattern| Some(pattern.topic(pattern.address(topic)?)))
     }
 
     pub fn is_discovery_topic(&self, topic: &str) -> bool {

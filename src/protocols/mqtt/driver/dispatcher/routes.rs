@@ -105,7 +105,7 @@ fn positions<T>(items: &[T], is_wanted: impl Fn(&T) -> bool) -> Vec<usize> {
 pub struct Routes {
     /// By topic, or by filter for the few that have a wildcard. No list is empty.
     by_topic: HashMap<String, Vec<Arc<Route>>>,
-    /// Those keys of `by_topic` that are filters.
+    /// Those keys of `by_topic` that are filters, and are not found by a file's pattern.
     filters: BTreeSet<String>,
 }
 
@@ -114,7 +114,7 @@ impl Routes {
         let routes = self.by_topic.entry(topic.to_owned()).or_default();
         routes.push(Arc::new(Route::new(topic, place, file)));
 
-        if has_wildcard(topic) {
+        if has_wildcard(topic) && file.is_generated() {
             self.filters.insert(topic.to_owned());
         }
     }

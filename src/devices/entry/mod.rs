@@ -1,6 +1,8 @@
 //! A device file that a site has, whether or not any hardware uses it. Only what recognises its
 //! hardware stays in memory; the rest is compiled when it is asked for.
 
+mod variants;
+
 use std::any::Any;
 use std::sync::Arc;
 
@@ -12,7 +14,8 @@ use super::origin::Origin;
 use super::section::Recogniser;
 use crate::descriptors::{Descriptor, DescriptorEntry, Descriptors, OnDemand, Text};
 use crate::files::Faults;
-use crate::identity::Field;
+use crate::identity::{Field, Place};
+use variants::Variant;
 
 /// The device files of a site: its own by file name, then the library's.
 pub type DeviceFiles = IndexMap<Arc<str>, Arc<DeviceEntry>>;
@@ -28,6 +31,8 @@ pub struct DeviceEntry {
     descriptors: Arc<[Arc<DescriptorEntry>]>,
     recogniser: Option<Arc<dyn Recogniser>>,
     file: OnDemand<DeviceFile>,
+    /// `None` if the file has no parameters.
+    variant: Option<Box<Variant>>,
 }
 
 impl DeviceEntry {
@@ -78,6 +83,7 @@ impl DeviceEntry {
             descriptors,
             recogniser: file.recogniser(),
             file: source,
+            variant: None,
         }
     }
 
@@ -127,6 +133,11 @@ impl DeviceEntry {
     /// Every value of `field` that hardware which this file recognises can have, if the file tells.
     pub fn known_values(&self, field: Field) -> Option<Vec<&str>> {
         self.recogniser.as_ref()?.known_values(field)
+    }
+
+    /// See [`Recogniser::reaches`].
+    pub fn reaches(&self, place: &Place) -> bool {
+        self.recogniser.as_ref().is_none_or(|it| it.reaches(place))
     }
 
     /// `None` if the file is another protocol's.
