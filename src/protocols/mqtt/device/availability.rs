@@ -13,6 +13,10 @@ const ONLINE: Defaulted<Vec<String>> =
     Key::texts("online", "The value that means online.").or("online");
 const OFFLINE: Defaulted<Vec<String>> =
     Key::texts("offline", "The value that means offline.").or("offline");
+const OUTRANKS_DATA: Key<bool> = Key::boolean(
+    "outranks_data",
+    "While it says offline, no data brings the device online. For a bridge that repeats old data.",
+);
 pub const TIMEOUT: Key<Duration> = Key::duration(
     "timeout",
     100,
@@ -22,6 +26,7 @@ pub const TIMEOUT: Key<Duration> = Key::duration(
 pub static AVAILABILITY: Shape = Shape::OneOrList(&Shape::Keys(&[
     &EXTRACT_KEYS,
     &[TOPIC.spec(), ONLINE.spec(), OFFLINE.spec(), TIMEOUT.spec()],
+    &[OUTRANKS_DATA.spec()],
 ]));
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -34,6 +39,7 @@ pub enum Status {
 #[derive(Debug)]
 pub struct Availability {
     pub topic: TopicPattern,
+    pub outranks_data: bool,
     extract: Extract,
     online_words: Vec<String>,
     offline_words: Vec<String>,
@@ -50,6 +56,7 @@ impl Availability {
 
         Some(Self {
             topic: TopicPattern::compile(node.at(TOPIC), wildcards, faults)?,
+            outranks_data: OUTRANKS_DATA.is_set(node),
             extract: Extract::compile_as_text(node, faults),
             online_words: ONLINE.read(node),
             offline_words: OFFLINE.read(node),

@@ -2,6 +2,7 @@
 
 use serde_json::{Value, json};
 
+use super::dialect::{DIALECT, Dialect};
 use super::json_path::JsonPath;
 use super::message::{Payload, PayloadError};
 use crate::files::{Faults, Key, KeySpec, Node};
@@ -27,12 +28,18 @@ pub const FORMAT: Key<Format> = Key::choice(
 );
 const MISSING: Key<Vec<String>> = Key::texts("missing", "Raw values that mean \"no value\".");
 
-pub static EXTRACT_KEYS: [KeySpec; 4] =
-    [JSON.spec(), TEMPLATE.spec(), FORMAT.spec(), MISSING.spec()];
+pub static EXTRACT_KEYS: [KeySpec; 5] = [
+    JSON.spec(),
+    DIALECT.spec(),
+    TEMPLATE.spec(),
+    FORMAT.spec(),
+    MISSING.spec(),
+];
 
 #[derive(Debug)]
 pub struct Extract {
     path: Option<JsonPath>,
+    dialect: Option<Dialect>,
     template: Option<JinjaTemplate>,
     decoder: Decoder,
 }
@@ -54,6 +61,14 @@ impl Extract {
             refuse_both(node, JSON.name(), FORMAT.name(), faults);
         }
         refuse_both(node, TEMPLATE.name(), JSON.name(), faults);
+        if node.has(DIALECT) && !node.has(JSON) {
+            let span = node.key_span(DIALECT);
+            faults.error(
+                span,
+                "a dialect has no use without \"json\"",
+                "add the path",
+            );
+        }
 
         let template = JinjaTemplate::compile(node.at(TEMPLATE), faults);
         let conversion = Conversion::compile(node, schema, &[], faults);
@@ -61,6 +76,7 @@ impl Extract {
 
         Self {
             path: node.get(JSON).map(JsonPath::compile),
+            dialect: Dialect::compile(node.at(DIALECT), schema),
             template,
             decoder: Decoder::new(format, node.at(MISSING), conversion),
         }
@@ -95,6 +111,10 @@ impl Extract {
         }
 
         if let Some(path) = &self.path {
+            if let Some(dialect) = &self.dialect {
+                return dialect.find(payload, root, path);
+            }
+
             let start = root.find(payload.json()?);
             return Ok(start.and_then(|start| path.find(start)).cloned());
         }
@@ -107,14 +127,25 @@ impl Extract {
     }
 
     pub fn decode(&self, raw: Value) -> Result<Value, PayloadError> {
-        Ok(self.decoder.read(raw, &|_| None)?)
+        let value = self.decoder.read(raw, &|_| None)?;
+
+        match &self.dialect {
+            Some(dialect) => dialect.check(value),
+            None => Ok(value),
+        }
     }
 
     /// Whether the message with this error held the value. Otherwise it is not known what it held.
     pub fn was_present(&self, error: &PayloadError) -> bool {
         match error {
             PayloadError::Decode(_) | PayloadError::Template(_) | PayloadError::Secret => true,
-            PayloadError::Json { .. } => self.path.is_none(),
+            PayloadError::NeitherState
+            | PayloadError::NotAColor
+            | PayloadError::UnknownUnit { .. } => true,
+            PayloadError::Json { .. } => {
+                let dialect = self.dialect.as_ref();
+                self.path.is_none() || dialect.is_some_and(Dialect::is_in_every_message)
+            }
             PayloadError::TemplateLacksInput(_) | PayloadError::EventNotAnObject => false,
         }
     }

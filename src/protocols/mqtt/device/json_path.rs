@@ -26,6 +26,10 @@ impl JsonPath {
         Self(keys.map(str::to_owned).collect())
     }
 
+    pub fn keys(&self) -> &[String] {
+        &self.0
+    }
+
     pub fn find<'a>(&self, value: &'a Value) -> Option<&'a Value> {
         self.0.iter().try_fold(value, |value, key| match value {
             Value::Array(items) => items.get(key.parse::<usize>().ok()?),

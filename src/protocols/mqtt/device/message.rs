@@ -50,6 +50,12 @@ pub enum PayloadError {
     Secret,
     #[error(transparent)]
     Decode(#[from] DecodeError),
+    #[error("the value is neither of its two states")]
+    NeitherState,
+    #[error("the value is not a colour")]
+    NotAColor,
+    #[error("the unit {unit:?} is not known")]
+    UnknownUnit { unit: String },
     #[error("the event's payload is not a JSON object")]
     EventNotAnObject,
 }

@@ -2,6 +2,7 @@
 
 mod availability;
 mod command;
+mod dialect;
 mod event;
 mod extract;
 mod identification;

@@ -1,5 +1,7 @@
 //! A value of a device: where it is read, and the message that sets it.
 
+use std::sync::Arc;
+
 use serde_json::{Map, Value};
 
 use super::command::{COMMAND, Command, CommandError, VALUE};
@@ -28,7 +30,7 @@ const WRITE: Key = Key::nested(
     &COMMAND,
     "The message that sets it, with \"{value}\".",
 );
-const READ: Key = Key::nested(
+pub const READ: Key = Key::nested(
     "read",
     &COMMAND,
     "A message that makes the device report it.",
@@ -52,7 +54,7 @@ pub struct MqttPoint {
     pub is_once: bool,
     pub write: Option<Command>,
     /// Makes the device report the point.
-    pub read: Option<Command>,
+    pub read: Option<Arc<Command>>,
 }
 
 impl MqttPoint {
@@ -78,7 +80,7 @@ impl MqttPoint {
             is_secret: point.secret,
             is_once: point.once,
             write: Command::compile(node.at(WRITE), &[VALUE], faults),
-            read: Command::compile(node.at(READ), &[], faults),
+            read: Command::compile(node.at(READ), &[], faults).map(Arc::new),
         }
     }
 

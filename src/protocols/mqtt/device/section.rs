@@ -109,10 +109,12 @@ impl MqttDevice {
             .filter_map(|entry| Availability::compile(entry, section, faults))
             .collect();
 
-        let points: Vec<_> = section
+        let mut points: Vec<_> = section
             .points()
             .map(|(written, point)| MqttPoint::compile(written, point, section, faults))
             .collect();
+        share_reads(&mut points, section);
+
         let events: Vec<_> = node
             .at(EVENTS)
             .entries()
@@ -158,6 +160,18 @@ impl MqttDevice {
     pub fn is_write_only(&self) -> bool {
         let takes_commands = !self.actions.is_empty() || !self.points.is_empty();
         takes_commands && self.state_topics().is_empty()
+    }
+}
+
+/// One message often asks for all points, and names each of them.
+fn share_reads(points: &mut [MqttPoint], section: &SectionSource) {
+    let mut first = HashMap::new();
+
+    for (point, (written, _)) in points.iter_mut().zip(section.points()) {
+        if let Some(read) = &mut point.read {
+            let key = written.at(point::READ).fingerprint();
+            *read = first.entry(key).or_insert_with(|| read.clone()).clone();
+        }
     }
 }
 

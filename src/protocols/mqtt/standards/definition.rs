@@ -19,6 +19,9 @@ pub struct Memory {
     /// By their topics. Without them, they are worked out from the device file.
     #[serde(skip_serializing_if = "Map::is_empty")]
     pub parts: Map<String, Value>,
+    /// What no announcement tells, such as the names that were given. Its form is the standard's.
+    #[serde(skip_serializing_if = "Value::is_null")]
+    pub learned: Value,
     #[serde(flatten)]
     pub standing: Standing,
 }

@@ -83,7 +83,7 @@ impl Draft {
             return self.note(format!("only its first {MAX_FEATURES} features are served"));
         }
 
-        let name = self.free_name(name);
+        let name = free_name(name, |name| self.names.contains(name));
         self.names.insert(name.clone());
         self.features.push(Feature {
             name,
@@ -91,20 +91,6 @@ impl Draft {
             declaration: without_nulls(declaration),
             mapping: without_nulls(mapping),
         });
-    }
-
-    /// With a number if it is taken.
-    fn free_name(&self, wanted: &str) -> String {
-        let stem = feature_name(wanted);
-
-        let mut name = stem.clone();
-        let mut count = 1;
-        while name.is_empty() || self.names.contains(&name) {
-            count += 1;
-            name = format!("{stem}_{count}");
-        }
-
-        name
     }
 
     /// The points' entries in the device file.
@@ -197,6 +183,20 @@ fn define(name: &str, features: &[Feature], availability: &[Value]) -> Value {
         "descriptor": descriptor,
         "device": {"device": name, "descriptor": name, "mqtt": section},
     })
+}
+
+/// `wanted` as a name, with a number if it is taken.
+pub fn free_name(wanted: &str, is_taken: impl Fn(&str) -> bool) -> String {
+    let stem = feature_name(wanted);
+
+    let mut name = stem.clone();
+    let mut count = 1;
+    while name.is_empty() || is_taken(&name) {
+        count += 1;
+        name = format!("{stem}_{count}");
+    }
+
+    name
 }
 
 /// `wanted` in the characters that a name may have.

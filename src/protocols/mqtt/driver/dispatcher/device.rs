@@ -97,11 +97,23 @@ impl Device {
         patterns.iter().map(|each| each.topic(address)).collect()
     }
 
-    /// Live data outranks any status.
-    pub fn note_live_data(&mut self) {
+    /// Live data outranks any status but one that `outranks_data`. Returns whether it shows that the
+    /// device is alive.
+    pub fn note_live_data(&mut self) -> bool {
+        let file = self.file.as_deref();
+        self.said_offline
+            .retain(|index| outranks_data(file, *index));
+
         self.was_heard_live = true;
         self.last_heard = Instant::now();
-        self.forget_statuses();
+        self.said_offline.is_empty()
+    }
+
+    /// The topic of these entries of its availability has been cleared.
+    pub fn clear_statuses(&mut self, indexes: &[usize]) {
+        let file = self.file.as_deref();
+        self.said_offline
+            .retain(|index| !indexes.contains(index) || !outranks_data(file, *index));
     }
 
     /// `message` is the live one that gave them, and `None` for older ones.
@@ -113,7 +125,8 @@ impl Device {
 
     /// Returns the status by all its availability topics, or `None` if the update is out of date.
     pub fn note_status(&mut self, update: StatusUpdate, delivery: Delivery) -> Option<Status> {
-        if self.was_heard_live && !delivery.is_live() {
+        let is_outdated = self.was_heard_live && !delivery.is_live();
+        if is_outdated && !outranks_data(self.file(), update.index) {
             return None;
         }
 
@@ -138,6 +151,11 @@ impl Device {
     pub fn forget_statuses(&mut self) {
         self.said_offline.clear();
     }
+}
+
+fn outranks_data(file: Option<&MqttDevice>, index: usize) -> bool {
+    let entry = file.and_then(|file| file.availability().get(index));
+    entry.is_some_and(|entry| entry.outranks_data)
 }
 
 #[derive(Default)]

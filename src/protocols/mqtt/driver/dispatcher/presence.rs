@@ -72,6 +72,11 @@ impl Dispatcher {
     ) -> bool {
         let place = &route.place;
         let Some(update) = route.read_status(payload) else {
+            if payload.is_empty()
+                && let Some(device) = self.devices.get_mut(place)
+            {
+                device.clear_statuses(&route.availability);
+            }
             if delivery.is_live() && route.carries_data() && !payload.is_empty() {
                 return self.on_sign_of_life(place);
             }
@@ -104,8 +109,7 @@ impl Dispatcher {
             return false;
         };
 
-        device.note_live_data();
-        if device.is_online {
+        if !device.note_live_data() || device.is_online {
             return false;
         }
         self.set_online(place, Delivery::Live)

@@ -17,7 +17,7 @@ pub struct Route {
     file: MqttFile,
     points: Vec<RoutedPoint>,
     events: Vec<usize>,
-    availability: Vec<usize>,
+    pub availability: Vec<usize>,
 }
 
 struct RoutedPoint {

@@ -1,0 +1,135 @@
+//! Firmware whose messages say more than a JSON path can take from them.
+
+pub mod tasmota;
+
+use serde_json::Value;
+
+use super::json_path::JsonPath;
+use super::message::{Payload, PayloadError};
+use crate::files::{Key, Node, Shape};
+use crate::values::DecodeError;
+
+const NAME: Key<Name> = Key::choice(
+    "name",
+    &[
+        ("tasmota", Name::Tasmota),
+        ("zigbee2mqtt", Name::Zigbee2Mqtt),
+    ],
+    "Whose messages they are.",
+)
+.required();
+
+pub const DIALECT: Key = Key::nested(
+    "dialect",
+    &Shape::Keys(&[&[NAME.spec()], &tasmota::KEYS]),
+    "Follow \"json\" as that firmware means it, and refuse a value of the wrong type.",
+);
+
+#[derive(Clone, Copy, Debug)]
+enum Name {
+    Tasmota,
+    Zigbee2Mqtt,
+}
+
+#[derive(Debug)]
+pub struct Dialect {
+    firmware: Firmware,
+    wanted: Wanted,
+}
+
+#[derive(Debug)]
+enum Firmware {
+    Tasmota(Box<tasmota::Reader>),
+    Zigbee2Mqtt,
+}
+
+/// The type of the property that the value feeds.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Wanted {
+    Number,
+    Boolean,
+    Other,
+}
+
+impl Dialect {
+    pub fn compile(node: &Node, schema: &Value) -> Option<Self> {
+        let firmware = match NAME.read(node)? {
+            Name::Tasmota => Firmware::Tasmota(Box::new(tasmota::Reader::compile(node, schema))),
+            Name::Zigbee2Mqtt => Firmware::Zigbee2Mqtt,
+        };
+        let wanted = match schema["type"].as_str() {
+            Some("number" | "integer") => Wanted::Number,
+            Some("boolean") => Wanted::Boolean,
+            _ => Wanted::Other,
+        };
+
+        Some(Self { firmware, wanted })
+    }
+
+    /// `None` if the message tells nothing of the value.
+    pub fn find(
+        &self,
+        payload: &Payload,
+        root: &JsonPath,
+        path: &JsonPath,
+    ) -> Result<Option<Value>, PayloadError> {
+        let found = match &self.firmware {
+            Firmware::Tasmota(reader) => reader.find(payload, root, path.keys())?,
+            Firmware::Zigbee2Mqtt => {
+                let state = root.find(payload.json()?);
+                state.and_then(|state| path.find(state)).cloned()
+            }
+        };
+
+        match found {
+            Some(value) if self.wanted == Wanted::Number => {
+                self.in_own_unit(number(value)?, payload, root).map(Some)
+            }
+            other => Ok(other),
+        }
+    }
+
+    fn in_own_unit(
+        &self,
+        value: Value,
+        payload: &Payload,
+        root: &JsonPath,
+    ) -> Result<Value, PayloadError> {
+        match &self.firmware {
+            Firmware::Tasmota(reader) => reader.convert(value, payload, root),
+            Firmware::Zigbee2Mqtt => Ok(value),
+        }
+    }
+
+    /// For what the point's conversion has made of the value.
+    pub fn check(&self, value: Value) -> Result<Value, PayloadError> {
+        if self.wanted == Wanted::Boolean && !value.is_boolean() && !value.is_null() {
+            return Err(PayloadError::NeitherState);
+        }
+
+        Ok(value)
+    }
+
+    /// Whether it is known that a message which is not JSON was meant to hold the value.
+    pub fn is_in_every_message(&self) -> bool {
+        matches!(&self.firmware, Firmware::Tasmota(reader) if reader.is_periodic)
+    }
+}
+
+/// Some drivers and converters spell a number as text, and no number as empty text or `nan`.
+fn number(value: Value) -> Result<Value, DecodeError> {
+    let text = match &value {
+        Value::Null | Value::Number(_) => return Ok(value),
+        Value::String(text) => text.trim(),
+        _ => return Err(DecodeError::NotANumber),
+    };
+
+    if text.is_empty() {
+        return Ok(Value::Null);
+    }
+    if let Ok(integer) = text.parse::<i64>() {
+        return Ok(integer.into());
+    }
+    let float: f64 = text.parse().map_err(|_| DecodeError::NotANumber)?;
+    Ok(float.into())
+}
