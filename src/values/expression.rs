@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use rhai::{AST, Dynamic, EvalAltResult, ParseError, Scope};
+use rhai::{AST, Dynamic, EvalAltResult, LexError, ParseError, ParseErrorType, Scope};
 use serde_json::Value;
 
 use super::absence;
@@ -246,9 +246,22 @@ fn report_syntax_error(error: &ParseError, source: &str, whole: Span, faults: &m
 
     faults.error(
         span,
-        format!("Rhai: {}", error.err_type()),
+        format!("Rhai: {}", syntax_message(error.err_type())),
         "write one expression, with == && || and text in double quotes",
     );
+}
+
+/// After a whole expression, Rhai quotes a fault of its lexer as if that were the unexpected token.
+/// No token both begins with a letter and has a space.
+fn syntax_message(error: &ParseErrorType) -> String {
+    match error {
+        ParseErrorType::BadInput(LexError::UnexpectedInput(inner))
+            if inner.starts_with(char::is_alphabetic) && inner.contains(' ') =>
+        {
+            inner.clone()
+        }
+        _ => error.to_string(),
+    }
 }
 
 #[cfg(test)]
@@ -276,6 +289,15 @@ mod tests {
 
     fn holds(source: &str) -> Result<bool, ExpressionError> {
         compile(source).unwrap().holds(&device)
+    }
+
+    #[test]
+    fn a_stray_character_is_named_once() {
+        let message = |source| compile(source).err().map(|fault| fault.message).unwrap();
+
+        assert_eq!(message("device.address ≥ 5"), "Rhai: Unexpected '≥'");
+        assert_eq!(message("device.address 5"), "Rhai: Unexpected '5'");
+        assert!(!message("device.address \"5").contains("Unexpected"));
     }
 
     #[test]
