@@ -30,6 +30,12 @@ pub struct AlarmRule {
 }
 
 impl AlarmRule {
+    /// The names of the reported values in its message.
+    pub fn quoted(&self) -> impl Iterator<Item = &str> {
+        let paths = self.message.placeholders();
+        paths.filter_map(|path| path.strip_prefix("reported.")?.split('.').next())
+    }
+
     pub(super) fn compile(
         node: &Node,
         references: &References,

@@ -158,7 +158,7 @@ impl Formula {
         Self {
             role: explained.role.to_owned(),
             expression: explained.expression.to_string(),
-            why: explained.result.clone().err(),
+            why: explained.result.as_ref().err().map(ToString::to_string),
             result: explained.result.unwrap_or_default(),
             inputs: explained.inputs.into_iter().map(FormulaInput::of).collect(),
         }
@@ -169,7 +169,7 @@ impl FormulaInput {
     fn of(input: ExplainedInput) -> Self {
         Self {
             name: input.name,
-            why: input.value.clone().err(),
+            why: input.value.as_ref().err().map(ToString::to_string),
             value: input.value.unwrap_or_default(),
         }
     }

@@ -5,19 +5,23 @@ use std::time::{Duration, Instant};
 use serde_json::Value;
 
 use super::entry::Entry;
+use super::grace::Grace;
 use super::notices::Notices;
 use super::state::{EntryKey, EntryState, Standing};
-use super::switch::{Delays, Moment, Move};
+use super::switch::{Delays, Moment, Move, Want};
 use super::world::World;
 use crate::automation::AlarmRule;
 use crate::identity::TwinId;
 use crate::twins::alarm::{Alarm, AlarmState};
 use crate::twins::desired::Expiry;
 use crate::twins::port::{Notice, Output};
+use crate::twins::quality::Quality;
 
 const MAX_MESSAGE_CHARS: usize = 1000;
 /// Stands in a message for a value that is not current, or is secret.
 const UNKNOWN: &str = "unknown";
+/// How often an alarm that waits for the values of its message looks for them.
+const MESSAGE_CHECK: Duration = Duration::from_millis(20);
 
 /// The alarm of one entry, with all that it needs in order to change.
 pub(super) struct AlarmTurn<'a, 'w> {
@@ -32,6 +36,7 @@ pub(super) fn take_turn(
     entry: &mut Entry,
     rule: &AlarmRule,
     skips_waits: bool,
+    grace: &Grace,
     notices: &mut Notices,
     world: &mut World,
 ) -> Option<Instant> {
@@ -54,10 +59,19 @@ pub(super) fn take_turn(
     };
     turn.follow_edits(rule);
 
+    // One that has waited for its message is not lost if its condition has passed meanwhile.
+    if std::mem::take(&mut entry.run.awaits_message) && want != Want::On {
+        turn.raise(rule);
+    }
+
     let hold_ends = loop {
         match turn.state.switch.next_move(want, delays, now) {
             Move::Stay => break None,
             Move::WaitUntil(until) => break Some(until),
+            Move::Turn(true) if !skips_waits && turn.awaits_message(rule, grace) => {
+                entry.run.awaits_message = true;
+                break Some(now.mono + MESSAGE_CHECK);
+            }
             Move::Turn(true) => turn.raise(rule),
             Move::Turn(false) => turn.clear(),
         }
@@ -108,6 +122,25 @@ impl AlarmTurn<'_, '_> {
             standing.severity = rule.severity;
             standing.notify.clone_from(&rule.notify);
         }
+    }
+
+    /// Whether its twin has just come online, and has yet to tell a value that the message quotes.
+    /// A device's points come in several replies or messages.
+    fn awaits_message(&self, rule: &AlarmRule, grace: &Grace) -> bool {
+        let id = self.key.twin.as_ref();
+        let Some(twin) = id.and_then(|id| self.world.hardware.get(id.as_str())) else {
+            return false;
+        };
+
+        let is_untold = |name: &str| {
+            let point = twin.device().points.get_index_of(name);
+            let quality = point.map(|point| twin.slots[point].quality);
+            matches!(quality, Some(Quality::Missing | Quality::Stale))
+        };
+
+        !self.world.is_dry
+            && grace.is_in_first_poll(twin.id(), self.world.now.mono)
+            && rule.quoted().any(is_untold)
     }
 
     fn raise(&mut self, rule: &AlarmRule) {

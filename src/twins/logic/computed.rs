@@ -12,8 +12,8 @@ pub(super) fn take_turn(entry: &Entry, world: &mut World) {
 
     let value = match watch.outcome.as_result() {
         Ok(value) => ComputedValue::Known(value.clone()),
-        Err(why) => ComputedValue::Stale {
-            why,
+        Err(lack) => ComputedValue::Stale {
+            why: lack.to_string(),
             is_awaited: matches!(watch.outcome, Outcome::Awaited(_)),
         },
     };

@@ -258,7 +258,8 @@ impl Logic {
                 until
             }
             Job::Alarm(rule) => {
-                alarms::take_turn(entry, &rule, skips_waits, &mut self.notices, world)
+                let (grace, notices) = (&self.grace, &mut self.notices);
+                alarms::take_turn(entry, &rule, skips_waits, grace, notices, world)
             }
             Job::SiteHandler(_) | Job::RuleHandler(_) if world.is_dry => None,
             Job::SiteHandler(_) | Job::RuleHandler(_) => {

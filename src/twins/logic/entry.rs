@@ -65,6 +65,8 @@ pub(super) struct RunState {
     /// For a control that is in a loop.
     pub loop_rate: Option<RateLimit>,
     pub computed_at: Option<Instant>,
+    /// An alarm is due, and waits for the values that its message quotes.
+    pub awaits_message: bool,
     /// The last known result of each formula that fires a handler by changing.
     pub previous: Vec<Option<Value>>,
     /// What went wrong when it acted.

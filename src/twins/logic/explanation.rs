@@ -9,9 +9,9 @@ use serde_json::Value;
 use super::controls::add_wants;
 use super::engine::Logic;
 use super::entry::Entry;
-use super::facts::Fact;
+use super::facts::{Fact, Why};
 use super::state::EntryKind;
-use super::watch::Watch;
+use super::watch::{Lack, Watch};
 use crate::automation::Control;
 use crate::twins::any::AnyTwin;
 use crate::twins::port::Now;
@@ -21,15 +21,22 @@ pub struct Explained {
     /// The key under which it is written.
     pub role: &'static str,
     pub expression: Arc<str>,
-    /// The error says why it is not known.
-    pub result: Result<Value, String>,
+    pub result: Result<Value, Lack>,
     pub inputs: Vec<ExplainedInput>,
 }
 
 pub struct ExplainedInput {
     /// As a formula spells it.
     pub name: String,
-    pub value: Result<Value, String>,
+    pub value: Result<Value, InputLack>,
+}
+
+#[derive(Clone, Copy, Debug, thiserror::Error)]
+pub enum InputLack {
+    #[error("it is still being given its time to answer")]
+    Awaited,
+    #[error(transparent)]
+    Unknown(Why),
 }
 
 pub struct ExplainedControl {
@@ -112,8 +119,8 @@ fn explain(role: &'static str, watch: &Watch) -> Explained {
         name,
         value: match fact {
             Fact::Known(value) => Ok(value.clone()),
-            Fact::Awaited(_) => Err("it is still being given its time to answer".to_owned()),
-            Fact::Unknown(why) => Err(why.to_string()),
+            Fact::Awaited(_) => Err(InputLack::Awaited),
+            Fact::Unknown(why) => Err(InputLack::Unknown(*why)),
         },
     });
 

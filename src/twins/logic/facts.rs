@@ -37,7 +37,7 @@ pub(super) enum Fact {
 
 /// Why an input is not good.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
-pub(super) enum Why {
+pub enum Why {
     #[error("there is no such twin")]
     NoTwin,
     #[error("its twin is offline")]

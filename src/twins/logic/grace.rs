@@ -13,6 +13,9 @@ use crate::twins::port::Binding;
 const POLLED: Duration = Duration::from_secs(5);
 /// For twins that speak when they like. No input gets longer.
 const UNASKED: Duration = Duration::from_secs(60);
+/// The longest that an alarm is held back for the values of its message, from its twin's coming
+/// online.
+const FIRST_POLL: Duration = Duration::from_secs(2);
 /// How long after the first scan a link that listens still brings the twins that were announced.
 const ANNOUNCEMENTS: Duration = Duration::from_secs(2);
 
@@ -131,6 +134,13 @@ impl Grace {
         };
 
         self.wait(since + time, now)
+    }
+
+    /// Whether the twin came online so lately that more of its values may be on their way.
+    pub fn is_in_first_poll(&self, id: &TwinId, now: Instant) -> bool {
+        let since = self.answered.get(id).and_then(|each| each.online_since);
+
+        !self.has_all_twins && since.is_some_and(|since| now < since + FIRST_POLL)
     }
 
     /// For a glob, whose twins are not all known before the first scan is done.

@@ -45,21 +45,43 @@ struct Source {
 #[derive(Clone, Debug, PartialEq)]
 pub(super) enum Outcome {
     Known(Value),
-    /// The text names the input.
+    /// With the input that it waits for.
     Awaited(String),
-    Unknown(String),
+    Unknown(Lack),
     Failed(ExpressionError),
 }
 
 impl Outcome {
-    /// Why it has no value.
-    pub fn as_result(&self) -> Result<&Value, String> {
+    pub fn as_result(&self) -> Result<&Value, Lack> {
         match self {
             Self::Known(value) => Ok(value),
-            Self::Awaited(why) | Self::Unknown(why) => Err(why.clone()),
-            Self::Failed(error) => Err(format!("it failed: {error}")),
+            Self::Awaited(input) => Err(Lack::Awaited {
+                input: input.clone(),
+            }),
+            Self::Unknown(lack) => Err(lack.clone()),
+            Self::Failed(cause) => Err(Lack::Failed {
+                cause: cause.clone(),
+            }),
         }
     }
+}
+
+/// Why a formula has no value. An `input` is spelt as in the formula.
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+pub enum Lack {
+    #[error("it waits for {input}")]
+    Awaited { input: String },
+    #[error("{input} is not known: {why}")]
+    Input { input: String, why: Why },
+    #[error(
+        "{input} is not known: {}, and it counts until it is forgotten",
+        Why::NoTwin
+    )]
+    GoneMember { input: String },
+    #[error("it gives no value, or no finite number")]
+    NoResult,
+    #[error("it failed: {cause}")]
+    Failed { cause: ExpressionError },
 }
 
 impl Watch {
@@ -202,18 +224,17 @@ impl Watch {
             }
         }
 
-        let name = self.name_of(awaited?);
-        Some(Outcome::Awaited(format!("it waits for {name}")))
+        Some(Outcome::Awaited(self.name_of(awaited?)))
     }
 
-    fn unknown(&self, source: &Source, why: Why) -> String {
-        let text = format!("{} is not known: {why}", self.name_of(source));
+    fn unknown(&self, source: &Source, why: Why) -> Lack {
+        let input = self.name_of(source);
         let is_member = matches!(self.formula.inputs()[source.input], Input::Values(..));
 
         if is_member && why == Why::NoTwin {
-            format!("{text}, and it counts until it is forgotten")
+            Lack::GoneMember { input }
         } else {
-            text
+            Lack::Input { input, why }
         }
     }
 
@@ -234,9 +255,7 @@ impl Watch {
         };
 
         match result {
-            Ok(Value::Null) => {
-                Outcome::Unknown("it gives no value, or no finite number".to_owned())
-            }
+            Ok(Value::Null) => Outcome::Unknown(Lack::NoResult),
             Ok(value) => Outcome::Known(value),
             Err(error) => Outcome::Failed(error),
         }

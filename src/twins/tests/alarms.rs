@@ -134,3 +134,43 @@ fn an_alarm_that_is_deleted_is_cleared() {
 
     assert_eq!(deliver(&mut bench), ["active", "cleared"]);
 }
+
+/// The first poll has told a temperature that is too high, and not yet the label.
+fn in_first_poll() -> Bench {
+    let mut bench = Bench::offline(&with_logic(&WARM.replace("for: 10s", "")));
+    bench.device.remove("label");
+    bench.device.insert("temperature".to_owned(), json!(9.5));
+
+    bench.find_device();
+    bench
+}
+
+#[test]
+fn an_alarm_of_the_first_poll_has_the_values_of_later_blocks_in_its_message() {
+    let mut bench = in_first_poll();
+
+    bench.change("label", json!("milk"));
+    bench.pass(1);
+
+    let alarms = bench.twins.logic().alarms();
+    assert_eq!(alarms[0].message, "room is at 9.5, milk");
+}
+
+#[test]
+fn an_alarm_is_raised_without_a_value_that_never_comes() {
+    let mut bench = in_first_poll();
+
+    bench.pass(2);
+
+    let alarms = bench.twins.logic().alarms();
+    assert_eq!(alarms[0].message, "room is at 9.5, unknown");
+}
+
+#[test]
+fn an_alarm_that_passes_while_it_waits_for_its_message_is_still_told() {
+    let mut bench = in_first_poll();
+
+    bench.change("temperature", json!(3));
+
+    assert_eq!(deliver(&mut bench), ["active", "cleared"]);
+}
