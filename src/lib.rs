@@ -14,6 +14,7 @@ mod files;
 #[cfg(any(fuzzing, test))]
 pub mod fuzz;
 mod gateway;
+mod history;
 mod http;
 mod hub;
 mod identity;

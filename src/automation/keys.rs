@@ -5,7 +5,7 @@ use std::time::Duration;
 use super::scenario::keys::SCENARIOS;
 use crate::files::{Defaulted, Key, KeySpec, Shape};
 use crate::rules::HANDLER_KEYS;
-use crate::rules::keys::{FILE_KEYS, TELEMETRY, TWIN};
+use crate::rules::keys::{FILE_KEYS, HISTORY, TELEMETRY, TWIN};
 
 static VALUES: Shape = Shape::Named(&Shape::Any);
 static FORMULAS: Shape = Shape::Named(&Shape::Text);
@@ -159,6 +159,7 @@ static COMPUTED_LIST: Shape = Shape::List(&Shape::Keys(&[&[
     DESCRIPTOR.spec(),
     COMPUTED_VALUES.spec(),
     TELEMETRY.spec(),
+    HISTORY.spec(),
 ]]));
 
 const HANDLER_NAME: Key<String> = Key::text("name", "A name, for whoever edits the file.");

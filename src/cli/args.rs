@@ -10,7 +10,7 @@ use super::key_value::KeyValue;
 use super::link_flags::LinkFlags;
 use super::schema::FileKind;
 use super::term::check_term;
-use super::{alarms, descriptor, generate, import, probe};
+use super::{alarms, descriptor, generate, history, import, probe};
 use crate::files::parse_duration;
 
 const MAX_WAIT_SECONDS: u64 = 24 * 3600;
@@ -126,6 +126,13 @@ pub enum Command {
         twin: String,
         property: Option<String>,
     },
+    /// Show stored values, by default those of the last day; needs no running gateway
+    History(history::HistoryFlags),
+    /// Show what happened: presence, events, alarms, writes and overrides
+    Timeline(history::TimelineFlags),
+    /// Store made-up readings from stdin in a site that has no history
+    #[command(hide = true)]
+    SimulateHistory,
     /// Show which layer gives a property its value, and why
     Why { twin: String, property: String },
     /// Follow changes and events; with --json, one document a line
@@ -166,7 +173,12 @@ pub enum Command {
     /// Check ports, links, the uplink, the disk and the clock, and say what to do
     Doctor,
     /// Write the stored state to a file; the gateway may be running
-    Backup { file: PathBuf },
+    Backup {
+        file: PathBuf,
+        /// Include the stored history
+        #[arg(long)]
+        history: bool,
+    },
     /// Put a backup in place of the stored state; a running gateway starts again
     Restore { file: PathBuf },
     /// Write manual pages or shell completions into a folder

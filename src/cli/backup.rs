@@ -9,7 +9,7 @@ use thiserror::Error;
 use tokio::signal::unix::{Signal, SignalKind, signal};
 use tokio::time::timeout;
 
-use super::failure::{Failure, Outcome};
+use super::failure::Outcome;
 use super::site;
 use super::terminal::Terminal;
 use crate::store::{StateDir, StoreError, backup};
@@ -55,9 +55,9 @@ enum RestoredBy {
     RunningGateway,
 }
 
-pub fn backup(dir: &Path, file: &Path, terminal: Terminal) -> Outcome {
-    let state = state_dir(dir)?;
-    if let Err(error) = backup::write(&state, file) {
+pub fn backup(dir: &Path, file: &Path, scope: backup::Scope, terminal: Terminal) -> Outcome {
+    let state = site::settings_for_state(dir)?.state_dir;
+    if let Err(error) = backup::write(&state, file, scope) {
         let file = file.to_owned();
         return Err(BackupError::Backup { state, file, error }.into());
     }
@@ -70,7 +70,7 @@ pub fn backup(dir: &Path, file: &Path, terminal: Terminal) -> Outcome {
 }
 
 pub async fn restore(dir: &Path, file: &Path, terminal: Terminal) -> Outcome {
-    let state = state_dir(dir)?;
+    let state = site::settings_for_state(dir)?.state_dir;
     let restored_by = replace_store(&state, file).await.map_err(|error| {
         let file = file.to_owned();
         BackupError::Restore { file, error }
@@ -91,16 +91,6 @@ pub async fn restore(dir: &Path, file: &Path, terminal: Terminal) -> Outcome {
         ));
     });
     Ok(())
-}
-
-/// A fault in the settings is a reason to refuse only if it may have hidden `state_dir`.
-fn state_dir(dir: &Path) -> Result<PathBuf, Failure> {
-    let (settings, faults) = site::read_settings(dir)?;
-
-    if faults.has_errors() && !settings.state_dir.exists() {
-        return Err(Failure::site_faults(faults));
-    }
-    Ok(settings.state_dir)
 }
 
 async fn replace_store(state: &Path, file: &Path) -> Result<RestoredBy, RestoreError> {

@@ -141,6 +141,16 @@ impl Client {
         read_json(response)
     }
 
+    /// The body, as it arrives.
+    pub fn stream(
+        &self,
+        path: &[&str],
+        query: &[(&str, Option<&str>)],
+    ) -> Result<impl io::Read + use<>, ClientError> {
+        let response = self.request(Method::GET, &self.url_with(path, query)?, Vec::new())?;
+        Ok(response.into_body().into_reader())
+    }
+
     /// The data of each server-sent event, until the gateway stops.
     pub fn events(
         &self,

@@ -4,6 +4,7 @@ use std::path::{self, Path};
 use std::time::{Duration, Instant};
 use std::{env, io};
 
+use jiff::Timestamp;
 use serde_json::json;
 use thiserror::Error;
 use tokio::task::spawn_blocking;
@@ -17,7 +18,7 @@ use super::runtime::as_service;
 use super::sightings::print_sighting;
 use super::site;
 use super::terminal::Terminal;
-use crate::demo::{Hardware, LOGIC_FILE, RULES_FILE};
+use crate::demo::{Hardware, LOGIC_FILE, RULES_FILE, simulate_history};
 use crate::gateway::{Gateway, OnRestore};
 use crate::hub::{Hub, TwinView};
 use crate::twins::{AnyTwin, State};
@@ -51,6 +52,7 @@ async fn serve(dir: Option<&Path>, terminal: Terminal) -> Outcome {
     let files = hardware.site_files();
     write_site(&dir, files.map(|(path, text)| NewFile::new(path, text)))?;
     let (site, sources) = site::load(&dir)?;
+    simulate_history(&site.settings, Timestamp::now())?;
 
     logs::set_verbosity(Verbosity::Quiet);
     let gateway = Gateway::start(site, sources).await?;
@@ -146,6 +148,10 @@ In 20 s the shop opens, and a control switches its sign on. In 30 s the oven rai
 That is all in {logic}
   twinbridge why plug-sign on
   twinbridge alarms
+
+Its history begins with four simulated days:
+  twinbridge history 'Eastron-*' energyImport --from 5d --every 1d
+  twinbridge timeline
 
 Then edit {rules} and save it:
 change the setpoint, add the rule above with its dash at the left margin, or make a mistake.

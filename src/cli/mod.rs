@@ -15,6 +15,7 @@ mod explain;
 mod failure;
 mod floodgate;
 mod generate;
+mod history;
 mod import;
 mod init;
 mod key_value;
@@ -46,6 +47,7 @@ use std::process::ExitCode;
 use clap::{CommandFactory, Parser};
 
 use crate::http;
+use crate::store::backup::Scope;
 use crate::wire::LibraryRules;
 use args::{Cli, Command, PlanQuestion};
 use client::Client;
@@ -113,7 +115,15 @@ fn dispatch(command: Command, dir: &Path, terminal: Terminal) -> Outcome {
             Ok(())
         }
         Command::Generate { kind, dir } => generate::generate(kind, Cli::command, &dir, terminal),
-        Command::Backup { file } => backup::backup(dir, &file, terminal),
+        Command::Backup { file, history } => {
+            let scope = if history {
+                Scope::StateAndHistory
+            } else {
+                Scope::State
+            };
+            backup::backup(dir, &file, scope, terminal)
+        }
+        Command::SimulateHistory => history::load(dir),
         Command::Restore { file } => block_on(backup::restore(dir, &file, terminal))?,
 
         // These reach hardware or other servers.
@@ -130,6 +140,10 @@ fn dispatch(command: Command, dir: &Path, terminal: Terminal) -> Outcome {
         Command::Probe { link, flags } => probe::probe(&link, &flags, terminal),
         Command::Notify { name } => notify::notify(dir, name, terminal),
         Command::Doctor => doctor::doctor(dir, terminal),
+
+        // These ask a running gateway, or else read its files.
+        Command::History(flags) => history::history(dir, flags, terminal),
+        Command::Timeline(flags) => history::timeline(dir, flags, terminal),
 
         // These ask a running gateway.
         Command::Twins => twins::twins(&client()?, terminal),

@@ -48,3 +48,14 @@ pub fn read_settings(dir: &Path) -> Result<(Settings, Faults), Failure> {
     }
     Ok((settings, faults))
 }
+
+/// For commands on the state folder. A fault in the settings is a reason to refuse only if it may
+/// have hidden `state_dir`.
+pub fn settings_for_state(dir: &Path) -> Result<Settings, Failure> {
+    let (settings, faults) = read_settings(dir)?;
+
+    if faults.has_errors() && !settings.state_dir.exists() {
+        return Err(Failure::site_faults(faults));
+    }
+    Ok(settings)
+}

@@ -8,6 +8,7 @@ use super::client::Client;
 use super::failure::{Failure, Outcome};
 use super::terminal::{Terminal, count};
 use super::twin_text::{pairs, schedule_row};
+use crate::wire::history::HistoryStatus;
 use crate::wire::{Answer, Status};
 
 pub const RESUME_HINT: &str = "twinbridge plan shows what would be written. Set again what is \
@@ -71,6 +72,13 @@ fn print(status: &Status, terminal: Terminal) {
         terminal.line(line);
     }
 
+    if let Some(history) = &status.history {
+        terminal.line(history_line(history));
+        if let Some(problem) = &history.problem {
+            terminal.line(format!("! {problem}"));
+        }
+    }
+
     terminal.table("  ", status.schedules.iter().map(schedule_row));
     for problem in &status.logic_problems {
         terminal.line(format!("! {problem}"));
@@ -88,6 +96,23 @@ fn print(status: &Status, terminal: Terminal) {
         terminal.line(hold_text(held.all, &held.twins, &held.reason));
         terminal.line(RESUME_HINT);
     }
+}
+
+fn history_line(history: &HistoryStatus) -> String {
+    let megabytes = |bytes: u64| bytes as f64 / 1e6;
+    let mut line = format!(
+        "  history takes {:.1} of {:.0} MB",
+        megabytes(history.bytes),
+        megabytes(history.max_bytes)
+    );
+
+    if let Some(since) = &history.since {
+        line += &format!(", and begins at {since}");
+    }
+    if let Some(until) = &history.simulated_until {
+        line += &format!("; it is simulated until {until}");
+    }
+    line
 }
 
 fn link_rows(status: &Status) -> impl Iterator<Item = Vec<String>> {

@@ -1,11 +1,12 @@
 //! The demo's site, and simulated hardware behind real sockets on loopback and pseudo-terminals.
 //!
-//! Imports no other folder: to the gateway these are devices like any other.
+//! The hardware imports no other folder: to the gateway these are devices like any other.
 
 mod camera;
 mod chillers;
 mod clip;
 mod h264;
+mod history;
 mod meter;
 mod plugs;
 mod pty;
@@ -18,6 +19,7 @@ use jiff::{SignedDuration, Timestamp};
 use tokio::net::TcpListener;
 use tokio::task::JoinSet;
 
+pub use history::simulate_history;
 use pty::Pty;
 
 pub const RULES_FILE: &str = "rules/shop.yaml";

@@ -25,7 +25,7 @@ pub use error::GatewayError;
 pub use site_files::{SITE_LOG, environment, log_warnings};
 
 use crate::http;
-use crate::hub::{Hub, Save};
+use crate::hub::{HistoryKeeper, Hub, Save};
 use crate::links::Shared;
 use crate::notify::Couriers;
 use crate::realtime::Realtime;
@@ -50,6 +50,7 @@ pub struct Gateway {
     install_id: String,
     /// A backup is staged that could not be put in place, so starting again would not help.
     is_restore_stuck: bool,
+    history: HistoryKeeper,
     links: Links,
     couriers: Couriers,
     uplink: Option<Uplink>,
@@ -90,6 +91,7 @@ impl Gateway {
         let uplink = Uplink::prepare(None, settings)?;
 
         let hub = Hub::new(Twins::live(site.clone()), Some(state.store));
+        let history = HistoryKeeper::start(hub.clone()).await;
         hub.restore(state.stored);
         hub.save(Save::Changes).await;
 
@@ -97,7 +99,7 @@ impl Gateway {
         tasks.spawn(hub.clone().keep_time());
         tasks.spawn(hub.clone().keep_saving());
         tasks.spawn(hub.clone().keep_recording());
-        tasks.spawn(hub.clone().keep_history());
+        tasks.spawn(history.clone().keep());
 
         let realtime = Realtime::new(hub.clone());
         let sockets = Sockets::new(hub.clone(), realtime.clone());
@@ -118,6 +120,7 @@ impl Gateway {
             install_id: state.install_id,
             is_restore_stuck: state.is_restore_stuck,
             hub,
+            history,
             access,
             sockets,
             realtime,
@@ -208,6 +211,7 @@ impl Gateway {
         notices_under_way.await;
         self.tasks.shutdown().await;
         self.hub.save(Save::Final).await;
+        self.history.stop().await;
         tracing::info!("stopped");
     }
 }

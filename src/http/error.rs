@@ -11,6 +11,7 @@ use crate::hub::UpdateError;
 use crate::twins::{Refusal, TermError};
 use crate::values::JsonError;
 use crate::wire;
+use crate::wire::history::QueryError;
 
 #[derive(Debug, thiserror::Error)]
 pub enum Error {
@@ -49,6 +50,15 @@ pub enum Error {
     #[error("{source}")]
     CompilerFailed { source: io::Error },
 
+    #[error(transparent)]
+    History(#[from] QueryError),
+    #[error("this site has history off, under [history]")]
+    HistoryOff,
+    #[error("other queries of history are still running; try again")]
+    HistoryBusy,
+    #[error("history cannot be read")]
+    HistoryCrashed,
+
     #[error("there is no such WHEP session")]
     UnknownWhepSession,
     #[error("{source}")]
@@ -85,6 +95,12 @@ impl Error {
             Self::TooManyHandshakes => StatusCode::TOO_MANY_REQUESTS,
             Self::CompilerFailed { .. } => StatusCode::INTERNAL_SERVER_ERROR,
             Self::NoSessionId { .. } => StatusCode::SERVICE_UNAVAILABLE,
+            Self::History(QueryError::TooLarge { .. }) => StatusCode::UNPROCESSABLE_ENTITY,
+            Self::History(QueryError::Unreadable(_)) | Self::HistoryBusy | Self::HistoryCrashed => {
+                StatusCode::SERVICE_UNAVAILABLE
+            }
+            Self::History(_) => StatusCode::BAD_REQUEST,
+            Self::HistoryOff => StatusCode::NOT_FOUND,
             Self::Rejected { status, .. } => *status,
             Self::Hub(UpdateError::Refused(refusal)) => status_of(refusal),
             Self::Hub(UpdateError::NotStored { .. }) => StatusCode::INSUFFICIENT_STORAGE,

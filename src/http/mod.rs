@@ -11,6 +11,7 @@ mod drafts;
 mod error;
 mod events;
 mod handshakes;
+mod history;
 mod metrics;
 mod negotiation;
 mod openapi;

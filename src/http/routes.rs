@@ -167,14 +167,6 @@ pub async fn descriptors(
         .map_err(|source| Error::CompilerFailed { source })
 }
 
-pub async fn history(
-    State(hub): State<Arc<Hub>>,
-    id: TwinPath,
-) -> Result<Json<wire::History>, Error> {
-    let Path(id) = id?;
-    Ok(Json(hub.inspect_history(&id, wire::History::of)?))
-}
-
 #[derive(Deserialize)]
 pub struct WriteFilter {
     twin: Option<String>,

@@ -153,7 +153,7 @@ impl Hub {
                 store.save_update(&update)?;
             }
             if let Some(hub) = hub.upgrade() {
-                hub.modify(|state, now| state.twins.apply(update, &cause, now));
+                hub.modify(|state, now| apply(state, update, &cause, now));
             }
             Ok(())
         });
@@ -194,9 +194,16 @@ fn begin(state: &mut State, update: Update, cause: &Cause, now: Now) -> Result<R
     // An app hears of each change of its twin, so a handler that repeats one might never stop.
     let is_idle = cause.is_handler() && matches!(update, Update::Registration(..));
     if !is_idle {
-        state.twins.apply(update, cause, now);
+        apply(state, update, cause, now);
     }
     Ok(Remaining::Nothing)
+}
+
+fn apply(state: &mut State, update: Update, cause: &Cause, now: Now) {
+    let history = &mut state.sinks.history;
+
+    history.note_update(&update, cause, &state.twins);
+    state.twins.apply(update, cause, now);
 }
 
 /// Sends a patch to the gateway that has the twin.

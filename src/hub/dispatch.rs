@@ -21,7 +21,10 @@ impl Hub {
     pub(super) fn dispatch(&self, output: Output, state: &mut State) {
         match output {
             Output::Notice(notice) => state.sinks.publish(notice, &state.twins),
-            Output::Record(entry) => state.sinks.recorder.record(*entry, state.twins.writes()),
+            Output::Record(entry) => {
+                state.sinks.history.note_write(&entry);
+                state.sinks.recorder.record(*entry, state.twins.writes());
+            }
             Output::Log(Level::Info, line) => tracing::info!("{line}"),
             Output::Log(Level::Warn, line) => tracing::warn!("{line}"),
 

@@ -3,6 +3,8 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use serde_json::json;
+
 use super::Hub;
 use super::links::{LinkEnd, Links};
 use crate::site::Site;
@@ -18,7 +20,13 @@ impl Hub {
     pub fn load_site(&self, site: Arc<Site>, links: BTreeMap<Arc<str>, LinkEnd>) {
         self.modify(|state, now| {
             state.links = Links(links);
+            if site.hash != state.twins.site().hash {
+                let detail = json!({"siteHash": site.hash});
+                state.sinks.history.note_own("reload", detail);
+            }
+
             state.twins.load(site, now);
+            state.sinks.history.on_site_loaded(&state.twins);
             state.sinks.sessions.review(&mut state.twins);
             state.sinks.uplink.watch_changed();
         });

@@ -49,7 +49,7 @@ pub use compiler::{CompilerTurn, on_compiler_thread};
 pub use delivery::{Body, Content, Delivery, Outlet};
 pub use desired::UpdateError;
 pub use health::{HubStatus, LinkStatus, Statistics};
-pub use history::History;
+pub use history::Keeper as HistoryKeeper;
 pub use links::LinkEnd;
 pub use notify::{NotifyHealth, NotifyStatus};
 pub use remote::KnownGateway;
@@ -118,6 +118,7 @@ impl Hub {
         state.twins.set_listening(state.sinks.want_values());
 
         let now = now();
+        state.sinks.history.tick(now);
         let result = change(state, now);
 
         for output in state.twins.take_outputs(now) {

@@ -5,7 +5,6 @@ use std::sync::Arc;
 use jiff::Timestamp;
 
 use super::compiler::CompilerTurn;
-use super::history::History;
 use super::view::{SightingView, TwinList, TwinView};
 use super::{Hub, now};
 use crate::descriptors::Descriptor;
@@ -48,15 +47,6 @@ impl Hub {
         id: &str,
         visit: impl FnOnce(TwinView) -> T,
     ) -> Result<T, Refusal> {
-        self.inspect_history(id, |view, _| visit(view))
-    }
-
-    /// As [`Self::inspect_twin`], with the recent values.
-    pub fn inspect_history<T>(
-        &self,
-        id: &str,
-        visit: impl FnOnce(TwinView, &History) -> T,
-    ) -> Result<T, Refusal> {
         self.modify(|state, now| {
             let twin = state.twins.directory().find_or_suggest(id)?;
             if twin.gateway().is_some() {
@@ -64,7 +54,7 @@ impl Hub {
             }
 
             let view = TwinView::new(twin, &state.twins);
-            Ok(visit(view, &state.sinks.history))
+            Ok(visit(view))
         })
     }
 

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use super::history::History;
+use super::history::HistorySink;
 use super::links::Links;
 use super::notify::NotifyHealth;
 use super::recorder::Recorder;
@@ -46,7 +46,7 @@ impl State {
 pub(super) struct Sinks {
     pub recorder: Recorder,
     pub saver: Saver,
-    pub history: History,
+    pub history: HistorySink,
     pub uplink: UplinkEnd,
     pub sessions: Sessions,
     pub subscribers: Subscribers,

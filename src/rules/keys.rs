@@ -2,6 +2,7 @@
 
 use super::configure::STEPS;
 use super::handler::HANDLER;
+use super::history::RECORDING;
 use super::matching::{IDENTITY, MATCHERS};
 use super::naming::TWIN_KEYS;
 use super::step::VALUES;
@@ -65,6 +66,11 @@ pub const TELEMETRY: Key = Key::nested(
     &PACES,
     "How much of each property goes to the uplink; * stands for all.",
 );
+pub const HISTORY: Key = Key::nested(
+    "history",
+    &RECORDING,
+    "How much of each property and event is stored; * stands for all, and false leaves it out.",
+);
 pub const HANDLERS: Key = Key::nested(
     "handlers",
     &HANDLER_LIST,
@@ -86,6 +92,7 @@ static RULE_LIST: Shape = Shape::List(&Shape::Keys(&[&[
     CONFIGURE.spec(),
     KEEP.spec(),
     TELEMETRY.spec(),
+    HISTORY.spec(),
     HANDLERS.spec(),
 ]]));
 

@@ -6,10 +6,11 @@ use super::configure::{Groups, compile_values};
 use super::diagnostic::Diagnostic;
 use super::effect::{Effect, EffectKind};
 use super::handler::Handler;
+use super::history::Recording;
 use super::keep::Keep;
 use super::keys::{
-    CONFIGURE, DESCRIPTOR, DEVICE, HANDLERS, IGNORE, KEEP, MATCH, NAME, PARAMETERS, PRIORITY, RAW,
-    REQUIRE, TELEMETRY, TWIN,
+    CONFIGURE, DESCRIPTOR, DEVICE, HANDLERS, HISTORY, IGNORE, KEEP, MATCH, NAME, PARAMETERS,
+    PRIORITY, RAW, REQUIRE, TELEMETRY, TWIN,
 };
 use super::matching::Match;
 use super::naming::Naming;
@@ -43,6 +44,7 @@ pub struct Rule {
     pub steps: Vec<Step>,
     pub keep: Keep,
     pub paces: Paces,
+    pub recording: Recording,
     pub handlers: Vec<Arc<Handler>>,
 }
 
@@ -123,6 +125,7 @@ impl Rule {
         let required = compile_values(node.at(REQUIRE), Mode::ReadOnly, None, faults);
         let steps = references.groups.compile_steps(node.at(CONFIGURE), faults);
         let paces = Paces::compile(node.at(TELEMETRY), faults);
+        let recording = Recording::compile(node.at(HISTORY), faults);
         let handlers = node.at(HANDLERS).items().iter();
         let handlers = handlers
             .filter_map(|handler| {
@@ -161,11 +164,12 @@ impl Rule {
             steps,
             keep: Keep::compile(node.at(KEEP)),
             paces,
+            recording,
             handlers,
         })
     }
 
-    /// Stands in for the rule of a computed twin. `node` has that twin's `twin` and `telemetry`.
+    /// Stands in for the rule of a computed twin. `node` is that twin's entry.
     pub fn of_computed(node: &Node, faults: &mut Faults) -> Option<Self> {
         Some(Self {
             name: COMPUTED.into(),
@@ -183,6 +187,7 @@ impl Rule {
             steps: Vec::new(),
             keep: Keep::compile(Node::absent()),
             paces: Paces::compile(node.at(TELEMETRY), faults),
+            recording: Recording::compile(node.at(HISTORY), faults),
             handlers: Vec::new(),
         })
     }
@@ -214,7 +219,10 @@ impl Rule {
 
     /// Whether it names no point, property, action or event, so that [`Self::check`] finds nothing.
     pub fn fits_any_device(&self) -> bool {
-        !self.acts_on_twin() && self.paces.is_empty() && !self.naming.has_labels()
+        !self.acts_on_twin()
+            && self.paces.is_empty()
+            && !self.recording.names_any()
+            && !self.naming.has_labels()
     }
 
     /// All that does not fit a twin of `device`, except for effects on other twins.
@@ -225,6 +233,7 @@ impl Rule {
         found.extend(self.naming.check(device));
         found.extend(self.keep.check(&device.descriptor));
         found.extend(self.paces.check(&device.descriptor));
+        found.extend(self.recording.check(&device.descriptor));
         for handler in &self.handlers {
             found.extend(handler.check(device));
         }

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use super::{apps, notify, uplink, webrtc};
+use super::{apps, history, notify, uplink, webrtc};
 use crate::calendar::keys::{LOCATION, TIME_ZONE};
 use crate::files::{Defaulted, Key, KeySpec, Shape};
 
@@ -63,6 +63,7 @@ pub const VARS: Key = Key::nested(
     &Shape::Named(&Shape::Any),
     "Values that the files in rules/ use as {vars.NAME}. They are not secret.",
 );
+pub const HISTORY: Key = Key::nested("history", &history::HISTORY, "Stored history.");
 pub const HTTP: Key = Key::nested("http", &HTTP_KEYS, "The HTTP port.");
 /// Its shape depends on the protocols, so [`settings_shape`] fills that in.
 pub const LINKS: Key = Key::nested("links", &Shape::Any, "The ways to hardware, by name.");
@@ -92,6 +93,7 @@ pub fn settings_shape(link: Shape) -> &'static Shape {
     let tables = vec![
         GATEWAY.spec(),
         VARS.spec(),
+        HISTORY.spec(),
         HTTP.spec(),
         links,
         APPS.spec(),

@@ -9,9 +9,10 @@ use std::time::Duration;
 use indexmap::IndexMap;
 
 use super::apps::AppSettings;
+use super::history::HistorySettings;
 use super::keys::{
-    APPS, CERT_FILE, GATEWAY, HTTP, ID, KEY_FILE, LINKS, LISTEN, NOTIFY, READ_TOKEN, SAVE_EVERY,
-    SPACE, STATE_DIR, TENANT, TOKEN, UPLINK, VARS, WEBRTC,
+    APPS, CERT_FILE, GATEWAY, HISTORY, HTTP, ID, KEY_FILE, LINKS, LISTEN, NOTIFY, READ_TOKEN,
+    SAVE_EVERY, SPACE, STATE_DIR, TENANT, TOKEN, UPLINK, VARS, WEBRTC,
 };
 use super::link::LinkSettings;
 use super::notify::{self, NotifySettings};
@@ -40,6 +41,7 @@ pub struct Settings {
     pub space: String,
     pub state_dir: PathBuf,
     pub save_every: Duration,
+    pub history: HistorySettings,
     pub locality: Locality,
     pub vars: Vars,
     pub listen: SocketAddr,
@@ -100,6 +102,7 @@ impl Settings {
             tenant: compile_id(gateway, &TENANT, faults),
             state_dir: dir.join(STATE_DIR.read(gateway)),
             save_every: SAVE_EVERY.read(gateway),
+            history: HistorySettings::compile(node.at(HISTORY), faults),
             locality: Locality::compile(gateway, faults),
             listen: compile_listen(http, faults),
             token,

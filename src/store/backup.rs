@@ -1,5 +1,5 @@
-//! Backups: a zip of the store, the token and the install's id. The uplink's queue and counters are
-//! left out, since bringing back old ones would send readings twice and repeat numbers.
+//! Backups: a zip of the store, the token, the install's id and, on request, history. The uplink's
+//! queue and counters are left out, since old ones would send readings twice and repeat numbers.
 
 use std::fs::{self, File};
 use std::io::{self, Read};
@@ -17,10 +17,20 @@ use super::salvage::Sharing;
 use super::second_copy::{self, SecondCopy};
 use super::state_dir::{self, INSTALL_ID, StateDir, TOKEN, hand_over, sync_dir};
 use super::tables::{self, Filling, RunState};
-use super::{database, sequences};
+use super::{HISTORY_FILE, database, sequences};
 
 /// A folder in the state folder. It holds a checked backup until that has taken the store's place.
 const STAGED: &str = "restore";
+
+/// Where a restore leaves the history that it replaces. Only the last is kept.
+const REPLACED_HISTORY: &str = "history-replaced.db";
+
+/// What a backup holds.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Scope {
+    State,
+    StateAndHistory,
+}
 
 /// One file of a backup.
 struct Part {
@@ -30,7 +40,11 @@ struct Part {
 }
 
 /// The store is put in place last, so a staged store means that a restore is not finished.
-const PARTS: [Part; 3] = [
+const PARTS: [Part; 4] = [
+    Part {
+        name: HISTORY_FILE,
+        max_bytes: 1 << 40,
+    },
     Part {
         name: TOKEN,
         max_bytes: 4096,
@@ -47,7 +61,7 @@ const PARTS: [Part; 3] = [
 
 /// Backs up the state folder `dir`, on which a gateway may be running. Only the owner can read the
 /// result.
-pub fn write(dir: &Path, to: &Path) -> Result<(), StoreError> {
+pub fn write(dir: &Path, to: &Path, scope: Scope) -> Result<(), StoreError> {
     let folder = folder_of(to);
     let is_special = fs::symlink_metadata(to).is_ok_and(|old| !old.is_file());
     if is_special || folder.canonicalize()? == dir.canonicalize()? {
@@ -64,14 +78,27 @@ pub fn write(dir: &Path, to: &Path) -> Result<(), StoreError> {
     }
 
     let scratch = tempfile::tempdir_in(folder)?;
-    let snapshot = scratch.path().join(STORE);
-    create_store(&snapshot, &contents)?;
+    create_store(&scratch.path().join(STORE), &contents)?;
+    if scope == Scope::StateAndHistory {
+        copy_history(dir, scratch.path()).map_err(|source| StoreError::History { source })?;
+    }
 
-    let file = pack(dir, &snapshot, NamedTempFile::new_in(folder)?)?;
+    let file = pack(dir, scratch.path(), NamedTempFile::new_in(folder)?)?;
     file.as_file().sync_all()?;
     file.persist(to).map_err(|failed| failed.error)?;
 
     Ok(sync_dir(folder)?)
+}
+
+/// The copy is of one moment, also while a gateway writes.
+fn copy_history(dir: &Path, into: &Path) -> rusqlite::Result<()> {
+    let path = dir.join(HISTORY_FILE);
+
+    if path.exists() {
+        let copy = std::path::absolute(into.join(HISTORY_FILE)).unwrap_or_default();
+        database::open_read_only(&path)?.execute("VACUUM INTO ?", [copy.to_string_lossy()])?;
+    }
+    Ok(())
 }
 
 fn folder_of(path: &Path) -> &Path {
@@ -81,18 +108,19 @@ fn folder_of(path: &Path) -> &Path {
     }
 }
 
-/// Zips the parts in `dir` into `file`, with `snapshot` in place of the live store.
-fn pack(dir: &Path, snapshot: &Path, file: NamedTempFile) -> io::Result<NamedTempFile> {
+/// Zips the parts in `dir` into `file`, with those in `snapshots` in place of the live databases.
+fn pack(dir: &Path, snapshots: &Path, file: NamedTempFile) -> io::Result<NamedTempFile> {
     let options = SimpleFileOptions::default().unix_permissions(0o600);
     let mut zip = ZipWriter::new(file);
 
     for Part { name, .. } in PARTS {
         let path = match name {
-            STORE => snapshot.to_owned(),
+            STORE | HISTORY_FILE => snapshots.join(name),
             _ => dir.join(name),
         };
 
         if path.exists() {
+            let options = options.large_file(path.metadata()?.len() >= 2 << 30);
             zip.start_file(name, options).map_err(io::Error::other)?;
             io::copy(&mut File::open(path)?, &mut zip)?;
         }
@@ -206,6 +234,10 @@ pub fn take_staged(state: &StateDir) -> io::Result<Option<PathBuf>> {
     Journal::new(dir).replace(&[])?;
 
     let staged = dir.join(STAGED);
+    if staged.join(HISTORY_FILE).exists() && database::exists(&dir.join(HISTORY_FILE)) {
+        database::move_over(&dir.join(HISTORY_FILE), &dir.join(REPLACED_HISTORY))?;
+    }
+
     let names = PARTS.iter().map(|part| part.name);
     for name in [second_copy::FILE].into_iter().chain(names) {
         if staged.join(name).exists() {

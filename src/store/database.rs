@@ -3,7 +3,8 @@
 use std::path::{Path, PathBuf};
 use std::{fmt, fs, io};
 
-use rusqlite::{Connection, ErrorCode};
+use percent_encoding::{NON_ALPHANUMERIC, percent_encode};
+use rusqlite::{Connection, ErrorCode, OpenFlags};
 
 use super::error::{Damage, StoreError};
 
@@ -127,14 +128,31 @@ pub fn set_aside(path: &Path, name: &str) -> io::Result<PathBuf> {
     let mut names = (1..).map(|count| path.with_file_name(format!("{name}-{count}.db")));
     let aside = names.find(|path| !exists(path)).unwrap_or_default();
 
-    for (from, to) in files_of(path).into_iter().zip(files_of(&aside)) {
+    move_over(path, &aside)?;
+    Ok(aside)
+}
+
+/// Renames a database, in the place of any that has that name.
+pub fn move_over(path: &Path, to: &Path) -> io::Result<()> {
+    remove(to)?;
+
+    for (from, to) in files_of(path).into_iter().zip(files_of(to)) {
         if from.exists() {
             fs::rename(from, to)?;
         }
     }
 
-    remove(path)?;
-    Ok(aside)
+    remove(path)
+}
+
+/// A connection that writes nothing, and leaves no file behind.
+pub fn open_read_only(path: &Path) -> rusqlite::Result<Connection> {
+    // With no log there is no writer, and SQLite would make one.
+    let is_immutable = u8::from(!has_log(path));
+    let name = percent_encode(path.as_os_str().as_encoded_bytes(), NON_ALPHANUMERIC);
+    let flags = OpenFlags::SQLITE_OPEN_READ_ONLY | OpenFlags::SQLITE_OPEN_URI;
+
+    Connection::open_with_flags(format!("file:{name}?immutable={is_immutable}"), flags)
 }
 
 pub fn remove(path: &Path) -> io::Result<()> {

@@ -30,6 +30,8 @@ pub enum StoreError {
     /// A backup of it would take the place of a better one.
     #[error("{damage}. Start the gateway once, which saves what can be saved")]
     Incomplete { damage: String },
+    #[error("its history cannot be copied: {source}")]
+    History { source: rusqlite::Error },
     #[error("name an ordinary file outside the state folder")]
     BackupPath,
 }

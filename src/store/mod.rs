@@ -6,7 +6,7 @@
 
 pub mod backup;
 mod contents;
-mod database;
+pub mod database;
 mod error;
 mod format;
 mod journal;
@@ -31,6 +31,9 @@ pub use state_dir::StateDir;
 pub use tables::RunState;
 pub use twins::Store;
 pub use uplink::{ActionClaim, HeldCommand, Message, UplinkStore};
+
+/// It is written by `history`. A backup can hold it.
+pub const HISTORY_FILE: &str = "history.db";
 
 #[cfg(test)]
 mod tests;

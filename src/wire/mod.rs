@@ -10,7 +10,7 @@ mod alarm;
 mod answer;
 mod descriptor;
 mod explanation;
-mod history;
+pub mod history;
 mod identity;
 mod logic;
 mod notice;
@@ -25,6 +25,7 @@ mod telemetry;
 mod twin;
 pub mod uplink;
 mod why;
+mod writes;
 pub mod xml;
 
 use serde::{Serialize, Serializer};
@@ -33,7 +34,6 @@ pub use alarm::{Alarm, AlarmNotice, NotifyTarget};
 pub use answer::{Answer, AnswerStatus};
 pub use descriptor::Descriptor;
 pub use explanation::{Explanation, LibraryRules, Outcome};
-pub use history::{History, Write};
 pub use identity::Identity;
 pub use logic::{PlannedAlarm, PlannedOrder, Schedule};
 pub use notice::Notice;
@@ -47,6 +47,7 @@ pub use status::{Access, Liveness, Status};
 pub use telemetry::{ChangesOnly, Event, Telemetry};
 pub use twin::Twin;
 pub use why::{Formula, Layer, Why};
+pub use writes::Write;
 
 /// RFC 3339 in UTC, always with milliseconds, so that times sort as text.
 pub fn time(time: jiff::Timestamp) -> String {

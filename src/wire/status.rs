@@ -7,6 +7,7 @@ use indexmap::IndexMap;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+use super::history::HistoryStatus;
 use super::logic::Schedule;
 use super::{NotifyTarget, Presence};
 use crate::hub::{Hub, LinkStatus, UplinkHealth};
@@ -37,6 +38,9 @@ pub struct Status {
     pub reload_error: Option<String>,
     /// What cannot be saved and why, and what was found damaged since the start.
     pub store_error: Option<String>,
+    /// Null if the site has history off.
+    #[serde(default)]
+    pub history: Option<HistoryStatus>,
     /// Null unless settings wait for an operator to resume their writes.
     pub held_writes: Option<HeldWrites>,
     /// The problems of site logic that no twin can show, such as a clock that is not set.
@@ -134,6 +138,7 @@ impl Status {
                 .collect(),
             reload_error: status.reload_faults,
             store_error: status.store.problems(),
+            history: HistoryStatus::of(hub),
             held_writes: status.held.map(|held| HeldWrites {
                 all: held.is_of_all,
                 twins: held.ids.iter().map(ToString::to_string).collect(),

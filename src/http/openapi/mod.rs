@@ -1,6 +1,7 @@
 //! The table of routes. Both the router and the OpenAPI document are made from it.
 
 mod document;
+mod history;
 mod route;
 
 use axum::Json;
@@ -57,6 +58,7 @@ pub fn routes() -> Vec<Route> {
     let groups = [
         gateway_routes(),
         twin_routes(),
+        history::routes(),
         override_routes(),
         alarm_routes(),
         whep_routes(),
@@ -133,13 +135,6 @@ fn twin_routes() -> Vec<Route> {
                 "The layer that gives a property its value, and those that lose",
             )
             .response::<wire::Why>(JSON)
-            .errors(&[400, 404]),
-        Route::get("/api/v1/twins/{id}/history", routes::history)
-            .operation(
-                "getHistory",
-                "Recent values, and when the twin came and went",
-            )
-            .response::<wire::History>(JSON)
             .errors(&[400, 404]),
         Route::get("/api/v1/writes", routes::writes)
             .operation("listWrites", "Writes to hardware, newest first")

@@ -469,9 +469,9 @@ fn a_backup_of_a_damaged_folder_is_whole_or_refused() {
     let zip = elsewhere.path().join("backup.zip");
 
     fs::write(dir.path().join(FILE), "").unwrap();
-    backup::write(dir.path(), &zip).unwrap();
+    backup::write(dir.path(), &zip, backup::Scope::State).unwrap();
     fs::write(dir.path().join(COPY), "").unwrap();
-    let refused = backup::write(dir.path(), &zip);
+    let refused = backup::write(dir.path(), &zip, backup::Scope::State);
     assert!(matches!(refused, Err(StoreError::Incomplete { .. })));
 
     assert_eq!(stored_in(&dir).hold, Hold::of_all());

@@ -9,7 +9,7 @@ use regex::Regex;
 use source::{ModulePath, defining_module, sources};
 
 /// Each folder may import those before it.
-const LAYERS: [&str; 26] = [
+const LAYERS: [&str; 27] = [
     "files",
     "identity",
     "values",
@@ -25,6 +25,7 @@ const LAYERS: [&str; 26] = [
     "links",
     "protocols",
     "store",
+    "history",
     "hub",
     "wire",
     "realtime",
