@@ -15,5 +15,3 @@ mod remote;
 mod require;
 mod settings;
 mod triggers;
-
-pub use bench::{Bench, room};
