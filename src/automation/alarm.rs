@@ -20,6 +20,8 @@ const OBJECTS: [&str; 3] = ["reported", "desired", "device"];
 #[derive(Debug)]
 pub struct AlarmRule {
     pub name: Arc<str>,
+    /// `file:line`.
+    pub place: String,
     pub twins: Selector,
     pub condition: Condition,
     pub severity: Severity,
@@ -64,6 +66,7 @@ impl AlarmRule {
 
         Some(Self {
             name: name.into(),
+            place: faults.place(node.span),
             twins,
             condition: condition?,
             severity: SEVERITY.read(node),

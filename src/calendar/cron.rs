@@ -58,6 +58,10 @@ impl Cron {
         })
     }
 
+    pub fn pattern(&self) -> &str {
+        self.pattern.as_str()
+    }
+
     /// A fixed time that summer time skips comes at the jump, and one that it repeats comes once.
     pub fn next_after(&self, time: Timestamp) -> Option<Timestamp> {
         let local = time.to_zoned_datetime(self.zone.clone());

@@ -36,6 +36,11 @@ impl Locality {
         &self.zone
     }
 
+    /// `None` unless the settings name a zone.
+    pub fn zone_name(&self) -> Option<&str> {
+        self.zone.iana_name().filter(|_| self.names_zone)
+    }
+
     /// When the local clock first shows `time` or a later one. So a time that summer time skips is
     /// the moment of the jump, and one that it repeats is its first pass.
     pub(super) fn moment_of(&self, time: DateTime) -> Option<Timestamp> {

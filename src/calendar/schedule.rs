@@ -119,6 +119,25 @@ impl Schedule {
         None
     }
 
+    /// When it is on during a local day, in order. A period over midnight is cut there.
+    pub fn intervals_within(&self, day: Date) -> Vec<Range<Timestamp>> {
+        let midnight = |day| self.on_clock(day, SignedDuration::ZERO);
+        let next_day = add_days(day, 1);
+        let Some((start, end)) = midnight(day).zip(midnight(next_day)) else {
+            return Vec::new();
+        };
+
+        let days = self.days_from(start).take_while(|each| *each <= next_day);
+        let mut intervals: Vec<_> = days
+            .flat_map(|each| self.intervals_of(each))
+            .map(|each| each.start.max(start)..each.end.min(end))
+            .filter(|each| !each.is_empty())
+            .collect();
+
+        join(&mut intervals);
+        intervals
+    }
+
     fn date_of(&self, time: Timestamp) -> Date {
         self.locality.zone().to_datetime(time).date()
     }

@@ -11,7 +11,7 @@ use crate::descriptors::Descriptor;
 use crate::identity::TwinId;
 use crate::site::Site;
 use crate::twins::preview::{DraftError, Secrets, Trial};
-use crate::twins::{AnyTwin, Refusal, Twins, Why, Written};
+use crate::twins::{AnyTwin, Refusal, Surveyed, Twins, Why, Written};
 use crate::values::Cancellation;
 
 impl Hub {
@@ -66,6 +66,18 @@ impl Hub {
         visit: impl FnOnce(Why) -> T,
     ) -> Result<T, Refusal> {
         self.read(|state| state.twins.why(id, key, now()).map(visit))
+    }
+
+    /// The controls, alarms and handlers of one twin or of all, each with at most `limit` twins.
+    pub fn survey_logic(&self, twin: Option<&str>, limit: usize) -> Result<Vec<Surveyed>, Refusal> {
+        self.read(|state| {
+            let twins = &state.twins;
+            let directory = twins.directory();
+            let twin = twin.map(|id| directory.find_or_suggest(id)).transpose()?;
+
+            let (logic, id) = (twins.logic(), twin.map(AnyTwin::id));
+            Ok(logic.survey(twins.site(), directory, id, limit, now()))
+        })
     }
 
     /// Visits several twins as they are at one moment.

@@ -1,6 +1,6 @@
-//! A rule's `twin`: the id, the name and the labels that it gives.
+//! A rule's `twin`: the id, the name, the labels and the main properties that it gives.
 
-use indexmap::IndexMap;
+use indexmap::{IndexMap, IndexSet};
 
 use super::diagnostic::{Diagnostic, Hint, Problem};
 use crate::devices::DeviceFile;
@@ -21,7 +21,12 @@ const LABELS: Key = Key::nested(
     &Shape::Named(&Shape::Text),
     "Names for people, by point or property.",
 );
-pub static TWIN_KEYS: Shape = Shape::Keys(&[&[TWIN_ID.spec(), TWIN_NAME.spec(), LABELS.spec()]]);
+const MAIN: Key<Vec<String>> = Key::texts(
+    "main",
+    "The properties on the twin's tile in the console's overview. With none, it has no tile.",
+);
+pub static TWIN_KEYS: Shape =
+    Shape::Keys(&[&[TWIN_ID.spec(), TWIN_NAME.spec(), LABELS.spec(), MAIN.spec()]]);
 
 /// Why a twin's id or name cannot be filled in.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -35,6 +40,8 @@ pub struct Naming {
     pub id: Option<Template>,
     name: Option<Template>,
     labels: Vec<Label>,
+    /// Each property, and where it is named.
+    main: Option<Vec<(String, Span)>>,
 }
 
 #[derive(Debug)]
@@ -53,11 +60,18 @@ impl Naming {
         let labels = entries
             .filter_map(|(key, span, text)| Label::compile(key, span, text, faults))
             .collect();
+        let main = twin.get(MAIN).map(|names| {
+            let items = names.items().iter();
+            items
+                .filter_map(|item| Some((item.string()?, item.span)))
+                .collect()
+        });
 
         Self {
             id: compile_id(twin.at(TWIN_ID), faults),
             name: Template::compile(twin.at(TWIN_NAME), &Field::NAMES, faults),
             labels,
+            main,
         }
     }
 
@@ -84,25 +98,54 @@ impl Naming {
         labels
     }
 
-    pub fn has_labels(&self) -> bool {
-        !self.labels.is_empty()
+    /// Those of `main` that a twin of `device` has, each once.
+    pub fn main_properties(&self, device: &DeviceFile) -> Option<Vec<String>> {
+        let names = self.main.as_ref()?.iter().map(|(name, _)| name);
+        let own: IndexSet<_> = names.filter(|name| is_property(name, device)).collect();
+
+        Some(own.into_iter().cloned().collect())
     }
 
-    /// The labels of what a twin of `device` does not have.
-    pub fn check(&self, device: &DeviceFile) -> Vec<Diagnostic> {
-        let unknown = self.labels.iter().filter(|label| !label.fits(device));
+    pub fn names_points(&self) -> bool {
+        !self.labels.is_empty() || self.main.is_some()
+    }
 
-        unknown
-            .map(|label| Diagnostic {
+    /// The labels and main properties that a twin of `device` does not have.
+    pub fn check(&self, device: &DeviceFile) -> Vec<Diagnostic> {
+        let mut found = Vec::new();
+
+        for label in self.labels.iter().filter(|label| !label.fits(device)) {
+            found.push(Diagnostic {
                 span: label.span,
                 problem: Problem::UnknownPoint {
                     device: device.name.clone(),
                     name: label.key.clone(),
                 },
                 hint: Hint::for_unknown(&label.key, device.points.keys()),
-            })
-            .collect()
+            });
+        }
+
+        for (name, span) in self.main.iter().flatten() {
+            if device.descriptor.property(name).is_none() {
+                let known = device.points.keys().filter(|key| is_property(key, device));
+                found.push(Diagnostic {
+                    span: *span,
+                    problem: Problem::UnknownProperty {
+                        descriptor: device.descriptor.name.clone(),
+                        name: name.clone(),
+                    },
+                    hint: Hint::for_unknown(name, known),
+                });
+            }
+        }
+        found
     }
+}
+
+/// One rule may take devices that have different parts of a descriptor.
+fn is_property(name: &str, device: &DeviceFile) -> bool {
+    let point = device.points.get(name);
+    point.is_some_and(|point| point.reported.is_some())
 }
 
 impl Label {

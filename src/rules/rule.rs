@@ -222,7 +222,7 @@ impl Rule {
         !self.acts_on_twin()
             && self.paces.is_empty()
             && !self.recording.names_any()
-            && !self.naming.has_labels()
+            && !self.naming.names_points()
     }
 
     /// All that does not fit a twin of `device`, except for effects on other twins.

@@ -68,8 +68,9 @@ pub use hardware::{
 pub use hold::Hold;
 pub use listing::Listed;
 pub use logic::{
-    ComingAlarm, EntryKey, EntryKind, EntryState, Explained, ExplainedControl, ExplainedInput,
-    Memory, MemoryKey, Moment, QueueCount, ScheduleState, Standing, Switch,
+    ComingAlarm, Definition, EntryKey, EntryKind, EntryState, Explained, ExplainedControl,
+    ExplainedInput, Memory, MemoryKey, Moment, QueueCount, ScheduleState, Standing, Surveyed,
+    SurveyedTwin, Switch,
 };
 pub use outbox::{Counts, Unsaved};
 pub use port::{

@@ -29,6 +29,8 @@ pub struct Status {
     /// Of the rules, device files and descriptors that are running, as `check` prints it.
     #[serde(default)]
     pub site_hash: String,
+    /// The site's, by its IANA name. Null if the site names none, and so goes by UTC.
+    pub time_zone: Option<String>,
     /// What the caller's token allows.
     pub access: Access,
     pub links: Vec<Link>,
@@ -131,6 +133,7 @@ impl Status {
             tenant: settings.tenant.clone(),
             version: env!("CARGO_PKG_VERSION").to_owned(),
             site_hash: status.site.hash.clone(),
+            time_zone: settings.locality.zone_name().map(str::to_owned),
             access,
             links: status.links.iter().map(Link::of).collect(),
             apps: apps

@@ -154,7 +154,7 @@ fn origin_of(control: &ExplainedControl) -> Origin {
 }
 
 impl Formula {
-    fn of(explained: Explained) -> Self {
+    pub(super) fn of(explained: Explained) -> Self {
         Self {
             role: explained.role.to_owned(),
             expression: explained.expression.to_string(),

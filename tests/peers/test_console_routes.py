@@ -142,3 +142,58 @@ def test_the_read_only_token_reads_and_previews_and_is_refused_a_change(room, ga
     assert status("PATCH", f"{ROOM}/desired", {"acme/climate": {"setpoint": 3}}) == 403
     assert status("POST", f"{ROOM}/actions/defrost", {"minutes": 5}) == 403
     assert gateway.desired("room-1001")["setpoint"] == 4.5
+
+
+def test_the_log_route_has_the_last_lines_and_quotes_no_file(room, site, gateway):
+    assert gateway.desire("room-1001", setpoint=3) == 200
+    site.write(
+        "rules/faulty.yaml", "rules:\n- {name: a, match: {vendr: Acme}, configure: [write_only: {pin: 471147}]}\n"
+    )
+    wait_until(gateway.reload_error)
+
+    status, lines = gateway.request("GET", "/api/v1/log", token=READ_TOKEN)
+    texts = [line["text"] for line in lines]
+    assert status == 200 and all(TIME.fullmatch(line["time"]) for line in lines)
+    assert "room-1001: an HTTP caller set setpoint to 3" in texts
+    assert [line["text"] for line in lines if line["level"] == "error"] == [
+        "the site was not reloaded; the last good one runs on"
+    ]
+    assert "471147" in gateway.log() and "471147" not in "".join(texts)
+    assert len(gateway.get("/api/v1/log?limit=1")) == 1
+    assert gateway.request("GET", "/api/v1/log", token="wrong")[0] == 401
+
+
+def test_a_week_cuts_a_night_at_midnight_also_when_summer_time_begins(site, gateway):
+    site.settings["gateway"] = {"time_zone": "Europe/Stockholm"}
+    site.save_settings()
+    night = [{"days": "sat", "from": "22:00", "to": "02:30"}, {"days": "mon"}]
+    site.write("rules/night.yaml", {"schedules": {"night": night}})
+    gateway.start()
+
+    [week] = gateway.get("/api/v1/schedules?from=2027-03-27")
+    hours = [[(each["from"], each["to"]) for each in day["periods"]] for day in week["days"]]
+    assert hours == [[("22:00:00", "24:00:00")], [("00:00:00", "03:00:00")], [("00:00:00", "24:00:00")], [], [], [], []]
+    for date, status in [("soon", 400), ("9999-12-31", 200), ("-009999-01-01", 200)]:
+        assert gateway.request("GET", f"/api/v1/schedules?from={date}")[0] == status
+
+
+def test_the_logic_route_counts_all_twins_lists_the_first_and_shows_no_secret(site, modbus, gateway):
+    site.modbus_link(modbus.address, units="1")
+    site.modbus_device({"pin": {"holding": SETPOINT, "access": "read_write", "secret": True}})
+    modbus.units[1] = cold_room(1001)
+    site.link("lamps", type="virtual", addresses=[str(number) for number in range(60)])
+    lamp = {"name": "lamp", "match": {"link": "lamps"}, "descriptor": "twinbridge/relay@1.0.0"}
+    controls = [
+        {"name": "last", "twins": "lamp-*", "when": 'device.address == "59"', "desired": {"relay1": True}},
+        {"name": "pin", "twins": "unit-1", "when": True, "desired": {"pin": 4711}},
+    ]
+    site.write("rules/logic.yaml", {"rules": [lamp | {"twin": {"id": "lamp-{address}"}}], "controls": controls})
+    gateway.start()
+    gateway.wait_for_setting("unit-1", "pin")
+    gateway.wait_for_setting("lamp-59", "relay1")
+
+    last, pin = gateway.get("/api/v1/logic")
+    assert (last["count"], last["on"], len(last["twins"]), last["twins"][0]["twinId"]) == (60, 1, 50, "lamp-59")
+    assert pin["twins"][0]["wants"] == {"pin": "********"}
+    assert [each["name"] for each in gateway.get("/api/v1/logic?twin=lamp-9")] == ["last"]
+    assert gateway.request("GET", "/api/v1/logic?twin=nobody")[0] == 404

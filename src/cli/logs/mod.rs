@@ -23,7 +23,7 @@ use tracing_subscriber::layer::{Context, SubscriberExt};
 use super::floodgate::Floodgate;
 use super::terminal::escape;
 use crate::gateway::{SITE_LOG, environment};
-use crate::http::count_dropped_log_lines;
+use crate::http::{count_dropped_log_lines, keep_log_line};
 use queue::LineQueue;
 
 const OWN_TARGET: &str = "twinbridge";
@@ -115,7 +115,9 @@ impl<S: Subscriber> Layer<S> for Lines {
 
         // A site's faults are laid out over several lines, and are always shown whole.
         if event.metadata().target() == SITE_LOG {
-            write_line(level, &text_of(event));
+            let text = text_of(event);
+            keep_log_line(level, &text);
+            write_line(level, &text);
             return;
         }
         if QUIET.load(Relaxed) && level != Level::ERROR {
@@ -128,6 +130,10 @@ impl<S: Subscriber> Layer<S> for Lines {
             .collect();
         let passed = self.floodgate.lock().pass(line, Instant::now());
         if let Some(line) = passed {
+            // Libraries log packets, and so passwords.
+            if event.metadata().target().starts_with(OWN_TARGET) {
+                keep_log_line(level, &line);
+            }
             write_line(level, &line);
         }
     }

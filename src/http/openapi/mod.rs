@@ -10,7 +10,7 @@ use axum::routing::MethodRouter;
 use serde_json::{Map, Value};
 
 use self::route::{JSON, QueryParameter, Route, Token};
-use super::{alarms, drafts, events, metrics, routes, whep};
+use super::{alarms, drafts, events, logic, metrics, recent_log, routes, whep};
 use crate::wire;
 
 /// In bytes. A plan's body holds a whole draft site.
@@ -41,6 +41,11 @@ const SHELVED_FOR: QueryParameter = QueryParameter {
     json_type: "string",
     description: "How long, such as 2h; it must be given",
 };
+const FIRST_DAY: QueryParameter = QueryParameter {
+    name: "from",
+    json_type: "string",
+    description: "The first day, such as 2027-03-01; the default is today",
+};
 const STREAM: QueryParameter = QueryParameter {
     name: "stream",
     json_type: "string",
@@ -61,6 +66,7 @@ pub fn routes() -> Vec<Route> {
         history::routes(),
         override_routes(),
         alarm_routes(),
+        logic_routes(),
         whep_routes(),
         site_routes(),
         draft_routes(),
@@ -93,6 +99,11 @@ fn gateway_routes() -> Vec<Route> {
                 "The links, the apps, the store and the last reload",
             )
             .response::<wire::Status>(JSON),
+        Route::get("/api/v1/log", recent_log::lines)
+            .operation("listLog", "The last lines of the log, newest first")
+            .query(&[LIMIT])
+            .response::<Vec<wire::LogLine>>(JSON)
+            .errors(&[400]),
     ]
 }
 
@@ -198,6 +209,24 @@ fn alarm_routes() -> Vec<Route> {
             .needs_full_access()
             .response::<wire::Answer>(JSON)
             .errors(&[400, 404]),
+    ]
+}
+
+fn logic_routes() -> Vec<Route> {
+    vec![
+        Route::get("/api/v1/logic", logic::survey)
+            .operation(
+                "listLogic",
+                "Each control, alarm and handler, with its state and inputs",
+            )
+            .query(&[TWIN])
+            .response::<Vec<wire::LogicEntry>>(JSON)
+            .errors(&[400, 404]),
+        Route::get("/api/v1/schedules", logic::schedules)
+            .operation("listSchedules", "When each schedule is on, for seven days")
+            .query(&[FIRST_DAY])
+            .response::<Vec<wire::ScheduleWeek>>(JSON)
+            .errors(&[400]),
     ]
 }
 

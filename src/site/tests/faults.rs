@@ -382,6 +382,22 @@ rules:
 }
 
 #[test]
+fn a_main_property_is_checked_against_the_descriptor() {
+    let rule = |main: &str| {
+        format!(
+            "rules: [{{name: a, match: {{link: plant}}, device: acme/th20, twin: {{main: {main}}}}}]"
+        )
+    };
+
+    let expected = "has no property \"ligth\" | did you mean \"light\"?";
+    assert_one_error(RULES_FILE, &rule("[ligth]"), expected);
+
+    for sound in ["[]", "light", "[light, light]"] {
+        assert!(faults_of(RULES_FILE, &rule(sound), Severity::Error).is_empty());
+    }
+}
+
+#[test]
 fn a_label_is_checked_against_the_device_file() {
     let rule = |labels: &str| {
         format!(

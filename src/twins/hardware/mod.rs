@@ -149,8 +149,9 @@ impl HardwareTwins {
         {
             let is_new_rule = twin.decision.rule.name != grant.decision.rule.name;
             let old_labels = twin.labels();
+            let old_main = twin.main_properties();
             twin.decision = grant.decision;
-            if is_new_rule || twin.labels() != old_labels {
+            if is_new_rule || twin.labels() != old_labels || twin.main_properties() != old_main {
                 twin.announce_change(outbox);
             }
 

@@ -111,6 +111,11 @@ impl Twin {
         naming.labels(self.device(), &self.sighting.identity)
     }
 
+    /// The properties that stand for it in an overview, if its rule names them.
+    pub fn main_properties(&self) -> Option<Vec<String>> {
+        self.decision.rule.naming.main_properties(self.device())
+    }
+
     pub fn binding(&self) -> Binding {
         self.binding
     }

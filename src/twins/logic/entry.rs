@@ -67,6 +67,7 @@ pub(super) struct RunState {
     pub computed_at: Option<Instant>,
     /// An alarm is due, and waits for the values that its message quotes.
     pub awaits_message: bool,
+    pub fired_at: Option<Timestamp>,
     /// The last known result of each formula that fires a handler by changing.
     pub previous: Vec<Option<Value>>,
     /// What went wrong when it acted.

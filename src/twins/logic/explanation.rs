@@ -114,7 +114,7 @@ fn explain_control(
     }
 }
 
-fn explain(role: &'static str, watch: &Watch) -> Explained {
+pub(super) fn explain(role: &'static str, watch: &Watch) -> Explained {
     let inputs = watch.facts().map(|(name, fact)| ExplainedInput {
         name,
         value: match fact {

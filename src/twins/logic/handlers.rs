@@ -260,6 +260,7 @@ impl HandlerTurn<'_, '_> {
             return;
         }
 
+        self.entry.run.fired_at = Some(self.world.now.wall);
         for index in 0..self.handler.effects.len() {
             self.run_effect(index, event, depth + 1);
         }

@@ -80,6 +80,8 @@ pub enum Lack {
     GoneMember { input: String },
     #[error("it gives no value, or no finite number")]
     NoResult,
+    #[error("it is evaluated only when the handler is triggered")]
+    NotTriggered,
     #[error("it failed: {cause}")]
     Failed { cause: ExpressionError },
 }

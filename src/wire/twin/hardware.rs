@@ -3,8 +3,9 @@
 use indexmap::IndexMap;
 use serde_json::Map;
 
-use super::{Properties, Reading, Twin};
+use super::{Properties, Reading, Supported, Twin};
 use crate::descriptors::Descriptor;
+use crate::devices::DeviceFile;
 use crate::hub::TwinView;
 use crate::twins::{self, AnyTwin};
 use crate::wire::{Identity, Quality, Setting, time};
@@ -25,6 +26,8 @@ impl Twin {
 
         let device = twin.device();
         self.labels = twin.labels();
+        self.main = twin.main_properties();
+        self.supports = Supported::of(device);
         self.identity = Identity::of(&twin.sighting.identity);
         self.rule = Some(twin.decision.rule.name.to_string());
         self.device = device.has_hardware().then(|| device.name.to_string());
@@ -81,5 +84,35 @@ impl Twin {
         properties.desired.insert(name.clone(), desired.into());
         properties.reported.insert(name.clone(), reported.into());
         self.readings.insert(name.clone(), readings);
+    }
+}
+
+impl Supported {
+    /// `None` if the file has all of its descriptor.
+    fn of(device: &DeviceFile) -> Option<Self> {
+        let descriptor = &device.descriptor;
+        let mut supported = Self::default();
+
+        for (name, point) in &device.points {
+            if point.reported.is_some() {
+                supported.properties.push(name.to_string());
+            }
+            if point.desired.is_some() && (point.access.writes() || !device.has_hardware()) {
+                supported.writable.push(name.to_string());
+            }
+        }
+
+        // On a twin without hardware, handlers are what carries out an action.
+        for name in descriptor.actions.keys() {
+            if !device.has_hardware() || device.actions.iter().any(|own| **own == **name) {
+                supported.actions.push(name.to_string());
+            }
+        }
+
+        let mut reported = descriptor.reported.keys();
+        let has_all = reported.all(|name| device.points.contains_key(name))
+            && supported.writable.len() == descriptor.desired.len()
+            && supported.actions.len() == descriptor.actions.len();
+        (!has_all).then_some(supported)
     }
 }

@@ -36,6 +36,12 @@ pub struct Twin {
     /// Names for people, by point or property. Left out if there are none.
     #[serde(default, skip_serializing_if = "IndexMap::is_empty")]
     pub labels: IndexMap<String, String>,
+    /// The properties that stand for it in an overview. Left out unless its rule names them.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub main: Option<Vec<String>>,
+    /// The part of its descriptors that the device has. Left out if it has all.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub supports: Option<Supported>,
     pub identity: Identity,
     /// Null for an app and its peripherals.
     pub rule: Option<String>,
@@ -52,6 +58,15 @@ pub struct Twin {
 pub struct Properties {
     pub desired: Map<String, Value>,
     pub reported: Map<String, Value>,
+}
+
+#[derive(Debug, Default, Serialize, Deserialize, JsonSchema)]
+pub struct Supported {
+    /// The properties that it has a point for.
+    pub properties: Vec<String>,
+    /// Those of them that can be set.
+    pub writable: Vec<String>,
+    pub actions: Vec<String>,
 }
 
 #[derive(Debug, Serialize, Deserialize, JsonSchema)]
@@ -108,6 +123,8 @@ impl Twin {
             descriptors: versions.collect(),
             properties: Properties::default(),
             labels: IndexMap::new(),
+            main: None,
+            supports: None,
             identity: Identity::default(),
             rule: None,
             device: None,

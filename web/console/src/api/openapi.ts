@@ -71,6 +71,23 @@ export interface paths {
         patch?: never;
         trace?: never;
     };
+    "/api/v1/log": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        /** The last lines of the log, newest first */
+        get: operations["listLog"];
+        put?: never;
+        post?: never;
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
     "/api/v1/twins": {
         parameters: {
             query?: never;
@@ -278,6 +295,40 @@ export interface paths {
         patch?: never;
         trace?: never;
     };
+    "/api/v1/logic": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        /** Each control, alarm and handler, with its state and inputs */
+        get: operations["listLogic"];
+        put?: never;
+        post?: never;
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
+    "/api/v1/schedules": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        /** When each schedule is on, for seven days */
+        get: operations["listSchedules"];
+        put?: never;
+        post?: never;
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
     "/api/v1/twins/{id}/whep": {
         parameters: {
             query?: never;
@@ -440,6 +491,8 @@ export interface components {
              * @default
              */
             siteHash: string;
+            /** @description The site's, by its IANA name. Null if the site names none, and so goes by UTC. */
+            timeZone: string | null;
             /** @description What the caller's token allows. */
             access: components["schemas"]["Access"];
             links: components["schemas"]["Link"][];
@@ -544,6 +597,13 @@ export interface components {
              */
             dropped: number;
         };
+        LogLine: {
+            time: string;
+            level: components["schemas"]["LogLevel"];
+            text: string;
+        };
+        /** @enum {string} */
+        LogLevel: "error" | "warning" | "info";
         Twin: {
             id: string;
             /** @enum {string} */
@@ -566,6 +626,10 @@ export interface components {
             labels?: {
                 [key: string]: string;
             };
+            /** @description The properties that stand for it in an overview. Left out unless its rule names them. */
+            main?: string[];
+            /** @description The part of its descriptors that the device has. Left out if it has all. */
+            supports?: components["schemas"]["Supported"];
             identity: components["schemas"]["Identity"];
             /** @description Null for an app and its peripherals. */
             rule: string | null;
@@ -588,6 +652,13 @@ export interface components {
             reported: {
                 [key: string]: Json;
             };
+        };
+        Supported: {
+            /** @description The properties that it has a point for. */
+            properties: string[];
+            /** @description Those of them that can be set. */
+            writable: string[];
+            actions: string[];
         };
         /** @description vendor, model, version, serial, hostname, link, host and address, as far as they are known. */
         Identity: {
@@ -773,6 +844,93 @@ export interface components {
             since: string;
             message: string;
             shelvedUntil?: string;
+        };
+        LogicEntry: {
+            /** @description Its file and line. */
+            place: string;
+            /** @description How long its condition must hold first. */
+            for?: string;
+            /**
+             * Format: uint
+             * @description How many twins it applies to.
+             */
+            count: number;
+            /**
+             * Format: uint
+             * @description On how many of them it is on.
+             */
+            on: number;
+            /** @description The first of them: those with a problem, then those where it is on, then by id. */
+            twins: components["schemas"]["LogicState"][];
+        } & ({
+            /** @constant */
+            kind: "control";
+            name: string;
+            interlock: boolean;
+            /** Format: int32 */
+            priority: number;
+        } | {
+            /** @constant */
+            kind: "alarm";
+            name: string;
+            severity: string;
+        } | {
+            /** @constant */
+            kind: "handler";
+            /**
+             * @description The key that fires it.
+             * @enum {string}
+             */
+            trigger: "when" | "event" | "changed" | "at";
+            /** @description The event's name, or the cron pattern. */
+            pattern?: string;
+            effects: components["schemas"]["HandlerEffect"][];
+        });
+        /** @description Without its values, which may be secrets. */
+        HandlerEffect: {
+            /** @enum {string} */
+            kind: "emit" | "call" | "set";
+            /** @description The event, the action, or the properties that it sets. */
+            names: string[];
+            /** @description It may have placeholders. Left out for the handler's own twin. */
+            twinId?: string;
+        };
+        LogicState: {
+            /** @description Null for a handler of the whole site. */
+            twinId: string | null;
+            /** @description Null if its condition has never been known, and for a handler with another trigger. */
+            on: boolean | null;
+            /** @description When it took that state. */
+            since: string | null;
+            /** @description How long a delay still holds back its next change. */
+            changesIn?: string;
+            /** @description When a handler last fired, if it has since the start. */
+            firedAt?: string;
+            /** @description The next time of a handler's `at`. */
+            nextAt?: string;
+            shelvedUntil?: string;
+            /** @description The values that a control wants now. */
+            wants: {
+                [key: string]: Json;
+            };
+            problem?: string;
+            formulas: components["schemas"]["Formula"][];
+        };
+        ScheduleWeek: {
+            name: string;
+            days: components["schemas"]["ScheduleDay"][];
+        };
+        ScheduleDay: {
+            /** @description As in `2027-03-01`. */
+            date: string;
+            /** @description When it is on, in order. A period over midnight has a part in each day. */
+            periods: components["schemas"]["SchedulePeriod"][];
+        };
+        SchedulePeriod: {
+            /** @description As in `06:00:00`. */
+            from: string;
+            /** @description The end of the day is `24:00:00`. */
+            to: string;
         };
         Sighting: {
             link: string;
@@ -1166,6 +1324,47 @@ export interface operations {
                 };
                 content: {
                     "application/json": components["schemas"]["Status"];
+                };
+            };
+            /** @description Unauthorized */
+            401: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Answer"];
+                };
+            };
+        };
+    };
+    listLog: {
+        parameters: {
+            query?: {
+                /** @description At most this many */
+                limit?: number;
+            };
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description Done */
+            200: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["LogLine"][];
+                };
+            };
+            /** @description Bad Request */
+            400: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Answer"];
                 };
             };
             /** @description Unauthorized */
@@ -2052,6 +2251,97 @@ export interface operations {
             };
             /** @description Not Found */
             404: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Answer"];
+                };
+            };
+        };
+    };
+    listLogic: {
+        parameters: {
+            query?: {
+                /** @description Only this twin's */
+                twin?: string;
+            };
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description Done */
+            200: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["LogicEntry"][];
+                };
+            };
+            /** @description Bad Request */
+            400: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Answer"];
+                };
+            };
+            /** @description Unauthorized */
+            401: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Answer"];
+                };
+            };
+            /** @description Not Found */
+            404: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Answer"];
+                };
+            };
+        };
+    };
+    listSchedules: {
+        parameters: {
+            query?: {
+                /** @description The first day, such as 2027-03-01; the default is today */
+                from?: string;
+            };
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description Done */
+            200: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["ScheduleWeek"][];
+                };
+            };
+            /** @description Bad Request */
+            400: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Answer"];
+                };
+            };
+            /** @description Unauthorized */
+            401: {
                 headers: {
                     [name: string]: Json;
                 };
