@@ -6,7 +6,7 @@ import re
 
 import pytest
 
-from harness.console import Console, expect
+from harness.console import PHONE, Console, expect
 from harness.demo import Demo
 from harness.mqtt_client import MqttClient
 from harness.proxy import Proxy
@@ -15,7 +15,6 @@ from harness.waiting import assert_becomes, wait_until
 
 READ_TOKEN = "a-token-that-only-reads"
 MARKUP = """<img src=x onerror="alert(1)"><script>alert(2)</script><b>bold</b>"""
-PHONE = {"viewport": {"width": 360, "height": 720}, "is_mobile": True, "has_touch": True}
 DRAFT = """\
 - name: freezer
   match: {vendor: Demo, model: CR-F}
@@ -53,13 +52,15 @@ def open_console(module_browser, demo, own):
 
 @pytest.fixture
 def console(open_console, demo):
-    return open_console().sign_in(demo.token)
+    return open_console().sign_in(demo.token).go("twins")
 
 
 def test_the_link_that_the_demo_prints_signs_in_and_leaves_no_token_in_the_address(open_console, demo):
     console = open_console()
     response = console.tab.goto(demo.sign_in_link)
     assert "default-src 'none'; script-src 'self'" in response.headers["content-security-policy"]
+    expect(console.twin_tile("Cold room 1")).to_contain_text("°C")
+    console.open_page("Peripherals")
     expect(console.row("Cold room 1")).to_contain_text(re.compile("Online.*Demo CR1.*plant.*cold-room.*°C"))
     assert demo.token not in console.tab.url
     console.tab.reload()
@@ -128,7 +129,7 @@ def test_the_device_takes_a_setpoint_and_then_the_rule_s_value_again(console, de
     assert demo.reported("room-1001")["setpoint"] == 2.5
     expect(console.row("→ 2.5")).to_contain_text(re.compile(r"Setpoint4\.5\s°C → 2\.5\s°C.*(operator|caller)Done"))
 
-    form.get_by_role("button", name="Back to the rule's value").click()
+    form.get_by_role("button", name="Back to automatic").click()
     expect(console.value("Setpoint")).to_have_text("4.5 °C")
     expect(form.get_by_role("textbox")).to_have_value("4.5")
     expect(form).not_to_contain_text("Override")
@@ -254,7 +255,7 @@ def test_a_read_only_token_sees_and_previews_but_changes_nothing(open_console):
 def test_the_keyboard_alone_signs_in_finds_a_twin_and_changes_it(open_console, demo):
     console = open_console()
     keyboard = console.tab.keyboard
-    console.go("")
+    console.go("twins")
     expect(console.tab.get_by_label("Token")).to_be_focused()
     keyboard.insert_text(demo.token)
     keyboard.press("Enter")
@@ -273,7 +274,7 @@ def test_the_keyboard_alone_signs_in_finds_a_twin_and_changes_it(open_console, d
     keyboard.type("1500")
     keyboard.press("Enter")
     demo.wait_for_values("plug-window", limit=1500)
-    console.tab_to(console.button("Back to the rule's value"))
+    console.tab_to(console.button("Back to automatic"))
     keyboard.press("Enter")
     demo.wait_for_values("plug-window", limit=2000)
     expect(console.button("Apply")).to_be_focused()
@@ -301,12 +302,11 @@ def test_a_gateway_that_is_unreachable_is_told_and_caught_up_with_on_its_return(
 
 def test_every_page_fits_a_phone(open_console, demo):
     console = open_console(**PHONE).sign_in(demo.token)
-    pages = {"": "Cold room 1", "twins/room-1002": "Unlock", "twins/camera": "Codec"}
+    pages = {"": "Cold room 1", "twins": "Cold room 1", "twins/room-1002": "Unlock", "twins/camera": "Codec"}
     for path, text in (pages | {"overrides": "Overrides", "onboarding": "library rules", "health": "Done"}).items():
         console.go(path)
         expect(console.tab.get_by_role("main")).to_contain_text(text)
-        assert console.tab.evaluate("document.documentElement.scrollWidth") <= PHONE["viewport"]["width"], path
-        expect(console.tab.get_by_role("navigation", name="Main")).to_be_in_viewport(ratio=1)
+        console.check_layout("demo-" + path.replace("/", "-"))
 
 
 def test_the_theme_is_the_system_s_until_the_other_is_picked(open_console, demo):

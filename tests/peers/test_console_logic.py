@@ -104,7 +104,7 @@ def test_a_handler_s_override_is_ended_and_an_interlock_tells_why(room, site, ga
 
     room.input[TEMPERATURE] = 250
     expect(form).to_contain_text("Handler's override1")
-    form.get_by_role("button", name="Back to the rule's value").click()
+    form.get_by_role("button", name="Back to automatic").click()
     assert_becomes(lambda: room.holding[SETPOINT], 70)
 
     assert gateway.desire(ROOM, setpoint=5) == 200

@@ -33,7 +33,7 @@ desired:
 def open_console(module_browser, gateway, own):
     opened = []
 
-    def open_console(path=""):
+    def open_console(path="twins"):
         gateway.start()
         console = own(Console(module_browser, gateway.address)).sign_in(gateway.token)
         opened.append(console)

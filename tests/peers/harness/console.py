@@ -1,11 +1,21 @@
 """The console in a tab, watched for what no page may do."""
 
+import os
+import re
+from pathlib import Path
+
 from playwright.sync_api import expect
 
 from harness.waiting import DEADLINE
 
 expect.set_options(timeout=DEADLINE * 1000)
 
+PHONE = {"viewport": {"width": 360, "height": 720}, "is_mobile": True, "has_touch": True}
+DESKTOP = {"viewport": {"width": 1280, "height": 800}}
+# Links within a text are left out, as WCAG does.
+SMALL_TARGETS = """least => [...document.querySelectorAll("button, select, summary, nav a, input:not([type=checkbox])")]
+    .filter((each) => each.checkVisibility() && each.getBoundingClientRect().height < least)
+    .map((each) => each.outerHTML.slice(0, 100))"""
 WATCH_POLICY = """addEventListener("securitypolicyviolation", (event) =>
     reportError(new Error(`the policy blocked ${event.violatedDirective}: ${event.blockedURI}`)))"""
 
@@ -26,11 +36,35 @@ class Console:
 
     def sign_in(self, token):
         self.tab.goto(f"{self.origin}/#token={token}")
-        expect(self.heading("Peripherals")).to_be_visible()
+        expect(self.heading("Overview")).to_be_visible()
         return self
 
     def go(self, path):
         self.tab.goto(f"{self.origin}/#/{path}")
+        return self
+
+    def open_page(self, title):
+        """By the main navigation, of which a phone has a part under "More"."""
+        bar = self.tab.get_by_role("navigation", name="Main")
+        name = re.compile(f"^{title}")
+        if not bar.get_by_role("link", name=name).is_visible():
+            bar.get_by_role("link", name="More").click()
+        self.tab.get_by_role("link", name=name).first.click()
+
+    def check_layout(self, name):
+        """Nothing is wider than the screen, or too small for a finger. TWINBRIDGE_PICTURES is a folder for pictures."""
+        size = self.tab.viewport_size
+        assert self.tab.evaluate("document.documentElement.scrollWidth") <= size["width"], name
+        expect(self.tab.get_by_role("navigation", name="Main")).to_be_in_viewport(ratio=1)
+        if self.tab.evaluate("matchMedia('(pointer: coarse)').matches"):
+            small = self.tab.evaluate(SMALL_TARGETS, 36)
+            assert not small, f"{name}: {small}"
+
+        if folder := os.environ.get("TWINBRIDGE_PICTURES"):
+            # A picture of the full page would end the emulation of touch.
+            self.tab.set_viewport_size(size | {"height": self.tab.evaluate("document.documentElement.scrollHeight")})
+            self.tab.screenshot(path=Path(folder) / f"{name}-{size['width']}.png")
+            self.tab.set_viewport_size(size)
 
     def heading(self, name):
         return self.tab.get_by_role("heading", name=name, exact=True)
@@ -43,6 +77,12 @@ class Console:
 
     def form(self, title):
         return self.tab.get_by_role("form", name=title, exact=True)
+
+    def group(self, title):
+        return self.tab.get_by_role("group", name=title, exact=True)
+
+    def twin_tile(self, name):
+        return self.tab.get_by_role("article", name=name, exact=True)
 
     def tile(self, title):
         return self.card("Values").get_by_role("group", name=title, exact=True)
@@ -69,6 +109,11 @@ class Console:
             self.tab.keyboard.press("Tab")
         raise AssertionError(f"Tab does not reach {target}")
 
+    def press(self, target, key="Enter"):
+        """With the keyboard alone."""
+        self.tab_to(target)
+        self.tab.keyboard.press(key)
+
     def close(self):
         self.context.close()
 
@@ -77,5 +122,5 @@ class Console:
         dialog.dismiss()
 
     def _request(self, request):
-        if not request.url.startswith((f"{self.origin}/", "data:")):
+        if not request.url.startswith((f"{self.origin}/", "data:", f"blob:{self.origin}/")):
             self.offences.append(f"a request for {request.url}")

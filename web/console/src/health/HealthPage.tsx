@@ -3,43 +3,42 @@ import { Callout } from "../parts/Callout";
 import { Card } from "../parts/Card";
 import { type Fact, Facts } from "../parts/Facts";
 import { PageTitle } from "../parts/PageTitle";
-import { alarms } from "../state/alarms";
+import { AlarmsCard } from "../problems/AlarmsCard";
+import { problems } from "../problems/problems";
 import { clockOffset } from "../state/clock";
 import { status } from "../state/site";
 import { useStore } from "../state/store";
 import { formatSpan } from "../text/times";
 import { capital, count } from "../text/words";
-import { AlarmsCard } from "./AlarmsCard";
 import { AppsCard } from "./AppsCard";
 import { LinksCard } from "./LinksCard";
 import { NotifyCard } from "./NotifyCard";
-import { SchedulesCard } from "./SchedulesCard";
-import { troublesOf } from "./troubles";
 import { UplinkCard } from "./UplinkCard";
 import { WriteLog } from "./WriteLog";
 
 export function HealthPage() {
   const site = useStore(status);
-  const standing = useStore(alarms);
+  const troubles = useStore(problems);
   if (!site) return null;
-  const [troubles, offset] = [troublesOf(site, standing), clockOffset()];
+  const offset = clockOffset();
   const facts: Fact[] = [
     ["Id", site.gateway],
     ["Tenant", site.tenant],
     ["Version", site.version],
     ["Site files", site.reloadError ? "Have errors; the last good ones run" : "Loaded with no errors"],
     ["Their hash", site.siteHash],
+    ["Time zone", site.timeZone],
     ["Clock", offset !== 0 && `${formatSpan(Math.abs(offset))} ${offset > 0 ? "ahead of" : "behind"} this device`],
   ];
   return (
     <div class="stack">
       <div class="heading">
         <PageTitle>Health</PageTitle>
-        <span title={capital(troubles.join(", "))}>
+        <a href="#/" title="The overview lists them">
           <Badge tone={troubles.length ? "bad" : "good"}>
             {troubles.length ? count(troubles.length, "problem") : "No problems"}
           </Badge>
-        </span>
+        </a>
       </div>
       {site.reloadError && (
         <Callout tone="bad">
@@ -61,7 +60,6 @@ export function HealthPage() {
           <Facts facts={facts} />
         </Card>
         <AppsCard connections={site.apps} />
-        <SchedulesCard schedules={site.schedules ?? []} />
         <NotifyCard targets={site.notify ?? []} />
         {site.uplink && <UplinkCard uplink={site.uplink} />}
       </div>

@@ -1,11 +1,11 @@
 import { clock } from "../state/clock";
 import { useStore } from "../state/store";
-import { formatAge, formatTime } from "../text/times";
+import { foreignZone, formatAge, formatMinute, formatTime } from "../text/times";
 
-export function Time({ time }: { time: string }) {
+export function Time({ time, isRough }: { time: string; isRough?: boolean }) {
   return (
     <time dateTime={time} title={time}>
-      {formatTime(Date.parse(time), clock.value)}
+      {(isRough ? formatMinute : formatTime)(Date.parse(time), clock.value)}
     </time>
   );
 }
@@ -16,4 +16,10 @@ export function Age({ time }: { time: string }) {
       {formatAge(useStore(clock) - Date.parse(time))}
     </time>
   );
+}
+
+/** For someone who looks at the site from another time zone. */
+export function ZoneNote() {
+  const zone = foreignZone(clock.value);
+  return zone ? <p class="hint zone">Times are those at the site, in {zone}.</p> : null;
 }

@@ -4,22 +4,23 @@ import { PageTitle } from "../parts/PageTitle";
 import { pageOf, Pager } from "../parts/Pager";
 import { matcher, SearchBox } from "../parts/SearchBox";
 import { Segments } from "../parts/Segments";
+import { alarms, byTwin } from "../state/alarms";
 import { route, setQuery } from "../state/route";
 import { descriptors } from "../state/site";
 import { useStore } from "../state/store";
 import { changes, roster, twins } from "../state/twins";
-import { troubleOf } from "../twin/facts";
+import { troublesOf } from "../twin/facts";
 import { choicesOf, type Entry, entryOf, type Facet, FACETS, sorted } from "./entries";
 import { TwinTable } from "./TwinTable";
 
 /** Only one page is drawn, so a large site costs the browser no more than a small one. */
 const PAGE_SIZE = 50;
 
-const STATES: [key: string, text: string, holds: (twin: Twin) => boolean][] = [
+const STATES: [key: string, text: string, holds: (twin: Twin, hasAlarm: boolean) => boolean][] = [
   ["", "All", () => true],
   ["online", "Online", (twin) => twin.status === "Online"],
   ["offline", "Offline", (twin) => twin.status === "Offline"],
-  ["problems", "Problems", (twin) => troubleOf(twin) !== undefined],
+  ["problems", "Problems", (twin, hasAlarm) => hasAlarm || twin.status === "Offline" || troublesOf(twin).length > 0],
 ];
 
 const filter = (filters: Record<string, string>) => setQuery({ ...filters, page: "" });
@@ -42,8 +43,15 @@ export function PeripheralsPage() {
     return entries.filter((entry) => isFound(entry.text) && facets.every((facet) => entry[facet] === query.get(facet)));
   }, [entries, query]);
 
+  const standing = useStore(alarms);
+  const alarmed = useMemo(() => byTwin(standing), [standing]);
+
   const current = found.flatMap(({ id }) => twins.get(id) ?? []);
-  const groups = STATES.map(([key, text, holds]) => ({ key, text, members: current.filter(holds) }));
+  const groups = STATES.map(([key, text, holds]) => ({
+    key,
+    text,
+    members: current.filter((twin) => holds(twin, alarmed.has(twin.id))),
+  }));
   const shown = groups.find(({ key }) => key === state)?.members ?? current;
   const page = pageOf(shown, Number(query.get("page")), PAGE_SIZE);
   const turn = (number: number) => {
@@ -69,13 +77,13 @@ export function PeripheralsPage() {
         ))}
       </div>
       {shown.length ? (
-        <TwinTable twins={page.items} sort={sort} onSort={(sort) => filter({ sort })} />
+        <TwinTable twins={page.items} alarms={alarmed} sort={sort} onSort={(sort) => filter({ sort })} />
       ) : (
         <div class="card empty" role="status">
           {entries.length ? (
             <>
               <p>No peripheral matches.</p>
-              <a href="#/">Clear the filters</a>
+              <a href="#/twins">Clear the filters</a>
             </>
           ) : (
             <>

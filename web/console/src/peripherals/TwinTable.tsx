@@ -1,24 +1,25 @@
 import { Component } from "preact";
-import type { Twin } from "../api/types";
+import type { Alarm, Twin } from "../api/types";
 import { PresenceBadge } from "../parts/Badge";
 import { Icon } from "../parts/Icon";
+import { Marks } from "../problems/Marks";
 import { twinHref } from "../state/route";
 import { type Descriptors, descriptors, status } from "../state/site";
 import { useStore } from "../state/store";
 import { formatValue } from "../text/values";
 import { capital } from "../text/words";
-import { kindOf, nameOf, productOf, troubleOf, valuesOf } from "../twin/facts";
+import { kindOf, nameOf, productOf } from "../twin/facts";
+import { mainValuesOf } from "../twin/main";
 import { ORDERS } from "./entries";
-
-const MAIN_VALUES = 3;
 
 interface Props {
   twins: Twin[];
+  alarms: Map<string, Alarm[]>;
   sort: string;
   onSort: (sort: string) => void;
 }
 
-export function TwinTable({ twins, sort, onSort }: Props) {
+export function TwinTable({ twins, alarms, sort, onSort }: Props) {
   const known = useStore(descriptors);
   const gateway = useStore(status)?.gateway;
   return (
@@ -44,7 +45,7 @@ export function TwinTable({ twins, sort, onSort }: Props) {
         </thead>
         <tbody>
           {twins.map((twin) => (
-            <Row key={twin.id} twin={twin} known={known} gateway={gateway} />
+            <Row key={twin.id} twin={twin} alarms={alarms.get(twin.id)} known={known} gateway={gateway} />
           ))}
         </tbody>
       </table>
@@ -54,21 +55,19 @@ export function TwinTable({ twins, sort, onSort }: Props) {
 
 interface RowProps {
   twin: Twin;
+  alarms?: Alarm[];
   known: Descriptors;
   gateway?: string;
 }
 
 class Row extends Component<RowProps> {
-  override shouldComponentUpdate({ twin, known, gateway }: RowProps) {
-    return twin !== this.props.twin || known !== this.props.known || gateway !== this.props.gateway;
+  override shouldComponentUpdate(next: RowProps) {
+    return (["twin", "alarms", "known", "gateway"] as const).some((prop) => next[prop] !== this.props[prop]);
   }
 
-  override render({ twin, known, gateway }: RowProps) {
+  override render({ twin, alarms, known, gateway }: RowProps) {
     const { id, identity } = twin;
-    const [name, trouble] = [nameOf(twin), troubleOf(twin)];
-    const values = valuesOf(twin, known)
-      .filter(({ value }) => value !== undefined)
-      .slice(0, MAIN_VALUES);
+    const [name, values] = [nameOf(twin), mainValuesOf(twin, known)];
     const address = identity.address !== identity.link && identity.address?.replace(/^\d+$/, "address $&");
     const place = [twin.deviceId !== gateway && `at ${twin.deviceId}`, address].filter(Boolean).join(" · ");
     return (
@@ -76,12 +75,7 @@ class Row extends Component<RowProps> {
         <th class="name" scope="row">
           <a href={twinHref(id)}>{name}</a>
           <small>{name === id ? kindOf(twin, known) : id}</small>
-          {trouble && (
-            <small class="trouble">
-              <Icon name="warning" />
-              {trouble}
-            </small>
-          )}
+          <Marks twin={twin} alarms={alarms} />
         </th>
         <td class="status">
           <PresenceBadge status={twin.status} />

@@ -2,10 +2,13 @@ import { Fragment } from "preact";
 import { useErrorBoundary, useLayoutEffect, useRef } from "preact/hooks";
 import { messageOf } from "../api/http";
 import { HealthPage } from "../health/HealthPage";
+import { LogicPage } from "../logic/LogicPage";
 import { OnboardingPage } from "../onboarding/OnboardingPage";
 import { OverridesPage } from "../overrides/OverridesPage";
+import { OverviewPage } from "../overview/OverviewPage";
 import { Callout } from "../parts/Callout";
 import { PageTitle } from "../parts/PageTitle";
+import { ZoneNote } from "../parts/Time";
 import { PeripheralsPage } from "../peripherals/PeripheralsPage";
 import { connection } from "../state/connection";
 import { route } from "../state/route";
@@ -13,6 +16,7 @@ import { session } from "../state/session";
 import { useStore } from "../state/store";
 import { TwinPage } from "../twin/TwinPage";
 import { LostBanner } from "./LostBanner";
+import { MorePage } from "./MorePage";
 import { SignIn } from "./SignIn";
 import { StoreNotices } from "./StoreNotices";
 import { TopBar } from "./TopBar";
@@ -49,6 +53,7 @@ function Console() {
           <Fragment key={page}>
             <StoreNotices twinId={path[0] === "twins" ? path[1] : undefined} />
             <Page path={path} />
+            <ZoneNote />
           </Fragment>
         ) : (
           <p class="empty" role="status">
@@ -63,15 +68,17 @@ function Console() {
 function Page({ path: [first, id] }: { path: string[] }) {
   const error: unknown = useErrorBoundary((error) => reportError(error))[0];
   if (error) return <Callout tone="bad">The console cannot show this page: {messageOf(error)}</Callout>;
-  if (first === undefined) return <PeripheralsPage />;
-  if (first === "twins" && id) return <TwinPage id={id} />;
+  if (first === undefined) return <OverviewPage />;
+  if (first === "twins") return id ? <TwinPage id={id} /> : <PeripheralsPage />;
+  if (first === "logic") return <LogicPage />;
+  if (first === "more") return <MorePage />;
   if (first === "overrides") return <OverridesPage />;
   if (first === "onboarding") return <OnboardingPage />;
   if (first === "health") return <HealthPage />;
   return (
     <div class="empty">
       <PageTitle>No such page</PageTitle>
-      <a href="#/">Go to the peripherals</a>
+      <a href="#/">Go to the overview</a>
     </div>
   );
 }

@@ -1,20 +1,17 @@
 import { Badge } from "../parts/Badge";
-import { Icon, type IconName } from "../parts/Icon";
-import { alarms } from "../state/alarms";
+import { Icon } from "../parts/Icon";
+import { IconButton } from "../parts/IconButton";
 import { route } from "../state/route";
 import { signOut } from "../state/session";
-import { isWaiting, sightings, status } from "../state/site";
+import { status } from "../state/site";
 import { useStore } from "../state/store";
 import { switchTheme, theme } from "../state/theme";
-import { troublesOf } from "../health/troubles";
+import { PAGES, useCounts } from "./pages";
 
 export function TopBar() {
   const site = useStore(status);
-  const standing = useStore(alarms);
-  const [page = "twins"] = useStore(route).path;
-  const waiting = useStore(sightings)?.filter(isWaiting).length;
   const isDark = useStore(theme) === "dark";
-  const themeLabel = isDark ? "Use the light theme" : "Use the dark theme";
+
   return (
     <header class="bar">
       <div class="brand">
@@ -22,47 +19,45 @@ export function TopBar() {
         <strong>twinbridge</strong>
         <span>{site?.gateway}</span>
       </div>
-      <nav aria-label="Main">
-        <Tab href="#/" icon="list" text="Peripherals" isCurrent={page === "twins"} />
-        <Tab href="#/overrides" icon="edit" text="Overrides" isCurrent={page === "overrides"} />
-        <Tab href="#/onboarding" icon="add" text="Onboarding" isCurrent={page === "onboarding"} count={waiting} />
-        <Tab
-          href="#/health"
-          icon="pulse"
-          text="Health"
-          isCurrent={page === "health"}
-          count={site ? troublesOf(site, standing).length : 0}
-          isBad
-        />
-      </nav>
+      <Navigation />
       <div class="row">
         {site?.access === "read" && <Badge tone="warn">Read-only</Badge>}
-        <button type="button" class="quiet" aria-label={themeLabel} title={themeLabel} onClick={switchTheme}>
-          <Icon name={isDark ? "sun" : "moon"} />
-        </button>
-        <button type="button" class="quiet" aria-label="Sign out" title="Sign out" onClick={() => signOut()}>
-          <Icon name="leave" />
-        </button>
+        <IconButton
+          icon={isDark ? "sun" : "moon"}
+          label={isDark ? "Use the light theme" : "Use the dark theme"}
+          onClick={switchTheme}
+        />
+        <IconButton icon="leave" label="Sign out" onClick={() => signOut()} />
       </div>
     </header>
   );
 }
 
-interface TabProps {
-  href: string;
-  icon: IconName;
-  text: string;
-  isCurrent: boolean;
-  count?: number;
-  isBad?: boolean;
-}
+function Navigation() {
+  const [shown = ""] = useStore(route).path;
+  const counts = useCounts();
+  const current = PAGES.find(({ path, also }) => path === shown || also?.includes(shown));
 
-function Tab({ href, icon, text, isCurrent, count, isBad }: TabProps) {
   return (
-    <a href={href} aria-current={isCurrent ? "page" : undefined}>
-      <Icon name={icon} />
-      {text}
-      {!!count && <span class={isBad ? "count bad" : "count"}>{count.toLocaleString()}</span>}
-    </a>
+    <nav aria-label="Main">
+      {PAGES.map((page) => (
+        <a
+          key={page.path}
+          href={`#/${page.path}`}
+          class={page.about && "wide-only"}
+          aria-current={page === current ? "page" : undefined}
+        >
+          <Icon name={page.icon} />
+          {page.title}
+          {!!counts[page.path] && (
+            <span class={page.path ? "count" : "count bad"}>{counts[page.path]?.toLocaleString()}</span>
+          )}
+        </a>
+      ))}
+      <a href="#/more" class="narrow-only" aria-current={shown === "more" || current?.about ? "page" : undefined}>
+        <Icon name="more" />
+        More
+      </a>
+    </nav>
   );
 }

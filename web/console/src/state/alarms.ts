@@ -30,3 +30,10 @@ export function takeAlarm(alarm: Alarm): void {
 
   timer ??= setTimeout(publish, PUBLISH_MS);
 }
+
+/** Each twin's alarms. */
+export function byTwin(all: Alarm[]): Map<string, Alarm[]> {
+  const groups = new Map<string, Alarm[]>();
+  for (const alarm of all) groups.set(alarm.twinId, [...(groups.get(alarm.twinId) ?? []), alarm]);
+  return groups;
+}

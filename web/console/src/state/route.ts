@@ -1,4 +1,4 @@
-// The page and its filters live in the URL's hash, such as #/twins/room-1 or #/?link=plant.
+// The page and its filters live in the URL's hash, such as #/twins/room-1 or #/twins?link=plant.
 
 import { signIn } from "./session";
 import { Store } from "./store";
@@ -23,15 +23,21 @@ function read(): Route {
     signIn(decode(token));
   }
   const [path = "", ...query] = location.hash.slice(1).split("?");
-  return { path: path.split("/").filter(Boolean).map(decode), query: new URLSearchParams(query.join("?")) };
+  const parts = path.split("/").filter(Boolean).map(decode);
+  const filters = new URLSearchParams(query.join("?"));
+
+  // Bookmarks of the list may have its filters at the root.
+  return { path: !parts.length && filters.toString() ? ["twins"] : parts, query: filters };
 }
 
 export const route = new Store(read());
 addEventListener("hashchange", () => route.set(read()));
 
-let listQuery = route.value.path.length ? new URLSearchParams() : route.value.query;
+const isList = () => route.value.path.join("/") === "twins";
+
+let listQuery = isList() ? route.value.query : new URLSearchParams();
 route.subscribe(() => {
-  if (!route.value.path.length) listQuery = route.value.query;
+  if (isList()) listQuery = route.value.query;
 });
 
 /** The list of peripherals, with the filters that it last had. */
@@ -39,8 +45,10 @@ export const lastList = (): string => listHref(Object.fromEntries(listQuery));
 
 export const twinHref = (id: string): string => `#/twins/${encodeURIComponent(id)}`;
 
-export const listHref = (filters: Record<string, string>): string =>
-  `#/?${new URLSearchParams(filters)}`.replace(/\?$/, "");
+export const hrefOf = (page: string, filters: Record<string, string>): string =>
+  `#/${page}?${new URLSearchParams(filters)}`.replace(/\?$/, "");
+
+export const listHref = (filters: Record<string, string>): string => hrefOf("twins", filters);
 
 /** Changes the filters without a new step for the Back button. An empty text removes one. */
 export function setQuery(changes: Record<string, string>): void {

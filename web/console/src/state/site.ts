@@ -2,6 +2,7 @@
 
 import { get } from "../api/routes";
 import type { Descriptor, Sighting, Status, Twin } from "../api/types";
+import { setZone } from "../text/times";
 import { Store, useStore } from "./store";
 
 export type Descriptors = ReadonlyMap<string, Descriptor>;
@@ -22,7 +23,9 @@ export async function loadDescriptors(signal?: AbortSignal): Promise<void> {
 }
 
 export async function loadStatus(signal?: AbortSignal): Promise<void> {
-  status.set(await get("/api/v1/status", { signal }));
+  const site = await get("/api/v1/status", { signal });
+  setZone(site.timeZone ?? undefined);
+  status.set(site);
 }
 
 export async function loadSightings(signal?: AbortSignal): Promise<void> {

@@ -12,11 +12,13 @@ import { Time } from "../parts/Time";
 import { gatewayNow } from "../state/clock";
 import { useTask } from "../state/requests";
 import { capital, titleOf } from "../text/words";
+import { has } from "./facts";
 
 const TONES = { success: "good", warning: "warn", error: "bad" } as const;
 
 export function ActionsCard({ twin, descriptors }: { twin: Twin; descriptors: Descriptor[] }) {
-  const actions = new Map(descriptors.flatMap((descriptor) => Object.entries(descriptor.actions)));
+  const declared = descriptors.flatMap((descriptor) => Object.entries(descriptor.actions));
+  const actions = new Map(declared.filter(([name]) => has(twin, "actions", name)));
   if (!actions.size) return null;
   return (
     <Card title="Actions">

@@ -1,8 +1,9 @@
 // One desired property: its control, where its value comes from, and whether the device has it.
 
-import { useCallback, useState } from "preact/hooks";
+import type { ComponentChildren } from "preact";
+import { useState } from "preact/hooks";
 import { isSame, mergePatch, type Json } from "../api/json";
-import type { Layer, Schema, Setting } from "../api/types";
+import type { Schema, Setting } from "../api/types";
 import { type Draft, draftOf, NO_ERRORS, parse } from "../forms/draft";
 import { Field } from "../forms/Field";
 import { Form } from "../forms/Form";
@@ -11,13 +12,15 @@ import { Badge } from "../parts/Badge";
 import { Disclosure } from "../parts/Disclosure";
 import { type Fact, Facts } from "../parts/Facts";
 import { Icon } from "../parts/Icon";
-import { usePolled, useTask } from "../state/requests";
+import { useTask } from "../state/requests";
+import { useIsReadOnly } from "../state/site";
 import { formatValue, SECRET } from "../text/values";
 import { capital } from "../text/words";
-import type { Term } from "./desire";
-import { isOverride, originFacts, SOURCES } from "./origin";
-import { FIRST_TERM, TermSelect } from "./TermSelect";
-import { askWhy, Why } from "./Why";
+import { useBelow } from "./automatic";
+import { type Term, TWO_HOURS } from "./desire";
+import { isOverride, IN_PLAIN_WORDS, originFacts, SOURCES } from "./origin";
+import { TermSelect } from "./TermSelect";
+import { Why } from "./Why";
 
 export interface SettingProps {
   label: string;
@@ -30,6 +33,8 @@ export interface SettingProps {
   point?: { id: string; name: string };
   /** The twins of apps take no term. */
   canEnd?: boolean;
+  /** The twin's. */
+  rule?: string;
   /** null removes the override. */
   onSave: (patch: Json, term?: Term) => Promise<void>;
 }
@@ -37,25 +42,10 @@ export interface SettingProps {
 const TONES = { applied: "good", pending: "warn", failed: "bad" } as const;
 const MODES = { read_write: "kept at this value", write_only: "written when it connects", read_only: "only compared" };
 
-const LAYERS_MS = 15_000;
-/** An override that comes or goes under an interlock does not change the setting. */
-const INTERLOCKED_MS = 2000;
-
-/** A setting tells only of the winner and the rule. An override or a control may lie between them. */
-function useLayersBelow({ point, setting }: SettingProps): Layer[] {
-  const { id, name } = point ?? {};
-  const isInterlocked = setting?.source === "interlock";
-  const winner = setting && (isOverride(setting) || isInterlocked) && JSON.stringify(setting);
-
-  const load = useCallback(async () => (id && name && winner ? askWhy(id, name) : undefined), [id, name, winner]);
-  const layers = usePolled(load, isInterlocked ? INTERLOCKED_MS : LAYERS_MS).data?.layers ?? [];
-
-  return winner ? layers.filter(({ wins, value }) => !wins && value !== null) : [];
-}
-
 export function SettingForm(props: SettingProps) {
-  const { label, schema: declared, desired, reported, setting, point, canEnd, onSave } = props;
-  const below = useLayersBelow(props);
+  const { label, schema: declared, desired, reported, setting, point, canEnd, rule, onSave } = props;
+  const below = useBelow(point, setting);
+  const isReadOnly = useIsReadOnly();
   // Until the user edits it, the control follows the twin.
   const [edited, setEdited] = useState<Draft>();
   const [wasRefused, setRefused] = useState(false);
@@ -76,10 +66,10 @@ export function SettingForm(props: SettingProps) {
     setTerm(undefined);
   };
   const save = (patch: Json, term?: Term) => task.start(() => onSave(patch, term).then(reset));
-  const apply = (draft: Draft) => {
+  const apply = (draft: Draft, end = term) => {
     const { value, errors } = parse(schema, draft);
     setRefused(errors.size > 0);
-    if (!errors.size) save(mergePatch(desired, value), term);
+    if (!errors.size) save(mergePatch(desired, value), end);
   };
   const edit = (next: Draft) => {
     task.clear();
@@ -88,7 +78,7 @@ export function SettingForm(props: SettingProps) {
 
   const isInterlocked = setting?.source === "interlock";
   const ruleValue = setting?.source === "rule" ? setting.value : setting?.ruleValue;
-  const beaten = isInterlocked ? below.find(isOverride) : undefined;
+  const beaten = isInterlocked ? below.layers.find(isOverride) : undefined;
   const shown = (value?: Json) => value !== undefined && formatValue(value, schema);
   const facts: Fact[] = [
     ["Device", shown(reported)],
@@ -102,8 +92,16 @@ export function SettingForm(props: SettingProps) {
   const canReset = setting
     ? isOverride(setting) || beaten !== undefined
     : desired !== undefined && !isSame(desired, schema.default);
-  const isRuleNext = ruleValue !== undefined && !isInterlocked && below.every(({ source }) => source !== "control");
-  const wayBack = isRuleNext ? "Back to the rule's value" : setting ? "Remove the override" : "Reset";
+  const wayBack = below.isAutomatic && !isInterlocked ? "Back to automatic" : setting ? "Remove the override" : "Reset";
+
+  const isTimeless = canEnd && below.isAutomatic && term === undefined && !setting?.until;
+  const offer = isTimeless && timedOffer(edited, isSwitch ? present : undefined, setting);
+  const origin = setting?.source === "rule" && rule ? { ...setting, by: `the rule "${rule}"` } : setting;
+
+  const discard = () => {
+    task.clear();
+    reset();
+  };
 
   return (
     <Form label={label} onSubmit={() => (edited !== undefined || !isSecret) && apply(draft)}>
@@ -119,44 +117,36 @@ export function SettingForm(props: SettingProps) {
         )}
       </Field>
       {term !== undefined && <TermSelect term={term} onChange={setTerm} />}
+      {term && !below.isAutomatic && (
+        <p class="hint">No rule or control sets this now, so the device may keep the value after that.</p>
+      )}
       <Reason setting={setting} />
       {isInterlocked && <p class="hint">No override applies while the interlock is on.</p>}
       <div class="origin">
         <Facts layout="inline" facts={facts} />
-        {setting && <Facts layout="inline" facts={originFacts(setting)} />}
-        <div class="ways-back">
-          {canEnd && term === undefined && (
-            <button type="button" class="link" onClick={() => setTerm(FIRST_TERM)}>
-              Set for a time
-            </button>
-          )}
-          {(edited !== undefined || term !== undefined) && (
-            <button
-              type="button"
-              class="link"
-              onClick={(event) => {
-                keepFocus(event.currentTarget);
-                task.clear();
-                reset();
-              }}
-            >
-              Discard the edit
-            </button>
-          )}
-          {canReset && (
-            <button
-              type="button"
-              class="link"
-              onClick={(event) => {
-                keepFocus(event.currentTarget);
-                save(null);
-              }}
-            >
-              <Icon name="undo" />
-              {wayBack}
-            </button>
-          )}
-        </div>
+        {origin && <Facts layout="inline" facts={originFacts(origin)} />}
+        {!isReadOnly && (
+          <div class="ways-back">
+            {offer && (
+              <Way onClick={() => apply(offer.value === undefined ? draft : draftOf(schema, offer.value), TWO_HOURS)}>
+                <Icon name="clock" />
+                {offer.text}
+              </Way>
+            )}
+            {canEnd && term === undefined && (
+              <button type="button" class="link" onClick={() => setTerm(TWO_HOURS)}>
+                Set for a time
+              </button>
+            )}
+            {(edited !== undefined || term !== undefined) && <Way onClick={discard}>Discard the edit</Way>}
+            {canReset && (
+              <Way onClick={() => save(null)}>
+                <Icon name="undo" />
+                {wayBack}
+              </Way>
+            )}
+          </div>
+        )}
       </div>
       {point && (
         <div class="why">
@@ -169,9 +159,31 @@ export function SettingForm(props: SettingProps) {
   );
 }
 
-/** The button is about to go, and would take the keyboard's place with it. */
-function keepFocus(button: HTMLButtonElement): void {
-  button.form?.querySelector<HTMLElement>(".control > button:last-child, .segments button")?.focus();
+/** What one tap can set for two hours. Without a `value`, it is what the control holds. */
+function timedOffer(edited?: Draft, switched?: Json, setting?: Setting): { text: string; value?: Json } | undefined {
+  if (edited !== undefined) return { text: "Set for 2 hours" };
+
+  if (setting && isOverride(setting)) {
+    // To give a command an end would send it again.
+    return setting.once || setting.value === SECRET ? undefined : { text: "Keep for 2 hours only" };
+  }
+  if (typeof switched === "boolean" && setting?.source !== "interlock") {
+    return { text: `Switch ${switched ? "off" : "on"} for 2 hours`, value: !switched };
+  }
+}
+
+/** It goes when it is pressed, so it first hands the keyboard's place to the form's control. */
+function Way({ onClick, children }: { onClick: () => void; children: ComponentChildren }) {
+  const press = ({ currentTarget }: { currentTarget: HTMLButtonElement }) => {
+    currentTarget.form?.querySelector<HTMLElement>(".control > button:last-child, .segments button")?.focus();
+    onClick();
+  };
+
+  return (
+    <button type="button" class="link" onClick={press}>
+      {children}
+    </button>
+  );
 }
 
 /** A step of the rule that no form can change, such as an unlock code. */
@@ -196,7 +208,16 @@ export function RuleSetting({ label, setting }: { label: string; setting: Settin
 }
 
 function State({ setting }: { setting?: Setting }) {
-  return <span role="status">{setting && <Badge tone={TONES[setting.state]}>{capital(setting.state)}</Badge>}</span>;
+  return (
+    <span class="row" role="status">
+      {setting && (
+        <>
+          <span class="hint">{IN_PLAIN_WORDS[setting.source]}</span>
+          <Badge tone={TONES[setting.state]}>{capital(setting.state)}</Badge>
+        </>
+      )}
+    </span>
+  );
 }
 
 function Reason({ setting }: { setting?: Setting }) {

@@ -1,11 +1,9 @@
 import { asObject, own } from "../api/json";
 import type { Descriptor, Twin } from "../api/types";
 import { Card } from "../parts/Card";
-import { Disclosure } from "../parts/Disclosure";
 import { useIsOwn, useIsReadOnly } from "../state/site";
-import { count } from "../text/words";
 import { desire } from "./desire";
-import { labelOf } from "./facts";
+import { has, labelOf } from "./facts";
 import { RuleSetting, SettingForm, type SettingProps } from "./SettingForm";
 
 export function SettingsCard({ twin, descriptors }: { twin: Twin; descriptors: Descriptor[] }) {
@@ -16,18 +14,21 @@ export function SettingsCard({ twin, descriptors }: { twin: Twin; descriptors: D
   // It reports what is desired of it, which is no news.
   const isVirtual = twin.rule !== null && twin.device === null;
   const forms = descriptors.flatMap((descriptor) =>
-    Object.entries(descriptor.desired).map(([name, schema]): SettingProps & { key: string } => ({
-      key: `${descriptor.name} ${name}`,
-      label: labelOf(twin, name, schema),
-      schema,
-      desired: own(asObject(desired[descriptor.name]), name),
-      reported: isVirtual ? undefined : own(asObject(reported[descriptor.name]), name),
-      // A rule may write a key twice; the last step is the one that stays.
-      setting: twin.settings.findLast(({ key }) => key === name),
-      point: hasLayers ? { id: twin.id, name } : undefined,
-      canEnd: twin.rule !== null,
-      onSave: (value, term) => desire(twin.id, { [descriptor.name]: { [name]: value } }, term),
-    })),
+    Object.entries(descriptor.desired)
+      .filter(([name]) => has(twin, "writable", name))
+      .map(([name, schema]): SettingProps & { key: string } => ({
+        key: `${descriptor.name} ${name}`,
+        label: labelOf(twin, name, schema),
+        schema,
+        desired: own(asObject(desired[descriptor.name]), name),
+        reported: isVirtual ? undefined : own(asObject(reported[descriptor.name]), name),
+        // A rule may write a key twice; the last step is the one that stays.
+        setting: twin.settings.findLast(({ key }) => key === name),
+        point: hasLayers ? { id: twin.id, name } : undefined,
+        canEnd: twin.rule !== null,
+        rule: twin.rule ?? undefined,
+        onSave: (value, term) => desire(twin.id, { [descriptor.name]: { [name]: value } }, term),
+      })),
   );
   if (twin.type !== "Peripheral") {
     forms.push({
@@ -38,33 +39,17 @@ export function SettingsCard({ twin, descriptors }: { twin: Twin; descriptors: D
       onSave: (settings) => desire(twin.id, { settings }),
     });
   }
-  // The hardware most likely lacks these, as a board with one relay lacks the other 31.
-  const unused = forms.filter(
-    ({ schema, desired, reported, setting }) =>
-      twin.device !== null && schema.optional && desired === undefined && reported === undefined && !setting,
-  );
   const steps = twin.settings.filter((step) => !forms.some(({ setting }) => setting === step));
   if (!forms.length && !steps.length) return null;
   return (
     <Card title="Settings" tools={isReadOnly && <span class="muted">This token only reads</span>}>
       <div class="divided">
-        {forms
-          .filter((form) => !unused.includes(form))
-          .map(({ key, ...form }) => (
-            <SettingForm key={key} {...form} />
-          ))}
+        {forms.map(({ key, ...form }) => (
+          <SettingForm key={key} {...form} />
+        ))}
         {steps.map((step, index) => (
           <RuleSetting key={index} label={labelOf(twin, step.key)} setting={step} />
         ))}
-        {unused.length > 0 && (
-          <Disclosure summary={`${count(unused.length, "optional setting")} with no value`}>
-            <div class="divided">
-              {unused.map(({ key, ...form }) => (
-                <SettingForm key={key} {...form} />
-              ))}
-            </div>
-          </Disclosure>
-        )}
       </div>
     </Card>
   );

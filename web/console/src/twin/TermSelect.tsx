@@ -12,8 +12,6 @@ const TERMS: [Term, text: string][] = [
   ["", "Never"],
 ];
 
-export const FIRST_TERM: Term = "1h";
-
 /** It takes the focus, since it appears in place of the button that was pressed. */
 export function TermSelect({ term, onChange }: { term: Term; onChange: (term: Term) => void }) {
   const select = useRef<HTMLSelectElement>(null);

@@ -1,13 +1,14 @@
 import { useCallback } from "preact/hooks";
-import { get } from "../api/routes";
+import { get, remove } from "../api/routes";
 import type { Twin } from "../api/types";
 import { CAMERA, CameraCard } from "../camera/CameraCard";
-import { AlarmsCard } from "../health/AlarmsCard";
 import { WriteLog } from "../health/WriteLog";
 import { HistoryCard } from "../history/HistoryCard";
 import { Callout } from "../parts/Callout";
+import { ConfirmButton } from "../parts/ConfirmButton";
 import { PageTitle } from "../parts/PageTitle";
-import { useRepeat } from "../state/requests";
+import { AlarmsCard } from "../problems/AlarmsCard";
+import { useRepeat, useTask } from "../state/requests";
 import { descriptors, loadDescriptors, loadSightings, sightings, useIsOwn } from "../state/site";
 import { useStore } from "../state/store";
 import { changes, refreshTwin, twins } from "../state/twins";
@@ -37,7 +38,7 @@ export function TwinPage({ id }: { id: string }) {
       <p>
         The gateway has no twin <code>{id}</code>. This page shows it as soon as it has.
       </p>
-      <a href="#/">Go to the peripherals</a>
+      <a href="#/twins">Go to the peripherals</a>
     </div>
   );
 }
@@ -58,7 +59,7 @@ function Details({ twin }: { twin: Twin }) {
   return (
     <div class="stack">
       <TwinHeading twin={twin} />
-      {twin.status === "Offline" && <WhyOffline id={id} />}
+      {twin.status === "Offline" && <WhyOffline id={id} canForget={isOwn && twin.type === "Peripheral"} />}
       {twin.problems.map((problem) => (
         <Callout key={problem} tone="warn">
           {capital(problem)}
@@ -85,13 +86,28 @@ function Details({ twin }: { twin: Twin }) {
   );
 }
 
-function WhyOffline({ id }: { id: string }) {
+function WhyOffline({ id, canForget }: { id: string; canForget: boolean }) {
   useRepeat(loadSightings, SIGHTINGS_MS);
   const why = useStore(sightings)?.find(({ twin }) => twin === id)?.problem;
+  const forgetting = useTask();
+
   return (
     <Callout tone="warn">
-      {why ? `It is offline (${why}).` : "It is offline."} Its values are the last ones known, and settings wait for its
-      return.
+      <div class="stack tight">
+        <p>
+          {why ? `It is offline (${why}).` : "It is offline."} Its values are the last ones known, and settings wait for
+          its return.
+        </p>
+        {canForget && (
+          <ConfirmButton
+            label="It is gone for good"
+            question="Forget this twin, with its overrides and alarms? It comes back if the device answers again."
+            isBusy={forgetting.busy}
+            onConfirm={() => forgetting.start(() => remove("/api/v1/twins/{id}", { path: { id } }))}
+          />
+        )}
+        {forgetting.error && <p class="error">{capital(forgetting.error)}</p>}
+      </div>
     </Callout>
   );
 }

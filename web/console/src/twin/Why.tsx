@@ -54,9 +54,7 @@ function LayerView({ layer, schema }: { layer: Layer; schema?: Schema }) {
         {value !== null && <Badge tone={wins ? "good" : "plain"}>{wins ? "Wins" : "Loses"}</Badge>}
       </div>
       <Facts layout="inline" facts={facts} />
-      {formulas.map((formula, index) => (
-        <FormulaView key={index} formula={formula} />
-      ))}
+      <Formulas formulas={formulas} />
     </li>
   );
 }
@@ -65,6 +63,17 @@ function LayerView({ layer, schema }: { layer: Layer; schema?: Schema }) {
 function resultOf(value: Json, why?: string): string {
   if (why !== undefined) return `not known (${why})`;
   return typeof value === "number" ? formatValue(value) : JSON.stringify(value);
+}
+
+/** An input that several of them read is told once. */
+export function Formulas({ formulas }: { formulas: Formula[] }) {
+  const told = new Set<string>();
+
+  return formulas.map((formula, index) => {
+    const inputs = formula.inputs.filter(({ name }) => !told.has(name));
+    for (const { name } of inputs) told.add(name);
+    return <FormulaView key={index} formula={{ ...formula, inputs }} />;
+  });
 }
 
 function FormulaView({ formula: { role, expression, result, why, inputs } }: { formula: Formula }) {

@@ -3,7 +3,7 @@
 import { asObject, own, type Json } from "../api/json";
 import type { Descriptor, Identity, Reading, Schema, Twin } from "../api/types";
 import type { Descriptors } from "../state/site";
-import { titleOf } from "../text/words";
+import { count, titleOf } from "../text/words";
 
 export interface Value {
   /** Unique in its twin. */
@@ -50,6 +50,10 @@ export function schemaOf(descriptor: Descriptor | undefined, name: string): Sche
 export const schemaIn = (descriptors: Descriptor[], name: string): Schema | undefined =>
   descriptors.map((descriptor) => schemaOf(descriptor, name)).find(Boolean);
 
+/** A device may have only a part of its descriptor, as a board with 8 of 32 relays. */
+export const has = (twin: Twin, kind: keyof NonNullable<Twin["supports"]>, name: string): boolean =>
+  twin.supports?.[kind].includes(name) ?? true;
+
 /** In the descriptor's order. An optional value that the device never gave is left out. */
 export function valuesOf(twin: Twin, known: Descriptors): Value[] {
   const { reported } = twin.properties;
@@ -59,7 +63,7 @@ export function valuesOf(twin: Twin, known: Descriptors): Value[] {
     const names = new Set(Object.keys({ ...about?.reported, ...about?.desired, ...given, ...readings }));
     return [...names].flatMap((name): Value[] => {
       const [schema, value, reading] = [schemaOf(about, name), own(given, name), own(readings, name)];
-      const isPromised = own(about?.reported, name) && !schema?.optional;
+      const isPromised = own(about?.reported, name) && !schema?.optional && has(twin, "properties", name);
       if (value === undefined && !reading && !isPromised) return [];
       return [
         { key: `${descriptor} ${name}`, descriptor, name, title: labelOf(twin, name, schema), schema, value, reading },
@@ -72,16 +76,36 @@ export function valuesOf(twin: Twin, known: Descriptors): Value[] {
   return [...declared, ...free];
 }
 
-/** The first thing that an operator should look into, besides being offline. */
-export function troubleOf(twin: Twin): string | undefined {
-  const failed = twin.settings.find((setting) => setting.state === "failed");
-  if (failed) return `${labelOf(twin, failed.key)} cannot be set`;
-  for (const readings of Object.values(twin.readings)) {
-    for (const [name, { quality, problem }] of Object.entries(readings)) {
-      if (quality === "stale" && isComputed(twin)) return `${labelOf(twin, name)} is not known`;
-      if (quality === "error") return `${labelOf(twin, name)} cannot be read`;
-      if (problem && quality === "good") return `${labelOf(twin, name)} is not valid`;
-    }
-  }
-  return twin.problems[0];
+export interface Trouble {
+  label: string;
+  text: string;
+  detail?: string;
+}
+
+function troubleOfReading(twin: Twin, name: string, { quality, problem }: Reading): Trouble | undefined {
+  const trouble = (what: string) => ({ label: "Reading", text: `${labelOf(twin, name)} ${what}`, detail: problem });
+
+  if (quality === "stale" && isComputed(twin)) return trouble("is not known");
+  if (quality === "error") return trouble("cannot be read");
+  if (problem && quality === "good") return trouble("is not valid");
+}
+
+/** What an operator should look into, besides being offline. Of its readings only the first is told. */
+export function troublesOf(twin: Twin): Trouble[] {
+  const settings = twin.settings
+    .filter(({ state }) => state === "failed")
+    .map(({ key, why }) => ({ label: "Setting", text: `${labelOf(twin, key)} cannot be set`, detail: why }));
+
+  const [reading, ...more] = Object.values(twin.readings)
+    .flatMap((readings) => Object.entries(readings))
+    .flatMap(([name, reading]) => troubleOfReading(twin, name, reading) ?? []);
+  if (reading && more.length) reading.text += `, and ${count(more.length, "other value")} too`;
+
+  const others = twin.problems.map((text) => ({ label: "Problem", text }));
+  return [...settings, ...(reading ? [reading] : []), ...others];
+}
+
+export function lastHeardOf(twin: Twin): string | undefined {
+  const times = Object.values(twin.readings).flatMap((each) => Object.values(each).flatMap(({ time }) => time ?? []));
+  return times.sort().at(-1);
 }

@@ -12,6 +12,14 @@ export const SOURCES: Record<Origin["source"], string> = {
   rule: "Rule",
 };
 
+export const IN_PLAIN_WORDS: Record<Origin["source"], string> = {
+  interlock: "Locked",
+  operator: "Set by hand",
+  handler: "Set by a handler",
+  control: "Automatic",
+  rule: "Automatic",
+};
+
 export const isOverride = ({ source }: Origin): boolean => source === "operator" || source === "handler";
 
 export function originFacts({ by, since, until, untilNext, once }: Origin): Fact[] {

@@ -1,0 +1,68 @@
+// Which properties stand for a twin, where there is room for only a few.
+
+import { asObject, own } from "../api/json";
+import type { Twin } from "../api/types";
+import { widgetOf } from "../forms/widget";
+import type { Descriptors } from "../state/site";
+import { descriptorsOf, has, labelOf, type Value, valuesOf } from "./facts";
+
+const MOST_VALUES = 3;
+const MOST_SWITCHES = 8;
+
+/** Those that the rule names come in its order. */
+function namedIn(twin: Twin, all: Value[]): Value[] | undefined {
+  return twin.main?.flatMap((name) => all.find((value) => value.name === name) ?? []);
+}
+
+/** Labelled ones first, then what the descriptor requires or gives a title, and one of each further unit. */
+function likeliest(twin: Twin, values: Value[]): Value[] {
+  const rankOf = ({ name, schema }: Value) => {
+    if (own(twin.labels, name)) return 0;
+    if (!schema?.optional) return 1;
+    return schema.title ? 2 : 3;
+  };
+
+  const picked: Value[] = [];
+  for (const value of [...values].sort((a, b) => rankOf(a) - rankOf(b))) {
+    const unit = value.schema?.unit;
+    const isRepeat = rankOf(value) > 1 && unit && picked.some(({ schema }) => schema?.unit === unit);
+    if (!isRepeat) picked.push(value);
+  }
+  return picked.slice(0, MOST_VALUES);
+}
+
+export function mainValuesOf(twin: Twin, known: Descriptors): Value[] {
+  const values = valuesOf(twin, known).filter(({ value }) => value !== undefined);
+  const named = namedIn(twin, values);
+
+  return named?.length ? named.slice(0, MOST_VALUES) : likeliest(twin, values);
+}
+
+/** The boolean settings that the device has, also those that were never read. */
+function switchesOf(twin: Twin, known: Descriptors): Value[] {
+  return descriptorsOf(twin, known).flatMap(({ name: descriptor, desired }) =>
+    Object.entries(desired)
+      .filter(([name, schema]) => widgetOf(schema) === "switch" && has(twin, "writable", name))
+      .map(([name, schema]) => ({
+        key: `${descriptor} ${name}`,
+        descriptor,
+        name,
+        title: labelOf(twin, name, schema),
+        schema,
+        value: own(asObject(twin.properties.reported[descriptor]), name),
+        reading: own(twin.readings[descriptor], name),
+      })),
+  );
+}
+
+/** What a tile of the overview shows. Where some switches have labels, the others count as spare. */
+export function tileOf(twin: Twin, known: Descriptors): { values: Value[]; switches: Value[] } {
+  const switches = switchesOf(twin, known);
+  const values = valuesOf(twin, known).filter(({ key }) => !switches.some((each) => each.key === key));
+  const labelled = switches.filter(({ name }) => own(twin.labels, name));
+
+  return {
+    values: namedIn(twin, values) ?? likeliest(twin, values),
+    switches: namedIn(twin, switches) ?? (labelled.length ? labelled : switches.slice(0, MOST_SWITCHES)),
+  };
+}
