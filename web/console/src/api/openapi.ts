@@ -174,23 +174,6 @@ export interface paths {
         patch?: never;
         trace?: never;
     };
-    "/api/v1/twins/{id}/history": {
-        parameters: {
-            query?: never;
-            header?: never;
-            path?: never;
-            cookie?: never;
-        };
-        /** Recent values, and when the twin came and went */
-        get: operations["getHistory"];
-        put?: never;
-        post?: never;
-        delete?: never;
-        options?: never;
-        head?: never;
-        patch?: never;
-        trace?: never;
-    };
     "/api/v1/writes": {
         parameters: {
             query?: never;
@@ -219,6 +202,74 @@ export interface paths {
         put?: never;
         /** End the hold that follows a damaged store */
         post: operations["resumeWrites"];
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
+    "/api/v1/history": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        /** Stored values, or their periods */
+        get: operations["queryHistory"];
+        put?: never;
+        post?: never;
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
+    "/api/v1/history/series": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        /** What history has samples of */
+        get: operations["listSeries"];
+        put?: never;
+        post?: never;
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
+    "/api/v1/timeline": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        /** What happened at the site, newest first */
+        get: operations["getTimeline"];
+        put?: never;
+        post?: never;
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
+    "/api/v1/twins/{id}/history": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        /** Recent values, and when the twin came and went */
+        get: operations["getHistory"];
+        put?: never;
+        post?: never;
         delete?: never;
         options?: never;
         head?: never;
@@ -504,6 +555,11 @@ export interface components {
             reloadError: string | null;
             /** @description What cannot be saved and why, and what was found damaged since the start. */
             storeError: string | null;
+            /**
+             * @description Null if the site has history off.
+             * @default null
+             */
+            history: components["schemas"]["HistoryStatus"] | null;
             /** @description Null unless settings wait for an operator to resume their writes. */
             heldWrites: components["schemas"]["HeldWrites"] | null;
             /**
@@ -542,6 +598,22 @@ export interface components {
             mean: number;
             /** Format: double */
             max: number;
+        };
+        HistoryStatus: {
+            /**
+             * Format: uint64
+             * @description On disk.
+             */
+            bytes: number;
+            /** Format: uint64 */
+            maxBytes: number;
+            /** @description The oldest roll-up or sample. Null until something is on disk. */
+            since: string | null;
+            rawSince: string | null;
+            /** @description What was recorded before this time is made up, as in the demo. */
+            simulatedUntil: string | null;
+            /** @description Why history is not being written, or has lost something. */
+            problem: string | null;
         };
         HeldWrites: {
             /** @description Whether twins that are found later are held too. */
@@ -764,24 +836,6 @@ export interface components {
             /** @description Why it is not known. */
             why?: string;
         };
-        History: {
-            twinId: string;
-            /** @description Numbers, and booleans as 0 and 1, by descriptor and name. */
-            values: {
-                [key: string]: {
-                    [key: string]: [
-                        string,
-                        number | null
-                    ][];
-                };
-            };
-            /** @description Oldest first. */
-            presence: components["schemas"]["PresenceChange"][];
-        };
-        PresenceChange: {
-            time: string;
-            status: components["schemas"]["Presence"];
-        };
         /** @description One write to hardware. */
         Write: {
             time: string;
@@ -810,6 +864,83 @@ export interface components {
              * @description How often it was written again by the clock.
              */
             repeats: number;
+        };
+        Series: {
+            twinId: string;
+            name: string;
+            unit: string | null;
+            /** @description The end of the range, or of what has been recorded. The last sample holds until then. */
+            until: string;
+            /** @description Oldest first. This key comes last. */
+            samples: components["schemas"]["Sample"][];
+        };
+        /** @description A value that holds until the next sample; or with `every`, a period. */
+        Sample: {
+            time: string;
+            /** @description Null unless the quality is good. Of a period, the mean. */
+            value: Json;
+            /**
+             * @description missing is a time that was not recorded, as while the gateway was down.
+             * @enum {string}
+             */
+            quality: "good" | "stale" | "unavailable" | "error" | "missing";
+            /** Format: double */
+            min?: number;
+            /**
+             * Format: double
+             * @description Weighted by time, over the part of the period in which the value was good.
+             */
+            mean?: number;
+            /** Format: double */
+            max?: number;
+            /**
+             * Format: double
+             * @description The share of the period in which the value was good, from 0 to 1.
+             */
+            coverage?: number;
+            /**
+             * Format: double
+             * @description How far it rose, taken as a counter.
+             */
+            increase?: number;
+            /** @description Given if the increase holds that of a gap which began at this time, before the period. */
+            increaseSince?: string;
+        };
+        SeriesName: {
+            twinId: string;
+            name: string;
+            unit: string | null;
+        };
+        TimelineEntry: {
+            time: string;
+            /** @enum {string} */
+            kind: "presence" | "event" | "alarm" | "write" | "action" | "override" | "gateway";
+            /** @description Null for the gateway's own. */
+            twinId: string | null;
+            /** @description Of the event, the alarm, the setting or the action. */
+            name: string;
+            /** @description What happened, for people. */
+            text: string;
+            /** @description Its keys depend on the kind. */
+            detail: Json;
+        };
+        History: {
+            twinId: string;
+            /** @description Numbers, and booleans as 0 and 1, by descriptor and name. */
+            values: {
+                [key: string]: {
+                    [key: string]: [
+                        string,
+                        number | null
+                    ][];
+                };
+            };
+            /** @description Oldest first. */
+            presence: components["schemas"]["PresenceChange"][];
+        };
+        PresenceChange: {
+            time: string;
+            status: components["schemas"]["Presence"];
         };
         /** @description A desired value that an operator, an app or a handler has set. */
         Override: {
@@ -1764,55 +1895,6 @@ export interface operations {
             };
         };
     };
-    getHistory: {
-        parameters: {
-            query?: never;
-            header?: never;
-            path: {
-                id: string;
-            };
-            cookie?: never;
-        };
-        requestBody?: never;
-        responses: {
-            /** @description Done */
-            200: {
-                headers: {
-                    [name: string]: Json;
-                };
-                content: {
-                    "application/json": components["schemas"]["History"];
-                };
-            };
-            /** @description Bad Request */
-            400: {
-                headers: {
-                    [name: string]: Json;
-                };
-                content: {
-                    "application/json": components["schemas"]["Answer"];
-                };
-            };
-            /** @description Unauthorized */
-            401: {
-                headers: {
-                    [name: string]: Json;
-                };
-                content: {
-                    "application/json": components["schemas"]["Answer"];
-                };
-            };
-            /** @description Not Found */
-            404: {
-                headers: {
-                    [name: string]: Json;
-                };
-                content: {
-                    "application/json": components["schemas"]["Answer"];
-                };
-            };
-        };
-    };
     listWrites: {
         parameters: {
             query?: {
@@ -1906,6 +1988,290 @@ export interface operations {
             };
             /** @description Not Found */
             404: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Answer"];
+                };
+            };
+        };
+    };
+    queryHistory: {
+        parameters: {
+            query?: {
+                /** @description An id or a glob */
+                twin?: string;
+                /** @description A property or a glob; $online is presence */
+                name?: string;
+                /** @description RFC 3339, a date or a time by the site's clock, or so long ago, such as 7d */
+                from?: string;
+                /** @description As from, and not included */
+                to?: string;
+                /** @description Periods in place of samples: 15m, 1d, 1mo and so on */
+                every?: string;
+                /** @description true or false; by default, for units of meters */
+                increase?: string;
+                /** @description json or csv */
+                format?: string;
+                /** @description Of CSV: comma, semicolon or tab */
+                separator?: string;
+                /** @description Of CSV: point or comma */
+                decimal?: string;
+                /** @description Of CSV: utc or local */
+                times?: string;
+                /** @description With true, CSV begins with the mark that Excel needs */
+                bom?: string;
+            };
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description Done */
+            200: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Series"][];
+                    "text/csv": string;
+                };
+            };
+            /** @description Bad Request */
+            400: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Answer"];
+                };
+            };
+            /** @description Unauthorized */
+            401: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Answer"];
+                };
+            };
+            /** @description Not Found */
+            404: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Answer"];
+                };
+            };
+            /** @description Unprocessable Entity */
+            422: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Answer"];
+                };
+            };
+            /** @description Service Unavailable */
+            503: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Answer"];
+                };
+            };
+        };
+    };
+    listSeries: {
+        parameters: {
+            query?: {
+                /** @description An id or a glob */
+                twin?: string;
+                /** @description A property or a glob; $online is presence */
+                name?: string;
+            };
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description Done */
+            200: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["SeriesName"][];
+                };
+            };
+            /** @description Bad Request */
+            400: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Answer"];
+                };
+            };
+            /** @description Unauthorized */
+            401: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Answer"];
+                };
+            };
+            /** @description Not Found */
+            404: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Answer"];
+                };
+            };
+            /** @description Service Unavailable */
+            503: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Answer"];
+                };
+            };
+        };
+    };
+    getTimeline: {
+        parameters: {
+            query?: {
+                /** @description An id or a glob */
+                twin?: string;
+                /** @description Some of the kinds, with commas between */
+                kind?: string;
+                /** @description RFC 3339, a date or a time by the site's clock, or so long ago, such as 7d */
+                from?: string;
+                /** @description As from, and not included */
+                to?: string;
+                /** @description At most this many */
+                limit?: number;
+            };
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description Done */
+            200: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["TimelineEntry"][];
+                };
+            };
+            /** @description Bad Request */
+            400: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Answer"];
+                };
+            };
+            /** @description Unauthorized */
+            401: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Answer"];
+                };
+            };
+            /** @description Not Found */
+            404: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Answer"];
+                };
+            };
+            /** @description Unprocessable Entity */
+            422: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Answer"];
+                };
+            };
+            /** @description Service Unavailable */
+            503: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Answer"];
+                };
+            };
+        };
+    };
+    getHistory: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path: {
+                id: string;
+            };
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description Done */
+            200: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["History"];
+                };
+            };
+            /** @description Bad Request */
+            400: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Answer"];
+                };
+            };
+            /** @description Unauthorized */
+            401: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Answer"];
+                };
+            };
+            /** @description Not Found */
+            404: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Answer"];
+                };
+            };
+            /** @description Service Unavailable */
+            503: {
                 headers: {
                     [name: string]: Json;
                 };
