@@ -14,6 +14,7 @@ mod message;
 mod names;
 mod on_demand;
 mod recent;
+mod sharing;
 mod text;
 
 pub use catalogue::Descriptors;

@@ -76,7 +76,8 @@ impl DeviceFile {
 
         let node = read_json(&definition["descriptor"], &DESCRIPTOR_FILE, &mut faults);
         let mut descriptors = Descriptors::default();
-        if let Some(descriptor) = Descriptor::compile(&node, &mut faults) {
+        if let Some(mut descriptor) = Descriptor::compile(&node, &mut faults) {
+            descriptor.share_fields();
             descriptors.insert(descriptor);
         }
         let is_descriptor_faulty = faults.has_errors();

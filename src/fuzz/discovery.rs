@@ -29,6 +29,7 @@ pub fn run(input: &[u8]) {
             continue;
         }
 
+        directory.observe(message);
         generated.append(&mut generate_files(&mut directory));
         for file in generated.iter().chain(&*DEVICE_FILES) {
             if let Some(device) = file.section::<MqttDevice>() {

@@ -211,6 +211,13 @@ def test_the_embedded_broker_disconnects_the_sender_of_too_large_a_packet(embedd
     flooder.publish([("large", "a" * (4 * MIB - 16))])
     with pytest.raises(ConnectionError):
         flooder.publish([("large", "a" * 4 * MIB)])
+        # The broker may still answer a ping or two.
+        for _ in range(100):
+            flooder.publish([])
+
+    flooder = own(Flooder(embedded, "bridge"))
+    with pytest.raises(ConnectionError):
+        flooder.publish([("zigbee2mqtt/bridge/devices", "a" * 33 * MIB)])
 
 
 def test_the_embedded_broker_retains_only_so_many_messages(embedded, own):

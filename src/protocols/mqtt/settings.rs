@@ -5,7 +5,7 @@ use std::net::SocketAddr;
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use super::device::ANY_FAMILY;
+use super::device::{ANY_FAMILY, MAX_TOPIC_BYTES, has_wildcard};
 use crate::files::{Faults, Key, KeySpec, Node, Shape, TYPE};
 use crate::identity::Place;
 use crate::site::address::socket_address;
@@ -17,12 +17,19 @@ use crate::site::checks::needs;
 use crate::site::{LinkConfig, LinkSource, LinkType, ScanTarget, Secret};
 
 const DEFAULT_MAX_PAYLOAD: usize = 1 << 20;
+/// Zigbee2MQTT lists all its devices in one message, with about 6 kB for each.
+const DEFAULT_MAX_DEVICE_LIST: usize = 32 << 20;
 
 const MAX_PAYLOAD: Key<usize> = Key::integer(
     "max_payload",
     1,
     64 << 20,
-    "Larger messages are dropped and counted. In bytes; the default is 1 MiB.",
+    "Larger messages are dropped and counted. In bytes; the default is 1 MiB, \
+     and 32 MiB for Zigbee2MQTT's device list.",
+);
+const ZIGBEE2MQTT_BASE_TOPICS: Key<Vec<String>> = Key::texts(
+    "zigbee2mqtt_base_topics",
+    "Zigbee2MQTT's base_topic, or a list of them. Needed only beyond three levels.",
 );
 const LISTEN: Key<String> = Key::text(
     "listen",
@@ -48,6 +55,7 @@ pub static LINK_TYPES: [LinkType; 1] = [LinkType {
         &[
             URL.spec(),
             MAX_PAYLOAD.spec(),
+            ZIGBEE2MQTT_BASE_TOPICS.spec(),
             LISTEN.spec(),
             LISTEN_TLS.spec(),
             USERS.spec(),
@@ -63,6 +71,10 @@ pub struct MqttSettings {
     pub client: ClientSettings,
     /// In bytes.
     pub max_payload: usize,
+    /// In bytes. It is never below `max_payload`.
+    pub max_device_list: usize,
+    /// Those that the site names, without a `/` at their ends.
+    pub zigbee2mqtt_bases: Vec<String>,
 }
 
 #[derive(Debug, PartialEq)]
@@ -116,12 +128,37 @@ fn compile(link: &LinkSource, faults: &mut Faults) -> Option<Arc<dyn LinkConfig>
         }
     };
     let client = ClientSettings::compile(table, faults);
+    let zigbee2mqtt_bases = compile_bases(table.at(ZIGBEE2MQTT_BASE_TOPICS), faults);
+    let max_payload = MAX_PAYLOAD.read(table);
 
     Some(Arc::new(MqttSettings {
         broker: broker?,
         client,
-        max_payload: MAX_PAYLOAD.read(table).unwrap_or(DEFAULT_MAX_PAYLOAD),
+        max_payload: max_payload.unwrap_or(DEFAULT_MAX_PAYLOAD),
+        max_device_list: max_payload.unwrap_or(DEFAULT_MAX_DEVICE_LIST),
+        zigbee2mqtt_bases,
     }))
+}
+
+fn compile_bases(node: &Node, faults: &mut Faults) -> Vec<String> {
+    let mut bases = Vec::new();
+
+    for item in node.items() {
+        let Some(base) = item.text().map(|text| text.trim_end_matches('/')) else {
+            continue;
+        };
+
+        let is_valid = (1..=MAX_TOPIC_BYTES).contains(&base.len())
+            && !has_wildcard(base)
+            && !base.contains(char::is_control);
+        if !is_valid {
+            let hint = "write it as Zigbee2MQTT's base_topic, without + and #";
+            faults.error(item.span, "this cannot begin a topic", hint);
+        }
+        bases.push(base.to_owned());
+    }
+
+    bases
 }
 
 fn refuse_keys(table: &Node, keys: &[KeySpec], faults: &mut Faults) {

@@ -3,6 +3,7 @@
 from hatasmota import utils
 
 from harness.mqtt_client import MqttClient
+from harness.waiting import assert_becomes
 
 MAC = "E09806F17F56"
 TWIN = f"tasmota-{MAC}"
@@ -66,3 +67,50 @@ class TasmotaPlug(MqttClient):
     def measure(self, sensors):
         self.sensors = sensors
         self.publish(utils.get_topic_tele_sensor(self.config), sensors)
+
+
+class Scripted:
+    """A device that says only what its test makes it say. It starts the gateway, and waits for its twin."""
+
+    QUESTIONS = ("POWER", "STATE")
+
+    def __init__(self, floor, gateway, sample=None, prefixes=("cmnd/pump/", "stat/pump/", "tele/pump/"), **changes):
+        self._floor, self._gateway = floor, gateway
+        self._command, self._status, self._telemetry = prefixes
+        floor.subscribe(f"{self._command}+")
+        floor.publish(f"{DISCOVERY}/config", CONFIG | {"t": "pump", "rl": [0]} | changes, retain=True)
+        self.announce(sample or {})
+        self.tell("LWT", "Online", retain=True)
+        gateway.start()
+        gateway.wait_for_presence(TWIN)
+
+    def announce(self, sample):
+        self._floor.publish(f"{DISCOVERY}/sensors", {"sn": {"Time": "x"} | sample, "ver": 1}, retain=True)
+
+    def tell(self, topic, payload, retain=False):
+        self._floor.publish(self._telemetry + topic, payload, retain)
+
+    def measure(self, sensors):
+        self.tell("SENSOR", {"Time": "2024-03-01T10:00:00"} | sensors)
+
+    def reply(self, payload, topic="RESULT"):
+        self._floor.publish(self._status + topic, payload)
+
+    def orders(self):
+        """The commands that change something, with their payloads."""
+        heard = [(each.topic.removeprefix(self._command), each.payload.decode()) for each in self._floor.messages]
+        return [
+            (name, payload)
+            for name, payload in heard
+            if name not in ("STATUS", "RESULT") and (payload or not name.startswith(self.QUESTIONS))
+        ]
+
+    def good(self):
+        """The twin's values that are good."""
+        twin = self._gateway.twin(TWIN)
+        [descriptor] = twin["descriptors"]
+        values, readings = twin["properties"]["reported"][descriptor], twin["readings"][descriptor]
+        return {name: value for name, value in values.items() if readings[name]["quality"] == "good"}
+
+    def wait_for_quality(self, name, quality):
+        assert_becomes(lambda: self._gateway.reading(TWIN, name).get("quality"), quality)

@@ -13,5 +13,5 @@ def entry(twin_id, name, model, *exposes):
     return {"ieee_address": address, "friendly_name": name, "type": "Router", "definition": definition}
 
 
-def publish_list(client, devices):
-    client.publish("zigbee2mqtt/bridge/devices", json.dumps(devices), retain=True)
+def publish_list(client, devices, base="zigbee2mqtt"):
+    client.publish(f"{base}/bridge/devices", json.dumps(devices), retain=True)

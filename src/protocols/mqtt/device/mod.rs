@@ -18,9 +18,10 @@ mod topic;
 
 pub use availability::Status;
 pub use command::CommandError;
+pub use dialect::tasmota;
 pub use event::MqttEvent;
 pub use message::{Delivery, Message, Payload, PayloadError, Publication};
 pub use recogniser::{ANY_FAMILY, MqttRecogniser, Recognition};
 pub use reply::{Reply, RequestId};
 pub use section::{FORMAT, MqttDevice};
-pub use topic::{MAX_ADDRESS_BYTES, TopicPattern, covers, has_wildcard};
+pub use topic::{MAX_ADDRESS_BYTES, MAX_TOPIC_BYTES, TopicPattern, covers, has_wildcard};

@@ -9,12 +9,13 @@ use tokio::time::{Instant, sleep};
 use super::client::{Client, ClientError, Endpoint};
 use super::connection;
 use super::dispatcher::Dispatcher;
-use super::embedded::{EmbeddedBroker, StartError};
+use super::embedded::{EmbeddedBroker, PayloadLimits, StartError};
 use super::request::RequestFailure;
 use crate::identity::digest;
 use crate::links::tls::{self, TlsError};
 use crate::links::{Context, Requirement, back_off};
 use crate::protocols::mqtt::settings::{Broker, EmbeddedSettings, MqttSettings};
+use crate::protocols::mqtt::standards::Standard;
 use crate::site::broker::RemoteBroker;
 
 const FIRST_RETRY: Duration = Duration::from_millis(250);
@@ -143,8 +144,13 @@ impl Link<'_> {
         let broker = match running {
             Some(broker) => broker,
             None => {
-                let max_payload = self.settings.max_payload;
-                EmbeddedBroker::start(settings, max_payload, self.client_id()).await?
+                let standards = &self.context.settings.standards;
+                let reads_lists = standards.contains(&Standard::Zigbee2Mqtt.name());
+                let limits = PayloadLimits {
+                    usual: self.settings.max_payload,
+                    device_list: reads_lists.then_some(self.settings.max_device_list),
+                };
+                EmbeddedBroker::start(settings, limits, self.client_id()).await?
             }
         };
 

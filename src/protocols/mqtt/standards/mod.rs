@@ -14,6 +14,7 @@ mod zigbee2mqtt;
 
 pub use directory::{Directory, Finding, Liveness};
 pub use standard::Standard;
+pub use zigbee2mqtt::is_list_topic;
 
 #[cfg(test)]
 mod tests;

@@ -8,6 +8,9 @@ use crate::protocols::mqtt::device::PayloadError;
 /// Of all discovery messages of a link together. Beyond it, new ones are refused.
 pub const MAX_DISCOVERY_BYTES: usize = 32 << 20;
 
+/// Of the entries of one device list.
+pub const MAX_LISTED_DEVICES: usize = 20_000;
+
 /// A part as it is cut from its message.
 pub struct DevicePart {
     pub address: String,
@@ -29,6 +32,8 @@ pub enum DiscoveryError {
     ConfigurationNotAnObject,
     #[error("the device list is not a JSON array")]
     DeviceListNotAnArray,
+    #[error("the device list has more than {MAX_LISTED_DEVICES} entries")]
+    DeviceListTooLong,
     #[error("there are more than {} MiB of discovery messages", MAX_DISCOVERY_BYTES >> 20)]
     Full,
 }

@@ -75,10 +75,7 @@ impl Dialect {
     ) -> Result<Option<Value>, PayloadError> {
         let found = match &self.firmware {
             Firmware::Tasmota(reader) => reader.find(payload, root, path.keys())?,
-            Firmware::Zigbee2Mqtt => {
-                let state = root.find(payload.json()?);
-                state.and_then(|state| path.find(state)).cloned()
-            }
+            Firmware::Zigbee2Mqtt => zigbee_value(payload, root, path)?,
         };
 
         match found {
@@ -114,6 +111,20 @@ impl Dialect {
     pub fn is_in_every_message(&self) -> bool {
         matches!(&self.firmware, Firmware::Tasmota(reader) if reader.is_periodic)
     }
+}
+
+fn zigbee_value(
+    payload: &Payload,
+    root: &JsonPath,
+    path: &JsonPath,
+) -> Result<Option<Value>, PayloadError> {
+    // Older versions tell availability by the bare word.
+    if matches!(payload.bytes, b"online" | b"offline") && path.keys() == ["state"] {
+        return Ok(Some(payload.text().into()));
+    }
+
+    let state = root.find(payload.json()?);
+    Ok(state.and_then(|state| path.find(state)).cloned())
 }
 
 /// Some drivers and converters spell a number as text, and no number as empty text or `nan`.

@@ -27,6 +27,7 @@ use prompt::PromptStream;
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
 /// How many of our messages may await the broker's acknowledgement, unless it allows fewer.
 const MAX_IN_FLIGHT: u16 = 100;
+const LARGE_PACKET_BYTES: usize = 1 << 20;
 /// The least room that a read is given.
 const READ_BYTES: usize = 8192;
 /// How a CONNACK of MQTT 3.1.1 begins. One of MQTT 5 is longer.
@@ -212,7 +213,14 @@ impl Client {
     /// Writes and pings while it waits. Loses nothing if it is cancelled.
     pub async fn receive(&mut self) -> Result<Packet, ClientError> {
         loop {
-            match self.next_packet()? {
+            let buffered = self.incoming.len();
+            let packet = self.next_packet()?;
+            // The buffer would otherwise stay as large as the largest packet.
+            if buffered - self.incoming.len() > LARGE_PACKET_BYTES {
+                self.incoming = self.incoming[..].into();
+            }
+
+            match packet {
                 Some(Packet::Disconnect(_)) => return Err(ClientError::Closed),
                 Some(packet @ Packet::PingResp(_)) => {
                     self.last_answered_ping.0 += 1;

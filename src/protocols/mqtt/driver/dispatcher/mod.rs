@@ -38,6 +38,7 @@ use routes::Routes;
 pub struct Dispatcher {
     context: Context,
     max_payload: usize,
+    max_device_list: usize,
     recognisers: Recognisers,
     directory: Directory,
     devices: Devices,
@@ -60,10 +61,16 @@ impl Dispatcher {
         standards.retain(|standard| link.standards.contains(&standard.name()));
         let prefix = &settings.client.discovery_prefix;
 
+        let mut directory = Directory::new(link.name.clone(), &standards, prefix);
+        for base in &settings.zigbee2mqtt_bases {
+            directory.add_zigbee2mqtt_base(base);
+        }
+
         Self {
-            directory: Directory::new(link.name.clone(), &standards, prefix),
+            directory,
             context,
             max_payload: settings.max_payload,
+            max_device_list: settings.max_device_list,
             recognisers: Recognisers::default(),
             devices: Devices::default(),
             routes: Routes::default(),
@@ -93,7 +100,10 @@ impl Dispatcher {
     pub fn on_message(&mut self, message: Message) {
         let topic = message.topic;
         self.context.health.count(Counter::Messages, 1);
-        if message.payload.bytes.len() > self.max_payload {
+        let bytes = message.payload.bytes.len();
+        if bytes > self.max_payload
+            && (bytes > self.max_device_list || !self.directory.is_device_list(topic))
+        {
             return self.count_oversized(topic);
         }
 
@@ -107,6 +117,7 @@ impl Dispatcher {
     fn on_device_message(&mut self, message: Message) {
         let topic = message.topic;
         self.remember(message);
+        self.directory.observe(message);
 
         // Routes with a wildcard are kept under their filter, and so is their last message.
         let mut filters = self.routes.filters_matching(topic);
@@ -266,6 +277,7 @@ impl Dispatcher {
             .map(TopicPattern::filter)
             .collect();
         filters.extend(self.directory.filters().map(str::to_owned));
+        filters.extend(self.directory.observed_topics().cloned());
 
         Some(without_covered(filters))
     }

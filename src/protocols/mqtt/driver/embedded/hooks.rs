@@ -25,6 +25,7 @@ use mqtt5::protocol::v5::reason_codes::ReasonCode;
 use parking_lot::Mutex;
 use tokio::time::{sleep, timeout};
 
+use super::payload_limits::PayloadLimits;
 use super::retained::Retained;
 use super::sessions::{ClientId, Sessions};
 use super::transit::{LARGE_BYTES, Passage, Transit};
@@ -39,6 +40,7 @@ const HANDOFF_POLL: Duration = Duration::from_millis(2);
 
 pub struct Hooks {
     users: Users,
+    limits: PayloadLimits,
     /// The gateway's subscriptions are bounded by its devices, and are not counted.
     own_client_id: String,
     /// Weak, since the router holds the hooks.
@@ -49,9 +51,10 @@ pub struct Hooks {
 }
 
 impl Hooks {
-    pub fn new(users: Users, own_client_id: String) -> Self {
+    pub fn new(users: Users, limits: PayloadLimits, own_client_id: String) -> Self {
         Self {
             users,
+            limits,
             own_client_id,
             broker: OnceLock::new(),
             retained: Mutex::default(),
@@ -131,6 +134,15 @@ impl Hooks {
 
     async fn on_publish(&self, event: ClientPublishEvent) -> PublishAction {
         let ClientPublishEvent { topic, payload, .. } = &event;
+        if !self.limits.admit(topic, payload.len()) {
+            tracing::warn!(
+                "the embedded broker ends a client: its message on {topic} is too large"
+            );
+            if let Some((router, _)) = self.broker() {
+                router.unregister_client(&event.client_id).await;
+            }
+            return PublishAction::Handled;
+        }
 
         let mut counted = None;
         if payload.len() >= LARGE_BYTES && *event.client_id != self.own_client_id {

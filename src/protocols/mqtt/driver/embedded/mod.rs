@@ -1,6 +1,7 @@
 //! The embedded broker: the `mqtt5` crate's, in memory, with the site's users.
 
 mod hooks;
+mod payload_limits;
 mod retained;
 mod sessions;
 mod transit;
@@ -14,6 +15,8 @@ use std::time::Duration;
 use mqtt5::broker::config::{StorageBackend, StorageConfig, TlsConfig};
 use mqtt5::broker::{BrokerConfig, MqttBroker};
 use tokio::task::JoinHandle;
+
+pub use payload_limits::PayloadLimits;
 
 use super::client::Endpoint;
 use crate::protocols::mqtt::settings::EmbeddedSettings;
@@ -30,10 +33,6 @@ const MAX_SUBSCRIPTIONS: usize = 50_000;
 const MAX_TOPIC_ALIASES: u16 = 64;
 /// Messages of QoS 2 that one client has sent and not released.
 const MAX_UNRELEASED: u16 = 1000;
-/// A larger packet ends its sender's connection. A high `max_payload` raises the limit.
-const MAX_PACKET: usize = 4 << 20;
-/// What a packet may need beside its payload.
-const PACKET_OVERHEAD: usize = 0x1_0000;
 const SESSION_EXPIRY: Duration = Duration::from_secs(24 * 3600);
 /// Until then, a little stays of each client that has gone.
 const CLEANUP_INTERVAL: Duration = Duration::from_secs(60);
@@ -67,7 +66,7 @@ pub struct EmbeddedBroker {
 impl EmbeddedBroker {
     pub async fn start(
         settings: &EmbeddedSettings,
-        max_payload: usize,
+        limits: PayloadLimits,
         own_client_id: String,
     ) -> Result<Self, StartError> {
         let failed = |cause| StartError {
@@ -81,8 +80,8 @@ impl EmbeddedBroker {
             own_password: own_password.clone(),
         };
 
-        let hooks = Arc::new(Hooks::new(users, own_client_id));
-        let config = config(settings, max_payload).with_event_handler(hooks.clone());
+        let hooks = Arc::new(Hooks::new(users, limits, own_client_id));
+        let config = config(settings, limits).with_event_handler(hooks.clone());
 
         let mut broker = MqttBroker::with_config(config)
             .await
@@ -129,7 +128,7 @@ impl Drop for EmbeddedBroker {
     }
 }
 
-fn config(settings: &EmbeddedSettings, max_payload: usize) -> BrokerConfig {
+fn config(settings: &EmbeddedSettings, limits: PayloadLimits) -> BrokerConfig {
     let storage = StorageConfig::new()
         .with_backend(StorageBackend::Memory)
         .with_cleanup_interval(CLEANUP_INTERVAL)
@@ -141,7 +140,7 @@ fn config(settings: &EmbeddedSettings, max_payload: usize) -> BrokerConfig {
         .with_max_clients(MAX_CLIENTS)
         .with_max_retained_messages(MAX_RETAINED)
         .with_max_subscriptions_per_client(MAX_SUBSCRIPTIONS)
-        .with_max_packet_size(MAX_PACKET.max(max_payload + PACKET_OVERHEAD))
+        .with_max_packet_size(limits.largest_packet())
         .with_server_receive_maximum(MAX_UNRELEASED)
         .with_sys_topics_enabled(false);
     config.topic_alias_maximum = MAX_TOPIC_ALIASES;

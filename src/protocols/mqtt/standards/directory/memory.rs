@@ -53,6 +53,9 @@ impl Directory {
 
         // The next list replaces this part, or withdraws the device.
         if let Some(topic) = zigbee2mqtt::list_topic_of(place) {
+            if let Some(definition) = Definition::of(sighting) {
+                self.keep_zigbee_names(place, zigbee2mqtt::Names::stored_in(&definition));
+            }
             return self.parts.restore(place, topic, String::new());
         }
 
@@ -83,6 +86,8 @@ impl Directory {
 
         if standard == Standard::Tasmota {
             tasmota::restore(&mut parts, definition, identity);
+            let learned = tasmota::learned_from(&memory.learned, definition);
+            self.tasmota.keep(place, learned);
         } else if parts.is_empty() {
             parts = home_assistant::placeholders(definition, identity);
         }
@@ -91,6 +96,7 @@ impl Directory {
         }
 
         if let Some(draft) = self.describe(standard, place, &self.parts.of(place)) {
+            self.keep_learned(standard, place, &draft.memory.learned);
             let claims = Claims::of(standard, &draft);
             self.takeovers.restore(place, claims, memory.standing);
         }

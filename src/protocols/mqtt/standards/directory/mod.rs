@@ -1,12 +1,15 @@
 //! The discovery messages of one broker, gathered by device.
 
+mod learning;
 mod memory;
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::sync::Arc;
 
+use serde_json::Value;
+
 use super::draft::Draft;
-use super::part::{DiscoveryError, MAX_DISCOVERY_BYTES, TopicPart};
+use super::part::{DevicePart, DiscoveryError, MAX_DISCOVERY_BYTES, TopicPart};
 use super::parts::{PartText, Parts, cost};
 use super::standard::Standard;
 use super::takeover::{Claims, Takeovers};
@@ -20,6 +23,8 @@ pub struct Directory {
     subscriptions: Vec<Subscription>,
     parts: Parts,
     takeovers: Takeovers,
+    tasmota: tasmota::Observer,
+    zigbee_names: HashMap<Place, zigbee2mqtt::Names>,
     /// The devices that are to be described anew.
     changed: BTreeMap<Place, Change>,
 }
@@ -76,8 +81,25 @@ impl Directory {
             subscriptions,
             parts: Parts::default(),
             takeovers: Takeovers::default(),
+            tasmota: tasmota::Observer::default(),
+            zigbee_names: HashMap::new(),
             changed: BTreeMap::new(),
         }
+    }
+
+    /// Also looks for Zigbee2MQTT under this base topic, if it looks for it at all.
+    pub fn add_zigbee2mqtt_base(&mut self, base: &str) {
+        let standard = Standard::Zigbee2Mqtt;
+        if self.subscriptions.iter().any(|it| it.standard == standard) {
+            let filter = zigbee2mqtt::list_topic(base);
+            self.subscriptions.push(Subscription { filter, standard });
+        }
+    }
+
+    /// Whether the topic is that of a device list which is read.
+    pub fn is_device_list(&self, topic: &str) -> bool {
+        let mut subscriptions = self.subscriptions.iter();
+        subscriptions.any(|it| it.standard == Standard::Zigbee2Mqtt && covers(&it.filter, topic))
     }
 
     pub fn filters(&self) -> impl Iterator<Item = &str> {
@@ -122,17 +144,27 @@ impl Directory {
             return Ok(by_place);
         }
 
-        let json = message.payload.json()?;
+        let as_text = |parts: Vec<DevicePart>| {
+            let parts = parts.into_iter();
+            parts.map(|it| (it.address, it.json.to_string())).collect()
+        };
+        let payload = message.payload;
         let (family, parts) = match standard {
-            Standard::HomeAssistant => (standard.name(), home_assistant::split(levels, json)?),
-            Standard::Tasmota => (standard.name(), tasmota::split(levels, json)),
+            Standard::HomeAssistant => {
+                let parts = home_assistant::split(levels, payload.json()?)?;
+                (standard.name(), as_text(parts))
+            }
+            Standard::Tasmota => {
+                let parts = tasmota::split(levels, payload.json()?);
+                (standard.name(), as_text(parts))
+            }
             // One broker may have several bridges.
-            Standard::Zigbee2Mqtt => (message.topic, zigbee2mqtt::split(json)?),
+            Standard::Zigbee2Mqtt => (message.topic, zigbee2mqtt::split(payload.bytes)?),
         };
 
-        for part in parts {
-            if (1..=MAX_ADDRESS_BYTES).contains(&part.address.len()) {
-                by_place.insert(self.place(family, &part.address), part.json.to_string());
+        for (address, part) in parts {
+            if (1..=MAX_ADDRESS_BYTES).contains(&address.len()) {
+                by_place.insert(self.place(family, &address), part);
             }
         }
         Ok(by_place)
@@ -154,9 +186,12 @@ impl Directory {
     ) -> Result<(), DiscoveryError> {
         let topic = message.topic;
         let added: usize = parts.values().map(|part| cost(topic, part)).sum();
-        if self.parts.bytes() - self.parts.bytes_of(topic) + added > MAX_DISCOVERY_BYTES
-            && added > 0
-        {
+        // What a bridge announces for Home Assistant must not shut out its own list.
+        let room = match standard {
+            Standard::Zigbee2Mqtt => 2 * MAX_DISCOVERY_BYTES,
+            _ => MAX_DISCOVERY_BYTES,
+        };
+        if self.parts.bytes() - self.parts.bytes_of(topic) + added > room && added > 0 {
             return Err(DiscoveryError::Full);
         }
 
@@ -222,9 +257,11 @@ impl Directory {
             for freed in self.takeovers.forget(&place) {
                 self.mark_changed(standard, &freed);
             }
+            self.keep_learned(standard, &place, &Value::Null);
             return Some(Finding::Withdrawn(place));
         };
         draft.memory.parts = memory::essentials(standard, &parts);
+        self.keep_learned(standard, &place, &draft.memory.learned);
         let replaced = self.claim_topics(standard, &place, liveness, &mut draft);
 
         Some(Finding::Described {
@@ -238,8 +275,11 @@ impl Directory {
         match standard {
             Standard::HomeAssistant if self.is_duplicate(place) => None,
             Standard::HomeAssistant => home_assistant::describe(parts),
-            Standard::Tasmota => tasmota::describe(parts),
-            Standard::Zigbee2Mqtt => parts.first().map(zigbee2mqtt::describe),
+            Standard::Tasmota => tasmota::describe(parts, self.tasmota.learned(place)),
+            Standard::Zigbee2Mqtt => {
+                let names = self.zigbee_names.get(place).cloned().unwrap_or_default();
+                zigbee2mqtt::describe(parts.first()?, names)
+            }
         }
     }
 

@@ -1,32 +1,36 @@
 //! Tasmota's own discovery: a `config` message, and a `sensors` message with a sample of its
-//! readings.
+//! readings. What those leave out is learned from the device's other messages.
 
+mod inputs;
+mod learned;
+mod lights;
+mod observer;
+mod outputs;
+mod quantities;
+mod readings;
+mod shutters;
 mod stored;
+mod topics;
 
 use serde_json::{Value, json};
 
-pub use stored::{essentials, restore};
+pub use learned::Learned;
+pub use observer::Observer;
+pub use stored::{essentials, learned_from, restore};
 
 use super::draft::{Draft, FeatureKind};
 use super::part::{DevicePart, TopicPart};
 use crate::identity::Field;
-use crate::values::Template;
+use topics::Topics;
 
 /// How the topics of the two messages end.
 const CONFIG: &str = "/config";
 const SENSORS: &str = "/sensors";
 
-const MAX_OUTPUTS: usize = 32;
-/// How deep in the sample a reading may be.
-const MAX_DEPTH: usize = 4;
-/// These two bound the topics that a hostile `config` can make.
-const MAX_TOPIC_PART_CHARS: usize = 200;
-const MAX_SUBSTITUTIONS: usize = 4;
-
-/// The kinds of output in `rl`. Any other is a shutter.
-const NO_OUTPUT: u64 = 0;
-const RELAY: u64 = 1;
-const LIGHT: u64 = 2;
+/// Of relays, of switches and of buttons.
+const MAX_OF_A_KIND: usize = 32;
+/// What a device that sleeps has to connect in, beside twice its sleep.
+const WAKING_SECONDS: u64 = 15;
 
 pub fn filters() -> Vec<String> {
     vec![topic("+", CONFIG), topic("+", SENSORS)]
@@ -45,13 +49,26 @@ pub fn split(levels: &[&str], message: &Value) -> Vec<DevicePart> {
 }
 
 /// `None` while there is no `config`.
-pub fn describe(parts: &[TopicPart]) -> Option<Draft> {
+pub fn describe(parts: &[TopicPart], mut learned: Learned) -> Option<Draft> {
     let part = |suffix: &str| {
         let part = parts.iter().find(|part| part.topic.ends_with(suffix))?;
         Some(&part.json)
     };
     let config = part(CONFIG).filter(|config| config.is_object())?;
-    let topics = Topics::of(config);
+    let device = Device {
+        config,
+        topics: Topics::of(config, learned.id_form),
+    };
+
+    // A part without a sample stands for one from before a restart.
+    match part(SENSORS).map(|sensors| &sensors["sn"]) {
+        Some(sample) if sample.is_object() => learned.take_sample(sample),
+        Some(_) => {}
+        None => learned.take_sample(&Value::Null),
+    }
+    learned.take_implied(&shutters::sample(&device));
+    learned.take_implied(&inputs::sample(&device));
+    learned.watch(&device);
 
     let mut draft = Draft::default();
     draft.identify(Field::Vendor, &"Tasmota".into());
@@ -59,235 +76,88 @@ pub fn describe(parts: &[TopicPart]) -> Option<Draft> {
     draft.identify(Field::Version, &config["sw"]);
     draft.identify(Field::Serial, &config["mac"]);
     draft.identify(Field::Hostname, &config["hn"]);
-    draft.availability.push(json!({
-        "topic": format!("{}LWT", topics.telemetry),
-        "online": config["onln"].as_str().unwrap_or("Online"),
-        "offline": config["ofln"].as_str().unwrap_or("Offline"),
-    }));
+    draft.availability.push(availability(&device, &learned));
 
-    describe_outputs(config, &topics, &mut draft);
-    if let Some(sensors) = part(SENSORS) {
-        let sample = &sensors["sn"];
-        let sensors = Sensors {
-            sample,
-            topics: &topics,
-        };
-        sensors.describe_all(sample, &mut Vec::new(), &mut draft);
+    let mut others = outputs::features(&device);
+    others.extend(shutters::actions(&device));
+    others.extend(inputs::events(&device));
+
+    // Readings go first, since they keep their names against any output that comes later.
+    learned.give_names(|name| others.iter().any(|other| other.name == name));
+    for feature in readings::features(&device, &learned).chain(others) {
+        let (kind, name) = (feature.kind, feature.name);
+        draft.add(kind, &name, feature.declaration, feature.mapping);
     }
 
+    if learned.is_full() {
+        draft.note("it has more readings than can be served");
+    }
+    draft.memory.learned = json!(learned);
     Some(draft)
 }
 
-/// What a device's topics begin with, up to and with their last `/`.
-struct Topics {
-    command: String,
-    status: String,
-    telemetry: String,
+fn availability(device: &Device, learned: &Learned) -> Value {
+    let topic = device.topics.telemetry("LWT");
+    let online = device.config["onln"].as_str().unwrap_or("Online");
+    let offline = device.config["ofln"].as_str().unwrap_or("Offline");
+    if !device.sleeps() {
+        return json!({"topic": topic, "online": online, "offline": offline});
+    }
+
+    // Its will is sent each time that it falls asleep, so only silence tells that it is dead.
+    let mut entry = json!({"topic": topic, "online": [online, offline]});
+    if let Some(seconds) = learned.sleep_seconds {
+        entry["timeout"] = format!("{}s", 2 * u64::from(seconds) + WAKING_SECONDS).into();
+    }
+    entry
 }
 
-impl Topics {
-    /// The order of the levels is the device's to choose, by its `FullTopic`.
-    fn of(config: &Value) -> Self {
-        let text = |value: &Value, default: &str| -> String {
-            let text = value.as_str().unwrap_or(default);
-            text.chars().take(MAX_TOPIC_PART_CHARS).collect()
-        };
+/// A property, an action or an event, as [`Draft::add`] takes it.
+struct Feature {
+    kind: FeatureKind,
+    name: String,
+    declaration: Value,
+    mapping: Value,
+}
 
-        let mac = text(&config["mac"], "");
-        let id = mac.get(mac.len().saturating_sub(6)..).unwrap_or_default();
-        let full_topic = text(&config["ft"], "%prefix%/%topic%/")
-            .replace("%topic%", &text(&config["t"], "tasmota"))
-            .replacen("%hostname%", &text(&config["hn"], ""), MAX_SUBSTITUTIONS)
-            .replace("%id%", id);
+struct Device<'a> {
+    config: &'a Value,
+    topics: Topics,
+}
 
-        let with_prefix = |index: usize, default: &str| {
-            let prefix = text(&config["tp"][index], default);
-            let topic = full_topic.replacen("%prefix%", &prefix, MAX_SUBSTITUTIONS);
-            Template::escape(&format!("{}/", topic.trim_end_matches('/')))
-        };
-        Self {
-            command: with_prefix(0, "cmnd"),
-            status: with_prefix(1, "stat"),
-            telemetry: with_prefix(2, "tele"),
-        }
+impl Device<'_> {
+    fn sleeps(&self) -> bool {
+        self.config["dslp"] == 1
+    }
+
+    /// Whether that SetOption is on.
+    fn has_option(&self, number: u8) -> bool {
+        self.config["so"][number.to_string()] == 1
+    }
+
+    /// Its words for off and on.
+    fn state_words(&self) -> [&str; 2] {
+        let words = &self.config["state"];
+        [
+            words[0].as_str().unwrap_or("OFF"),
+            words[1].as_str().unwrap_or("ON"),
+        ]
+    }
+
+    /// The items of a list of its `config`, each with its number.
+    fn numbered(&self, key: &str) -> impl Iterator<Item = (usize, &Value)> + use<'_> {
+        let items = self.config[key].as_array().into_iter().flatten();
+        (1..=MAX_OF_A_KIND).zip(items)
+    }
+
+    /// Where it replies to a command, or tells a change. SetOption4 gives each command a topic.
+    fn reply_topic(&self, command: &str) -> String {
+        let is_own = self.has_option(4) && !self.topics.are_commands_heard_as_replies();
+        self.topics.status(if is_own { command } else { "RESULT" })
     }
 }
 
-fn describe_outputs(config: &Value, topics: &Topics, draft: &mut Draft) {
-    let listed = config["rl"].as_array().into_iter().flatten();
-    let kinds: Vec<u64> = listed
-        .take(MAX_OUTPUTS)
-        .map(|kind| kind.as_u64().unwrap_or(NO_OUTPUT))
-        .collect();
-    let count = kinds.iter().filter(|kind| **kind != NO_OUTPUT).count();
-
-    for (index, kind) in kinds.into_iter().enumerate() {
-        match kind {
-            NO_OUTPUT => continue,
-            RELAY => {}
-            LIGHT => draft.note("a light's brightness and colour are not supported"),
-            _ => {
-                draft.note("shutters are not supported");
-                continue;
-            }
-        }
-
-        // A lone relay answers as POWER, unless SetOption26 is on, which discovery does not tell.
-        let number = index + 1;
-        let keys = if number == 1 && count == 1 {
-            vec!["POWER".to_owned(), "POWER1".to_owned()]
-        } else {
-            vec![format!("POWER{number}")]
-        };
-
-        let name = format!("relay{number}");
-        let declaration = json!({"type": "boolean", "title": config["fn"][index].as_str()});
-        let point = relay_point(config, topics, &keys);
-        draft.add(FeatureKind::Desired, &name, declaration, point);
-    }
-}
-
-/// The relay answers under any of `keys`, and is commanded by the first.
-fn relay_point(config: &Value, topics: &Topics, keys: &[String]) -> Value {
-    let off = config["state"][0].as_str().unwrap_or("OFF");
-    let on = config["state"][1].as_str().unwrap_or("ON");
-    let command = format!("{}{}", topics.command, keys[0]);
-
-    let mut sources = vec![
-        format!("{}RESULT", topics.status),
-        format!("{}STATE", topics.telemetry),
-    ];
-    sources.extend(keys.iter().map(|key| format!("{}{key}", topics.status)));
-
-    let lookups: Vec<String> = keys.iter().map(|key| format!("value_json.{key}")).collect();
-    let lookup = lookups.join(" or ");
-
-    json!({
-        "topic": sources,
-        "template": format!("{{{{ ({lookup}) if value_json is mapping else value }}}}"),
-        "expect": [on, off],
-        "enum": {on: true, off: false},
-        "access": "read_write",
-        "once": true,
-        "write": {"topic": command},
-        "read": {"topic": command},
-    })
-}
-
-struct Sensors<'a> {
-    /// The device's readings when it announced itself.
-    sample: &'a Value,
-    topics: &'a Topics,
-}
-
-impl Sensors<'_> {
-    /// Describes each reading within `value`, which is at `path` in the sample.
-    fn describe_all(&self, value: &Value, path: &mut Vec<String>, draft: &mut Draft) {
-        if path.len() > MAX_DEPTH {
-            return;
-        }
-
-        let children: Vec<(String, &Value)> = match value {
-            Value::Object(map) => map
-                .iter()
-                .filter(|(key, _)| !key.ends_with("Time") && !key.ends_with("Unit"))
-                .map(|(key, child)| (key.clone(), child))
-                .collect(),
-            Value::Array(items) => items
-                .iter()
-                .enumerate()
-                .map(|(index, child)| (index.to_string(), child))
-                .collect(),
-            _ if path.is_empty() => return,
-            _ => return self.describe_one(value, path, draft),
-        };
-
-        for (key, child) in children {
-            path.push(key);
-            self.describe_all(child, path, draft);
-            path.pop();
-        }
-    }
-
-    fn describe_one(&self, value: &Value, path: &[String], draft: &mut Draft) {
-        let quantity = path.iter().rfind(|key| as_index(key).is_none());
-        let unit = quantity.and_then(|quantity| unit_of(quantity));
-        let kind = match value {
-            Value::String(_) => "string",
-            Value::Bool(_) => "boolean",
-            _ => "number",
-        };
-
-        let mut point = json!({
-            "topic": [
-                format!("{}SENSOR", self.topics.telemetry),
-                {"topic": format!("{}STATUS10", self.topics.status), "root": "StatusSNS"},
-            ],
-            "json": path,
-            "read": {"topic": format!("{}STATUS", self.topics.command), "payload": "10"},
-        });
-        if unit == Some("°C") && self.sample["TempUnit"] == "F" {
-            point["formula"] = "round((raw.value - 32) / 0.018) / 100".into();
-        }
-        if unit == Some("hPa") && self.sample["PressureUnit"] == "mmHg" {
-            point["scale"] = 1.33322.into();
-        }
-
-        let name = reading_name(path, unit);
-        let declaration = json!({"type": kind, "unit": unit});
-        draft.add(FeatureKind::Reported, &name, declaration, point);
-    }
-}
-
-/// `ENERGY.Power` is `power`, `ENERGY.Total` is `energyTotal`, and `AM2301.Temperature` is
-/// `am2301Temperature`. The items of a list count from 1.
-fn reading_name(path: &[String], unit: Option<&str>) -> String {
-    let is_energy = unit == Some("kWh");
-    let words = path.iter().filter(|word| is_energy || *word != "ENERGY");
-    let mut name = String::new();
-
-    for (position, word) in words.enumerate() {
-        match as_index(word) {
-            Some(index) => name += &(u16::from(index) + 1).to_string(),
-            None if position == 0 => name += &uncapitalised(word),
-            None => name += word,
-        }
-    }
-
-    name
-}
-
-/// A word that is all capitals loses them all.
-fn uncapitalised(word: &str) -> String {
-    if !word.contains(char::is_lowercase) {
-        return word.to_lowercase();
-    }
-
-    let initial = word.chars().take(1).flat_map(char::to_lowercase);
-    initial.chain(word.chars().skip(1)).collect()
-}
-
-fn as_index(key: &str) -> Option<u8> {
-    key.parse().ok()
-}
-
-fn unit_of(quantity: &str) -> Option<&'static str> {
-    Some(match quantity {
-        "Total" | "Today" | "Yesterday" | "ImportActive" | "ExportActive" => "kWh",
-        "Power" | "ActivePower" => "W",
-        "ApparentPower" => "VA",
-        "ReactivePower" => "var",
-        "Voltage" => "V",
-        "Current" => "A",
-        "Frequency" => "Hz",
-        "Temperature" | "DewPoint" => "°C",
-        "Humidity" | "Moisture" | "Battery" => "%",
-        "Pressure" | "SeaPressure" => "hPa",
-        "Illuminance" => "lx",
-        "CarbonDioxide" | "eCO2" => "ppm",
-        "PM1" | "PM2.5" | "PM10" => "µg/m³",
-        "Distance" => "cm",
-        "Weight" => "kg",
-        _ => return None,
-    })
+/// Has a point read as the firmware means it.
+fn dialect() -> Value {
+    json!({"name": "tasmota"})
 }
