@@ -20,6 +20,7 @@ ROWS = [
     "plant",
     "action",
     "logic",
+    "history",
     "start",
     "check",
     "library",

@@ -2,18 +2,17 @@
 
 import contextlib
 import json
-import os
 import shutil
 import sqlite3
-import subprocess
 from pathlib import Path
 
 import pytest
 
 from harness.cold_room import DEFROST, SETPOINT, TEMPERATURE, cold_room
+from harness.disk import Disk
 from harness.ports import next_port
 from harness.site import COLD_ROOM_FILES
-from harness.waiting import DEADLINE, assert_becomes, assert_stays, wait_until
+from harness.waiting import assert_becomes, assert_stays, wait_until
 
 FREEZER, CHILLER = "room-1001", "room-1002"
 STORE, COPY = "twinbridge.db", "overrides"
@@ -150,45 +149,6 @@ def start_from_outside(gateway):
     wait_until(is_serving)
     with contextlib.suppress(FileNotFoundError):
         gateway.token = (gateway.site.folder / "state/token").read_text().strip()
-
-
-class Disk:
-    """A tmpfs with the state folder in it, in a mount namespace that only the gateway enters."""
-
-    def __init__(self, gateway):
-        site = gateway.site
-        self._mount = site.folder.with_suffix(".disk")
-        self._mount.mkdir()
-        script = 'mount -t tmpfs -o size=2m tmpfs "$0" && echo mounted && exec cat'
-        command = ["unshare", "--mount", "--propagation", "private", "sh", "-c", script, self._mount]
-        self._holder = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)
-        assert self._holder.stdout.readline() == "mounted\n"
-
-        self._enter = ["nsenter", f"--target={self._holder.pid}", "--mount", f"--wd={os.getcwd()}"]
-        self._root = Path(f"/proc/{self._holder.pid}/root{self._mount}")
-        self.state = self._root / "state"
-        (site.folder / "state").symlink_to(self.state)
-        site.settings["gateway"] = {"state_dir": str(self._mount / "state")}
-        site.save_settings()
-        gateway.run_under(*self._enter)
-
-    def spoil(self, how):
-        if how == "read-only":
-            return self._remount("ro")
-        with contextlib.suppress(OSError), (self._root / "filler").open("wb", buffering=0) as filler:
-            for _ in range(1024):
-                filler.write(bytes(4096))
-        assert os.statvfs(self._root).f_bavail == 0
-
-    def mend(self):
-        self._remount("rw")
-        (self._root / "filler").unlink(missing_ok=True)
-
-    def close(self):
-        self._holder.communicate(timeout=DEADLINE)
-
-    def _remount(self, mode):
-        subprocess.run([*self._enter, "mount", "-o", f"remount,bind,{mode}", self._mount], check=True, timeout=DEADLINE)
 
 
 @pytest.fixture
