@@ -79,7 +79,7 @@ impl Gateway {
         let address = fs::read_to_string(self.dir.path().join("state/address"))?;
         let agent: Agent = Agent::config_builder().proxy(None).build().into();
         let response = agent
-            .get(format!("http://{}/metrics", address.trim()))
+            .get(format!("http://{}/metrics?values=false", address.trim()))
             .header("Authorization", format!("Bearer {TOKEN}"))
             .call()?;
         let text = response.into_body().read_to_string()?;

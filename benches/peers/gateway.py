@@ -52,7 +52,8 @@ class Gateway:
 
     def metric(self, name: str) -> float:
         """The sum of the samples whose names start so."""
-        samples = [line for line in self.request("/metrics").splitlines() if line.startswith(f"twinbridge_{name}")]
+        lines = self.request("/metrics?values=false").splitlines()
+        samples = [line for line in lines if line.startswith(f"twinbridge_{name}")]
         require(samples, f"there is no metric {name}")
         return sum(float(sample.split()[-1]) for sample in samples)
 

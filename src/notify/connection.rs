@@ -2,6 +2,7 @@
 
 use std::fmt::Debug;
 use std::io;
+use std::path::Path;
 use std::sync::Arc;
 
 use rustls::CertificateError;
@@ -12,7 +13,6 @@ use tokio_rustls::TlsConnector;
 
 use super::error::DeliveryError;
 use crate::links::tls;
-use crate::site::notify::NotifySettings;
 
 pub trait Stream: AsyncRead + AsyncWrite + Debug + Send + Sync + Unpin {}
 
@@ -24,16 +24,16 @@ pub async fn connect(host: &str, port: u16) -> Result<TcpStream, DeliveryError> 
         .map_err(DeliveryError::Connect)
 }
 
-/// The roots are read for each connection. Notices are rare, and so the roots take no memory
+/// The roots are read for each connection. Connections are rare, and so the roots take no memory
 /// between them, and a renewed `ca_file` needs no reload.
 pub async fn encrypt(
     socket: TcpStream,
     host: &str,
-    target: &NotifySettings,
+    ca_file: Option<&Path>,
 ) -> Result<Box<dyn Stream>, DeliveryError> {
     let name = ServerName::try_from(host.to_owned()).map_err(|_| DeliveryError::WrongName)?;
 
-    let ca_file = target.ca_file.clone();
+    let ca_file = ca_file.map(Path::to_owned);
     let config = tokio::task::spawn_blocking(move || tls::client(ca_file.as_deref(), None))
         .await
         .map_err(|error| DeliveryError::Tls(error.into()))??;

@@ -7,6 +7,7 @@ mod connection;
 mod courier;
 mod email;
 mod error;
+mod http;
 mod retry;
 mod scrub;
 mod webhook;

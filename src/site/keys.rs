@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use super::{apps, history, notify, uplink, webrtc};
+use super::{apps, history, metrics, notify, uplink, webrtc};
 use crate::calendar::keys::{LOCATION, TIME_ZONE};
 use crate::files::{Defaulted, Key, KeySpec, Shape};
 
@@ -83,6 +83,11 @@ pub const NOTIFY: Key = Key::nested(
     &NAMED_TARGETS,
     "Where the notices of alarms go, by name.",
 );
+pub const METRICS: Key = Key::nested(
+    "metrics",
+    &metrics::METRICS,
+    "Which of the twins' values /metrics has.",
+);
 
 /// The shape of the whole file, given that of a link. It is never freed.
 pub fn settings_shape(link: Shape) -> &'static Shape {
@@ -100,6 +105,7 @@ pub fn settings_shape(link: Shape) -> &'static Shape {
         WEBRTC.spec(),
         UPLINK.spec(),
         NOTIFY.spec(),
+        METRICS.spec(),
     ];
 
     let groups = vec![&*tables.leak()].leak();

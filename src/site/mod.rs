@@ -17,8 +17,10 @@ mod link;
 mod loader;
 mod lock;
 pub mod login;
+mod metrics;
 mod model;
 pub mod notify;
+mod origin;
 pub mod paths;
 pub mod port;
 mod protocol;
@@ -32,6 +34,7 @@ mod stages;
 pub mod tests;
 mod uplink;
 mod validate;
+mod value_filter;
 mod webrtc;
 
 pub use apps::{AppKind, AppSettings, Credential};
@@ -44,6 +47,7 @@ pub use link::LinkSettings;
 pub use loader::LIBRARY_FILES;
 pub use lock::Lock;
 pub use model::Site;
+pub use origin::Origin;
 pub use port::{LineFormat, PortSettings};
 pub use protocol::{Hardware, LinkConfig, LinkSource, LinkType, Protocol, ScanTarget};
 pub use protocols::Protocols;
@@ -53,4 +57,5 @@ pub use sources::{
     Digests, FOLDERS, LOCK_FILE, SECRETS_FILE, SETTINGS_FILE, Sources, is_site_file,
 };
 pub use uplink::UplinkSettings;
+pub use value_filter::ValueFilter;
 pub use webrtc::{TurnLogin, WebRtcSettings};

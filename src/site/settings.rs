@@ -11,7 +11,7 @@ use indexmap::IndexMap;
 use super::apps::AppSettings;
 use super::history::HistorySettings;
 use super::keys::{
-    APPS, CERT_FILE, GATEWAY, HISTORY, HTTP, ID, KEY_FILE, LINKS, LISTEN, NOTIFY, READ_TOKEN,
+    APPS, CERT_FILE, GATEWAY, HISTORY, HTTP, ID, KEY_FILE, LINKS, LISTEN, METRICS, NOTIFY, READ_TOKEN,
     SAVE_EVERY, SPACE, STATE_DIR, TENANT, TOKEN, UPLINK, VARS, WEBRTC,
 };
 use super::link::LinkSettings;
@@ -21,8 +21,9 @@ use super::protocols::Protocols;
 use super::secret::Secret;
 use super::sources::{SECRETS_FILE, SETTINGS_FILE, Sources};
 use super::uplink::UplinkSettings;
+use super::value_filter::ValueFilter;
 use super::webrtc::WebRtcSettings;
-use super::{address, checks, paths};
+use super::{address, checks, metrics, paths};
 use crate::calendar::Locality;
 use crate::files::{Defaulted, Faults, Node, TomlEnvironment, read_toml, read_variables};
 use crate::identity::TwinId;
@@ -54,6 +55,8 @@ pub struct Settings {
     pub apps: IndexMap<TwinId, Arc<AppSettings>>,
     pub links: IndexMap<Arc<str>, Arc<LinkSettings>>,
     pub notify: IndexMap<Arc<str>, Arc<NotifySettings>>,
+    /// The values that `/metrics` has, if it has any.
+    pub metrics: Option<ValueFilter>,
     /// Whether twins can exist that no rule of this site makes.
     pub has_other_twins: bool,
     /// Every link that is named, sound or not.
@@ -114,6 +117,7 @@ impl Settings {
             webrtc: Arc::new(WebRtcSettings::compile(node.at(WEBRTC), faults)),
             uplink: UplinkSettings::compile(node.at(UPLINK), dir, faults).map(Arc::new),
             notify: notify::compile(node.at(NOTIFY), &vars, dir, faults),
+            metrics: metrics::compile(node.at(METRICS), faults),
             vars,
             has_other_twins: node.has(APPS) || node.has(UPLINK),
         }

@@ -10,7 +10,7 @@ use super::call::Event;
 use super::hardware::Twin;
 use super::quality::Quality;
 use super::remote::{RemoteKind, RemoteTwin};
-use crate::descriptors::{Descriptor, MessageError};
+use crate::descriptors::{Descriptor, Field, MessageError};
 use crate::identity::TwinId;
 
 #[derive(Clone, Copy)]
@@ -95,6 +95,12 @@ impl<'a> AnyTwin<'a> {
             Self::App(twin) => app_properties(twin),
             Self::Remote(twin) => remote_properties(twin),
         }
+    }
+
+    /// How its descriptors declare the property.
+    pub fn field(self, name: &str) -> Option<&'a Arc<Field>> {
+        let mut descriptors = self.descriptors().iter();
+        descriptors.find_map(|each| each.property(name))
     }
 
     /// An event that no descriptor declares passes.

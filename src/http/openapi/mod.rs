@@ -21,6 +21,11 @@ const TWIN: QueryParameter = QueryParameter {
     json_type: "string",
     description: "Only this twin's",
 };
+const VALUES: QueryParameter = QueryParameter {
+    name: "values",
+    json_type: "boolean",
+    description: "With false, the twins' values are left out",
+};
 const LIMIT: QueryParameter = QueryParameter {
     name: "limit",
     json_type: "integer",
@@ -89,6 +94,7 @@ fn gateway_routes() -> Vec<Route> {
     vec![
         Route::get("/metrics", metrics::metrics)
             .operation("getMetrics", "Prometheus metrics")
+            .query(&[VALUES])
             .response::<String>("application/openmetrics-text"),
         Route::get("/api/v1/openapi.json", async || Json(document()))
             .operation("getOpenApi", "This document")

@@ -18,7 +18,7 @@ use tokio::net::TcpStream;
 
 use super::connection::{connect, encrypt};
 use super::error::{DeliveryError, MailPart};
-use super::scrub::scrub;
+use super::scrub::Scrubber;
 use crate::identity::digest;
 use crate::site::notify::{Email, Escape, NotifySettings, Security};
 use transport::Transport;
@@ -75,17 +75,18 @@ struct Session<'a> {
 
 impl<'a> Session<'a> {
     async fn open(target: &'a NotifySettings, email: &Email) -> Result<Self, DeliveryError> {
+        let ca_file = target.ca_file.as_deref();
         let socket = connect(&email.host, email.port).await?;
 
         let transport = match email.security {
             Security::None => Transport::new(Box::new(socket)),
-            Security::Tls => Transport::new(encrypt(socket, &email.host, target).await?),
+            Security::Tls => Transport::new(encrypt(socket, &email.host, ca_file).await?),
             Security::StartTls => {
                 let (plain, socket) = duplicate(socket).map_err(DeliveryError::Connect)?;
                 let session = Self::greet(target, Transport::new(Box::new(plain))).await?;
                 session.ask_for_tls().await?;
 
-                Transport::already_greeted(encrypt(socket, &email.host, target).await?)
+                Transport::already_greeted(encrypt(socket, &email.host, ca_file).await?)
             }
         };
         Self::greet(target, transport).await
@@ -194,7 +195,7 @@ fn duplicate(socket: TcpStream) -> io::Result<(TcpStream, TcpStream)> {
 
 fn failure(error: &smtp::Error, part: MailPart, target: &NotifySettings) -> DeliveryError {
     let cause = error.source().map(ToString::to_string);
-    let reply = scrub(&cause.unwrap_or_default(), target);
+    let reply = Scrubber::of_target(target).scrub(&cause.unwrap_or_default());
 
     match error.status() {
         Some(code) => DeliveryError::Smtp {

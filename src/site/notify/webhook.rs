@@ -3,12 +3,12 @@
 use hyper::Method;
 use hyper::header::{self, HeaderName, HeaderValue};
 use percent_encoding::{AsciiSet, CONTROLS, utf8_percent_encode};
-use url::{Host, Url};
 
 use super::body::Body;
 use crate::files::{Defaulted, Faults, Key, KeySpec, Node, Shape};
 use crate::site::broker::{CA_FILE, USERNAME};
 use crate::site::login::refuse_login_in_url;
+use crate::site::origin::Origin;
 use crate::values::Template;
 
 /// What a URL may be written with, but not sent with.
@@ -60,16 +60,6 @@ pub struct Webhook {
     pub body: Option<(Body, String)>,
 }
 
-#[derive(PartialEq)]
-pub struct Origin {
-    pub has_tls: bool,
-    /// An IPv6 address has no brackets.
-    pub host: String,
-    pub port: u16,
-    /// As the `Host` header has it.
-    pub authority: String,
-}
-
 impl Webhook {
     pub(super) fn compile(table: &Node, known: &[&str], faults: &mut Faults) -> Option<Self> {
         let method: Method = METHOD.read(table).parse().ok()?;
@@ -118,7 +108,7 @@ fn compile_url(node: &Node, known: &[&str], faults: &mut Faults) -> Option<(Orig
         faults.error(node.span, "the URL's host has a placeholder", hint);
         return None;
     }
-    let Some(origin) = parse_origin(origin) else {
+    let Some(origin) = Origin::parse(origin) else {
         let hint = "write it like https://ntfy.example/alarms";
         faults.error(node.span, "this is not an HTTP URL", hint);
         return None;
@@ -130,26 +120,6 @@ fn compile_url(node: &Node, known: &[&str], faults: &mut Faults) -> Option<(Orig
     let slash = if path.starts_with('/') { "" } else { "/" };
 
     Some((origin, Template::parse(&format!("{slash}{path}"))))
-}
-
-fn parse_origin(text: &str) -> Option<Origin> {
-    let url = Url::parse(text).ok().filter(|url| url.path() == "/")?;
-    let has_tls = match url.scheme() {
-        "http" => false,
-        "https" => true,
-        _ => return None,
-    };
-
-    let host = match url.host()? {
-        Host::Ipv6(address) => address.to_string(),
-        host => host.to_string(),
-    };
-    Some(Origin {
-        has_tls,
-        host,
-        port: url.port_or_known_default()?,
-        authority: url.authority().to_owned(),
-    })
 }
 
 fn compile_headers(

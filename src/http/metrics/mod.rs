@@ -1,18 +1,26 @@
 //! Prometheus metrics, gathered at each scrape so that readings pay nothing for them.
 
+mod values;
+
+use std::convert::Infallible;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use axum::Extension;
-use axum::extract::State;
+use axum::body::Body;
+use axum::extract::rejection::QueryRejection;
+use axum::extract::{Query, State};
 use axum::http::header;
 use axum::response::IntoResponse;
-use prometheus_client::encoding::text::encode;
+use futures_util::{StreamExt, stream};
+use prometheus_client::encoding::text::encode_registry;
 use prometheus_client::metrics::counter::{ConstCounter, Counter};
 use prometheus_client::metrics::family::Family;
 use prometheus_client::metrics::gauge::{ConstGauge, Gauge};
 use prometheus_client::registry::Registry;
+use serde::Deserialize;
 
+use super::error::Error;
 use crate::automation::Severity;
 use crate::hub::{Hub, HubStatus, LinkStatus, NotifyStatus, Statistics, UplinkHealth};
 use crate::links;
@@ -20,6 +28,7 @@ use crate::realtime::Realtime;
 use crate::twins::{Alarm, AlarmState};
 
 const OPEN_METRICS: &str = "application/openmetrics-text; version=1.0.0; charset=utf-8";
+const END: &str = "# EOF\n";
 
 /// Label values are ids and fixed words, which need no escaping.
 type Labels<const N: usize = 1> = [(&'static str, String); N];
@@ -31,10 +40,33 @@ pub fn count_dropped_log_lines(count: u64) {
     DROPPED_LOG_LINES.fetch_add(count, Relaxed);
 }
 
+#[derive(Deserialize)]
+pub struct MetricsQuery {
+    values: Option<bool>,
+}
+
 pub async fn metrics(
     State(hub): State<Arc<Hub>>,
     Extension(realtime): Extension<Arc<Realtime>>,
-) -> impl IntoResponse {
+    query: Result<Query<MetricsQuery>, QueryRejection>,
+) -> Result<impl IntoResponse, Error> {
+    let Query(query) = query?;
+    let own = own_metrics(&hub, &realtime);
+
+    let body = match hub.site().settings.metrics.clone() {
+        Some(filter) if query.values != Some(false) => {
+            let parts = stream::iter([own])
+                .chain(values::parts(hub, filter))
+                .chain(stream::iter([END.to_owned()]));
+            Body::from_stream(parts.map(Ok::<_, Infallible>))
+        }
+        _ => Body::from(own + END),
+    };
+    Ok(([(header::CONTENT_TYPE, OPEN_METRICS)], body))
+}
+
+/// Those of the gateway itself.
+fn own_metrics(hub: &Hub, realtime: &Realtime) -> String {
     let status = hub.status();
     let statistics = hub.statistics();
 
@@ -63,8 +95,8 @@ pub async fn metrics(
 
     let mut text = String::new();
     // Writing to a string cannot fail.
-    let _ = encode(&mut text, &scrape.0);
-    ([(header::CONTENT_TYPE, OPEN_METRICS)], text)
+    let _ = encode_registry(&mut text, &scrape.0);
+    text
 }
 
 /// The metrics of one request, in the order in which they are added.
