@@ -21,6 +21,7 @@ pub fn status(client: &Client, terminal: Terminal) -> Outcome {
     terminal.show(&status, || print(&status, terminal));
 
     let is_healthy = status.links.iter().all(|link| link.up)
+        && status.servers.iter().all(|server| server.problem.is_none())
         && status.reload_error.is_none()
         && status.store_error.is_none()
         && status.held_writes.is_none()
@@ -66,6 +67,7 @@ fn print(status: &Status, terminal: Terminal) {
     }
 
     terminal.table("  ", link_rows(status));
+    terminal.table("  ", server_rows(status));
     terminal.table("  ", app_rows(status));
     terminal.table("  ", notify_rows(status));
     if let Some(line) = uplink_line(status) {
@@ -125,6 +127,26 @@ fn link_rows(status: &Status) -> impl Iterator<Item = Vec<String>> {
         let counters = link.counters.iter().filter(|(_, count)| **count > 0);
 
         vec![link.name.clone(), link.kind.clone(), state, pairs(counters)]
+    })
+}
+
+fn server_rows(status: &Status) -> impl Iterator<Item = Vec<String>> {
+    status.servers.iter().map(|server| {
+        let state = match &server.problem {
+            Some(why) => format!("down: {why}"),
+            None => format!(
+                "on {}, {}, {} refused; {} requests, {} errors",
+                server.address,
+                count(server.clients, "client"),
+                server.refused_clients,
+                server.requests,
+                server.errors
+            ),
+        };
+        let last_error = server.last_error.as_ref();
+        let last_error = last_error.map_or_else(String::new, |why| format!("the last to {why}"));
+
+        vec![server.name.clone(), server.kind.clone(), state, last_error]
     })
 }
 

@@ -7,6 +7,7 @@ mod error;
 mod links;
 mod port;
 mod reload;
+mod servers;
 mod service;
 mod site_files;
 mod watch;
@@ -36,6 +37,7 @@ use crate::twins::{Hold, Stored, Twins};
 use crate::uplink::{PreparedUplink, Uplink};
 use links::Links;
 use port::{Listener, Port, check_certificate, tokens};
+use servers::Servers;
 use site_files::{SiteFiles, Trigger};
 use watch::Watch;
 
@@ -52,6 +54,7 @@ pub struct Gateway {
     is_restore_stuck: bool,
     history: HistoryKeeper,
     links: Links,
+    servers: Servers,
     couriers: Couriers,
     uplink: Option<Uplink>,
     port: Port,
@@ -113,6 +116,7 @@ impl Gateway {
             watch: Watch::new(&sources.dir),
             files: SiteFiles::new(sources),
             links: Links::new(hub.clone(), shared),
+            servers: Servers::new(hub.clone()),
             couriers: Couriers::new(hub.clone()),
             uplink: None,
             port: Port::open(listener, router, hub.clone(), &state.dir),
@@ -192,13 +196,15 @@ impl Gateway {
             )
             .await;
         self.couriers.load(&site.settings);
-        self.links.load(site).await;
+        self.links.load(site.clone()).await;
+        self.servers.load(&site.settings).await;
     }
 
     /// The links go first, so that the callers of the actions that they finish get their answers.
     /// The store goes last, so that it gets all that callers changed.
     async fn stop(&mut self) {
         let notices_under_way = self.couriers.stop();
+        self.servers.stop();
         self.links.stop().await;
 
         self.realtime.hang_up_all().await;

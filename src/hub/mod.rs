@@ -25,6 +25,7 @@ mod recorder;
 mod remote;
 mod requests;
 mod saving;
+mod servers;
 mod sessions;
 mod signal;
 mod signalling;

@@ -13,11 +13,13 @@ use super::signal::{RecentCalls, RemoteCall};
 use super::sink::{SharedNotice, Sink};
 use super::subscribers::Subscribers;
 use super::uplink::UplinkEnd;
+use crate::links::server::ServerStatus;
 use crate::twins::{Notice, Twins};
 
 pub(super) struct State {
     pub twins: Twins,
     pub links: Links,
+    pub servers: Vec<ServerStatus>,
     pub sinks: Sinks,
     /// The WebRTC calls that apps of other gateways have made to apps here.
     pub remote_calls: RecentCalls<RemoteCall>,
@@ -32,6 +34,7 @@ impl State {
         Self {
             twins,
             links: Links::default(),
+            servers: Vec::new(),
             sinks: Sinks::default(),
             remote_calls: RecentCalls::default(),
             reload_faults: None,

@@ -1,7 +1,9 @@
 //! The half of a protocol that does I/O. Its other half is its [`Protocol`].
 
 use futures_util::future::BoxFuture;
+use tokio::net::TcpStream;
 
+use super::server::Client;
 use super::{Context, Prober};
 use crate::site::{LinkSettings, PortSettings, Protocol};
 
@@ -15,6 +17,11 @@ pub trait Driver: Sync {
     /// What the link needs of the machine and the network, for `doctor` to try.
     fn requirements(&self, _link: &LinkSettings) -> Vec<Requirement> {
         Vec::new()
+    }
+
+    /// Answers one client of a server of this protocol, until the connection is to be closed.
+    fn serve<'a>(&self, _client: &'a Client, _stream: TcpStream) -> BoxFuture<'a, ()> {
+        Box::pin(std::future::ready(()))
     }
 
     /// `None` if the command `probe` does not offer this protocol.

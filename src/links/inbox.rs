@@ -1,5 +1,6 @@
 //! What the gateway asks of a link.
 
+use std::any::Any;
 use std::collections::VecDeque;
 use std::sync::Arc;
 use std::time::Instant;
@@ -57,6 +58,8 @@ pub enum Way {
     Raw(oneshot::Sender<Result<DuplexStream, ProtocolError>>),
     /// A camera's stream, by name.
     Stream(String, oneshot::Sender<Result<Viewing, Refusal>>),
+    /// One request of a server's client, in a form that only the link's own protocol knows.
+    Relay(Box<dyn Any + Send>),
 }
 
 #[derive(Debug)]
@@ -136,7 +139,7 @@ struct Pending {
     /// `None` detaches.
     places: IndexMap<Place, Option<Attachment>>,
     requests: VecDeque<Request>,
-    /// The cap on peers bounds these.
+    /// The caps on peers and on servers' clients bound these.
     openings: VecDeque<Opening>,
 }
 

@@ -14,6 +14,7 @@ mod inbox;
 pub mod poller;
 pub mod port;
 mod prober;
+pub mod server;
 pub mod tls;
 pub mod video;
 mod writer;
@@ -25,7 +26,7 @@ use futures_util::FutureExt;
 
 pub use back_off::back_off;
 pub use batcher::Batcher;
-pub use context::{Context, Reporter, Shared};
+pub use context::{Context, ProtocolState, Reporter, Shared};
 pub use driver::{Driver, Requirement};
 pub use gate::FINISH_TIMEOUT;
 pub use health::{Counter, Health, ScanProgress};

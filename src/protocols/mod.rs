@@ -13,8 +13,12 @@ pub mod r#virtual;
 
 use std::sync::LazyLock;
 
+use futures_util::future::BoxFuture;
+use tokio::net::TcpStream;
+
 use crate::links::Driver;
-use crate::site::{LinkSettings, Protocols};
+use crate::links::server::Client;
+use crate::site::{LinkSettings, Protocol, Protocols};
 
 /// Messages and schemas list the protocols in this order.
 pub static DRIVERS: &[&dyn Driver] = &[
@@ -34,8 +38,15 @@ pub fn all() -> &'static Protocols {
 }
 
 pub fn driver_of(link: &LinkSettings) -> &'static dyn Driver {
-    let driver = DRIVERS
-        .iter()
-        .find(|driver| driver.protocol() == link.protocol);
-    *driver.expect("links are compiled from this table")
+    driver(link.protocol)
+}
+
+/// Has the protocol of the client's server answer it.
+pub fn serve(client: &Client, stream: TcpStream) -> BoxFuture<'_, ()> {
+    driver(client.server.settings().protocol).serve(client, stream)
+}
+
+fn driver(protocol: &Protocol) -> &'static dyn Driver {
+    let driver = DRIVERS.iter().find(|driver| driver.protocol() == protocol);
+    *driver.expect("links and servers are compiled from this table")
 }

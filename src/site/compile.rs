@@ -146,6 +146,7 @@ fn compile_folders(
     let gaps = Gaps {
         in_devices: devices.incomplete,
         in_rules: rules.incomplete,
+        in_settings: document.is_null(),
     };
 
     let site = Site {

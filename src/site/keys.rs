@@ -67,6 +67,12 @@ pub const HISTORY: Key = Key::nested("history", &history::HISTORY, "Stored histo
 pub const HTTP: Key = Key::nested("http", &HTTP_KEYS, "The HTTP port.");
 /// Its shape depends on the protocols, so [`settings_shape`] fills that in.
 pub const LINKS: Key = Key::nested("links", &Shape::Any, "The ways to hardware, by name.");
+/// Its shape, too, depends on the protocols.
+pub const SERVERS: Key = Key::nested(
+    "servers",
+    &Shape::Any,
+    "The ports on which the gateway serves a field protocol, by name.",
+);
 pub const APPS: Key = Key::nested("apps", &NAMED_APPS, "The apps that may sign in, by id.");
 pub const WEBRTC: Key = Key::nested(
     "webrtc",
@@ -89,11 +95,15 @@ pub const METRICS: Key = Key::nested(
     "Which of the twins' values /metrics has.",
 );
 
-/// The shape of the whole file, given that of a link. It is never freed.
-pub fn settings_shape(link: Shape) -> &'static Shape {
+/// The shape of the whole file, given those of a link and a server. It is never freed.
+pub fn settings_shape(link: Shape, server: Shape) -> &'static Shape {
     let links = KeySpec {
         shape: Shape::Named(Box::leak(Box::new(link))),
         ..LINKS.spec()
+    };
+    let servers = KeySpec {
+        shape: Shape::Named(Box::leak(Box::new(server))),
+        ..SERVERS.spec()
     };
     let tables = vec![
         GATEWAY.spec(),
@@ -101,6 +111,7 @@ pub fn settings_shape(link: Shape) -> &'static Shape {
         HISTORY.spec(),
         HTTP.spec(),
         links,
+        servers,
         APPS.spec(),
         WEBRTC.spec(),
         UPLINK.spec(),

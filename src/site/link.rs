@@ -56,7 +56,7 @@ pub struct LinkSettings {
     devices: Option<Vec<String>>,
     /// What a link of the same name found while it had another protocol is not this one's.
     foreign_families: Vec<&'static str>,
-    config: Arc<dyn LinkConfig>,
+    pub(super) config: Arc<dyn LinkConfig>,
 }
 
 impl LinkSettings {

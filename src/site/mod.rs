@@ -27,6 +27,7 @@ mod protocol;
 mod protocols;
 mod rule_tests;
 pub mod secret;
+mod server;
 pub mod settings;
 mod sources;
 mod stages;
@@ -49,9 +50,13 @@ pub use lock::Lock;
 pub use model::Site;
 pub use origin::Origin;
 pub use port::{LineFormat, PortSettings};
-pub use protocol::{Hardware, LinkConfig, LinkSource, LinkType, Protocol, ScanTarget};
+pub use protocol::{
+    Hardware, LinkConfig, LinkSource, LinkType, Protocol, ScanTarget, ServedProperty, ServerConfig,
+    ServerSource, ServerType,
+};
 pub use protocols::Protocols;
 pub use secret::Secret;
+pub use server::ServerSettings;
 pub use settings::Settings;
 pub use sources::{
     Digests, FOLDERS, LOCK_FILE, SECRETS_FILE, SETTINGS_FILE, Sources, is_site_file,

@@ -6,14 +6,16 @@ use std::path::Path;
 use std::sync::Arc;
 
 use crate::devices::SectionFormat;
-use crate::files::{Faults, KeySpec, Node};
-use crate::identity::Place;
+use crate::files::{Faults, KeySpec, Node, Span};
+use crate::identity::{Place, TwinId};
+use crate::values::Access;
 
 /// The half of a protocol that does no I/O. Its other half is its driver.
 #[derive(Debug)]
 pub struct Protocol {
     pub name: &'static str,
     pub link_types: &'static [LinkType],
+    pub server_types: &'static [ServerType],
     pub hardware: Hardware,
     /// The standards by which its hardware describes itself, as `discover` names them.
     pub standards: &'static [&'static str],
@@ -84,6 +86,46 @@ pub trait LinkConfig: DynEq + Debug + Send + Sync {
 
     /// Gives a place of a scenario what the link's own places have beside their address.
     fn complete(&self, _place: &mut Place) {}
+}
+
+/// One value of `type` in `[servers.NAME]`.
+#[derive(Debug)]
+pub struct ServerType {
+    pub name: &'static str,
+    /// Its keys, beside those that all servers have.
+    pub keys: &'static [KeySpec],
+    /// `None` if the server is too faulty to have settings.
+    pub compile: fn(&ServerSource, &mut Faults) -> Option<Arc<dyn ServerConfig>>,
+}
+
+/// A `[servers.NAME]` table as it is written.
+pub struct ServerSource<'a> {
+    pub node: &'a Node,
+    pub allows_writes: bool,
+    /// The site's links, by name. A faulty one has no settings.
+    pub links: &'a [(&'a str, Option<Arc<dyn LinkConfig>>)],
+}
+
+/// A protocol's own settings of a server. Its driver gets them back by `ServerSettings::config`.
+pub trait ServerConfig: Any + Debug + Send + Sync {
+    /// The properties that it serves, which `check` holds against the site's twins.
+    fn properties(&self) -> Vec<&ServedProperty> {
+        Vec::new()
+    }
+}
+
+#[derive(Debug)]
+pub struct ServedProperty {
+    pub twin: TwinId,
+    pub name: String,
+    pub access: Access,
+    pub twin_span: Span,
+    pub name_span: Span,
+}
+
+impl ServedProperty {
+    /// The name under which a twin's presence is served.
+    pub const ONLINE: &str = "$online";
 }
 
 /// Equality between values whose types are not known to be the same.

@@ -3,6 +3,7 @@
 use super::keys::settings_shape;
 use super::link::link_shape;
 use super::protocol::{Hardware, LinkType, Protocol};
+use super::server::server_shape;
 use crate::devices::DeviceFormat;
 use crate::files::Shape;
 
@@ -23,7 +24,7 @@ impl Protocols {
 
         Self {
             device_format: DeviceFormat::new(sections.collect()),
-            settings_shape: settings_shape(link_shape(&all)),
+            settings_shape: settings_shape(link_shape(&all), server_shape(&all)),
             all,
         }
     }

@@ -11,14 +11,15 @@ use indexmap::IndexMap;
 use super::apps::AppSettings;
 use super::history::HistorySettings;
 use super::keys::{
-    APPS, CERT_FILE, GATEWAY, HISTORY, HTTP, ID, KEY_FILE, LINKS, LISTEN, METRICS, NOTIFY, READ_TOKEN,
-    SAVE_EVERY, SPACE, STATE_DIR, TENANT, TOKEN, UPLINK, VARS, WEBRTC,
+    APPS, CERT_FILE, GATEWAY, HISTORY, HTTP, ID, KEY_FILE, LINKS, LISTEN, METRICS, NOTIFY,
+    READ_TOKEN, SAVE_EVERY, SERVERS, SPACE, STATE_DIR, TENANT, TOKEN, UPLINK, VARS, WEBRTC,
 };
 use super::link::LinkSettings;
 use super::notify::{self, NotifySettings};
 use super::protocol::LinkSource;
 use super::protocols::Protocols;
 use super::secret::Secret;
+use super::server::{self, ServerSettings};
 use super::sources::{SECRETS_FILE, SETTINGS_FILE, Sources};
 use super::uplink::UplinkSettings;
 use super::value_filter::ValueFilter;
@@ -54,6 +55,7 @@ pub struct Settings {
     pub certificate: Option<(PathBuf, PathBuf)>,
     pub apps: IndexMap<TwinId, Arc<AppSettings>>,
     pub links: IndexMap<Arc<str>, Arc<LinkSettings>>,
+    pub servers: IndexMap<Arc<str>, Arc<ServerSettings>>,
     pub notify: IndexMap<Arc<str>, Arc<NotifySettings>>,
     /// The values that `/metrics` has, if it has any.
     pub metrics: Option<ValueFilter>,
@@ -96,7 +98,14 @@ impl Settings {
         }
 
         let vars = compile_vars(node.at(VARS), faults);
-        let links = node.at(LINKS);
+        let listen = compile_listen(http, faults);
+        let links = compile_links(node.at(LINKS), protocols, dir, faults);
+
+        let config_of = |name: &str| links.get(name).map(|link| link.config.clone());
+        let named = node.at(LINKS).entries();
+        let named: Vec<_> = named.map(|(name, ..)| (name, config_of(name))).collect();
+        let servers = server::compile(node.at(SERVERS), protocols.list(), &named, listen, faults);
+
         Self {
             dir: dir.to_owned(),
             protocols,
@@ -107,13 +116,14 @@ impl Settings {
             save_every: SAVE_EVERY.read(gateway),
             history: HistorySettings::compile(node.at(HISTORY), faults),
             locality: Locality::compile(gateway, faults),
-            listen: compile_listen(http, faults),
+            listen,
             token,
             read_token,
             certificate: paths::certificate(http, CERT_FILE, KEY_FILE, dir, faults),
             apps: compile_apps(node.at(APPS), faults),
-            links: compile_links(links, protocols, dir, faults),
-            link_names: links.entries().map(|(name, ..)| name.to_owned()).collect(),
+            links,
+            servers,
+            link_names: named.iter().map(|(name, _)| (*name).to_owned()).collect(),
             webrtc: Arc::new(WebRtcSettings::compile(node.at(WEBRTC), faults)),
             uplink: UplinkSettings::compile(node.at(UPLINK), dir, faults).map(Arc::new),
             notify: notify::compile(node.at(NOTIFY), &vars, dir, faults),

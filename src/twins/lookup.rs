@@ -60,7 +60,7 @@ impl AnyTwin<'_> {
         }
     }
 
-    pub(super) fn is_secret(self, name: &str) -> bool {
+    pub fn is_secret(self, name: &str) -> bool {
         let Self::Hardware(twin) = self else {
             return false;
         };

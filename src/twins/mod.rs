@@ -42,6 +42,7 @@ pub mod preview;
 mod quality;
 mod rate_limit;
 mod refusal;
+mod relayed;
 mod remote;
 mod resuming;
 mod running;
@@ -80,6 +81,7 @@ pub use port::{
 pub use quality::Quality;
 pub use rate_limit::RateLimit;
 pub use refusal::Refusal;
+pub use relayed::RelayedWrite;
 pub use remote::{RemoteKind, RemoteReport, RemoteState, RemoteTwin, RemoteValue, RemoteValues};
 pub use stored::{Batch, Stored};
 pub use update::Update;

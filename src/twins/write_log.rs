@@ -22,7 +22,8 @@ pub struct WriteId(pub i64);
 pub enum WriteKind {
     Setting,
     Action,
-    /// A raw channel was opened. Its bytes are not kept.
+    /// It goes past the twin: a raw channel was opened, whose bytes are not kept, or a client's
+    /// write was relayed.
     Raw,
 }
 
@@ -91,7 +92,7 @@ pub struct Written {
     pub state: WriteState,
     /// Why it failed, or why its outcome is unknown.
     pub error: Option<String>,
-    /// How often the setting's `every` has written it again.
+    /// How often the setting's `every`, or the client of a proxy, has written it again.
     pub repeats: u64,
 }
 
@@ -127,7 +128,9 @@ impl Display for Written {
         let Self { key, to, by, .. } = self;
 
         match (self.kind, &self.error) {
-            (WriteKind::Raw, _) => write!(f, "{by} opened the raw channel"),
+            (WriteKind::Raw, _) if to.is_null() => write!(f, "{by} opened the raw channel"),
+            (WriteKind::Raw, Some(why)) => write!(f, "{by} sent {key} = {to}: {why}"),
+            (WriteKind::Raw, None) => write!(f, "{by} wrote {key} = {to}"),
             (WriteKind::Action, Some(why)) => write!(f, "{by} called {key}: {why}"),
             (WriteKind::Action, None) => write!(f, "{by} called {key}: done"),
             (WriteKind::Setting, Some(why)) if self.state == WriteState::Unknown => {

@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 
 use super::history::HistoryStatus;
 use super::logic::Schedule;
-use super::{NotifyTarget, Presence};
+use super::{NotifyTarget, Presence, Server};
 use crate::hub::{Hub, LinkStatus, UplinkHealth};
 use crate::links::Counter;
 use crate::twins::Hold;
@@ -55,6 +55,8 @@ pub struct Status {
     // The command line may be asking a gateway of an earlier release.
     #[serde(default)]
     pub notify: Vec<NotifyTarget>,
+    #[serde(default)]
+    pub servers: Vec<Server>,
 }
 
 #[derive(Debug, Serialize, Deserialize, JsonSchema)]
@@ -150,6 +152,7 @@ impl Status {
             logic_problems: status.logic_problems,
             schedules: status.schedules.into_iter().map(Schedule::of).collect(),
             uplink: status.uplink.map(|health| Uplink::of(health, hub)),
+            servers: hub.servers().iter().map(Server::of).collect(),
             notify: hub
                 .notify_statuses()
                 .into_iter()

@@ -8,13 +8,15 @@ use super::finding::Finding;
 use crate::links::Requirement;
 use crate::protocols::driver_of;
 use crate::site::Settings;
-use crate::wire::{NotifyTarget, Status};
+use crate::wire::{NotifyTarget, Server, Status};
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(3);
 /// Each connection that is being tried takes a thread.
 const MAX_CONCURRENT: usize = 32;
 
 const LINK_HINT: &str = "check its power and cable, and its address and login in twinbridge.toml";
+const SERVER_HINT: &str =
+    "give it an address of this machine and a free port; below 1024, run it as the service";
 const UPLINK_HINT: &str =
     "check the network, the login and the broker's ACL; messages wait meanwhile";
 
@@ -48,8 +50,22 @@ pub fn from_status(status: &Status) -> Vec<Finding> {
         });
     }
 
+    findings.extend(status.servers.iter().map(of_server));
     findings.extend(status.notify.iter().map(of_target));
     findings
+}
+
+fn of_server(server: &Server) -> Finding {
+    let subject = format!("server {}", server.name);
+
+    match &server.problem {
+        Some(problem) => Finding::fault(&subject, problem, SERVER_HINT),
+        None if server.refused_clients > 0 => {
+            let message = format!("it has refused {} connections", server.refused_clients);
+            Finding::warning(&subject, message, "the log says whose, and why")
+        }
+        None => Finding::ok(&subject, format!("it listens on {}", server.address)),
+    }
 }
 
 fn of_target(target: &NotifyTarget) -> Finding {
@@ -75,6 +91,19 @@ fn of_target(target: &NotifyTarget) -> Finding {
 /// For when no gateway runs.
 pub fn by_connecting(settings: &Settings) -> Vec<Finding> {
     let mut findings = vec![try_listening(settings.listen)];
+
+    for server in settings.servers.values() {
+        let subject = format!("server {}", server.name);
+        let address = server.listen;
+
+        findings.push(match TcpListener::bind(address) {
+            Ok(_) => Finding::ok(&subject, format!("it can listen on {address}")),
+            Err(error) => {
+                let message = format!("it could not listen on {address}: {error}");
+                Finding::fault(&subject, message, SERVER_HINT)
+            }
+        });
+    }
 
     for batch in endpoints(settings).chunks(MAX_CONCURRENT) {
         findings.extend(try_concurrently(batch));

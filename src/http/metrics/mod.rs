@@ -24,6 +24,7 @@ use super::error::Error;
 use crate::automation::Severity;
 use crate::hub::{Hub, HubStatus, LinkStatus, NotifyStatus, Statistics, UplinkHealth};
 use crate::links;
+use crate::links::server::{ServerHealth, ServerStatus};
 use crate::realtime::Realtime;
 use crate::twins::{Alarm, AlarmState};
 
@@ -80,6 +81,7 @@ fn own_metrics(hub: &Hub, realtime: &Realtime) -> String {
         scrape.add_uplink(uplink);
     }
     scrape.add_link_counters(&status.links);
+    scrape.add_servers(&hub.servers());
     scrape.add_alarms(&hub.alarms());
     scrape.add_notify(&hub.notify_statuses());
     scrape.gauge(
@@ -256,6 +258,27 @@ impl Scrape {
         }
     }
 
+    fn add_servers(&mut self, servers: &[ServerStatus]) {
+        let each = |count: fn(&ServerHealth) -> u64| {
+            let servers = servers.iter();
+            servers.map(move |server| (&*server.settings.name, count(&server.health.lock())))
+        };
+
+        let is_up = each(|health| health.address.is_some().into());
+        self.gauges("server_up", "Whether the server listens", "server", is_up);
+        let clients = each(|health| health.clients as u64);
+        self.gauges("server_clients", "Its connections", "server", clients);
+
+        let refused = each(|health| health.refused_clients);
+        let help = "Connections that it refused";
+        self.counters("server_refused_clients", help, "server", refused);
+        let requests = each(|health| health.requests);
+        self.counters("server_requests", "Its requests", "server", requests);
+        let errors = each(|health| health.errors);
+        let help = "Requests that it answered with an error";
+        self.counters("server_errors", help, "server", errors);
+    }
+
     fn add_alarms(&mut self, alarms: &[Alarm]) {
         let kind = |severity: Severity, state: AlarmState| {
             [
@@ -308,21 +331,14 @@ impl Scrape {
         let queued = by_target(|target| target.queued);
         self.gauges("notify_queued", "Notices that wait", "target", queued);
 
-        let delivered = Family::<Labels, Counter>::default();
-        let dropped = Family::<Labels, Counter>::default();
-        for target in targets {
-            let labels = [("target", target.settings.name.to_string())];
-            delivered.get_or_create(&labels).inc_by(target.delivered);
-            dropped.get_or_create(&labels).inc_by(target.dropped);
-        }
-
-        self.0
-            .register("notify_delivered", "Notices that were delivered", delivered);
-        self.0.register(
-            "notify_dropped",
-            "Notices given up or dropped at the limit",
-            dropped,
-        );
+        let each = |count: fn(&NotifyStatus) -> u64| {
+            let targets = targets.iter();
+            targets.map(move |target| (&*target.settings.name, count(target)))
+        };
+        let help = "Notices that were delivered";
+        self.counters("notify_delivered", help, "target", each(|it| it.delivered));
+        let help = "Notices given up or dropped at the limit";
+        self.counters("notify_dropped", help, "target", each(|it| it.dropped));
     }
 
     fn counter(&mut self, name: &str, help: &str, count: u64) {
@@ -334,13 +350,30 @@ impl Scrape {
         self.0.register(name, help, gauge);
     }
 
+    /// One counter for each value of `label`.
+    fn counters<'a>(
+        &mut self,
+        name: &str,
+        help: &str,
+        label: &'static str,
+        counts: impl IntoIterator<Item = (&'a str, u64)>,
+    ) {
+        let family = Family::<Labels, Counter>::default();
+        for (value, count) in counts {
+            let labels = [(label, value.to_owned())];
+            family.get_or_create(&labels).inc_by(count);
+        }
+
+        self.0.register(name, help, family);
+    }
+
     /// One gauge for each value of `label`.
     fn gauges<'a>(
         &mut self,
         name: &str,
         help: &str,
         label: &'static str,
-        counts: impl IntoIterator<Item = (&'a str, usize)>,
+        counts: impl IntoIterator<Item = (&'a str, impl TryInto<i64>)>,
     ) {
         let family = Family::<Labels, Gauge>::default();
         for (value, count) in counts {

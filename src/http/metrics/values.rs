@@ -91,7 +91,6 @@ fn render_presence(twin: AnyTwin, _: &ValueFilter, text: &mut String) -> usize {
     0
 }
 
-/// A secret's value is text, and so is left out.
 fn render_values(twin: AnyTwin, filter: &ValueFilter, text: &mut String) -> usize {
     let properties = twin.properties();
     // Two descriptors of an app may share a name, and Prometheus refuses a series that comes twice.
@@ -104,7 +103,8 @@ fn render_values(twin: AnyTwin, filter: &ValueFilter, text: &mut String) -> usiz
             Value::Bool(is_on) => u8::from(*is_on).into(),
             _ => continue,
         };
-        if property.quality != Quality::Good || !filter.names.takes(name) || !written.insert(name) {
+        let is_shown = property.quality == Quality::Good && !twin.is_secret(name);
+        if !is_shown || !filter.names.takes(name) || !written.insert(name) {
             continue;
         }
 

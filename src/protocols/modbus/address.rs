@@ -141,6 +141,14 @@ impl Range {
         }
     }
 
+    pub fn overlaps(self, other: Range) -> bool {
+        let starts_before_end = |one: Range, other: Range| u32::from(one.start) < other.end();
+
+        self.table == other.table
+            && starts_before_end(self, other)
+            && starts_before_end(other, self)
+    }
+
     pub fn contains(self, other: Range) -> bool {
         self.table == other.table && self.start <= other.start && other.end() <= self.end()
     }

@@ -111,9 +111,13 @@ pub enum Exception {
     Other(u8),
 }
 
-impl fmt::Display for Exception {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let (code, meaning) = match *self {
+impl Exception {
+    pub fn code(self) -> u8 {
+        self.code_and_meaning().0
+    }
+
+    fn code_and_meaning(self) -> (u8, &'static str) {
+        match self {
             Self::IllegalFunction => (1, "illegal function"),
             Self::IllegalDataAddress => (2, "illegal data address"),
             Self::IllegalDataValue => (3, "illegal data value"),
@@ -121,8 +125,13 @@ impl fmt::Display for Exception {
             Self::Acknowledge => (5, "acknowledge"),
             Self::DeviceBusy => (6, "device busy"),
             Self::Other(code) => (code, "unknown"),
-        };
+        }
+    }
+}
 
+impl fmt::Display for Exception {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let (code, meaning) = self.code_and_meaning();
         write!(f, "exception {code:02X} ({meaning})")
     }
 }

@@ -8,12 +8,15 @@ mod probe_report;
 mod read_plan;
 pub mod rtu_frame;
 mod scan;
+mod server;
 mod settings;
 pub mod sunspec;
 
 use futures_util::FutureExt;
 use futures_util::future::BoxFuture;
+use tokio::net::TcpStream;
 
+use crate::links::server::Client;
 use crate::links::{Context, Driver, Prober, Requirement};
 use crate::site::{Hardware, LinkSettings, Protocol};
 use settings::{ModbusSettings, Naming, Transport};
@@ -21,6 +24,7 @@ use settings::{ModbusSettings, Naming, Transport};
 static PROTOCOL: Protocol = Protocol {
     name: "modbus",
     link_types: &settings::LINK_TYPES,
+    server_types: &server::TYPES,
     hardware: Hardware::DeviceFiles(&device::FORMAT),
     standards: &[sunspec::NAME],
     listens: false,
@@ -38,6 +42,10 @@ impl Driver for Modbus {
 
     fn run<'a>(&self, context: &'a Context) -> BoxFuture<'a, ()> {
         driver::run(context).boxed()
+    }
+
+    fn serve<'a>(&self, client: &'a Client, stream: TcpStream) -> BoxFuture<'a, ()> {
+        driver::serve(client, stream).boxed()
     }
 
     fn requirements(&self, link: &LinkSettings) -> Vec<Requirement> {

@@ -12,6 +12,7 @@ const EXCEPTION_LENGTH: usize = 5;
 /// The unit, the function, the byte count and the CRC.
 const READ_OVERHEAD: usize = 5;
 const WRITE_REPLY_LENGTH: usize = 8;
+const MASK_WRITE_REPLY_LENGTH: usize = 10;
 
 /// The length of a normal reply, if the request tells it.
 pub fn reply_length(request: &[u8]) -> Option<usize> {
@@ -19,8 +20,9 @@ pub fn reply_length(request: &[u8]) -> Option<usize> {
 
     match request[1] {
         1 | 2 => Some(READ_OVERHEAD + count.div_ceil(8)),
-        3 | 4 => Some(READ_OVERHEAD + 2 * count),
+        3 | 4 | 23 => Some(READ_OVERHEAD + 2 * count),
         5 | 6 | 15 | 16 => Some(WRITE_REPLY_LENGTH),
+        22 => Some(MASK_WRITE_REPLY_LENGTH),
         _ => None,
     }
 }
@@ -56,7 +58,7 @@ fn reply_at<'a>(bytes: &'a [u8], request: &[u8]) -> Option<&'a [u8]> {
 
     // A read's reply counts its bytes, and a write's repeats the address.
     let fits = match function {
-        1..=4 => usize::from(third) + READ_OVERHEAD == length,
+        1..=4 | 23 => usize::from(third) + READ_OVERHEAD == length,
         _ => frame[2..4] == request[2..4],
     };
     fits.then_some(frame)

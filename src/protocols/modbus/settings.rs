@@ -236,7 +236,7 @@ fn compile(
     )))
 }
 
-fn units(list: &Node, framing: Framing, faults: &mut Faults) -> BTreeSet<UnitId> {
+pub fn units(list: &Node, framing: Framing, faults: &mut Faults) -> BTreeSet<UnitId> {
     let mut units = BTreeSet::new();
 
     for item in list.items() {

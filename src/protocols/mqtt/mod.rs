@@ -16,6 +16,7 @@ use standards::Standard;
 static PROTOCOL: Protocol = Protocol {
     name: "mqtt",
     link_types: &settings::LINK_TYPES,
+    server_types: &[],
     hardware: Hardware::DeviceFiles(&device::FORMAT),
     standards: &Standard::NAMES,
     listens: true,

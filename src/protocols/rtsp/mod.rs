@@ -14,6 +14,7 @@ use settings::RtspSettings;
 static PROTOCOL: Protocol = Protocol {
     name: "rtsp",
     link_types: &settings::LINK_TYPES,
+    server_types: &[],
     hardware: Hardware::Uniform {
         descriptor: sighting::DESCRIPTOR,
     },

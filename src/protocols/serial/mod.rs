@@ -14,6 +14,7 @@ use settings::SerialSettings;
 static PROTOCOL: Protocol = Protocol {
     name: "serial",
     link_types: &settings::LINK_TYPES,
+    server_types: &[],
     hardware: Hardware::DeviceFiles(&device::FORMAT),
     standards: &[],
     listens: false,

@@ -12,6 +12,7 @@ use crate::site::{Hardware, Protocol};
 static PROTOCOL: Protocol = Protocol {
     name: "virtual",
     link_types: &settings::LINK_TYPES,
+    server_types: &[],
     hardware: Hardware::Absent,
     standards: &[],
     listens: false,

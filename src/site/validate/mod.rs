@@ -13,6 +13,7 @@ mod names;
 mod pool;
 mod profile;
 mod roster;
+mod servers;
 mod targets;
 
 use super::model::Site;
@@ -29,6 +30,8 @@ use roster::Roster;
 pub struct Gaps {
     pub in_devices: bool,
     pub in_rules: bool,
+    /// The settings come from another load, so no fault can point into their file.
+    pub in_settings: bool,
 }
 
 pub fn check(site: &Site, gaps: Gaps, faults: &mut Faults) {
@@ -59,6 +62,9 @@ pub fn check(site: &Site, gaps: Gaps, faults: &mut Faults) {
     logic::check_matches(site, faults);
     logic::check(site, &all, &mut groups, faults);
     conflicts::check(site, &groups, faults);
+    if !gaps.in_settings {
+        servers::check(site, &mut groups, faults);
+    }
 }
 
 fn check_id(site: &Site, rule: &Rule, faults: &mut Faults) {

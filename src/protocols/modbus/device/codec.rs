@@ -118,6 +118,20 @@ impl Codec {
         })
     }
 
+    /// The bits of its registers that are the value's.
+    pub fn mask(&self) -> Vec<u16> {
+        if self.layout.kind.is_bytes() {
+            return vec![u16::MAX; self.layout.width.into()];
+        }
+
+        spread(&self.layout, u64::MAX >> (64 - self.layout.bits.count))
+    }
+
+    /// The registers of a number that fills them, when they hold its first code for "no value".
+    pub fn missing_words(&self) -> Option<Vec<u16>> {
+        Some(spread(&self.layout, *self.layout.missing.first()?))
+    }
+
     /// What reading gives once `value` is written.
     pub fn quantise(&self, value: &Value) -> Result<Value, EncodeError> {
         match self.decode(&self.encode(value)?.words) {

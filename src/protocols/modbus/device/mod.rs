@@ -2,7 +2,7 @@
 
 mod codec;
 mod data_type;
-mod keys;
+pub mod keys;
 mod layout;
 mod recogniser;
 mod register;

@@ -47,7 +47,7 @@ pub struct Write {
 
 impl Register {
     /// `section` gives the keys that `node` inherits. `schema` is that of the property it feeds.
-    pub(super) fn compile(
+    pub fn compile(
         node: &Node,
         section: &Node,
         schema: &Value,

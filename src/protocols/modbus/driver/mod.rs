@@ -7,8 +7,10 @@ mod formats;
 mod link;
 mod prober;
 mod query;
+mod relay;
 mod response;
 mod rtu;
+mod server;
 mod session;
 mod tcp;
 #[cfg(test)]
@@ -22,6 +24,7 @@ use std::sync::Arc;
 use tokio::task::JoinSet;
 
 pub use prober::RegisterProber;
+pub use server::serve;
 
 use super::settings::ModbusSettings;
 use crate::links::{Context, Order};

@@ -2,6 +2,7 @@
 
 mod check;
 mod poll;
+mod relay;
 mod request;
 mod scan;
 
@@ -14,6 +15,7 @@ use serde_json::Value;
 
 use super::connection::{Connection, Connections};
 use super::link::{Link, Reach};
+use super::relay::KeptTurn;
 use super::unit::Unit;
 use crate::devices::PointIndex;
 use crate::identity::Place;
@@ -43,6 +45,8 @@ pub struct Bus {
     scanned: Option<BTreeSet<UnitId>>,
     /// Kept between polls, so that none allocates.
     readings: Vec<(PointIndex, Reading)>,
+    /// While it is here, no client of a proxy gets the line.
+    kept_turn: Option<KeptTurn>,
 }
 
 impl Bus {
@@ -76,6 +80,7 @@ impl Bus {
             units: BTreeMap::new(),
             scanned: Some(BTreeSet::new()),
             readings: Vec::new(),
+            kept_turn: None,
         }
     }
 
@@ -101,7 +106,12 @@ impl Bus {
         }
 
         self.note_reconnect();
-        match self.poller.next(clock::now()) {
+        let now = clock::now();
+        let job = self.poller.next(now);
+        self.kept_turn
+            .take_if(|kept| now >= kept.until || !matches!(job, Job::Poll { .. }));
+
+        match job {
             Job::Poll { unit, block } => self.poll(unit, block).await,
             Job::Probe { unit, priority } => self.probe(unit, priority).await,
             Job::Rejoin { unit, split } => self.rejoin(unit, split).await,
@@ -146,7 +156,7 @@ impl Bus {
                 let result = Box::pin(self.serve(&request)).await;
                 request.answer(result.map(|()| Value::Null));
             }
-            Order::Open(_) => {}
+            Order::Open(opening) => Box::pin(self.relay(opening)).await,
         }
     }
 

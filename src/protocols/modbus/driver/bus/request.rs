@@ -12,7 +12,7 @@ use crate::protocols::modbus::failure::Failure;
 use crate::twins::Operation;
 
 /// So many connections are tried for one write, each with a check of its own.
-const MAX_CONNECTIONS: u32 = 4;
+pub(super) const MAX_CONNECTIONS: u32 = 4;
 
 impl Bus {
     pub(super) async fn serve(&mut self, request: &Request) -> Result<(), ProtocolError> {
@@ -120,7 +120,11 @@ impl Bus {
     }
 
     /// Returns false if the connection broke during the check.
-    async fn clear_for_write(&mut self, id: UnitId, stage: Stage) -> Result<bool, ProtocolError> {
+    pub(super) async fn clear_for_write(
+        &mut self,
+        id: UnitId,
+        stage: Stage,
+    ) -> Result<bool, ProtocolError> {
         self.note_reconnect();
 
         match self.poller.before_write(id, stage, clock::now()) {
