@@ -22,15 +22,18 @@ macro_rules! pattern {
     }};
 }
 
+mod account;
 mod cell;
 mod columns;
 mod entries;
 mod error;
+mod latin;
 mod locate;
 mod names;
 mod note;
 mod options;
 mod points;
+mod preview;
 mod read;
 mod role;
 mod sheet;
@@ -39,8 +42,10 @@ mod yaml;
 
 pub use error::ImportError;
 pub use options::Options;
+pub use preview::Preview;
 pub use read::MAX_BYTES;
 
+use account::Account;
 use error::Refusal;
 use note::Note;
 use points::Point;
@@ -57,48 +62,65 @@ pub struct Imported {
     pub device: String,
     pub descriptor: String,
     pub points: usize,
+    pub rows: Account,
     /// How the table was read, and what was left out.
     pub notes: Vec<String>,
 }
 
 pub fn modbus(file_name: &str, bytes: &[u8], options: &Options) -> Result<Imported, ImportError> {
+    modbus_with_preview(file_name, bytes, options, &mut Preview::default())
+}
+
+/// `preview` is filled also if the import stops.
+pub fn modbus_with_preview(
+    file_name: &str,
+    bytes: &[u8],
+    options: &Options,
+    preview: &mut Preview,
+) -> Result<Imported, ImportError> {
+    let source = file_name.rsplit(['/', '\\']).next().unwrap_or(file_name);
     let mut notes = Vec::new();
 
-    read_points(bytes, options, &mut notes)
-        .and_then(|points| write_files(file_name, &points, options, notes))
+    read_points(source, bytes, options, preview, &mut notes)
+        .and_then(|(points, rows)| write_files(source, &points, rows, options, notes))
         .map_err(|refusal| ImportError::new(file_name, refusal))
 }
 
 fn read_points(
+    source: &str,
     bytes: &[u8],
     options: &Options,
+    preview: &mut Preview,
     notes: &mut Vec<Note>,
-) -> Result<Vec<Point>, Refusal> {
+) -> Result<(Vec<Point>, Account), Refusal> {
     let header_score = |rows: &[Row]| columns::best_score(rows, options);
     let sheet = read::sheet(bytes, options, &header_score, notes)?;
     let outline = columns::outline(&sheet.rows, options)?;
+    preview.show_columns(&outline);
 
-    let listing = entries::list(&sheet.format, &outline, notes)?;
+    let listing = entries::list(&sheet.format, &outline, options, notes)?;
     if listing.entries.is_empty() && !notes.iter().any(Note::is_about_a_row) {
         return Err(Refusal::NoRegisters);
     }
 
-    let located = locate::all(&listing, options, notes)?;
+    let located = locate::all(&listing, source, options, notes)?;
     let points = points::build(&located, options, notes)?;
     if points.is_empty() {
         return Err(Refusal::no_usable_row(notes));
     }
+    preview.show_points(&points);
 
-    Ok(points)
+    let account = Account::new(sheet.rows.len(), &outline, &listing, &points, notes);
+    Ok((points, account))
 }
 
 fn write_files(
-    file_name: &str,
+    source: &str,
     points: &[Point],
+    rows: Account,
     options: &Options,
     mut notes: Vec<Note>,
 ) -> Result<Imported, Refusal> {
-    let source = file_name.rsplit(['/', '\\']).next().unwrap_or(file_name);
     let name = match &options.name {
         Some(given) => given.clone(),
         None => names::device_name(source),
@@ -108,6 +130,8 @@ fn write_files(
     if order == FileOrder::Assumed {
         notes.push(Note::WordOrderAssumed);
     }
+
+    notes.sort_by_key(Note::line);
 
     let files = Files {
         name: &name,
@@ -127,6 +151,7 @@ fn write_files(
         device,
         descriptor,
         points: points.len(),
+        rows,
         notes: notes.iter().map(Note::to_string).collect(),
     })
 }

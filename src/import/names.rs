@@ -39,6 +39,10 @@ impl PointNames {
     }
 }
 
+pub fn gives_a_name(label: &str) -> bool {
+    base_name(label).is_some()
+}
+
 fn base_name(label: &str) -> Option<String> {
     let mut name = camel_case(label);
     name.truncate(MAX_NAME_CHARS);

@@ -4,8 +4,8 @@ use std::fmt;
 
 use thiserror::Error;
 
-use super::cell::{Addressing, Operation, Table};
-use super::text::{Quoted, comma_separated};
+use super::cell::{Addressing, Operation, Order, Table};
+use super::text::{Quoted, named_lines};
 
 #[derive(Clone, Debug)]
 pub enum Note {
@@ -19,7 +19,22 @@ pub enum Note {
         lines: Vec<usize>,
     },
     ReservedRows {
-        count: usize,
+        lines: Vec<usize>,
+    },
+    TableByFileName {
+        table: Table,
+    },
+    TableOverruled {
+        table: Table,
+        lines: Vec<usize>,
+    },
+    OrderOverruled {
+        order: Order,
+        lines: Vec<usize>,
+    },
+    ScaleByRanges {
+        title: Quoted,
+        operation: Operation,
     },
     Addressing {
         addressing: Addressing,
@@ -80,7 +95,7 @@ pub enum RowFault {
     AddressTooHigh,
     #[error("its address is no register number such as 40001")]
     NotARegisterNumber,
-    #[error("the type {text} is not known")]
+    #[error("the type {text} is not known; --type says what it stands for")]
     UnknownType { text: Quoted },
     #[error(
         "its length may be in registers or bytes; give --column words={title} or \
@@ -109,6 +124,8 @@ pub enum RowFault {
     TwoScales { first: f64, second: f64 },
     #[error("it is part of the value above")]
     PartOfValueAbove,
+    #[error("its power of ten, {text}, is in no register that can be read with it")]
+    PowerOutOfReach { text: Quoted },
 }
 
 /// What a message calls the cell that it quotes.
@@ -119,15 +136,50 @@ pub enum Field {
     PowerOfTen,
     Unit,
     Offset,
+    Formula,
+    Order,
 }
 
 /// What was assumed or dropped for a point that is imported.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Error)]
 pub enum Caveat {
-    NoType,
+    #[error("it has no type, and is read as u{bits}")]
+    NoType { bits: u32 },
+    #[error("it is read as signed, since its minimum is negative")]
+    SignedByMinimum,
+    #[error("its type is unsigned, but its minimum is negative; check the type")]
+    NegativeButUnsigned,
+    #[error("a signed byte is written as the whole register, with its sign extended")]
+    SignedByte,
+    #[error("the minus in its unit {text} is taken to mean \"signed\", and not to negate")]
+    MinusInUnit { text: Quoted },
+    #[error(
+        "it is read as a whole register of the {table} table; for a coil, give --type {text}=coil"
+    )]
+    BooleanInRegister { table: Table, text: Quoted },
+    #[error("it is read as {} characters in {words} registers", 2 * .words)]
     TextLength { words: u32 },
+    #[error("its scale is {text}, so it has none")]
+    ScalePlaceholder { text: Quoted },
+    #[error("it has no scale, though its row says {text}; check it")]
+    ScaleInProse { text: Quoted },
+    #[error("its range {text} does not fit the way in which the others are scaled; check it")]
+    RangeDisagrees { text: Quoted },
+    #[error("it seems to be a power of ten, and no point is scaled by it; see \"scale_from\"")]
+    IdlePower,
+    #[error("it is one value with line {line}; --halves apart makes two")]
+    Joined { line: usize },
+    #[error("it may be one value with line {line}; --halves joined makes it so")]
+    MaybeHalf { line: usize },
+    #[error("its name has no letters that can be written as Latin ones")]
+    NoLatinName,
+    #[error("it is read-only, since the {table} table cannot be written")]
     ReadOnlyTable { table: Table },
+    #[error("it is read-only, since its scale is in another register")]
+    ReadOnlyPower,
+    #[error("it is read-only, since the access {text} is not understood")]
     UnknownAccess { text: Quoted },
+    #[error("its limits are left out: {fault}")]
     LimitsLeftOut { fault: LimitsFault },
 }
 
@@ -146,6 +198,26 @@ pub enum LimitsFault {
 impl Note {
     pub fn is_about_a_row(&self) -> bool {
         matches!(self, Self::Row { .. })
+    }
+
+    pub fn leaves_a_row_out(&self) -> bool {
+        use RowNote::{LeftOut, NotAnAddress};
+
+        matches!(
+            self,
+            Self::Row {
+                note: LeftOut { .. } | NotAnAddress { .. },
+                ..
+            }
+        )
+    }
+
+    /// 0 for a note on the whole table.
+    pub fn line(&self) -> usize {
+        match self {
+            Self::Row { line, .. } => *line,
+            _ => 0,
+        }
     }
 }
 
@@ -166,18 +238,50 @@ impl fmt::Display for Note {
                 )
             }
             Self::Headings { lines } => {
-                let lines = comma_separated(lines);
-                write!(f, "lines taken for headings or footnotes: {lines}")
+                write!(
+                    f,
+                    "taken for titles, headings or footnotes: {}",
+                    named_lines(lines)
+                )
             }
-            Self::ReservedRows { count } => write!(f, "reserved rows left out: {count}"),
+            Self::ReservedRows { lines } => {
+                let count = lines.len();
+                write!(
+                    f,
+                    "reserved rows left out: {count} ({})",
+                    named_lines(lines)
+                )
+            }
+            Self::TableByFileName { table } => write!(
+                f,
+                "the {table} table is taken from the file's name; --table gives another"
+            ),
+            Self::TableOverruled { table, lines } => write!(
+                f,
+                "--table {table} overrules the table in {}; --default-table would not",
+                named_lines(lines)
+            ),
+            Self::OrderOverruled { order, lines } => {
+                write!(
+                    f,
+                    "--order {order} overrules the order in {}",
+                    named_lines(lines)
+                )
+            }
+            Self::ScaleByRanges { title, operation } => write!(
+                f,
+                "raw values are {} by the numbers under {title}: the ranges show it",
+                participle(*operation)
+            ),
             Self::Addressing {
                 addressing,
                 evidence,
             } => write!(f, "addresses are read as {addressing}: {evidence}"),
             Self::ScaleColumn { title, operation } => {
-                let (done, opposite) = match operation {
-                    Operation::Multiply => ("multiplied", "divisor"),
-                    Operation::Divide => ("divided", "scale"),
+                let done = participle(*operation);
+                let opposite = match operation {
+                    Operation::Multiply => "divisor",
+                    Operation::Divide => "scale",
                 };
 
                 write!(
@@ -192,6 +296,13 @@ impl fmt::Display for Note {
             ),
             Self::Row { line, note } => write!(f, "line {line}: {note}"),
         }
+    }
+}
+
+fn participle(operation: Operation) -> &'static str {
+    match operation {
+        Operation::Multiply => "multiplied",
+        Operation::Divide => "divided",
     }
 }
 
@@ -235,34 +346,8 @@ impl fmt::Display for Field {
             Self::PowerOfTen => "power of ten",
             Self::Unit => "unit",
             Self::Offset => "offset",
+            Self::Formula => "formula",
+            Self::Order => "order",
         })
-    }
-}
-
-impl fmt::Display for Caveat {
-    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        match self {
-            Self::NoType => f.write_str("it has no type, and is read as u16"),
-            Self::TextLength { words } => {
-                let characters = 2 * words;
-                write!(
-                    f,
-                    "it is read as {characters} characters in {words} registers"
-                )
-            }
-            Self::ReadOnlyTable { table } => {
-                write!(
-                    f,
-                    "it is read-only, since the {table} table cannot be written"
-                )
-            }
-            Self::UnknownAccess { text } => {
-                write!(
-                    f,
-                    "it is read-only, since the access {text} is not understood"
-                )
-            }
-            Self::LimitsLeftOut { fault } => write!(f, "its limits are left out: {fault}"),
-        }
     }
 }

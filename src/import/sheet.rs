@@ -19,6 +19,7 @@ pub enum Format {
 }
 
 /// A row with at least one cell that is not empty. Its cells have been through `text::clean`.
+#[derive(Clone)]
 pub struct Row {
     /// From 1, as an editor or a spreadsheet shows it.
     pub line: usize,

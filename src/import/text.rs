@@ -2,6 +2,10 @@
 
 use std::fmt;
 
+use icu_normalizer::DecomposingNormalizerBorrowed;
+
+use super::latin;
+
 const MAX_CELL_CHARS: usize = 4000;
 const MAX_QUOTED_CHARS: usize = 60;
 /// From a full-width form down to its ASCII character.
@@ -13,13 +17,17 @@ pub struct Quoted(String);
 
 impl Quoted {
     pub fn new(text: &str) -> Self {
-        let mut shown: String = text.chars().take(MAX_QUOTED_CHARS).collect();
-        if shown.len() < text.len() {
-            shown.push('…');
-        }
-
-        Self(shown)
+        Self(cut_short(text, MAX_QUOTED_CHARS))
     }
+}
+
+pub fn cut_short(text: &str, max_chars: usize) -> String {
+    let mut shown: String = text.chars().take(max_chars).collect();
+    if shown.len() < text.len() {
+        shown.push('…');
+    }
+
+    shown
 }
 
 impl fmt::Display for Quoted {
@@ -31,6 +39,20 @@ impl fmt::Display for Quoted {
 pub fn comma_separated(items: &[impl ToString]) -> String {
     let items: Vec<String> = items.iter().map(ToString::to_string).collect();
     items.join(", ")
+}
+
+/// Such as "line 4" or "lines 1-3, 7". `lines` ascend.
+pub fn named_lines(lines: &[usize]) -> String {
+    let runs = lines.chunk_by(|line, next| line + 1 == *next);
+    let runs: Vec<String> = runs
+        .map(|run| match run {
+            [first, _, .., last] => format!("{first}-{last}"),
+            _ => comma_separated(run),
+        })
+        .collect();
+
+    let noun = if lines.len() == 1 { "line" } else { "lines" };
+    format!("{noun} {}", runs.join(", "))
 }
 
 /// One line with single spaces, and nothing invisible.
@@ -92,6 +114,14 @@ pub fn is_blank(text: &str) -> bool {
             .any(|word| text.eq_ignore_ascii_case(word))
 }
 
+pub fn yes_or_no(text: &str) -> Option<bool> {
+    match folded(text).as_str() {
+        "yes" | "y" | "true" | "x" | "1" | "ja" | "oui" | "si" => Some(true),
+        "no" | "n" | "false" | "0" | "nein" | "non" => Some(false),
+        _ => None,
+    }
+}
+
 /// Without a trailing footnote mark such as `*`, `¹` or `[2]`.
 pub fn without_footnote(text: &str) -> &str {
     let mark = pattern!(r" ?([*†‡]+[0-9]?\)?|[¹²³⁴⁵]\)?| \(?[0-9]\)|\[[0-9]\])$");
@@ -106,25 +136,16 @@ pub fn without_footnote(text: &str) -> &str {
 pub fn folded(text: &str) -> String {
     const COMBINING_DIAERESIS: char = '\u{308}';
 
+    let decomposed = DecomposingNormalizerBorrowed::new_nfd().normalize(text);
+
     let mut plain = String::new();
-    for c in text.chars().flat_map(char::to_lowercase) {
+    for c in decomposed.chars().flat_map(char::to_lowercase) {
         match c {
             'a'..='z' | '0'..='9' => plain.push(c),
-            'ä' | 'æ' => plain.push_str("ae"),
-            'ö' | 'œ' | 'ø' => plain.push_str("oe"),
-            'ü' => plain.push_str("ue"),
-            'ß' => plain.push_str("ss"),
-            'à'..='å' => plain.push('a'),
-            'ç' => plain.push('c'),
-            'è'..='ë' => plain.push('e'),
-            'ì'..='ï' => plain.push('i'),
-            'ñ' => plain.push('n'),
-            'ò'..='õ' => plain.push('o'),
-            'ù'..='û' => plain.push('u'),
             COMBINING_DIAERESIS if plain.ends_with(['a', 'o', 'u']) => plain.push('e'),
             // The other combining accents.
             '\u{300}'..='\u{36F}' => {}
-            _ => plain.push(' '),
+            _ => plain.push_str(latin::spelling(c).unwrap_or(" ")),
         }
     }
 

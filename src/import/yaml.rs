@@ -97,7 +97,7 @@ impl Files<'_> {
     }
 }
 
-fn device_keys(point: &Point) -> FlowMap {
+pub fn device_keys(point: &Point) -> FlowMap {
     let layout = &point.layout;
     let meaning = &point.meaning;
     let mut keys = FlowMap::default();
@@ -117,6 +117,9 @@ fn device_keys(point: &Point) -> FlowMap {
     }
 
     keys.insert_some("scale", meaning.measure.scale);
+    if let Some(address) = meaning.measure.power_at {
+        keys.insert("scale_from", format!("{{{}: {address}}}", layout.table));
+    }
     keys.insert_some("offset", meaning.measure.offset);
     if !meaning.codes.is_empty() {
         let mut codes = FlowMap::default();
@@ -190,7 +193,7 @@ fn json_type(point: &Point) -> &'static str {
 
 /// A mapping on one line, such as `{holding: 0, type: u16}`.
 #[derive(Default)]
-struct FlowMap {
+pub struct FlowMap {
     entries: Vec<String>,
 }
 

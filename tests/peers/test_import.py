@@ -90,7 +90,7 @@ def test_every_kind_of_point_passes_check(site):
     text, _ = site.imports(
         "Address,Name,Type,Bit,Scale,Access,FC\n0x0,Relay,BOOL,,1,RW,1/5\n0x0,Door,BIT,,,R,2\n"
         "0x1,Alarm,BIT,3,1,RW,3\n0x1,Stage,U16,4-7,,R,3\n0x2,Tag,STRING(8),,1,RW,3/16\n"
-        "0x10,Reset,U16,,,W,6\n0x20,Total,DOUBLE,,10^-9,R,4\n0x30,Null,S64,,x1000,R,4\n"
+        "0x10,Reset,U16,,,W,6\n0x20,Total,DOUBLE,,10^-9,R,4\n0x30,Null,S64,,1000,R,4\n"
     )
     assert text.count("title:") == 8
 
@@ -158,3 +158,24 @@ def test_a_cut_off_workbook_is_refused(site):
     file = site.save(workbook(Map=[HEADER, [40001, "A", "U16"]]))
     file.write_bytes(file.read_bytes()[:1000])
     assert "not a readable xlsx" in site.refuses(file)
+
+
+def test_a_preview_shows_columns_and_points_and_writes_nothing(site):
+    file = site.save("Reg,Name,Type,Gain,Page\n7,Flow,INT16,10,12\n")
+    stopped = site.run("import", "modbus", file, "--preview")
+    assert stopped.returncode == 1
+    assert "--addressing" in stopped.stderr
+    assert "1 Gain divisor 10 1 Page not used 12" in " ".join(stopped.stdout.split())
+
+    flags = ["--preview", "--addressing", "wire", "--table", "input"]
+    shown = json.loads(site.run("--json", "import", "modbus", file, *flags).stdout)
+    assert [point["keys"] for point in shown["preview"]["first"]] == ["{input: 7, type: i16, scale: 0.1}"]
+    assert not (site.folder / "devices").exists()
+
+
+def test_halves_bytes_and_scale_registers_pass_check(site):
+    text, _ = site.imports(
+        "Address,Name,Type,Scale,Access\n40001,Yield H,INT,0.1,R\n40002,Yield L,WORD,0.1,R\n"
+        "40003,Air,s8,,R\n40003.b8,Stage,byte,,RW\n40004,Power,INT16,Power_SF,RW\n40005,Power_SF,INT16,,R\n"
+    )
+    assert text.count("title:") == 5

@@ -20,6 +20,8 @@ pub struct WrittenAddress {
     /// The number of registers, if a range was given.
     pub span: Option<u32>,
     pub bit: Option<u32>,
+    /// The table that a prefix names, as in "coil 3".
+    pub table: Option<Table>,
 }
 
 /// Where a value is on the wire.
@@ -37,18 +39,31 @@ impl WrittenAddress {
         let text = without_footnote(text)
             .trim_start_matches('\'')
             .to_ascii_lowercase();
-        if let Some(address) = Self::single(&text, radix) {
+        let prefixed = pattern!("^(%?[a-z][a-z ]*?)[ :_#-]*([0-9].*)$").captures(&text);
+        if let Some(parts) = prefixed
+            && let Some(table) = Table::abbreviated(&parts[1])
+        {
+            let mut address = Self::without_prefix(&parts[2], radix)?;
+            address.table = Some(table);
             return Some(address);
         }
 
-        let with_bit = pattern!("^([0-9a-fxh]+)(?:[.,:]| ?bit ?)([0-9]{1,2})$");
-        if let Some(parts) = with_bit.captures(&text) {
+        Self::without_prefix(&text, radix)
+    }
+
+    fn without_prefix(text: &str, radix: Radix) -> Option<Self> {
+        if let Some(address) = Self::single(text, radix) {
+            return Some(address);
+        }
+
+        let with_bit = pattern!("^([0-9a-fxh]+)(?:[.,:]b?|[ .]?bit ?)([0-9]{1,2})$");
+        if let Some(parts) = with_bit.captures(text) {
             let mut address = Self::single(&parts[1], radix)?;
             address.bit = parts[2].parse().ok();
             return Some(address);
         }
 
-        Self::range(&text, radix)
+        Self::range(text, radix)
     }
 
     fn single(text: &str, radix: Radix) -> Option<Self> {
@@ -67,6 +82,7 @@ impl WrittenAddress {
             digits: digits.len(),
             span: None,
             bit: None,
+            table: None,
         })
     }
 
@@ -119,7 +135,7 @@ impl WrittenAddress {
 
 /// The digits of an address that is marked as hexadecimal, as in 0x10 or 10h.
 fn strip_hex_mark(text: &str) -> Option<&str> {
-    for prefix in ["0x", "16#", "$", "&h"] {
+    for prefix in ["0x", "x", "16#", "$", "&h"] {
         if let Some(digits) = text.strip_prefix(prefix) {
             return Some(digits);
         }

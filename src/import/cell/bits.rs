@@ -15,6 +15,17 @@ impl BitRange {
         }
     }
 
+    pub fn starting_at(low: u32, count: u32) -> Self {
+        Self {
+            low,
+            high: low + count - 1,
+        }
+    }
+
+    pub fn count(self) -> u32 {
+        self.high - self.low + 1
+    }
+
     /// Takes "3", "Bit 3", "3.0", and a range in either direction, such as "7..4".
     pub fn parse(text: &str) -> Option<Self> {
         let form =

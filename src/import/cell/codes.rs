@@ -15,6 +15,14 @@ impl Code {
             return None;
         }
 
+        // Some tables give them as a JSON object.
+        let text = if text.starts_with('{') {
+            text.replace(['{', '}', '"'], "")
+        } else {
+            text.to_owned()
+        };
+        let text = text.as_str();
+
         // Each label runs from its own number's colon to the next number.
         let numbered = pattern!("(?:^|[ ,;|/(])(0[xX][0-9A-Fa-f]+|-?[0-9]+) ?(?:[:=]|- )");
         let mut labels = numbered.split(text).skip(1);

@@ -24,6 +24,10 @@ pub struct Quantity<'a> {
 impl<'a> Quantity<'a> {
     /// A cell of a scale column: an amount, perhaps with a unit after it.
     pub fn of_scale(text: &'a str) -> Self {
+        if times_ten(text).is_some() {
+            return Self::without_unit(text);
+        }
+
         Self::amount_first(text).unwrap_or(Self::without_unit(text))
     }
 
@@ -47,7 +51,7 @@ impl<'a> Quantity<'a> {
     /// Such as "0.1 V". "1/min" and "1e-3" are not of this form.
     fn amount_first(text: &'a str) -> Option<Self> {
         let form = pattern!(
-            r"^((?:[x×*] ?)?(?:10\^-?[0-9]+|1/10+|[0-9]*[.,]?[0-9]+)) ?([A-Za-z°º%‰µμΩ℃℉].*)$"
+            r"^((?:[x×*/÷] ?)?(?:10\^-?[0-9]+|1/10+|[0-9]*[.,]?[0-9]+)) ?([\p{L}°%‰℃℉?\x{FFFD}].*)$"
         );
         let (_, [amount, unit]) = form.captures(text)?.extract();
 
@@ -55,11 +59,25 @@ impl<'a> Quantity<'a> {
         (!is_rest_of_number).then_some(Self { amount, unit })
     }
 
-    /// Such as "A/100".
+    /// Such as "A/100", "V*0.1" and "W (0.1)".
     fn unit_first(text: &'a str) -> Option<Self> {
-        let (_, [unit, amount]) = pattern!("^(.+?) ?(/ ?10+)$").captures(text)?.extract();
+        let form = pattern!(r"^(.+?) ?(?:(/ ?10+|[x×*] ?0[.,][0-9]+)|\(([x×*]? ?0[.,][0-9]+)\))$");
+        let (_, [unit, amount]) = form.captures(text)?.extract();
         Some(Self { amount, unit })
     }
+}
+
+/// The number in "x10" or "100x". Vendors write that both for what the reader must do and for what
+/// the device has done.
+pub fn times_ten(text: &str) -> Option<&str> {
+    let form = pattern!("^(?:[xX×*] ?(10+)|(10+) ?[xX×*])$");
+    let (_, [digits]) = form.captures(text)?.extract();
+    Some(digits)
+}
+
+/// 10, 100 and so on.
+pub fn is_power_of_ten(number: f64) -> bool {
+    number >= 10.0 && 10_f64.powi(number.log10().round() as i32) == number
 }
 
 /// What the raw value is multiplied by. An operator in the cell wins over the column's `operation`.

@@ -58,12 +58,17 @@ impl Table {
         Self::ALL.into_iter().filter(|table| test(*table)).collect()
     }
 
-    fn abbreviated(text: &str) -> Option<Self> {
+    /// The table that a short word stands for, alone or before an address.
+    pub fn abbreviated(text: &str) -> Option<Self> {
         match folded(text).as_str() {
-            "hr" | "4x" | "4xxxx" => Some(Self::Holding),
-            "ir" | "3x" | "3xxxx" => Some(Self::Input),
-            "co" | "0x" | "0xxxx" => Some(Self::Coil),
-            "di" | "1x" | "1xxxx" => Some(Self::Discrete),
+            "hr" | "hreg" | "hold" | "holding" | "holding register" | "mw" | "4x" | "4xxxx" => {
+                Some(Self::Holding)
+            }
+            "ir" | "ireg" | "input" | "input register" | "3x" | "3xxxx" => Some(Self::Input),
+            "co" | "coil" | "0x" | "0xxxx" => Some(Self::Coil),
+            "di" | "ists" | "discrete" | "discrete input" | "input status" | "1x" | "1xxxx" => {
+                Some(Self::Discrete)
+            }
             _ => None,
         }
     }

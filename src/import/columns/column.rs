@@ -1,11 +1,11 @@
-//! One column and its role: from `--column`, else from its title, corrected by its cells.
+//! One column and its role: from `--column`, else from its title.
 
 use super::titles::guess_role;
-use crate::import::cell::{Access, Addressing, Radix, Table, TypeName, WrittenAddress};
+use crate::import::cell::{Addressing, Radix, WrittenAddress};
 use crate::import::options::Options;
 use crate::import::role::Role;
 use crate::import::sheet::Row;
-use crate::import::text::folded;
+use crate::import::text::is_blank;
 
 pub struct Column {
     pub index: usize,
@@ -14,9 +14,6 @@ pub struct Column {
     /// Whether its role is from `--column`.
     pub is_given: bool,
 }
-
-/// The filled cells of one column.
-pub struct Cells<'a>(Vec<&'a str>);
 
 impl Column {
     pub fn new(index: usize, title: &str, options: &Options) -> Self {
@@ -59,48 +56,8 @@ impl Column {
         }
     }
 
-    pub fn cells<'a>(&self, rows: &[&'a Row]) -> Cells<'a> {
+    pub fn cells<'a>(&self, rows: &[&'a Row]) -> Vec<&'a str> {
         let cells = rows.iter().map(|row| row.cell(self.index));
-        Cells(cells.filter(|cell| !cell.is_empty()).collect())
-    }
-
-    /// "Type", "Function" and "Mode" head columns of several kinds, which only their cells tell
-    /// apart.
-    pub fn role_by_cells(&self, cells: &Cells) -> Option<Role> {
-        match self.role {
-            Some(Role::Type | Role::Table) if cells.0.is_empty() => self.role,
-            Some(Role::Type) => cells.evident_role().or(self.role),
-            Some(Role::Table) => cells.evident_role().or(Some(Role::Description)),
-            None if folded(&self.title) == "mode" && cells.are_accesses() => Some(Role::Access),
-            role => role,
-        }
-    }
-}
-
-impl Cells<'_> {
-    /// Whether they are types beyond doubt. Names as short as "s" or "F" could as well be units.
-    pub fn are_clearly_types(&self) -> bool {
-        self.mostly(|cell| cell.len() > 2 && TypeName::parse(cell).is_some())
-    }
-
-    fn evident_role(&self) -> Option<Role> {
-        if self.mostly(|cell| TypeName::parse(cell).is_some()) {
-            Some(Role::Type)
-        } else if self.mostly(|cell| !Table::allowed_by(cell).is_empty()) {
-            Some(Role::Table)
-        } else if self.are_accesses() {
-            Some(Role::Access)
-        } else {
-            None
-        }
-    }
-
-    fn are_accesses(&self) -> bool {
-        self.mostly(|cell| Access::parse(cell).is_some())
-    }
-
-    fn mostly(&self, test: impl Fn(&str) -> bool) -> bool {
-        let passing = self.0.iter().filter(|cell| test(cell)).count();
-        2 * passing > self.0.len()
+        cells.filter(|cell| !is_blank(cell)).collect()
     }
 }

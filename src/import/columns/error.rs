@@ -17,9 +17,22 @@ pub enum ColumnError {
     NoSuchColumn { title: Quoted, hint: HeaderHint },
     #[error(
         "no header with an address and a name was found{hint}; name the columns with \
-         --column address=HEADER --column name=HEADER"
+         --column address=HEADER --column name=HEADER, or give a table that has none \
+         --header address,name,…"
     )]
     NoHeader { hint: HeaderHint },
+    #[error(
+        "line {line} looks like a register, but the first header is in line {header_line}; name \
+         the address column of each header with --column address=HEADER, or leave the top out \
+         with --lines {header_line}-"
+    )]
+    AboveHeader { line: usize, header_line: usize },
+    #[error(
+        "line {line} looks like a header with other columns, but its addresses or names were not \
+         found; name those of each header with --column address=HEADER --column name=HEADER, or \
+         choose a part with --lines FIRST-LAST"
+    )]
+    UnknownHeader { line: usize },
     #[error(
         "line {line}: {left} under {left_title} and {right} under {right_title} are not one \
          address; choose with --column address=HEADER or --column hex=HEADER, and name a column \

@@ -2,7 +2,7 @@
 
 use super::column::Column;
 use super::titles::guess_role;
-use crate::import::cell::{Radix, WrittenAddress};
+use crate::import::cell::{Radix, TypeName, WrittenAddress};
 use crate::import::options::Options;
 use crate::import::role::Role;
 use crate::import::sheet::Row;
@@ -28,7 +28,9 @@ impl Header {
         {
             let both = Self::new(&joined_titles(upper, lower), 2, options);
             let lower_score = Self::new(&lower.cells, 1, options).score();
-            let is_best = both.score() > header.score().max(lower_score);
+            // Above a row that is a header by itself, one that is none is a title.
+            let is_title = header.score() == 0 && lower_score > 0;
+            let is_best = !is_title && both.score() > header.score().max(lower_score);
             // Cells merged downward repeat in the lower row, which is then a header by itself.
             let is_merged = shares_a_cell(upper, lower) && both.score() >= lower_score;
 
@@ -86,24 +88,36 @@ impl Header {
             .filter(|column| column.holds_addresses())
     }
 
+    /// Whether `row` has titles that differ from these, though too few to be a header.
+    pub fn is_replaced_by(&self, row: &Row) -> bool {
+        let roles = row.cells.iter().map(|cell| guess_role(cell)).enumerate();
+        let roles: Vec<(usize, Role)> = roles.filter_map(|(at, role)| Some((at, role?))).collect();
+        let moved = roles
+            .iter()
+            .filter(|(at, role)| self.role_at(*at) != Some(*role));
+
+        let is_mostly_titles = roles.len() >= 3 && 2 * roles.len() > row.filled().count();
+        is_mostly_titles && moved.count() >= 2 && !has_address(row)
+    }
+
+    /// Whether `row` would pass for a register if it stood below this header.
+    pub fn fits(&self, row: &Row) -> bool {
+        let has_label = |column: &Column| {
+            matches!(column.role, Some(Role::Name | Role::Description))
+                && row.cell(column.index).contains(char::is_alphabetic)
+        };
+        let has_place = |column: &Column| column.address_in(row).is_some();
+        let is_type = |cell: &str| cell.len() > 2 && TypeName::parse(cell).is_some();
+
+        let is_alike = self.address_columns().any(has_place)
+            && self.columns.iter().any(has_label)
+            && 2 * row.filled().count() > self.columns.len();
+        is_alike || (has_address(row) && row.filled().any(is_type))
+    }
+
     pub fn role_at(&self, index: usize) -> Option<Role> {
         let column = self.columns.iter().find(|column| column.index == index)?;
         column.role
-    }
-
-    /// Corrects the roles that were guessed from titles by the `rows` below.
-    pub fn correct_roles(&mut self, rows: &[Row]) {
-        let rows: Vec<&Row> = rows.iter().filter(|row| !row.is_single_cell()).collect();
-        let lacks_type = !self.has(Role::Type);
-
-        for column in self.columns.iter_mut().filter(|column| !column.is_given) {
-            let cells = column.cells(&rows);
-            column.role = if column.role.is_none() && lacks_type && cells.are_clearly_types() {
-                Some(Role::Type)
-            } else {
-                column.role_by_cells(&cells)
-            };
-        }
     }
 }
 

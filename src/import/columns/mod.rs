@@ -3,6 +3,7 @@
 
 mod addresses;
 mod column;
+mod correct;
 mod error;
 mod header;
 mod titles;
@@ -15,6 +16,7 @@ pub use header::Header;
 use super::options::Options;
 use super::sheet::Row;
 use super::text::{Quoted, same_ignoring_case};
+use correct::correct_roles;
 use error::HeaderHint;
 
 /// How many rows from the top `best_score` looks at.
@@ -32,6 +34,8 @@ pub struct Outline<'a> {
 
 /// A header, and the rows down to the next one.
 pub struct Block<'a> {
+    /// Where its header begins.
+    pub line: usize,
     pub header: Header,
     pub rows: &'a [Row],
 }
@@ -68,6 +72,23 @@ pub fn outline<'a>(rows: &'a [Row], options: &Options) -> Result<Outline<'a>, Co
     }
 
     Ok(cut(rows, found))
+}
+
+impl Outline<'_> {
+    /// Registers above the first header have a header of their own that was not recognised.
+    pub fn check_preamble(&self) -> Result<(), ColumnError> {
+        let Some(first) = self.blocks.first() else {
+            return Ok(());
+        };
+
+        match self.preamble.iter().find(|row| first.header.fits(row)) {
+            Some(row) => Err(ColumnError::AboveHeader {
+                line: row.line,
+                header_line: first.line,
+            }),
+            None => Ok(()),
+        }
+    }
 }
 
 fn find_headers(rows: &[Row], options: &Options) -> Vec<FoundHeader> {
@@ -107,8 +128,9 @@ fn cut(rows: &[Row], found: Vec<FoundHeader>) -> Outline<'_> {
 
     for FoundHeader { start, mut header } in found.into_iter().rev() {
         let rows = &above[start + header.height..];
-        header.correct_roles(rows);
-        blocks.push(Block { header, rows });
+        correct_roles(&mut header, rows);
+        let line = above[start].line;
+        blocks.push(Block { line, header, rows });
         above = &above[..start];
     }
     blocks.reverse();

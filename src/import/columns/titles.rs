@@ -1,4 +1,4 @@
-//! What a column holds, going by its title in English, German, French, Spanish or Italian.
+//! What a column holds, going by its title in one of the languages that vendors write in.
 
 use crate::import::role::Role;
 use crate::import::text::{split_folded, word_count};
@@ -18,13 +18,21 @@ const KEYWORDS: &[Keywords] = &[
         role: Role::Ignore,
         phrases: "default|factory|werkseinstellung|defaut|defecto|example|beispiel|slave|unit id|\
             bacnet|hi byte|lo byte|end|ende|parameter no|parameter nr|parameter number|\
-            parameter id",
+            parameter id|device id|initial value|convention",
+    },
+    Keywords {
+        role: Role::Order,
+        phrases: "byte order|word order|byteorder|wordorder|endian|endianness|swap",
+    },
+    Keywords {
+        role: Role::Formula,
+        phrases: "formula|transform|conversion|formel|umrechnung|formule",
     },
     Keywords {
         role: Role::Words,
         phrases: "words|of registers|of regs|register count|reg count|quantity|qty|count|anzahl|\
             worte|woerter|mots|palabras|parole|de registres|de registros|size registers|\
-            length registers|size word|length word",
+            length registers|size word|length word|word span|num regs|nb registers",
     },
     Keywords {
         role: Role::Bytes,
@@ -33,22 +41,28 @@ const KEYWORDS: &[Keywords] = &[
     Keywords {
         role: Role::Length,
         phrases: "length|len|size|laenge|groesse|longueur|taille|longitud|tamano|lunghezza|\
-            dimensione",
+            dimensione|dlina|razmer|lengte|dlugosc",
     },
     Keywords {
         role: Role::Access,
         phrases: "access|r w|rw|ro rw|read write|writable|writeable|zugriff|zugriffsart|\
-            lesen schreiben|acces|acceso|accesso|l e|l s|permission|attribute",
+            lesen schreiben|acces|acceso|accesso|l e|l s|permission|attribute|\
+            write|read only|readonly|dostup|dostep|toegang",
     },
     Keywords {
         role: Role::Table,
         phrases: "function|functions|fc|func|funktion|funktionscode|fonction|funcion|funzione|\
             table|tabelle|register type|reg type|object type|modbus type|registertyp|registerart|\
-            type de registre|tipo de registro|tipo di registro",
+            type de registre|tipo de registro|tipo di registro|area|funktsiya|funkcja|\
+            tip registra",
     },
     Keywords {
         role: Role::Type,
-        phrases: "type|datatype|format|typ|datentyp|datenformat|tipo|formato",
+        phrases: "type|datatype|format|typ|datentyp|datenformat|tipo|formato|tip",
+    },
+    Keywords {
+        role: Role::Signed,
+        phrases: "signed|sign|signedness|vorzeichen",
     },
     Keywords {
         role: Role::Exponent,
@@ -61,22 +75,29 @@ const KEYWORDS: &[Keywords] = &[
     },
     Keywords {
         role: Role::Divisor,
-        phrases: "gain|divisor|divider|teiler|diviseur|divisore|ganancia|guadagno",
+        phrases: "gain|divisor|divider|division|divide|divided|denominator|teiler|divisionsfaktor|\
+            diviseur|divisore|ganancia|guadagno|delitel|dzielnik|deler",
     },
     Keywords {
         role: Role::Scale,
         phrases: "scale|scaling|scalefactor|factor|multiplier|resolution|coefficient|faktor|\
             skalierung|skalierungsfaktor|multiplikator|aufloesung|echelle|facteur|\
             multiplicateur|escala|multiplicador|resolucion|scala|fattore|moltiplicatore|\
-            risoluzione",
+            risoluzione|sf|mult|mnozhitel|koeffitsient|masshtab|mnoznik|skala|schaal",
+    },
+    Keywords {
+        role: Role::Description,
+        phrases: "details|info|information",
     },
     Keywords {
         role: Role::Unit,
-        phrases: "unit|units|uom|einheit|einheiten|unite|unites|unidad|unidades|unita",
+        phrases: "unit|units|uom|einheit|einheiten|unite|unites|unidad|unidades|unita|\
+            unidade|edinitsa|edinitsy|ed izm|jednostka|jednotka|eenheid|enhet",
     },
     Keywords {
         role: Role::Range,
-        phrases: "range|scope|min max|limits|bereich|wertebereich|plage|rango|intervallo",
+        phrases: "range|scope|min max|limits|bereich|wertebereich|plage|rango|intervallo|\
+            diapazon|zakres",
     },
     Keywords {
         role: Role::Min,
@@ -88,19 +109,21 @@ const KEYWORDS: &[Keywords] = &[
     },
     Keywords {
         role: Role::Name,
-        phrases: "name|bezeichnung|registername|nom|libelle|nombre|nome",
+        phrases: "name|bezeichnung|registername|nom|libelle|nombre|nome|naimenovanie|nazvanie|\
+            imya|nazwa|nazev|naam|namn|navn",
     },
     Keywords {
         role: Role::Description,
         phrases: "description|desc|comment|comments|note|notes|remark|remarks|meaning|beschreibung|\
             bedeutung|bemerkung|kommentar|designation|remarque|commentaire|descripcion|\
-            comentario|observaciones|descrizione",
+            comentario|observaciones|descrizione|descricao|opisanie|primechanie|opis|popis|\
+            omschrijving|beskrivning",
     },
     Keywords {
         role: Role::Address,
         phrases: "address|addresses|addr|adr|register|registers|reg|offset|adresse|registeradresse|\
             startadresse|registernummer|registre|direccion|registro|indirizzo|hex|hexadecimal|\
-            dec|dez|decimal",
+            dec|dez|decimal|start|adres|adresa|adress|registr|rejestr|endereco",
     },
     Keywords {
         role: Role::Values,
@@ -113,7 +136,7 @@ const KEYWORDS: &[Keywords] = &[
     Keywords {
         role: Role::Name,
         phrases: "parameter|signal|variable|tag|label|measurement|datenpunkt|messwert|messgroesse|\
-            parametre|grandeur|parametro|variabile|grandezza",
+            parametre|grandeur|parametro|variabile|grandezza|title|parametr|point|item|content",
     },
     Keywords {
         role: Role::Ignore,
@@ -121,12 +144,47 @@ const KEYWORDS: &[Keywords] = &[
     },
 ];
 
+/// Chinese has no spaces, so these count anywhere in a title. The first match counts.
+const CHINESE: [(&str, Role); 17] = [
+    ("功能码", Role::Table),
+    ("个数", Role::Words),
+    ("数量", Role::Words),
+    ("长度", Role::Length),
+    ("读", Role::Access),
+    ("属性", Role::Access),
+    ("类型", Role::Type),
+    ("增益", Role::Divisor),
+    ("系数", Role::Scale),
+    ("倍率", Role::Scale),
+    ("单位", Role::Unit),
+    ("范围", Role::Range),
+    ("名称", Role::Name),
+    ("描述", Role::Description),
+    ("说明", Role::Description),
+    ("备注", Role::Description),
+    ("地址", Role::Address),
+];
+
 pub fn guess_role(title: &str) -> Option<Role> {
     if word_count(title) > MAX_TITLE_WORDS {
         return None;
     }
 
-    let padded = format!(" {} ", split_folded(title));
+    let in_chinese = CHINESE.iter().find(|(word, _)| title.contains(word));
+    guess_from_words(title).or(in_chinese.map(|(_, role)| *role))
+}
+
+fn guess_from_words(title: &str) -> Option<Role> {
+    let words = split_folded(title);
+
+    // A narrow column of a PDF breaks its title anywhere, as in "Regis ter No".
+    if pattern!("^(register|address)(no)?$").is_match(&words.replace(' ', "")) {
+        return Some(Role::Address);
+    }
+
+    // "Register (16 bit)" tells a width, and heads no bit numbers.
+    let words = pattern!("(16|32) ?bits?").replace_all(&words, "");
+    let padded = format!(" {words} ");
     let has = |phrase: &str| has_whole_words(&padded, phrase);
     let keywords = KEYWORDS
         .iter()

@@ -1,8 +1,9 @@
 //! A row that describes a value, with its cells looked up by role.
 
-use crate::import::cell::{Access, Addressing, FunctionCode, Table, WrittenAddress};
+use crate::import::cell::{Access, Addressing, FunctionCode, Table, TypeName, WrittenAddress};
 use crate::import::columns::Header;
 use crate::import::note::{Note, RowFault, RowNote};
+use crate::import::options::GivenType;
 use crate::import::role::Role;
 use crate::import::sheet::Row;
 use crate::import::text::{Quoted, is_blank};
@@ -18,6 +19,8 @@ pub struct Entry<'a> {
     pub addressing: Option<Addressing>,
     /// The table that its header, a heading above it or the sheet's name gives.
     pub section: Option<Table>,
+    /// What `--type` says of its type cell.
+    pub given_type: Option<&'a GivenType>,
     pub(super) header: &'a Header,
     pub(super) cells: Vec<String>,
 }
@@ -34,6 +37,34 @@ impl Entry<'_> {
 
     pub fn cell(&self, role: Role) -> Option<&str> {
         self.cells(role).next()
+    }
+
+    /// The cell of the first column with this role, also if it is a placeholder such as "n/a".
+    pub fn written(&self, role: Role) -> Option<&str> {
+        let cell = self.cells.get(self.header.column(role)?.index)?;
+        Some(cell)
+    }
+
+    /// Its name and description cells, each with its column's index.
+    pub fn labels(&self) -> impl Iterator<Item = (usize, &str)> {
+        let columns = [Role::Name, Role::Description].map(|role| self.header.with_role(role));
+        let indices = columns.into_iter().flatten().map(|column| column.index);
+
+        indices.filter_map(|index| Some((index, self.cells.get(index)?.as_str())))
+    }
+
+    /// `None` if it has no type.
+    pub fn type_name(&self) -> Result<Option<TypeName>, RowFault> {
+        if let Some(given) = self.given_type {
+            return Ok(Some(given.name));
+        }
+
+        let parse = |text| {
+            TypeName::parse(text).ok_or_else(|| RowFault::UnknownType {
+                text: Quoted::new(text),
+            })
+        };
+        self.cell(Role::Type).map(parse).transpose()
     }
 
     /// The title of the first column with this role.
@@ -55,8 +86,12 @@ impl Entry<'_> {
             .unwrap_or_default()
     }
 
-    /// The tables that its function or table cell allows.
+    /// The tables that its address or its function or table cell allows.
     pub fn tables(&self) -> Vec<Table> {
+        if let Some(table) = self.address.table {
+            return vec![table];
+        }
+
         self.cell(Role::Table)
             .map(Table::allowed_by)
             .unwrap_or_default()

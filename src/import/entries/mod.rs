@@ -10,6 +10,7 @@ pub use entry::Entry;
 use super::cell::Table;
 use super::columns::{AddressColumn, Block, Column, ColumnError, Header, Outline};
 use super::note::{Note, RowFault, RowNote};
+use super::options::Options;
 use super::role::Role;
 use super::sheet::{Format, Row};
 use super::text::{Quoted, folded, word_count};
@@ -21,6 +22,9 @@ const MAX_HEADING_WORDS: usize = 12;
 pub struct Listing<'a> {
     pub entries: Vec<Entry<'a>>,
     pub remarks: Vec<Remark>,
+    pub reserved_lines: Vec<usize>,
+    /// How many rows only add codes to the entry above.
+    pub continuations: usize,
 }
 
 /// A title, a heading or a footnote.
@@ -32,9 +36,15 @@ pub struct Remark {
 pub fn list<'a>(
     format: &Format,
     outline: &'a Outline,
+    options: &'a Options,
     notes: &mut Vec<Note>,
 ) -> Result<Listing<'a>, ColumnError> {
-    let mut lister = Lister::new(notes);
+    // The lines that `--lines` names are taken as they are.
+    if options.lines.is_none() {
+        outline.check_preamble()?;
+    }
+
+    let mut lister = Lister::new(options, notes);
 
     if let Format::Workbook { sheet_name } = format {
         lister.enter_section(sheet_name);
@@ -48,7 +58,7 @@ pub fn list<'a>(
         lister.add_block(block, Overflow::of(format, block))?;
     }
 
-    Ok(lister.finish(outline.preamble.len()))
+    Ok(lister.finish())
 }
 
 /// Which rows with more cells than their header show a separator in a cell that lacks its quotes.
@@ -90,18 +100,18 @@ struct Lister<'a, 'n> {
     notes: &'n mut Vec<Note>,
     /// The table that the last heading named.
     section: Option<Table>,
-    reserved_rows: usize,
+    options: &'a Options,
     /// The unused columns that have a note, as it shows their titles.
     noted_titles: HashSet<Quoted>,
 }
 
 impl<'a, 'n> Lister<'a, 'n> {
-    fn new(notes: &'n mut Vec<Note>) -> Self {
+    fn new(options: &'a Options, notes: &'n mut Vec<Note>) -> Self {
         Self {
             listing: Listing::default(),
             notes,
             section: None,
-            reserved_rows: 0,
+            options,
             noted_titles: HashSet::new(),
         }
     }
@@ -146,29 +156,45 @@ impl<'a, 'n> Lister<'a, 'n> {
             self.enter_section(&column.title);
         }
 
+        // It does no harm above a table of other things, such as a legend.
+        let mut unknown_header = None;
+
         for row in block.rows {
             if let Some(last) = self.listing.entries.last_mut()
                 && last.is_continued_by(row)
             {
                 last.append(row);
+                self.listing.continuations += 1;
                 continue;
             }
 
             let Some(address) = column.address_in(row) else {
                 check_not_hexadecimal(row, column)?;
+                if self.options.lines.is_none() && header.is_replaced_by(row) {
+                    unknown_header = Some(row.line);
+                }
+
                 self.add_row_without_address(row, column);
                 continue;
             };
 
-            let entry = Entry {
+            if let Some(line) = unknown_header {
+                return Err(ColumnError::UnknownHeader { line });
+            }
+
+            let mut entry = Entry {
                 line: row.line,
                 address,
                 address_text: row.cell(column.index),
                 addressing,
                 section: self.section,
+                given_type: None,
                 header,
                 cells: row.cells.clone(),
             };
+            entry.given_type = self
+                .options
+                .type_of(entry.cell(Role::Type).unwrap_or_default());
             self.add_entry(entry, overflow);
         }
 
@@ -179,7 +205,7 @@ impl<'a, 'n> Lister<'a, 'n> {
         let type_name = entry.cell(Role::Type);
 
         if is_reserved(entry.label()) || type_name.is_some_and(is_reserved) {
-            self.reserved_rows += 1;
+            self.listing.reserved_lines.push(entry.line);
         } else if overflow.spoils(&entry) {
             self.notes.push(entry.left_out(RowFault::TooManyCells));
         } else if entry.label().is_empty() && type_name.is_none() {
@@ -191,7 +217,7 @@ impl<'a, 'n> Lister<'a, 'n> {
 
     fn add_row_without_address(&mut self, row: &Row, address_column: &Column) {
         if row.filled().any(is_reserved) {
-            self.reserved_rows += 1;
+            self.listing.reserved_lines.push(row.line);
             return;
         }
 
@@ -218,18 +244,16 @@ impl<'a, 'n> Lister<'a, 'n> {
         self.notes.push(note.at(row.line));
     }
 
-    /// The first `preamble_rows` remarks are above the header, and need no note.
-    fn finish(self, preamble_rows: usize) -> Listing<'a> {
-        let headings = &self.listing.remarks[preamble_rows..];
-        if !headings.is_empty() {
-            let lines = headings.iter().map(|remark| remark.line).collect();
+    fn finish(self) -> Listing<'a> {
+        let remarks = &self.listing.remarks;
+        if !remarks.is_empty() {
+            let lines = remarks.iter().map(|remark| remark.line).collect();
             self.notes.push(Note::Headings { lines });
         }
 
-        if self.reserved_rows > 0 {
-            self.notes.push(Note::ReservedRows {
-                count: self.reserved_rows,
-            });
+        if !self.listing.reserved_lines.is_empty() {
+            let lines = self.listing.reserved_lines.clone();
+            self.notes.push(Note::ReservedRows { lines });
         }
 
         self.listing

@@ -22,6 +22,11 @@ pub enum LocateError {
         "{at} may be a holding or an input register, and the table does not tell; {GIVE_TABLE}"
     )]
     UnknownTable { at: AddressCell },
+    #[error(
+        "{at} has no table, though other rows have; give --default-table \
+         holding|input|coil|discrete"
+    )]
+    RowWithoutTable { at: AddressCell },
     #[error("{at} cannot count from 1; give --addressing wire")]
     ZeroInOneBased { at: AddressCell },
     #[error(
@@ -65,6 +70,10 @@ pub enum Objection {
     OtherTable,
     #[error("is writable, which its first digit rules out")]
     Writable,
+    #[error("is the lowest of its kind, and far from a table's first")]
+    FarFromStart,
+    #[error("is in a table that speaks of SunSpec, which begins at 40000 on the wire")]
+    SunSpec,
 }
 
 /// The address that a message is about.

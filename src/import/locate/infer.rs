@@ -1,9 +1,16 @@
 //! Infers from the sheet itself how its addresses count.
 
+use std::collections::BTreeMap;
+
 use super::error::{AddressCell, Doubt, Objection};
-use crate::import::cell::{Access, Addressing, Table};
+use crate::import::cell::{Access, Addressing, Location, Table};
 use crate::import::entries::{Entry, Listing, Remark};
 use crate::import::note::{Evidence, Note};
+use crate::import::role::Role;
+
+/// Register numbers whose lowest is this far into its table may as well be wire addresses, which
+/// many inverters have from 30000 on.
+const NEAR_START: u32 = 64;
 
 /// How an address counts, and what showed it.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -42,7 +49,7 @@ impl Verdict {
 }
 
 impl Clues {
-    pub fn of(listing: &Listing) -> Self {
+    pub fn of<'a>(listing: &'a Listing<'a>) -> Self {
         let decimal: Vec<&Entry> = listing
             .entries
             .iter()
@@ -108,7 +115,7 @@ fn verdict_by_header(entry: &Entry, addressing: Addressing) -> Result<Verdict, D
 }
 
 /// Decimal addresses are judged together, since one odd row casts doubt on all.
-fn verdict_on_decimal(entries: &[&Entry]) -> Result<Verdict, Doubt> {
+fn verdict_on_decimal<'a>(entries: &[&'a Entry<'a>]) -> Result<Verdict, Doubt> {
     let example = entries
         .iter()
         .find(|entry| entry.address.looks_like_register_number());
@@ -116,14 +123,15 @@ fn verdict_on_decimal(entries: &[&Entry]) -> Result<Verdict, Doubt> {
         return verdict_on_plain(entries);
     };
 
-    for entry in entries {
-        if let Some(objection) = objection_to_register_number(entry) {
-            return Err(Doubt::RegisterOrPlain {
-                at: AddressCell::of(entry),
-                objection,
-                example: example.address_text.to_owned(),
-            });
-        }
+    let of_one_row = entries
+        .iter()
+        .find_map(|entry| Some((*entry, objection_to_register_number(entry)?)));
+    if let Some((entry, objection)) = of_one_row.or_else(|| objection_to_all(entries)) {
+        return Err(Doubt::RegisterOrPlain {
+            at: AddressCell::of(entry),
+            objection,
+            example: example.address_text.to_owned(),
+        });
     }
 
     Ok(Verdict::new(
@@ -156,6 +164,41 @@ fn objection_to_register_number(entry: &Entry) -> Option<Objection> {
     } else {
         None
     }
+}
+
+/// What speaks against register numbers although each address has their form.
+fn objection_to_all<'a>(entries: &[&'a Entry<'a>]) -> Option<(&'a Entry<'a>, Objection)> {
+    let fits_the_wire = |entry: &&Entry| u16::try_from(entry.address.number).is_ok();
+    if !entries.iter().all(fits_the_wire) {
+        return None;
+    }
+
+    if let Some(entry) = entries.iter().find(|entry| speaks_of_sunspec(entry)) {
+        return Some((entry, Objection::SunSpec));
+    }
+
+    let mut lowest: BTreeMap<Table, (u32, &Entry)> = BTreeMap::new();
+    for entry in entries {
+        let Location { table, address } = entry.address.as_register_number()?;
+        if lowest.get(&table).is_none_or(|(known, _)| address < *known) {
+            lowest.insert(table, (address, entry));
+        }
+    }
+
+    if lowest.values().any(|(address, _)| *address == 0) {
+        return None;
+    }
+    let (_, far) = lowest
+        .values()
+        .find(|(address, _)| *address >= NEAR_START)?;
+    Some((far, Objection::FarFromStart))
+}
+
+fn speaks_of_sunspec(entry: &Entry) -> bool {
+    let labels = entry.labels().map(|(_, label)| label);
+    let mut texts = labels.chain(entry.cell(Role::Type));
+
+    texts.any(|text| pattern!("(?i-u)sun ?spec|sunssf").is_match(text))
 }
 
 /// Whether the row's own cell, or else its section, puts it in another table.

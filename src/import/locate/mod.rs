@@ -19,12 +19,15 @@ pub struct Located<'a> {
     pub address: u16,
 }
 
+/// `file_name` may tell the table, where nothing else does.
 pub fn all<'a>(
     listing: &'a Listing,
+    file_name: &str,
     options: &Options,
     notes: &mut Vec<Note>,
 ) -> Result<Vec<Located<'a>>, LocateError> {
     let clues = Clues::of(listing);
+    let mut locator = Locator::new(listing, file_name, options);
     let mut verdicts = Vec::new();
     let mut located = Vec::new();
 
@@ -33,14 +36,13 @@ pub fn all<'a>(
             Some(given) => Verdict::new(given, Evidence::Flag),
             None => clues
                 .verdict_on(entry)
-                .map_err(|doubt| ask_for_flags(doubt, entry, options))?,
+                .map_err(|doubt| locator.ask_for_flags(doubt, entry))?,
         };
         if !verdicts.contains(&verdict) {
             verdicts.push(verdict);
         }
 
-        let Some(Location { table, address }) = location(entry, verdict.addressing, options)?
-        else {
+        let Some(Location { table, address }) = locator.location(entry, verdict.addressing)? else {
             notes.push(entry.left_out(RowFault::NotARegisterNumber));
             continue;
         };
@@ -55,80 +57,151 @@ pub fn all<'a>(
     }
 
     // These notes go first, since they bear on every point.
-    notes.splice(0..0, verdicts.into_iter().map(Verdict::into_note));
+    let on_addresses = verdicts.into_iter().map(Verdict::into_note);
+    notes.splice(0..0, on_addresses.chain(locator.into_notes()));
     Ok(located)
 }
 
-/// Names `--table` too where it will be needed, to spare the user a second try.
-fn ask_for_flags(doubt: Doubt, entry: &Entry, options: &Options) -> LocateError {
-    match table_of(entry, options) {
-        Some(_) => LocateError::UnknownAddressing { doubt },
-        None => LocateError::UnknownAddressingAndTable { doubt },
-    }
+struct Locator<'a> {
+    options: &'a Options,
+    by_file_name: Option<Table>,
+    some_rows_tell: bool,
+    used_file_name: bool,
+    /// The lines that name another table than `--table` does.
+    overruled: Vec<usize>,
 }
 
-/// `None` if addresses are register numbers and this is none.
-fn location(
-    entry: &Entry,
-    addressing: Addressing,
-    options: &Options,
-) -> Result<Option<Location>, LocateError> {
-    let at = || AddressCell::of(entry);
-    let number = entry.address.number;
+impl<'a> Locator<'a> {
+    fn new(listing: &Listing, file_name: &str, options: &'a Options) -> Self {
+        let some_rows_tell = listing
+            .entries
+            .iter()
+            .any(|entry| own_table(entry).is_some());
+        let by_file_name = match Table::named_in(file_name)[..] {
+            [table] if !some_rows_tell => Some(table),
+            _ => None,
+        };
 
-    let address = match addressing {
-        Addressing::Register => return register_location(entry, options),
-        Addressing::Wire => number,
-        Addressing::OneBased if number == 0 => {
-            return Err(LocateError::ZeroInOneBased { at: at() });
+        Self {
+            options,
+            by_file_name,
+            some_rows_tell,
+            used_file_name: false,
+            overruled: Vec::new(),
         }
-        Addressing::OneBased => number - 1,
-    };
-    let table = table_of(entry, options).ok_or_else(|| LocateError::UnknownTable { at: at() })?;
-
-    Ok(Some(Location { table, address }))
-}
-
-fn register_location(entry: &Entry, options: &Options) -> Result<Option<Location>, LocateError> {
-    let Some(location) = entry.address.as_register_number() else {
-        return Ok(short_coil_number(entry, options));
-    };
-
-    if let Some(by_flag) = options.table
-        && by_flag != location.table
-        && options.addressing.is_none()
-    {
-        return Err(LocateError::TableContradictsFlag {
-            at: AddressCell::of(entry),
-            by_number: location.table,
-            by_flag,
-        });
     }
 
-    Ok(Some(location))
-}
-
-/// A coil's number such as 00001, whose zeros a spreadsheet has dropped.
-fn short_coil_number(entry: &Entry, options: &Options) -> Option<Location> {
-    let number = entry.address.number;
-    let is_short = !entry.address.is_hex() && (1..10_000).contains(&number);
-    if !is_short || table_of(entry, options) != Some(Table::Coil) {
-        return None;
+    /// Names `--table` too where it will be needed, to spare the user a second try.
+    fn ask_for_flags(&mut self, doubt: Doubt, entry: &Entry) -> LocateError {
+        if self.some_rows_tell || self.table_of(entry).is_some() {
+            LocateError::UnknownAddressing { doubt }
+        } else {
+            LocateError::UnknownAddressingAndTable { doubt }
+        }
     }
 
-    Some(Location {
-        table: Table::Coil,
-        address: number - 1,
-    })
+    /// `None` if addresses are register numbers and this is none.
+    fn location(
+        &mut self,
+        entry: &Entry,
+        addressing: Addressing,
+    ) -> Result<Option<Location>, LocateError> {
+        let at = || AddressCell::of(entry);
+        let number = entry.address.number;
+
+        let address = match addressing {
+            Addressing::Register => return self.register_location(entry),
+            Addressing::Wire => number,
+            Addressing::OneBased if number == 0 => {
+                return Err(LocateError::ZeroInOneBased { at: at() });
+            }
+            Addressing::OneBased => number - 1,
+        };
+
+        match self.table_of(entry) {
+            Some(table) => Ok(Some(Location { table, address })),
+            None if self.some_rows_tell => Err(LocateError::RowWithoutTable { at: at() }),
+            None => Err(LocateError::UnknownTable { at: at() }),
+        }
+    }
+
+    fn register_location(&mut self, entry: &Entry) -> Result<Option<Location>, LocateError> {
+        let Some(mut location) = entry.address.as_register_number() else {
+            return Ok(self.short_coil_number(entry));
+        };
+
+        if let Some(by_flag) = self.options.table
+            && by_flag != location.table
+        {
+            // The flag then casts doubt on the guess that these are register numbers.
+            if self.options.addressing.is_none() {
+                return Err(LocateError::TableContradictsFlag {
+                    at: AddressCell::of(entry),
+                    by_number: location.table,
+                    by_flag,
+                });
+            }
+
+            location.table = by_flag;
+            self.overruled.push(entry.line);
+        }
+
+        Ok(Some(location))
+    }
+
+    /// A coil's number such as 00001, whose zeros a spreadsheet has dropped.
+    fn short_coil_number(&mut self, entry: &Entry) -> Option<Location> {
+        let number = entry.address.number;
+        let is_short = !entry.address.is_hex() && (1..10_000).contains(&number);
+        if !is_short || self.table_of(entry) != Some(Table::Coil) {
+            return None;
+        }
+
+        Some(Location {
+            table: Table::Coil,
+            address: number - 1,
+        })
+    }
+
+    /// The flags count first, then the row and its section, `--default-table` and the file's name.
+    fn table_of(&mut self, entry: &Entry) -> Option<Table> {
+        if let Some(by_type) = entry.given_type.and_then(|given| given.table) {
+            return Some(by_type);
+        }
+
+        let own = own_table(entry);
+
+        if let Some(given) = self.options.table {
+            if own.is_some_and(|own| own != given) && !entry.tables().contains(&given) {
+                self.overruled.push(entry.line);
+            }
+            return Some(given);
+        }
+
+        let told = own.or(self.options.default_table);
+        self.used_file_name |= told.is_none();
+        told.or(self.by_file_name)
+    }
+
+    fn into_notes(self) -> Vec<Note> {
+        let mut notes = Vec::new();
+
+        if let Some(table) = self.by_file_name
+            && self.used_file_name
+        {
+            notes.push(Note::TableByFileName { table });
+        }
+        if let Some(table) = self.options.table
+            && !self.overruled.is_empty()
+        {
+            let lines = self.overruled;
+            notes.push(Note::TableOverruled { table, lines });
+        }
+
+        notes
+    }
 }
 
-/// The row's own cell counts first, then `--table`, then the section. Where the cell allows several
-/// tables, `--table` may choose among them.
-fn table_of(entry: &Entry, options: &Options) -> Option<Table> {
-    let allowed = entry.tables();
-
-    match options.table {
-        Some(given) if allowed.is_empty() || allowed.contains(&given) => Some(given),
-        _ => allowed.first().copied().or(entry.section),
-    }
+fn own_table(entry: &Entry) -> Option<Table> {
+    entry.tables().first().copied().or(entry.section)
 }

@@ -36,6 +36,7 @@ impl Bounds {
 
         match given {
             Some(Limits::Scaled) => Ok(written),
+            _ if measure.power_at.is_some() => Ok(Self::default()),
             Some(Limits::Raw) => Ok(written.scaled_by(measure)),
             // A register holds no fractions, so these are scaled.
             None if written.has_fraction() => Ok(written),
@@ -44,12 +45,13 @@ impl Bounds {
     }
 
     /// A minimum or maximum column wins over a range column.
-    fn as_written(
+    pub fn as_written(
         entry: &Entry,
         unit: Option<&str>,
         mark: Option<DecimalMark>,
     ) -> Result<Self, LimitsFault> {
-        let range = entry.cell(Role::Range).and_then(RangeCell::parse);
+        let mut ranges = entry.cells(Role::Range).chain(entry.cells(Role::Values));
+        let range = ranges.find_map(RangeCell::parse);
         let min = entry.cell(Role::Min).or(range.map(|range| range.min));
         let max = entry.cell(Role::Max).or(range.map(|range| range.max));
 
@@ -59,10 +61,17 @@ impl Bounds {
             max: max.map(parse).transpose()?,
         };
 
-        if bounds.width().is_some_and(|width| width < 0.0) {
-            return Err(LimitsFault::Reversed);
+        match bounds.width() {
+            // Exports write 0 and 0 for a value that has no limits.
+            Some(0.0) => Ok(Self::default()),
+            // A negative scale turns a range round, as in "0 to -6553.5".
+            Some(..0.0) if bounds.min == Some(0.0) => Ok(Self {
+                min: bounds.max,
+                max: bounds.min,
+            }),
+            Some(..0.0) => Err(LimitsFault::Reversed),
+            _ => Ok(bounds),
         }
-        Ok(bounds)
     }
 
     fn scaled_by(self, measure: &Measure) -> Self {
@@ -79,6 +88,11 @@ impl Bounds {
     /// The maximum less the minimum.
     pub fn width(self) -> Option<f64> {
         Some(self.max? - self.min?)
+    }
+
+    /// The larger of its ends, without sign.
+    pub fn magnitude(self) -> Option<f64> {
+        Some(self.max?.abs().max(self.min.unwrap_or(0.0).abs()))
     }
 
     fn is_empty(self) -> bool {

@@ -21,9 +21,17 @@ pub struct DataType {
     pub order: Option<Order>,
 }
 
-/// What a column titled "Length" counts.
+/// What a sheet's sizes count.
 #[derive(Clone, Copy)]
-pub enum LengthUnit {
+pub struct Sizes {
+    /// Those in a column titled "Length".
+    of_lengths: Option<LengthUnit>,
+    /// Those in a type such as `string[8]`.
+    of_texts: LengthUnit,
+}
+
+#[derive(Clone, Copy)]
+enum LengthUnit {
     Registers,
     Bytes,
     Bits,
@@ -41,9 +49,15 @@ impl DataType {
     }
 
     /// With no type named, it is one unsigned register.
-    pub fn of(entry: &Entry, length_unit: Option<LengthUnit>) -> Result<Self, RowFault> {
-        let name = type_name(entry)?;
-        let listed = listed_words(entry, length_unit);
+    pub fn of(entry: &Entry, sizes: Sizes) -> Result<Self, RowFault> {
+        let mut name = entry.type_name()?;
+        let listed = listed_words(entry, sizes.of_lengths);
+
+        if let Some(name) = &mut name
+            && let Some(size) = name.text_size
+        {
+            name.words = Some(sizes.of_texts.to_words(size));
+        }
 
         let has_width = listed.is_some() || name.is_some_and(|name| name.words.is_some());
         if !has_width && count(entry, Role::Length).is_some() {
@@ -60,7 +74,7 @@ impl DataType {
     }
 
     fn named(name: TypeName, listed: Option<u32>) -> Result<Self, RowFault> {
-        let TypeName { kind, words, order } = name;
+        let TypeName { kind, words, .. } = name;
         let words = match (kind, words, listed) {
             (Kind::Text, None, None) => return Err(RowFault::TextWithoutLength),
             (Kind::Text, _, Some(listed)) => listed,
@@ -81,6 +95,7 @@ impl DataType {
             return Err(RowFault::ImpossibleLength { words });
         }
 
+        let order = name.order;
         Ok(Self { kind, words, order })
     }
 
@@ -88,9 +103,14 @@ impl DataType {
         16 * self.words
     }
 
+    /// Whether it is a number of several registers.
+    pub fn is_wide(self) -> bool {
+        self.words > 1 && self.kind != Kind::Text
+    }
+
     /// Whether it depends on the word order of the file.
     pub fn needs_order(self) -> bool {
-        self.words > 1 && self.kind != Kind::Text && self.order.is_none()
+        self.is_wide() && self.order.is_none()
     }
 }
 
@@ -107,9 +127,51 @@ impl fmt::Display for DataType {
     }
 }
 
+impl Sizes {
+    pub fn of(entries: &[&Entry]) -> Self {
+        Self {
+            of_lengths: LengthUnit::common_to(entries),
+            of_texts: LengthUnit::of_texts(entries),
+        }
+    }
+}
+
 impl LengthUnit {
+    /// Bytes, unless the address after most texts shows that their size counts registers.
+    fn of_texts(entries: &[&Entry]) -> Self {
+        let mut lead_of_registers = 0;
+
+        for [text, next] in entries.array_windows() {
+            let name = text.type_name().ok().flatten();
+            let Some(size) = name.and_then(|name| name.text_size) else {
+                continue;
+            };
+
+            let room = next.address.number.checked_sub(text.address.number);
+            lead_of_registers += i32::from(room == Some(size));
+            lead_of_registers -= i32::from(room.is_some_and(|room| room < size));
+        }
+
+        if lead_of_registers > 0 {
+            Self::Registers
+        } else {
+            Self::Bytes
+        }
+    }
+
+    /// The unit in a cell such as "2 bytes".
+    fn named_in(cell: &str) -> Option<Self> {
+        let unit = pattern!("(?i-u)bit|byte|word|reg").find(cell)?;
+
+        Some(match unit.as_str().to_lowercase().as_str() {
+            "bit" => Self::Bits,
+            "byte" => Self::Bytes,
+            _ => Self::Registers,
+        })
+    }
+
     /// The unit that most of the rows with both a length and a type of known width agree on.
-    pub fn common_to(entries: &[&Entry]) -> Option<Self> {
+    fn common_to(entries: &[&Entry]) -> Option<Self> {
         let ratios: Vec<u32> = entries
             .iter()
             .filter_map(|entry| length_per_register(entry))
@@ -137,7 +199,7 @@ impl LengthUnit {
 }
 
 fn length_per_register(entry: &Entry) -> Option<u32> {
-    let name = TypeName::parse(entry.cell(Role::Type)?)?;
+    let name = entry.type_name().ok()??;
     let words = match name.kind {
         Kind::Text | Kind::Boolean => return None,
         Kind::Float => name.words.unwrap_or(USUAL_FLOAT_WORDS),
@@ -145,19 +207,6 @@ fn length_per_register(entry: &Entry) -> Option<u32> {
     };
 
     count(entry, Role::Length)?.checked_div(words)
-}
-
-fn type_name(entry: &Entry) -> Result<Option<TypeName>, RowFault> {
-    let Some(text) = entry.cell(Role::Type) else {
-        return Ok(None);
-    };
-
-    match TypeName::parse(text) {
-        Some(name) => Ok(Some(name)),
-        None => Err(RowFault::UnknownType {
-            text: Quoted::new(text),
-        }),
-    }
 }
 
 /// The width in registers that the row gives apart from its type.
@@ -172,7 +221,10 @@ fn listed_words(entry: &Entry, length_unit: Option<LengthUnit>) -> Option<u32> {
     match count(entry, Role::Length)? {
         // In any unit, this takes one register.
         1 => Some(1),
-        length => Some(length_unit?.to_words(length)),
+        length => {
+            let named = entry.cell(Role::Length).and_then(LengthUnit::named_in);
+            Some(named.or(length_unit)?.to_words(length))
+        }
     }
 }
 

@@ -4,7 +4,7 @@ use thiserror::Error;
 
 use crate::import::cell::NumberError;
 use crate::import::note::{Field, RowFault};
-use crate::import::text::Quoted;
+use crate::import::text::{Quoted, comma_separated};
 
 #[derive(Debug, Error)]
 #[error("line {line}: {ambiguity}")]
@@ -28,10 +28,28 @@ pub enum Ambiguity {
     )]
     ScaleOrDivisor { text: Quoted, title: Quoted },
     #[error(
-        "{text} may be a factor or a power of ten; give --column scale={title} or \
-         --column exponent={title}"
+        "{text} under {title} may be a factor, a divisor or a power of ten; give --column \
+         scale={title}, --column divisor={title} or --column exponent={title}"
     )]
     ScaleOrExponent { text: Quoted, title: Quoted },
+    #[error(
+        "{text} under {title} may be a factor, a power of ten or a count of decimals; give \
+         --column scale={title}, --column exponent={title} or --column decimals={title}"
+    )]
+    ScaleOrDecimals { text: Quoted, title: Quoted },
+    #[error("little endian may swap only the words, or the bytes too; give --order cdab or dcba")]
+    LittleEndian,
+    #[error(
+        "the types under {title} are not known: {}; say what each stands for, as in --type \
+         {example}=i16:0.1, or give the column another role, as in --column table={title} or \
+         --column ignore={title}",
+        comma_separated(.names)
+    )]
+    UnknownTypes {
+        title: Quoted,
+        names: Vec<Quoted>,
+        example: Quoted,
+    },
 }
 
 #[derive(Debug, Error)]

@@ -1,6 +1,6 @@
 //! The registers or bits that a value takes.
 
-use super::data_type::{DataType, LengthUnit};
+use super::data_type::{DataType, Sizes};
 use crate::import::cell::{BitRange, Kind, Table};
 use crate::import::entries::Entry;
 use crate::import::locate::Located;
@@ -20,8 +20,8 @@ pub struct Layout {
 }
 
 impl Layout {
-    pub fn of(row: &Located, length_unit: Option<LengthUnit>) -> Result<Self, RowFault> {
-        let data_type = DataType::of(row.entry, length_unit);
+    pub fn of(row: &Located, sizes: Sizes) -> Result<Self, RowFault> {
+        let data_type = DataType::of(row.entry, sizes);
 
         if row.table.holds_bits() {
             Self::in_bit_table(row, data_type.ok())
@@ -54,7 +54,7 @@ impl Layout {
             return Err(RowFault::NoSuchBit { bit: bits.high });
         }
 
-        layout.bits = Some(bits);
+        layout.bits = (bits.count() < data_type.bits()).then_some(bits);
         // In a device file, the type of a point with bits is that of its register.
         if data_type.kind == Kind::Boolean {
             layout.data_type.kind = Kind::Unsigned;
@@ -102,9 +102,16 @@ fn stated_bits(entry: &Entry, kind: Kind) -> Result<Option<BitRange>, RowFault> 
         return Ok(Some(bits));
     }
 
-    Ok(match entry.address.bit {
-        // 40001.0 is also how a whole number is saved as a float.
-        Some(0) if kind != Kind::Boolean => None,
-        bit => bit.map(BitRange::single),
-    })
+    let name = entry.type_name()?;
+
+    Ok(
+        match (entry.address.bit, name.and_then(|name| name.narrow_bits)) {
+            (Some(low), Some(count)) => Some(BitRange::starting_at(low, count)),
+            // A byte most often has its register to itself.
+            (None, Some(count)) if count != 8 => Some(BitRange::starting_at(0, count)),
+            // 40001.0 is also how a whole number is saved as a float.
+            (Some(0), None) if kind != Kind::Boolean => None,
+            (bit, _) => bit.map(BitRange::single),
+        },
+    )
 }

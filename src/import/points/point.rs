@@ -7,6 +7,8 @@ use crate::import::cell::{Access, Code, FunctionCode};
 
 pub struct Point {
     pub line: usize,
+    /// Whether the row below holds its other half.
+    pub is_joined: bool,
     pub name: String,
     /// The row's label, which may be empty.
     pub title: String,

@@ -7,7 +7,8 @@ use thiserror::Error;
 
 use super::note::Note;
 use super::options::Options;
-use super::sheet::{Score, Sheet};
+use super::sheet::{Row, Score, Sheet};
+use super::text::clean;
 use delimited::CsvError;
 use workbook::WorkbookError;
 
@@ -45,6 +46,37 @@ pub fn sheet(
         return Err(ReadError::TooLarge);
     }
 
+    let selected_score = |rows: &[Row]| score(&selected(rows.to_vec(), options));
+    let is_whole = options.lines.is_none() && options.header.is_empty();
+    let score: Score = if is_whole { score } else { &selected_score };
+
+    let mut sheet = whole_sheet(bytes, options, score, notes)?;
+    sheet.rows = selected(sheet.rows, options);
+    Ok(sheet)
+}
+
+/// The rows of `--lines`, below the row of `--header`.
+fn selected(mut rows: Vec<Row>, options: &Options) -> Vec<Row> {
+    if let Some(lines) = &options.lines {
+        rows.retain(|row| lines.contains(&row.line));
+    }
+
+    if !options.header.is_empty() {
+        let mut cells: Vec<String> = options.header.iter().map(|title| clean(title)).collect();
+        let width = rows.iter().map(|row| row.cells.len()).max().unwrap_or(0);
+        cells.resize(width.max(cells.len()), String::new());
+        rows.insert(0, Row { line: 0, cells });
+    }
+
+    rows
+}
+
+fn whole_sheet(
+    bytes: &[u8],
+    options: &Options,
+    score: Score,
+    notes: &mut Vec<Note>,
+) -> Result<Sheet, ReadError> {
     match bytes.get(..4) {
         Some(ZIP_SIGNATURE) => Ok(workbook::read(
             bytes,

@@ -1,5 +1,7 @@
 //! The whole import, from a table's text to the two files.
 
+mod kinds;
+
 use clap::Parser;
 
 use super::*;
@@ -48,6 +50,17 @@ fn assert_has(text: &str, parts: &[&str]) {
     assert!(
         parts.iter().all(|part| text.contains(part)),
         "{parts:?} are not all in:\n{text}"
+    );
+}
+
+#[track_caller]
+fn assert_rows_add_up(imported: &Imported) {
+    let rows = imported.rows;
+    let used = rows.points + rows.continuations + rows.headers;
+
+    assert_eq!(
+        used + rows.headings + rows.reserved + rows.left_out,
+        rows.total
     );
 }
 
@@ -208,7 +221,7 @@ fn a_flag_or_the_table_settles_the_address() {
 fn scales_are_read_in_their_usual_spellings() {
     let cases = [
         ("Scale", "0,1", "0.1"),
-        ("Facteur", "x10", "10"),
+        ("Facteur", "x0,1", "0.1"),
         ("Escala", "/10", "0.1"),
         ("Fattore", "1/100", "0.01"),
         ("Multiplier", "10^-2", "0.01"),
@@ -396,6 +409,7 @@ fn mangled_input_never_panics() {
 
         if let Ok(imported) = modbus("meter.csv", &bytes, &flags[round % 2]) {
             assert!(imported.points > 0);
+            assert_rows_add_up(&imported);
         }
     }
 }
