@@ -17,6 +17,10 @@ pub fn from_status(status: &Status) -> Vec<Finding> {
             is told until the next start";
         findings.push(Finding::fault("store", why.replace('\n', "; "), hint));
     }
+    if let Some(why) = status.history.as_ref().and_then(|it| it.problem.as_ref()) {
+        let hint = "make room on the disk, or see dmesg for its faults. Only history is affected";
+        findings.push(Finding::warning("history", why, hint));
+    }
     if let Some(held) = &status.held_writes {
         let message = hold_text(held.all, &held.twins, &held.reason);
         findings.push(Finding::fault("writes", message, RESUME_HINT));

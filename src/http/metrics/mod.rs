@@ -77,6 +77,17 @@ fn own_metrics(hub: &Hub, realtime: &Realtime) -> String {
     scrape.add_apps(&status, &statistics);
     scrape.add_totals(&statistics);
     scrape.add_store(&status);
+    if let Some(history) = hub.history_health() {
+        let bytes = history.extent.bytes;
+        scrape.gauge("history_bytes", "What history takes of the disk", bytes);
+
+        let is_failing = history.failing.is_some().into();
+        scrape.gauge(
+            "history_failing",
+            "Whether history is not being written",
+            is_failing,
+        );
+    }
     if let Some(uplink) = &status.uplink {
         scrape.add_uplink(uplink);
     }
