@@ -6,7 +6,7 @@ import re
 
 import pytest
 
-from harness.console import PHONE, Console, expect
+from harness.console import DESKTOP, PHONE, Console, expect
 from harness.demo import Demo
 from harness.mqtt_client import MqttClient
 from harness.proxy import Proxy
@@ -104,6 +104,25 @@ def test_a_value_changes_in_the_list_and_on_the_twin_s_page_with_its_plot(consol
 
     console.tab.get_by_text("Raw JSON").click()
     assert json.loads(console.tab.get_by_role("group", name="The twin as JSON").inner_text())["id"] == "plug-oven"
+
+
+@pytest.mark.parametrize("screen", [PHONE, DESKTOP], ids=["phone", "desktop"])
+def test_the_demo_s_days_are_plotted_and_marked_as_simulated(open_console, demo, screen):
+    console = open_console(**screen).sign_in(demo.token).go("history")
+    plots = console.card("Plots")
+    console.button("Week").click()
+    expect(plots.locator(".gap:not(.partial, [d=''])")).to_be_attached()
+    expect(plots).to_contain_text(re.compile("Simulated.*Cold room 1: Temperature.*Means of"))
+    console.check_layout("demo-week")
+
+    meter = next(twin_id for twin_id in demo.twin_ids() if "SDM630" in twin_id)
+    console.go(f"history?last=604800&series={meter}:energyImport,plug-sign:on,room-1002:state,room-1001:$online")
+    expect(plots).to_contain_text(re.compile(r"by the day, in all [1-9][\d.]*\skWh"))
+    expect(plots.locator(".band").last).to_contain_text("Offline")
+    console.check_layout("demo-energy")
+
+    console.tab.get_by_role("link", name="Timeline").click()
+    expect(console.card("Timeline")).to_contain_text("Simulated")
 
 
 def test_the_list_is_searched_filtered_and_sorted_and_keeps_that_over_a_visit(console):

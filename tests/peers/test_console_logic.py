@@ -61,11 +61,14 @@ def test_held_writes_show_on_every_page_until_the_full_token_confirms_to_resume(
 
     reader = open_console("health", READ_TOKEN)
     expect(reader.tab.get_by_role("main")).to_contain_text(
-        re.compile("Writes are held for 1 twin.*The store has a problem.*2 problems")
+        re.compile("Writes are held for 1 twin.*The store has a problem.*3 problems")
     )
     expect(reader.button("Resume all writes")).to_have_count(0)
 
     console = open_console("")
+    expect(console.card("Problems").get_by_role("link")).to_have_text(
+        ["Settings are not sent to 1 twin", "The gateway's store has a problem", "The stored history has a problem"]
+    )
     console.button("Resume all writes").click()
     console.button("Cancel").click()
     assert gateway.get("/api/v1/status")["heldWrites"]["twins"] == [ROOM]

@@ -1,58 +1,25 @@
 """The overview, problems, settings and the logic page, in tests/shop-site on a Monday morning."""
 
 import re
-import shutil
-import tomllib
 from datetime import datetime, timedelta
-from pathlib import Path
 
 import pytest
 
-from harness.console import DESKTOP, PHONE, Console, expect
-from harness.shop import Shop
+from harness.console import PHONE, expect
+from harness.console_shop import FRIDGE, RELAYS, ConsoleShop, both_widths
 from harness.waiting import assert_becomes
 
-SHOP_SITE = Path(__file__).parents[1] / "shop-site"
-READ_TOKEN = "a-token-that-only-reads"
-RELAYS, FRIDGE = "shop-12.relays", "shop-12.fridge-8"
 LIGHTS, HEATER = 1, 3
 HANDLERS = [
     {"twins": FRIDGE, "changed": "temperature", "set": {"twin": RELAYS, "desired": {"relay8": True}}},
     {"at": "0 3 * * *", "set": {"twin": RELAYS, "desired": {"relay8": False}}},
 ]
 
-both_widths = pytest.mark.parametrize("screen", [PHONE, DESKTOP], ids=["phone", "desktop"])
-
 
 @pytest.fixture
-def shop(site, gateway, modbus, own):
-    """Not yet started. The browser is in New York, and the shop in Stockholm."""
-    shutil.copytree(SHOP_SITE, site.folder, dirs_exist_ok=True)
-    site.settings["http"]["read_token"] = READ_TOKEN
-    shop = own(Shop(gateway, modbus, tomllib.loads(site.read("twinbridge.toml"))))
-    site.write(
-        "rules/fridges.yaml", site.read("rules/fridges.yaml").replace("for: 10m", "for: 0s").split("scenarios:")[0]
-    )
-    shop.set_clock("2027-03-01T10:00")
-    return shop
-
-
-@pytest.fixture
-def open_console(shop, module_browser, gateway, own):
-    opened = []
-
-    def open_console(screen=DESKTOP, token=None, **options):
-        if not opened:
-            gateway.start()
-            gateway.wait_for_setting(RELAYS, "relay2")
-            gateway.wait_for_values("shop-12.total", power=3 * -1520.5)
-        opened.append(
-            own(Console(module_browser, gateway.address, timezone_id="America/New_York", **screen, **options))
-        )
-        return opened[-1].sign_in(token or gateway.token)
-
-    yield open_console
-    assert [offence for console in opened for offence in console.offences] == []
+def shop(gateway, modbus, module_browser, own):
+    """Not yet started."""
+    return own(ConsoleShop(gateway, modbus, module_browser))
 
 
 def hours_of(setting):
@@ -60,8 +27,9 @@ def hours_of(setting):
 
 
 @both_widths
-def test_the_overview_has_main_values_and_labelled_switches_that_can_be_tapped(shop, gateway, open_console, screen):
-    console = open_console(screen)
+def test_the_overview_has_main_values_and_labelled_switches_that_can_be_tapped(shop, gateway, screen):
+    shop.start()
+    console = shop.open_console(screen)
     expect(console.card("Problems")).to_contain_text("No problems")
     expect(console.twin_tile("Fridge 8")).to_contain_text("Temperature4 °CRelative humidity50 %")
     expect(console.twin_tile("shop-12.meter-5").get_by_role("term")).to_have_text(
@@ -89,9 +57,10 @@ def test_the_overview_has_main_values_and_labelled_switches_that_can_be_tapped(s
     assert shop.relays.coil[LIGHTS]
 
 
-def test_a_switch_is_locked_by_an_interlock_and_not_known_while_its_board_is_away(shop, open_console):
+def test_a_switch_is_locked_by_an_interlock_and_not_known_while_its_board_is_away(shop):
     shop.set_temperature(3, 2)
-    console = open_console()
+    shop.start()
+    console = shop.open_console()
     expect(console.group("Heater")).to_contain_text('Locked by the control "frost"')
     expect(console.tab.get_by_role("switch", name="Heater")).to_be_disabled()
 
@@ -100,8 +69,9 @@ def test_a_switch_is_locked_by_an_interlock_and_not_known_while_its_board_is_awa
     expect(console.twin_tile(RELAYS).get_by_role("button")).to_have_count(0)
 
 
-def test_a_rule_chooses_the_main_values_and_can_leave_a_twin_out(site, open_console):
-    console = open_console()
+def test_a_rule_chooses_the_main_values_and_can_leave_a_twin_out(shop, site):
+    shop.start()
+    console = shop.open_console()
     expect(console.twin_tile("shop-12.room-2")).to_be_visible()
 
     site.edit("rules/energy.yaml", 'meter-{address}"', 'meter-{address}", main: [frequency, power]')
@@ -111,13 +81,12 @@ def test_a_rule_chooses_the_main_values_and_can_leave_a_twin_out(site, open_cons
 
 
 @both_widths
-def test_an_offline_twin_and_an_alarm_are_problems_and_the_alarm_is_acknowledged_and_shelved(
-    shop, gateway, open_console, screen
-):
+def test_an_offline_twin_and_an_alarm_are_problems_and_the_alarm_is_acknowledged_and_shelved(shop, gateway, screen):
     def state():
         return [alarm["state"] for alarm in gateway.get("/api/v1/alarms")]
 
-    console = open_console(screen, color_scheme="dark")
+    shop.start()
+    console = shop.open_console(screen, color_scheme="dark")
     problems = console.card("Problems")
     shop.set_temperature(8, 12)
     del shop.units[4]
@@ -150,18 +119,20 @@ def test_an_offline_twin_and_an_alarm_are_problems_and_the_alarm_is_acknowledged
     expect(console.heading("No such twin")).to_be_visible()
 
 
-def test_a_notice_that_fails_is_a_problem(shop, open_console):
+def test_a_notice_that_fails_is_a_problem(shop):
     shop.webhook.close()
     shop.set_temperature(8, 12)
-    console = open_console()
+    shop.start()
+    console = shop.open_console()
 
     console.card("Problems").get_by_role("link", name="Notices do not reach oncall").click()
     expect(console.card("Notices")).to_contain_text("oncallwebhookFailingWaiting1Delivered0")
 
 
 @both_widths
-def test_a_board_offers_its_own_relays_and_each_tells_who_set_it(shop, gateway, open_console, screen):
-    console = open_console(screen).go(f"twins/{RELAYS}")
+def test_a_board_offers_its_own_relays_and_each_tells_who_set_it(shop, gateway, screen):
+    shop.start()
+    console = shop.open_console(screen).go(f"twins/{RELAYS}")
     expect(console.card("Settings").get_by_role("form")).to_have_count(8)
     expect(console.tab.get_by_role("main")).not_to_contain_text("Relay 9")
     assert gateway.twin(RELAYS)["supports"]["writable"] == [f"relay{number}" for number in range(1, 9)]
@@ -179,8 +150,9 @@ def test_a_board_offers_its_own_relays_and_each_tells_who_set_it(shop, gateway, 
     expect(console.form("Relay 5").get_by_role("button", name="2 hours")).to_have_count(0)
 
 
-def test_clear_all_ends_every_override_after_a_confirmation(shop, gateway, open_console):
-    console = open_console(PHONE)
+def test_clear_all_ends_every_override_after_a_confirmation(shop, gateway):
+    shop.start()
+    console = shop.open_console(PHONE)
     assert gateway.desire(RELAYS, relay2=False, relay4=True) == 200
     assert_becomes(lambda: shop.relays.coil[HEATER], True)
 
@@ -193,9 +165,10 @@ def test_clear_all_ends_every_override_after_a_confirmation(shop, gateway, open_
 
 
 @both_widths
-def test_the_logic_page_has_the_week_and_each_control_alarm_and_handler(shop, site, gateway, open_console, screen):
+def test_the_logic_page_has_the_week_and_each_control_alarm_and_handler(shop, site, gateway, screen):
     site.write("rules/handlers.yaml", {"handlers": HANDLERS})
-    console = open_console(screen)
+    shop.start()
+    console = shop.open_console(screen)
     console.press(console.tab.get_by_role("link", name="Logic"))
 
     opening = console.group("opening")

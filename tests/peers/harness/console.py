@@ -103,8 +103,9 @@ class Console:
 
     def tab_to(self, target, most=60):
         """Presses Tab until `target` has the focus."""
+        element = target.element_handle()
         for _ in range(most):
-            if target.evaluate("element => element === document.activeElement"):
+            if element.evaluate("element => element === document.activeElement"):
                 return
             self.tab.keyboard.press("Tab")
         raise AssertionError(f"Tab does not reach {target}")

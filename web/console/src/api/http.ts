@@ -19,6 +19,17 @@ export class Refusal extends Error {
 
 export const messageOf = (error: unknown): string => (error instanceof Error ? error.message : String(error));
 
+/** For a request that its page may give up earlier. */
+export function withDeadline(signal: AbortSignal): AbortSignal {
+  const either = new AbortController();
+  const stop = () => either.abort();
+
+  if (signal.aborted) stop();
+  signal.addEventListener("abort", stop, { signal: either.signal });
+  setTimeout(stop, DEADLINE_MS);
+  return either.signal;
+}
+
 interface Options extends Omit<RequestInit, "headers"> {
   contentType?: string;
 }

@@ -13,6 +13,7 @@ import { capital, count } from "../text/words";
 import { AppsCard } from "./AppsCard";
 import { LinksCard } from "./LinksCard";
 import { NotifyCard } from "./NotifyCard";
+import { StorageCard } from "./StorageCard";
 import { UplinkCard } from "./UplinkCard";
 import { WriteLog } from "./WriteLog";
 
@@ -60,6 +61,7 @@ export function HealthPage() {
           <Facts facts={facts} />
         </Card>
         <AppsCard connections={site.apps} />
+        {site.history && <StorageCard history={site.history} />}
         <NotifyCard targets={site.notify ?? []} />
         {site.uplink && <UplinkCard uplink={site.uplink} />}
       </div>

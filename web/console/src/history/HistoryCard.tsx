@@ -1,62 +1,57 @@
 import { useState } from "preact/hooks";
 import type { Twin } from "../api/types";
 import { Card } from "../parts/Card";
-import { Segments } from "../parts/Segments";
+import { hrefOf } from "../state/route";
+import { descriptors } from "../state/site";
+import { HOUR } from "../text/times";
+import { SECRET } from "../text/values";
 import type { Value } from "../twin/facts";
-import { Plot } from "./Plot";
-import { plotsOf } from "./plots";
-import { PresenceBar } from "./PresenceBar";
-import { type Past, usePast } from "./record";
+import { mainValuesOf } from "../twin/main";
+import { NeedsHistory } from "./notes";
+import { Plots } from "./Plots";
+import { queryOf, type Range } from "./range";
+import { RangePicker, ZoomButtons } from "./RangePicker";
+import { keysOf, PRESENCE } from "./series";
 
-const MINUTE = 60_000;
-const SPANS = [
-  [5 * MINUTE, "5 min"],
-  [60 * MINUTE, "1 h"],
-  [Infinity, "All"],
-] as const;
-/** How many plots are shown until the user chooses. */
-const FIRST_PLOTS = 3;
-
+/** A twin's main values at first, and any others that the user picks. */
 export function HistoryCard({ twin, values }: { twin: Twin; values: Value[] }) {
-  const { data: past, error } = usePast(twin.id);
-  const [span, setSpan] = useState<number>(60 * MINUTE);
-  return (
-    <Card
-      title="History"
-      tools={<Segments<number> label="Span of time" options={SPANS} value={span} onPick={setSpan} />}
-    >
-      {error && <p class="hint">Only what happened since this page was opened is shown: {error}</p>}
-      {past ? <Plots past={past} values={values} span={span} /> : <p class="muted">Loading…</p>}
-    </Card>
-  );
-}
-
-function Plots({ past, values, span }: { past: Past; values: Value[]; span: number }) {
+  const [range, setRange] = useState<Range>(HOUR);
   const [chosen, setChosen] = useState<Record<string, boolean>>({});
-  const plots = plotsOf(values, past).map((plot, index) => ({
-    ...plot,
-    isShown: chosen[plot.key] ?? index < FIRST_PLOTS,
-  }));
-  const first = Math.min(...[past.presence, ...past.series.values()].map((samples) => samples[0]?.[0] ?? Infinity));
-  const start = Math.min(Math.max(first, past.end - span), past.end - MINUTE);
+
+  const main = mainValuesOf(twin, descriptors.value);
+  const offered = values
+    .filter(({ descriptor, value }) => descriptor && value !== SECRET)
+    .map((value) => ({ ...value, isShown: chosen[value.key] ?? main.some(({ key }) => key === value.key) }));
+  const names = [...offered.filter(({ isShown }) => isShown).map(({ name }) => name), PRESENCE];
+  const series = names.map((name) => ({ twinId: twin.id, name }));
+
   return (
-    <div class="stack tight">
-      {plots.length > FIRST_PLOTS && (
-        <div class="chips" role="group" aria-label="Plots to show">
-          {plots.map(({ key, title, lines, isShown }) => (
-            <button
-              key={key}
-              type="button"
-              aria-pressed={isShown}
-              onClick={() => setChosen({ ...chosen, [key]: !isShown })}
-            >
-              {lines.length > 1 ? `${title} +${lines.length - 1}` : title}
-            </button>
-          ))}
-        </div>
-      )}
-      {plots.map((plot) => plot.isShown && <Plot key={plot.key} plot={plot} past={past} start={start} />)}
-      <PresenceBar past={past} start={start} />
-    </div>
+    <Card title="History" tools={<ZoomButtons range={range} onPick={setRange} />}>
+      <div class="stack tight">
+        <NeedsHistory>
+          <RangePicker range={range} onPick={setRange} />
+          {offered.length > main.length && (
+            <div class="chips" role="group" aria-label="Values to plot">
+              {offered.map(({ key, title, isShown }) => (
+                <button
+                  key={key}
+                  type="button"
+                  aria-pressed={isShown}
+                  onClick={() => setChosen({ ...chosen, [key]: !isShown })}
+                >
+                  {title}
+                </button>
+              ))}
+            </div>
+          )}
+          <Plots series={series} range={range} namesTwins={false} onRange={setRange} />
+          <p class="ways-back">
+            <a href={hrefOf("history", { series: keysOf(series), ...queryOf(range) })}>Compare or download</a>
+            <a href={hrefOf("timeline", { twin: twin.id })}>Timeline</a>
+            <a href={hrefOf("logic", { twin: twin.id })}>Logic</a>
+          </p>
+        </NeedsHistory>
+      </div>
+    </Card>
   );
 }

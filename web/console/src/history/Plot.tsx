@@ -1,103 +1,116 @@
-import { useLayoutEffect, useRef, useState } from "preact/hooks";
+import { useLayoutEffect, useMemo, useRef } from "preact/hooks";
 import uPlot from "uplot";
+import type { TimelineEntry } from "../api/types";
 import { useStore } from "../state/store";
 import { theme } from "../state/theme";
-import { formatTime } from "../text/times";
-import { formatNumber, formatValue, statesOf } from "../text/values";
-import { aligned, type PlotOf } from "./plots";
-import type { Past } from "./record";
+import { DAY, formatMinute, formatSpan, HOUR } from "../text/times";
+import { formatValue } from "../text/values";
+import { optionsFor } from "./canvas";
+import { aligned, gapsOf } from "./lines";
+import { keyOf, titleOfSeries } from "./series";
+import { Surface, type View } from "./Surface";
+import { type Step, stepAt, type Track } from "./tracks";
 
-const FONT = "11px system-ui, sans-serif";
-
-function optionsFor(box: HTMLElement, lines: number, isSwitch: boolean, readOnly?: boolean): uPlot.Options {
-  const style = getComputedStyle(box);
-  const color = (name: string) => style.getPropertyValue(`--${name}`).trim();
-  const axis = {
-    stroke: color("muted"),
-    font: FONT,
-    ticks: { show: false },
-    grid: { stroke: color("line"), width: 1 },
-  };
-  const line = (index: number): uPlot.Series => ({
-    stroke: color(`series-${index}`),
-    fill: lines === 1 ? color("series-fill") : undefined,
-    width: 2,
-    paths: uPlot.paths.stepped!({ align: 1, alignGaps: 1 }),
-    points: { show: false },
-  });
-  const clock: uPlot.Axis.Values = (_plot, splits, _axis, _space, step) =>
-    splits.map((seconds) => {
-      const date = new Date(seconds * 1000);
-      if (step >= 86_400) return date.toLocaleDateString(undefined, { month: "short", day: "numeric" });
-      return date.toTimeString().slice(0, step < 60 ? 8 : 5);
-    });
-  const widest: uPlot.Axis.Size = (_plot, labels) =>
-    Math.max(48, ...(labels ?? []).map(({ length }) => 12 + 7 * length));
-  return {
-    width: box.clientWidth,
-    height: isSwitch ? 96 : 180,
-    padding: [10, 24, 0, 0],
-    legend: { show: false },
-    cursor: { y: false, drag: { x: false, y: false } },
-    scales: { y: { range: (_plot, min, max) => (isSwitch ? [-0.15, 1.15] : rangeAround(min, max)) } },
-    series: [{}, ...Array.from({ length: lines }, (_, index) => line(index))],
-    axes: [
-      { ...axis, size: 28, space: 80, values: clock, grid: { show: false } },
-      isSwitch
-        ? { ...axis, size: 48, splits: [0, 1], values: statesOf({ readOnly }) }
-        : { ...axis, size: widest, values: (_plot, splits) => splits.map(formatNumber) },
-    ],
-  };
+interface Props {
+  lines: Track[];
+  marks: TimelineEntry[];
+  view: View;
+  margin: number;
 }
 
-/** With room above and below, also for a value that never changed. */
-function rangeAround(min: number | null, max: number | null): uPlot.Range.MinMax {
-  if (min === null || max === null) return [0, 1];
-  const room = (max - min) * 0.15 || Math.min(Math.abs(max) * 0.1, 1) || 1;
-  return [min - room, max + room];
-}
-
-export function Plot({ plot, past, start }: { plot: PlotOf; past: Past; start: number }) {
-  const { lines, isSwitch } = plot;
-  const readOnly = lines[0]?.schema?.readOnly;
+export function Plot({ lines, marks, view, margin }: Props) {
+  const { from, to, namesTwins } = view;
   const box = useRef<HTMLDivElement>(null);
   const chart = useRef<uPlot | null>(null);
-  const [pointed, setPointed] = useState<number | null>(null);
   const colors = useStore(theme);
-  const data = aligned(
-    lines.map(({ key }) => past.series.get(key) ?? []),
-    start,
-    past.end,
-  );
+  const isCounter = lines[0]?.kind === "counter";
+
+  const data = useMemo(() => aligned(lines, { from, to }), [lines, from, to]);
+  const gaps = useMemo(() => gapsOf(lines, { from, to }), [lines, from, to]);
 
   useLayoutEffect(() => {
     const element = box.current!;
-    const hooks = { setCursor: [(self: uPlot) => setPointed(self.cursor.idx ?? null)] };
-    const made = new uPlot({ ...optionsFor(element, lines.length, isSwitch, readOnly), hooks }, undefined, element);
+    const made = new uPlot(optionsFor(element, { lines: lines.length, isCounter, margin }), undefined, element);
     const observer = new ResizeObserver(() => made.setSize({ width: element.clientWidth, height: made.height }));
+
     observer.observe(element);
     chart.current = made;
     return () => {
       observer.disconnect();
       made.destroy();
     };
-  }, [lines.length, isSwitch, readOnly, colors]);
-  useLayoutEffect(() => chart.current?.setData(data));
+  }, [lines.length, isCounter, margin, colors]);
+  useLayoutEffect(() => chart.current?.setData(data), [data, lines.length, isCounter, margin, colors]);
 
-  const [times, ...columns] = data;
-  const at = Math.min(pointed ?? Infinity, times.length - 1);
-  const shown = (value: number | null | undefined) => (isSwitch && typeof value === "number" ? value > 0 : value);
+  const titles = lines.map((line) => titleOfSeries(line, namesTwins));
   return (
     <figure class="plot">
       <figcaption>
-        {lines.map(({ key, title, schema }, index) => (
-          <span key={key} class={`series-${index}`}>
-            {title} <strong>{formatValue(shown(columns[index]?.[at]), schema)}</strong>
+        {lines.map((line, index) => (
+          <span key={keyOf(line)} class={`series-${index}`}>
+            {titles[index]} {isCounter ? <Increase line={line} view={view} /> : <Level line={line} view={view} />}
           </span>
         ))}
-        {pointed !== null && <time>{formatTime(times[at]! * 1000, past.end)}</time>}
       </figcaption>
-      <div ref={box} role="img" aria-label={`Plot of ${lines.map(({ title }) => title).join(", ")}`} />
+      <Surface label={`Plot of ${titles.join(", ")}`} {...{ view, gaps, marks }}>
+        <div ref={box} class="canvas" />
+      </Surface>
     </figure>
+  );
+}
+
+/** A mean has more digits than its sensor. */
+const rounded = (value: number) => Number(value.toFixed(Math.abs(value) < 1 ? 3 : Math.abs(value) < 100 ? 2 : 1));
+
+/** Of a whole plot: the last value, or the mean of its periods; and the least and the most. */
+function summaryOf({ steps, every }: Track): Partial<Step> {
+  const known = steps.filter(({ value }) => typeof value === "number");
+  if (!known.length) return {};
+
+  const total = (of: (step: Step) => number) => known.reduce((sum, step) => sum + of(step) * (step.coverage ?? 1), 0);
+  const extreme = (part: "min" | "max") =>
+    known.map((step) => step[part] ?? Number(step.value)).reduce((a, b) => Math[part](a, b));
+
+  const mean = total(({ value }) => Number(value)) / total(() => 1);
+  return { value: every ? mean : steps.at(-1)?.value, min: extreme("min"), max: extreme("max") };
+}
+
+function Level({ line, view: { pointed } }: { line: Track; view: View }) {
+  const { every, unit } = line;
+  const whole = useMemo(() => summaryOf(line), [line]);
+  const { value, min, max } = (pointed === undefined ? whole : stepAt(line, pointed)) ?? {};
+
+  const isKnown = typeof value === "number" && !Number.isNaN(value);
+  const notes = [every && isKnown && "mean", min !== max && `${formatValue(min)} to ${formatValue(max)}`].filter(
+    Boolean,
+  );
+  return (
+    <>
+      <strong>{isKnown ? formatValue(every ? rounded(value) : value, { unit }) : "no data"}</strong>{" "}
+      <small>{notes.length > 0 && `(${notes.join("; ")})`}</small>
+    </>
+  );
+}
+
+/** That of the period under the cursor, or else of them all. */
+function Increase({ line, view: { pointed } }: { line: Track; view: View }) {
+  const { steps, every = 0, unit } = line;
+  const period = { [HOUR]: "hour", [DAY]: "day" }[every] ?? formatSpan(every);
+
+  if (pointed === undefined) {
+    const total = steps.reduce((sum, { value }) => sum + Number(value), 0);
+    return (
+      <>
+        by the {period}, in all <strong>{formatValue(rounded(total), { unit })}</strong>
+      </>
+    );
+  }
+
+  const { value = null, since } = stepAt(line, pointed) ?? {};
+  return (
+    <>
+      <strong>{typeof value === "number" ? formatValue(rounded(value), { unit }) : "no data"}</strong>{" "}
+      {since ? `since ${formatMinute(since, pointed)}` : `in that ${period}`}
+    </>
   );
 }

@@ -11,7 +11,7 @@ import { clock } from "../state/clock";
 import { usePolled } from "../state/requests";
 import { status } from "../state/site";
 import { useStore } from "../state/store";
-import { DAY, localText } from "../text/times";
+import { DAY, isoText, localText } from "../text/times";
 import { capital } from "../text/words";
 
 const POLL_MS = 10_000;
@@ -20,8 +20,6 @@ const HOURS = ["00", "06", "12", "18", "24"];
 // A date with no time is read as UTC.
 const dayName = new Intl.DateTimeFormat(undefined, { weekday: "short", day: "numeric", timeZone: "UTC" });
 const dateName = new Intl.DateTimeFormat(undefined, { day: "numeric", month: "short", timeZone: "UTC" });
-
-const isoText = (time: number) => new Date(time).toISOString();
 
 /** How far into the day a time such as 06:00:00 is. */
 const percentOf = (time: string) => (100 * time.split(":").reduce((sum, part) => 60 * sum + Number(part), 0)) / 86_400;

@@ -3,7 +3,7 @@ import { PageTitle } from "../parts/PageTitle";
 import { pageOf, Pager } from "../parts/Pager";
 import { matcher, SearchBox } from "../parts/SearchBox";
 import { useRepeat } from "../state/requests";
-import { isWaiting, loadSightings, sightings, status } from "../state/site";
+import { isWaiting, refreshSightings, sightings, status } from "../state/site";
 import { useStore } from "../state/store";
 import { count } from "../text/words";
 import { DraftCard, tryDraft } from "./DraftCard";
@@ -16,7 +16,7 @@ const PAGE_SIZE = 10;
 const FEW = 3;
 
 export function OnboardingPage() {
-  useRepeat(loadSightings, POLL_MS);
+  useRepeat(refreshSightings, POLL_MS);
   const all = useStore(sightings);
   const scanning = useStore(status)?.links.filter(({ up, scanned }) => up && !scanned) ?? [];
   const [search, setSearch] = useState("");

@@ -1,6 +1,6 @@
 interface Props<T> {
   label: string;
-  options: readonly (readonly [value: T, text: string])[];
+  options: readonly (readonly [value: T, text: string, ...unknown[]])[];
   value: T | undefined;
   onPick: (value: T) => void;
 }

@@ -48,6 +48,7 @@ function ofGateway(site: Status): Problem[] {
 
   if (heldWrites) add("Held", `Settings are not sent to ${count(heldWrites.twins.length, "twin")}`, heldWrites.reason);
   if (storeError) add("Storage", "The gateway's store has a problem");
+  if (site.history?.problem) add("History", "The stored history has a problem", site.history.problem);
   if (reloadError) add("Site files", "The last change of the site's files has errors", "the last good files still run");
   for (const { name, up, problem } of links) {
     if (!up) add("Link", `The link ${name} is down`, problem);

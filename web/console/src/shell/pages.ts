@@ -18,6 +18,7 @@ export interface MainPage {
 export const PAGES: MainPage[] = [
   { path: "", icon: "home", title: "Overview" },
   { path: "twins", icon: "list", title: "Peripherals" },
+  { path: "history", icon: "chart", title: "History", also: ["timeline", "log"] },
   { path: "logic", icon: "clock", title: "Logic" },
   { path: "overrides", icon: "edit", title: "Overrides", about: "What has been set by hand" },
   { path: "onboarding", icon: "add", title: "Onboarding", about: "New devices, and drafts of rules" },

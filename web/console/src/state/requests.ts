@@ -6,22 +6,32 @@ import { connection } from "./connection";
 import { useStore } from "./store";
 import { visible } from "./visible";
 
+/** How often a hidden tab looks whether it is seen again. */
+const HIDDEN_MS = 1000;
+
 export const useIsLive = (): boolean => useStore(connection).phase === "live";
 
-/** Runs `task` now and after each pause, while the gateway is reachable and the tab is seen. */
-export function useRepeat(task: () => Promise<unknown>, pauseMs: number): void {
+/**
+ * Runs `task` now and after each pause, while the gateway is reachable and the tab is seen. Its signal tells when
+ * the result is no longer wanted.
+ */
+export function useRepeat(task: (signal: AbortSignal) => Promise<unknown>, pauseMs: number): void {
   const isLive = useIsLive();
+
   useEffect(() => {
     if (!isLive) return;
+    const stop = new AbortController();
     let timer: number | undefined;
-    let isOver = false;
+
     const run = async () => {
-      if (visible.value) await task().catch(() => {});
-      if (!isOver) timer = setTimeout(() => void run(), pauseMs);
+      const isSeen = visible.value;
+      if (isSeen) await task(stop.signal).catch(() => {});
+      if (!stop.signal.aborted) timer = setTimeout(() => void run(), isSeen ? pauseMs : HIDDEN_MS);
     };
     void run();
+
     return () => {
-      isOver = true;
+      stop.abort();
       clearTimeout(timer);
     };
   }, [task, pauseMs, isLive]);
@@ -32,19 +42,28 @@ export interface Outcome<T> {
   error?: string;
 }
 
-/** The latest answer to `request`, which must be memoised. An error leaves the last good one in place. */
-export function usePolled<T>(request: () => Promise<T>, pauseMs: number): Outcome<T> {
-  const [outcome, setOutcome] = useState<Outcome<T>>({});
+type Request<T> = (signal: AbortSignal) => Promise<T>;
+
+/**
+ * The latest answer to `request`, which must be memoised. An error leaves the last good one in place. `isOld` tells
+ * that the data is still that of an earlier request.
+ */
+export function usePolled<T>(request: Request<T>, pauseMs: number): Outcome<T> & { isOld: boolean } {
+  const [outcome, setOutcome] = useState<Outcome<T> & { request?: Request<T> }>({});
+
   const load = useCallback(
-    () =>
-      request().then(
-        (data) => setOutcome({ data }),
-        (error) => setOutcome(({ data }) => ({ data, error: messageOf(error) })),
-      ),
+    async (signal: AbortSignal) => {
+      const next = await request(signal).then(
+        (data) => ({ data, error: undefined, request }),
+        (error) => ({ error: messageOf(error) }),
+      );
+      if (!signal.aborted) setOutcome((last) => ({ ...last, ...next }));
+    },
     [request],
   );
   useRepeat(load, pauseMs);
-  return outcome;
+
+  return { data: outcome.data, error: outcome.error, isOld: outcome.request !== request };
 }
 
 export interface Task<T> extends Outcome<T> {

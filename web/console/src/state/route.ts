@@ -46,7 +46,7 @@ export const lastList = (): string => listHref(Object.fromEntries(listQuery));
 export const twinHref = (id: string): string => `#/twins/${encodeURIComponent(id)}`;
 
 export const hrefOf = (page: string, filters: Record<string, string>): string =>
-  `#/${page}?${new URLSearchParams(filters)}`.replace(/\?$/, "");
+  `#/${page}?${new URLSearchParams(Object.entries(filters).filter(([, value]) => value))}`.replace(/\?$/, "");
 
 export const listHref = (filters: Record<string, string>): string => hrefOf("twins", filters);
 

@@ -32,6 +32,10 @@ export async function loadSightings(signal?: AbortSignal): Promise<void> {
   sightings.set(await get("/api/v1/sightings", { signal }));
 }
 
+/** These two have the usual deadline. */
+export const refreshDescriptors = (): Promise<void> => loadDescriptors();
+export const refreshSightings = (): Promise<void> => loadSightings();
+
 export const useIsReadOnly = (): boolean => useStore(status)?.access === "read";
 
 /** False for a twin of another gateway. */

@@ -44,6 +44,8 @@ export function setZone(name?: string): void {
   }
 }
 
+export const shownZone = (): string => formats.fields.resolvedOptions().timeZone;
+
 export const formatAs = (style: Exclude<keyof typeof formats, "fields">, time: number): string =>
   formats[style].format(time);
 
@@ -82,3 +84,5 @@ export const formatTime = (time: number, now: number): string =>
 /** The same, without seconds. */
 export const formatMinute = (time: number, now: number): string =>
   formatAs(localDate(time) === localDate(now) ? "minute" : "dateMinute", time);
+
+export const isoText = (time: number): string => new Date(time).toISOString();

@@ -9,7 +9,7 @@ import { ConfirmButton } from "../parts/ConfirmButton";
 import { PageTitle } from "../parts/PageTitle";
 import { AlarmsCard } from "../problems/AlarmsCard";
 import { useRepeat, useTask } from "../state/requests";
-import { descriptors, loadDescriptors, loadSightings, sightings, useIsOwn } from "../state/site";
+import { descriptors, refreshDescriptors, refreshSightings, sightings, useIsOwn } from "../state/site";
 import { useStore } from "../state/store";
 import { changes, refreshTwin, twins } from "../state/twins";
 import { capital } from "../text/words";
@@ -51,7 +51,7 @@ function Details({ twin }: { twin: Twin }) {
     useCallback(() => get("/api/v1/twins/{id}", { path: { id } }).then(refreshTwin), [id]),
     READINGS_MS,
   );
-  useRepeat(loadDescriptors, DESCRIPTORS_MS);
+  useRepeat(refreshDescriptors, DESCRIPTORS_MS);
   const [described, values] = [descriptorsOf(twin, known), valuesOf(twin, known)];
   const isWritable =
     twin.settings.length > 0 ||
@@ -87,7 +87,7 @@ function Details({ twin }: { twin: Twin }) {
 }
 
 function WhyOffline({ id, canForget }: { id: string; canForget: boolean }) {
-  useRepeat(loadSightings, SIGHTINGS_MS);
+  useRepeat(refreshSightings, SIGHTINGS_MS);
   const why = useStore(sightings)?.find(({ twin }) => twin === id)?.problem;
   const forgetting = useTask();
 
