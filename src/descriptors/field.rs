@@ -13,6 +13,8 @@ use crate::files::{Faults, Kind, Node, Shape, Span};
 
 /// An error calls a value that is longer than this, as JSON, "the value".
 const MAX_SHOWN_BYTES: usize = 80;
+/// An f64 holds every whole number below this exactly.
+const EXACT_INTEGERS: f64 = (1_u64 << 53) as f64;
 
 #[derive(Debug)]
 pub struct Field {
@@ -232,8 +234,8 @@ impl NumberRange {
         })
     }
 
-    /// A large integer that is beyond a bound may round to it as an f64, so a value that equals a
-    /// bound is left to the validator.
+    /// A large integer that is beyond a bound may round to it as an f64, so large values are left to
+    /// the validator.
     fn surely_contains(&self, value: &Value) -> bool {
         let Value::Number(number) = value else {
             return false;
@@ -242,9 +244,9 @@ impl NumberRange {
             return false;
         }
 
-        number
-            .as_f64()
-            .is_some_and(|number| self.minimum < number && number < self.maximum)
+        number.as_f64().is_some_and(|number| {
+            number.abs() < EXACT_INTEGERS && (self.minimum..=self.maximum).contains(&number)
+        })
     }
 }
 

@@ -10,7 +10,7 @@ use super::keys::{DESCRIPTOR, DEVICE};
 use super::origin::Origin;
 use super::point;
 use super::section::{ACTIONS, EVENTS, POINTS, SectionFormat, SectionSource};
-use crate::descriptors::{DESCRIPTOR_FILE, Descriptor, Descriptors, qualified_name};
+use crate::descriptors::{DESCRIPTOR_FILE, Descriptor, Descriptors, Text, qualified_name};
 use crate::files::{Faults, Kind, Node, Severity, Shape, conform, nearest, read_json, suggest};
 
 /// Why a standard's definition gives no device file. Each `message` is that of the first error,
@@ -104,7 +104,7 @@ impl DeviceFile {
         text.hash(&mut hasher);
 
         Self {
-            definition: Some(text.into()),
+            definition: Some(Text::deflated(text.as_bytes())),
             fingerprint: hasher.finish(),
             ..self
         }

@@ -8,7 +8,7 @@ use serde_json::Value;
 
 use super::point::{Point, PointIndex};
 use super::section::{ProtocolError, Recogniser, Section};
-use crate::descriptors::{Descriptor, FieldError};
+use crate::descriptors::{Descriptor, FieldError, Text};
 use crate::values::Access;
 
 #[derive(Debug)]
@@ -24,7 +24,7 @@ pub struct DeviceFile {
     pub from_library: bool,
     /// For a file that a standard generated: the JSON that it was compiled from, which the store
     /// keeps.
-    pub definition: Option<Arc<str>>,
+    pub definition: Option<Text>,
     /// Changes when the file or its descriptor does.
     pub fingerprint: u64,
 }
@@ -80,6 +80,10 @@ impl DeviceFile {
     pub fn section<T: Section>(&self) -> Option<&T> {
         let section: &dyn Any = self.section.as_deref()?;
         section.downcast_ref()
+    }
+
+    pub fn definition_text(&self) -> Option<String> {
+        String::from_utf8(self.definition.as_ref()?.bytes().into_owned()).ok()
     }
 
     pub fn has_hardware(&self) -> bool {

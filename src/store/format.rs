@@ -60,7 +60,7 @@ struct StoredTwin<V> {
     device: Option<Arc<str>>,
     /// The descriptor and device file that a standard generated, as JSON text.
     #[serde(default, skip_serializing_if = "Option::is_none")]
-    definition: Option<Arc<str>>,
+    definition: Option<String>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     notes: Vec<String>,
     version: u64,
@@ -88,7 +88,7 @@ pub fn write_record(record: &Record) -> String {
         address: place.address,
         identity: identity.collect(),
         device: sighting.device.clone(),
-        definition: generated.and_then(|file| file.definition.clone()),
+        definition: generated.and_then(|file| file.definition_text()),
         notes: sighting.notes.clone(),
         version: record.version,
         values: values.collect(),

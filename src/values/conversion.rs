@@ -19,8 +19,8 @@ pub struct Conversion {
     /// `linear` again, if it is a scale such as 0.1 with no offset. Most readings then need no
     /// decimal arithmetic.
     fraction: Option<Fraction>,
-    variants: Vec<Variant>,
-    formula: Option<Expression>,
+    variants: Box<[Variant]>,
+    formula: Option<Box<Expression>>,
 }
 
 /// Why no raw value stands for a value. Each `value` is spelt as JSON.
@@ -56,7 +56,7 @@ impl Conversion {
             linear,
             fraction: linear.and_then(Fraction::of),
             variants: variants.collect(),
-            formula: compile_formula(node, others, faults),
+            formula: compile_formula(node, others, faults).map(Box::new),
         }
     }
 

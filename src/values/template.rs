@@ -19,7 +19,7 @@ pub enum TemplateError {
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Template(Vec<Part>);
+pub struct Template(Box<[Part]>);
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 enum Part {
@@ -53,7 +53,7 @@ impl Template {
 
         parts.push(Part::Text(literal + rest));
         parts.retain(|part| !matches!(part, Part::Text(text) if text.is_empty()));
-        Self(parts)
+        Self(parts.into())
     }
 
     /// Parses the text of `node`, and reports each placeholder that is not `known`.
@@ -116,7 +116,7 @@ impl Template {
 
     /// The name of its placeholder, if it is that and nothing else.
     pub(super) fn lone_placeholder(&self) -> Option<&str> {
-        match self.0.as_slice() {
+        match &*self.0 {
             [Part::Placeholder(name)] => Some(name),
             _ => None,
         }

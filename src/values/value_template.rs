@@ -12,7 +12,7 @@ pub enum ValueTemplate {
     Literal(Node),
     Text(Template),
     List(Vec<ValueTemplate>),
-    Map(Vec<(String, ValueTemplate)>),
+    Map(Box<[(String, ValueTemplate)]>),
 }
 
 impl ValueTemplate {

@@ -6,17 +6,17 @@ use crate::files::Node;
 
 /// Keys and indexes. The default path is empty, and finds the whole value.
 #[derive(Clone, Debug, Default)]
-pub struct JsonPath(Vec<String>);
+pub struct JsonPath(Box<[String]>);
 
 impl JsonPath {
     pub fn new(keys: Vec<String>) -> Self {
-        Self(keys)
+        Self(keys.into())
     }
 
     /// From text such as `relays[0].on`, or from a list, whose keys may hold dots.
     pub fn compile(node: &Node) -> Self {
         let Some(dotted) = node.text() else {
-            return Self(node.strings());
+            return Self::new(node.strings());
         };
 
         let keys = dotted

@@ -1,6 +1,6 @@
 //! The section as a whole: its keys, and how its parts are put together.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -113,6 +113,7 @@ impl MqttDevice {
             .points()
             .map(|(written, point)| MqttPoint::compile(written, point, section, faults))
             .collect();
+        points.shrink_to_fit();
         share_reads(&mut points, section);
 
         let events: Vec<_> = node
@@ -123,6 +124,8 @@ impl MqttDevice {
         let actions = compile_actions(section, faults);
 
         let state_topics = state_topics(&points, &events, &availability);
+        share_topics(&mut points, &state_topics);
+
         if identification.lacks_address() && state_topics.iter().any(TopicPattern::has_address) {
             faults.error(
                 node.at(IDENTIFY).at(identification::TOPIC).span,
@@ -171,6 +174,17 @@ fn share_reads(points: &mut [MqttPoint], section: &SectionSource) {
         if let Some(read) = &mut point.read {
             let key = written.at(point::READ).fingerprint();
             *read = first.entry(key).or_insert_with(|| read.clone()).clone();
+        }
+    }
+}
+
+/// The points of a device mostly have one topic.
+fn share_topics(points: &mut [MqttPoint], distinct: &[TopicPattern]) {
+    let distinct: HashSet<&TopicPattern> = distinct.iter().collect();
+
+    for source in points.iter_mut().flat_map(|point| &mut point.sources) {
+        if let Some(first) = distinct.get(&source.topic) {
+            source.topic = (*first).clone();
         }
     }
 }

@@ -42,8 +42,8 @@ pub struct Definition(Value);
 
 impl Definition {
     pub fn of(sighting: &Sighting) -> Option<Self> {
-        let text = sighting.generated.as_ref()?.definition.as_ref()?;
-        serde_json::from_str(text).ok().map(Self)
+        let text = sighting.generated.as_ref()?.definition_text()?;
+        serde_json::from_str(&text).ok().map(Self)
     }
 
     pub fn memory(&self) -> Memory {

@@ -1,6 +1,7 @@
 //! The parts of all devices of a link, by device and by topic.
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::hash::BuildHasher;
 
 use super::part::TopicPart;
 use crate::identity::Place;
@@ -71,6 +72,28 @@ impl Parts {
                 json: serde_json::from_str(&part.text).unwrap_or_default(),
             })
             .collect()
+    }
+
+    /// Keeps only digests of the device's parts, for [`Self::is_digest_of`]. It cannot be described
+    /// from them.
+    pub fn reduce_to_digests(&mut self, place: &Place) {
+        let parts = self.by_place.get(place).into_iter().flatten();
+        let digests: Vec<_> = parts
+            .map(|(topic, part)| (topic.clone(), self.digest(&part.text)))
+            .collect();
+
+        for (topic, digest) in digests {
+            self.put(place, &topic, digest);
+        }
+    }
+
+    pub fn is_digest_of(&self, place: &Place, topic: &str, text: &str) -> bool {
+        self.text(place, topic) == Some(&self.digest(text))
+    }
+
+    /// Its key is random, so that nobody can make two texts with one digest.
+    fn digest(&self, text: &str) -> PartText {
+        self.by_topic.hasher().hash_one(text).to_string()
     }
 
     pub fn put(&mut self, place: &Place, topic: &str, text: PartText) {

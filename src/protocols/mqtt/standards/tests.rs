@@ -342,7 +342,7 @@ fn mangled_discovery_messages_never_panic() {
 
 /// As the store gives it back. The first release stored neither the messages nor `once`.
 fn stored(sighting: &Sighting, is_from_first_release: bool) -> Sighting {
-    let text = file(sighting).definition.as_ref().unwrap();
+    let text = &file(sighting).definition_text().unwrap();
     let mut definition: Value = serde_json::from_str(text).unwrap();
 
     if is_from_first_release {
@@ -362,7 +362,7 @@ fn stored(sighting: &Sighting, is_from_first_release: bool) -> Sighting {
 
 /// Its descriptor and its device file.
 fn features(sighting: &Sighting) -> Value {
-    let text = file(sighting).definition.as_ref().unwrap();
+    let text = &file(sighting).definition_text().unwrap();
     let definition: Value = serde_json::from_str(text).unwrap();
 
     json!([definition["descriptor"], definition["device"]])

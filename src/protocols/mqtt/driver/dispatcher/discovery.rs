@@ -184,7 +184,12 @@ impl Dispatcher {
                 return;
             };
 
-            self.filters_are_dirty = true;
+            // After a restart most are as they were stored, and each new list of filters costs time.
+            self.filters_are_dirty |= match &finding {
+                Finding::Described { sighting, .. } => !self.is_known(sighting),
+                Finding::Withdrawn(_) => true,
+            };
+
             match finding {
                 Finding::Described {
                     sighting,

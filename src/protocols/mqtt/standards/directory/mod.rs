@@ -208,6 +208,11 @@ impl Directory {
     }
 
     fn put_part(&mut self, standard: Standard, place: &Place, message: Message, part: PartText) {
+        if standard == Standard::Zigbee2Mqtt && self.parts.is_digest_of(place, message.topic, &part)
+        {
+            return;
+        }
+
         let old = self.parts.text(place, message.topic);
         let differs = old != Some(&part);
         if old.is_none() && standard == Standard::HomeAssistant {
@@ -263,6 +268,10 @@ impl Directory {
         draft.memory.parts = memory::essentials(standard, &parts);
         self.keep_learned(standard, &place, &draft.memory.learned);
         let replaced = self.claim_topics(standard, &place, liveness, &mut draft);
+        // Only a new entry in its list makes it change, and that tells all.
+        if standard == Standard::Zigbee2Mqtt {
+            self.parts.reduce_to_digests(&place);
+        }
 
         Some(Finding::Described {
             sighting: Box::new(draft.finish(standard, place)),

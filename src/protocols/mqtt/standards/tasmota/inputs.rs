@@ -65,7 +65,7 @@ fn event(device: &Device, input: &str, key: &str) -> Feature {
         mapping: json!({
             "topic": device.reply_topic(&input.to_uppercase()),
             "json": [key, "Action"],
-            "expect": {"not": {"regex": "^(null)?$"}},
+            "expect": {"not": ["", "null"]},
         }),
     }
 }

@@ -149,7 +149,7 @@ impl<'a> Device<'a> {
             mapping: json!({
                 "topic": self.topic,
                 "json": "action",
-                "expect": {"not": {"regex": "^(null)?$"}},
+                "expect": {"not": ["", "null"]},
             }),
         }
     }
