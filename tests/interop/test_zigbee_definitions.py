@@ -111,7 +111,7 @@ def set_each_kind_once(gateway, floor, devices):
         if not expose["access"] & PUBLISHED:
             status = gateway.act(twin_id(device), name_of(expose), value=example(expose))[0]
         elif expose["type"] in ("composite", "list"):
-            status = gateway.act(twin_id(device), f"set_{expose['name']}", value=example(expose))[0]
+            status = gateway.act(twin_id(device), f"set_{expose['name']}".replace(" ", "_"), value=example(expose))[0]
         else:
             # It differs from the reading, since configuration is written only then.
             floor.publish(f"zigbee2mqtt/{device['friendly_name']}", {expose["property"]: None})
