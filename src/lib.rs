@@ -23,6 +23,7 @@ mod links;
 mod notify;
 mod protocols;
 mod realtime;
+mod replay;
 mod rules;
 mod scenarios;
 mod site;

@@ -8,6 +8,7 @@ use thiserror::Error;
 
 use super::key_value::KeyValue;
 use super::link_flags::LinkFlags;
+use super::replay::ReplayFlags;
 use super::schema::FileKind;
 use super::term::check_term;
 use super::{alarms, descriptor, generate, history, import, probe};
@@ -197,9 +198,11 @@ pub struct PlanQuestion {
     /// Plan for another time, such as 22:30 or 2027-03-01T06:00, in the site's time zone
     #[arg(long, value_name = "TIME")]
     pub at: Option<String>,
-    /// Fail if a link is down, or if anything cannot be judged
+    /// Fail if a link is down, if anything cannot be judged, or if a replay differs
     #[arg(long)]
     pub strict: bool,
+    #[command(flatten)]
+    pub replay: ReplayFlags,
 }
 
 #[derive(Args)]

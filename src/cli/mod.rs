@@ -27,6 +27,7 @@ mod notify;
 mod overrides;
 mod plan;
 mod probe;
+mod replay;
 mod run;
 mod runtime;
 mod scan;
@@ -128,6 +129,9 @@ fn dispatch(command: Command, dir: &Path, terminal: Terminal) -> Outcome {
 
         // These reach hardware or other servers.
         Command::Demo { dir } => block_on(demo::demo(dir.as_deref(), terminal))?,
+        Command::Plan { question, .. } if question.replay.is_asked() => {
+            replay::replay(dir, &question.replay, question.strict, terminal)
+        }
         Command::Plan { plan, question } => plan::plan(dir, plan.wait, &question, terminal),
         Command::Run {
             dry_run: true,

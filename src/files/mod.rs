@@ -39,7 +39,7 @@ pub use suggest::{nearest, suggest};
 pub use testing::{assert_defaults_fit, sound_yaml};
 pub use toml::TomlEnvironment;
 pub use variables::read_variables;
-pub use yaml_text::{yaml_of, yaml_scalar};
+pub use yaml_text::{flow_style, yaml_of, yaml_scalar};
 
 const MAX_TOML_BYTES: usize = 1 << 20;
 

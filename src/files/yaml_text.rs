@@ -64,7 +64,8 @@ fn block_style(map: &Map<String, Value>, depth: usize) -> String {
     text
 }
 
-fn flow_style(value: &Value) -> String {
+/// A value on one line.
+pub fn flow_style(value: &Value) -> String {
     match value {
         Value::String(text) => yaml_scalar(text),
         Value::Array(items) => {

@@ -60,6 +60,16 @@ impl Collector {
         }
     }
 
+    /// The id of the span that is being recorded.
+    pub fn span(&self) -> i64 {
+        self.span
+    }
+
+    /// Whether a batch waits that was cut before `time`, or at it.
+    pub fn has_unwritten(&self, time: Millis) -> bool {
+        self.queue.front().is_some_and(|it| it.span.until <= time)
+    }
+
     pub fn now(&self) -> Millis {
         self.now
     }

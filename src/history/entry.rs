@@ -20,9 +20,12 @@ pub enum EntryKind {
     Override,
     /// A start, a stop, a reload or a step of the clock.
     Gateway,
+    /// A [`Trace`](super::Trace). Only a filter that names this kind takes it.
+    Trace,
 }
 
 impl EntryKind {
+    /// Those of the timeline.
     pub const ALL: [Self; 7] = [
         Self::Presence,
         Self::Event,
@@ -43,16 +46,18 @@ impl EntryKind {
             Self::Action => "action",
             Self::Override => "override",
             Self::Gateway => "gateway",
+            Self::Trace => "trace",
         }
     }
 
     pub fn named(name: &str) -> Option<Self> {
-        Self::ALL.into_iter().find(|kind| kind.name() == name)
+        let mut all = Self::ALL.into_iter().chain([Self::Trace]);
+        all.find(|kind| kind.name() == name)
     }
 
     /// Whether it is kept for as long as roll-ups are. Events can be as many as samples.
     pub(super) fn is_lasting(self) -> bool {
-        self != Self::Event
+        !matches!(self, Self::Event | Self::Trace)
     }
 }
 
@@ -123,7 +128,13 @@ impl EntryFilter {
             (Some(_), None) => false,
         };
 
-        has_twin && (self.kinds.is_empty() || self.kinds.contains(&entry.kind))
+        let kinds = if self.kinds.is_empty() {
+            &EntryKind::ALL[..]
+        } else {
+            &self.kinds
+        };
+
+        has_twin && kinds.contains(&entry.kind)
     }
 
     pub(super) fn has_rows(&self, are_lasting: bool) -> bool {

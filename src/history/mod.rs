@@ -19,12 +19,14 @@ mod merge;
 mod periods;
 mod range;
 mod reader;
+mod replaying;
 mod sample;
 mod series;
 mod simulated;
 mod summary;
 #[cfg(test)]
 mod tests;
+mod trace;
 mod track;
 
 pub use collector::{Collector, Intake};
@@ -34,7 +36,9 @@ pub use file::{Extent, Writer, first_batch};
 pub use periods::{EveryError, Periods};
 pub use range::{RangeError, parse_range};
 pub use reader::{Reader, Source};
+pub use replaying::{Inquiry, ReplayError, replay};
 pub use sample::{Datum, Millis, Sample, json_number, timestamp};
-pub use series::{ONLINE, Selection, SelectionError, Series};
+pub use series::{ONLINE, Selection, SelectionError, Series, UNREPORTED};
 pub use simulated::Simulation;
 pub use summary::Summary;
+pub use trace::{Part, Trace};

@@ -8,6 +8,8 @@ use crate::identity::TwinId;
 
 /// The name under which a twin's presence is stored.
 pub const ONLINE: &str = "$online";
+/// Begins the name of a point that is no property, and that only rules and logic read.
+pub const UNREPORTED: &str = "$point.";
 /// Begins the names of series that are no property. A glob matches them only if it begins so too.
 const INTERNAL: char = '$';
 const MAX_GLOB_BYTES: usize = 256;
@@ -56,6 +58,14 @@ impl Selection {
         Self {
             twin: Some(Pattern::default()),
             name: None,
+        }
+    }
+
+    /// Every series that is no property.
+    pub(super) fn internal() -> Self {
+        Self {
+            name: Pattern::new(&format!("{INTERNAL}*")).ok(),
+            ..Self::default()
         }
     }
 

@@ -56,6 +56,6 @@ pub async fn unshelve(State(hub): State<Arc<Hub>>, path: AlarmPath) -> Answered 
     Ok(done())
 }
 
-fn done() -> Json<wire::Answer> {
+pub(super) fn done() -> Json<wire::Answer> {
     Json(wire::Answer::of(Answer::done(Value::Null)))
 }

@@ -7,6 +7,7 @@ use axum::extract::rejection::{BytesRejection, PathRejection, QueryRejection, St
 use axum::http::{Method, StatusCode, Uri};
 use axum::response::{IntoResponse, Response};
 
+use crate::history::ReplayError;
 use crate::hub::UpdateError;
 use crate::twins::{Refusal, TermError};
 use crate::values::JsonError;
@@ -58,6 +59,12 @@ pub enum Error {
     HistoryBusy,
     #[error("history cannot be read")]
     HistoryCrashed,
+    #[error("the disk has not taken history; twinbridge status tells why")]
+    HistoryUnwritten,
+    #[error(transparent)]
+    Replay(#[from] ReplayError),
+    #[error("desired.{name} may be secret, so a draft that reads it is not replayed")]
+    ReplayOfSecret { name: String },
 
     #[error("there is no such WHEP session")]
     UnknownWhepSession,
@@ -99,6 +106,10 @@ impl Error {
             Self::History(QueryError::Unreadable(_)) | Self::HistoryBusy | Self::HistoryCrashed => {
                 StatusCode::SERVICE_UNAVAILABLE
             }
+            Self::Replay(ReplayError::Unreadable(_)) | Self::HistoryUnwritten => {
+                StatusCode::SERVICE_UNAVAILABLE
+            }
+            Self::Replay(_) | Self::ReplayOfSecret { .. } => StatusCode::UNPROCESSABLE_ENTITY,
             Self::History(_) => StatusCode::BAD_REQUEST,
             Self::HistoryOff => StatusCode::NOT_FOUND,
             Self::Rejected { status, .. } => *status,

@@ -18,9 +18,11 @@ use tokio::sync::{Semaphore, mpsc, oneshot};
 use tokio::task::{JoinHandle, spawn_blocking};
 use tokio::time::{timeout, timeout_at};
 
+use super::alarms::done;
 use super::error::Error;
 use crate::history::{HistoryError, Reader, Selection};
 use crate::hub::{Hub, now};
+use crate::wire::Answer;
 use crate::wire::history::{
     self as wire, HistoryParameters, QueryError, TimelineParameters, TimelineQuery, TwinOutline,
 };
@@ -187,4 +189,11 @@ pub async fn of_twin(
         Err(Error::HistoryOff) => Ok(Json(empty)),
         answer => answer,
     }
+}
+
+pub async fn flush(State(hub): State<Arc<Hub>>) -> Result<Json<Answer>, Error> {
+    if !hub.flush_history().await {
+        return Err(Error::HistoryUnwritten);
+    }
+    Ok(done())
 }

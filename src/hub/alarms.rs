@@ -5,7 +5,9 @@ use std::time::Duration;
 
 use super::Hub;
 use super::saving::Save;
-use crate::twins::{Alarm, Cause, QueueCount, QueuedNotice, Refusal};
+use crate::history::Trace;
+use crate::identity::TwinId;
+use crate::twins::{Alarm, Cause, Now, QueueCount, QueuedNotice, Refusal, Twins};
 
 impl Hub {
     /// The standing ones, by twin and name.
@@ -15,7 +17,9 @@ impl Hub {
 
     /// Returns once that is stored, or could not be.
     pub async fn acknowledge(&self, twin: &str, name: &str, cause: &Cause) -> Result<(), Refusal> {
-        self.modify(|state, now| state.twins.acknowledge(twin, name, cause, now))?;
+        self.answer_alarm(twin, Trace::Acknowledged(name.to_owned()), |twins, now| {
+            twins.acknowledge(twin, name, cause, now)
+        })?;
 
         self.save_logic().await;
         Ok(())
@@ -29,10 +33,32 @@ impl Hub {
         time: Option<Duration>,
         cause: &Cause,
     ) -> Result<(), Refusal> {
-        self.modify(|state, now| state.twins.shelve(twin, name, time, cause, now))?;
+        let trace = Trace::Shelved {
+            alarm: name.to_owned(),
+            millis: time.and_then(|time| time.as_millis().try_into().ok()),
+        };
+        self.answer_alarm(twin, trace, |twins, now| {
+            twins.shelve(twin, name, time, cause, now)
+        })?;
 
         self.save_logic().await;
         Ok(())
+    }
+
+    fn answer_alarm(
+        &self,
+        twin: &str,
+        trace: Trace,
+        answer: impl FnOnce(&mut Twins, Now) -> Result<(), Refusal>,
+    ) -> Result<(), Refusal> {
+        self.modify(|state, now| {
+            answer(&mut state.twins, now)?;
+            state
+                .sinks
+                .history
+                .trace(TwinId::new(twin).as_ref(), &trace);
+            Ok(())
+        })
     }
 
     /// Waits for the target's oldest notice. It stays in its queue until [`Self::end_notice`].

@@ -217,7 +217,10 @@ impl Hub {
         origin: &mut Origin,
         now: Now,
     ) -> Result<(), CallError> {
-        match state.twins.start_call(call, now)? {
+        let executor = state.twins.start_call(call, now)?;
+        state.sinks.history.note_call(call, &executor, &state.twins);
+
+        match executor {
             Executor::Link(place, binding) => {
                 self.call_link(state, place, binding, call, origin, now)
             }

@@ -25,10 +25,23 @@ impl Hub {
                 state.sinks.history.note_write(&entry);
                 state.sinks.recorder.record(*entry, state.twins.writes());
             }
+            Output::Unreported {
+                twin,
+                time,
+                changes,
+            } => state
+                .sinks
+                .history
+                .take_unreported(&twin, time, &changes, &state.twins),
             Output::Log(Level::Info, line) => tracing::info!("{line}"),
             Output::Log(Level::Warn, line) => tracing::warn!("{line}"),
 
             Output::Attach(attachment) => {
+                state
+                    .sinks
+                    .history
+                    .note_binding(attachment.binding, &state.twins);
+
                 let link = attachment.sighting.place.link.clone();
                 state.links.order(&link, Order::Attach(attachment));
             }
@@ -65,7 +78,13 @@ impl Hub {
             Output::Call(call) => self.spawn_effect(call.cause.by.clone(), async |hub| {
                 hub.call(call).await.into_result()
             }),
-            Output::Control { twin, patch, cause } => self.send_control_patch(twin, patch, cause),
+            Output::Control { twin, patch, cause } => {
+                state
+                    .sinks
+                    .history
+                    .note_patch(&twin, &patch, &cause, &state.twins);
+                self.send_control_patch(twin, patch, cause);
+            }
             Output::NoticeQueued => self.notices.notify_waiters(),
             Output::WatchesMore => state.sinks.uplink.watch_changed(),
             Output::Release(twin) => {
@@ -73,6 +92,10 @@ impl Hub {
                 self.spawn_effect(name, async move |hub| hub.release(&twin).await);
             }
             Output::Desire { twin, patch, cause } => {
+                state
+                    .sinks
+                    .history
+                    .note_patch(&twin, &patch, &cause, &state.twins);
                 self.spawn_effect(cause.by.clone(), async move |hub| {
                     hub.desire_nested(&twin, &patch, cause).await
                 });

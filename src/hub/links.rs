@@ -9,6 +9,7 @@ use tokio::time::timeout;
 
 use super::Hub;
 use super::answer::CallError;
+use crate::history::Trace;
 use crate::identity::TwinId;
 use crate::links::{Health, Inbox, Opening, Order, Reporter, ScanProgress, Way};
 use crate::twins::{Cause, Refusal, Report, WriteKind, WriteOutcome, Written};
@@ -118,6 +119,10 @@ impl Reporter for Hub {
             }
 
             state.twins.link_started(link, now);
+            state
+                .sinks
+                .history
+                .trace(None, &Trace::LinkStart(link.to_owned()));
         });
 
         // The end of its scan is looked for.

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use serde_json::json;
 
 use super::Hub;
+use super::history::Unloaded;
 use super::links::{LinkEnd, Links};
 use crate::site::Site;
 use crate::twins::Stored;
@@ -13,7 +14,15 @@ use crate::twins::Stored;
 impl Hub {
     /// Brings back the stored twins. They are offline until their links find them.
     pub fn restore(&self, stored: Stored) {
-        self.modify(|state, now| state.twins.restore(stored, now));
+        self.modify(|state, now| {
+            let unloaded = Unloaded::of(&stored);
+
+            state.twins.restore(stored, now);
+            state
+                .sinks
+                .history
+                .note_start(unloaded, &state.twins, now.mono);
+        });
     }
 
     /// Puts a site and its links in force at once, and ends the sessions that it does not admit.

@@ -11,7 +11,7 @@ use crate::descriptors::Descriptor;
 use crate::identity::TwinId;
 use crate::site::Site;
 use crate::twins::preview::{DraftError, Secrets, Trial};
-use crate::twins::{AnyTwin, Refusal, Surveyed, Twins, Why, Written};
+use crate::twins::{AnyTwin, Refusal, Stored, Surveyed, Twins, Why, Written};
 use crate::values::Cancellation;
 
 impl Hub {
@@ -111,6 +111,11 @@ impl Hub {
     /// By link, host and address.
     pub fn map_trial<T>(trial: &Trial, render: impl FnMut(SightingView) -> T) -> Vec<T> {
         map_sightings(&trial.twins, render)
+    }
+
+    /// The twins that are known, with their last values.
+    pub fn snapshot(&self) -> Stored {
+        self.read(|state| state.twins.snapshot())
     }
 
     /// The lock is held only for the copying.

@@ -7,6 +7,7 @@ use tokio::time::timeout_at;
 
 use super::Hub;
 use super::state::State;
+use crate::history::Trace;
 use crate::twins::Now;
 
 /// How soon a jump of the wall clock is noticed, by a site that has schedules.
@@ -42,6 +43,7 @@ impl Hub {
 fn tick(state: &mut State, now: Now) {
     if state.twins.logic().awaits_scan() && has_scanned(state) {
         state.twins.end_scan(now);
+        state.sinks.history.trace(None, &Trace::Scanned);
     }
 
     state.twins.tick(now);

@@ -12,7 +12,7 @@ use crate::values::merge;
 
 const GATEWAY: &str = "another-gateway";
 
-pub(super) struct Remote {
+pub struct Remote {
     pub is_online: bool,
     /// By property.
     pub values: IndexMap<String, Value>,

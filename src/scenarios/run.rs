@@ -5,6 +5,7 @@ use std::time::Instant;
 
 use super::problem::Problem;
 use super::simulation::Simulation;
+use super::stage::Stage;
 use super::steps::problem_of;
 use crate::automation::scenario::Scenario;
 use crate::files::Faults;
@@ -31,7 +32,7 @@ pub fn run(scenario: &Scenario, site: &Arc<Site>, origin: Instant) -> Option<Fai
         mono: origin,
         wall: scenario.start,
     };
-    let mut simulation = Simulation::new(site, now);
+    let mut simulation = Simulation::new(site, Stage::default(), now);
     let (step, problem) = play(scenario, &mut simulation).err()?;
 
     let mut unknowns = simulation.twins.logic().unknowns();
@@ -40,14 +41,20 @@ pub fn run(scenario: &Scenario, site: &Arc<Site>, origin: Instant) -> Option<Fai
     Some(Failed {
         name: scenario.name.text.clone(),
         step,
-        timeline: simulation.timeline.render(site.settings.locality.zone()),
+        timeline: simulation
+            .around
+            .timeline
+            .render(site.settings.locality.zone()),
         unknowns,
         problem,
     })
 }
 
 /// Stops at the first step that fails, since later ones build on it.
-fn play(scenario: &Scenario, simulation: &mut Simulation) -> Result<(), (Option<usize>, Problem)> {
+fn play(
+    scenario: &Scenario,
+    simulation: &mut Simulation<Stage>,
+) -> Result<(), (Option<usize>, Problem)> {
     let stored = simulation
         .set_up(scenario)
         .map_err(|problem| (None, problem))?;
@@ -66,6 +73,10 @@ fn play(scenario: &Scenario, simulation: &mut Simulation) -> Result<(), (Option<
 }
 
 impl Failed {
+    pub fn message(&self) -> &str {
+        &self.problem.message
+    }
+
     pub fn report(&self, faults: &mut Faults) {
         let Problem {
             span,

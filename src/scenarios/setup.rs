@@ -8,6 +8,7 @@ use super::names::{self, Usage};
 use super::problem::Problem;
 use super::remote::Remote;
 use super::simulation::Simulation;
+use super::stage::Stage;
 use super::unit::Unit;
 use crate::automation::scenario::{GivenSighting, GivenTwin, Name, Scenario};
 use crate::descriptors::Descriptor;
@@ -16,7 +17,7 @@ use crate::identity::{Field, Identity, Place, folded};
 use crate::site::{LinkSettings, Site};
 use crate::twins::{PeripheralRequest, Pin, Stored, Twins, Update};
 
-impl Simulation {
+impl Simulation<Stage> {
     /// Returns what the store has at the first start, which is the apps' peripherals.
     pub(super) fn set_up(&mut self, scenario: &Scenario) -> Result<Stored, Problem> {
         let site = self.site.clone();
@@ -25,7 +26,7 @@ impl Simulation {
             let unit = unit_of(given, &site)?;
             let place = unit.sighting.place.clone();
 
-            if self.units.insert(place.clone(), unit).is_some() {
+            if self.around.units.insert(place.clone(), unit).is_some() {
                 let message = format!("there is another sighting at {place}");
                 return Err(Problem::new(given.span, message, "remove one"));
             }
@@ -36,7 +37,7 @@ impl Simulation {
             for address in link.named_addresses() {
                 let place = Place::new(&link.name, address);
                 let unit = Unit::new(Sighting::unnamed(place.clone()));
-                self.units.entry(place).or_insert(unit);
+                self.around.units.entry(place).or_insert(unit);
             }
         }
 

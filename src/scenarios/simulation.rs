@@ -1,39 +1,32 @@
-//! What the hub, the links and the store do for the core, on a clock that jumps from one deadline
-//! to the next.
+//! What the hub and the store do for the core, on a clock that jumps from one deadline to the next.
+//! Scenarios and replay share it, and differ in their [`Surroundings`].
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use indexmap::IndexMap;
-use serde_json::{Value, json};
+use serde_json::Value;
 
-use super::history::History;
 use super::remote::Remote;
-use super::timeline::Timeline;
-use super::unit::Unit;
+use super::surroundings::{Patch, Surroundings, WriteOrder};
 use crate::automation::scenario::LAST_TIME;
-use crate::automation::scenario::keys::{
-    NOTICE_MESSAGE, NOTICE_SEVERITY, NOTICE_STATE, NOTICE_TWIN,
-};
-use crate::devices::PointIndex;
-use crate::identity::{Place, TwinId};
+use crate::identity::TwinId;
 use crate::site::Site;
 use crate::twins::{
-    BatchScope, Binding, Call, CallError, Cause, Change, Executor, Memory, MemoryKey, Notice, Now,
-    Operation, Output, Quality, Refusal, Report, Sending, Stamp, Stored, Term, Ticket, Twins,
-    Update, WriteOutcome,
+    Batch, BatchScope, Call, CallError, Cause, Executor, Memory, MemoryKey, Now, Operation, Output,
+    Refusal, Sending, Stamp, Stored, Term, Twins, Update, WriteOutcome,
 };
 
 /// For one scenario. A year has fewer minutes.
-const MAX_TIMERS: usize = 600_000;
+pub(super) const MAX_TIMERS: usize = 600_000;
 /// How often in a row the core may have more to do, while no time passes.
 const MAX_ROUNDS: usize = 10_000;
 /// Time passes even if a timer is due again at once.
 const LEAST_STEP: Duration = Duration::from_millis(1);
 
 #[derive(Debug, thiserror::Error)]
-pub(super) enum Runaway {
+pub enum Runaway {
     #[error("more than {MAX_TIMERS} timers have run out")]
     TooManyTimers,
     #[error("the site's logic does not come to rest")]
@@ -52,102 +45,61 @@ impl Runaway {
     }
 }
 
-pub(super) struct Simulation {
+pub struct Simulation<S> {
     pub site: Arc<Site>,
     pub twins: Twins,
     pub now: Now,
-    pub units: IndexMap<Place, Unit>,
+    pub around: S,
     pub remotes: IndexMap<TwinId, Remote>,
-    pub offline_apps: BTreeSet<TwinId>,
-    pub history: History,
-    pub timeline: Timeline,
     /// What the store has of site logic. Each batch holds only the rows that have changed.
     rows: BTreeMap<MemoryKey, Memory>,
-    timers: usize,
 }
 
 /// Starting, stopping and time.
-impl Simulation {
-    /// Nothing runs until [`Self::start`].
-    pub fn new(site: &Arc<Site>, now: Now) -> Self {
+impl<S: Surroundings> Simulation<S> {
+    /// Nothing runs until [`Self::boot`].
+    pub fn new(site: &Arc<Site>, around: S, now: Now) -> Self {
         Self {
             site: site.clone(),
             twins: Twins::live(site.clone()),
             now,
-            units: IndexMap::new(),
+            around,
             remotes: IndexMap::new(),
-            offline_apps: BTreeSet::new(),
-            history: History::default(),
-            timeline: Timeline::default(),
             rows: BTreeMap::new(),
-            timers: 0,
         }
     }
 
     pub fn note(&mut self, line: String) {
-        self.timeline.add(self.now.wall, line);
+        self.around.note(line, self.now);
     }
 
-    /// All that is online is found and read in no time.
-    pub fn start(&mut self, stored: Stored) -> Result<(), Runaway> {
-        let now = self.now;
+    /// Starts a new core on `stored`. No link has found anything yet.
+    pub fn boot(&mut self, stored: Stored) {
+        self.rows = stored.logic.iter().cloned().collect();
+
         self.twins = Twins::live(self.site.clone());
-        self.twins.set_listening(true);
-        self.twins.restore(stored, now);
-        self.twins.load(self.site.clone(), now);
-
-        for unit in self.units.values_mut() {
-            unit.attachment = None;
-            unit.announce(&mut self.twins, now);
-        }
-        for remote in self.remotes.values() {
-            remote.announce(&mut self.twins);
-        }
-        for app in self.site.settings.apps.keys() {
-            let is_online = !self.offline_apps.contains(app);
-            self.twins.set_connected(app, is_online);
-        }
-        self.settle()?;
-
-        self.twins.end_discovery(now);
-        self.tick()
+        self.twins.set_listening(S::WANTS_VALUES);
+        self.twins.restore(stored, self.now);
+        self.twins.load(self.site.clone(), self.now);
     }
 
-    pub fn restart(&mut self, downtime: Duration) -> Result<(), Runaway> {
-        let end = self.time_after(downtime)?;
-
+    /// Returns what a clean stop leaves in the store.
+    pub fn shut_down(&mut self) -> Result<Stored, Runaway> {
         self.twins.stop(self.now);
         self.settle()?;
-        let stored = self.save();
 
-        self.move_clock_to(end);
-        self.note("the gateway starts".to_owned());
-        self.start(stored)
+        Ok(self.stored())
     }
 
-    pub fn pass(&mut self, time: Duration) -> Result<(), Runaway> {
-        let end = self.time_after(time)?;
-
-        while self.now.mono < end {
-            let next = match self.twins.deadline() {
-                Some(deadline) if deadline > self.now.mono => deadline,
-                Some(_) => self.now.mono + LEAST_STEP,
-                None => end,
-            };
-
-            self.timers += 1;
-            if self.timers > MAX_TIMERS {
-                return Err(Runaway::TooManyTimers);
-            }
-
-            self.move_clock_to(next.min(end));
-            self.tick()?;
+    /// It is after now.
+    pub fn next_tick(&self) -> Option<Instant> {
+        match self.twins.deadline()? {
+            deadline if deadline > self.now.mono => Some(deadline),
+            _ => Some(self.now.mono + LEAST_STEP),
         }
-
-        Ok(())
     }
 
-    fn time_after(&self, time: Duration) -> Result<Instant, Runaway> {
+    pub fn time_after(&self, time: Duration) -> Result<Instant, Runaway> {
         let wall = self.now.wall.checked_add(time).ok();
         let mono = self.now.mono.checked_add(time);
 
@@ -155,29 +107,34 @@ impl Simulation {
             .ok_or(Runaway::TooLate)
     }
 
-    fn move_clock_to(&mut self, mono: Instant) {
+    pub fn move_clock_to(&mut self, mono: Instant) {
         self.now.wall += mono - self.now.mono;
         self.now.mono = mono;
     }
 
-    fn tick(&mut self) -> Result<(), Runaway> {
+    pub fn tick(&mut self) -> Result<(), Runaway> {
         self.twins.tick(self.now);
         self.settle()
     }
 
-    /// What a clean stop leaves in the store.
-    fn save(&mut self) -> Stored {
-        let mut batch = self.twins.take_batch(BatchScope::Everything);
+    /// Takes a batch, as the store would. Until then the core remembers each row that has changed.
+    pub fn save(&mut self, scope: BatchScope) -> Batch {
+        let mut batch = self.twins.take_batch(scope);
 
-        // They come in no order, and a scenario must go the same way each time.
-        batch.records.sort_by(|one, other| one.id.cmp(&other.id));
-
-        for (key, row) in batch.logic {
+        for (key, row) in batch.logic.drain(..) {
             match row {
                 Some(row) => self.rows.insert(key, row),
                 None => self.rows.remove(&key),
             };
         }
+        batch
+    }
+
+    fn stored(&mut self) -> Stored {
+        let mut batch = self.save(BatchScope::Everything);
+
+        // They come in no order, and a scenario must go the same way each time.
+        batch.records.sort_by(|one, other| one.id.cmp(&other.id));
 
         let mut overrides = Vec::new();
         for (id, of_twin) in self.twins.desired().all() {
@@ -201,6 +158,7 @@ impl Simulation {
             overrides,
             registrations: registrations.collect(),
             reports: batch.reports,
+            writes: self.twins.writes().iter().cloned().collect(),
             logic: self.rows.clone().into_iter().collect(),
             ..Stored::default()
         }
@@ -208,7 +166,7 @@ impl Simulation {
 }
 
 /// The core's outputs.
-impl Simulation {
+impl<S: Surroundings> Simulation<S> {
     /// Does all that the core asks for, and all that follows from that.
     pub fn settle(&mut self) -> Result<(), Runaway> {
         for _ in 0..MAX_ROUNDS {
@@ -229,28 +187,24 @@ impl Simulation {
         let now = self.now;
 
         match output {
-            Output::Attach(attachment) => {
-                if let Some(unit) = self.units.get_mut(&attachment.sighting.place) {
-                    unit.attach(attachment);
-                    unit.poll(&mut self.twins, now);
-                }
-            }
-            Output::Detach(place) => {
-                if let Some(unit) = self.units.get_mut(&place) {
-                    unit.attachment = None;
-                }
-            }
+            Output::Attach(attachment) => self.around.attach(attachment, &mut self.twins, now),
+            Output::Detach(place) => self.around.detach(&place),
             Output::Operate {
                 place,
                 binding,
                 operation: Operation::Write(point, value),
                 ticket: Some(ticket),
-            } => self.write(&place, (binding, ticket), point, &value),
-            Output::Operate { place, .. } => {
-                if let Some(unit) = self.units.get(&place) {
-                    unit.poll(&mut self.twins, now);
-                }
+            } => {
+                let order = WriteOrder {
+                    place,
+                    binding,
+                    ticket,
+                    point,
+                    value,
+                };
+                self.around.write(order, &mut self.twins, now);
             }
+            Output::Operate { place, .. } => self.around.read(&place, &mut self.twins, now),
 
             Output::Call(call) => {
                 if let Err(error) = self.call(&call) {
@@ -258,11 +212,13 @@ impl Simulation {
                 }
             }
             Output::Desire { twin, patch, cause } => {
+                self.show_patch(&twin, &patch, &cause);
                 if let Err(error) = self.desire_nested(&twin, &patch, Term::default(), &cause) {
                     self.note(format!("{}: {error}", cause.by));
                 }
             }
             Output::Control { twin, patch, cause } => {
+                self.show_patch(&twin, &patch, &cause);
                 let sent = self.desire(&twin, &patch, Term::default(), &cause);
                 let failure = sent.err().map(|error| error.to_string());
                 self.twins.end_control_patch(&twin, failure, now);
@@ -273,35 +229,20 @@ impl Simulation {
             }
 
             Output::NoticeQueued => self.deliver_notices(),
-            Output::Notice(notice) => self.hear(notice),
+            Output::Notice(notice) => self.around.take_notice(notice, &self.twins, now),
             Output::Log(_, line) => self.note(line),
-            Output::Record(_) | Output::WatchesMore => {}
+            Output::Record(entry) => self.around.take_entry(*entry),
+            Output::WatchesMore | Output::Unreported { .. } => {}
         }
     }
 
-    fn write(&mut self, place: &Place, order: (Binding, Ticket), point: PointIndex, value: &Value) {
-        let (binding, ticket) = order;
-        let Some(unit) = self.units.get_mut(place) else {
-            return;
+    fn show_patch(&mut self, twin: &TwinId, values: &Value, cause: &Cause) {
+        let patch = Patch {
+            twin,
+            values,
+            cause,
         };
-
-        let outcome = match unit.write(point, value) {
-            Ok((name, taken)) => {
-                let mut all = self.twins.hardware().iter();
-                if let Some(twin) = all.find(|twin| twin.binding() == binding) {
-                    self.history.writes.add(twin.id().as_str(), &name, taken);
-                }
-                WriteOutcome::Done
-            }
-            Err(outcome) => outcome,
-        };
-
-        let report = Report::Written {
-            binding,
-            ticket,
-            outcome,
-        };
-        self.twins.report(report, self.now);
+        self.around.take_patch(patch, &self.twins, self.now);
     }
 
     /// Whoever gets a call carries it out at once.
@@ -315,8 +256,7 @@ impl Simulation {
             self.note(format!("{twin}: {} called {action}", call.cause.by));
         }
 
-        let params = call.params.clone().into();
-        self.history.calls.add(twin.as_str(), action, params);
+        self.around.take_call(call, &self.twins, self.now);
         Ok(())
     }
 
@@ -373,52 +313,8 @@ impl Simulation {
         for target in site.settings.notify.keys() {
             while let Some(notice) = self.twins.logic().first_notice(target).cloned() {
                 self.twins.end_notice(target, &notice.id, self.now);
-
-                let alarm = notice.alarm;
-                let (twin, name, state) = (&alarm.twin, &alarm.name, alarm.state.name());
-                self.note(format!("{target} is told: {name} of {twin} is {state}"));
-
-                let fields = json!({
-                    NOTICE_TWIN.name(): twin.as_str(),
-                    NOTICE_STATE.name(): state,
-                    NOTICE_SEVERITY.name(): alarm.severity.name(),
-                    NOTICE_MESSAGE.name(): alarm.message,
-                });
-                self.history.notices.add(target, name, fields);
+                self.around.take_told(target, notice.alarm, self.now);
             }
-        }
-    }
-
-    fn hear(&mut self, notice: Notice) {
-        match notice {
-            Notice::Event {
-                twin,
-                name,
-                payload,
-                ..
-            } => {
-                self.note(format!("{twin}: the event {name}"));
-                let events = &mut self.history.events;
-                events.add(twin.as_str(), &name, payload.into());
-            }
-            Notice::Values { twin, changes, .. } => self.note_computed(&twin, &changes),
-            _ => {}
-        }
-    }
-
-    /// The values of other twins are in the timeline already, as reports and writes.
-    fn note_computed(&mut self, id: &TwinId, changes: &[Change]) {
-        let twin = self.twins.hardware().get(id.as_str());
-        if !twin.is_some_and(|twin| twin.is_computed()) {
-            return;
-        }
-
-        for change in changes {
-            let name = &change.name;
-            self.note(match change.quality {
-                Quality::Good => format!("{id}: {name} is {}", change.value),
-                _ => format!("{id}: {name} is unknown"),
-            });
         }
     }
 }

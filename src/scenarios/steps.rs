@@ -8,6 +8,7 @@ use super::expect;
 use super::names::{self, MessageKind, Usage};
 use super::problem::Problem;
 use super::simulation::{Runaway, Simulation};
+use super::stage::Stage;
 use crate::automation::scenario::{Action, Group, Item, Name, Step, Until};
 use crate::files::Span;
 use crate::identity::{Place, TwinId};
@@ -23,14 +24,14 @@ enum StandIn {
     Remote,
 }
 
-impl Simulation {
+impl Simulation<Stage> {
     pub(super) fn take(&mut self, step: &Step) -> Result<(), Problem> {
         let span = step.key.span;
         let runaway = |error: Runaway| problem_of(&error, span);
 
         match &step.action {
             Action::Expect(expectations) => {
-                let history = std::mem::take(&mut self.history);
+                let history = std::mem::take(&mut self.around.history);
                 for expectation in expectations {
                     expect::check(expectation, &self.twins, &history)?;
                 }
@@ -135,16 +136,16 @@ impl Simulation {
     fn announce(&mut self, id: &TwinId, stand_in: &StandIn, is_online: bool) {
         match stand_in {
             StandIn::Unit(place) => {
-                if let Some(unit) = self.units.get_mut(place) {
+                if let Some(unit) = self.around.units.get_mut(place) {
                     unit.is_online = is_online;
                     unit.announce(&mut self.twins, self.now);
                 }
             }
             StandIn::App(app) => {
                 if is_online {
-                    self.offline_apps.remove(app);
+                    self.around.offline_apps.remove(app);
                 } else {
-                    self.offline_apps.insert(app.clone());
+                    self.around.offline_apps.insert(app.clone());
                 }
                 self.twins.set_connected(app, is_online);
             }
@@ -175,7 +176,7 @@ impl Simulation {
 
         match &stand_in {
             StandIn::Unit(place) => {
-                if let Some(unit) = self.units.get_mut(place) {
+                if let Some(unit) = self.around.units.get_mut(place) {
                     unit.values.extend(values);
                 }
             }

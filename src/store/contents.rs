@@ -49,6 +49,11 @@ impl Contents {
         Self::read_with(dir, Sharing::Alone)
     }
 
+    /// For when a gateway is writing to the folder.
+    pub fn read_beside_gateway(dir: &Path) -> Result<Self, StoreError> {
+        Self::read_with(dir, Sharing::BesideGateway)
+    }
+
     pub(super) fn read_with(dir: &Path, sharing: Sharing) -> Result<Self, StoreError> {
         let path = dir.join(FILE);
         let database = Salvaged::read(&path, sharing)?;

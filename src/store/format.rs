@@ -153,7 +153,7 @@ pub fn write_key(key: &AppKey) -> String {
     }
 }
 
-fn read_key(text: &str) -> AppKey {
+pub fn read_key(text: &str) -> AppKey {
     match text.strip_prefix(PERIPHERAL) {
         Some(hardware_id) => AppKey::Peripheral(hardware_id.to_owned()),
         None => AppKey::App(TwinId::from_any(text)),

@@ -14,6 +14,7 @@ mod lines;
 mod logic_format;
 mod mending;
 mod override_format;
+pub mod records;
 mod rows;
 mod salvage;
 mod second_copy;

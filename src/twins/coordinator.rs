@@ -13,7 +13,7 @@ use super::claims::{Claims, Occasion, is_covered};
 use super::desired::Desired;
 use super::directory::Directory;
 use super::executor::{CallError, Executor, log_entry};
-use super::hardware::{BatchScope, HardwareTwins};
+use super::hardware::{BatchScope, HardwareTwins, Twin};
 use super::logic::Logic;
 use super::outbox::{Counts, Delivery, Outbox, Unsaved};
 use super::port::{Now, Output, Presence, Report, WriteOutcome};
@@ -198,6 +198,25 @@ impl Twins {
         batch.removed = self.hardware.take_removed();
         batch.reports = self.apps.take_reports(scope);
         batch
+    }
+
+    /// The twins, their overrides and the state of site logic, as the store would have them now.
+    pub fn snapshot(&self) -> Stored {
+        let hardware = self.hardware.all().into_iter();
+        let overrides = self.desired.all().into_iter();
+        let apps = self.apps.iter();
+
+        Stored {
+            records: hardware.map(Twin::record).collect(),
+            overrides: overrides
+                .map(|(id, all)| (id.clone(), all.clone()))
+                .collect(),
+            registrations: apps
+                .map(|twin| (twin.key.clone(), twin.registration.clone()))
+                .collect(),
+            logic: self.logic.rows(),
+            ..Stored::default()
+        }
     }
 
     /// Has a batch saved soon, even if nothing has changed.
@@ -416,7 +435,7 @@ impl Twins {
 
     /// Logs a call that is about to go to a link. [`Self::log_outcome`] must follow.
     pub fn log_call(&mut self, call: &Call, now: Now) -> WriteId {
-        let entry = log_entry(call, &self.hardware, now.wall);
+        let entry = log_entry(call, self.directory(), now.wall);
         self.outbox.begin_write(entry)
     }
 

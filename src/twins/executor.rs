@@ -8,11 +8,12 @@ use serde_json::{Map, Value};
 use super::any::AnyTwin;
 use super::call::Call;
 use super::directory::Directory;
-use super::hardware::{Block, HardwareTwins, Twin};
+use super::hardware::{Block, Twin};
 use super::logic::Logic;
 use super::port::Binding;
 use super::refusal::Refusal;
 use super::write_log::{WriteKind, Written};
+use crate::descriptors::Descriptor;
 use crate::devices::STARRED_OUT;
 use crate::identity::{Place, TwinId};
 
@@ -101,21 +102,60 @@ impl Executor {
 }
 
 /// The entry for a call in the log of writes, still without its outcome.
-pub(super) fn log_entry(call: &Call, twins: &HardwareTwins, time: Timestamp) -> Written {
-    let twin = twins.get(call.twin.as_str());
-    let declared = twin.and_then(|twin| twin.device().descriptor.actions.get(&call.action));
+pub(super) fn log_entry(call: &Call, directory: Directory, time: Timestamp) -> Written {
+    let by = &call.cause.by;
 
-    let mut params = Map::new();
-    for (name, value) in &call.params {
-        let field = declared.and_then(|action| action.fields.get(name.as_str()));
-        let schema = field.map_or(&Value::Null, |field| &field.schema);
-        params.insert(name.clone(), shown(value, schema));
+    Written {
+        to: directory.shown_params(call).into(),
+        ..Written::new(WriteKind::Action, &call.twin, &call.action, by, time)
+    }
+}
+
+impl<'a> Directory<'a> {
+    /// With all that may be a secret starred out.
+    pub fn shown_params(self, call: &Call) -> Map<String, Value> {
+        let mut descriptors = self.descriptors_of(&call.twin).iter();
+        let declared = descriptors.find_map(|each| each.actions.get(&call.action));
+
+        let mut params = Map::new();
+        for (name, value) in &call.params {
+            let field = declared.and_then(|action| action.fields.get(name.as_str()));
+            let schema = field.map_or(&Value::Null, |field| &field.schema);
+            params.insert(name.clone(), shown(value, schema));
+        }
+        params
     }
 
-    let by = &call.cause.by;
-    Written {
-        to: params.into(),
-        ..Written::new(WriteKind::Action, &call.twin, &call.action, by, time)
+    /// The same for a patch of desired values, by property.
+    pub fn shown_patch(self, id: &TwinId, patch: &Value) -> Map<String, Value> {
+        let descriptors = self.descriptors_of(id);
+        let mut values = self.patch_by_property(id, patch);
+
+        for (name, value) in values.iter_mut().filter(|(_, value)| !value.is_null()) {
+            let mut fields = descriptors.iter().map(|each| &each.desired);
+            let field = fields.find_map(|fields| fields.get(name.as_str()));
+            *value = shown(value, field.map_or(&Value::Null, |field| &field.schema));
+        }
+        values
+    }
+
+    /// With the properties that stand under a descriptor moved to its root.
+    pub fn patch_by_property(self, id: &TwinId, patch: &Value) -> Map<String, Value> {
+        let descriptors = self.descriptors_of(id);
+        let is_descriptor = |key: &str| descriptors.iter().any(|each| each.name == key);
+
+        let mut values = Map::new();
+        for (key, value) in patch.as_object().into_iter().flatten() {
+            match value {
+                Value::Object(inner) if is_descriptor(key) => values.extend(inner.clone()),
+                _ => _ = values.insert(key.clone(), value.clone()),
+            }
+        }
+        values
+    }
+
+    fn descriptors_of(self, id: &TwinId) -> &'a [Arc<Descriptor>] {
+        self.get(id.as_str()).map_or(&[], AnyTwin::descriptors)
     }
 }
 

@@ -9,7 +9,6 @@ use serde_json::Value;
 use super::call::Cause;
 use super::coordinator::Twins;
 use super::desired::{Setting, Source, Stamp, Term, settings};
-use super::executor::log_entry;
 use super::hardware::{Foreseen, ForeseenOrder};
 use super::logic::Logic;
 use super::port::{Now, Output};
@@ -133,7 +132,7 @@ impl Twins {
             Output::Call(call) => {
                 let order = ForeseenOrder::Call {
                     action: call.action.clone(),
-                    params: log_entry(&call, &self.hardware, now.wall).to,
+                    params: self.directory().shown_params(&call).into(),
                 };
                 note(&call.twin, &call.cause, order);
             }

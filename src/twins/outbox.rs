@@ -25,6 +25,8 @@ pub struct Outbox {
     /// The changes of the report that is being read. The buffer is reused, so that each notice is
     /// allocated once and at its exact size.
     changes: Vec<Change>,
+    /// Those of its points that are no property.
+    unreported: Vec<Change>,
 }
 
 /// A write of a setting that awaits its outcome.
@@ -62,6 +64,8 @@ pub struct Counts {
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Delivery {
     ByHub,
+    /// Likewise, and a handler emitted it.
+    OfHandler,
     /// An app emitted it, and it has been relayed already.
     Relayed,
 }
@@ -119,6 +123,7 @@ impl Outbox {
             payload: event.payload.clone(),
             problem,
             relayed: delivery == Delivery::Relayed,
+            is_of_handler: delivery == Delivery::OfHandler,
         });
     }
 
@@ -139,7 +144,20 @@ impl Outbox {
         self.changes.push(change);
     }
 
+    pub fn add_unreported(&mut self, change: Change) {
+        self.unreported.push(change);
+    }
+
     pub fn flush_changes(&mut self, id: &TwinId, version: u64, time: Timestamp) {
+        if !self.unreported.is_empty() {
+            let changes = std::mem::take(&mut self.unreported);
+            let twin = id.clone();
+            self.push(Output::Unreported {
+                twin,
+                time,
+                changes,
+            });
+        }
         if self.changes.is_empty() {
             return;
         }

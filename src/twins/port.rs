@@ -148,6 +148,12 @@ pub enum Output {
     NoticeQueued,
     /// Site logic now reads a twin of another gateway that it did not read before.
     WatchesMore,
+    /// Points that are no property have changed. No subscriber hears of those.
+    Unreported {
+        twin: TwinId,
+        time: Timestamp,
+        changes: Vec<Change>,
+    },
     Notice(Notice),
     Log(Level, String),
 }
@@ -177,6 +183,8 @@ pub enum Notice {
         problem: Option<String>,
         /// An app sent it, and its subscribers have it already.
         relayed: bool,
+        /// A handler of this gateway emitted it.
+        is_of_handler: bool,
     },
     /// An alarm has changed its state.
     Alarm {

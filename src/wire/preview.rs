@@ -6,7 +6,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
-use super::{Plan, PlannedDevice, PlannedValue};
+use super::{Plan, PlannedDevice, PlannedValue, Replay, ReplayPeriod};
 use crate::files::{self, Faults};
 use crate::hub::Hub;
 use crate::twins::preview::{Secrets, Trial};
@@ -20,6 +20,9 @@ const REASON_WITHHELD: &str = "the secret value does not fit";
 pub struct DraftRule {
     /// A rule file, or only items of its list.
     pub rule: String,
+    /// Also replay this time of history, with the draft beside the site's files.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub replay: Option<ReplayPeriod>,
 }
 
 /// What the site's files would do with a draft beside them.
@@ -30,6 +33,9 @@ pub struct Preview {
     pub rules: Vec<String>,
     /// Null if there is an error.
     pub plan: Option<Plan>,
+    /// Left out unless it was asked for, and if there is an error.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub replay: Option<Replay>,
 }
 
 #[derive(Debug, Serialize, Deserialize, JsonSchema)]

@@ -107,7 +107,7 @@ pub fn first_batch(dir: &Path, now: Millis) -> i64 {
 }
 
 /// The one number that a query gives, if it gives any.
-fn number(connection: &Connection, query: &str) -> rusqlite::Result<Option<i64>> {
+pub(super) fn number(connection: &Connection, query: &str) -> rusqlite::Result<Option<i64>> {
     let found = connection.query_row(query, [], |row| row.get(0));
     Ok(found.optional()?.flatten())
 }

@@ -110,6 +110,21 @@ impl Reader {
             .fold(0, Millis::saturating_add)
     }
 
+    /// From when on no raw sample has been deleted. `None` if the file has none.
+    pub fn whole_since(&self) -> Result<Option<Millis>, HistoryError> {
+        // Rows go one at a time, so the oldest time that is left may lack some of its series.
+        let of_blocks = "SELECT iif(id = 1, begins, ends) FROM blocks ORDER BY id LIMIT 1";
+        let of_batches = "SELECT begins FROM batches ORDER BY number LIMIT 1";
+
+        let first = |query| file::number(&self.connection, query);
+        Ok(first(of_blocks)?.or(first(of_batches)?))
+    }
+
+    /// What was recorded before this is made up.
+    pub fn simulated_until(&self) -> Result<Option<Millis>, HistoryError> {
+        Ok(note(&self.connection, file::SIMULATED_UNTIL)?)
+    }
+
     /// By twin and name. The other methods find only series that this has listed.
     pub fn series(&mut self, selection: &Selection) -> Result<Vec<Series>, HistoryError> {
         let single_twin = selection.single_twin();

@@ -1,11 +1,13 @@
 //! The routes that ask what rules would do, and change nothing.
 
 mod judge;
+mod replay;
 mod site_secrets;
 
 use std::cell::LazyCell;
 use std::path::Path;
 use std::sync::Arc;
+use std::time::Instant;
 
 use axum::extract::State;
 use axum::response::Response;
@@ -59,7 +61,8 @@ pub async fn preview(
     let secrets = judge.secrets;
 
     let judging = judge.run(move |cancellation| {
-        let wire::DraftRule { rule } = json_typed(body)?;
+        let began = Instant::now();
+        let wire::DraftRule { rule, replay } = json_typed(body)?;
         let rule = rule.trim_start_matches('\u{feff}');
         let form = DraftForm::of(rule);
 
@@ -74,6 +77,7 @@ pub async fn preview(
             faults: draft_faults(&faults, form),
             rules: own_rules().map(|rule| rule.name.to_string()).collect(),
             plan: None,
+            replay: None,
         };
         if preview.faults.iter().any(|fault| fault.file != DRAFT_FILE) {
             site_secrets.withhold(&mut preview.faults, &sources);
@@ -87,6 +91,13 @@ pub async fn preview(
             site_secrets.hide_in(&mut trial);
         }
         preview.plan = Some(wire::Plan::of_trial(&trial, secrets, &hub));
+        drop(trial);
+
+        if let Some(period) = replay {
+            let hidden = site_secrets.to_hide(&site)?;
+            let found = replay::replay(&hub, &site, &period, hidden, (began, cancellation));
+            preview.replay = Some(found?);
+        }
         Ok(preview)
     });
     judging.await
@@ -169,5 +180,10 @@ fn draft_faults(all: &Faults, form: DraftForm) -> Vec<wire::Fault> {
 }
 
 fn is_of_draft(rule: &Rule) -> bool {
-    matches!(rule.place.rsplit_once(':'), Some((DRAFT_FILE, _line)))
+    is_in_draft(&rule.place)
+}
+
+/// `place` is a file and a line.
+fn is_in_draft(place: &str) -> bool {
+    matches!(place.rsplit_once(':'), Some((DRAFT_FILE, _line)))
 }

@@ -60,6 +60,10 @@ pub fn routes() -> Vec<Route> {
             .query(&[TWIN, NAME])
             .response::<Vec<wire::SeriesName>>(JSON)
             .errors(&[400, 404, 503]),
+        Route::post("/api/v1/history/flush", history::flush)
+            .operation("flushHistory", "Write the batch that is being gathered")
+            .response::<crate::wire::Answer>(JSON)
+            .errors(&[503]),
         Route::get("/api/v1/timeline", history::timeline)
             .operation("getTimeline", "What happened at the site, newest first")
             .query(&OF_TIMELINE)

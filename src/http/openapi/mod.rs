@@ -295,7 +295,7 @@ fn draft_routes() -> Vec<Route> {
             )
             .request::<wire::DraftRule>(JSON)
             .response::<wire::Preview>(JSON)
-            .errors(&[400, 413, 422]),
+            .errors(&[400, 404, 413, 422]),
         Route::post("/api/v1/plan", drafts::plan)
             .operation(
                 "plan",

@@ -7,7 +7,9 @@ use super::{HistorySink, is_secret};
 use crate::devices::STARRED_OUT;
 use crate::history::{Entry, EntryKind, Millis};
 use crate::identity::TwinId;
-use crate::twins::{Alarm, AnyTwin, Cause, Twins, Update, WriteKind, WriteState, Written};
+use crate::twins::{
+    Alarm, AnyTwin, Cause, Overrides, Twins, Update, WriteKind, WriteState, Written,
+};
 
 fn entry(time: Millis, kind: EntryKind, twin: &TwinId, name: &str, detail: Value) -> Entry {
     Entry {
@@ -42,6 +44,14 @@ pub fn of_event(time: Millis, twin: &TwinId, name: &str, payload: &Map<String, V
     entry(time, EntryKind::Event, twin, name, detail)
 }
 
+/// A replay makes its own of what handlers did.
+pub fn marked(mut entry: Entry, is_of_handler: bool) -> Entry {
+    if is_of_handler {
+        entry.detail["handler"] = true.into();
+    }
+    entry
+}
+
 pub fn of_alarm(time: Millis, alarm: &Alarm) -> Entry {
     let detail = json!({
         "state": alarm.state.name(),
@@ -53,7 +63,7 @@ pub fn of_alarm(time: Millis, alarm: &Alarm) -> Entry {
 }
 
 /// `None` until the write has its outcome. Its time is that of sending.
-pub fn of_write(written: &Written) -> Option<Entry> {
+pub fn of_write(written: &Written, now: Millis) -> Option<Entry> {
     let outcome = match written.state {
         WriteState::Pending => return None,
         WriteState::Done => "done",
@@ -65,14 +75,15 @@ pub fn of_write(written: &Written) -> Option<Entry> {
         WriteKind::Action | WriteKind::Raw => EntryKind::Action,
     };
 
+    let time = written.time.as_millisecond();
     let detail = json!({
         "from": written.from,
         "to": written.to,
         "by": written.by,
         "outcome": outcome,
         "error": written.error,
+        "millis": (now - time).max(0),
     });
-    let time = written.time.as_millisecond();
     Some(entry(time, kind, &written.twin, &written.key, detail))
 }
 
@@ -80,17 +91,30 @@ impl HistorySink {
     /// Notes the overrides that an update is about to set or end.
     pub fn note_update(&mut self, update: &Update, cause: &Cause, twins: &Twins) {
         match update {
-            Update::Overrides { id, patch, .. } => {
+            Update::Overrides {
+                id,
+                overrides,
+                patch,
+            } => {
                 let Some(collector) = &mut self.collector else {
                     return;
                 };
 
-                let values = flatten(patch, twins.directory().get(id.as_str()));
+                let mut values = flatten(patch, twins.directory().get(id.as_str()));
+                for (descriptor, name, _) in twins.desired().overrides(id.as_str()).iter() {
+                    if patch.get(descriptor).is_some_and(Value::is_null) {
+                        values.insert(name.to_owned(), Value::Null);
+                    }
+                }
+
                 if !values.is_empty() {
                     let names: Vec<&str> = values.keys().map(String::as_str).collect();
-                    let detail = json!({"patch": values, "by": cause.by});
+                    let mut detail = json!({"patch": values, "by": cause.by});
+                    add_term(&mut detail, &names, overrides);
+
                     let kind = EntryKind::Override;
-                    collector.note(&entry(collector.now(), kind, id, &names.join(", "), detail));
+                    let entry = entry(collector.now(), kind, id, &names.join(", "), detail);
+                    collector.note(&marked(entry, cause.effect.is_some()));
                 }
             }
             Update::Several(updates) => {
@@ -98,8 +122,24 @@ impl HistorySink {
                     self.note_update(update, cause, twins);
                 }
             }
-            Update::Registration(..) | Update::Remote(..) | Update::Forget(_) => {}
+            Update::Registration(..) | Update::Remote(..) | Update::Forget(_) => {
+                self.trace_update(update, cause, twins);
+            }
         }
+    }
+}
+
+/// All that one patch sets has the same end.
+fn add_term(detail: &mut Value, names: &[&str], overrides: &Overrides) {
+    let Some((.., given)) = overrides.iter().find(|(_, name, _)| names.contains(name)) else {
+        return;
+    };
+
+    if let Some((end, since)) = given.expiry.zip(given.since) {
+        detail["forMillis"] = (end.at.as_millisecond() - since.as_millisecond()).into();
+    }
+    if given.below.is_some() {
+        detail["untilNext"] = true.into();
     }
 }
 

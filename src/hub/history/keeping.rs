@@ -7,9 +7,10 @@ use std::time::Duration;
 use parking_lot::Mutex;
 use serde_json::json;
 use tokio::task::spawn_blocking;
-use tokio::time::{Instant, timeout, timeout_at};
+use tokio::time::{Instant, sleep, timeout, timeout_at};
 
 use crate::history::{self, Collector, Extent, HistoryError, Selection, Source, Writer};
+use crate::hub::dispatch::MAX_HANDLER_TASKS;
 use crate::hub::state::State;
 use crate::hub::{Hub, now};
 
@@ -20,6 +21,7 @@ const MAX_BATCH: Duration = Duration::from_secs(3600);
 const CHECK_EVERY: Duration = Duration::from_secs(10);
 /// After this, a stop goes on although the disk has not taken the last batch.
 const STOP_TIMEOUT: Duration = Duration::from_secs(10);
+const FLUSH_CHECK: Duration = Duration::from_millis(20);
 
 #[derive(Clone, Debug, Default)]
 pub struct HistoryHealth {
@@ -61,6 +63,8 @@ impl Keeper {
 
         loop {
             self.follow_settings().await;
+            self.keep_checkpoints();
+
             let save_every = self.hub.site().settings.save_every;
             let due = cut_at + save_every.clamp(MIN_BATCH, MAX_BATCH);
 
@@ -84,6 +88,18 @@ impl Keeper {
         }
     }
 
+    /// Not while a handler's effect is on its way, since the handler counts as fired already.
+    fn keep_checkpoints(&self) {
+        self.with_state(|state| {
+            if self.hub.handler_tasks.available_permits() == MAX_HANDLER_TASKS {
+                state
+                    .sinks
+                    .history
+                    .keep_checkpoints(&state.twins, now().mono);
+            }
+        });
+    }
+
     async fn follow_settings(&self) {
         let settings = &self.hub.site().settings;
         let is_recording = self.with_collector(|_| ()).is_some();
@@ -95,7 +111,9 @@ impl Keeper {
             let time = now().wall.as_millisecond();
             let first_batch = spawn_blocking(move || history::first_batch(&dir, time)).await;
 
-            self.hub.modify(|state, now| {
+            // An update would start site logic before it has its stored state.
+            self.with_state(|state| {
+                let now = now();
                 let sink = &mut state.sinks.history;
                 let first_batch = first_batch.unwrap_or(now.wall.as_second());
 
@@ -196,6 +214,33 @@ impl Hub {
             let dir = &state.twins.site().settings.state_dir;
             Some(Source::new(dir, unwritten))
         })
+    }
+
+    /// Ends the batch, and waits for the disk. Returns whether all until now is on it.
+    pub async fn flush_history(&self) -> bool {
+        let cut_at = self.with_history_state(|state| {
+            let sink = &mut state.sinks.history;
+            let collector = sink.collector.as_mut()?;
+
+            collector.cut();
+            sink.wake.notify_one();
+            Some(collector.now())
+        });
+        let is_waiting = || {
+            self.read(|state| {
+                let collector = state.sinks.history.collector.as_ref();
+                collector
+                    .zip(cut_at)
+                    .is_some_and(|(it, time)| it.has_unwritten(time))
+            })
+        };
+
+        let writing = async {
+            while is_waiting() {
+                sleep(FLUSH_CHECK).await;
+            }
+        };
+        timeout(STOP_TIMEOUT, writing).await.is_ok()
     }
 
     /// `None` if the site has history off.

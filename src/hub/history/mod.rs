@@ -1,7 +1,9 @@
 //! The sink that hands every change to history's collector.
 
+mod checkpoints;
 mod entries;
 mod keeping;
+mod traces;
 
 use std::collections::HashSet;
 use std::sync::{Arc, LazyLock};
@@ -10,11 +12,13 @@ use jiff::{SignedDuration, Timestamp};
 use serde_json::{Value, json};
 use tokio::sync::Notify;
 
+use checkpoints::Checkpoints;
+pub(super) use checkpoints::Unloaded;
 use keeping::HistoryHealth;
 pub use keeping::Keeper;
 
 use super::sink::{SharedNotice, Sink};
-use crate::history::{Collector, Datum, Entry, Intake, ONLINE};
+use crate::history::{Collector, Datum, Intake, ONLINE, Part, Trace};
 use crate::identity::TwinId;
 use crate::rules::Thinning;
 use crate::twins::{AnyTwin, Change, Notice, Now, Twins, Written};
@@ -32,6 +36,7 @@ pub(super) struct HistorySink {
     /// Tells the keeper that a batch is full, or that the settings have changed.
     wake: Arc<Notify>,
     health: HistoryHealth,
+    checkpoints: Checkpoints,
 }
 
 impl HistorySink {
@@ -62,8 +67,10 @@ impl HistorySink {
     }
 
     pub fn note_write(&mut self, written: &Written) {
-        if let Some(entry) = entries::of_write(written) {
-            self.note(&entry);
+        if let Some(collector) = &mut self.collector
+            && let Some(entry) = entries::of_write(written, collector.now())
+        {
+            collector.note(&entry);
         }
     }
 
@@ -71,12 +78,6 @@ impl HistorySink {
     pub fn note_own(&mut self, name: &str, detail: Value) {
         if let Some(collector) = &mut self.collector {
             collector.note(&entries::of_gateway(collector.now(), name, detail));
-        }
-    }
-
-    fn note(&mut self, entry: &Entry) {
-        if let Some(collector) = &mut self.collector {
-            collector.note(entry);
         }
     }
 
@@ -105,11 +106,18 @@ impl HistorySink {
                 recorded.insert(property.name);
             }
         }
+        let unreported = traces::restate_unreported(&mut intake, twin, twins);
+        recorded.extend(unreported.iter().map(|name| &**name));
         intake.retain(|name| recorded.contains(name));
 
         // A stored twin begins offline, which is no news.
         if was_online != twin.is_online() {
             collector.note(&entries::of_presence(now, twin));
+
+            if let AnyTwin::Remote(twin) = twin {
+                let pins = Part::Remote(twin.state.pins.clone());
+                self.trace(Some(&twin.id), &Trace::Changed(pins));
+            }
         }
     }
 
@@ -190,15 +198,20 @@ impl Sink for HistorySink {
                     self.restate(twin, twins);
                 }
             }
-            Notice::Removed { twin } => collector.intake(twin, now).retain(|_| false),
+            Notice::Removed { twin } => {
+                collector.intake(twin, now).retain(|_| false);
+                self.trace(Some(twin), &Trace::Gone);
+            }
             Notice::Event {
                 twin,
                 name,
                 payload,
+                is_of_handler,
                 ..
             } => {
                 if find(twin).is_some_and(|twin| thinning(twin, twins, name).is_some()) {
-                    collector.note(&entries::of_event(now, twin, name, payload));
+                    let entry = entries::of_event(now, twin, name, payload);
+                    collector.note(&entries::marked(entry, *is_of_handler));
                 }
             }
             Notice::Alarm { alarm } => collector.note(&entries::of_alarm(now, alarm)),

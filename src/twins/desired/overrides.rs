@@ -100,7 +100,7 @@ impl Overrides {
             .flatten()
     }
 
-    pub(super) fn retain(&mut self, mut stays: impl FnMut(&str, &mut Override) -> bool) {
+    pub fn retain(&mut self, mut stays: impl FnMut(&str, &mut Override) -> bool) {
         for values in self.values.values_mut() {
             values.retain(|key, given| stays(key, given));
         }

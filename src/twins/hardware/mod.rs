@@ -319,6 +319,10 @@ impl HardwareTwins {
         }
     }
 
+    pub fn bound(&self, binding: Binding) -> Option<&Twin> {
+        self.twins.get(self.bindings.get(&binding)?)
+    }
+
     fn bound_mut(&mut self, binding: Binding) -> Option<&mut Twin> {
         self.twins.get_mut(self.bindings.get(&binding)?)
     }

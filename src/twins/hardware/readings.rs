@@ -98,11 +98,18 @@ pub(super) fn publish(name: &Arc<str>, point: &Point, slot: &Slot, outbox: &mut 
         outbox.counts_mut().invalid += 1;
     }
 
-    if outbox.is_listening() && point.reported.is_some() {
-        outbox.add_change(Change {
-            name: name.clone(),
-            value: point.shown(&slot.value),
-            quality: slot.quality,
-        });
+    if !outbox.is_listening() {
+        return;
+    }
+
+    let change = Change {
+        name: name.clone(),
+        value: point.shown(&slot.value),
+        quality: slot.quality,
+    };
+    match point.reported {
+        Some(_) => outbox.add_change(change),
+        None if point.secret => {}
+        None => outbox.add_unreported(change),
     }
 }

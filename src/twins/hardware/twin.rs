@@ -231,7 +231,7 @@ impl Twin {
         }
     }
 
-    pub(super) fn record(&self) -> Record {
+    pub fn record(&self) -> Record {
         Record {
             id: self.id().clone(),
             sighting: self.sighting.clone(),

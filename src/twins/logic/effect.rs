@@ -71,7 +71,7 @@ impl DueEffect<'_> {
                     .map(|why| why.to_string());
                 world
                     .outbox
-                    .event(&twin, event, problem, Delivery::ByHub, world.now.wall);
+                    .event(&twin, event, problem, Delivery::OfHandler, world.now.wall);
             }
             EffectKind::Call => {
                 let call = validator.call(id, &effect.name, values, cause)?;

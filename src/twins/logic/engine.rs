@@ -56,6 +56,8 @@ pub struct Logic {
     pub(super) next_at: Option<Timestamp>,
     /// For a plan: every `for`, `min_on` and `min_off` counts as over.
     pub(super) skips_waits: bool,
+    /// How often a control, an alarm or a handler has had a new result or a timer to act on.
+    pub(super) decisions: u64,
 
     pub(super) clock: Clock,
     pub(super) grace: Grace,
@@ -235,6 +237,7 @@ impl Logic {
         }
 
         if must_act {
+            self.decisions += u64::from(entry.key.kind != EntryKind::Computed);
             self.change(id, world, Self::act);
         }
         self.set_timer(id);

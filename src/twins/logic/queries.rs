@@ -1,5 +1,6 @@
 //! What the rest of the core asks of site logic, and tells it.
 
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use jiff::Timestamp;
@@ -7,8 +8,10 @@ use jiff::Timestamp;
 use super::alarms;
 use super::engine::Logic;
 use super::entry::{Entry, Job};
+use super::facts::Origin;
 use super::handlers::rule_in_force;
 use super::memory::MemoryKey;
+use super::state::EntryKey;
 use super::watch::Outcome;
 use super::world::World;
 use crate::automation::Severity;
@@ -32,6 +35,18 @@ pub struct ScheduleState {
     /// `None` while the clock is not trusted.
     pub is_on: Option<bool>,
     pub next_change: Option<Timestamp>,
+}
+
+/// What one entry reads of twins, and what it can set.
+pub struct Dependent<'a> {
+    pub key: &'a EntryKey,
+    pub title: String,
+    /// Each twin with its reported property, or with `None` for whether it is online.
+    pub inputs: Vec<(&'a TwinId, Option<&'a str>)>,
+    /// Of its twin, if it is a handler that one fires.
+    pub event: Option<&'a str>,
+    /// The properties of its twin, if it is a control.
+    pub sets: Vec<&'a Arc<str>>,
 }
 
 /// For callers.
@@ -159,6 +174,37 @@ impl Logic {
         })
     }
 
+    /// While it stays the same, no condition and no value of a control has changed its result.
+    pub fn decisions(&self) -> u64 {
+        self.decisions
+    }
+
+    /// Each computed value comes after those that it reads, and before all other entries.
+    pub fn dependents(&self) -> impl Iterator<Item = Dependent<'_>> {
+        self.entries.iter().map(|entry| {
+            let origins = entry.watches().flat_map(|watch| watch.origins());
+            let inputs = origins.filter_map(|origin| match origin {
+                Origin::Reported(id, name) => Some((id, Some(&**name))),
+                Origin::Online(id) => Some((id, None)),
+                _ => None,
+            });
+
+            Dependent {
+                key: &entry.key,
+                title: entry.job.title(),
+                inputs: inputs.collect(),
+                event: entry.job.handler().and_then(|each| match &each.trigger {
+                    Trigger::Event { name, .. } => Some(name.as_str()),
+                    _ => None,
+                }),
+                sets: match &entry.job {
+                    Job::Control(control) => control.keys().collect(),
+                    _ => Vec::new(),
+                },
+            }
+        })
+    }
+
     /// The twins that it reads or applies to.
     pub fn twins(&self) -> impl Iterator<Item = &TwinId> {
         self.by_twin.keys()
@@ -171,12 +217,7 @@ impl Logic {
         self.members.contains_key(id)
     }
 
-    pub(in crate::twins) fn has_handler_for(
-        &self,
-        id: &TwinId,
-        event: &str,
-        directory: Directory,
-    ) -> bool {
+    pub fn has_handler_for(&self, id: &TwinId, event: &str, directory: Directory) -> bool {
         let mut handlers = self.handlers_of(id, event).into_iter();
         handlers.any(|id| rule_in_force(&self.entries[id], directory).is_some())
     }

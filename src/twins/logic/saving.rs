@@ -61,6 +61,19 @@ impl Logic {
         self.unsaved.extend(rows.iter().map(|(key, _)| key.clone()));
     }
 
+    /// All rows as they are now, but those of notices.
+    pub(in crate::twins) fn rows(&self) -> Vec<(MemoryKey, Memory)> {
+        let entries = self.entries.iter().map(|entry| &entry.key);
+        let entries = entries.chain(self.parked.keys()).cloned();
+
+        let keys = (entries.map(MemoryKey::Entry))
+            .chain(self.members.keys().cloned().map(MemoryKey::Member))
+            .chain(self.delegation.twins.keys().cloned().map(MemoryKey::Patch))
+            .chain([MemoryKey::Clock]);
+        keys.filter_map(|key| self.row(&key).map(|row| (key, row)))
+            .collect()
+    }
+
     fn row(&self, key: &MemoryKey) -> Option<Memory> {
         match key {
             MemoryKey::Entry(key) => {

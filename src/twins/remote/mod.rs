@@ -265,6 +265,7 @@ impl Fleet {
             payload,
             problem: None,
             relayed: false,
+            is_of_handler: false,
         });
     }
 

@@ -15,3 +15,5 @@ mod remote;
 mod require;
 mod settings;
 mod triggers;
+
+pub use bench::{room, sighting, with_logic};

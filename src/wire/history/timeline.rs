@@ -130,6 +130,7 @@ fn describe(entry: &Entry) -> String {
             format!("{} called {name}{params}{}", text("by"), ending())
         }
         EntryKind::Override => format!("{} {}", text("by"), changes(&detail["patch"])),
+        EntryKind::Trace => String::new(),
         EntryKind::Gateway => match name.as_str() {
             "start" => "recording began".to_owned(),
             "stop" => "the gateway stopped".to_owned(),

@@ -9,7 +9,7 @@ use regex::Regex;
 use source::{ModulePath, defining_module, sources};
 
 /// Each folder may import those before it.
-const LAYERS: [&str; 27] = [
+const LAYERS: [&str; 28] = [
     "files",
     "identity",
     "values",
@@ -22,6 +22,7 @@ const LAYERS: [&str; 27] = [
     "site",
     "twins",
     "scenarios",
+    "replay",
     "links",
     "protocols",
     "store",
@@ -38,7 +39,7 @@ const LAYERS: [&str; 27] = [
     "import",
     "cli",
 ];
-const LAST_OF_CORE: &str = "scenarios";
+const LAST_OF_CORE: &str = "replay";
 /// Sockets, ports, clocks and the log.
 const IO: &str = r"tokio|::now\(\)|\.elapsed\(\)|Tcp(Stream|Listener)|UdpSocket|tracing::|thread::";
 

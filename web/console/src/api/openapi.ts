@@ -242,6 +242,23 @@ export interface paths {
         patch?: never;
         trace?: never;
     };
+    "/api/v1/history/flush": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        get?: never;
+        put?: never;
+        /** Write the batch that is being gathered */
+        post: operations["flushHistory"];
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
     "/api/v1/timeline": {
         parameters: {
             query?: never;
@@ -573,6 +590,8 @@ export interface components {
             uplink: components["schemas"]["Uplink"] | null;
             /** @default [] */
             notify: components["schemas"]["NotifyTarget"][];
+            /** @default [] */
+            servers: components["schemas"]["Server"][];
         };
         /** @enum {string} */
         Access: "full" | "read";
@@ -668,6 +687,31 @@ export interface components {
              * @description Given up, or pushed out of a full queue, since the start.
              */
             dropped: number;
+        };
+        /** @description A port on which the gateway serves a field protocol. The counts are since it began to listen. */
+        Server: {
+            name: string;
+            type: string;
+            address: string;
+            allowsWrites: boolean;
+            /** @description Why it does not listen. */
+            problem?: string;
+            /** Format: uint */
+            clients: number;
+            /**
+             * Format: uint64
+             * @description Connections from an address that is not allowed, or beyond the limit.
+             */
+            refusedClients: number;
+            /** Format: uint64 */
+            requests: number;
+            /**
+             * Format: uint64
+             * @description Requests that were answered with an exception.
+             */
+            errors: number;
+            /** @description The reason for the last of those. */
+            lastError?: string;
         };
         LogLine: {
             time: string;
@@ -1234,6 +1278,8 @@ export interface components {
             rules: string[];
             /** @description Null if there is an error. */
             plan: components["schemas"]["Plan"] | null;
+            /** @description Left out unless it was asked for, and if there is an error. */
+            replay?: components["schemas"]["Replay"];
         };
         Fault: {
             severity: components["schemas"]["Severity"];
@@ -1337,9 +1383,76 @@ export interface components {
             /** @description How long its condition must still hold first. */
             after?: string;
         };
+        Replay: {
+            /** @description What was replayed, which can be less than was asked for. */
+            from: string;
+            to: string;
+            /**
+             * Format: uint64
+             * @description The samples that the files read.
+             */
+            readings: number;
+            /**
+             * Format: uint64
+             * @description How many entries are not `both`, also of those that are left out.
+             */
+            differences: number;
+            /** @description One for each alarm, setting and action of each twin. Those that differ come first. */
+            totals: components["schemas"]["ReplayTotal"][];
+            /** @description Oldest first. Where there are too many, differences are kept first. */
+            entries: components["schemas"]["ReplayEntry"][];
+            /** Format: uint64 */
+            entriesLeftOut: number;
+            /** @description What the replay cannot know. */
+            caveats: components["schemas"]["ReplayCaveat"][];
+        };
+        /** @description For an alarm it counts how often it is raised. */
+        ReplayTotal: {
+            kind: components["schemas"]["ReplayKind"];
+            twinId: string;
+            name: string;
+            /** Format: uint64 */
+            would: number;
+            /** Format: uint64 */
+            happened: number;
+            /**
+             * Format: uint64
+             * @description Those that would have happened and did, with the same value and within 5 s.
+             */
+            same: number;
+            /** @description False if history lacks something that `would` depends on. */
+            certain: boolean;
+            text: string;
+        };
+        /** @enum {string} */
+        ReplayKind: "alarm" | "write" | "action";
+        ReplayEntry: {
+            time: string;
+            kind: components["schemas"]["ReplayKind"];
+            twinId: string;
+            name: string;
+            /** @description What is written, an action's parameters, or for an alarm `active` or `cleared`. */
+            value: Json;
+            by: string | null;
+            in: components["schemas"]["ReplaySide"];
+            text: string;
+        };
+        ReplaySide: "both" | "replay" | "history";
+        ReplayCaveat: {
+            kind: string;
+            text: string;
+        };
         DraftRule: {
             /** @description A rule file, or only items of its list. */
             rule: string;
+            /** @description Also replay this time of history, with the draft beside the site's files. */
+            replay?: components["schemas"]["ReplayPeriod"] | null;
+        };
+        /** @description The time to replay. Each end is in RFC 3339, by the site's clock, or so long ago, such as `7d`. */
+        ReplayPeriod: {
+            from: string;
+            /** @description The default is now. */
+            to?: string | null;
         };
         /** @description What to plan with, in place of the running site's YAML files. */
         Draft: {
@@ -1381,7 +1494,10 @@ export interface operations {
     };
     getMetrics: {
         parameters: {
-            query?: never;
+            query?: {
+                /** @description With false, the twins' values are left out */
+                values?: boolean;
+            };
             header?: never;
             path?: never;
             cookie?: never;
@@ -2129,6 +2245,44 @@ export interface operations {
             };
             /** @description Not Found */
             404: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Answer"];
+                };
+            };
+            /** @description Service Unavailable */
+            503: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Answer"];
+                };
+            };
+        };
+    };
+    flushHistory: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description Done */
+            200: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Answer"];
+                };
+            };
+            /** @description Unauthorized */
+            401: {
                 headers: {
                     [name: string]: Json;
                 };
@@ -3128,6 +3282,15 @@ export interface operations {
             };
             /** @description Unauthorized */
             401: {
+                headers: {
+                    [name: string]: Json;
+                };
+                content: {
+                    "application/json": components["schemas"]["Answer"];
+                };
+            };
+            /** @description Not Found */
+            404: {
                 headers: {
                     [name: string]: Json;
                 };
