@@ -16,6 +16,17 @@ const MAX_SHOWN_BYTES: usize = 80;
 /// An f64 holds every whole number below this exactly.
 const EXACT_INTEGERS: f64 = (1_u64 << 53) as f64;
 
+/// The type, and the keywords that limit nothing.
+const PLAIN_KEYWORDS: [&str; 7] = [
+    TYPE.name(),
+    UNIT.name(),
+    WIDGET.name(),
+    OPTIONAL.name(),
+    TITLE.name(),
+    DESCRIPTION.name(),
+    DEFAULT.name(),
+];
+
 #[derive(Debug)]
 pub struct Field {
     pub schema: Value,
@@ -24,6 +35,8 @@ pub struct Field {
     validator: OnceLock<Option<Validator>>,
     /// Most fields are only a number between bounds, so most readings need no validator.
     range: Option<NumberRange>,
+    /// Nor do those of a field that is only a boolean, a text or a choice of texts.
+    is_plain: bool,
 }
 
 /// Why a field does not allow a value. Each `reason` is the validator's.
@@ -68,6 +81,7 @@ impl Field {
             optional: OPTIONAL.is_set(node),
             validator,
             range,
+            is_plain: is_plain(&schema),
             schema,
         };
 
@@ -101,8 +115,26 @@ impl Field {
     pub fn validate(&self, value: &Value) -> Result<(), FieldError> {
         match &self.range {
             Some(range) if range.surely_contains(value) => Ok(()),
+            None if self.is_plain && self.surely_allows(value) => Ok(()),
             _ => self.run_validator(value),
         }
+    }
+
+    /// For a plain field.
+    fn surely_allows(&self, value: &Value) -> bool {
+        let kind = match value {
+            Value::Bool(_) => "boolean",
+            Value::String(_) => "string",
+            _ => return false,
+        };
+        let choices = self.schema[ENUM.name()].as_array();
+
+        self.schema[TYPE.name()] == kind && choices.is_none_or(|all| all.contains(value))
+    }
+
+    /// It is built again when a value needs it.
+    pub(super) fn drop_validator(&mut self) {
+        self.validator.take();
     }
 
     /// Not inlined, so that [`Self::validate`] stays small.
@@ -190,6 +222,14 @@ fn checked_validator(schema: &Value, span: Span, faults: &mut Faults) -> Option<
     built.ok()
 }
 
+/// Whether the schema asks for nothing but a type and one of some values.
+fn is_plain(schema: &Value) -> bool {
+    let is_understood = |key: &String| key == ENUM.name() || PLAIN_KEYWORDS.contains(&key.as_str());
+    let keywords = schema.as_object();
+
+    keywords.is_some_and(|keywords| keywords.keys().all(is_understood))
+}
+
 #[derive(Debug)]
 struct NumberRange {
     integers_only: bool,
@@ -200,20 +240,9 @@ struct NumberRange {
 impl NumberRange {
     /// `None` if the schema asks for anything but a number between bounds.
     fn of(schema: &Value) -> Option<Self> {
-        const UNDERSTOOD: [&str; 9] = [
-            TYPE.name(),
-            MINIMUM.name(),
-            MAXIMUM.name(),
-            UNIT.name(),
-            WIDGET.name(),
-            OPTIONAL.name(),
-            TITLE.name(),
-            DESCRIPTION.name(),
-            DEFAULT.name(),
-        ];
-
+        let is_bound = |key: &str| key == MINIMUM.name() || key == MAXIMUM.name();
         let mut keywords = schema.as_object()?.keys();
-        if !keywords.all(|key| UNDERSTOOD.contains(&key.as_str())) {
+        if !keywords.all(|key| is_bound(key) || PLAIN_KEYWORDS.contains(&key.as_str())) {
             return None;
         }
 
@@ -359,20 +388,21 @@ mod tests {
     }
 
     #[test]
-    fn the_fast_path_for_numbers_agrees_with_the_validator() {
+    fn the_fast_paths_agree_with_the_validator() {
         let small = json!([-4, -3, -3.0, -2.5, 0, 2, 2.0, 2.5, 7, 7.5]);
         let large = json!([9007199254740992_u64, 9007199254740993_u64]);
-        let others = json!(["2", true, [2]]);
+        let others = json!(["2", "3", true, [2]]);
         let values = [small, large, others].map(|list| list.as_array().unwrap().clone());
         let values = values.concat();
 
-        for kind in ["number", "integer", "string", "[number, string]"] {
+        for kind in ["number", "integer", "string", "boolean", "[number, string]"] {
             for rest in [
                 "unit: V",
                 "minimum: -3, maximum: 7",
                 "maximum: 9007199254740992",
                 "multipleOf: 2",
                 "enum: [2]",
+                "minLength: 2",
             ] {
                 let (field, _) = compile(&format!("{{type: {kind}, {rest}}}"));
 

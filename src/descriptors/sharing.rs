@@ -45,7 +45,12 @@ impl Pool {
 
         match entry.upgrade() {
             Some(equal) if equal.schema == field.schema => *field = equal,
-            _ => *entry = Arc::downgrade(field),
+            _ => {
+                if let Some(own) = Arc::get_mut(field) {
+                    own.drop_validator();
+                }
+                *entry = Arc::downgrade(field);
+            }
         }
     }
 

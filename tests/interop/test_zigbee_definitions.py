@@ -27,12 +27,6 @@ def devices(installed):
     return devices
 
 
-@pytest.fixture
-def mosquitto(idle_mosquitto):
-    """It drops nothing for a gateway that lags."""
-    return idle_mosquitto.start(settings=["max_queued_messages 0"])
-
-
 def twin_id(device):
     return f"zigbee-{device['ieee_address']}"
 

@@ -247,3 +247,24 @@ def test_a_name_stays_with_its_property_when_a_new_definition_has_more(floor, ga
     assert_becomes(
         lambda: [key for each in sets(floor) for key in each], ["fading_left", "fading_right", "fading_middle"]
     )
+
+
+def test_at_a_restart_no_dead_device_is_online_for_a_moment_however_many_there_are(floor, gateway):
+    """Their retained messages are more than Mosquitto queues by default."""
+    dead = [entry(f"zigbee-0x{each}", f"node {each}", "N1", expose("numeric", "lux", 7)) for each in range(600)]
+    publish_list(floor, [*dead, entry(PLUG, "zone", "N1", expose("numeric", "lux", 1))])
+    floor.publish("zigbee2mqtt/bridge/state", "online", retain=True)
+    for device in dead:
+        floor.send(f"zigbee2mqtt/{device['friendly_name']}", {"lux": 1}, retain=True)
+        floor.send(f"zigbee2mqtt/{device['friendly_name']}/availability", "offline", retain=True)
+    floor.publish("zigbee2mqtt/zone", {"lux": 2}, retain=True)
+    gateway.start()
+    gateway.wait_for_values(PLUG, lux=2)
+    gateway.stop()
+
+    floor.subscribe("zigbee2mqtt/+/get")
+    floor.publish("zigbee2mqtt/zone", {"lux": 3}, retain=True)
+    gateway.start()
+    gateway.wait_for_values(PLUG, lux=3)
+    assert [twin["id"] for twin in gateway.get("/api/v1/twins") if twin["status"] == "Online"] == [PLUG]
+    assert_stays(lambda: floor.messages, [])

@@ -1,6 +1,6 @@
 //! What one connection has sent and still awaits: subscriptions, publications and replies.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::{BTreeSet, HashMap, VecDeque};
 use std::time::Instant;
 
 use jiff::Timestamp;
@@ -18,13 +18,15 @@ use super::request::{Exchange, ExpectedReply, RequestFailure};
 use crate::links::{Context, Counter, Request};
 use crate::protocols::mqtt::device::{Delivery, Message, Payload, Publication, RequestId, covers};
 
-/// Brokers limit the size of a packet.
+/// Brokers limit the size of a packet, and drop retained messages that are asked for too fast.
 const FILTERS_AT_ONCE: usize = 200;
 
 pub struct Session<'a> {
     pub client: Client,
     context: &'a Context,
     subscribed: BTreeSet<String>,
+    /// Those of `subscribed` that wait until the last SUBSCRIBE is acknowledged.
+    unsent: VecDeque<String>,
     /// The filters of each SUBSCRIBE that is not yet acknowledged, by its packet id.
     subscribing: HashMap<u16, Vec<String>>,
     outbox: Outbox,
@@ -43,6 +45,7 @@ impl<'a> Session<'a> {
             client,
             context,
             subscribed: BTreeSet::new(),
+            unsent: VecDeque::new(),
             subscribing: HashMap::new(),
             outbox: Outbox::default(),
             awaiting_reply: Vec::new(),
@@ -76,7 +79,7 @@ impl<'a> Session<'a> {
             }
         }
 
-        self.context.health.plan_scan(0);
+        self.subscribe_next();
     }
 
     fn on_puback(&mut self, ack: &PubAck) {
@@ -132,11 +135,13 @@ impl<'a> Session<'a> {
     pub fn send_pending(&mut self, dispatcher: &mut Dispatcher) {
         // Subscriptions go first, so that the answers to prompts are heard.
         if let Some(filters) = dispatcher.take_changed_filters() {
-            self.subscribe(filters);
+            self.subscribe(filters, dispatcher);
         }
-        for prompt in dispatcher.take_prompts() {
-            if self.outbox.has_room_for(1) {
-                self.publish(prompt, None, None);
+        if self.unsent.is_empty() {
+            for prompt in dispatcher.take_prompts() {
+                if self.outbox.has_room_for(1) {
+                    self.publish(prompt, None, None);
+                }
             }
         }
         while let Some(request) = dispatcher.next_request() {
@@ -146,20 +151,36 @@ impl<'a> Session<'a> {
         self.outbox.send(&mut self.client);
     }
 
-    fn subscribe(&mut self, wanted: BTreeSet<String>) {
+    fn subscribe(&mut self, wanted: BTreeSet<String>, dispatcher: &Dispatcher) {
         for old in self.subscribed.difference(&wanted) {
             let mut unsubscribe = Unsubscribe::new(old, None);
             unsubscribe.pkid = self.outbox.next_packet_id();
             let _ = self.client.send(Packet::Unsubscribe(unsubscribe));
         }
 
-        let new: Vec<String> = wanted.difference(&self.subscribed).cloned().collect();
-        for batch in new.chunks(FILTERS_AT_ONCE) {
-            self.subscribe_batch(batch);
-        }
-        self.subscribed = wanted;
+        self.unsent.retain(|filter| wanted.contains(filter));
 
-        // The scan is the first subscription, and no SUBACK will come to end it.
+        // Retained messages come in this order, and a dead device is not to seem alive in between.
+        for new in wanted.difference(&self.subscribed).cloned() {
+            if dispatcher.outranks_data(&new) {
+                self.unsent.push_front(new);
+            } else {
+                self.unsent.push_back(new);
+            }
+        }
+
+        self.subscribed = wanted;
+        self.subscribe_next();
+    }
+
+    fn subscribe_next(&mut self) {
+        while self.subscribing.is_empty() && !self.unsent.is_empty() {
+            let count = self.unsent.len().min(FILTERS_AT_ONCE);
+            let batch: Vec<String> = self.unsent.drain(..count).collect();
+            self.subscribe_batch(&batch);
+        }
+
+        // The scan is the first subscription.
         if self.subscribing.is_empty() {
             self.context.health.plan_scan(0);
         }

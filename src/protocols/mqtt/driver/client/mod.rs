@@ -11,7 +11,8 @@ use std::time::Duration;
 use bytes::BytesMut;
 use rumqttc::v5::mqttbytes;
 use rumqttc::v5::mqttbytes::v5::{
-    ConnAck, ConnAckProperties, Connect, ConnectReturnCode, Login, Packet, PingReq,
+    ConnAck, ConnAckProperties, Connect, ConnectProperties, ConnectReturnCode, Login, Packet,
+    PingReq,
 };
 use rustls::pki_types::{InvalidDnsNameError, ServerName};
 use tokio::io::{AsyncReadExt, ReadHalf};
@@ -27,6 +28,9 @@ use prompt::PromptStream;
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
 /// How many of our messages may await the broker's acknowledgement, unless it allows fewer.
 const MAX_IN_FLIGHT: u16 = 100;
+/// How many of the broker's messages may await ours. Unless it is told, Mosquitto sends 20, and
+/// drops what is beyond a queue of 1,000.
+const RECEIVE_MAXIMUM: u16 = 1000;
 const LARGE_PACKET_BYTES: usize = 1 << 20;
 /// The least room that a read is given.
 const READ_BYTES: usize = 8192;
@@ -301,7 +305,10 @@ fn connect_packet(endpoint: &Endpoint, client_id: &str, keep_alive: Duration) ->
         keep_alive: keep_alive.as_secs().try_into().unwrap_or(u16::MAX),
         client_id: client_id.to_owned(),
         clean_start: true,
-        properties: None,
+        properties: Some(ConnectProperties {
+            receive_maximum: Some(RECEIVE_MAXIMUM),
+            ..ConnectProperties::default()
+        }),
     };
 
     let login = endpoint.login.as_ref();

@@ -254,6 +254,12 @@ impl Dispatcher {
         topics
     }
 
+    /// Whether the topic tells a status that no data outranks.
+    pub fn outranks_data(&self, topic: &str) -> bool {
+        let mut routes = self.routes.of(topic).iter();
+        routes.any(|route| route.outranks_data())
+    }
+
     pub fn take_prompts(&mut self) -> impl Iterator<Item = Publication> {
         self.prompts.drain(..)
     }

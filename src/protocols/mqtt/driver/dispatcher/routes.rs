@@ -54,6 +54,13 @@ impl Route {
         !self.events.is_empty()
     }
 
+    pub fn outranks_data(&self) -> bool {
+        let entries = self.file.availability();
+        self.availability
+            .iter()
+            .any(|it| entries[*it].outranks_data)
+    }
+
     pub fn events(&self) -> impl Iterator<Item = &MqttEvent> {
         self.events.iter().map(|index| &self.file.events[*index])
     }
