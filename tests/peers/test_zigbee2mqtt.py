@@ -260,6 +260,8 @@ def test_at_a_restart_no_dead_device_is_online_for_a_moment_however_many_there_a
     floor.publish("zigbee2mqtt/zone", {"lux": 2}, retain=True)
     gateway.start()
     gateway.wait_for_values(PLUG, lux=2)
+    # It is described last.
+    gateway.twin("zigbee-0x99")
     gateway.stop()
 
     floor.subscribe("zigbee2mqtt/+/get")
