@@ -131,7 +131,8 @@ fn print_descriptor(twin: &Twin, descriptor: &Descriptor, terminal: Terminal) {
         terminal.table("  ", rows);
     }
 
-    for (name, action) in &descriptor.actions {
+    let actions = descriptor.actions.iter();
+    for (name, action) in actions.filter(|(name, _)| twin.has_action(name)) {
         let params: String = action
             .params
             .keys()

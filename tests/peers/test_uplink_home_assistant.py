@@ -7,6 +7,7 @@ import jinja2.sandbox
 import pytest
 import yaml
 
+from harness.modbus_server import Unit, at
 from harness.waiting import assert_becomes, assert_stays, wait_until
 
 PLUG = "plug-a1"
@@ -96,6 +97,24 @@ def test_a_plug_is_a_device_whose_entities_read_write_and_press(shop, home):
     assert len(home.client.payloads(f"homeassistant/device/twinbridge-acme-{PLUG}/config")) == 1
     plug.lose_power()
     assert_becomes(lambda: home.is_available(PLUG), False)
+
+
+def test_a_device_is_announced_with_only_the_part_of_its_descriptor_that_it_has(shop, home, modbus):
+    relay = {"type": "boolean", "optional": True}
+    desired = {f"relay{number}": relay for number in [1, 2, 3]}
+    modbus.units[1] = Unit(coil=at(0, [False, False]))
+    shop.site.modbus_link(modbus.address, units="1")
+    shop.site.modbus_device({"relay1": {"coil": 0, "access": "read_write"}, "relay2": {"coil": 1}})
+    descriptor = {"descriptor": "test/unit", "version": "1.0.0", "desired": desired, "actions": {"reset": {}}}
+    shop.site.write("descriptors/unit.yaml", descriptor)
+    shop.join("unit-1")
+
+    assert home.platforms("unit-1") == {"relay1": "switch", "relay2": "binary_sensor"}
+    assert shop.twin("unit-1")["supports"] == {
+        "properties": ["relay1", "relay2"],
+        "writable": ["relay1"],
+        "actions": [],
+    }
 
 
 def test_each_type_gets_its_platform_and_a_dead_gateway_s_twins_are_unavailable(shop, home):

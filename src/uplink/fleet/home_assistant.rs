@@ -1,7 +1,6 @@
 //! Announces a twin as a device of Home Assistant's MQTT discovery. Its entities read the twin's
 //! state, and write by the uplink's own commands.
 
-use indexmap::IndexMap;
 use serde_json::{Map, Value, json};
 
 use crate::descriptors::{Descriptor, Field};
@@ -47,7 +46,7 @@ fn object_id(twin: &TwinId, config: &Config) -> String {
 
 /// `None` if the twin has nothing to show.
 pub fn announcement(twin: AnyTwin, state: &wire::Twin, config: &Config) -> Option<Value> {
-    let mut components = Components::new(twin.id(), &state.labels, config);
+    let mut components = Components::new(twin.id(), state, config);
     for descriptor in twin.descriptors() {
         components.add_properties(descriptor);
         components.add_buttons(descriptor);
@@ -92,17 +91,17 @@ fn availability(topic: &str) -> Value {
 /// The entities of one twin.
 struct Components<'a> {
     twin: &'a TwinId,
-    labels: &'a IndexMap<String, String>,
+    state: &'a wire::Twin,
     config: &'a Config,
     object_id: String,
     entities: Map<String, Value>,
 }
 
 impl<'a> Components<'a> {
-    fn new(twin: &'a TwinId, labels: &'a IndexMap<String, String>, config: &'a Config) -> Self {
+    fn new(twin: &'a TwinId, state: &'a wire::Twin, config: &'a Config) -> Self {
         Self {
             twin,
-            labels,
+            state,
             config,
             object_id: object_id(twin, config),
             entities: Map::new(),
@@ -119,7 +118,7 @@ impl<'a> Components<'a> {
                 descriptor: &descriptor.name,
                 name,
                 field,
-                command_topic,
+                command_topic: command_topic.filter(|_| self.state.can_set(name)),
             });
         }
 
@@ -134,11 +133,14 @@ impl<'a> Components<'a> {
     }
 
     fn add_property(&mut self, property: &Property) {
+        if !self.state.has_property(property.name) {
+            return;
+        }
         let Some(entity) = property.entity() else {
             return;
         };
 
-        let label = self.labels.get(property.name).map(String::as_str);
+        let label = self.state.labels.get(property.name).map(String::as_str);
         let title = label.or(property.field.schema["title"].as_str());
         self.add(property.name, title.unwrap_or(property.name), entity);
     }
@@ -150,7 +152,7 @@ impl<'a> Components<'a> {
         }
 
         for (name, action) in descriptor.actions.iter() {
-            if action.validate(&Map::new()).is_err() {
+            if !self.state.has_action(name) || action.validate(&Map::new()).is_err() {
                 continue;
             }
 

@@ -106,6 +106,23 @@ impl Twin {
         state
     }
 
+    pub fn has_property(&self, name: &str) -> bool {
+        self.lists(name, |supported| &supported.properties)
+    }
+
+    pub fn can_set(&self, name: &str) -> bool {
+        self.lists(name, |supported| &supported.writable)
+    }
+
+    pub fn has_action(&self, name: &str) -> bool {
+        self.lists(name, |supported| &supported.actions)
+    }
+
+    fn lists(&self, name: &str, list: fn(&Supported) -> &Vec<String>) -> bool {
+        let supported = self.supports.as_ref();
+        supported.is_none_or(|supported| list(supported).iter().any(|each| each == name))
+    }
+
     /// What all kinds of twin have, with the rest empty.
     fn common(view: TwinView) -> Self {
         let twin = view.twin;
