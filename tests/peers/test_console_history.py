@@ -66,12 +66,12 @@ def test_a_plot_has_several_series_a_gap_and_marks_and_is_zoomed_and_downloaded(
     expect(plots).to_contain_text("The alarm too-warm was raised: Fridge 8 has 12")
     console.check_layout("plots")
 
-    # The middle of the plot is in the time that the gateway was down.
+    # A fifth from the plot's end is in the time that the gateway was down.
     console.tab_to(plot)
-    for _ in range(25):
+    for _ in range(10):
         console.tab.keyboard.press("ArrowLeft")
     expect(plots.locator("figcaption")).to_contain_text(["Temperature no data", "Ceiling no data"])
-    expect(plots.get_by_role("status")).to_contain_text(re.compile(r"10:0[34]:"))
+    expect(plots.get_by_role("status")).to_contain_text(re.compile(r"10:0[67]:"))
 
     rows = list(csv.DictReader(download(console)))
     values = [row["value"] for row in rows if row["twin"] == FRIDGE]
@@ -79,9 +79,7 @@ def test_a_plot_has_several_series_a_gap_and_marks_and_is_zoomed_and_downloaded(
     assert {row["twin"] for row in rows} == {"shop-12.fridge-4", FRIDGE, RELAYS}
     assert all(row["time"].startswith("2027-03-01 10:0") for row in rows)
 
-    area = plot.locator(".over")
-    width = area.bounding_box()["width"]
-    area.drag_to(area, source_position={"x": 0.4 * width, "y": 50}, target_position={"x": 0.6 * width, "y": 50})
+    console.drag(plot.locator(".over"), 0.4, 0.6)
     expect(plot.locator(".mark")).to_have_count(0)
     zoomed = address_of(console)
     assert "2027-03-01T09:03" < zoomed["from"] < zoomed["to"] < "2027-03-01T09:06"

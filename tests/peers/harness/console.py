@@ -115,6 +115,24 @@ class Console:
         self.tab_to(target)
         self.tab.keyboard.press(key)
 
+    def drag(self, target, start, end):
+        """Across `target`, between two shares of its width. On a phone it is done with a finger."""
+        target.evaluate("element => element.scrollIntoView({block: 'center'})")
+        box = target.bounding_box()
+        shares = [start, (start + end) / 2, end]
+        points = [{"x": box["x"] + share * box["width"], "y": box["y"] + box["height"] / 2} for share in shares]
+
+        if self.tab.evaluate("navigator.maxTouchPoints"):
+            session = self.context.new_cdp_session(self.tab)
+            for kind, point in zip(["touchStart", "touchMove", "touchMove"], points, strict=True):
+                session.send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": [point]})
+            session.send("Input.dispatchTouchEvent", {"type": "touchEnd", "touchPoints": []})
+        else:
+            self.tab.mouse.move(**points[0])
+            self.tab.mouse.down()
+            self.tab.mouse.move(**points[-1])
+            self.tab.mouse.up()
+
     def close(self):
         self.context.close()
 

@@ -15,7 +15,10 @@ function textOf(range: Range, now: number): string {
     return `The last ${PRESETS.find(([length]) => length === range)?.[2] ?? formatSpan(range)}`;
 
   const format = lengthOf(range) < 10 * MINUTE ? formatTime : formatMinute;
-  return `${format(range.from, now)} – ${format(range.to, range.from)}`;
+  // A line may break only between the two.
+  return [format(range.from, now), format(range.to, range.from)]
+    .map((text) => text.replaceAll(" ", "\u00a0"))
+    .join(" – ");
 }
 
 export function RangePicker({ range, onPick }: Props) {

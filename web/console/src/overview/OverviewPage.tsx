@@ -10,7 +10,7 @@ import { alarms, byTwin } from "../state/alarms";
 import { descriptors } from "../state/site";
 import { useStore } from "../state/store";
 import { changes, roster, twins } from "../state/twins";
-import { tileOf } from "../twin/main";
+import { mainSwitchesOf } from "../twin/main";
 import { TwinTile } from "./TwinTile";
 
 const PAGE_SIZE = 36;
@@ -37,7 +37,7 @@ function Tiles() {
   // Those with switches come first. Nothing that changes decides the order, so no switch moves under a finger.
   const entries = useMemo(() => {
     const shown = all.filter(({ type, main }) => type === "Peripheral" && main?.length !== 0);
-    const switched = new Set(shown.filter((twin) => tileOf(twin, known).switches.length).map(({ id }) => id));
+    const switched = new Set(shown.filter((twin) => mainSwitchesOf(twin, known).length).map(({ id }) => id));
     const byName = sorted(
       shown.map((twin) => entryOf(twin, known)),
       "name",

@@ -7,7 +7,7 @@ import { twinHref } from "../state/route";
 import type { Descriptors } from "../state/site";
 import { formatBare, unitOf } from "../text/values";
 import { nameOf, type Value } from "../twin/facts";
-import { tileOf } from "../twin/main";
+import { mainSwitchesOf, tileValuesOf } from "../twin/main";
 import { SwitchRow } from "./SwitchRow";
 
 /** A tile with more lines than this takes two rows of the grid. */
@@ -25,7 +25,7 @@ export class TwinTile extends Component<Props> {
   }
 
   override render({ twin, known, alarms = [] }: Props) {
-    const { values, switches } = tileOf(twin, known);
+    const [values, switches] = [tileValuesOf(twin, known), mainSwitchesOf(twin, known)];
     const tone = ["bad", "warn"].find((tone) => alarms.some((alarm) => toneOf(alarm) === tone));
     const isTall = values.length + 2 * switches.length > SHORT;
 

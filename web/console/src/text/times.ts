@@ -22,6 +22,8 @@ function formatsFor(timeZone?: string) {
     minute: format(CLOCK),
     dateSecond: format({ ...DATE, ...CLOCK, second: "2-digit" }),
     dateMinute: format({ ...DATE, ...CLOCK }),
+    yearSecond: format({ year: "numeric", ...DATE, ...CLOCK, second: "2-digit" }),
+    yearMinute: format({ year: "numeric", ...DATE, ...CLOCK }),
     date: format(DATE),
     month: format({ month: "short", year: "numeric" }),
     day: format({ weekday: "long", day: "numeric", month: "long", year: "numeric" }),
@@ -77,12 +79,19 @@ export function formatSpan(ms: number): string {
 
 export const formatAge = (ms: number): string => (ms < 5000 ? "just now" : `${formatSpan(ms)} ago`);
 
-/** With the date, unless it is the day of `now`. */
+/** 0 on the day of `now`, 1 in its year, and else 2. */
+function distanceOf(time: number, now: number): 0 | 1 | 2 {
+  const [date, today] = [localDate(time), localDate(now)];
+  if (date === today) return 0;
+  return date.slice(0, 4) === today.slice(0, 4) ? 1 : 2;
+}
+
+/** With as much of the date as differs from that of `now`. */
 export const formatTime = (time: number, now: number): string =>
-  formatAs(localDate(time) === localDate(now) ? "second" : "dateSecond", time);
+  formatAs((["second", "dateSecond", "yearSecond"] as const)[distanceOf(time, now)], time);
 
 /** The same, without seconds. */
 export const formatMinute = (time: number, now: number): string =>
-  formatAs(localDate(time) === localDate(now) ? "minute" : "dateMinute", time);
+  formatAs((["minute", "dateMinute", "yearMinute"] as const)[distanceOf(time, now)], time);
 
 export const isoText = (time: number): string => new Date(time).toISOString();

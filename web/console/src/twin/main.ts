@@ -55,14 +55,18 @@ function switchesOf(twin: Twin, known: Descriptors): Value[] {
   );
 }
 
-/** What a tile of the overview shows. Where some switches have labels, the others count as spare. */
-export function tileOf(twin: Twin, known: Descriptors): { values: Value[]; switches: Value[] } {
+/** Where some switches have labels, the others count as spare. */
+export function mainSwitchesOf(twin: Twin, known: Descriptors): Value[] {
   const switches = switchesOf(twin, known);
-  const values = valuesOf(twin, known).filter(({ key }) => !switches.some((each) => each.key === key));
   const labelled = switches.filter(({ name }) => own(twin.labels, name));
 
-  return {
-    values: namedIn(twin, values) ?? likeliest(twin, values),
-    switches: namedIn(twin, switches) ?? (labelled.length ? labelled : switches.slice(0, MOST_SWITCHES)),
-  };
+  return namedIn(twin, switches) ?? (labelled.length ? labelled : switches.slice(0, MOST_SWITCHES));
+}
+
+/** Those that stand on a tile above its switches. */
+export function tileValuesOf(twin: Twin, known: Descriptors): Value[] {
+  const switches = new Set(switchesOf(twin, known).map(({ key }) => key));
+  const values = valuesOf(twin, known).filter(({ key }) => !switches.has(key));
+
+  return namedIn(twin, values) ?? likeliest(twin, values);
 }
