@@ -139,6 +139,25 @@ def test_the_timeline_is_filtered_and_the_log_is_searched(morning, gateway, scre
     expect(console.card("Recent log")).to_contain_text("No line matches")
 
 
+@both_widths
+def test_a_draft_alarm_is_replayed_over_the_morning_also_by_the_read_token(morning, gateway, screen):
+    console = morning.open_console(screen, READ_TOKEN)
+    console.open_page("Onboarding")
+    result = console.group("Result of the replay")
+
+    console.press(console.button("Replay"))
+    expect(result).to_contain_text(re.compile("The same as what happened.*Readings cannot react"))
+
+    draft = f"alarms: [{{name: mild, twins: {FRIDGE}, when: reported.temperature > 5}}]"
+    console.tab.get_by_role("textbox", name="Draft rule").fill(draft)
+    console.press(console.button("Replay"))
+    expect(result.get_by_role("listitem").first).to_have_text(re.compile("Differs.*mild.*would have been raised"))
+    console.press(result.locator("summary"))
+    expect(result.get_by_role("listitem").filter(has_text="New")).to_have_text([re.compile("10:00.*Fridge 8.*mild")])
+    console.check_layout("replay")
+    assert gateway.get("/api/v1/alarms") == []
+
+
 def test_a_site_without_history_says_so(shop, site):
     site.settings["history"] = {"enabled": False}
     site.save_settings()

@@ -28,6 +28,7 @@ export type Presence = Schemas["Presence"];
 export type Preview = Schemas["Preview"];
 export type Quality = Schemas["Quality"];
 export type Reading = Schemas["Reading"];
+export type Replay = Schemas["Replay"];
 export type Schedule = Schemas["Schedule"];
 export type ScheduleWeek = Schemas["ScheduleWeek"];
 export type Schema = Schemas["Field"];

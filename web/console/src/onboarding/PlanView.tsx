@@ -32,6 +32,14 @@ export function PlanView({ rules, plan }: { rules: string[]; plan: Plan }) {
     );
   });
   const logic = <LogicPlan plan={plan} shown={new Set(touched)} />;
+  if (!touched.length && !rules.length) {
+    return (
+      <>
+        <Callout tone="good">The draft has no errors.</Callout>
+        {logic}
+      </>
+    );
+  }
   if (!touched.length) {
     return (
       <>
