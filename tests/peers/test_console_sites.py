@@ -220,3 +220,13 @@ def test_video_goes_through_the_site_s_relay_waits_for_its_camera_and_changes_st
     expect(video.get_by_role("alert")).to_have_count(0)
     console.button("sub").click()
     expect(video).to_contain_text("96 × 64")
+
+
+def test_health_shows_a_server(site, modbus, open_console):
+    address = f"127.0.0.1:{next_port()}"
+    site.settings["servers"] = {"share": {"type": "modbus-proxy", "listen": address, "link": "plant"}}
+    site.modbus_link(modbus.address, units="1")
+
+    expect(open_console("health").card("Servers")).to_contain_text(
+        f"sharemodbus-proxyAddress{address}WritesrefusedClients0"
+    )

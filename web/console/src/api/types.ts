@@ -33,6 +33,7 @@ export type Schedule = Schemas["Schedule"];
 export type ScheduleWeek = Schemas["ScheduleWeek"];
 export type Schema = Schemas["Field"];
 export type SeriesHistory = Schemas["Series"];
+export type Server = Schemas["Server"];
 export type Setting = Schemas["Setting"];
 export type Sighting = Schemas["Sighting"];
 export type Status = Schemas["Status"];

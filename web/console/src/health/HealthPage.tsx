@@ -12,7 +12,7 @@ import { formatSpan } from "../text/times";
 import { capital, count } from "../text/words";
 import { AppsCard } from "./AppsCard";
 import { LinksCard } from "./LinksCard";
-import { NotifyCard } from "./NotifyCard";
+import { factsOfServer, factsOfTarget, ServicesCard } from "./ServicesCard";
 import { StorageCard } from "./StorageCard";
 import { UplinkCard } from "./UplinkCard";
 import { WriteLog } from "./WriteLog";
@@ -62,7 +62,8 @@ export function HealthPage() {
         </Card>
         <AppsCard connections={site.apps} />
         {site.history && <StorageCard history={site.history} />}
-        <NotifyCard targets={site.notify ?? []} />
+        <ServicesCard title="Notices" services={site.notify} factsOf={factsOfTarget} />
+        <ServicesCard title="Servers" services={site.servers} factsOf={factsOfServer} />
         {site.uplink && <UplinkCard uplink={site.uplink} />}
       </div>
       <WriteLog />
