@@ -4,7 +4,6 @@ import pytest
 
 from harness.bulk import emit_all
 from harness.capped import cap_memory
-from harness.clock import set_pace
 from harness.modbus_server import Unit
 from harness.waiting import assert_becomes, wait_until
 
@@ -51,10 +50,7 @@ def test_the_request_after_those_that_may_wait_for_a_link_is_refused(site, gatew
     assert modbus.writes() == [(1, 0, [1])]
 
 
-def test_values_share_the_samples_evenly(site, gateway):
-    """50,000 values have 4 samples each, and one more leaves each with 3."""
-    set_pace(gateway, 10)
-
+def test_history_keeps_each_change_among_fifty_thousand_values_and_refuses_to_give_them_all(site, gateway):
     def add(name, values, twins):
         desired = {f"v{number}": {"type": "integer", "default": 0} for number in range(values)}
         site.write(f"descriptors/{name}.yaml", {"descriptor": f"test/{name}", "version": "1.0.0", "desired": desired})
@@ -76,8 +72,10 @@ def test_values_share_the_samples_evenly(site, gateway):
     add("rest", 499, ["rest"])
     gateway.start()
     gateway.twin("rest")
-    assert [change(value) for value in range(1, 6)][-1] == [2, 3, 4, 5]
-    add("extra", 1, ["extra"])
-    gateway.twin("extra")
-    wait_until(lambda: samples("extra"))
-    assert change(6) == [4, 5, 6]
+    assert [change(value) for value in range(1, 6)][-1] == [0, 1, 2, 3, 4, 5]
+
+    status, refusal = gateway.request("GET", "/api/v1/history")
+    assert (status, "20000 series" in refusal["message"]) == (422, True)
+    assert len(gateway.get("/api/v1/history?twin=many-[12]?")) == 10_000
+    assert gateway.stop() == 0
+    assert len(gateway.cli_json("history", "rest")) == 499

@@ -1,7 +1,7 @@
 //! `simulate-history`: stores made-up readings by the gateway's own path, far faster than time
 //! passes. The benchmark uses it.
 
-use std::io::{self, BufRead};
+use std::io::{self, BufRead, BufReader};
 use std::path::Path;
 use std::sync::Arc;
 
@@ -32,7 +32,7 @@ pub fn load(dir: &Path) -> Outcome {
 
     let batch_length = settings.save_every.as_millis() as Millis;
     let mut simulation = None;
-    let mut stdin = io::stdin().lock();
+    let mut stdin = BufReader::with_capacity(1 << 18, io::stdin());
     let mut line = String::new();
     let mut twin = TwinId::from_any("none");
 
@@ -61,16 +61,22 @@ pub fn load(dir: &Path) -> Outcome {
 }
 
 fn parse(line: &str) -> Option<(&str, &str, f64, Millis)> {
-    let (name, rest) = line.split_once(',')?;
-    let (twin, rest) = rest.strip_prefix("twin=")?.split_once(' ')?;
-    let (value, time) = rest.strip_prefix("value=")?.split_once(' ')?;
+    let (name, rest) = split(line, b',')?;
+    let (twin, rest) = split(rest.strip_prefix("twin=")?, b' ')?;
+    let (value, time) = split(rest.strip_prefix("value=")?, b' ')?;
 
     let value = value.parse().ok().filter(|value: &f64| value.is_finite())?;
-    let time = time.trim_end().parse().ok();
+    let time = time.trim_ascii_end().parse().ok();
     Some((
         name,
         twin,
         value,
         time.filter(|time| (0..1 << 43).contains(time))?,
     ))
+}
+
+/// On texts this short, `split_once` takes longer to set up than this takes in all.
+fn split(text: &str, separator: u8) -> Option<(&str, &str)> {
+    let at = text.bytes().position(|byte| byte == separator)?;
+    Some((text.get(..at)?, text.get(at + 1..)?))
 }

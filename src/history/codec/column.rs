@@ -1,7 +1,7 @@
 //! A column of numbers whose length is known, compressed with pco.
 
 use pco::errors::PcoResult;
-use pco::{ChunkConfig, standalone};
+use pco::{ChunkConfig, DeltaSpec, standalone};
 
 use super::bytes::{Input, put_signed, put_slice};
 use super::decimal::{Scale, from_whole, scale_of, to_whole};
@@ -20,7 +20,13 @@ pub fn take_length(input: &mut Input) -> Option<usize> {
     Some(length as usize)
 }
 
+/// For numbers that say nothing of the next one, such as intervals.
 pub fn put_integers(out: &mut Vec<u8>, column: &[i64]) -> PcoResult<()> {
+    put_with(out, column, DeltaSpec::NoOp)
+}
+
+/// Left to find `delta` by itself, pco takes twice the time and chooses no better.
+fn put_with(out: &mut Vec<u8>, column: &[i64], delta: DeltaSpec) -> PcoResult<()> {
     let Some(first) = column.first() else {
         return Ok(());
     };
@@ -38,8 +44,8 @@ pub fn put_integers(out: &mut Vec<u8>, column: &[i64]) -> PcoResult<()> {
         }
     } else {
         out.push(PCO);
-        let compressed = standalone::simple_compress(column, &ChunkConfig::default())?;
-        put_slice(out, &compressed);
+        let config = ChunkConfig::default().with_delta_spec(delta);
+        put_slice(out, &standalone::simple_compress(column, &config)?);
     }
     Ok(())
 }
@@ -90,7 +96,7 @@ pub fn put_floats(out: &mut Vec<u8>, column: &[f64]) -> PcoResult<()> {
     let (scale, integers) = decimals.unwrap_or_else(as_bits);
 
     out.push(scale);
-    put_integers(out, &integers)
+    put_with(out, &integers, DeltaSpec::TryConsecutive(1))
 }
 
 pub fn take_floats(input: &mut Input, length: usize) -> Option<Vec<f64>> {

@@ -49,9 +49,16 @@ impl Run {
         &self.bytes
     }
 
-    /// Begins the next batch.
+    /// Begins the next batch. That will be about as long, so the room is kept.
     pub fn take(&mut self) -> Box<[u8]> {
-        std::mem::take(self).bytes.into()
+        let taken: Box<[u8]> = self.bytes.as_slice().into();
+
+        self.bytes.clear();
+        if self.bytes.capacity() > 4 * taken.len().max(16) {
+            self.bytes = Vec::new();
+        }
+        self.previous = Previous::default();
+        taken
     }
 
     /// `offset` is from the batch's beginning.

@@ -20,7 +20,9 @@ pub const MAX_SERIES: i64 = 250_000;
 /// What the writer remembers from one batch to the next.
 #[derive(Default)]
 pub struct Appender {
-    ids: HashMap<Arc<Series>, SeriesId>,
+    /// By the series' address, which hashes faster than its names. Holding the series keeps that
+    /// from being used again.
+    ids: HashMap<usize, (SeriesId, Arc<Series>)>,
     /// By group, the bytes of the runs that were appended.
     run_bytes: HashMap<i64, usize>,
     pub has_refused_series: bool,
@@ -99,8 +101,8 @@ impl Appender {
         let mut runs = Vec::with_capacity(batch.runs.len());
         let mut unknown = Vec::new();
         for (series, run) in &batch.runs {
-            match self.ids.get(series) {
-                Some(id) => runs.push((*id, &**run)),
+            match self.ids.get(&Arc::as_ptr(series).addr()) {
+                Some((id, _)) => runs.push((*id, &**run)),
                 None => unknown.push((series, &**run)),
             }
         }
@@ -111,7 +113,8 @@ impl Appender {
         for (series, run) in unknown {
             match find_or_add(connection, series, &mut room)? {
                 Some(id) => {
-                    self.ids.insert(series.clone(), id);
+                    let address = Arc::as_ptr(series).addr();
+                    self.ids.insert(address, (id, series.clone()));
                     runs.push((id, run));
                 }
                 None => self.has_refused_series = true,

@@ -55,6 +55,7 @@ fn open_to_write(path: &Path) -> Result<Connection, HistoryError> {
     connection.busy_timeout(BUSY_TIMEOUT)?;
     format(&connection)?;
     connection.execute_batch(WRITER_SETTINGS)?;
+    connection.set_prepared_statement_cache_capacity(32);
 
     let transaction = connection.transaction()?;
     database::migrate(&transaction, &MIGRATIONS)?;
@@ -108,6 +109,7 @@ pub fn first_batch(dir: &Path, now: Millis) -> i64 {
 
 /// The one number that a query gives, if it gives any.
 pub(super) fn number(connection: &Connection, query: &str) -> rusqlite::Result<Option<i64>> {
-    let found = connection.query_row(query, [], |row| row.get(0));
+    let mut query = connection.prepare_cached(query)?;
+    let found = query.query_row([], |row| row.get(0));
     Ok(found.optional()?.flatten())
 }

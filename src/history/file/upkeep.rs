@@ -26,6 +26,10 @@ const SEAL_GROUP_BYTES: usize = 1 << 20;
 const SEAL_BATCHES: i64 = 720;
 const SEAL_AGE: Millis = DAY / 2;
 
+// At a stop they are sealed if that gives blocks of some length, and takes no more than a moment.
+const STOP_SEAL_SAMPLES_A_SERIES: i64 = 64;
+const STOP_SEAL_MAX_SAMPLES: i64 = 4 << 20;
+
 pub struct Upkeep {
     pub dir: PathBuf,
     pub settings: HistorySettings,
@@ -47,7 +51,7 @@ impl Upkeep {
         }
 
         if self.is_seal_due(file)? {
-            self.seal(file)?;
+            seal(file, &self.is_stopping)?;
         }
         if let Some((begins, ends)) = retention::first_unrolled(&file.connection)?
             && ((self.now - begins).abs() >= DAY || self.now - ends > millis(self.settings.raw))
@@ -71,24 +75,13 @@ impl Upkeep {
             return Ok(false);
         };
 
-        let series = number(&file.connection, "SELECT max(id) - min(id) FROM series")?;
-        let enough = series.unwrap_or(0).saturating_mul(SEAL_SAMPLES_A_SERIES);
+        let enough = series_count(file)?.saturating_mul(SEAL_SAMPLES_A_SERIES);
 
         Ok(batches >= SEAL_BATCHES
             || samples as i64 >= enough.clamp(SEAL_MIN_SAMPLES, SEAL_MAX_SAMPLES)
             || bytes as u64 >= self.settings.max_size / 8
             || file.appender.largest_group_bytes() >= SEAL_GROUP_BYTES
             || self.now.saturating_sub(begins) >= SEAL_AGE.min(millis(self.settings.raw) / 2))
-    }
-
-    fn seal(&self, file: &mut OpenFile) -> Result<(), HistoryError> {
-        let transaction = file.connection.transaction()?;
-        sealing::seal(&transaction, &self.is_stopping)?;
-        retention::forget_empty_series(&transaction)?;
-        transaction.commit()?;
-
-        file.appender = Appender::default();
-        Ok(())
     }
 
     fn roll_up(&self, file: &mut OpenFile) -> Result<(), HistoryError> {
@@ -168,6 +161,33 @@ impl Upkeep {
     }
 }
 
+/// Leaves the file as small as it can quickly be made.
+pub fn compact(file: &mut OpenFile) -> Result<(), HistoryError> {
+    let samples = number(&file.connection, "SELECT sum(samples) FROM batches")?;
+    let least = series_count(file)?.saturating_mul(STOP_SEAL_SAMPLES_A_SERIES);
+
+    if samples.is_some_and(|samples| (least.max(1)..=STOP_SEAL_MAX_SAMPLES).contains(&samples)) {
+        seal(file, &AtomicBool::new(false))?;
+    }
+    Ok(release_free_pages(&file.connection)?)
+}
+
+fn seal(file: &mut OpenFile, is_stopping: &AtomicBool) -> Result<(), HistoryError> {
+    let transaction = file.connection.transaction()?;
+    sealing::seal(&transaction, is_stopping)?;
+    retention::forget_empty_series(&transaction)?;
+    transaction.commit()?;
+
+    file.appender = Appender::default();
+    Ok(())
+}
+
+/// Roughly, since counting them would read the whole table.
+fn series_count(file: &OpenFile) -> rusqlite::Result<i64> {
+    let query = "SELECT (SELECT max(id) FROM series) - (SELECT min(id) FROM series) + 1";
+    Ok(number(&file.connection, query)?.unwrap_or(0))
+}
+
 /// Whether the oldest `wanted` bytes of blocks reach beyond those that are rolled up.
 fn would_lose_unrolled(file: &OpenFile, wanted: u64) -> rusqlite::Result<bool> {
     let rolled_up = note(&file.connection, ROLLED_UP)?.unwrap_or(0);
@@ -195,7 +215,7 @@ fn pages(connection: &Connection, counter: &str) -> rusqlite::Result<u64> {
 }
 
 /// In small steps, since each needs room in the log first.
-pub fn release_free_pages(connection: &Connection) -> rusqlite::Result<()> {
+fn release_free_pages(connection: &Connection) -> rusqlite::Result<()> {
     for _ in 0..pages(connection, "freelist_count")?.div_ceil(128) {
         // Each step of this statement frees one page.
         let mut vacuum = connection.prepare_cached("PRAGMA incremental_vacuum(128)")?;

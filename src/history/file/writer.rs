@@ -9,7 +9,7 @@ use std::sync::atomic::AtomicBool;
 use super::append::{Appender, MAX_SERIES};
 use super::retention::Room;
 use super::rows::{note, set_note};
-use super::upkeep::{Upkeep, release_free_pages};
+use super::upkeep::{Upkeep, compact};
 use super::{DAMAGED_FILE, OpenFile, SIMULATED_UNTIL, number, open_to_write};
 use crate::history::batch::Batch;
 use crate::history::codec::bytes::Deflater;
@@ -132,11 +132,11 @@ impl Writer {
         Ok(extent)
     }
 
-    /// Gives back free pages, and leaves one file. The next use opens it again.
+    /// Leaves one compact file. The next use opens it again.
     pub fn close(&mut self) {
-        if let Some(file) = self.file.take() {
+        if let Some(mut file) = self.file.take() {
             // A file that stays larger than it need be is no fault.
-            let _ = release_free_pages(&file.connection);
+            let _ = compact(&mut file);
         }
     }
 

@@ -17,7 +17,7 @@ fn filled() -> Rig {
     }
 
     rig.save(START + 40 * HOUR);
-    rig.writer.close();
+    rig.start_again(START + 40 * HOUR);
     rig
 }
 
@@ -37,7 +37,7 @@ fn a_flipped_bit_in_any_row_is_a_gap_and_never_a_wrong_reading() {
 
         let (good, gaps): (Vec<_>, Vec<_>) =
             rig.samples().into_iter().partition(|it| it.1.is_good());
-        assert_eq!(gaps.len(), 1, "{table}");
+        assert_eq!(gaps.len(), 1, "{table}: {gaps:?}");
         assert!(good.len() < whole.len() && good.len() > whole.len() / 2);
         for (time, datum) in good {
             assert_eq!(datum, number(((time - START) / (5 * MINUTE) * 5) as f64));

@@ -3,6 +3,7 @@
 mod codec;
 mod damage;
 mod reading;
+mod released;
 mod replaying;
 mod retention;
 mod summaries;
