@@ -103,6 +103,11 @@ impl Hub {
         }
     }
 
+    /// Whether a call or a change of a handler has yet to end.
+    pub(super) fn has_effects_under_way(&self) -> bool {
+        self.handler_tasks.available_permits() < MAX_HANDLER_TASKS
+    }
+
     /// Tells the core how a write of its reconciler ends. Each twin has at most one under way.
     fn report_write<T>(
         &self,

@@ -112,6 +112,14 @@ impl Hub {
         query(&self.state.lock())
     }
 
+    /// For work that leaves the twins alone, and so may run on any thread.
+    fn with_history_state<T>(&self, work: impl FnOnce(&mut State) -> T) -> T {
+        let state = &mut *self.state.lock();
+
+        state.sinks.history.tick(now());
+        work(state)
+    }
+
     /// Changes the state, and then does all that the core asks for.
     fn modify<T>(&self, change: impl FnOnce(&mut State, Now) -> T) -> T {
         let state = &mut *self.state.lock();

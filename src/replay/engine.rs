@@ -12,12 +12,12 @@ use super::fact::{EffectKind, Fact};
 use super::findings::Findings;
 use super::ledger::{Ledger, TOLERANCE};
 use super::plant::Plant;
-use super::runs::Run;
+use super::scenario;
 use super::script::Script;
 use crate::identity::TwinId;
 use crate::scenarios::{Runaway, Simulation};
 use crate::site::Site;
-use crate::twins::{BatchScope, Now};
+use crate::twins::{BatchScope, Now, Stored};
 
 /// Of the facts that wait while the ledger looks ahead. Beyond it, it looks less far.
 const MAX_AHEAD: usize = 100_000;
@@ -40,6 +40,19 @@ pub enum Halt {
     Stopped,
     #[error(transparent)]
     Runaway(#[from] Runaway),
+}
+
+/// Of the gateway.
+pub(super) enum Run {
+    NotBegun,
+    Up,
+    Down { stored: Box<Stored>, is_clean: bool },
+}
+
+impl Run {
+    fn is_up(&self) -> bool {
+        matches!(self, Self::Up)
+    }
 }
 
 pub struct Replay<'a> {
@@ -144,7 +157,10 @@ impl<'a> Replay<'a> {
             entries: balance.entries,
             entries_left_out: balance.left_out,
             caveats,
-            scenario: self.script.into_scenario(&twins, now),
+            scenario: self
+                .script
+                .is_wanted()
+                .then(|| scenario::write(self.script, &twins, now)),
         }
     }
 

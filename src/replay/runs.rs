@@ -4,24 +4,12 @@ use std::sync::Arc;
 
 use jiff::Timestamp;
 
-use super::engine::Replay;
+use super::engine::{Replay, Run};
 use super::fact::Outset;
 use crate::devices::Sighting;
 use crate::identity::Place;
 use crate::scenarios::{Runaway, Simulation};
 use crate::twins::{Now, Presence, Report, Setter, Stored};
-
-pub(super) enum Run {
-    NotBegun,
-    Up,
-    Down { stored: Box<Stored>, is_clean: bool },
-}
-
-impl Run {
-    pub fn is_up(&self) -> bool {
-        matches!(self, Self::Up)
-    }
-}
 
 impl Replay<'_> {
     pub(super) fn start(&mut self, outset: Outset, at: Now) {

@@ -8,7 +8,7 @@ use jiff::tz::TimeZone;
 use jiff::{SignedDuration, Timestamp};
 use serde_json::{Map, Value, json};
 
-use super::script::{Draft, Step};
+use super::script::{Draft, MAX_STEPS, Script, Step};
 use crate::automation::RULE_FILE;
 use crate::automation::scenario::Scenario;
 use crate::automation::scenario::keys::{
@@ -21,8 +21,6 @@ use crate::scenarios::{self, Rehearsed, rehearse};
 use crate::site::Site;
 use crate::twins::{AnyTwin, Now, Twin, Twins};
 
-/// Without the expectations. With them, it stays within the limits of a file.
-pub(super) const MAX_STEPS: usize = 10_000;
 /// Leaving out one step can make another fail.
 const MAX_REHEARSALS: usize = 5;
 
@@ -57,7 +55,9 @@ struct Cast {
     left_out: Vec<String>,
 }
 
-pub(super) fn write(draft: Draft, end: Now, twins: &Twins) -> Result<String, ScenarioError> {
+/// `twins` are as the replay has left them.
+pub(super) fn write(script: Script, twins: &Twins, now: Now) -> Result<String, ScenarioError> {
+    let (draft, end) = script.finish(now).ok_or(ScenarioError::TooShort)?;
     if draft.steps.len() > MAX_STEPS {
         return Err(ScenarioError::TooLong);
     }

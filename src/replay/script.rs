@@ -11,10 +11,12 @@ use indexmap::IndexMap;
 use jiff::Timestamp;
 use serde_json::{Map, Value, json};
 
-use super::scenario::{self, MAX_STEPS, ScenarioError};
 use crate::automation::scenario::keys::{ACKNOWLEDGE, CALL, EVENT, SET, SHELVE};
 use crate::identity::TwinId;
 use crate::twins::{AnyTwin, Call, Now, Quality, Source, Term, Twin, Twins};
+
+/// Without the expectations. With them, a scenario stays within the limits of a file.
+pub(super) const MAX_STEPS: usize = 10_000;
 
 pub(super) struct Script {
     /// `None` if no scenario is wanted.
@@ -179,12 +181,10 @@ impl Script {
         self.deed(SHELVE.name(), id, alarm.into(), term, now);
     }
 
-    /// `twins` are as the replay has left them.
-    pub fn into_scenario(self, twins: &Twins, now: Now) -> Option<Result<String, ScenarioError>> {
+    /// Also returns when it ends. `None` if it has not begun.
+    pub fn finish(self, now: Now) -> Option<(Draft, Now)> {
         let end = *self.period?.end();
-        let Some(mut draft) = self.draft else {
-            return Some(Err(ScenarioError::TooShort));
-        };
+        let mut draft = self.draft?;
 
         let beyond = now.wall.duration_since(end).try_into();
         let last = Now {
@@ -194,7 +194,7 @@ impl Script {
         draft.flush();
         draft.wait_until(last);
 
-        Some(scenario::write(draft, last, twins))
+        Some((draft, last))
     }
 
     fn deed(&mut self, key: &'static str, id: &TwinId, value: Value, term: Term, now: Now) {

@@ -10,8 +10,6 @@ use tokio::task::spawn_blocking;
 use tokio::time::{Instant, sleep, timeout, timeout_at};
 
 use crate::history::{self, Collector, Extent, HistoryError, Selection, Source, Writer};
-use crate::hub::dispatch::MAX_HANDLER_TASKS;
-use crate::hub::state::State;
 use crate::hub::{Hub, now};
 
 /// `save_every` may be shorter, or longer.
@@ -90,8 +88,8 @@ impl Keeper {
 
     /// Not while a handler's effect is on its way, since the handler counts as fired already.
     fn keep_checkpoints(&self) {
-        self.with_state(|state| {
-            if self.hub.handler_tasks.available_permits() == MAX_HANDLER_TASKS {
+        self.hub.with_history_state(|state| {
+            if !self.hub.has_effects_under_way() {
                 state
                     .sinks
                     .history
@@ -112,7 +110,7 @@ impl Keeper {
             let first_batch = spawn_blocking(move || history::first_batch(&dir, time)).await;
 
             // An update would start site logic before it has its stored state.
-            self.with_state(|state| {
+            self.hub.with_history_state(|state| {
                 let now = now();
                 let sink = &mut state.sinks.history;
                 let first_batch = first_batch.unwrap_or(now.wall.as_second());
@@ -181,7 +179,7 @@ impl Keeper {
         let failing = result.err();
         let failing = failing.map(|error| format!("history is not being written: {error}"));
 
-        self.with_state(|state| {
+        self.hub.with_history_state(|state| {
             let health = &mut state.sinks.history.health;
             match (&health.failing, &failing) {
                 (None, Some(why)) => tracing::warn!("{why}"),
@@ -197,11 +195,8 @@ impl Keeper {
     }
 
     fn with_collector<T>(&self, work: impl FnOnce(&mut Collector) -> T) -> Option<T> {
-        self.with_state(|state| state.sinks.history.collector.as_mut().map(work))
-    }
-
-    fn with_state<T>(&self, work: impl FnOnce(&mut State) -> T) -> T {
-        self.hub.with_history_state(work)
+        self.hub
+            .with_history_state(|state| state.sinks.history.collector.as_mut().map(work))
     }
 }
 
@@ -252,13 +247,5 @@ impl Hub {
                 ..sink.health.clone()
             })
         })
-    }
-
-    /// For work that leaves the twins alone, and so may run on any thread.
-    fn with_history_state<T>(&self, work: impl FnOnce(&mut State) -> T) -> T {
-        let state = &mut *self.state.lock();
-
-        state.sinks.history.tick(now());
-        work(state)
     }
 }
