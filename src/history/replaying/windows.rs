@@ -15,7 +15,9 @@ use crate::replay::{Fact, Interest, Replay};
 use crate::site::Site;
 use crate::twins::Stored;
 
-const FIRST_WINDOW: Millis = 60_000;
+/// A day. Each window decodes a block of every series, so one that is too short costs more than one
+/// that is too long and is given up.
+const FIRST_WINDOW: Millis = 86_400_000;
 /// An entry takes about as much memory as so many samples.
 const ENTRY_WEIGHT: usize = 10;
 
