@@ -6,6 +6,11 @@ rules:
   - name: home-assistant
     match: {discovery: home-assistant}
     twin: {id: "ha-{address}", name: "{hostname}"}
+  # These come before the rules that name a file for a Shelly's model. The ids are alike.
+  - name: shelly
+    priority: 1
+    match: {discovery: shelly, model: {glob: "*"}}
+    twin: {name: "{hostname}"}
   - name: tasmota
     match: {discovery: tasmota}
     twin: {id: "tasmota-{address}", name: "{hostname}"}

@@ -3,7 +3,7 @@ descriptor: twinbridge/door@1.0.0
 title: Shelly Door/Window 2
 description: >-
   Battery contact of the first generation; also the first Door/Window. It sleeps, and is found when it next
-  announces itself. Turn on MQTT in the device, and keep its default topic prefix.
+  announces itself. It is for the default topic prefix. Any other Shelly is served by the standard "shelly".
 sources:
   - github.com/bieniu/ha-shellies-discovery python_scripts/shellies_discovery.py
   - github.com/home-assistant-libs/aioshelly aioshelly/const.py
@@ -17,6 +17,7 @@ mqtt:
     version: {json: fw_ver}
     serial: {json: mac}
     hostname: {json: id}
+  availability: {timeout: 49h, sleeps: true}
   points:
     open: {topic: "shellies/{address}/sensor/state", enum: {open: true, close: false}}
     battery: {topic: "shellies/{address}/sensor/battery"}

@@ -2,8 +2,8 @@ device: shelly/plus-1
 descriptor: twinbridge/relay@1.0.0
 title: Shelly Plus 1
 description: >-
-  One relay; also the Mini and the Gen3. Turn on MQTT in the device, with a topic prefix that starts with "shelly" and
-  has no slash.
+  One relay; also the Plus 1 Mini and the 1 Gen3.
+  It is for a topic prefix without a slash. Any other Shelly is served by the standard "shelly".
 sources:
   - github.com/home-assistant-libs/aioshelly aioshelly/const.py
   - github.com/home-assistant-libs/aioshelly fixtures
@@ -32,6 +32,7 @@ mqtt:
         - "{address}/status/switch:0"
         - {topic: "{address}/events/rpc", root: "params.switch:0"}
         - {topic: "twinbridge/{address}/status/rpc", root: "result.switch:0"}
+      dialect: &shelly {name: shelly}
       json: output
       read:
         topic: "{address}/rpc"
@@ -42,7 +43,7 @@ mqtt:
         topic: "{address}/rpc"
         payload: {id: "{request}", src: "twinbridge/{address}/set", method: Switch.Set, params: {id: 0, "on": "{value}"}}
         reply: {topic: "twinbridge/{address}/set/rpc"}
-    temperature: {topic: *switch0, json: temperature.tC}
+    temperature: {topic: *switch0, dialect: *shelly, json: temperature.tC}
 samples:
   - name: Constructed after published messages
     messages:

@@ -2,8 +2,8 @@ device: shelly/plus-2pm
 descriptor: twinbridge/relay@1.0.0
 title: Shelly Plus 2PM
 description: >-
-  Two metered relays; also the Gen3. Set up to drive a cover, it has no relays to read or switch. Turn on MQTT in the
-  device, with a topic prefix that starts with "shelly" and has no slash.
+  Two metered relays; also the Gen3. It is not for one that is set up to drive a cover.
+  It is for a topic prefix without a slash. Any other Shelly is served by the standard "shelly".
 sources:
   - github.com/home-assistant-libs/aioshelly aioshelly/const.py
   - github.com/home-assistant-libs/aioshelly fixtures
@@ -24,6 +24,7 @@ mqtt:
     hostname: {json: id}
     checks:
       - {json: gen, expect: {at_least: 2}}
+      - {json: profile, default: switch, expect: {not: cover}}
   availability: {topic: "{address}/online", online: "true", offline: "false"}
   poll: 30s
   points:
@@ -32,6 +33,7 @@ mqtt:
         - "{address}/status/switch:0"
         - {topic: "{address}/events/rpc", root: "params.switch:0"}
         - {topic: "twinbridge/{address}/status/rpc", root: "result.switch:0"}
+      dialect: &shelly {name: shelly}
       json: output
       read: &status
         topic: "{address}/rpc"
@@ -42,15 +44,16 @@ mqtt:
         topic: "{address}/rpc"
         payload: {id: "{request}", src: "twinbridge/{address}/set", method: Switch.Set, params: {id: 0, "on": "{value}"}}
         reply: {topic: "twinbridge/{address}/set/rpc"}
-    power1: {topic: *switch0, json: apower}
-    energy1: {topic: *switch0, json: aenergy.total, scale: 0.001}
-    voltage1: {topic: *switch0, json: voltage}
-    current1: {topic: *switch0, json: current}
+    power1: {topic: *switch0, dialect: *shelly, json: apower}
+    energy1: {topic: *switch0, dialect: *shelly, json: aenergy.total, scale: 0.001}
+    voltage1: {topic: *switch0, dialect: *shelly, json: voltage}
+    current1: {topic: *switch0, dialect: *shelly, json: current}
     relay2:
       topic: &switch1
         - "{address}/status/switch:1"
         - {topic: "{address}/events/rpc", root: "params.switch:1"}
         - {topic: "twinbridge/{address}/status/rpc", root: "result.switch:1"}
+      dialect: *shelly
       json: output
       read: *status
       access: read_write
@@ -59,11 +62,11 @@ mqtt:
         topic: "{address}/rpc"
         payload: {id: "{request}", src: "twinbridge/{address}/set", method: Switch.Set, params: {id: 1, "on": "{value}"}}
         reply: {topic: "twinbridge/{address}/set/rpc"}
-    power2: {topic: *switch1, json: apower}
-    energy2: {topic: *switch1, json: aenergy.total, scale: 0.001}
-    voltage2: {topic: *switch1, json: voltage}
-    current2: {topic: *switch1, json: current}
-    temperature: {topic: *switch0, json: temperature.tC}
+    power2: {topic: *switch1, dialect: *shelly, json: apower}
+    energy2: {topic: *switch1, dialect: *shelly, json: aenergy.total, scale: 0.001}
+    voltage2: {topic: *switch1, dialect: *shelly, json: voltage}
+    current2: {topic: *switch1, dialect: *shelly, json: current}
+    temperature: {topic: *switch0, dialect: *shelly, json: temperature.tC}
 samples:
   - name: Constructed after published messages
     messages:

@@ -3,8 +3,8 @@ descriptor: twinbridge/climate-sensor@1.0.0
 title: Shelly Plus H&T
 description: >-
   Temperature and humidity sensor; also the Gen3. It sleeps between reports, so it is found when it next wakes, and is
-  offline only after a day of silence. Turn on MQTT in the device, with a topic prefix that starts with "shelly" and
-  has no slash.
+  offline only after a day of silence.
+  It is for a topic prefix without a slash. Any other Shelly is served by the standard "shelly".
 sources:
   - github.com/home-assistant-libs/aioshelly aioshelly/const.py
   - github.com/home-assistant-libs/aioshelly fixtures
@@ -25,13 +25,14 @@ mqtt:
     hostname: {json: id}
     checks:
       - {json: gen, expect: {at_least: 2}}
-  availability: {topic: "{address}/online", online: "true", offline: [], timeout: 24h}
+  availability: {topic: "{address}/online", online: "true", offline: [], timeout: 24h, sleeps: true}
   points:
     temperature:
       topic: &temperature0
         - "{address}/status/temperature:0"
         - {topic: "{address}/events/rpc", root: "params.temperature:0"}
         - {topic: "twinbridge/{address}/status/rpc", root: "result.temperature:0"}
+      dialect: &shelly {name: shelly}
       json: tC
       read:
         topic: "{address}/rpc"
@@ -41,12 +42,14 @@ mqtt:
         - "{address}/status/humidity:0"
         - {topic: "{address}/events/rpc", root: "params.humidity:0"}
         - {topic: "twinbridge/{address}/status/rpc", root: "result.humidity:0"}
+      dialect: *shelly
       json: rh
     battery:
       topic: &devicepower0
         - "{address}/status/devicepower:0"
         - {topic: "{address}/events/rpc", root: "params.devicepower:0"}
         - {topic: "twinbridge/{address}/status/rpc", root: "result.devicepower:0"}
+      dialect: *shelly
       json: battery.percent
 samples:
   - name: Constructed after published messages

@@ -2,8 +2,8 @@ device: shelly/pro-3em
 descriptor: twinbridge/energy-meter@1.0.0
 title: Shelly Pro 3EM
 description: >-
-  Three-phase meter, recognised only in its triphase profile. Turn on MQTT in the device, with a topic prefix that
-  starts with "shelly" and has no slash.
+  Three-phase meter in its triphase profile.
+  It is for a topic prefix without a slash. Any other Shelly is served by the standard "shelly".
 sources:
   - github.com/home-assistant-libs/aioshelly aioshelly/const.py
   - github.com/home-assistant-libs/aioshelly fixtures
@@ -33,29 +33,31 @@ mqtt:
         - "{address}/status/em:0"
         - {topic: "{address}/events/rpc", root: "params.em:0"}
         - {topic: "twinbridge/{address}/status/rpc", root: "result.em:0"}
+      dialect: &shelly {name: shelly}
       json: total_act_power
       read:
         topic: "{address}/rpc"
         payload: {id: 1, src: "twinbridge/{address}/status", method: Shelly.GetStatus}
-    apparentPower: {topic: *em0, json: total_aprt_power}
-    frequency: {topic: *em0, json: a_freq}
-    powerL1: {topic: *em0, json: a_act_power}
-    powerL2: {topic: *em0, json: b_act_power}
-    powerL3: {topic: *em0, json: c_act_power}
-    voltageL1: {topic: *em0, json: a_voltage}
-    voltageL2: {topic: *em0, json: b_voltage}
-    voltageL3: {topic: *em0, json: c_voltage}
-    currentL1: {topic: *em0, json: a_current}
-    currentL2: {topic: *em0, json: b_current}
-    currentL3: {topic: *em0, json: c_current}
+    apparentPower: {topic: *em0, dialect: *shelly, json: total_aprt_power}
+    frequency: {topic: *em0, dialect: *shelly, json: a_freq}
+    powerL1: {topic: *em0, dialect: *shelly, json: a_act_power}
+    powerL2: {topic: *em0, dialect: *shelly, json: b_act_power}
+    powerL3: {topic: *em0, dialect: *shelly, json: c_act_power}
+    voltageL1: {topic: *em0, dialect: *shelly, json: a_voltage}
+    voltageL2: {topic: *em0, dialect: *shelly, json: b_voltage}
+    voltageL3: {topic: *em0, dialect: *shelly, json: c_voltage}
+    currentL1: {topic: *em0, dialect: *shelly, json: a_current}
+    currentL2: {topic: *em0, dialect: *shelly, json: b_current}
+    currentL3: {topic: *em0, dialect: *shelly, json: c_current}
     energyImport:
       topic: &emdata0
         - "{address}/status/emdata:0"
         - {topic: "{address}/events/rpc", root: "params.emdata:0"}
         - {topic: "twinbridge/{address}/status/rpc", root: "result.emdata:0"}
+      dialect: *shelly
       json: total_act
       scale: 0.001
-    energyExport: {topic: *emdata0, json: total_act_ret, scale: 0.001}
+    energyExport: {topic: *emdata0, dialect: *shelly, json: total_act_ret, scale: 0.001}
 samples:
   - name: Constructed after published messages
     messages:

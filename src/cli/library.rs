@@ -7,6 +7,7 @@ use thiserror::Error;
 use super::failure::Outcome;
 use super::terminal::Terminal;
 use crate::descriptors::keys as descriptor_keys;
+use crate::descriptors::keywords::DEFAULT;
 use crate::devices::section::IDENTIFY;
 use crate::devices::{EXPECT, keys as device_keys};
 use crate::files::{Faults, KeyName, Node, Shape, read_yaml, suggest};
@@ -151,6 +152,11 @@ impl Entry {
         self.node.at(key).string().unwrap_or_default()
     }
 
+    /// Those that a device file fulfils.
+    fn descriptors(&self) -> Vec<String> {
+        self.node.at(device_keys::DESCRIPTOR).strings()
+    }
+
     fn reference(&self) -> String {
         format!("{}@{}", self.name, self.text_at(descriptor_keys::VERSION))
     }
@@ -169,6 +175,11 @@ impl Entry {
             return false;
         };
 
+        let mut parameters = self.node.at(device_keys::PARAMETERS).entries();
+        if parameters.any(|(.., parameter)| !parameter.has(DEFAULT)) {
+            return false;
+        }
+
         let steps = self.node.at(protocol).at(IDENTIFY).items();
         steps.iter().any(asks_hardware)
     }
@@ -184,7 +195,7 @@ impl Entry {
             self.name.clone(),
             self.text_at(device_keys::TITLE),
             self.protocol().unwrap_or_default().to_owned(),
-            self.text_at(device_keys::DESCRIPTOR),
+            self.descriptors().join(", "),
             found.to_owned(),
         ]
     }
@@ -205,7 +216,8 @@ impl Entry {
         match self.kind {
             Kind::Device => {
                 summary["protocol"] = self.protocol().into();
-                summary["descriptor"] = self.text_at(device_keys::DESCRIPTOR).into();
+                summary["descriptor"] = self.descriptors().first().cloned().into();
+                summary["descriptors"] = self.descriptors().into();
                 summary["recognised"] = self.is_recognised().into();
                 summary["triedOnHardware"] = device_keys::TRIED_ON_HARDWARE.read(node).into();
                 summary["sources"] = node.at(device_keys::SOURCES).strings().into();

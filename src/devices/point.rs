@@ -1,6 +1,7 @@
 //! What every point has, whatever its protocol.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use indexmap::IndexMap;
 use serde_json::Value;
@@ -19,12 +20,18 @@ const ONCE: Key<bool> = Key::boolean(
     "once",
     "People or the device itself also move it, so an override is sent once and is not kept.",
 );
+const CONFIRM_WITHIN: Key<Duration> = Key::duration(
+    "confirm_within",
+    1000,
+    "How long a write may take to show in a reading. Until then it is pending, and not sent again.",
+);
 const DESCRIPTION: Key<String> = Key::text("description", "A note for whoever edits the file.");
 
-pub static POINT_KEYS: [KeySpec; 4] = [
+pub static POINT_KEYS: [KeySpec; 5] = [
     ACCESS.spec(),
     SECRET.spec(),
     ONCE.spec(),
+    CONFIRM_WITHIN.spec(),
     DESCRIPTION.spec(),
 ];
 
@@ -41,6 +48,8 @@ pub struct Point {
     pub secret: bool,
     /// An override of it is a command, which is sent once.
     pub once: bool,
+    /// For a write that waits on its way, as a downlink does for the device to wake.
+    pub confirm_within: Option<Duration>,
     /// The property that its readings feed. A point without one is for rules only.
     pub reported: Option<Arc<Field>>,
     /// The property by which an operator sets it.
@@ -53,6 +62,7 @@ impl Point {
             access,
             secret: false,
             once: false,
+            confirm_within: None,
             reported: descriptor.property(name).cloned(),
             desired: descriptor.desired.get(name).cloned(),
         }
@@ -134,6 +144,7 @@ pub(super) fn compile_all(
         let point = Point {
             secret: SECRET.is_set(node),
             once: ONCE.read(node).unwrap_or(is_once_by_default),
+            confirm_within: CONFIRM_WITHIN.read(node),
             ..Point::new(name, access, descriptor)
         };
 

@@ -62,7 +62,7 @@ fn read_message(device: &MqttDevice, message: Message) {
 
     for event in &device.events {
         if event.topic.address(message.topic).is_some() {
-            let _ = event.read(message.payload);
+            let _ = event.read_all(message.payload);
         }
     }
 

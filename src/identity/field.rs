@@ -91,7 +91,7 @@ impl Field {
             ),
             Self::Discovery.key(
                 shape,
-                "The standard that found it: sunspec, home-assistant, tasmota or zigbee2mqtt.",
+                "The standard that found it: sunspec, home-assistant, shelly, tasmota or zigbee2mqtt.",
             ),
         ]
     }

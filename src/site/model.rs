@@ -46,7 +46,15 @@ impl Site {
             })
             .cloned()
             .collect();
-        entries.sort_by_key(|entry| self.devices.get_index_of(&entry.name));
+        // Hardware that no rule gives parameters is better off with a file that needs none.
+        entries.sort_by_key(|entry| {
+            let (index, _, plain) = self.devices.get_full(&entry.name)?;
+            Some((
+                plain.from_library,
+                plain.lacking_parameter().is_some(),
+                index,
+            ))
+        });
         entries
     }
 

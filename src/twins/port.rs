@@ -93,6 +93,8 @@ pub struct Attachment {
     pub device: Arc<DeviceFile>,
     /// The rule's `require`: nothing may be written unless each point holds its value.
     pub required: Vec<(PointIndex, Value)>,
+    /// When its newest value was read, perhaps before a restart.
+    pub last_read: Option<Timestamp>,
 }
 
 #[derive(Clone, Debug, PartialEq)]

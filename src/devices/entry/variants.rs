@@ -95,7 +95,7 @@ impl DeviceEntry {
         let catalogue = catalogue_of(&self.descriptors);
         let compiled = recipe.compile(document, &arguments, &catalogue, &mut own_faults);
         if own_faults.has_errors() {
-            self.report(&own_faults, &recipe.written, span, faults);
+            self.report(&own_faults, &recipe.written, (given, span), faults);
             return None;
         }
 
@@ -107,12 +107,23 @@ impl DeviceEntry {
         Some(entry)
     }
 
-    /// Reports the first of the file's `own` errors at `span`, since the rule has caused it.
-    fn report(&self, own: &Faults, written: &Written, span: Span, faults: &mut Faults) {
+    /// Reports the first of the file's `own` errors in the rule, which has caused it: at the `given`
+    /// value that its line names, or else at `span`.
+    fn report(
+        &self,
+        own: &Faults,
+        written: &Written,
+        (given, span): (&Node, Span),
+        faults: &mut Faults,
+    ) {
         let mut all = own.list().into_iter();
         let Some(fault) = all.find(|fault| fault.severity == Severity::Error) else {
             return;
         };
+
+        let is_in_line = |name: &str| fault.source_line.contains(&format!("parameters.{name}"));
+        let culprit = given.entries().find(|(name, ..)| is_in_line(name));
+        let span = culprit.map_or(span, |(.., value)| value.span);
 
         let mut notes = Vec::new();
         if matches!(written, Written::Text(_)) {

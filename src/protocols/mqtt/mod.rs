@@ -11,14 +11,13 @@ use futures_util::future::BoxFuture;
 use crate::links::{Context, Driver, Requirement};
 use crate::site::{Hardware, LinkSettings, Protocol};
 use settings::MqttSettings;
-use standards::Standard;
 
 static PROTOCOL: Protocol = Protocol {
     name: "mqtt",
     link_types: &settings::LINK_TYPES,
     server_types: &[],
     hardware: Hardware::DeviceFiles(&device::FORMAT),
-    standards: &Standard::NAMES,
+    standards: &standards::NAMES,
     listens: true,
     offers_raw: false,
     offers_video: false,

@@ -5,7 +5,7 @@ use std::net::SocketAddr;
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use super::device::{ANY_FAMILY, MAX_TOPIC_BYTES, has_wildcard};
+use super::device::{ANY_FAMILY, MAX_ADDRESS_BYTES, MAX_TOPIC_BYTES, has_wildcard};
 use crate::files::{Faults, Key, KeySpec, Node, Shape, TYPE};
 use crate::identity::Place;
 use crate::site::address::socket_address;
@@ -45,6 +45,11 @@ const USERS: Key = Key::nested(
     "The embedded broker's users and their passwords.",
 );
 
+const SHELLY_PREFIXES: Key<Vec<String>> = Key::texts(
+    "shelly_prefixes",
+    "Topic prefixes of Shelly devices, with + for any level. Whatever says there that it is online is asked who it is.",
+);
+
 const REMOTE_ONLY: &[KeySpec] = &[USERNAME.spec(), PASSWORD.spec(), CA_FILE.spec()];
 const EMBEDDED_ONLY: &[KeySpec] = &[USERS.spec(), LISTEN_TLS.spec()];
 
@@ -59,6 +64,7 @@ pub static LINK_TYPES: [LinkType; 1] = [LinkType {
             LISTEN.spec(),
             LISTEN_TLS.spec(),
             USERS.spec(),
+            SHELLY_PREFIXES.spec(),
         ],
     ],
     compile,
@@ -69,6 +75,7 @@ pub static LINK_TYPES: [LinkType; 1] = [LinkType {
 pub struct MqttSettings {
     pub broker: Broker,
     pub client: ClientSettings,
+    pub shelly_prefixes: Vec<String>,
     /// In bytes.
     pub max_payload: usize,
     /// In bytes. It is never below `max_payload`.
@@ -132,6 +139,7 @@ fn compile(link: &LinkSource, faults: &mut Faults) -> Option<Arc<dyn LinkConfig>
     let max_payload = MAX_PAYLOAD.read(table);
 
     Some(Arc::new(MqttSettings {
+        shelly_prefixes: compile_prefixes(table.at(SHELLY_PREFIXES), faults),
         broker: broker?,
         client,
         max_payload: max_payload.unwrap_or(DEFAULT_MAX_PAYLOAD),
@@ -159,6 +167,24 @@ fn compile_bases(node: &Node, faults: &mut Faults) -> Vec<String> {
     }
 
     bases
+}
+
+fn compile_prefixes(list: &Node, faults: &mut Faults) -> Vec<String> {
+    let is_level = |level: &str| level == "+" || !(level.is_empty() || has_wildcard(level));
+
+    for item in list.items() {
+        let Some(text) = item.text() else {
+            continue;
+        };
+        if text.len() > MAX_ADDRESS_BYTES
+            || text.contains(char::is_control)
+            || !text.split('/').all(is_level)
+        {
+            let hint = "write it like shop/lights/+, with no # and no / at its ends";
+            faults.error(item.span, "this cannot be a device's prefix", hint);
+        }
+    }
+    list.strings()
 }
 
 fn refuse_keys(table: &Node, keys: &[KeySpec], faults: &mut Faults) {

@@ -71,6 +71,7 @@ pub struct Target {
     pub point: PointIndex,
     /// Quantised to the point's raw step.
     pub value: Value,
+    pub confirm_within: Option<Duration>,
 }
 
 impl Setting {
@@ -157,7 +158,11 @@ impl Target {
         value: &Value,
     ) -> Result<Self, SettingError> {
         match device.quantise(point, value) {
-            Ok(value) => Ok(Self { point, value }),
+            Ok(value) => Ok(Self {
+                point,
+                value,
+                confirm_within: device.points[point].confirm_within,
+            }),
             Err(why) => Err(SettingError::UnfitValue {
                 reason: device.points[point].shown_reason(&why.to_string()),
             }),

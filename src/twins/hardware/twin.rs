@@ -228,6 +228,7 @@ impl Twin {
             required: targets
                 .map(|each| (each.point, each.value.clone()))
                 .collect(),
+            last_read: self.slots.iter().filter_map(|slot| slot.time).max(),
         }
     }
 

@@ -1,4 +1,4 @@
-"""A Shelly Plus Plug S, on paho."""
+"""Shelly devices, on paho."""
 
 import json
 
@@ -38,3 +38,80 @@ class ShellyPlug(MqttClient):
             replies = [{"id": request["id"], "result": results[request["method"]]}]
         for reply in replies:
             self.send(f"{request['src']}/rpc", {"src": PREFIX, "dst": request["src"]} | reply)
+
+
+class Shelly(MqttClient):
+    """Any device of the second generation or later. `status` holds its components by their keys.
+
+    With `answers` off, it has neither RPC nor MQTT control.
+    """
+
+    def __init__(self, port, model, status, prefix=None, mac="0C8B95000001", answers=True, **info):
+        self.id = f"shellydevice-{mac.lower()}"
+        self.prefix = prefix or self.id
+        self.info = {"id": self.id, "mac": mac, "model": model, "gen": 3, "ver": "1.6.2"} | info
+        self.twin_id = f"Shelly-{model}-{mac}"
+        self.status, self.answers = status, answers
+        self.asked, self.calls = [], []
+        super().__init__(port, will=(f"{self.prefix}/online", "false"))
+        self.subscribe(f"{self.prefix}/rpc")
+        self.publish(f"{self.prefix}/online", "true", retain=True)
+
+    def notify(self, params, method="NotifyStatus"):
+        frame = {"src": self.id, "dst": f"{self.prefix}/events", "method": method, "params": {"ts": 1.5} | params}
+        return self.send(f"{self.prefix}/events/rpc", frame)
+
+    def change(self, key, **values):
+        self.status[key] = self.status.get(key, {}) | values
+        self.notify({key: values})
+
+    def hear(self, message):
+        request = json.loads(message.payload)
+        method, params = request["method"], request.get("params")
+        if params is None:
+            self.asked.append(method)
+            result = {"Shelly.GetDeviceInfo": self.info, "Shelly.GetStatus": self.status}[method]
+        else:
+            self.calls.append((method, params))
+            result = None
+            names = {"on": "output", "pos": "current_pos"}
+            key = f"{method.partition('.')[0].lower()}:{params['id']}"
+            self.change(key, **{names.get(name, name): value for name, value in params.items()})
+        if self.answers:
+            self.send(f"{request['src']}/rpc", {"id": request["id"], "src": self.id, "result": result})
+
+
+class FirstShelly(MqttClient):
+    """A device of the first generation. `state` holds its payloads by their topics."""
+
+    def __init__(self, port, name, model, state, **announced):
+        self.prefix, self.state = f"shellies/{name}", state
+        self.announcement = {"id": name, "model": model, "mac": "E868E7000002", "fw_ver": "v1.14.0"} | announced
+        self.twin_id = f"Shelly-{model}-E868E7000002"
+        self.asked, self.orders = [], []
+        super().__init__(port, will=(f"{self.prefix}/online", "false"))
+        for topic in ("command", "+/+/command/#", "+/+/set"):
+            self.subscribe(f"{self.prefix}/{topic}")
+        self.publish(f"{self.prefix}/online", "true", retain=True)
+        self.announce()
+        self.update()
+
+    def announce(self):
+        self.send("shellies/announce", self.announcement)
+        self.send(f"{self.prefix}/announce", self.announcement)
+
+    def update(self):
+        for topic, payload in self.state.items():
+            self.send(f"{self.prefix}/{topic}", payload)
+
+    def tell(self, topic, payload):
+        self.state = self.state | {topic: payload}
+        self.publish(f"{self.prefix}/{topic}", payload)
+
+    def hear(self, message):
+        topic, text = message.topic.removeprefix(f"{self.prefix}/"), message.payload.decode()
+        if topic == "command":
+            self.asked.append(text)
+            {"announce": self.announce, "update": self.update}[text]()
+        else:
+            self.orders.append((topic, text))

@@ -22,8 +22,13 @@ pub const TIMEOUT: Key<Duration> = Key::duration(
     100,
     "The device is offline after this much silence.",
 );
+pub const SLEEPS: Key<bool> = Key::boolean(
+    "sleeps",
+    "It stays online until its timeout also over a restart of the gateway or the broker.",
+);
 
 pub static AVAILABILITY: Shape = Shape::OneOrList(&Shape::Keys(&[
+    &[SLEEPS.spec()],
     &EXTRACT_KEYS,
     &[TOPIC.spec(), ONLINE.spec(), OFFLINE.spec(), TIMEOUT.spec()],
     &[OUTRANKS_DATA.spec()],

@@ -3,12 +3,16 @@
 use serde_json::{Map, Value, json};
 
 use super::extract::{EXTRACT_KEYS, Extract, FORMAT};
+use super::json_path::JsonPath;
 use super::message::{Payload, PayloadError};
 use super::topic::{REQUIRED_TOPIC, TOPIC, TopicPattern, Wildcards};
 use crate::devices::SectionSource;
 use crate::files::{Faults, Key, Node, Shape};
 use crate::identity::{MATCHER, Matcher};
 use crate::values::{CONVERSION_KEYS, Format, as_text};
+
+/// Of a list that `each` names. Further ones are ignored.
+const MAX_ITEMS: usize = 100;
 
 static FIELDS: Shape = Shape::Named(&Shape::Keys(&[&EXTRACT_KEYS, &CONVERSION_KEYS]));
 
@@ -23,9 +27,21 @@ const PAYLOAD: Key = Key::nested(
     "Where each field of the event is. The default is the message's own JSON object.",
 );
 
+const EACH: Key<Vec<String>> = Key::texts(
+    "each",
+    "The path of a list in the message. Each of its items is read as a message of its own.",
+);
+static CHECK_LIST: Shape = Shape::List(&Shape::Keys(&[&EXTRACT_KEYS, &[EXPECT.spec()]]));
+const CHECKS: Key = Key::nested(
+    "checks",
+    &CHECK_LIST,
+    "Further values that must be there and be as expected.",
+);
+
 pub static EVENTS: Shape = Shape::Named(&Shape::Keys(&[
     &EXTRACT_KEYS,
     &[REQUIRED_TOPIC.spec(), EXPECT.spec(), PAYLOAD.spec()],
+    &[EACH.spec(), CHECKS.spec()],
 ]));
 
 #[derive(Debug)]
@@ -35,6 +51,34 @@ pub struct MqttEvent {
     extract: Extract,
     expect: Option<Matcher>,
     fields: Fields,
+    each: Option<JsonPath>,
+    checks: Vec<Check>,
+}
+
+#[derive(Debug)]
+struct Check {
+    extract: Extract,
+    expect: Option<Matcher>,
+}
+
+impl Check {
+    fn compile(node: &Node, faults: &mut Faults) -> Self {
+        Self {
+            extract: Extract::compile_as_text(node, faults),
+            expect: node
+                .get(EXPECT)
+                .and_then(|it| Matcher::compile(it, None, faults)),
+        }
+    }
+
+    fn holds(&self, payload: &Payload) -> bool {
+        let Ok(Some(value)) = self.extract.read_from_top(payload) else {
+            return false;
+        };
+
+        let text = as_text(&value);
+        self.expect.as_ref().is_none_or(|it| it.matches(&text))
+    }
 }
 
 /// Where the fields of an event's payload come from.
@@ -67,7 +111,32 @@ impl MqttEvent {
             extract,
             expect,
             fields,
+            each: node.get(EACH).map(JsonPath::compile),
+            checks: (node.at(CHECKS).items().iter())
+                .map(|check| Check::compile(check, faults))
+                .collect(),
         })
+    }
+
+    /// The payload of each time that the message tells of this event.
+    pub fn read_all(&self, payload: &Payload) -> Result<Vec<Map<String, Value>>, PayloadError> {
+        let read = |payload: &Payload| {
+            if self.checks.iter().all(|check| check.holds(payload)) {
+                self.read(payload)
+            } else {
+                Ok(None)
+            }
+        };
+        let Some(each) = &self.each else {
+            return Ok(Vec::from_iter(read(payload)?));
+        };
+
+        let mut events = Vec::new();
+        let items = each.find(payload.json()?).and_then(Value::as_array);
+        for item in items.into_iter().flatten().take(MAX_ITEMS) {
+            events.extend(read(&Payload::new(item.to_string().as_bytes()))?);
+        }
+        Ok(events)
     }
 
     /// The event's payload, or `None` if the message is not this event.

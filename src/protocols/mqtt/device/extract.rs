@@ -5,7 +5,7 @@ use serde_json::{Value, json};
 use super::dialect::{DIALECT, Dialect};
 use super::json_path::JsonPath;
 use super::message::{Payload, PayloadError};
-use crate::files::{Faults, Key, KeySpec, Node};
+use crate::files::{Faults, Key, KeySpec, Node, Shape};
 use crate::values::{Conversion, Decoder, Format, JinjaError, JinjaTemplate};
 
 const JSON: Key<Vec<String>> = Key::texts(
@@ -27,13 +27,19 @@ pub const FORMAT: Key<Format> = Key::choice(
     "What the value is. The default follows the descriptor's type.",
 );
 const MISSING: Key<Vec<String>> = Key::texts("missing", "Raw values that mean \"no value\".");
+const DEFAULT: Key = Key::nested(
+    "default",
+    &Shape::Any,
+    "The raw value of a message that lacks the \"json\" path, for senders that leave out zeros.",
+);
 
-pub static EXTRACT_KEYS: [KeySpec; 5] = [
+pub static EXTRACT_KEYS: [KeySpec; 6] = [
     JSON.spec(),
     DIALECT.spec(),
     TEMPLATE.spec(),
     FORMAT.spec(),
     MISSING.spec(),
+    DEFAULT.spec(),
 ];
 
 #[derive(Debug)]
@@ -42,6 +48,7 @@ pub struct Extract {
     dialect: Option<Dialect>,
     template: Option<JinjaTemplate>,
     decoder: Decoder,
+    default: Option<Box<Value>>,
 }
 
 impl Extract {
@@ -61,7 +68,7 @@ impl Extract {
             refuse_both(node, JSON.name(), FORMAT.name(), faults);
         }
         refuse_both(node, TEMPLATE.name(), JSON.name(), faults);
-        if node.has(DIALECT) && !node.has(JSON) {
+        if node.get(DIALECT).is_some_and(Dialect::needs_path) && !node.has(JSON) {
             let span = node.key_span(DIALECT);
             faults.error(
                 span,
@@ -79,6 +86,7 @@ impl Extract {
             dialect: Dialect::compile(node.at(DIALECT), schema),
             template,
             decoder: Decoder::new(format, node.at(MISSING), conversion),
+            default: compile_default(node, faults),
         }
     }
 
@@ -116,7 +124,10 @@ impl Extract {
             }
 
             let start = root.find(payload.json()?);
-            return Ok(start.and_then(|start| path.find(start)).cloned());
+            let default = |start: &Value| self.default.as_deref().filter(|_| start.is_object());
+            return Ok(start
+                .and_then(|start| path.find(start).or(default(start)))
+                .cloned());
         }
 
         Ok(match self.decoder.format {
@@ -141,6 +152,8 @@ impl Extract {
             PayloadError::Decode(_) | PayloadError::Template(_) | PayloadError::Secret => true,
             PayloadError::NeitherState
             | PayloadError::NotAColor
+            | PayloadError::StatusNotJson
+            | PayloadError::NotDecoded { .. }
             | PayloadError::UnknownUnit { .. } => true,
             PayloadError::Json { .. } => {
                 let dialect = self.dialect.as_ref();
@@ -169,6 +182,16 @@ fn template_failure(
     } else {
         PayloadError::Template(error)
     }
+}
+
+fn compile_default(node: &Node, faults: &mut Faults) -> Option<Box<Value>> {
+    let default = node.get(DEFAULT)?;
+    if !node.has(JSON) {
+        let message = "a default has no use without \"json\"";
+        faults.error(node.key_span(DEFAULT), message, "add the path");
+    }
+
+    Some(Box::new(default.json()))
 }
 
 fn refuse_both(node: &Node, one: &str, other: &str, faults: &mut Faults) {

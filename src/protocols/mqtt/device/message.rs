@@ -45,6 +45,10 @@ pub enum PayloadError {
     /// It fails in the same way on a message that holds nothing.
     #[error(transparent)]
     TemplateLacksInput(JinjaError),
+    #[error(
+        "the message has no decoded values beside its \"{raw}\": its server lacks a codec, or that has failed"
+    )]
+    NotDecoded { raw: String },
     /// Stands for a cause that may quote the value.
     #[error("the secret value cannot be decoded")]
     Secret,
@@ -52,6 +56,8 @@ pub enum PayloadError {
     Decode(#[from] DecodeError),
     #[error("the value is neither of its two states")]
     NeitherState,
+    #[error("the status that holds it is not JSON")]
+    StatusNotJson,
     #[error("the value is not a colour")]
     NotAColor,
     #[error("the unit {unit:?} is not known")]

@@ -95,6 +95,16 @@ impl MqttPoint {
         })
     }
 
+    /// As [`Self::read`], for a message of one of its sources.
+    pub fn read_from(
+        &self,
+        source: &Source,
+        payload: &Payload,
+    ) -> Result<Option<Value>, PayloadError> {
+        source.check_decoded(payload)?;
+        self.read(payload, &source.root)
+    }
+
     /// Whether the message with this error held the point's value.
     pub fn was_present(&self, error: &PayloadError) -> bool {
         self.extract.was_present(error)

@@ -54,7 +54,7 @@ impl SampleReader<'_> {
         for (index, point) in self.points.iter().enumerate() {
             for source in &point.sources {
                 if source.topic.matches(topic)
-                    && let Some(reading) = point.read(payload, &source.root).transpose()
+                    && let Some(reading) = point.read_from(source, payload).transpose()
                 {
                     outcome.values.insert(index, reading.map_err(Into::into));
                 }
@@ -65,7 +65,7 @@ impl SampleReader<'_> {
     fn read_events(&self, topic: &str, payload: &Payload, outcome: &mut SampleOutcome) {
         for event in self.events {
             if event.topic.matches(topic)
-                && let Ok(Some(fields)) = event.read(payload)
+                && let Some(fields) = event.read_all(payload).unwrap_or_default().pop()
             {
                 outcome.events.insert(event.name.clone(), fields);
             }

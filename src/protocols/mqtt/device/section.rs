@@ -7,12 +7,13 @@ use std::time::Duration;
 use indexmap::IndexSet;
 use serde_json::Value;
 
-use super::availability::{self, Availability, TIMEOUT};
+use super::availability::{self, Availability, SLEEPS, TIMEOUT};
 use super::command::{COMMANDS, Command, REPLY};
 use super::event::{self, MqttEvent};
 use super::identification::{self, IDENTIFICATION, Identification};
 use super::point::{self, MqttPoint};
 use super::recogniser::MqttRecogniser;
+use super::repeats::{REPEATS, Repeats};
 use super::sample::{self, SampleReader};
 use super::topic::TopicPattern;
 use crate::devices::{
@@ -52,6 +53,7 @@ static SECTION: Shape = Shape::Keys(&[&[
     IDENTIFY.spec(),
     AVAILABILITY.spec(),
     POLL.spec(),
+    REPEATS.spec(),
     POINTS.spec(),
     EVENTS.spec(),
     ACTIONS.spec(),
@@ -71,6 +73,9 @@ pub struct MqttDevice {
     pub recogniser: Arc<MqttRecogniser>,
     /// The device is offline after this much silence.
     pub timeout: Option<Duration>,
+    /// It stays online through that silence also if the gateway was away meanwhile.
+    pub sleeps: bool,
+    pub repeats: Option<Box<Repeats>>,
     /// How often the points' `read` messages are sent.
     pub poll: Option<Duration>,
     pub points: Vec<MqttPoint>,
@@ -104,6 +109,11 @@ impl MqttDevice {
 
         let entries = node.at(AVAILABILITY).items();
         let timeout = entries.iter().find_map(|entry| TIMEOUT.read(entry));
+        let sleeper = entries.iter().find(|entry| SLEEPS.is_set(entry));
+        if let Some(entry) = sleeper.filter(|_| !entries.iter().any(|it| it.has(TIMEOUT))) {
+            let message = "a device that sleeps needs a \"timeout\"";
+            faults.error(entry.key_span(SLEEPS), message, "give its longest silence");
+        }
         let availability: Vec<_> = entries
             .iter()
             .filter_map(|entry| Availability::compile(entry, section, faults))
@@ -142,6 +152,8 @@ impl MqttDevice {
                 reply_topics: reply_topics(&points, &actions),
             }),
             timeout,
+            sleeps: sleeper.is_some(),
+            repeats: Repeats::compile(node.at(REPEATS), faults).map(Box::new),
             poll: POLL.read(node),
             points,
             events,

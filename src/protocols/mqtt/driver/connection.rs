@@ -52,7 +52,7 @@ pub async fn serve(client: Client, dispatcher: &mut Dispatcher, context: &Contex
             _ = ticks.tick(), if was_ticking => dispatcher.tick(Instant::now()),
             packet = next_packet(&mut session.client, &mut batcher) => match packet {
                 Ok(packet) => session.on_packet(packet, dispatcher),
-                Err(error) => return error,
+                Err(error) => return session.explain(error),
             },
         }
     }

@@ -43,6 +43,8 @@ pub struct Outbox {
     waiting: VecDeque<Outgoing>,
     in_flight: HashMap<Receipt, Option<Request>>,
     last_packet_id: u16,
+    /// Of the first publication since none was in flight.
+    first_topic: String,
 }
 
 impl Outbox {
@@ -71,6 +73,10 @@ impl Outbox {
         while self.in_flight.len() < client.max_in_flight
             && let Some(outgoing) = self.waiting.pop_front()
         {
+            if self.in_flight.is_empty() {
+                self.first_topic.clone_from(&outgoing.publication.topic);
+            }
+
             match self.publish(outgoing.publication, outgoing.deadline, client) {
                 Ok(receipt) => {
                     self.in_flight.insert(receipt, outgoing.request);
@@ -78,6 +84,10 @@ impl Outbox {
                 Err(failure) => answer(outgoing.request, Err(failure)),
             }
         }
+    }
+
+    pub fn unacknowledged_topic(&self) -> Option<&str> {
+        (!self.in_flight.is_empty()).then_some(&self.first_topic)
     }
 
     pub fn on_receipt(&mut self, receipt: Receipt, outcome: Result<(), RequestFailure>) {

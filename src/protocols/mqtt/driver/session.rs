@@ -1,6 +1,7 @@
 //! What one connection has sent and still awaits: subscriptions, publications and replies.
 
 use std::collections::{BTreeSet, HashMap, VecDeque};
+use std::io::ErrorKind;
 use std::time::Instant;
 
 use jiff::Timestamp;
@@ -11,7 +12,7 @@ use rumqttc::v5::mqttbytes::v5::{
 };
 use serde_json::Value;
 
-use super::client::Client;
+use super::client::{Client, ClientError};
 use super::dispatcher::Dispatcher;
 use super::outbox::{Outbox, Outgoing, Receipt};
 use super::request::{Exchange, ExpectedReply, RequestFailure};
@@ -64,6 +65,34 @@ impl<'a> Session<'a> {
                 self.outbox.on_receipt(receipt, Ok(()));
             }
             _ => {}
+        }
+    }
+
+    /// MQTT 3.1.1 has no way to refuse a message but to hang up, and some brokers refuse a
+    /// subscription so too.
+    pub fn explain(&self, error: ClientError) -> ClientError {
+        let was_closed = match &error {
+            ClientError::Io(error) => error.kind() == ErrorKind::ConnectionReset,
+            error => matches!(error, ClientError::Closed),
+        };
+        if !was_closed {
+            return error;
+        }
+
+        let mut unanswered = self.subscribing.values().flatten();
+        if let Some(first) = unanswered.next() {
+            let filters = match unanswered.count() {
+                0 => first.clone(),
+                others => format!("{first} and {others} more"),
+            };
+            return ClientError::ClosedOnSubscription { filters };
+        }
+
+        match self.outbox.unacknowledged_topic() {
+            Some(topic) => ClientError::ClosedOnMessage {
+                topic: topic.to_owned(),
+            },
+            None => error,
         }
     }
 

@@ -60,6 +60,8 @@ struct Feature {
 pub struct Draft {
     /// The entries of the device file's `availability`.
     pub availability: Vec<Value>,
+    /// The device file's `poll`.
+    pub poll: Option<&'static str>,
     /// Is stored with the definition.
     pub memory: Memory,
     identity: Vec<(Field, String)>,
@@ -111,13 +113,18 @@ impl Draft {
     }
 
     /// What cannot be compiled is left out and named in a note, and the rest of the device works.
-    pub fn finish(mut self, standard: Standard, place: Place) -> Sighting {
-        let name = format!("{}/{}", standard.name(), TwinId::from_any(&place.address));
+    pub fn finish(self, standard: Standard, place: Place) -> Sighting {
+        self.finish_as(standard.name(), place)
+    }
+
+    /// As [`Self::finish`], by the standard's name.
+    pub fn finish_as(mut self, standard: &str, place: Place) -> Sighting {
+        let name = format!("{standard}/{}", TwinId::from_any(&place.address));
         let name: String = name.chars().take(MAX_FILE_NAME_CHARS).collect();
         let generated = self.compile_what_is_supported(&name).map(Arc::new);
 
         let mut identity = Identity::at(&place);
-        identity.set(Field::Discovery, standard.name());
+        identity.set(Field::Discovery, standard);
         for (field, text) in &self.identity {
             identity.set(*field, text);
         }
@@ -160,6 +167,9 @@ impl Draft {
     fn compile(&self, name: &str) -> Result<DeviceFile, GenerateError> {
         let mut definition = define(name, &self.features, &self.availability);
         definition[MEMORY] = json!(self.memory);
+        if let Some(poll) = self.poll {
+            definition["device"]["mqtt"]["poll"] = poll.into();
+        }
 
         compile(&definition)
     }

@@ -7,6 +7,7 @@ mod draft;
 mod home_assistant;
 mod part;
 mod parts;
+pub mod shelly;
 mod standard;
 mod takeover;
 mod tasmota;
@@ -15,6 +16,12 @@ mod zigbee2mqtt;
 pub use directory::{Directory, Finding, Liveness};
 pub use standard::Standard;
 pub use zigbee2mqtt::is_list_topic;
+
+/// All that `discover` can name.
+pub const NAMES: [&str; 4] = {
+    let [first, second, third] = Standard::NAMES;
+    [first, second, third, shelly::NAME]
+};
 
 #[cfg(test)]
 mod tests;

@@ -59,6 +59,8 @@ pub struct Observation<'a> {
     pub hides_kept: bool,
     /// It is a control's, and waits for its device however long that takes.
     pub may_wait: bool,
+    /// In place of the usual time for the device to get there.
+    pub confirm_within: Option<Duration>,
 }
 
 impl Command {
@@ -182,6 +184,7 @@ impl Command {
 
         let time = match self.phase {
             Phase::Due if !seen.may_wait => COMMAND_WAIT,
+            Phase::Sent { .. } if let Some(time) = seen.confirm_within => time,
             // The rule's value would call a cover back while it is still on its way.
             Phase::Sent { has_moved: true } if !seen.hides_kept => REST_TIME,
             Phase::Sent { .. } => TRAVEL_TIME,

@@ -250,7 +250,10 @@ impl Entry {
 
         let retry = last.at + RETRY_AFTER;
         let is_read_back = slot.count != last.readings;
-        if now >= retry && is_read_back {
+        let target = self.setting.target.as_ref().ok();
+        let confirm_within = target.and_then(|target| target.confirm_within);
+        let may_be_on_its_way = confirm_within.is_some_and(|time| now < last.at + time);
+        if now >= retry && is_read_back && !may_be_on_its_way {
             return None;
         }
 
@@ -337,5 +340,6 @@ fn observation<'a>(setting: &'a Setting, slots: &'a [Slot]) -> Option<Observatio
         can_be_read: setting.mode != Mode::WriteOnly,
         hides_kept: setting.hides_kept,
         may_wait: setting.control.is_some(),
+        confirm_within: target.confirm_within,
     })
 }

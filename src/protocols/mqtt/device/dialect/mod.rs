@@ -12,6 +12,7 @@ use crate::values::DecodeError;
 const NAME: Key<Name> = Key::choice(
     "name",
     &[
+        ("shelly", Name::Shelly),
         ("tasmota", Name::Tasmota),
         ("zigbee2mqtt", Name::Zigbee2Mqtt),
     ],
@@ -27,6 +28,7 @@ pub const DIALECT: Key = Key::nested(
 
 #[derive(Clone, Copy, Debug)]
 enum Name {
+    Shelly,
     Tasmota,
     Zigbee2Mqtt,
 }
@@ -39,6 +41,7 @@ pub struct Dialect {
 
 #[derive(Debug)]
 enum Firmware {
+    Shelly,
     Tasmota(Box<tasmota::Reader>),
     Zigbee2Mqtt,
 }
@@ -55,6 +58,7 @@ impl Dialect {
     pub fn compile(node: &Node, schema: &Value) -> Option<Self> {
         let firmware = match NAME.read(node)? {
             Name::Tasmota => Firmware::Tasmota(Box::new(tasmota::Reader::compile(node, schema))),
+            Name::Shelly => Firmware::Shelly,
             Name::Zigbee2Mqtt => Firmware::Zigbee2Mqtt,
         };
         let wanted = match schema["type"].as_str() {
@@ -64,6 +68,11 @@ impl Dialect {
         };
 
         Some(Self { firmware, wanted })
+    }
+
+    /// Whether it has a use only with a JSON path.
+    pub fn needs_path(node: &Node) -> bool {
+        !matches!(NAME.read(node), Some(Name::Shelly))
     }
 
     /// `None` if the message tells nothing of the value.
@@ -76,6 +85,14 @@ impl Dialect {
         let found = match &self.firmware {
             Firmware::Tasmota(reader) => reader.find(payload, root, path.keys())?,
             Firmware::Zigbee2Mqtt => zigbee_value(payload, root, path)?,
+            // A component's own topic holds all its values and no others.
+            Firmware::Shelly if root.keys().is_empty() && payload.as_json().is_none() => {
+                return Err(PayloadError::StatusNotJson);
+            }
+            Firmware::Shelly => {
+                let status = root.find(payload.json()?);
+                status.and_then(|status| path.find(status)).cloned()
+            }
         };
 
         match found {
@@ -94,7 +111,7 @@ impl Dialect {
     ) -> Result<Value, PayloadError> {
         match &self.firmware {
             Firmware::Tasmota(reader) => reader.convert(value, payload, root),
-            Firmware::Zigbee2Mqtt => Ok(value),
+            Firmware::Shelly | Firmware::Zigbee2Mqtt => Ok(value),
         }
     }
 

@@ -50,6 +50,14 @@ pub enum ClientError {
         "the broker closed the connection; if that repeats, another client may have the same id"
     )]
     Closed,
+    #[error(
+        "the broker closed the connection after the subscription {filters}; if that repeats, it refuses a topic, so name the link's devices, or another client may have the same id"
+    )]
+    ClosedOnSubscription { filters: String },
+    #[error(
+        "the broker closed the connection after a message on {topic}; if that repeats, it refuses that topic, or another client may have the same id"
+    )]
+    ClosedOnMessage { topic: String },
     #[error("the broker does not answer")]
     Timeout,
     #[error("the broker sent a malformed packet: {0}")]

@@ -9,7 +9,7 @@ use super::last_messages::Sequence;
 use super::trust::Trust;
 use crate::devices::{DeviceFile, PointIndex, Sighting};
 use crate::identity::Place;
-use crate::protocols::mqtt::device::{Delivery, MqttDevice, Status};
+use crate::protocols::mqtt::device::{Delivery, MqttDevice, Payload, Seen, Status};
 use crate::twins::Binding;
 use crate::values::Reading;
 
@@ -51,6 +51,9 @@ pub struct Device {
     pub last_heard: Instant,
     pub last_polled: Instant,
     pub trust: Trust,
+    /// It sleeps, and was online when the gateway stopped listening.
+    pub is_presumed_asleep: bool,
+    seen: Seen,
 }
 
 /// What one of a device's availability topics says.
@@ -75,6 +78,8 @@ impl Device {
             last_heard: now,
             last_polled: now,
             trust: Trust::default(),
+            is_presumed_asleep: false,
+            seen: Seen::default(),
         }
     }
 
@@ -114,6 +119,12 @@ impl Device {
         let file = self.file.as_deref();
         self.said_offline
             .retain(|index| !indexes.contains(index) || !outranks_data(file, *index));
+    }
+
+    /// Whether this live message has come before.
+    pub fn is_repeat(&mut self, topic: &str, payload: &Payload) -> bool {
+        let repeats = self.file.as_ref().and_then(|file| file.repeats.as_ref());
+        repeats.is_some_and(|it| it.is_repeat(topic, payload, &mut self.seen, Instant::now()))
     }
 
     /// `message` is the live one that gave them, and `None` for older ones.

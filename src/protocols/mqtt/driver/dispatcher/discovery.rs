@@ -107,6 +107,7 @@ impl Dispatcher {
     fn rediscover(&mut self, message: Message) {
         let sighting = match self.examine(message, Occasion::Rescan) {
             Verdict::Recognised(sighting) => sighting,
+            Verdict::Unrecognised(place) if self.is_described_shelly(&place) => return,
             Verdict::Unrecognised(place) => Sighting::unnamed(place),
             Verdict::Withdrawn(place) => return self.withdraw(&place),
             Verdict::Unreadable(_) | Verdict::Unrelated => return,
@@ -242,7 +243,7 @@ impl Dispatcher {
     }
 
     /// For a sighting that tells all of its device.
-    fn replace_sighting(&mut self, sighting: Sighting, news: Delivery) {
+    pub(super) fn replace_sighting(&mut self, sighting: Sighting, news: Delivery) {
         if !self.is_known(&sighting) {
             self.report_sighting(sighting, news);
         } else if self.devices.unbound().contains(&sighting.place) {
@@ -283,7 +284,7 @@ impl Dispatcher {
         }
     }
 
-    fn withdraw(&mut self, place: &Place) {
+    pub(super) fn withdraw(&mut self, place: &Place) {
         if let Some(estate) = self.estate_of(place, Delivery::Live) {
             self.reserve(estate);
         }

@@ -9,6 +9,8 @@ mod readings;
 mod recognisers;
 mod requests;
 mod routes;
+mod shellies;
+mod sleepers;
 mod succession;
 mod trust;
 
@@ -25,6 +27,7 @@ use crate::protocols::mqtt::device::{
     Message, MqttDevice, MqttRecogniser, Publication, TopicPattern, covers, has_wildcard,
 };
 use crate::protocols::mqtt::settings::MqttSettings;
+use crate::protocols::mqtt::standards::shelly::{self, Shellies};
 use crate::protocols::mqtt::standards::{Directory, Standard};
 use crate::twins::{Attachment, Binding};
 use crate::values::Reading;
@@ -41,6 +44,8 @@ pub struct Dispatcher {
     max_device_list: usize,
     recognisers: Recognisers,
     directory: Directory,
+    /// `None` if the link does not discover them.
+    shellies: Option<Shellies>,
     devices: Devices,
     routes: Routes,
     last_messages: LastMessages,
@@ -60,6 +65,8 @@ impl Dispatcher {
         let mut standards = Standard::ALL.to_vec();
         standards.retain(|standard| link.standards.contains(&standard.name()));
         let prefix = &settings.client.discovery_prefix;
+        let shellies = (link.standards.contains(&shelly::NAME))
+            .then(|| Shellies::new(link.name.clone(), &settings.shelly_prefixes));
 
         let mut directory = Directory::new(link.name.clone(), &standards, prefix);
         for base in &settings.zigbee2mqtt_bases {
@@ -68,6 +75,7 @@ impl Dispatcher {
 
         Self {
             directory,
+            shellies,
             context,
             max_payload: settings.max_payload,
             max_device_list: settings.max_device_list,
@@ -88,12 +96,15 @@ impl Dispatcher {
         self.directory.on_connect();
         self.filters_are_dirty = true;
         self.ask_all_to_announce();
+        self.shellies.iter_mut().for_each(Shellies::on_connect);
+        self.revive_sleepers();
     }
 
     pub fn on_disconnect(&mut self) {
         self.connected_at = None;
         self.last_messages.on_disconnect();
         self.prompts.clear();
+        self.note_sleepers();
         self.set_all_offline();
     }
 
@@ -119,6 +130,11 @@ impl Dispatcher {
         self.remember(message);
         self.directory.observe(message);
 
+        let news = self.observe_shelly(message);
+        if news.is_repeat {
+            return;
+        }
+
         // Routes with a wildcard are kept under their filter, and so is their last message.
         let mut filters = self.routes.filters_matching(topic);
         filters.extend(self.recognisers.filters_matching(topic));
@@ -132,8 +148,10 @@ impl Dispatcher {
             self.remember(under(filter));
         }
 
-        let mut announced = None;
-        if !self.is_routed(topic) || self.recognisers.is_discovery_topic(topic) {
+        let mut announced = news.named.and_then(|it| self.on_shelly_named(it, message));
+        if announced.is_none()
+            && (!self.is_routed(topic) || self.recognisers.is_discovery_topic(topic))
+        {
             announced = self.discover(message);
         }
         self.deliver(message);
@@ -159,12 +177,16 @@ impl Dispatcher {
 
     /// Whether [`Self::tick`] has anything to do.
     pub fn needs_ticks(&self) -> bool {
-        !self.devices.timed().is_empty() || self.directory.has_changes() || self.requests.are_held()
+        !self.devices.timed().is_empty()
+            || self.directory.has_changes()
+            || self.requests.are_held()
+            || self.shellies.as_ref().is_some_and(Shellies::has_changes)
     }
 
     /// A device's discovery messages come in a burst, so it is described here and not at each one.
     pub fn tick(&mut self, now: Instant) {
         self.take_findings();
+        self.describe_due_shellies(now);
         self.check_timers(now);
         self.release_all(now);
     }
@@ -183,8 +205,12 @@ impl Dispatcher {
         let place = attachment.sighting.place.clone();
 
         // A twin from the store is attached before its device has been sighted.
-        if !self.devices.contains(&place) {
+        let is_restored = !self.devices.contains(&place);
+        if is_restored {
             self.directory.restore(&attachment.sighting);
+            if let Some(shellies) = &mut self.shellies {
+                shellies.restore(&attachment.sighting);
+            }
             if attachment.sighting.generated.is_some() {
                 self.filters_are_dirty = true;
             }
@@ -193,6 +219,10 @@ impl Dispatcher {
 
         let file = MqttFile::new(attachment.device);
         self.reroute(&place, file, Some(attachment.binding));
+
+        if let Some(last_read) = attachment.last_read.filter(|_| is_restored) {
+            self.restore_sleeper(&place, last_read);
+        }
     }
 
     /// Leaves the device without a twin, routed by the file that recognised it.
@@ -284,6 +314,7 @@ impl Dispatcher {
             .collect();
         filters.extend(self.directory.filters().map(str::to_owned));
         filters.extend(self.directory.observed_topics().cloned());
+        filters.extend(self.shellies.iter().flat_map(Shellies::filters));
 
         Some(without_covered(filters))
     }

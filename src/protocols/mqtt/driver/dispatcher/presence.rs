@@ -116,7 +116,7 @@ impl Dispatcher {
     }
 
     /// Returns whether the device was offline.
-    fn set_online(&mut self, place: &Place, delivery: Delivery) -> bool {
+    pub(super) fn set_online(&mut self, place: &Place, delivery: Delivery) -> bool {
         let Some(device) = self.devices.get_mut(place).filter(|each| !each.is_online) else {
             return false;
         };

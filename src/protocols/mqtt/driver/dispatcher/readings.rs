@@ -42,6 +42,14 @@ impl Dispatcher {
         }
 
         let came_online = self.update_presence(route, payload, message.delivery);
+        if is_live
+            && route.may_repeat()
+            && let Some(device) = self.devices.get_mut(&route.place)
+            && device.is_repeat(message.topic, payload)
+        {
+            return Ok(());
+        }
+
         let readings = self.read_points(route, payload);
         if came_online {
             // That has replayed the readings of this very message.
@@ -157,13 +165,17 @@ impl Dispatcher {
         let mut outcome = Ok(());
 
         for event in route.events() {
-            match event.read(payload) {
-                Ok(Some(fields)) => self.context.report(Report::Event {
-                    binding,
-                    name: &event.name,
-                    payload: fields,
-                }),
-                Ok(None) => {}
+            match event.read_all(payload) {
+                Ok(all) => {
+                    for payload in all {
+                        let name = &event.name;
+                        self.context.report(Report::Event {
+                            binding,
+                            name,
+                            payload,
+                        });
+                    }
+                }
                 Err(error) => outcome = Err(error),
             }
         }

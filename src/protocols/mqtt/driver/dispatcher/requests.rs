@@ -149,6 +149,10 @@ impl Dispatcher {
 
     /// The messages that ask this device alone who it is.
     fn identity_prompts(&self, device: &Device) -> Vec<Publication> {
+        if let (Some(shellies), Some(_)) = (&self.shellies, &device.sighting.generated) {
+            return shellies.prompts_before_write(&device.sighting.place);
+        }
+
         let recogniser = self.recognisers.of(&device.sighting);
         let address = &device.sighting.place.address;
 

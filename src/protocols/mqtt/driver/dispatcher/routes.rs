@@ -50,6 +50,10 @@ impl Route {
         !self.points.is_empty() || self.carries_events()
     }
 
+    pub fn may_repeat(&self) -> bool {
+        self.file.repeats.is_some()
+    }
+
     pub fn carries_events(&self) -> bool {
         !self.events.is_empty()
     }
@@ -85,7 +89,7 @@ impl Route {
 
         for &RoutedPoint { index, source } in &self.points {
             let point = &points[index];
-            match point.read(payload, &point.sources[source].root) {
+            match point.read_from(&point.sources[source], payload) {
                 Ok(Some(value)) => take(index, Ok(value)),
                 Ok(None) => {}
                 Err(error) => {
