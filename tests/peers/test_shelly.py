@@ -142,7 +142,8 @@ def test_a_device_is_found_under_any_prefix_once_it_reports(shelly, listening, p
     device = shelly("SNPL-00112EU", relay(), prefix=prefix)
     device.change("switch:0", apower=12.0)
 
-    listening.wait_for_values(device.twin_id, relay1=False, power1=12.0)
+    # The energy comes with the whole status. A write before that fails, as the twin is made anew.
+    listening.wait_for_values(device.twin_id, relay1=False, power1=12.0, energy1=2.5)
     assert listening.desire(device.twin_id, relay1=True) == 200
     listening.wait_for_setting(device.twin_id, "relay1")
     device.lose_power()
