@@ -30,10 +30,10 @@ pub struct LinkFlags {
     /// Hosts or ranges, a serial path or pattern, or a broker's URL
     #[arg(required = true, value_name = "WHERE")]
     targets: Vec<String>,
-    /// Baud rates; modbus-rtu searches over several [default: 9600]
+    /// Baud rates; Modbus searches over several [default: 9600]
     #[arg(long, value_delimiter = ',')]
     baud: Vec<u32>,
-    /// none, even or odd; modbus-rtu searches over several [default: none]
+    /// none, even or odd; Modbus searches over several [default: none]
     #[arg(long, value_delimiter = ',')]
     parity: Vec<String>,
     /// How long a Modbus reply may take

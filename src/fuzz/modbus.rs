@@ -76,7 +76,8 @@ fn decode_and_encode(file: &DeviceFile, words: &[u16]) {
     for (point, register) in device.points.iter().enumerate() {
         let extent = register.extent();
         let repeated = words.iter().copied().cycle();
-        let block: Vec<u16> = repeated.take(extent.count.into()).collect();
+        let count = extent.count * register.size.words();
+        let block: Vec<u16> = repeated.take(count.into()).collect();
 
         if !block.is_empty()
             && let Ok(value) = register.decode(extent, &block)

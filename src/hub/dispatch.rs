@@ -12,7 +12,7 @@ use super::requests::outcome_of;
 use super::state::State;
 use crate::identity::TwinId;
 use crate::links::{Order, Request};
-use crate::twins::{Binding, Cause, Level, Output, Report, Term, Ticket};
+use crate::twins::{Binding, Cause, Level, Output, Report, Term, Ticket, WriteOutcome};
 
 /// Handlers' calls and changes under way. One more is dropped and logged.
 pub(super) const MAX_HANDLER_TASKS: usize = 1024;
@@ -109,16 +109,19 @@ impl Hub {
     }
 
     /// Tells the core how a write of its reconciler ends. Each twin has at most one under way.
-    fn report_write<T>(
+    fn report_write(
         &self,
         binding: Binding,
         ticket: Ticket,
-        outcome: impl Future<Output = Result<T, CallError>> + Send + 'static,
+        outcome: impl Future<Output = Result<Value, CallError>> + Send + 'static,
     ) {
         let hub = self.this.clone();
 
         tokio::spawn(async move {
-            let outcome = outcome_of(&outcome.await);
+            let outcome = match outcome.await {
+                Ok(value @ Value::Number(_)) => WriteOutcome::Rounded { value },
+                other => outcome_of(&other),
+            };
             let report = Report::Written {
                 binding,
                 ticket,

@@ -29,14 +29,14 @@ pub const PATH: Key<Vec<String>> = Key::texts(
 pub const BAUD: Key = Key::nested(
     "baud",
     &Shape::OneOrList(&Shape::Integer(50, 12_000_000)),
-    "The baud rate. The default is 9600. A modbus-rtu link searches over a list.",
+    "The baud rate. The default is 9600. A Modbus link searches over a list.",
 );
 pub const PARITY: Key = Key::nested(
     "parity",
     &Shape::OneOrList(&Shape::Choice(&PARITY_WORDS)),
-    "The parity. The default is none. A modbus-rtu link searches over a list.",
+    "The parity. The default is none. A Modbus link searches over a list.",
 );
-const DATA_BITS: Defaulted<u8> =
+pub const DATA_BITS: Defaulted<u8> =
     Key::integer("data_bits", 5, 8, "The data bits of each character.").or("8");
 const STOP_BITS: Defaulted<u8> =
     Key::integer("stop_bits", 1, 2, "The stop bits of each character.").or("1");
@@ -156,6 +156,12 @@ impl fmt::Display for LineFormat {
             self.baud, self.data_bits, self.stop_bits
         )
     }
+}
+
+/// Whether a `path` is written like `tcp://host:port`.
+pub fn is_url(path: &str) -> bool {
+    path.split_once("://")
+        .is_some_and(|(scheme, _)| !scheme.contains('/'))
 }
 
 fn patterns(node: &Node, dir: &Path, faults: &mut Faults) -> Vec<String> {

@@ -231,7 +231,7 @@ impl Outbox {
         };
 
         self.counts.writes += 1;
-        if *outcome != WriteOutcome::Done {
+        if outcome.reason().is_some() {
             self.counts.failed_writes += 1;
         }
 

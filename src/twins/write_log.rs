@@ -40,6 +40,10 @@ pub enum WriteState {
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum WriteOutcome {
     Done,
+    /// Done at a scale that only the device could tell, so that the point will read `value`.
+    Rounded {
+        value: Value,
+    },
     /// `reason` is the link's own wording, and is only ever shown.
     Failed {
         reason: String,
@@ -60,7 +64,7 @@ impl WriteOutcome {
     /// Why it failed.
     pub fn reason(&self) -> Option<&str> {
         match self {
-            Self::Done => None,
+            Self::Done | Self::Rounded { .. } => None,
             Self::Failed { reason } | Self::Unknown { reason } => Some(reason),
         }
     }
@@ -116,7 +120,7 @@ impl Written {
     pub fn end(&mut self, outcome: &WriteOutcome) {
         self.error = outcome.reason().map(str::to_owned);
         self.state = match outcome {
-            WriteOutcome::Done => WriteState::Done,
+            WriteOutcome::Done | WriteOutcome::Rounded { .. } => WriteState::Done,
             WriteOutcome::Failed { .. } => WriteState::Failed,
             WriteOutcome::Unknown { .. } => WriteState::Unknown,
         };

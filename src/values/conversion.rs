@@ -9,9 +9,9 @@ use super::reading::DecodeError;
 use super::scaling::{Fraction, Linear, Rounding};
 use super::template::Lookup;
 use super::type_check::Wanted;
-use super::type_findings::Mistake;
+use super::type_findings::{Finding, Mistake};
 use super::types::{Kind, Type};
-use crate::files::{Faults, Node, parse_integer, suggest};
+use crate::files::{Faults, Node, Span, parse_integer, suggest};
 
 #[derive(Clone, Debug, Default)]
 pub struct Conversion {
@@ -60,25 +60,44 @@ impl Conversion {
         }
     }
 
-    /// For raw values that are whole numbers, or may be. A property that takes only whole numbers
-    /// has no use for the decimals.
+    /// For raw values that are whole numbers, or may be.
     pub fn warn_of_whole_division(&self, schema: &Value, faults: &mut Faults) {
-        let Some(formula) = &self.formula else {
-            return;
-        };
-        if schema["type"] == "integer" || self.has_names() {
-            return;
-        }
-
-        let stays_whole = self.linear.is_none_or(Linear::keeps_whole);
-        let type_of =
-            |path: &str| (stays_whole && path == "raw.value").then(|| Type::from(Kind::Whole));
-
-        for finding in formula.check_types(&type_of, Wanted::Anything).findings {
-            if finding.mistake == Mistake::WholeDivision {
-                finding.report(formula.span, faults);
+        for (span, finding) in self.findings(Kind::Whole, Wanted::Anything) {
+            // A property that takes only whole numbers has no use for the decimals.
+            if finding.mistake == Mistake::WholeDivision && schema["type"] != "integer" {
+                finding.report(span, faults);
             }
         }
+    }
+
+    /// Finds what can never work for raw values that are surely of this kind.
+    pub fn check_formula(&self, raw: Kind, schema: &Value, faults: &mut Faults) {
+        if raw != Kind::Number {
+            self.warn_of_whole_division(schema, faults);
+        }
+
+        let property = Type::of_schema(schema);
+        for (span, finding) in self.findings(raw, Wanted::Property("value", &property)) {
+            if finding.mistake != Mistake::WholeDivision {
+                finding.report_tolerated(span, faults);
+            }
+        }
+    }
+
+    /// Each with the place of the formula.
+    fn findings(&self, raw: Kind, wanted: Wanted) -> Vec<(Span, Finding)> {
+        let Some(formula) = self.formula.as_ref().filter(|_| !self.has_names()) else {
+            return Vec::new();
+        };
+
+        let kind = match self.linear {
+            Some(linear) if !linear.keeps_whole() => Kind::Number,
+            _ => raw,
+        };
+        let type_of = |path: &str| (path == "raw.value").then(|| Type::from(kind));
+
+        let found = formula.check_types(&type_of, wanted).findings.into_iter();
+        found.map(|finding| (formula.span, finding)).collect()
     }
 
     /// Whether it has an enum.

@@ -61,6 +61,30 @@ impl Table {
     }
 }
 
+/// What one address of a table of registers holds.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub enum RegisterSize {
+    Word,
+    /// Four bytes, as in flow computers that follow Enron or Daniel.
+    DoubleWord,
+}
+
+impl RegisterSize {
+    pub fn words(self) -> u16 {
+        match self {
+            Self::Word => 1,
+            Self::DoubleWord => 2,
+        }
+    }
+
+    pub fn other(self) -> Self {
+        match self {
+            Self::Word => Self::DoubleWord,
+            Self::DoubleWord => Self::Word,
+        }
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Address {
     pub table: Table,

@@ -4,6 +4,8 @@ use std::fmt;
 use std::io::{self, ErrorKind};
 use std::sync::Arc;
 
+use super::address::{RegisterSize, UnitId};
+
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 pub enum Failure {
     #[error("{0}")]
@@ -20,6 +22,12 @@ pub enum Failure {
     Reopened,
     #[error("a garbled reply: {0}")]
     Garbled(Garbled),
+    #[error(
+        "the reply has {bytes} bytes for each address; set register_bytes: {bytes} in the device \
+         file",
+        bytes = 2 * .0.words()
+    )]
+    OtherRegisterSize(RegisterSize),
     /// No unit on the line can be reached.
     #[error("{0}")]
     Unreachable(Unreachable),
@@ -28,7 +36,7 @@ pub enum Failure {
 impl Failure {
     /// The unit itself has answered, if only with an exception.
     pub fn is_from_unit(&self) -> bool {
-        matches!(self, Self::Exception(_))
+        matches!(self, Self::Exception(_) | Self::OtherRegisterSize(_))
     }
 
     /// The unit will answer the same again. Anything else may pass.
@@ -38,6 +46,7 @@ impl Failure {
         matches!(
             self,
             Self::Exception(IllegalFunction | IllegalDataAddress | IllegalDataValue)
+                | Self::OtherRegisterSize(_)
         )
     }
 
@@ -91,7 +100,14 @@ impl Failure {
 
 impl From<io::Error> for Failure {
     fn from(error: io::Error) -> Self {
+        if let Some(garbled) = error.get_ref().and_then(|cause| cause.downcast_ref::<Garbled>()) {
+            return Self::Garbled(garbled.clone());
+        }
+
         match error.kind() {
+            ErrorKind::ConnectionRefused => Self::Unreachable(Unreachable::Refused {
+                cause: error.to_string().into(),
+            }),
             ErrorKind::InvalidData => Self::Garbled(Garbled::Invalid {
                 cause: error.to_string().into(),
             }),
@@ -140,6 +156,8 @@ impl fmt::Display for Exception {
 pub enum Garbled {
     #[error("it is for another unit or function")]
     Mismatched,
+    #[error("it is from unit {0}; if that is the device's only id, give it as the link's units")]
+    OtherUnit(UnitId),
     #[error("it has another length than was asked for")]
     WrongLength,
     #[error("it cannot be decoded")]
@@ -155,6 +173,9 @@ pub enum Garbled {
 pub enum Unreachable {
     #[error("cannot connect to {host}: {cause}")]
     Host { host: Arc<str>, cause: Arc<str> },
+    /// What the network has said of a datagram.
+    #[error("the request was not delivered: {cause}")]
+    Refused { cause: Arc<str> },
     /// The serial port is missing or cannot be opened.
     #[error("{cause}")]
     Port { cause: Arc<str> },

@@ -1,6 +1,7 @@
-//! Modbus over TCP, over a serial line, and as RTU frames through a converter.
+//! Modbus over TCP and UDP, and as RTU or ASCII frames on a serial line or through a converter.
 
 pub mod address;
+pub mod ascii_frame;
 pub mod device;
 mod driver;
 mod failure;
@@ -50,7 +51,9 @@ impl Driver for Modbus {
 
     fn requirements(&self, link: &LinkSettings) -> Vec<Requirement> {
         match &link.config::<ModbusSettings>().transport {
-            Transport::Serial(port) => vec![Requirement::SerialPorts(port.clone())],
+            Transport::Serial(port, _) => vec![Requirement::SerialPorts(port.clone())],
+            // Only a request would show that such a host is there.
+            Transport::Network { framing, .. } if framing.is_over_udp() => Vec::new(),
             Transport::Network { hosts, .. } => hosts
                 .iter()
                 .filter(|(_, naming)| **naming == Naming::Named)

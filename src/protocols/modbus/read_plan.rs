@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use super::address::Range;
+use super::address::{Range, RegisterSize};
 use super::device::Register;
 use crate::devices::PointIndex;
 use crate::links::poller;
@@ -10,6 +10,7 @@ use crate::links::poller;
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Block {
     pub range: Range,
+    pub size: RegisterSize,
     /// By address.
     pub points: Vec<PointIndex>,
     pub interval: Duration,
@@ -40,7 +41,7 @@ pub fn plan(
     let mut points: Vec<PointIndex> = readable.collect();
     points.sort_by_key(|point| {
         let register = &registers[*point];
-        (register.alone, register.poll, register.extent())
+        (register.alone, register.size, register.poll, register.extent())
     });
 
     let mut blocks: Vec<Block> = Vec::new();
@@ -53,6 +54,7 @@ pub fn plan(
             }
             _ => blocks.push(Block {
                 range: register.extent(),
+                size: register.size,
                 points: vec![point],
                 interval: register.poll,
             }),
@@ -65,7 +67,7 @@ pub fn plan(
 fn can_take(block: &Block, register: &Register, registers: &[Register], limits: Limits) -> bool {
     let extent = register.extent();
     let table = extent.table;
-    if block.range.table != table || block.interval != register.poll {
+    if block.range.table != table || block.size != register.size || block.interval != register.poll {
         return false;
     }
 
@@ -75,7 +77,8 @@ fn can_take(block: &Block, register: &Register, registers: &[Register], limits: 
     }
 
     let is_near = u32::from(extent.start) <= block.range.end() + table.addresses_in(limits.max_gap);
-    is_near && u32::from(block.range.joined(extent).count) <= table.addresses_in(limits.max_block)
+    let most = table.addresses_in(limits.max_block / block.size.words());
+    is_near && u32::from(block.range.joined(extent).count) <= most
 }
 
 /// Splits a block that the device refused: at its widest gap, where a hole is likeliest, or else in
@@ -95,6 +98,7 @@ pub fn split(block: &Block, registers: &[Register]) -> Option<[Block; 2]> {
         let extents = points.iter().map(|point| registers[*point].extent());
         Some(Block {
             range: extents.reduce(Range::joined)?,
+            size: block.size,
             points: points.to_vec(),
             interval: block.interval,
         })

@@ -2,6 +2,8 @@
 
 use crc::{CRC_16_MODBUS, Crc};
 
+use super::address::RegisterSize;
+
 static CRC: Crc<u16> = Crc::<u16>::new(&CRC_16_MODBUS);
 
 pub const MAX_FRAME: usize = 256;
@@ -25,6 +27,22 @@ pub fn reply_length(request: &[u8]) -> Option<usize> {
         22 => Some(MASK_WRITE_REPLY_LENGTH),
         _ => None,
     }
+}
+
+/// `body` with its CRC.
+pub fn framed(body: &[u8]) -> Vec<u8> {
+    [body, &CRC.checksum(body).to_le_bytes()].concat()
+}
+
+/// The request to which a device with registers of a word would give a reply of the same form.
+pub fn in_words(request: &[u8], size: RegisterSize) -> Vec<u8> {
+    let mut request = request.to_vec();
+
+    if let [_, 3 | 4, _, _, high, low, ..] = &mut request[..] {
+        let words = u16::from_be_bytes([*high, *low]).saturating_mul(size.words());
+        [*high, *low] = words.to_be_bytes();
+    }
+    request
 }
 
 pub fn find_reply<'a>(heard: &'a [u8], request: &[u8]) -> Option<&'a [u8]> {
@@ -84,10 +102,6 @@ fn identification_length(frame: &[u8]) -> Option<usize> {
 #[cfg(test)]
 mod tests {
     use super::*;
-
-    fn framed(body: &[u8]) -> Vec<u8> {
-        [body, &CRC.checksum(body).to_le_bytes()].concat()
-    }
 
     #[test]
     fn the_reply_is_found_behind_noise_and_other_replies() {

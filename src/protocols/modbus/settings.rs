@@ -12,11 +12,13 @@ use super::address::UnitId;
 use super::device::{MAX_BLOCK_KEY, MAX_GAP_KEY};
 use crate::files::{Defaulted, Faults, Key, KeySpec, Node, parse_integer};
 use crate::identity::Place;
-use crate::site::port::{PATH, PORT_KEYS};
+use crate::site::port::{DATA_BITS, PATH, PORT_KEYS, is_url};
 use crate::site::{LineFormat, LinkConfig, LinkSource, LinkType, PortSettings, ScanTarget};
 
 /// A /20.
 const MAX_HOSTS: usize = 4096;
+/// No connection tells whether such a host is there, so each keeps a socket and is asked for ever.
+const MAX_UDP_HOSTS: usize = 256;
 
 const UNITS: Key<Vec<String>> =
     Key::texts("units", "The unit ids to look for, such as \"1-4, 17\".");
@@ -66,26 +68,53 @@ static BUS_KEYS: [KeySpec; 5] = [
 ];
 static HOST_KEYS: [KeySpec; 2] = [HOSTS.spec(), PORT.spec()];
 
-pub static LINK_TYPES: [LinkType; 3] = [
+static MBAP_KEYS: [&[KeySpec]; 3] = [&TCP_DEFAULTS.keys(), &BUS_KEYS, &HOST_KEYS];
+static PORT_LINK_KEYS: [&[KeySpec]; 4] =
+    [&RTU_DEFAULTS.keys(), &BUS_KEYS, &PORT_KEYS, &[ECHO.spec()]];
+static CONVERTER_KEYS: [&[KeySpec]; 4] =
+    [&RTU_DEFAULTS.keys(), &BUS_KEYS, &HOST_KEYS, &[ECHO.spec()]];
+
+pub static LINK_TYPES: [LinkType; 7] = [
     LinkType {
         name: "modbus-tcp",
-        keys: &[&TCP_DEFAULTS.keys(), &BUS_KEYS, &HOST_KEYS],
-        compile: |link, faults| compile(link, network(link, Framing::Tcp, faults), faults),
+        keys: &MBAP_KEYS,
+        compile: |link, faults| on_network(link, Framing::Tcp, faults),
         scan: Some(ScanTarget::Hosts(HOSTS.spec())),
     },
     LinkType {
         name: "modbus-rtu",
-        keys: &[&RTU_DEFAULTS.keys(), &BUS_KEYS, &PORT_KEYS, &[ECHO.spec()]],
-        compile: |link, faults| {
-            let port = PortSettings::compile(link.node, link.dir, faults);
-            compile(link, Transport::Serial(port), faults)
-        },
+        keys: &PORT_LINK_KEYS,
+        compile: |link, faults| on_port(link, Framing::Rtu, faults),
         scan: Some(ScanTarget::Paths(PATH.spec())),
     },
     LinkType {
         name: "modbus-rtu-over-tcp",
-        keys: &[&RTU_DEFAULTS.keys(), &BUS_KEYS, &HOST_KEYS, &[ECHO.spec()]],
-        compile: |link, faults| compile(link, network(link, Framing::Rtu, faults), faults),
+        keys: &CONVERTER_KEYS,
+        compile: |link, faults| on_network(link, Framing::Rtu, faults),
+        scan: Some(ScanTarget::Hosts(HOSTS.spec())),
+    },
+    LinkType {
+        name: "modbus-ascii",
+        keys: &PORT_LINK_KEYS,
+        compile: |link, faults| on_port(link, Framing::Ascii, faults),
+        scan: Some(ScanTarget::Paths(PATH.spec())),
+    },
+    LinkType {
+        name: "modbus-ascii-over-tcp",
+        keys: &CONVERTER_KEYS,
+        compile: |link, faults| on_network(link, Framing::Ascii, faults),
+        scan: Some(ScanTarget::Hosts(HOSTS.spec())),
+    },
+    LinkType {
+        name: "modbus-udp",
+        keys: &MBAP_KEYS,
+        compile: |link, faults| on_network(link, Framing::Udp, faults),
+        scan: Some(ScanTarget::Hosts(HOSTS.spec())),
+    },
+    LinkType {
+        name: "modbus-rtu-over-udp",
+        keys: &CONVERTER_KEYS,
+        compile: |link, faults| on_network(link, Framing::RtuOverUdp, faults),
         scan: Some(ScanTarget::Hosts(HOSTS.spec())),
     },
 ];
@@ -122,13 +151,28 @@ pub enum Transport {
         hosts: IndexMap<Arc<str>, Naming>,
         framing: Framing,
     },
-    Serial(PortSettings),
+    Serial(PortSettings, Framing),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Framing {
     Tcp,
+    /// The frames of Modbus TCP, one to a datagram.
+    Udp,
     Rtu,
+    RtuOverUdp,
+    Ascii,
+}
+
+impl Framing {
+    /// The frames are those of a serial bus: they have no transaction id, and unit 0 is all units.
+    pub fn is_of_bus(self) -> bool {
+        matches!(self, Self::Rtu | Self::RtuOverUdp | Self::Ascii)
+    }
+
+    pub fn is_over_udp(self) -> bool {
+        matches!(self, Self::Udp | Self::RtuOverUdp)
+    }
 }
 
 /// How a site names a host.
@@ -145,8 +189,7 @@ pub type Host = Option<Arc<str>>;
 impl Transport {
     pub fn framing(&self) -> Framing {
         match self {
-            Self::Network { framing, .. } => *framing,
-            Self::Serial(_) => Framing::Rtu,
+            Self::Network { framing, .. } | Self::Serial(_, framing) => *framing,
         }
     }
 
@@ -156,7 +199,7 @@ impl Transport {
                 .iter()
                 .map(|(host, naming)| (Some(host.clone()), *naming))
                 .collect(),
-            Self::Serial(_) => vec![(None, Naming::Named)],
+            Self::Serial(..) => vec![(None, Naming::Named)],
         }
     }
 
@@ -164,7 +207,7 @@ impl Transport {
     pub fn formats(&self) -> &[LineFormat] {
         match self {
             Self::Network { .. } => &[],
-            Self::Serial(port) => &port.formats,
+            Self::Serial(port, _) => &port.formats,
         }
     }
 }
@@ -172,9 +215,10 @@ impl Transport {
 impl ModbusSettings {
     pub fn compile(node: &Node, transport: Transport, faults: &mut Faults) -> Self {
         let framing = transport.framing();
-        let defaults = match framing {
-            Framing::Tcp => TCP_DEFAULTS,
-            Framing::Rtu => RTU_DEFAULTS,
+        let defaults = if framing.is_of_bus() {
+            RTU_DEFAULTS
+        } else {
+            TCP_DEFAULTS
         };
 
         let mut units = units(node.at(UNITS), framing, faults);
@@ -212,7 +256,7 @@ impl LinkConfig for ModbusSettings {
     fn covers(&self, place: &Place) -> bool {
         let has_host = match (&self.transport, &place.host) {
             (Transport::Network { hosts, .. }, Some(host)) => hosts.contains_key(host),
-            (Transport::Serial(_), None) => true,
+            (Transport::Serial(..), None) => true,
             _ => false,
         };
 
@@ -226,14 +270,38 @@ impl LinkConfig for ModbusSettings {
     }
 }
 
-fn compile(
+fn on_port(link: &LinkSource, framing: Framing, faults: &mut Faults) -> Option<Arc<dyn LinkConfig>> {
+    let port = PortSettings::compile(link.node, link.dir, faults);
+    let (over_tcp, least_bits) = match framing {
+        Framing::Ascii => ("modbus-ascii-over-tcp", 7),
+        _ => ("modbus-rtu-over-tcp", 8),
+    };
+
+    for path in link.node.at(PATH).items() {
+        if path.text().is_some_and(is_url) {
+            let hint = format!("for a converter, use type = \"{over_tcp}\" with hosts");
+            faults.tolerate(path.span, "this is no path of a serial port", hint);
+        }
+    }
+    if port.first_format().data_bits < least_bits {
+        faults.tolerate(
+            link.node.key_span(DATA_BITS),
+            format!("these frames need {least_bits} data bits"),
+            "Modbus RTU has 8, and Modbus ASCII 7 or 8",
+        );
+    }
+
+    let transport = Transport::Serial(port, framing);
+    Some(Arc::new(ModbusSettings::compile(link.node, transport, faults)))
+}
+
+fn on_network(
     link: &LinkSource,
-    transport: Transport,
+    framing: Framing,
     faults: &mut Faults,
 ) -> Option<Arc<dyn LinkConfig>> {
-    Some(Arc::new(ModbusSettings::compile(
-        link.node, transport, faults,
-    )))
+    let transport = network(link, framing, faults);
+    Some(Arc::new(ModbusSettings::compile(link.node, transport, faults)))
 }
 
 pub fn units(list: &Node, framing: Framing, faults: &mut Faults) -> BTreeSet<UnitId> {
@@ -243,7 +311,7 @@ pub fn units(list: &Node, framing: Framing, faults: &mut Faults) -> BTreeSet<Uni
         let Some(text) = item.text() else { continue };
         for part in text.split(',') {
             match unit_range(part) {
-                Some(range) if *range.start() == 0 && framing == Framing::Rtu => {
+                Some(range) if *range.start() == 0 && framing.is_of_bus() => {
                     faults.error(
                         item.span,
                         "unit 0 is every unit at once on RTU",
@@ -278,6 +346,12 @@ fn network(link: &LinkSource, framing: Framing, faults: &mut Faults) -> Transpor
     }
 
     let port = PORT.read(link.node);
+    let most = if framing.is_over_udp() {
+        MAX_UDP_HOSTS
+    } else {
+        MAX_HOSTS
+    };
+
     let mut hosts = IndexMap::new();
     for item in list.items() {
         let Some(text) = item.text().map(str::trim) else {
@@ -299,10 +373,10 @@ fn network(link: &LinkSource, framing: Framing, faults: &mut Faults) -> Transpor
             }
         }
 
-        if hosts.len() > MAX_HOSTS {
+        if hosts.len() > most {
             faults.error(
                 item.span,
-                format!("the link has more than {MAX_HOSTS} hosts"),
+                format!("the link has more than {most} hosts"),
                 "name a smaller range, such as a /24",
             );
             break;

@@ -2,8 +2,11 @@
 
 use serde_json::{Number, Value, json};
 
-use super::data_type::Kind;
+use super::data_type::{ByteOrder, Kind};
+use super::keys::ORDER;
 use super::layout::{Bits, Layout};
+use crate::files::{Faults, Node};
+use crate::protocols::modbus::address::{RegisterSize, Table};
 use crate::values::{
     self, Conversion, ReadError, Reading, Rounding, TemplateError, as_text, widen,
 };
@@ -15,6 +18,14 @@ const NO_EXPONENT: i16 = i16::MIN;
 pub struct Codec {
     pub(super) layout: Layout,
     pub(super) conversion: Conversion,
+}
+
+/// What a value takes from its address and its section.
+#[derive(Clone, Copy)]
+pub(super) struct Storage {
+    pub table: Table,
+    pub size: RegisterSize,
+    pub order: ByteOrder,
 }
 
 #[derive(Debug, PartialEq, Eq)]
@@ -50,15 +61,52 @@ pub enum EncodeError {
     },
     #[error("{value} is this point's code for \"no value\"")]
     MeansMissing { value: Value },
+    #[error("the scale register has no value, so nothing can be written")]
+    NoScale,
+    #[error(transparent)]
+    BadScale(#[from] BadExponent),
 }
 
 #[derive(Debug, thiserror::Error)]
+#[error("{bits:#X} is not BCD")]
+struct NotBcd {
+    bits: u64,
+}
+
+#[derive(Debug, PartialEq, thiserror::Error)]
 #[error("the scale register holds {exponent}, which is no power of ten")]
-struct BadExponent {
+pub struct BadExponent {
     exponent: i16,
 }
 
 impl Codec {
+    /// `schema` is that of the property which the value feeds. `others` are the names beside
+    /// `value` that its formula may read.
+    pub(super) fn compile(
+        node: &Node,
+        storage: Storage,
+        schema: &Value,
+        others: &[&str],
+        faults: &mut Faults,
+    ) -> Self {
+        let order = node.get(ORDER).map_or(storage.order, |_| ORDER.read(node));
+
+        Self {
+            layout: Layout::compile(node, storage.table, storage.size, order, schema, faults),
+            conversion: Conversion::compile(node, schema, others, faults),
+        }
+    }
+
+    /// What its conversion is given.
+    pub(super) fn raw_kind(&self) -> values::Kind {
+        match self.layout.kind {
+            Kind::Unsigned | Kind::Signed | Kind::Bcd => values::Kind::Whole,
+            Kind::Float => values::Kind::Number,
+            Kind::Boolean => values::Kind::Boolean,
+            Kind::Text | Kind::Hex => values::Kind::Text,
+        }
+    }
+
     pub fn width(&self) -> u16 {
         self.layout.width
     }
@@ -69,7 +117,7 @@ impl Codec {
             _ if self.conversion.has_names() => Value::Null,
             Kind::Text | Kind::Hex => json!({"type": "string"}),
             Kind::Boolean => json!({"type": "boolean"}),
-            Kind::Unsigned | Kind::Signed | Kind::Float => json!({"type": "number"}),
+            Kind::Unsigned | Kind::Signed | Kind::Bcd | Kind::Float => json!({"type": "number"}),
         }
     }
 
@@ -78,6 +126,31 @@ impl Codec {
             Value::Null => Value::Null,
             raw => self.conversion.read(raw),
         }
+    }
+
+    /// Fails for words that spell no value of its type, of which [`Self::decode`] gives null.
+    pub fn verify(&self, words: &[u16]) -> Result<(), ReadError> {
+        if self.layout.kind != Kind::Bcd {
+            return Ok(());
+        }
+
+        match own_bits(&self.layout, words) {
+            Some(bits) if from_bcd(bits).is_none() => Err(ReadError::protocol(NotBcd { bits })),
+            _ => Ok(()),
+        }
+    }
+
+    /// The same, with the raw value first multiplied by ten to the power of `exponent`.
+    pub fn shifted(&self, exponent: i16) -> Result<Self, EncodeError> {
+        if exponent == NO_EXPONENT {
+            return Err(EncodeError::NoScale);
+        }
+
+        let conversion = self.conversion.shifted(exponent);
+        Ok(Self {
+            layout: self.layout.clone(),
+            conversion: conversion.ok_or(BadExponent { exponent })?,
+        })
     }
 
     /// Decodes a value whose power of ten was read with it.
@@ -94,7 +167,7 @@ impl Codec {
     }
 
     pub fn encode(&self, value: &Value) -> Result<Encoded, EncodeError> {
-        let is_integer = matches!(self.layout.kind, Kind::Unsigned | Kind::Signed);
+        let is_integer = self.raw_kind() == values::Kind::Whole;
         let raw = match value {
             Value::Bool(boolean) if is_integer && !self.conversion.has_names() => {
                 u8::from(*boolean).into()
@@ -169,20 +242,50 @@ pub fn decode_raw(layout: &Layout, words: &[u16]) -> Value {
         };
     }
 
+    let Some(bits) = own_bits(layout, words) else {
+        return Value::Null;
+    };
+
+    let unused = 64 - layout.bits.count;
+    match layout.kind {
+        Kind::Boolean => (bits != 0).into(),
+        Kind::Signed => ((bits << unused).cast_signed() >> unused).into(),
+        Kind::Bcd => from_bcd(bits).into(),
+        Kind::Float if layout.width == 2 => widen(f32::from_bits(bits as u32)).into(),
+        Kind::Float => f64::from_bits(bits).into(),
+        _ => bits.into(),
+    }
+}
+
+/// The bits of a number that are its value. `None` for a code that means "no value".
+fn own_bits(layout: &Layout, words: &[u16]) -> Option<u64> {
     let whole = reorder(layout, words).fold(0_u64, |whole, word| whole << 16 | u64::from(word));
     if layout.missing.contains(&whole) {
-        return Value::Null;
+        return None;
     }
 
     let Bits { lowest, count } = layout.bits;
-    let aligned = whole << (64 - lowest - count);
-    match layout.kind {
-        Kind::Boolean => (aligned >> (64 - count) != 0).into(),
-        Kind::Signed => (aligned.cast_signed() >> (64 - count)).into(),
-        Kind::Float if layout.width == 2 => widen(f32::from_bits(whole as u32)).into(),
-        Kind::Float => f64::from_bits(whole).into(),
-        _ => (aligned >> (64 - count)).into(),
-    }
+    Some(whole << (64 - lowest - count) >> (64 - count))
+}
+
+/// `None` if a digit is above 9.
+fn from_bcd(bits: u64) -> Option<u64> {
+    (0..16).rev().try_fold(0, |number, place| {
+        let digit = bits >> (4 * place) & 0xF;
+        (digit <= 9).then_some(10 * number + digit)
+    })
+}
+
+/// `number` has at most 16 digits.
+fn to_bcd(number: u64) -> u64 {
+    let digit_at = |place: u32| (number / 10_u64.pow(place) % 10) << (4 * place);
+    (0..16).map(digit_at).sum()
+}
+
+/// The highest number that so many bits hold as BCD. Its first digit may have fewer than four.
+fn highest_bcd(count: u32) -> u64 {
+    let first_digit = (1_u64 << (count % 4)) - 1;
+    (first_digit + 1) * 10_u64.pow(count / 4) - 1
 }
 
 fn decode_text(bytes: &[u8]) -> String {
@@ -248,11 +351,17 @@ fn number_bits(layout: &Layout, value: &Value, raw: &Value) -> Result<u64, Encod
             });
         }
         Kind::Signed => (-1 - (ones >> 1).cast_signed(), ones >> 1),
+        Kind::Bcd => (0, highest_bcd(layout.bits.count)),
         _ => (0, ones),
     };
 
     match raw.as_number().and_then(Number::as_i128) {
-        Some(integer) if (low.into()..=high.into()).contains(&integer) => Ok(integer as u64),
+        Some(integer) if (low.into()..=high.into()).contains(&integer) => {
+            Ok(match layout.kind {
+                Kind::Bcd => to_bcd(integer as u64),
+                _ => integer as u64,
+            })
+        }
         _ => Err(EncodeError::OutOfRange {
             value: Box::new(value.clone()),
             raw: Box::new(raw.clone()),

@@ -4,6 +4,8 @@
 pub enum Kind {
     Unsigned,
     Signed,
+    /// A decimal digit in every four bits.
+    Bcd,
     Float,
     Boolean,
     Text,
@@ -27,7 +29,7 @@ pub struct DataType {
 impl DataType {
     pub const U16: Self = Self::new(Kind::Unsigned, 1);
     pub const BOOL: Self = Self::new(Kind::Boolean, 1);
-    pub const NAMED: [(&str, Self); 13] = [
+    pub const NAMED: [(&str, Self); 17] = [
         ("u16", Self::U16),
         ("i16", Self::new(Kind::Signed, 1)),
         ("u32", Self::new(Kind::Unsigned, 2)),
@@ -38,6 +40,10 @@ impl DataType {
         ("i64", Self::new(Kind::Signed, 4)),
         ("f32", Self::new(Kind::Float, 2)),
         ("f64", Self::new(Kind::Float, 4)),
+        ("bcd16", Self::new(Kind::Bcd, 1)),
+        ("bcd32", Self::new(Kind::Bcd, 2)),
+        ("bcd48", Self::new(Kind::Bcd, 3)),
+        ("bcd64", Self::new(Kind::Bcd, 4)),
         ("bool", Self::BOOL),
         ("string", Self::new(Kind::Text, 1)),
         ("hex", Self::new(Kind::Hex, 1)),

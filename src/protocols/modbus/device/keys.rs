@@ -6,7 +6,7 @@ use super::data_type::{ByteOrder, DataType};
 use crate::devices::section;
 use crate::devices::{EXPECT_KEY, POINT_KEYS, identify_keys};
 use crate::files::{Defaulted, Key, KeySpec, Shape};
-use crate::protocols::modbus::address::Table;
+use crate::protocols::modbus::address::{RegisterSize, Table};
 use crate::values::CONVERSION_KEYS;
 
 const fn wire_address(table: Table, help: &'static str) -> Key<u16> {
@@ -40,6 +40,7 @@ pub static ADDRESS_KEYS: [KeySpec; 5] = [
 ];
 
 static ADDRESS: Shape = Shape::Keys(&[&ADDRESS_KEYS]);
+static ADDRESSES: Shape = Shape::OneOrList(&ADDRESS);
 
 pub const TYPE: Key<DataType> = Key::choice(
     "type",
@@ -99,6 +100,28 @@ pub const SCALE_FROM: Key = Key::nested(
     &ADDRESS,
     "A register of the same table that holds a signed power of ten.",
 );
+pub const FALLBACK: Key = Key::nested(
+    "fallback",
+    &ADDRESSES,
+    "Other addresses of the same value, tried in turn while it is \"missing\".",
+);
+pub const OPTIONAL: Key<bool> = Key::boolean(
+    "optional",
+    "The formula runs also if this has no value, and then reads it as ().",
+);
+static OPERAND: Shape = Shape::Keys(&[&ADDRESS_KEYS, &CODEC_KEYS, &CONVERSION_KEYS, &[SCALE_FROM.spec(), OPTIONAL.spec()]]);
+static OPERANDS: Shape = Shape::Named(&OPERAND);
+pub const WITH: Key = Key::nested(
+    "with",
+    &OPERANDS,
+    "Further values, by name, that are read in the same request. The formula has each as raw.NAME.",
+);
+pub const REGISTER_BYTES: Defaulted<RegisterSize> = Key::choice(
+    "register_bytes",
+    &[("2", RegisterSize::Word), ("4", RegisterSize::DoubleWord)],
+    "How many bytes one address holds. A section's holds for its registers that name none.",
+)
+.or("2");
 pub const OBJECT: Key<u8> = Key::integer(
     "object",
     0,
@@ -108,7 +131,8 @@ pub const OBJECT: Key<u8> = Key::integer(
 pub const VALUE: Key = Key::nested(
     "value",
     &Shape::Any,
-    "What to write: a value, or a parameter as \"{name}\".",
+    "What to write: a value, or a parameter as \"{name}\". A list goes to the addresses from here \
+     on, in one request.",
 )
 .required();
 
@@ -117,7 +141,7 @@ static PROBE: Shape = Shape::Keys(&[
     &CODEC_KEYS,
     &CONVERSION_KEYS,
     &EXPECT_KEY,
-    &[OBJECT.spec(), ALONE.spec()],
+    &[OBJECT.spec(), ALONE.spec(), REGISTER_BYTES.spec()],
 ]);
 static IDENTIFY_KEYS: [KeySpec; 6] =
     identify_keys(&Shape::OrMap(&Shape::Text, &PROBE), &Shape::List(&PROBE));
@@ -131,14 +155,19 @@ static POINT: Shape = Shape::Keys(&[
         POLL.spec(),
         ALONE.spec(),
         SCALE_FROM.spec(),
+        FALLBACK.spec(),
+        WITH.spec(),
+        REGISTER_BYTES.spec(),
     ],
 ]);
 static STEP: Shape = Shape::Keys(&[
     &ADDRESS_KEYS,
     &CODEC_KEYS,
     &CONVERSION_KEYS,
-    &[WRITE_FUNCTION.spec(), VALUE.spec()],
+    &[WRITE_FUNCTION.spec(), REGISTER_BYTES.spec(), VALUE.spec()],
 ]);
+/// An item of a step's list that has a type of its own.
+pub static ITEM: Shape = Shape::Keys(&[&CODEC_KEYS, &CONVERSION_KEYS, &[VALUE.spec()]]);
 
 static IDENTIFICATION: Shape = Shape::Keys(&[&IDENTIFY_KEYS]);
 static POINTS_BY_NAME: Shape = Shape::Named(&POINT);
@@ -163,6 +192,7 @@ pub static SECTION: Shape = Shape::Keys(&[&[
     IDENTIFY.spec(),
     POLL.spec(),
     ORDER.spec(),
+    REGISTER_BYTES.spec(),
     POINTS.spec(),
     ACTIONS.spec(),
 ]]);

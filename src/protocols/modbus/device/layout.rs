@@ -5,7 +5,7 @@ use serde_json::Value;
 use super::data_type::{ByteOrder, DataType, Kind};
 use super::keys::{BIT, BITS, LENGTH, MISSING, ORDER, TYPE};
 use crate::files::{Faults, Node, parse_integer};
-use crate::protocols::modbus::address::Table;
+use crate::protocols::modbus::address::{MAX_BLOCK, RegisterSize, Table};
 use crate::values::keys::{ENUM, OFFSET, SCALE};
 
 #[derive(Clone, Debug)]
@@ -46,11 +46,12 @@ impl Layout {
     pub fn compile(
         node: &Node,
         table: Table,
+        size: RegisterSize,
         order: ByteOrder,
         schema: &Value,
         faults: &mut Faults,
     ) -> Self {
-        let data_type = data_type(node, table, schema, faults);
+        let data_type = data_type(node, table, size, schema, faults);
         check_stray_keys(node, table, data_type.kind, faults);
 
         let order = if table.is_bits() {
@@ -78,7 +79,7 @@ impl Layout {
     }
 }
 
-fn data_type(node: &Node, table: Table, schema: &Value, faults: &mut Faults) -> DataType {
+fn data_type(node: &Node, table: Table, size: RegisterSize, schema: &Value, faults: &mut Faults) -> DataType {
     let feeds_boolean = schema["type"] == "boolean" && !node.has(ENUM);
     let default = if table.is_bits() || feeds_boolean {
         DataType::BOOL
@@ -86,16 +87,26 @@ fn data_type(node: &Node, table: Table, schema: &Value, faults: &mut Faults) -> 
         DataType::U16
     };
     let mut data_type = TYPE.read(node).unwrap_or(default);
+    if data_type == DataType::BOOL || !node.has(TYPE) {
+        data_type.width = size.words();
+    }
 
     let is_bytes = data_type.kind.is_bytes();
     if is_bytes && let Some(length) = LENGTH.read(node) {
-        data_type.width = length;
+        data_type.width = length * size.words();
     }
     if is_bytes != node.has(LENGTH) && !node.at(TYPE).is_faulty() {
         faults.error(
             node.key_span(if is_bytes { TYPE.name() } else { LENGTH.name() }),
             "\"length\" and the types string and hex go together",
             "give the length in registers, two characters each",
+        );
+    }
+    if !data_type.width.is_multiple_of(size.words()) || data_type.width > MAX_BLOCK {
+        faults.error(
+            node.key_span(TYPE),
+            "this does not fit registers of 4 bytes",
+            "use a type of 32 or 64 bits, with \"bits\" for a part; a length is at most 62",
         );
     }
 
@@ -113,7 +124,7 @@ fn check_stray_keys(node: &Node, table: Table, kind: Kind, faults: &mut Faults) 
         Kind::Float => &[bit, bits],
         _ if node.has(BIT) => &[bits, scale, offset],
         Kind::Boolean => &[scale, offset],
-        Kind::Unsigned | Kind::Signed => &[],
+        Kind::Unsigned | Kind::Signed | Kind::Bcd => &[],
     };
 
     for key in stray.iter().filter(|key| node.has(key)) {

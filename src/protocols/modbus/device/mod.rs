@@ -1,12 +1,14 @@
 //! The `modbus` section of a device file.
 
 mod codec;
+mod companions;
 mod data_type;
 pub mod keys;
 mod layout;
 mod recogniser;
 mod register;
 mod sample;
+mod step;
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -25,8 +27,8 @@ use crate::devices::{
 };
 use crate::files::{Faults, Key, Node};
 use crate::identity::Place;
-use crate::values::{Access, ValueTemplate};
-use keys::{ACTIONS, MAX_GAP, SECTION, VALUE};
+use keys::{ACTIONS, MAX_GAP, SECTION};
+use step::Step;
 
 pub static FORMAT: SectionFormat = SectionFormat {
     key: Key::nested("modbus", &SECTION, "For hardware on a Modbus link."),
@@ -41,13 +43,6 @@ pub struct ModbusDevice {
     pub points: Vec<Register>,
     pub max_gap: Option<u16>,
     actions: HashMap<String, Vec<Step>>,
-}
-
-/// One write of an action.
-#[derive(Debug)]
-struct Step {
-    register: Register,
-    value: ValueTemplate,
 }
 
 impl ModbusDevice {
@@ -92,7 +87,7 @@ impl Section for ModbusDevice {
     }
 
     fn quantise(&self, point: PointIndex, value: &Value) -> Result<Value, ProtocolError> {
-        Ok(self.points[point].codec.quantise(value)?)
+        Ok(self.points[point].quantise(value)?)
     }
 
     fn literal_schema(&self, point: PointIndex) -> Value {
@@ -101,33 +96,6 @@ impl Section for ModbusDevice {
 
     fn read_sample(&self, sample: &Node, place: &Place, faults: &mut Faults) -> SampleOutcome {
         sample::read(&self.recogniser, &self.points, sample, place, faults)
-    }
-}
-
-impl Step {
-    fn compile(node: &Node, section: &Node, params: &[&str], faults: &mut Faults) -> Self {
-        let register = Register::compile(node, section, &Value::Null, Access::Write, faults);
-        let value = ValueTemplate::compile(node.at(VALUE), params, faults);
-
-        if !node.is_faulty()
-            && let Some(literal) = value.literal(&register.codec.schema())
-            && let Err(error) = register.write(&literal)
-        {
-            faults.error(
-                node.at(VALUE).span,
-                error.to_string(),
-                "change the value or the type",
-            );
-        }
-
-        Self { register, value }
-    }
-
-    fn write(&self, params: &Map<String, Value>) -> Result<Write, EncodeError> {
-        let lookup = |name: &str| params.get(name).cloned();
-        let value = self.value.render(&lookup, &self.register.codec.schema())?;
-
-        self.register.write(&value)
     }
 }
 

@@ -7,7 +7,7 @@ use super::register::Register;
 use crate::devices::{EXPECT, Identify, Recogniser, SectionSource};
 use crate::files::{Faults, Node};
 use crate::identity::Field;
-use crate::protocols::modbus::address::Range;
+use crate::protocols::modbus::address::{Range, RegisterSize};
 use crate::values::Access;
 
 #[derive(Debug)]
@@ -34,8 +34,19 @@ pub enum Probe {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Query {
     Read(Range),
+    /// Of addresses that hold four bytes each.
+    ReadDoubleWords(Range),
     /// An object of function 43/14.
     Object(u8),
+}
+
+impl Query {
+    fn of(register: &Register) -> Self {
+        match register.size {
+            RegisterSize::Word => Self::Read(register.extent()),
+            RegisterSize::DoubleWord => Self::ReadDoubleWords(register.extent()),
+        }
+    }
 }
 
 impl ModbusRecogniser {
@@ -58,7 +69,7 @@ impl ModbusRecogniser {
             .filter(|(point, _)| point.access.reads());
         let first_point = readable
             .next()
-            .map(|(_, register)| Query::Read(register.extent()));
+            .map(|(_, register)| Query::of(register));
 
         Self {
             identify,
@@ -82,6 +93,11 @@ impl Probe {
         faults: &mut Faults,
     ) -> Option<Self> {
         if node.has(OBJECT) {
+            let is_read = |key: &str| key == OBJECT.name() || key == EXPECT.name();
+            for (key, span, _) in node.entries().filter(|(key, ..)| !is_read(key)) {
+                faults.warn(span, format!("\"{key}\" has no effect on an object"), "remove it");
+            }
+
             return OBJECT.read(node).map(Self::Object);
         }
 
@@ -90,7 +106,7 @@ impl Probe {
             .iter()
             .any(|point| point.alone && point.range == register.range);
 
-        let mergeable = node.has(EXPECT) && !register.alone;
+        let mergeable = node.has(EXPECT) && !register.alone && register.size == RegisterSize::Word;
         Some(Self::Register {
             register: Box::new(register),
             mergeable,
@@ -99,7 +115,7 @@ impl Probe {
 
     pub fn query(&self) -> Query {
         match self {
-            Self::Register { register, .. } => Query::Read(register.extent()),
+            Self::Register { register, .. } => Query::of(register),
             Self::Object(id) => Query::Object(*id),
         }
     }

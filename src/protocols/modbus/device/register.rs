@@ -5,24 +5,26 @@ use std::time::Duration;
 
 use serde_json::Value;
 
-use super::codec::{Codec, EncodeError, Encoded};
-use super::data_type::Kind;
+use super::codec::{Codec, EncodeError, Encoded, Storage};
+use super::companions::{Companions, address_beside};
 use super::keys::{
-    ADDRESS_KEYS, ALONE, COIL, DISCRETE, HOLDING, INPUT, ORDER, POLL, REGISTER, SCALE_FROM,
-    WRITE_FUNCTION,
+    ADDRESS_KEYS, ALONE, COIL, DISCRETE, HOLDING, INPUT, ORDER, POLL, REGISTER, REGISTER_BYTES,
+    SCALE_FROM, WITH, WRITE_FUNCTION,
 };
-use super::layout::Layout;
 use crate::files::{Faults, Node};
-use crate::protocols::modbus::address::{Address, MAX_BLOCK, Range, Table};
+use crate::protocols::modbus::address::{Address, MAX_BLOCK, Range, RegisterSize, Table};
 use crate::values::keys::ACCESS;
-use crate::values::{Access, Conversion, Reading};
+use crate::values::{self, Access, Reading};
 
 #[derive(Clone, Debug)]
 pub struct Register {
     pub range: Range,
+    pub size: RegisterSize,
     pub codec: Codec,
     /// The address of the register that holds its power of ten.
     pub scale_at: Option<u16>,
+    /// Boxed, since few have any.
+    companions: Option<Box<Companions>>,
     pub alone: bool,
     pub poll: Duration,
     /// `None` chooses by the value's length.
@@ -45,6 +47,16 @@ pub struct Write {
     pub function: WriteFunction,
 }
 
+impl Write {
+    pub fn size(&self) -> RegisterSize {
+        if self.encoded.words.len() > usize::from(self.range.count) {
+            RegisterSize::DoubleWord
+        } else {
+            RegisterSize::Word
+        }
+    }
+}
+
 impl Register {
     /// `section` gives the keys that `node` inherits. `schema` is that of the property it feeds.
     pub fn compile(
@@ -60,16 +72,26 @@ impl Register {
             table: Table::Holding,
             offset: 0,
         });
-        let order = ORDER.read(holder_of(ORDER.name()));
-        let codec = Codec {
-            layout: Layout::compile(node, address.table, order, schema, faults),
-            conversion: Conversion::compile(node, schema, &[], faults),
+        let storage = Storage {
+            table: address.table,
+            size: if address.table.is_bits() {
+                RegisterSize::Word
+            } else {
+                REGISTER_BYTES.read(holder_of(REGISTER_BYTES.name()))
+            },
+            order: ORDER.read(section),
         };
-        if codec.layout.kind != Kind::Float && !node.has(SCALE_FROM) {
-            codec.conversion.warn_of_whole_division(schema, faults);
-        }
 
-        let range = address.range(codec.width());
+        let operands: Vec<&str> = node.at(WITH).entries().map(|(name, ..)| name).collect();
+        let codec = Codec::compile(node, storage, schema, &operands, faults);
+        let raw_kind = if node.has(SCALE_FROM) {
+            values::Kind::Number
+        } else {
+            codec.raw_kind()
+        };
+        codec.conversion.check_formula(raw_kind, schema, faults);
+
+        let range = address.range(codec.width().div_ceil(storage.size.words()));
         if range.runs_past_last_address() {
             faults.error(
                 node.span,
@@ -85,67 +107,176 @@ impl Register {
             );
         }
 
-        let function = WRITE_FUNCTION.read(holder_of(WRITE_FUNCTION.name()));
-        let write_function = match (function, range.table.is_bits()) {
-            (Some(5), true) | (Some(6), false) => Some(WriteFunction::Single),
-            (Some(15), true) | (Some(16), false) => Some(WriteFunction::Multiple),
-            _ => None,
-        };
-
-        Self {
+        let scale = node.get(SCALE_FROM);
+        let register = Self {
             range,
+            size: storage.size,
+            scale_at: scale.and_then(|scale| address_beside(scale, range, storage.size, faults)),
+            companions: Companions::compile(node, section, (range, storage.size), access, faults),
             codec,
-            scale_at: node
-                .get(SCALE_FROM)
-                .and_then(|scale| scale_address(scale, range, access, faults)),
             alone: ALONE.is_set(node),
             poll: POLL.read(holder_of(POLL.name())),
-            write_function,
+            write_function: write_function(node, section, storage, faults),
+        };
+
+        register.check_extent(node, faults);
+        register
+    }
+
+    fn check_extent(&self, node: &Node, faults: &mut Faults) {
+        if self.extent() != self.range && self.extent().count > MAX_BLOCK / self.size.words() {
+            faults.error(
+                node.get(SCALE_FROM).unwrap_or(node).span,
+                "this cannot be read in one request with its value",
+                "it must be in the same table, within 125 registers",
+            );
+        }
+
+        let is_number = matches!(self.codec.raw_kind(), values::Kind::Whole | values::Kind::Number);
+        if node.has(SCALE_FROM) && (!is_number || self.codec.conversion.has_names()) {
+            faults.tolerate(
+                node.key_span(SCALE_FROM),
+                "only a number without an enum can be scaled",
+                "remove it",
+            );
         }
     }
 
-    /// All that must be read in one request: the value and its scale.
+    /// All that must be read in one request: the value, its scale and its companions.
     pub fn extent(&self) -> Range {
-        match self.scale_at {
-            Some(start) => self.range.joined(Range {
+        let mut extent = self.range;
+
+        if let Some(start) = self.scale_at {
+            extent = extent.joined(Range {
                 start,
                 count: 1,
                 ..self.range
-            }),
-            None => self.range,
+            });
         }
+        if let Some(companions) = &self.companions {
+            extent = extent.joined(companions.extent);
+        }
+        extent
+    }
+
+    /// The addresses without which it cannot be decoded. Those between them do not count.
+    pub(super) fn needed(&self) -> Vec<u16> {
+        let mut needed: Vec<u16> = self.range.addresses().chain(self.scale_at).collect();
+
+        if let Some(companions) = &self.companions {
+            needed.extend(companions.needed(self.range));
+        }
+        needed
     }
 
     /// Decodes the value from the `words` of `block`, which holds its extent.
     pub fn decode(&self, block: Range, words: &[u16]) -> Reading {
-        let index_of = |address: u16| usize::from(address - block.start);
-        let own = &words[index_of(self.range.start)..][..usize::from(self.range.count)];
+        let value = self.decode_at(self.range.start, block, words)?;
 
-        let value = match self.scale_at {
-            Some(address) => self
-                .codec
-                .decode_shifted(own, words[index_of(address)].cast_signed())?,
-            None => self.codec.decode(own),
-        };
-        Ok(self.codec.conversion.apply_formula(value, &|_| None)?)
+        match &self.companions {
+            Some(companions) => companions.decode(self, value, block, words),
+            None => Ok(self.codec.conversion.apply_formula(value, &|_| None)?),
+        }
     }
 
+    /// The value before its formula, as if it began at `start`.
+    pub(super) fn decode_at(&self, start: u16, block: Range, words: &[u16]) -> Reading {
+        let index = usize::from(start - block.start) * usize::from(self.size.words());
+        let own = &words[index..][..usize::from(self.codec.width())];
+        self.codec.verify(own)?;
+
+        match self.exponent(block, words) {
+            Some(exponent) => self.codec.decode_shifted(own, exponent),
+            None => Ok(self.codec.decode(own)),
+        }
+    }
+
+    fn exponent(&self, block: Range, words: &[u16]) -> Option<i16> {
+        Some(words[usize::from(self.scale_at? - block.start)].cast_signed())
+    }
+
+    /// The same with a fixed scale: the one that the `words` of `block` give it.
+    pub fn at_scale(&self, block: Range, words: &[u16]) -> Result<Self, EncodeError> {
+        Ok(Self {
+            codec: self.codec.shifted(self.exponent(block, words).unwrap_or(0))?,
+            scale_at: None,
+            ..self.clone()
+        })
+    }
+
+    /// What reading gives once `value` is written, as far as that is known without the device.
+    pub fn quantise(&self, value: &Value) -> Result<Value, EncodeError> {
+        match value {
+            _ if self.scale_at.is_none() => self.codec.quantise(value),
+            Value::Number(_) => Ok(value.clone()),
+            _ => Err(EncodeError::NotANumber {
+                value: value.clone(),
+            }),
+        }
+    }
+
+    /// One whose scale is in a register is first made [`Self::at_scale`].
     pub fn write(&self, value: &Value) -> Result<Write, EncodeError> {
-        let by_length = if self.range.count > 1 {
+        if self.scale_at.is_some() {
+            return Err(EncodeError::NoScale);
+        }
+
+        Ok(self.write_of(self.codec.encode(value)?))
+    }
+
+    /// `encoded` goes to the addresses from its own on.
+    pub(super) fn write_of(&self, encoded: Encoded) -> Write {
+        let words = encoded.words.len() as u16;
+        let by_length = if words > 1 {
             WriteFunction::Multiple
         } else {
             WriteFunction::Single
         };
 
-        Ok(Write {
-            range: self.range,
-            encoded: self.codec.encode(value)?,
+        Write {
+            range: Range {
+                count: words / self.size.words(),
+                ..self.range
+            },
+            encoded,
             function: self.write_function.unwrap_or(by_length),
-        })
+        }
+    }
+
+    pub(super) fn storage(&self) -> Storage {
+        Storage {
+            table: self.range.table,
+            size: self.size,
+            order: self.codec.layout.order,
+        }
     }
 }
 
-fn address(node: &Node, faults: &mut Faults) -> Option<Address> {
+fn write_function(
+    node: &Node,
+    section: &Node,
+    storage: Storage,
+    faults: &mut Faults,
+) -> Option<WriteFunction> {
+    let own = WRITE_FUNCTION.read(node);
+
+    let function = match (own.or(WRITE_FUNCTION.read(section))?, storage.table.is_bits()) {
+        (5, true) => Some(WriteFunction::Single),
+        (6, false) if storage.size == RegisterSize::Word => Some(WriteFunction::Single),
+        (15, true) | (16, false) => Some(WriteFunction::Multiple),
+        _ => None,
+    };
+    if let (Some(own), None) = (own, function) {
+        faults.warn(
+            node.at(WRITE_FUNCTION).span,
+            format!("function {own} cannot write this, and is not used"),
+            "coils take 5 or 15, registers 6 or 16, and registers of 4 bytes only 16",
+        );
+    }
+    function
+}
+
+pub(super) fn address(node: &Node, faults: &mut Faults) -> Option<Address> {
     if ADDRESS_KEYS.iter().filter(|key| node.has(key)).count() != 1 {
         if node.is_map() {
             let names = ADDRESS_KEYS.map(|key| key.name).join(", ");
@@ -185,25 +316,4 @@ fn address(node: &Node, faults: &mut Faults) -> Option<Address> {
         );
     }
     address
-}
-
-fn scale_address(node: &Node, value: Range, access: Access, faults: &mut Faults) -> Option<u16> {
-    let scale = address(node, faults)?;
-
-    let is_near = value.joined(scale.range(1)).count <= MAX_BLOCK;
-    if scale.table != value.table || value.table.is_bits() || !is_near {
-        faults.error(
-            node.span,
-            "the scale cannot be read in one request with its value",
-            "it must be in the same table, within 125 registers",
-        );
-    } else if access.writes() {
-        faults.error(
-            node.span,
-            "a point with \"scale_from\" cannot be written",
-            "use a fixed \"scale\" for writing",
-        );
-    }
-
-    Some(scale.offset)
 }

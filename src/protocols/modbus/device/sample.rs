@@ -1,6 +1,5 @@
 //! Samples of registers, which `check` reads as a scan and a poll would.
 
-use std::collections::HashMap;
 use std::convert::Infallible;
 
 use serde_json::Value;
@@ -67,12 +66,18 @@ pub fn read(
     outcome
 }
 
-/// The words that a sample gives, by table and address.
-struct Memory(HashMap<(Table, u16), u16>);
+/// The runs of words that a sample gives.
+struct Memory(Vec<Run>);
+
+struct Run {
+    table: Table,
+    start: u16,
+    words: Vec<u16>,
+}
 
 impl Memory {
     fn of(sample: &Node, faults: &mut Faults) -> Self {
-        let mut memory = HashMap::new();
+        let mut runs = Vec::new();
 
         for table in Table::ALL {
             for (key, span, words) in sample.at(table.name()).entries() {
@@ -86,31 +91,44 @@ impl Memory {
                     continue;
                 };
 
-                for (address, word) in (start..=u16::MAX).zip(words.items()) {
-                    // A negative number stands for its two's complement.
-                    if let Some(word) = word.integer::<i32>() {
-                        memory.insert((table, address), word as u16);
-                    }
-                }
+                // A negative number stands for its two's complement.
+                let words = words.items().iter().filter_map(Node::integer::<i32>);
+                runs.push(Run {
+                    table,
+                    start,
+                    words: words.map(|word| word as u16).collect(),
+                });
             }
         }
 
-        Self(memory)
+        Self(runs)
     }
 
-    /// `None` if the sample lacks the value or its scale. What lies between those two may be left
-    /// out.
+    /// What `address` holds for `register`. Of runs that overlap, the last counts.
+    fn words_at(&self, address: u16, register: &Register) -> Option<&[u16]> {
+        let size = usize::from(register.size.words());
+        let runs = self.0.iter().rev();
+
+        runs.filter(|run| run.table == register.range.table)
+            .find_map(|run| {
+                let index = size * usize::from(address.checked_sub(run.start)?);
+                run.words.get(index..index + size)
+            })
+    }
+
+    /// `None` if the sample lacks the value or what it depends on. What lies between those may be
+    /// left out.
     fn read(&self, register: &Register) -> Option<Reading> {
-        let word_at = |address| self.0.get(&(register.range.table, address)).copied();
-        let mut needed = register.range.addresses().chain(register.scale_at);
-        if needed.any(|address| word_at(address).is_none()) {
-            return None;
+        for address in register.needed() {
+            self.words_at(address, register)?;
         }
 
         let extent = register.extent();
+        let zeros = &[0, 0][..usize::from(register.size.words())];
         let words: Vec<u16> = extent
             .addresses()
-            .map(|address| word_at(address).unwrap_or(0))
+            .flat_map(|address| self.words_at(address, register).unwrap_or(zeros))
+            .copied()
             .collect();
         Some(register.decode(extent, &words))
     }

@@ -13,7 +13,7 @@ use super::continuity::Continuity;
 use super::formats::FormatSearch;
 use super::session::{Exchanged, Session};
 use crate::links::{Counter, Health};
-use crate::protocols::modbus::address::{Range, Table, UnitId};
+use crate::protocols::modbus::address::{Range, RegisterSize, Table, UnitId};
 use crate::protocols::modbus::failure::{Failure, Garbled};
 use crate::protocols::modbus::settings::{Framing, Host, ModbusSettings, Transport};
 
@@ -55,7 +55,7 @@ enum LineId {
 impl Connections {
     pub fn to(&self, host: Host, settings: Arc<ModbusSettings>, health: Arc<Health>) -> Connection {
         let id = match &settings.transport {
-            Transport::Serial(port) => LineId::Port(port.paths.clone()),
+            Transport::Serial(port, _) => LineId::Port(port.paths.clone()),
             Transport::Network { framing, .. } => LineId::Host(host.clone(), *framing),
         };
 
@@ -106,6 +106,17 @@ impl Connection {
         range: Range,
         purpose: Purpose,
     ) -> Result<Vec<u16>, Failure> {
+        self.read_sized(unit, range, RegisterSize::Word, purpose)
+            .await
+    }
+
+    pub async fn read_sized(
+        &mut self,
+        unit: UnitId,
+        range: Range,
+        size: RegisterSize,
+        purpose: Purpose,
+    ) -> Result<Vec<u16>, Failure> {
         let request = match range.table {
             Table::Coil => Request::ReadCoils(range.start, range.count),
             Table::Discrete => Request::ReadDiscreteInputs(range.start, range.count),
@@ -114,11 +125,19 @@ impl Connection {
         };
 
         let count = usize::from(range.count);
-        match self.call_repeatable(unit, request, purpose).await? {
+        let words_of = |size: RegisterSize| count * usize::from(size.words());
+
+        match self.call_twice(unit, request, size, purpose).await? {
             Response::ReadInputRegisters(words) | Response::ReadHoldingRegisters(words)
-                if words.len() == count =>
+                if words.len() == words_of(size) =>
             {
                 Ok(words)
+            }
+            Response::ReadInputRegisters(words) | Response::ReadHoldingRegisters(words)
+                if words.len() == words_of(size.other()) =>
+            {
+                self.health.count(Counter::Errors, 1);
+                Err(Failure::OtherRegisterSize(size.other()))
             }
             Response::ReadCoils(bits) | Response::ReadDiscreteInputs(bits)
                 if bits.len() == count.next_multiple_of(8) =>
@@ -139,8 +158,19 @@ impl Connection {
         request: Request<'_>,
         purpose: Purpose,
     ) -> Result<Response, Failure> {
-        match self.call(unit, request.clone(), purpose).await {
-            Err(Failure::Closed) => Box::pin(self.call(unit, request, purpose)).await,
+        self.call_twice(unit, request, RegisterSize::Word, purpose)
+            .await
+    }
+
+    async fn call_twice(
+        &mut self,
+        unit: UnitId,
+        request: Request<'_>,
+        size: RegisterSize,
+        purpose: Purpose,
+    ) -> Result<Response, Failure> {
+        match self.call_sized(unit, request.clone(), size, purpose).await {
+            Err(Failure::Closed) => Box::pin(self.call_sized(unit, request, size, purpose)).await,
             result => result,
         }
     }
@@ -151,13 +181,25 @@ impl Connection {
         request: Request<'_>,
         purpose: Purpose,
     ) -> Result<Response, Failure> {
+        self.call_sized(unit, request, RegisterSize::Word, purpose)
+            .await
+    }
+
+    /// `size` is that of the registers in the reply.
+    async fn call_sized(
+        &mut self,
+        unit: UnitId,
+        request: Request<'_>,
+        size: RegisterSize,
+        purpose: Purpose,
+    ) -> Result<Response, Failure> {
         let is_reserved = self.reserved.is_some();
         let mut line = match self.reserved.take() {
             Some(line) => line,
             None => self.line.clone().lock_owned().await,
         };
 
-        let result = self.call_on(&mut line, unit, request, purpose).await;
+        let result = self.call_on(&mut line, unit, request, size, purpose).await;
         self.continuity = line.continuity;
         self.reserved = is_reserved.then_some(line);
         result
@@ -168,6 +210,7 @@ impl Connection {
         line: &mut Line,
         unit: UnitId,
         request: Request<'_>,
+        size: RegisterSize,
         purpose: Purpose,
     ) -> Result<Response, Failure> {
         if let Some(last) = line.last_reply
@@ -200,7 +243,7 @@ impl Connection {
         let began = Instant::now();
         let format = self.formats.current(unit);
         let Exchanged { result, is_broken } = session
-            .exchange(unit, request, format, &self.settings)
+            .exchange(unit, request, size, format, &self.settings)
             .await;
 
         line.last_reply = Some(Instant::now());
@@ -223,15 +266,9 @@ impl Connection {
 
     fn may_be_half_open(&self, timeouts: u32) -> bool {
         let most = match self.settings.transport {
-            Transport::Network {
-                framing: Framing::Tcp,
-                ..
-            } => MAX_TIMEOUTS,
-            Transport::Network {
-                framing: Framing::Rtu,
-                ..
-            } => MAX_CONVERTER_TIMEOUTS,
-            Transport::Serial(_) => return false,
+            Transport::Network { framing, .. } if framing.is_of_bus() => MAX_CONVERTER_TIMEOUTS,
+            Transport::Network { .. } => MAX_TIMEOUTS,
+            Transport::Serial(..) => return false,
         };
 
         timeouts > 0 && timeouts.is_multiple_of(most)
@@ -250,7 +287,7 @@ impl Connection {
 
     async fn connect(&mut self, purpose: Purpose) -> Result<Session, Failure> {
         let opened = match &self.settings.transport {
-            Transport::Serial(port) => Session::open_port(port).await,
+            Transport::Serial(port, _) => Session::open_port(port).await,
             Transport::Network { .. } => {
                 let _permit = match purpose {
                     Purpose::Sweep => SWEEPS.acquire().await.ok(),

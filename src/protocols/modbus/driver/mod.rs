@@ -1,6 +1,7 @@
 //! Modbus links. One [`Bus`] for each host runs all its requests over one connection.
 
 mod bus;
+mod carrier;
 mod connection;
 mod continuity;
 mod formats;
@@ -15,6 +16,7 @@ mod session;
 mod tcp;
 #[cfg(test)]
 mod tests;
+mod udp;
 mod unit;
 mod write;
 

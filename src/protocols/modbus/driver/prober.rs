@@ -12,7 +12,7 @@ use crate::links::{Health, ProbeError, ProbeReport, Prober};
 use crate::protocols::modbus::address::{Address, Range, Table, UnitId};
 use crate::protocols::modbus::failure::Failure;
 use crate::protocols::modbus::probe_report::report;
-use crate::protocols::modbus::settings::{Framing, ModbusSettings};
+use crate::protocols::modbus::settings::ModbusSettings;
 use crate::site::LinkSettings;
 
 #[derive(Args)]
@@ -95,7 +95,7 @@ fn register_number(text: &str) -> Result<Address, FlagError> {
 
 impl ReadFlags {
     fn target(&self, settings: &ModbusSettings) -> Result<(UnitId, Range), FlagError> {
-        if self.unit == 0 && settings.transport.framing() == Framing::Rtu {
+        if self.unit == 0 && settings.transport.framing().is_of_bus() {
             return Err(FlagError::Broadcast);
         }
 

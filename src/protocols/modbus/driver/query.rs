@@ -4,7 +4,7 @@ use tokio_modbus::prelude::ReadCode;
 use tokio_modbus::{Request, Response};
 
 use super::connection::{Connection, Purpose};
-use crate::protocols::modbus::address::UnitId;
+use crate::protocols::modbus::address::{RegisterSize, UnitId};
 use crate::protocols::modbus::device::Query;
 use crate::protocols::modbus::failure::{Exception, Failure};
 use crate::protocols::modbus::scan::Answer;
@@ -16,13 +16,24 @@ pub async fn ask(
     purpose: Purpose,
     mut record: impl FnMut(Query, Answer),
 ) {
-    let id = match query {
-        Query::Object(id) => id,
-        Query::Read(range) => {
-            let result = connection.read(unit, range, purpose).await;
-            return record(query, result.map_or_else(Answer::Failed, Answer::Words));
-        }
+    let (range, size) = match query {
+        Query::Object(id) => return ask_for_object(connection, unit, id, purpose, record).await,
+        Query::Read(range) => (range, RegisterSize::Word),
+        Query::ReadDoubleWords(range) => (range, RegisterSize::DoubleWord),
     };
+
+    let result = connection.read_sized(unit, range, size, purpose).await;
+    record(query, result.map_or_else(Answer::Failed, Answer::Words));
+}
+
+async fn ask_for_object(
+    connection: &mut Connection,
+    unit: UnitId,
+    id: u8,
+    purpose: Purpose,
+    mut record: impl FnMut(Query, Answer),
+) {
+    let query = Query::Object(id);
 
     // Stream access is the only kind that every device with this function has.
     let code = match id {

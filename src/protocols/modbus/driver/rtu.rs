@@ -1,25 +1,25 @@
-//! RTU on a serial port or through a TCP converter. An RTU reply does not say what it answers, so
-//! the line is kept quiet after a timeout, and a unit that has missed a reply is not believed at
+//! RTU or ASCII, on a serial port or through a converter. Such a reply does not say what it answers,
+//! so the line is kept quiet after a timeout, and a unit that has missed a reply is not believed at
 //! once.
 
+use std::borrow::Cow;
 use std::collections::{HashMap, HashSet};
 use std::io;
 use std::time::Duration;
 
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
-use tokio::net::TcpStream;
 use tokio::time::{Instant, timeout};
 use tokio_modbus::client::Client;
 use tokio_modbus::{Request, Response, Slave};
-use tokio_serial::SerialStream;
-use tokio_util::either::Either;
 
+use super::carrier::Carrier;
 use super::response::response_of;
-use crate::links::port::{receive, set_format};
-use crate::protocols::modbus::address::UnitId;
+use crate::links::port::set_format;
+use crate::protocols::modbus::address::{RegisterSize, UnitId};
+use crate::protocols::modbus::ascii_frame;
 use crate::protocols::modbus::failure::{Failure, Garbled, Unreachable};
-use crate::protocols::modbus::rtu_frame::{MAX_FRAME, find_reply, replies, reply_length};
-use crate::protocols::modbus::settings::ModbusSettings;
+use crate::protocols::modbus::rtu_frame::{MAX_FRAME, find_reply, in_words, replies, reply_length};
+use crate::protocols::modbus::settings::{Framing, ModbusSettings};
 use crate::site::LineFormat;
 
 /// The standard's gap between frames above 19200 baud.
@@ -30,7 +30,7 @@ const MAX_HEARD: usize = 8 * MAX_FRAME;
 const LATE_REPLIES_AWAITED: u32 = 3;
 
 pub struct Rtu {
-    stream: Either<SerialStream, TcpStream>,
+    carrier: Carrier,
     /// `None` behind a converter, which keeps the timing itself.
     format: Option<LineFormat>,
     last_byte: Instant,
@@ -41,9 +41,9 @@ pub struct Rtu {
 }
 
 impl Rtu {
-    pub fn new(stream: Either<SerialStream, TcpStream>, format: Option<LineFormat>) -> Self {
+    pub fn new(carrier: Carrier, format: Option<LineFormat>) -> Self {
         Self {
-            stream,
+            carrier,
             format,
             last_byte: Instant::now(),
             known: HashMap::new(),
@@ -56,6 +56,7 @@ impl Rtu {
         &mut self,
         unit: UnitId,
         request: Request<'_>,
+        size: RegisterSize,
         format: Option<LineFormat>,
         settings: &ModbusSettings,
     ) -> Result<Response, Failure> {
@@ -68,7 +69,7 @@ impl Rtu {
         let carry = async {
             let mut frame = [0; MAX_FRAME];
             let length = ours.read(&mut frame).await?;
-            let reply = self.ask(unit, &frame[..length], settings).await?;
+            let reply = self.ask(unit, &frame[..length], size, settings).await?;
 
             ours.write_all(&reply).await?;
             // A frame that the library will not take then ends its wait.
@@ -84,7 +85,7 @@ impl Rtu {
     }
 
     fn use_format(&mut self, format: LineFormat) -> Result<(), Failure> {
-        if let Either::Left(port) = &mut self.stream
+        if let Carrier::Port(port) = &mut self.carrier
             && self.format != Some(format)
         {
             self.format = Some(format);
@@ -98,15 +99,16 @@ impl Rtu {
         &mut self,
         unit: UnitId,
         request: &[u8],
+        size: RegisterSize,
         settings: &ModbusSettings,
     ) -> Result<Vec<u8>, Failure> {
-        let mut result = self.exchange(request, settings).await;
+        let mut result = self.exchange(request, size, settings).await;
 
         if result.is_ok() && is_read(request) && self.owing.contains(&unit) {
             // That may have been the late reply. Ours follows it, and then the line is clean.
             self.owing.remove(&unit);
             self.drain(settings.timeout, settings).await?;
-            result = self.exchange(request, settings).await;
+            result = self.exchange(request, size, settings).await;
         }
 
         match &result {
@@ -138,7 +140,7 @@ impl Rtu {
 
         while Instant::now() < give_up {
             let left = (self.last_byte + quiet).saturating_duration_since(Instant::now());
-            if receive(&mut self.stream, &mut buffer, left)
+            if self.carrier.receive(&mut buffer, left)
                 .await?
                 .is_none()
             {
@@ -150,23 +152,29 @@ impl Rtu {
         Ok(())
     }
 
-    /// Returns the deadline for the reply.
+    /// Returns the deadline for the reply, which has `expected` bytes as an RTU frame.
     async fn send(
         &mut self,
         request: &[u8],
+        expected: usize,
         settings: &ModbusSettings,
     ) -> Result<Instant, Failure> {
+        let (frame, reply_bytes) = match settings.transport.framing() {
+            Framing::Ascii => (ascii_frame::of_rtu(request).into(), 2 * expected + 1),
+            _ => (Cow::Borrowed(request), expected),
+        };
+
         let mut gap = Duration::ZERO;
         let mut limit = settings.timeout;
         if let Some(format) = self.format {
             // Three and a half characters.
             gap = (format.time_of(7) / 2).max(LEAST_GAP);
-            limit += format.time_of(request.len() + reply_length(request).unwrap_or(MAX_FRAME / 2));
+            limit += format.time_of(frame.len() + reply_bytes);
         }
 
         self.drain(gap, settings).await?;
         let deadline = Instant::now() + limit;
-        timeout(limit, self.stream.write_all(request))
+        timeout(limit, self.carrier.send(&frame))
             .await
             .map_err(|_| Failure::Closed)??;
 
@@ -176,25 +184,30 @@ impl Rtu {
     async fn exchange(
         &mut self,
         request: &[u8],
+        size: RegisterSize,
         settings: &ModbusSettings,
     ) -> Result<Vec<u8>, Failure> {
-        let deadline = self.send(request, settings).await?;
+        let form = in_words(request, size);
+        let expected = reply_length(&form).unwrap_or(MAX_FRAME / 2);
+        let deadline = self.send(request, expected, settings).await?;
 
         // A confirmation of another value may then be the late reply to an earlier write, and not
         // a clamped one.
-        let must_repeat = is_single_write(request) && self.owing.contains(&UnitId(request[0]));
+        let is_owing = self.owing.contains(&UnitId(request[0]));
+        let must_repeat = is_single_write(request) && is_owing;
         let is_ours = |reply: &&[u8]| !must_repeat || *reply == request || reply[1] != request[1];
 
-        let mut heard = Vec::new();
+        let mut received = Vec::new();
         let mut buffer = [0; MAX_FRAME];
-        while heard.len() < MAX_HEARD {
+        while received.len() < MAX_HEARD {
             let left = deadline.saturating_duration_since(Instant::now());
-            let Some(bytes) = receive(&mut self.stream, &mut buffer, left).await? else {
+            let Some(bytes) = self.carrier.receive(&mut buffer, left).await? else {
                 break;
             };
             self.last_byte = Instant::now();
-            heard.extend_from_slice(bytes);
+            received.extend_from_slice(bytes);
 
+            let heard = as_rtu(&received, settings);
             if !settings.echo && shows_echo(&heard, request) {
                 return Err(Failure::Unreachable(Unreachable::UnexpectedEcho));
             }
@@ -204,19 +217,30 @@ impl Rtu {
             } else {
                 &heard
             };
-            if let Some(reply) = replies(answer, request).find(is_ours) {
+            if let Some(reply) = replies(answer, &form).find(is_ours) {
                 return Ok(reply.to_vec());
             }
         }
 
-        Err(match heard.len() {
+        let heard = as_rtu(&received, settings);
+        let has_other_size = || find_reply(&heard, &in_words(request, size.other())).is_some();
+
+        Err(match received.len() {
             0 => Failure::Timeout,
-            _ if settings.echo && heard == request => Failure::Timeout,
-            _ if settings.echo && find_reply(&heard, request).is_some() => {
+            _ if settings.echo && *heard == *request => Failure::Timeout,
+            _ if settings.echo && find_reply(&heard, &form).is_some() => {
                 Failure::Unreachable(Unreachable::MissingEcho)
             }
+            _ if !is_owing && has_other_size() => Failure::OtherRegisterSize(size.other()),
             count => Failure::Garbled(Garbled::Noise { count }),
         })
+    }
+}
+
+fn as_rtu<'a>(received: &'a [u8], settings: &ModbusSettings) -> Cow<'a, [u8]> {
+    match settings.transport.framing() {
+        Framing::Ascii => ascii_frame::to_rtu(received).into(),
+        _ => received.into(),
     }
 }
 

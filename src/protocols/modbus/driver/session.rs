@@ -1,4 +1,4 @@
-//! An open TCP connection or serial port.
+//! An open TCP connection, UDP socket or serial port.
 
 use std::io;
 use std::sync::Arc;
@@ -10,13 +10,14 @@ use tokio::time::timeout;
 use tokio_modbus::client::{Client, Context};
 use tokio_modbus::slave::SlaveContext;
 use tokio_modbus::{Request, Response, Slave};
-use tokio_util::either::Either;
 
+use super::carrier::Carrier;
 use super::response::response_of;
 use super::rtu::Rtu;
 use super::tcp::Matched;
+use super::udp::{self, Udp};
 use crate::links::port::{self, PortError};
-use crate::protocols::modbus::address::UnitId;
+use crate::protocols::modbus::address::{RegisterSize, UnitId};
 use crate::protocols::modbus::failure::{Failure, Unreachable};
 use crate::protocols::modbus::settings::{Framing, ModbusSettings};
 use crate::site::{LineFormat, PortSettings};
@@ -28,6 +29,7 @@ pub enum Session {
         client: Context,
         stream: Arc<TcpStream>,
     },
+    Udp(Udp),
     Rtu(Box<Rtu>),
     #[cfg(test)]
     Simulated(super::tests::Wire),
@@ -37,6 +39,15 @@ pub struct Exchanged {
     pub result: Result<Response, Failure>,
     /// The session is of no further use.
     pub is_broken: bool,
+}
+
+impl From<Result<Response, Failure>> for Exchanged {
+    fn from(result: Result<Response, Failure>) -> Self {
+        Self {
+            is_broken: matches!(result, Err(Failure::Closed | Failure::Unreachable(_))),
+            result,
+        }
+    }
 }
 
 impl Session {
@@ -53,7 +64,7 @@ impl Session {
         };
 
         Ok(Self::Rtu(Box::new(Rtu::new(
-            Either::Left(stream),
+            Carrier::Port(stream),
             Some(settings.first_format()),
         ))))
     }
@@ -64,19 +75,30 @@ impl Session {
             return wire.map(Self::Simulated);
         }
 
-        let stream = connect_tcp(host, settings.timeout.max(LEAST_CONNECT_TIMEOUT)).await;
-        let stream = stream.map_err(|error| Unreachable::Host {
+        let limit = settings.timeout.max(LEAST_CONNECT_TIMEOUT);
+        let opened = match timeout(limit, Self::open(host, settings.transport.framing())).await {
+            Ok(opened) => opened,
+            Err(_) => Err(io::Error::other("no answer in time")),
+        };
+
+        opened.map_err(|error| Unreachable::Host {
             host: host.into(),
             cause: error.to_string().into(),
-        })?;
+        })
+    }
 
-        Ok(match settings.transport.framing() {
-            Framing::Rtu => Self::Rtu(Box::new(Rtu::new(Either::Right(stream), None))),
+    async fn open(host: &str, framing: Framing) -> io::Result<Self> {
+        let converter = |carrier| Self::Rtu(Box::new(Rtu::new(carrier, None)));
+
+        Ok(match framing {
             Framing::Tcp => {
-                let stream = Arc::new(stream);
+                let stream = Arc::new(connect_tcp(host).await?);
                 let client = tokio_modbus::client::tcp::attach(Matched::new(stream.clone()));
                 Self::Tcp { client, stream }
             }
+            Framing::Udp => Self::Udp(Udp::new(udp::socket_to(host).await?)),
+            Framing::Rtu | Framing::Ascii => converter(Carrier::Tcp(connect_tcp(host).await?)),
+            Framing::RtuOverUdp => converter(Carrier::Udp(udp::socket_to(host).await?)),
         })
     }
 
@@ -85,7 +107,7 @@ impl Session {
             Self::Tcp { stream, .. } => {
                 matches!(stream.peek(&mut [0]).now_or_never(), Some(Ok(0) | Err(_)))
             }
-            Self::Rtu(_) => false,
+            Self::Udp(_) | Self::Rtu(_) => false,
             #[cfg(test)]
             Self::Simulated(wire) => wire.is_closed(),
         }
@@ -96,6 +118,7 @@ impl Session {
         &mut self,
         unit: UnitId,
         request: Request<'_>,
+        size: RegisterSize,
         format: Option<LineFormat>,
         settings: &ModbusSettings,
     ) -> Exchanged {
@@ -113,26 +136,21 @@ impl Session {
                     },
                 }
             }
-            Self::Rtu(rtu) => {
-                // Boxed, so that the task of a TCP host does not carry its buffers.
-                let result = Box::pin(rtu.call(unit, request, format, settings)).await;
-                Exchanged {
-                    is_broken: matches!(result, Err(Failure::Closed | Failure::Unreachable(_))),
-                    result,
-                }
-            }
+            // Boxed, so that the task of a TCP host does not carry their buffers.
+            Self::Udp(udp) => Box::pin(udp.call(unit, request, settings.timeout))
+                .await
+                .into(),
+            Self::Rtu(rtu) => Box::pin(rtu.call(unit, request, size, format, settings))
+                .await
+                .into(),
             #[cfg(test)]
             Self::Simulated(wire) => wire.exchange(unit, &request, settings.timeout).await,
         }
     }
 }
 
-async fn connect_tcp(host: &str, limit: Duration) -> io::Result<TcpStream> {
-    let Ok(connected) = timeout(limit, TcpStream::connect(host)).await else {
-        return Err(io::Error::other("no answer in time"));
-    };
-
-    let stream = connected?;
+async fn connect_tcp(host: &str) -> io::Result<TcpStream> {
+    let stream = TcpStream::connect(host).await?;
     stream.set_nodelay(true)?;
     Ok(stream)
 }

@@ -11,15 +11,31 @@ use std::task::{Context, Poll, ready};
 use tokio::io::{AsyncRead, AsyncWrite, Interest, ReadBuf};
 use tokio::net::TcpStream;
 
+use crate::protocols::modbus::address::UnitId;
+use crate::protocols::modbus::failure::Garbled;
+
 /// Transaction id, protocol id and length.
-const HEADER: usize = 6;
+pub const HEADER: usize = 6;
 /// The unit and the longest PDU.
-const MAX_LENGTH: usize = 254;
+pub const MAX_LENGTH: usize = 254;
+/// A server that is no gateway may give one of these as its unit, whichever was asked for.
+const OWN_UNITS: [u8; 2] = [0, 0xFF];
+
+/// Makes the `unit` of a reply with the right transaction id the `asked` one, if it may stand for it.
+pub fn accept_own_unit(unit: &mut u8, asked: u8) -> Result<(), Garbled> {
+    if *unit != asked && !OWN_UNITS.contains(unit) {
+        return Err(Garbled::OtherUnit(UnitId(*unit)));
+    }
+
+    *unit = asked;
+    Ok(())
+}
 
 #[derive(Debug)]
 pub struct Matched {
     stream: Arc<TcpStream>,
     transaction: [u8; 2],
+    unit: u8,
     received: Vec<u8>,
     /// How many bytes at the front of `received` belong to a reply that is being passed on.
     passing: usize,
@@ -30,6 +46,7 @@ impl Matched {
         Self {
             stream,
             transaction: [0; 2],
+            unit: 0,
             received: Vec::new(),
             passing: 0,
         }
@@ -53,6 +70,8 @@ impl Matched {
             }
 
             if header[..2] == self.transaction {
+                accept_own_unit(&mut self.received[HEADER], self.unit)
+                    .map_err(|cause| io::Error::new(io::ErrorKind::InvalidData, cause))?;
                 self.passing = HEADER + length;
             } else {
                 self.received.drain(..HEADER + length);
@@ -113,8 +132,9 @@ impl AsyncWrite for Matched {
             ready!(self.stream.poll_write_ready(context))?;
 
             return Poll::Ready(match (self.stream.try_write(frame), frame.first_chunk()) {
-                (Ok(count), Some(transaction)) if count == frame.len() => {
-                    self.transaction = *transaction;
+                (Ok(count), Some(&[high, low, _, _, _, _, unit])) if count == frame.len() => {
+                    self.transaction = [high, low];
+                    self.unit = unit;
                     Ok(count)
                 }
                 (Ok(_), _) => Err(io::Error::other("the device takes no more data")),

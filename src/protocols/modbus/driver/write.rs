@@ -9,11 +9,14 @@ use crate::protocols::modbus::failure::{Exception, Failure};
 
 /// Functions 5 and 6 write one value, and 15 and 16 several.
 const SINGLE_TO_MULTIPLE: u8 = 10;
+const WRITE_MULTIPLE_REGISTERS: u8 = 16;
 
 #[derive(Debug, thiserror::Error)]
 pub enum WriteError {
     #[error("reading {range} to keep its other bits: {failure}")]
     OtherBits { range: Range, failure: Failure },
+    #[error("reading {range} for its scale: {failure}")]
+    Scale { range: Range, failure: Failure },
     #[error("{range}: the reply confirms another write")]
     WrongConfirmation { range: Range },
     #[error(
@@ -32,7 +35,7 @@ pub enum WriteError {
 impl WriteError {
     pub fn failure(&self) -> Option<&Failure> {
         match self {
-            Self::OtherBits { failure, .. } | Self::Failed { failure, .. } => Some(failure),
+            Self::OtherBits { failure, .. } | Self::Scale { failure, .. } | Self::Failed { failure, .. } => Some(failure),
             Self::WrongConfirmation { .. } | Self::WrongFunction { .. } => None,
         }
     }
@@ -77,7 +80,7 @@ impl Writer {
         let mut words = self.write.encoded.words.clone();
 
         if let Some(mask) = &self.write.encoded.mask {
-            let present = connection.read(unit, range, Purpose::Write).await;
+            let present = connection.read_sized(unit, range, self.write.size(), Purpose::Write).await;
             let present = present.map_err(|failure| WriteError::OtherBits { range, failure })?;
             for ((word, mask), present) in words.iter_mut().zip(mask).zip(present) {
                 *word |= present & !mask;
@@ -87,7 +90,7 @@ impl Writer {
         let requests = requests(range, words, self.write.function);
         for request in requests.into_iter().skip(self.sent) {
             match connection.call(unit, request.clone(), Purpose::Write).await {
-                Ok(response) if confirms(&response, &request) => {}
+                Ok(response) if confirms(&response, &request, range) => {}
                 Err(Failure::Exception(Exception::Acknowledge)) => self.receipt = Receipt::Accepted,
                 Ok(_) => return Err(WriteError::WrongConfirmation { range }),
                 Err(Failure::Exception(Exception::IllegalFunction)) => {
@@ -116,13 +119,18 @@ impl Writer {
 }
 
 fn requests(range: Range, words: Vec<u16>, function: WriteFunction) -> Vec<Request<'static>> {
-    let bit = words[0] != 0;
+    let bits = words.iter().map(|word| *word != 0);
 
     match (range.table.is_bits(), function) {
         (true, WriteFunction::Multiple) => {
-            vec![Request::WriteMultipleCoils(range.start, vec![bit].into())]
+            vec![Request::WriteMultipleCoils(range.start, bits.collect())]
         }
-        (true, WriteFunction::Single) => vec![Request::WriteSingleCoil(range.start, bit)],
+        (true, WriteFunction::Single) => range
+            .addresses()
+            .zip(bits)
+            .map(|(address, bit)| Request::WriteSingleCoil(address, bit))
+            .collect(),
+        (false, _) if words.len() > usize::from(range.count) => vec![double_words(range, &words)],
         (false, WriteFunction::Multiple) => {
             vec![Request::WriteMultipleRegisters(range.start, words.into())]
         }
@@ -134,7 +142,16 @@ fn requests(range: Range, words: Vec<u16>, function: WriteFunction) -> Vec<Reque
     }
 }
 
-fn confirms(response: &Response, request: &Request) -> bool {
+/// It counts addresses, and so half as many as its words.
+fn double_words(range: Range, words: &[u16]) -> Request<'static> {
+    let mut data = [range.start.to_be_bytes(), range.count.to_be_bytes()].concat();
+    data.push(2 * words.len() as u8);
+    data.extend(words.iter().flat_map(|word| word.to_be_bytes()));
+
+    Request::Custom(WRITE_MULTIPLE_REGISTERS, data.into())
+}
+
+fn confirms(response: &Response, request: &Request, range: Range) -> bool {
     match *request {
         // A device that clamps may echo the value that it took; the read back will show that.
         Request::WriteSingleRegister(address, _) => {
@@ -143,11 +160,11 @@ fn confirms(response: &Response, request: &Request) -> bool {
         Request::WriteSingleCoil(address, bit) => {
             *response == Response::WriteSingleCoil(address, bit)
         }
-        Request::WriteMultipleCoils(address, _) => {
-            *response == Response::WriteMultipleCoils(address, 1)
+        Request::WriteMultipleCoils(..) => {
+            *response == Response::WriteMultipleCoils(range.start, range.count)
         }
-        Request::WriteMultipleRegisters(address, ref words) => {
-            *response == Response::WriteMultipleRegisters(address, words.len() as u16)
+        Request::WriteMultipleRegisters(..) | Request::Custom(WRITE_MULTIPLE_REGISTERS, _) => {
+            *response == Response::WriteMultipleRegisters(range.start, range.count)
         }
         _ => false,
     }

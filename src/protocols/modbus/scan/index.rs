@@ -7,7 +7,7 @@ use std::sync::Arc;
 use super::answers::{Answers, words_of};
 use crate::devices::DeviceEntry;
 use crate::identity::Place;
-use crate::protocols::modbus::address::Range;
+use crate::protocols::modbus::address::{Range, RegisterSize};
 use crate::protocols::modbus::device::{ModbusRecogniser, Probe, Query};
 use crate::protocols::modbus::sunspec;
 
@@ -138,7 +138,7 @@ impl ProbeIndex {
     /// The positions of the candidates that these words alone rule out.
     pub(super) fn ruled_out_by(&self, block: Range, words: &[u16], place: &Place) -> Vec<usize> {
         let read = |probe: &Probe| match probe {
-            Probe::Register { register, .. } if block.contains(register.extent()) => {
+            Probe::Register { register, .. } if register.size == RegisterSize::Word && block.contains(register.extent()) => {
                 Ok(register.decode(block, words).ok())
             }
             _ => Err(probe.query()),

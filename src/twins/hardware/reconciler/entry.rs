@@ -30,6 +30,8 @@ pub struct Entry {
     pub state: State,
     /// Of its write that is in flight.
     pub(super) ticket: Option<Ticket>,
+    /// What the point reads in place of the target, as the last write has told.
+    pub(super) rounded: Option<Value>,
     /// Given if it is sent once. It then stands in for all the fields below.
     pub(super) command: Option<Command>,
     /// Writes since the device last had the value.
@@ -59,6 +61,7 @@ impl Entry {
             setting,
             state: State::OFFLINE,
             ticket: None,
+            rounded: None,
             tries: 0,
             last: None,
             was_applied: false,
@@ -93,7 +96,7 @@ impl Entry {
     pub(super) fn observe(&mut self, slots: &[Slot], now: Instant) {
         if let Some(command) = &mut self.command
             && self.ticket.is_none()
-            && let Some(observation) = observation(&self.setting, slots)
+            && let Some(observation) = observation(&self.setting, self.rounded.as_ref(), slots)
         {
             command.observe(observation, now);
         }
@@ -107,7 +110,7 @@ impl Entry {
     /// When a command must next be observed.
     pub(super) fn command_deadline(&self, slots: &[Slot]) -> Option<Instant> {
         let command = self.command.as_ref().filter(|_| self.ticket.is_none())?;
-        command.deadline(observation(&self.setting, slots)?)
+        command.deadline(observation(&self.setting, self.rounded.as_ref(), slots)?)
     }
 
     /// The device has come or gone, so what it had before counts no more.
@@ -214,7 +217,7 @@ impl Entry {
         if self.setting.mode == Mode::WriteOnly {
             return self.need_without_read_back(now);
         }
-        if slot.has(&target.value) {
+        if slot.has(self.rounded.as_ref().unwrap_or(&target.value)) {
             return Need::Nothing;
         }
         if let Some(need) = self.need_after_write(slot, now) {
@@ -331,11 +334,11 @@ impl Entry {
     }
 }
 
-fn observation<'a>(setting: &'a Setting, slots: &'a [Slot]) -> Option<Observation<'a>> {
+fn observation<'a>(setting: &'a Setting, rounded: Option<&'a Value>, slots: &'a [Slot]) -> Option<Observation<'a>> {
     let target = setting.target.as_ref().ok()?;
 
     Some(Observation {
-        wanted: &target.value,
+        wanted: rounded.unwrap_or(&target.value),
         current: slots[target.point].current(),
         can_be_read: setting.mode != Mode::WriteOnly,
         hides_kept: setting.hides_kept,

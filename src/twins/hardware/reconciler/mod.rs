@@ -130,6 +130,9 @@ impl Reconciler {
                 }
                 Some(index) if keeps_progress => {
                     let mut entry = old.remove(index);
+                    if entry.setting.target != setting.target {
+                        entry.rounded = None;
+                    }
                     entry.setting = setting;
                     entry
                 }
@@ -306,6 +309,9 @@ impl Reconciler {
 
         let mut entries = self.entries.iter_mut();
         if let Some(entry) = entries.find(|entry| entry.ticket == Some(ticket)) {
+            if let WriteOutcome::Rounded { value } = outcome {
+                entry.rounded = Some(value.clone());
+            }
             entry.end_write(outcome.reason(), slots, now);
         }
     }

@@ -106,10 +106,12 @@ impl Bus {
 
         let mut readings = Vec::new();
         for (point, _) in &attachment.required {
-            let register = &device.points[*point];
+            let Some(register) = device.points.get(*point) else {
+                continue;
+            };
             let range = register.extent();
 
-            let words = self.connection.read(id, range, Purpose::Use).await;
+            let words = self.connection.read_sized(id, range, register.size, Purpose::Use).await;
             let words = words.map_err(|failure| CheckError::Required { range, failure })?;
             readings.push((*point, register.decode(range, &words)));
         }

@@ -11,8 +11,6 @@ use std::ops::ControlFlow;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use serde_json::Value;
-
 use super::connection::{Connection, Connections};
 use super::link::{Link, Reach};
 use super::relay::KeptTurn;
@@ -23,7 +21,7 @@ use crate::links::poller::{Job, Poller, Timing};
 use crate::links::{Context, Order, clock};
 use crate::protocols::modbus::address::UnitId;
 use crate::protocols::modbus::read_plan::Block;
-use crate::protocols::modbus::settings::{Framing, Host, Naming};
+use crate::protocols::modbus::settings::{Host, Naming};
 use crate::values::Reading;
 
 /// With no twin on it, a connection is closed after this long.
@@ -43,6 +41,8 @@ pub struct Bus {
     units: BTreeMap<UnitId, Unit>,
     /// The units that the first scan is done with; `None` once that is all.
     scanned: Option<BTreeSet<UnitId>>,
+    /// The log has told that the host answers under another unit id.
+    has_told_of_other_unit: bool,
     /// Kept between polls, so that none allocates.
     readings: Vec<(PointIndex, Reading)>,
     /// While it is here, no client of a proxy gets the line.
@@ -54,10 +54,11 @@ impl Bus {
         let settings = &link.settings;
         let mut poller = Poller::new(Timing {
             rescan: settings.rescan,
-            longest_probe: match settings.transport.framing() {
-                Framing::Tcp => settings.timeout,
-                // RTU keeps the line quiet after a timeout.
-                Framing::Rtu => 2 * settings.timeout,
+            longest_probe: if settings.transport.framing().is_of_bus() {
+                // The line is kept quiet after a timeout.
+                2 * settings.timeout
+            } else {
+                settings.timeout
             },
             longest_retry: LONGEST_RETRY,
             longest_poll_back_off: LONGEST_POLL_BACK_OFF,
@@ -79,6 +80,7 @@ impl Bus {
             poller,
             units: BTreeMap::new(),
             scanned: Some(BTreeSet::new()),
+            has_told_of_other_unit: false,
             readings: Vec::new(),
             kept_turn: None,
         }
@@ -154,7 +156,7 @@ impl Bus {
             Order::Request(request) => {
                 // Boxed, so that the task of a host does not carry its state all the time.
                 let result = Box::pin(self.serve(&request)).await;
-                request.answer(result.map(|()| Value::Null));
+                request.answer(result);
             }
             Order::Open(opening) => Box::pin(self.relay(opening)).await,
         }

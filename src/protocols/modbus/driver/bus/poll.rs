@@ -10,7 +10,7 @@ use crate::protocols::modbus::address::{Range, UnitId};
 use crate::protocols::modbus::device::ModbusDevice;
 use crate::protocols::modbus::driver::connection::Purpose;
 use crate::protocols::modbus::failure::{Exception, Failure};
-use crate::protocols::modbus::read_plan::{self, Limits};
+use crate::protocols::modbus::read_plan::{self, Block, Limits};
 use crate::protocols::modbus::scan::names_itself;
 use crate::twins::{Attachment, Report};
 use crate::values::ReadError;
@@ -45,7 +45,7 @@ impl Bus {
             max_block: own_max_block.min(settings.max_block),
         };
         let points = &attachment.device.points;
-        let readable = (0..points.len()).filter(|point| points[*point].access.reads());
+        let readable = (0..device.points.len()).filter(|point| points[*point].access.reads());
         let blocks = read_plan::plan(&device.points, readable, limits);
 
         let now = clock::now();
@@ -63,11 +63,11 @@ impl Bus {
     }
 
     pub(super) async fn poll(&mut self, id: UnitId, index: usize) {
-        let Some(range) = self.poller.block(id, index).map(|block| block.range) else {
+        let Some(&Block { range, size, .. }) = self.poller.block(id, index) else {
             return;
         };
 
-        let result = self.connection.read(id, range, Purpose::Use).await;
+        let result = self.connection.read_sized(id, range, size, Purpose::Use).await;
         self.note_reconnect();
 
         match result {
@@ -125,11 +125,12 @@ impl Bus {
 
     /// What the unit answers is not reported, so its points do not notice a refusal.
     pub(super) async fn rejoin(&mut self, id: UnitId, split: usize) {
-        let Some(range) = self.poller.whole(id, split).map(|block| block.range) else {
+        let Some(&Block { range, size, .. }) = self.poller.whole(id, split) else {
             return;
         };
 
-        let Err(failure) = self.connection.read(id, range, Purpose::Scan).await else {
+        let result = self.connection.read_sized(id, range, size, Purpose::Scan).await;
+        let Err(failure) = result else {
             let _ = self
                 .poller
                 .rejoined(id, split, Outcome::Answered, clock::now());

@@ -1,13 +1,16 @@
 //! A bus's requests. Each write goes on the connection on which its unit has just passed a check.
 
+use serde_json::Value;
+
 use super::Bus;
 use crate::devices::ProtocolError;
 use crate::links::poller::{Clearance, FRESH, Stage, Transition};
 use crate::links::{Request, RequestError, Unanswered, clock};
 use crate::protocols::modbus::address::UnitId;
-use crate::protocols::modbus::device::{ModbusDevice, Write};
+use crate::protocols::modbus::device::{ModbusDevice, Register, Write};
+use crate::protocols::modbus::driver::connection::Purpose;
 use crate::protocols::modbus::driver::unit::Unit;
-use crate::protocols::modbus::driver::write::{Receipt, Writer};
+use crate::protocols::modbus::driver::write::{Receipt, WriteError, Writer};
 use crate::protocols::modbus::failure::Failure;
 use crate::twins::Operation;
 
@@ -15,7 +18,8 @@ use crate::twins::Operation;
 pub(super) const MAX_CONNECTIONS: u32 = 4;
 
 impl Bus {
-    pub(super) async fn serve(&mut self, request: &Request) -> Result<(), ProtocolError> {
+    /// Gives what a written point will read, if only the device's scale could tell. Otherwise null.
+    pub(super) async fn serve(&mut self, request: &Request) -> Result<Value, ProtocolError> {
         let id = self.link.settings.unit_at(&request.place);
         let id = id
             .filter(|id| self.poller.is_online(*id))
@@ -30,13 +34,24 @@ impl Bus {
             .ok_or(RequestError::Changed)?;
         let device: &ModbusDevice = file.section().ok_or(RequestError::Changed)?;
 
+        let mut rounded = None;
         let writes = match &request.operation {
             Operation::Read(point) => {
                 self.poller
                     .poll_soon(id, |block| block.points.contains(point), clock::now());
-                return Ok(());
+                return Ok(Value::Null);
             }
-            Operation::Write(point, value) => vec![device.points[*point].write(value)?],
+            Operation::Write(point, value) => {
+                let register = &device.points[*point];
+
+                match self.at_present_scale(id, register).await? {
+                    Some(scaled) => {
+                        rounded = Some(scaled.quantise(value)?);
+                        vec![scaled.write(value)?]
+                    }
+                    None => vec![register.write(value)?],
+                }
+            }
             Operation::Act(name, params) => device.action(name, params)?,
         };
 
@@ -49,10 +64,30 @@ impl Bus {
             if receipt == Receipt::Accepted {
                 self.poller.accepted(id, *point, clock::now());
             } else if let Ok(value) = file.quantise(*point, value) {
-                self.poller.wrote(id, *point, value);
+                self.poller.wrote(id, *point, rounded.clone().unwrap_or(value));
             }
         }
-        Ok(())
+        Ok(rounded.unwrap_or_default())
+    }
+
+    /// `register` with the power of ten that the device has now. `None` if its scale is fixed.
+    async fn at_present_scale(
+        &mut self,
+        id: UnitId,
+        register: &Register,
+    ) -> Result<Option<Register>, ProtocolError> {
+        if register.scale_at.is_none() {
+            return Ok(None);
+        }
+
+        let range = register.extent();
+        match self.connection.read(id, range, Purpose::Use).await {
+            Ok(words) => Ok(Some(register.at_scale(range, &words)?)),
+            Err(failure) => {
+                self.request_failed(id, &failure);
+                Err(WriteError::Scale { range, failure }.into())
+            }
+        }
     }
 
     /// Returns the receipt of the last.

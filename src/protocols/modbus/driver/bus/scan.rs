@@ -12,9 +12,9 @@ use crate::protocols::modbus::device::Query;
 use crate::protocols::modbus::driver::connection::Purpose;
 use crate::protocols::modbus::driver::link::Reach;
 use crate::protocols::modbus::driver::query::ask;
-use crate::protocols::modbus::failure::Failure;
+use crate::protocols::modbus::failure::{Failure, Garbled};
 use crate::protocols::modbus::scan::{Found, Identification, Step};
-use crate::protocols::modbus::settings::{Framing, Naming};
+use crate::protocols::modbus::settings::Naming;
 use crate::twins::{Presence, Report};
 
 impl Bus {
@@ -88,9 +88,11 @@ impl Bus {
     /// Which of the `others` an absent unit gets after its own. On RTU each delays the next probe
     /// for a twin's hardware, so it gets none while that is likely to return, and later one in turn.
     fn pings_to_spare(&mut self, id: UnitId, others: Vec<Query>, priority: Priority) -> Vec<Query> {
-        match (self.link.settings.transport.framing(), priority) {
-            (Framing::Rtu, Priority::Missing) => Vec::new(),
-            (Framing::Rtu, Priority::Gone) if !others.is_empty() => {
+        let is_on_bus = self.link.settings.transport.framing().is_of_bus();
+
+        match priority {
+            Priority::Missing if is_on_bus => Vec::new(),
+            Priority::Gone if is_on_bus && !others.is_empty() => {
                 let unit = self.units.entry(id).or_default();
                 unit.other_pings += 1;
                 vec![others[unit.other_pings % others.len()]]
@@ -116,6 +118,11 @@ impl Bus {
         if may_try_formats && self.connection.formats.advance(id).is_continue() {
             identification.ping_again();
             return self.continue_later(id, identification);
+        }
+
+        if matches!(failure, Failure::Garbled(Garbled::OtherUnit(_))) && !self.has_told_of_other_unit {
+            self.has_told_of_other_unit = true;
+            tracing::warn!("{}: {failure}", self.place(id));
         }
 
         self.poller.absent(id, clock::now());
