@@ -126,6 +126,9 @@ rules:
     match: {vendor: Generic, model: NMEA-0183}
     device: generic/nmea-0183
     twin: {name: "Position receiver"}
+  - name: generic-smart-meter
+    match: {vendor: Generic, model: [DSMR, SML]}
+    twin: {name: "Smart meter"}
   - name: generic-barcode-scanner
     match: {vendor: Generic, model: Barcode-Scanner}
     device: generic/barcode-scanner

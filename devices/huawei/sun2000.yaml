@@ -17,21 +17,22 @@ modbus:
     model: {holding: 30000, type: string, length: 15, expect: {glob: "SUN2000*"}}
     serial: {holding: 30015, type: string, length: 10}
   points:
-    dcPower: {holding: 32064, type: i32}
-    voltageL1: {holding: 32069, type: u16, scale: 0.1}
-    voltageL2: {holding: 32070, type: u16, scale: 0.1}
-    voltageL3: {holding: 32071, type: u16, scale: 0.1}
-    currentL1: {holding: 32072, type: i32, scale: 0.001}
-    currentL2: {holding: 32074, type: i32, scale: 0.001}
-    currentL3: {holding: 32076, type: i32, scale: 0.001}
+    dcPower: {holding: 32064, type: i32, missing: 0x7FFFFFFF}
+    voltageL1: {holding: 32069, type: u16, scale: 0.1, missing: 0xFFFF}
+    voltageL2: {holding: 32070, type: u16, scale: 0.1, missing: 0xFFFF}
+    voltageL3: {holding: 32071, type: u16, scale: 0.1, missing: 0xFFFF}
+    currentL1: {holding: 32072, type: i32, scale: 0.001, missing: 0x7FFFFFFF}
+    currentL2: {holding: 32074, type: i32, scale: 0.001, missing: 0x7FFFFFFF}
+    currentL3: {holding: 32076, type: i32, scale: 0.001, missing: 0x7FFFFFFF}
     power: {holding: 32080, type: i32, missing: 0x7FFFFFFF}
-    reactivePower: {holding: 32082, type: i32}
-    powerFactor: {holding: 32084, type: i16, scale: 0.001}
-    frequency: {holding: 32085, type: u16, scale: 0.01}
-    temperature: {holding: 32087, type: i16, scale: 0.1}
+    reactivePower: {holding: 32082, type: i32, missing: 0x7FFFFFFF}
+    powerFactor: {holding: 32084, type: i16, scale: 0.001, missing: 0x7FFF}
+    frequency: {holding: 32085, type: u16, scale: 0.01, missing: 0xFFFF}
+    temperature: {holding: 32087, type: i16, scale: 0.1, missing: 0x7FFF}
     energy: {holding: 32106, type: u32, scale: 0.01, missing: 0xFFFFFFFF}
     state:
       holding: 32089
+      missing: 0xFFFF
       enum:
         0x0000: standby
         0x0001: standby
@@ -87,3 +88,25 @@ samples:
   - name: Constructed, with its power limited
     holding: {32089: 0x0201}
     expect: {values: {state: throttled}}
+  - name: Constructed, at night, when each type has its highest number for "no value"
+    holding:
+      32064: [0x7FFF, 0xFFFF]
+      32069: [0xFFFF, 0xFFFF, 0xFFFF, 0x7FFF, 0xFFFF, 0x7FFF, 0xFFFF, 0x7FFF, 0xFFFF]
+      32080: [0x7FFF, 0xFFFF, 0x7FFF, 0xFFFF, 0x7FFF, 0xFFFF, 0, 0x7FFF, 0, 0xFFFF]
+      32106: [0xFFFF, 0xFFFF]
+    expect:
+      values:
+        dcPower: null
+        voltageL1: null
+        voltageL2: null
+        voltageL3: null
+        currentL1: null
+        currentL2: null
+        currentL3: null
+        power: null
+        reactivePower: null
+        powerFactor: null
+        frequency: null
+        temperature: null
+        state: null
+        energy: null

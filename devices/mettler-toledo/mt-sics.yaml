@@ -21,10 +21,14 @@ serial:
     weight:
       send: SI
       # "S +" and "S -" are overload and underload, and leave the value empty.
-      expect: '^S (?:[SD] +(?<value>-? *[0-9.]+) +(?<unit>[!-~]+)|[+-])'
+      expect: '^S (?:[SD] +(?<value>(?<minus>-?) *[0-9.]+)(?::(?<ounces>[0-9.]+))? +(?<unit>\S+)|[+-])'
       formula: >-
-        raw.value * #{kg: 1.0, g: 1e-3, mg: 1e-6, ug: 1e-9, t: 1e3, ct: 2e-4, lb: 0.45359237, oz: 0.028349523125,
-        ozt: 0.0311034768, dwt: 0.00155517384, GN: 0.00006479891}[raw.unit]
+        if raw.unit == "lb:oz" {
+        (raw.value + parse_float(raw.minus + raw.ounces) / 16.0) * 0.45359237
+        } else if raw.ounces == () {
+        raw.value * #{kg: 1.0, g: 1e-3, mg: 1e-6, ug: 1e-9, "µg": 1e-9, t: 1e3, ct: 2e-4, lb: 0.45359237,
+        oz: 0.028349523125, ozt: 0.0311034768, dwt: 0.00155517384, GN: 0.00006479891}[raw.unit]
+        }
     stable: {send: SI, expect: '^S (?<value>[SD+-])', enum: {S: true, D: false, "+": false, "-": false}}
   actions:
     tare: {send: T, expect: '^T [SA]', timeout: 5s}
@@ -42,6 +46,12 @@ samples:
   - name: Constructed, moving in pounds
     frames: [{send: SI, reply: S D         -2 lb}]
     expect: {values: {weight: -0.90718474, stable: false}}
+  - name: Constructed, in pounds and ounces
+    frames: [{send: SI, reply: "S S  3:04.00 lb:oz"}]
+    expect: {values: {weight: 1.4741752025}}
+  - name: Constructed, less than a pound below zero
+    frames: [{send: SI, reply: "S S -0:08.00 lb:oz"}]
+    expect: {values: {weight: -0.226796185}}
   - name: Constructed, overloaded
     frames: [{send: SI, reply: S +}]
     expect: {values: {weight: null, stable: false}}

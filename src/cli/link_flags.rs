@@ -14,7 +14,7 @@ use super::site;
 use crate::files::{Faults, Severity, TYPE};
 use crate::protocols;
 use crate::site::broker::{PASSWORD, USERNAME};
-use crate::site::port::{BAUD, PARITY};
+use crate::site::port::{BAUD, PARITY, is_url};
 use crate::site::{SETTINGS_FILE, ScanTarget, Site, Sources};
 
 pub const LINK_NAME: &str = "scan";
@@ -99,8 +99,8 @@ impl LinkFlags {
     /// In a site, a relative path would start at the site's folder and not at the working one.
     fn absolute_paths(&self) -> Vec<String> {
         let absolute = |target: &String| match path::absolute(target) {
-            Ok(path) => path.to_string_lossy().into_owned(),
-            Err(_) => target.clone(),
+            Ok(path) if !is_url(target) => path.to_string_lossy().into_owned(),
+            _ => target.clone(),
         };
 
         self.targets.iter().map(absolute).collect()

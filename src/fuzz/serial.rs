@@ -19,7 +19,9 @@ pub fn run(input: &[u8]) {
 
     let frames = frames(device, received);
     let framed_bytes: usize = frames.iter().map(Vec::len).sum();
-    assert!(framed_bytes <= received.len(), "a byte is in two frames");
+    // A meter's frame is the text that is made of its telegram.
+    let is_meter = device.dialect.framing.telegram().is_some();
+    assert!(is_meter || framed_bytes <= received.len(), "a byte is in two frames");
 
     for frame in &frames {
         read_frame(&file, device, &device.dialect.encoding.decode(frame));

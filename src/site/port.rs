@@ -23,7 +23,8 @@ const PARITY_WORDS: [(&str, Parity); 6] = [
 
 pub const PATH: Key<Vec<String>> = Key::texts(
     "path",
-    "The port, such as /dev/ttyUSB0, or a pattern such as /dev/serial/by-id/usb-Acme*.",
+    "The port, such as /dev/ttyUSB0, or a pattern such as /dev/serial/by-id/usb-Acme*. \
+     On a serial link, also a converter as tcp://HOST:PORT.",
 )
 .required();
 pub const BAUD: Key = Key::nested(
@@ -50,8 +51,8 @@ const FLOW_CONTROL: Defaulted<FlowControl> = Key::choice(
     "Software is XON/XOFF, and hardware is RTS/CTS.",
 )
 .or("none");
-const DTR: Key<bool> = Key::boolean("dtr", "The level of DTR once the port is open.");
-const RTS: Key<bool> = Key::boolean("rts", "The level of RTS once the port is open.");
+pub const DTR: Key<bool> = Key::boolean("dtr", "The level of DTR once the port is open.");
+pub const RTS: Key<bool> = Key::boolean("rts", "The level of RTS once the port is open.");
 const SETTLE: Key<Duration> = Key::duration(
     "settle",
     0,
@@ -172,6 +173,10 @@ fn patterns(node: &Node, dir: &Path, faults: &mut Faults) -> Vec<String> {
         let Some(text) = item.text() else {
             continue;
         };
+        if is_url(text) {
+            patterns.push(text.to_owned());
+            continue;
+        }
         if text.is_empty() || text.contains("**") || Pattern::new(text).is_err() {
             faults.error(
                 item.span,

@@ -1,4 +1,4 @@
-//! Instruments that speak frames of text or bytes on a serial port.
+//! Instruments that speak frames of text or bytes on a serial port, or behind a TCP converter.
 
 pub mod device;
 mod driver;
@@ -9,7 +9,7 @@ use futures_util::future::BoxFuture;
 
 use crate::links::{Context, Driver, Requirement};
 use crate::site::{Hardware, LinkSettings, Protocol};
-use settings::SerialSettings;
+use settings::{SerialSettings, converter_at};
 
 static PROTOCOL: Protocol = Protocol {
     name: "serial",
@@ -36,6 +36,12 @@ impl Driver for Serial {
 
     fn requirements(&self, link: &LinkSettings) -> Vec<Requirement> {
         let settings = link.config::<SerialSettings>();
-        vec![Requirement::SerialPorts(settings.port.clone())]
+        let hosts = settings.converters.iter().filter_map(|path| converter_at(path));
+
+        let mut all: Vec<_> = hosts.map(|host| Requirement::TcpEndpoint(host.to_owned())).collect();
+        if !settings.port.paths.is_empty() {
+            all.push(Requirement::SerialPorts(settings.port.clone()));
+        }
+        all
     }
 }

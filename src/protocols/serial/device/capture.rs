@@ -73,6 +73,15 @@ impl Capture {
         if !matches!(content, Content::Bytes { packed, .. } if !packed.is_integer()) {
             conversion.warn_of_whole_division(schema, faults);
         }
+        if let Content::Bytes { packed, bit: Some(bit) } = content
+            && (!packed.is_integer() || bit as usize >= packed.number_type.bits())
+        {
+            faults.tolerate(
+                node.at(BIT).span,
+                format!("{} has no bit {bit}", packed.number_type),
+                "give a whole number's \"type\" that is wide enough",
+            );
+        }
 
         Self {
             group: group.to_owned(),
@@ -91,6 +100,16 @@ impl Capture {
 
     pub fn is_packed_integer(&self) -> bool {
         matches!(self.content, Content::Bytes { packed, .. } if packed.is_integer())
+    }
+
+    /// Whether its text is taken as it is, and not as a number.
+    pub fn keeps_text(&self) -> bool {
+        self.decoder.format == Format::Text && !self.conversion().has_names()
+    }
+
+    /// For a value that no pattern has found.
+    pub fn decode(&self, raw: Value) -> Reading {
+        Ok(self.decoder.read(raw, &|_| None)?)
     }
 
     pub fn read(&self, captures: &Captures, encoding: Encoding) -> Reading {

@@ -5,7 +5,7 @@ use crc::Crc;
 use super::packed::{Endian, endian_key};
 use crate::files::{Key, Node, Shape};
 
-const ALGORITHMS: [(&str, Algorithm); 12] = [
+const ALGORITHMS: [(&str, Algorithm); 13] = [
     ("nmea", Algorithm::Nmea),
     ("xor", Algorithm::Xor),
     ("sum", Algorithm::Sum),
@@ -17,6 +17,7 @@ const ALGORITHMS: [(&str, Algorithm); 12] = [
     ("crc16-ccitt", Algorithm::Crc16Ccitt),
     ("crc16-xmodem", Algorithm::Crc16Xmodem),
     ("crc16-kermit", Algorithm::Crc16Kermit),
+    ("crc16-x25", Algorithm::Crc16X25),
     ("crc32", Algorithm::Crc32),
 ];
 
@@ -27,7 +28,7 @@ const DIGITS: Key<bool> = Key::boolean(
     "It is written in hexadecimal digits, not as bytes.",
 );
 const ENDIAN: Key<Endian> = endian_key(
-    "The order of its bytes. The default is little for crc16-modbus, and otherwise big.",
+    "The order of its bytes. The default is little for crc16-modbus and crc16-x25, else big.",
 );
 
 static SHAPE: Shape = Shape::OrMap(
@@ -55,6 +56,7 @@ enum Algorithm {
     Crc16Ccitt,
     Crc16Xmodem,
     Crc16Kermit,
+    Crc16X25,
     Crc32,
 }
 
@@ -72,14 +74,15 @@ impl Algorithm {
             | Self::Crc16Arc
             | Self::Crc16Ccitt
             | Self::Crc16Xmodem
-            | Self::Crc16Kermit => 2,
+            | Self::Crc16Kermit
+            | Self::Crc16X25 => 2,
             Self::Crc32 => 4,
         }
     }
 
     fn usual_endian(self) -> Endian {
         match self {
-            Self::Crc16Modbus => Endian::Little,
+            Self::Crc16Modbus | Self::Crc16X25 => Endian::Little,
             _ => Endian::Big,
         }
     }
@@ -100,6 +103,7 @@ impl Algorithm {
         static CRC16_CCITT: Crc<u16> = Crc::<u16>::new(&crc::CRC_16_IBM_3740);
         static CRC16_XMODEM: Crc<u16> = Crc::<u16>::new(&crc::CRC_16_XMODEM);
         static CRC16_KERMIT: Crc<u16> = Crc::<u16>::new(&crc::CRC_16_KERMIT);
+        static CRC16_X25: Crc<u16> = Crc::<u16>::new(&crc::CRC_16_IBM_SDLC);
         static CRC32: Crc<u32> = Crc::<u32>::new(&crc::CRC_32_ISO_HDLC);
 
         match self {
@@ -113,6 +117,7 @@ impl Algorithm {
             Self::Crc16Ccitt => CRC16_CCITT.checksum(bytes).into(),
             Self::Crc16Xmodem => CRC16_XMODEM.checksum(bytes).into(),
             Self::Crc16Kermit => CRC16_KERMIT.checksum(bytes).into(),
+            Self::Crc16X25 => CRC16_X25.checksum(bytes).into(),
             Self::Crc32 => CRC32.checksum(bytes),
         }
     }
@@ -136,6 +141,13 @@ pub struct Checksum {
 }
 
 impl Checksum {
+    pub const X25: Self = Self {
+        algorithm: Algorithm::Crc16X25,
+        skip: 0,
+        in_digits: false,
+        endian: Endian::Little,
+    };
+
     /// `node` is an algorithm's name, or a map.
     pub fn compile(node: &Node) -> Option<Self> {
         let algorithm = match node.text() {
@@ -178,7 +190,7 @@ impl Checksum {
     }
 
     /// The bytes that it takes in a frame.
-    fn length(&self) -> usize {
+    pub fn length(&self) -> usize {
         let per_byte = if self.in_digits { 2 } else { 1 };
         self.algorithm.separator().len() + self.algorithm.width() * per_byte
     }

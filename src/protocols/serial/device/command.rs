@@ -135,7 +135,15 @@ impl Transaction<'_> {
 /// The frame of a command that has no placeholders.
 pub fn constant_frame(node: &Node, dialect: &Dialect, faults: &mut Faults) -> Option<Vec<u8>> {
     let command = Command::compile(node, &[], dialect, faults);
-    command.render(dialect, &|_| None).ok()
+
+    match command.render(dialect, &|_| None) {
+        Ok(frame) => Some(frame),
+        Err(_) if faults.has_error_within(node.span) => None,
+        Err(error) => {
+            faults.tolerate(node.span, error.to_string(), "this command can never be sent");
+            None
+        }
+    }
 }
 
 #[derive(Debug)]

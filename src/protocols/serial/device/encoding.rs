@@ -33,7 +33,11 @@ pub enum EncodingError {
 impl Encoding {
     pub fn decode(self, bytes: &[u8]) -> String {
         match self {
-            Self::Utf8 => String::from_utf8_lossy(bytes).into_owned(),
+            // An instrument that writes ° or µ as one byte means Latin-1.
+            Self::Utf8 => match str::from_utf8(bytes) {
+                Ok(text) => text.to_owned(),
+                Err(_) => Self::Latin1.decode(bytes),
+            },
             Self::Latin1 => bytes.iter().map(|byte| char::from(*byte)).collect(),
             Self::Windows1252 => {
                 let (text, _) = encoding_rs::WINDOWS_1252.decode_without_bom_handling(bytes);

@@ -1,5 +1,6 @@
 //! Cuts a stream of bytes into frames, in bounded memory.
 
+use std::borrow::Cow;
 use std::mem;
 use std::time::Duration;
 
@@ -135,7 +136,7 @@ impl Framer {
 
         let mut frame = None;
         if !was_overflowed && extent.length > 0 {
-            frame = self.body(&self.buffer[..extent.length]).map(<[u8]>::to_vec);
+            frame = self.body(&self.buffer[..extent.length]).map(Cow::into_owned);
             if frame.is_none() {
                 self.dropped += 1;
             }
@@ -148,7 +149,7 @@ impl Framer {
         frame
     }
 
-    fn body<'a>(&self, frame: &'a [u8]) -> Option<&'a [u8]> {
+    fn body<'a>(&self, frame: &'a [u8]) -> Option<Cow<'a, [u8]>> {
         let framing = &self.framing;
         if frame.len() > framing.max {
             return None;

@@ -1,12 +1,17 @@
 //! Where a device's frames begin and end, and how a command is wrapped to make one.
 
+use std::borrow::Cow;
 use std::cmp::Reverse;
 use std::time::Duration;
 
 use super::checksum::{CHECKSUM, Checksum};
-use super::encoding::Encoding;
+use super::encoding::{ENCODING, Encoding};
+use super::meter::{MAX_TELEGRAM_BYTES, Telegram};
 use super::packed::{Endian, endian_key};
 use crate::files::{Defaulted, Faults, Key, Node, Shape};
+
+/// So many stray carriage returns may follow a checksum.
+const MAX_RETURNS: usize = 2;
 
 const AT: Key<usize> = Key::integer(
     "at",
@@ -49,7 +54,8 @@ const TRAILER: Key<usize> = Key::integer(
 const MAX: Defaulted<usize> =
     Key::integer("max", 1, 0x1_0000, "The longest frame, in bytes.").or("4096");
 
-static SHAPE: Shape = Shape::Keys(&[&[
+static SHAPE: Shape = Shape::OrMap(&Shape::Choice(&Telegram::NAMED), &KEYS);
+static KEYS: Shape = Shape::Keys(&[&[
     DELIMITER.spec(),
     LENGTH.spec(),
     IDLE.spec(),
@@ -61,7 +67,7 @@ static SHAPE: Shape = Shape::Keys(&[&[
 pub const FRAMING: Key = Key::nested(
     "framing",
     &SHAPE,
-    "Where a frame ends: by delimiter, length or idle.",
+    "Where a frame ends: by delimiter, length or idle. For a smart meter, dsmr or sml.",
 )
 .required();
 pub const TERMINATOR: Key<String> = Key::text(
@@ -90,6 +96,7 @@ pub enum End {
     FixedLength(usize),
     LengthField(LengthField),
     Idle,
+    Telegram(Telegram),
 }
 
 /// Where a frame tells its own length.
@@ -127,6 +134,10 @@ impl Extent {
 impl Framing {
     pub fn compile(section: &Node, encoding: Encoding, faults: &mut Faults) -> Self {
         let node = section.at(FRAMING);
+        if let Some(telegram) = node.text().and_then(Telegram::named) {
+            return Self::of_meter(telegram, section, faults);
+        }
+
         let given = node.at(DELIMITER).items().iter();
         let mut delimiters: Vec<_> = given
             .filter_map(|each| encoding.literal(each, faults))
@@ -141,7 +152,7 @@ impl Framing {
         check_end(section, &delimiters, faults);
 
         let fixed_length = node.at(LENGTH).integer().unwrap_or(0);
-        Self {
+        let framing = Self {
             end: End::compile(node.at(LENGTH), delimiters),
             idle: IDLE.read(node),
             start: encoding.literal(node.at(START), faults).unwrap_or_default(),
@@ -149,6 +160,60 @@ impl Framing {
             max: MAX.read(node).max(fixed_length),
             terminator: terminator.unwrap_or_default(),
             checksum: Checksum::compile(section.at(CHECKSUM)),
+        };
+
+        framing.check_room(section, faults);
+        framing
+    }
+
+    fn of_meter(telegram: Telegram, section: &Node, faults: &mut Faults) -> Self {
+        let checksum = Checksum::compile(section.at(CHECKSUM));
+        let takes_checksum = |own: &Checksum| telegram == Telegram::Sml && own.length() == 2;
+
+        let mut stray = vec![ENCODING.name(), TERMINATOR.name()];
+        if !checksum.as_ref().is_none_or(takes_checksum) {
+            stray.push(CHECKSUM.name());
+        }
+        for key in stray.into_iter().filter(|key| section.has(key)) {
+            let message = format!("this \"{key}\" does not go with a meter's telegrams");
+            faults.error(section.key_span(key), message, "remove it");
+        }
+
+        Self {
+            end: End::Telegram(telegram),
+            idle: None,
+            start: telegram.start().to_vec(),
+            trailer: 0,
+            max: MAX_TELEGRAM_BYTES,
+            terminator: Vec::new(),
+            checksum,
+        }
+    }
+
+    /// Finds a framing by which no frame can ever be sound.
+    fn check_room(&self, section: &Node, faults: &mut Faults) {
+        let longest = match self.end {
+            End::FixedLength(length) => length,
+            _ => self.max,
+        };
+        let least = match &self.end {
+            End::LengthField(field) => field.at + field.size,
+            _ => self.start.len() + self.checksum.as_ref().map_or(0, Checksum::length),
+        };
+
+        if longest < least {
+            faults.tolerate(
+                section.key_span(FRAMING),
+                format!("a frame needs at least {least} bytes, but may have only {longest}"),
+                "its length counts its start and its checksum too",
+            );
+        }
+    }
+
+    pub fn telegram(&self) -> Option<Telegram> {
+        match self.end {
+            End::Telegram(telegram) => Some(telegram),
+            _ => None,
         }
     }
 
@@ -179,16 +244,34 @@ impl Framing {
             || shares_a_byte(&self.terminator)
     }
 
-    /// The frame without its checksum, if that is right.
-    pub fn verify<'a>(&self, frame: &'a [u8]) -> Option<&'a [u8]> {
-        match &self.checksum {
-            Some(checksum) => checksum.strip(frame),
-            None => Some(frame),
+    /// The frame without its checksum, if that is right. For a meter, the text of its telegram.
+    pub fn verify<'a>(&self, frame: &'a [u8]) -> Option<Cow<'a, [u8]>> {
+        if let Some(telegram) = self.telegram() {
+            let text = telegram.text(frame, self.checksum.as_ref())?;
+            return Some(text.into_bytes().into());
         }
+
+        // Firmware that turns each \n into \r\n ends its lines with \r\r\n.
+        let has_delimiter = |end: &[u8]| self.delimiters().iter().any(|each| each == end);
+        let returns = frame.iter().rev().take_while(|byte| **byte == b'\r').count();
+        let trimmed = &frame[..frame.len() - returns];
+
+        let body = match &self.checksum {
+            // The last byte of a checksum may be a \r too.
+            Some(checksum) if has_delimiter(b"\r\n") || has_delimiter(b"\n") => {
+                let mut ends = (frame.len() - returns.min(MAX_RETURNS)..=frame.len()).rev();
+                ends.find_map(|end| checksum.strip(&frame[..end]))?
+            }
+            Some(checksum) => checksum.strip(frame)?,
+            None if has_delimiter(b"\r\n") && self.trailer == 0 => trimmed,
+            None => frame,
+        };
+        Some(body.into())
     }
 
+    /// Whether a frame's end is marked, so that a wrong checksum does not put that in doubt.
     pub(super) fn is_delimited(&self) -> bool {
-        matches!(self.end, End::Delimiters(_))
+        matches!(self.end, End::Delimiters(_) | End::Telegram(_))
     }
 
     fn delimiters(&self) -> &[Vec<u8>] {
@@ -204,6 +287,7 @@ impl Framing {
             End::Delimiters(_) => self.extent_to_delimiter(bytes)?,
             End::FixedLength(length) => Extent::undelimited(*length),
             End::LengthField(field) => field.extent(bytes, self.max)?,
+            End::Telegram(telegram) => Extent::undelimited(telegram.length(bytes)?),
             End::Idle => return None,
         };
 

@@ -77,6 +77,16 @@ impl SerialRecogniser {
             .all(|usb| ids.is_some_and(|ids| usb.matches(ids)))
     }
 
+    /// The step by which it knows a smart meter from any one telegram.
+    pub fn step_of_meter(&self) -> Option<&Step> {
+        match &self.steps[..] {
+            [step] if step.frame.is_none() && step.expect.is_some() => {
+                self.dialect.framing.telegram().map(|_| step)
+            }
+            _ => None,
+        }
+    }
+
     pub fn intrusion(&self) -> Intrusion {
         let of_each_step = self.steps.iter().map(Step::intrusion);
         of_each_step.max().unwrap_or(Intrusion::Listens)

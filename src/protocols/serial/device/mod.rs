@@ -10,6 +10,7 @@ mod event;
 mod framer;
 mod framing;
 mod identify;
+mod meter;
 mod packed;
 mod point;
 mod query;
@@ -24,6 +25,7 @@ pub use command::{CommandError, Transaction};
 pub use dialect::Dialect;
 pub use framer::Framer;
 pub use identify::{SerialRecogniser, Step};
+pub use meter::shows_encryption;
 pub use query::Query;
 pub use section::SerialDevice;
 

@@ -80,7 +80,7 @@ impl NumberType {
         Self { kind, width }
     }
 
-    fn bits(self) -> usize {
+    pub fn bits(self) -> usize {
         8 * self.width
     }
 

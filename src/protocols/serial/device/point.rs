@@ -8,10 +8,11 @@ use serde_json::Value;
 use super::capture::{CAPTURE_KEYS, Capture, has_group};
 use super::command::{CommandError, EXCHANGE_SHAPE, Exchange, Transaction, send_key};
 use super::dialect::Dialect;
+use super::meter::{OBIS, OBIS_KEYS, ObisSource};
 use crate::devices::{POINT_KEYS, Point};
 use crate::files::{Faults, Key, Node, Shape};
 use crate::identity::compile_regex;
-use crate::values::{CONVERSION_KEYS, EncodeError, Reading, Rounding, as_text};
+use crate::values::{CONVERSION_KEYS, EncodeError, ReadError, Reading, Rounding, as_text};
 
 /// The group of a pattern, and the placeholder of a command, that stand for the point's value.
 const VALUE: &str = "value";
@@ -45,6 +46,7 @@ pub static SHAPE: Shape = Shape::Keys(&[
     &CAPTURE_KEYS,
     &CONVERSION_KEYS,
     &POINT_KEYS,
+    &OBIS_KEYS,
     &[
         SEND.spec(),
         EXPECT.spec(),
@@ -58,10 +60,11 @@ pub static SHAPE: Shape = Shape::Keys(&[
 
 #[derive(Debug)]
 pub struct SerialPoint {
-    /// `None` if it is only ever written.
+    /// `None` if it is only ever written, or has an OBIS code.
     pub(super) expect: Option<Regex>,
     /// It is read from any frame that matches, and not only from the reply to its command.
     pub(super) unasked: bool,
+    obis: Option<ObisSource>,
     capture: Capture,
     write: Option<Exchange>,
     decimals: Option<usize>,
@@ -76,7 +79,11 @@ impl SerialPoint {
         faults: &mut Faults,
     ) -> Self {
         let expect = compile_regex(node.at(EXPECT), faults).filter(|_| point.access.reads());
-        point.check_write_key(node, EXPECT, faults);
+        if node.has(OBIS) {
+            check_point_of_meter(node, point, dialect, faults);
+        } else {
+            point.check_write_key(node, EXPECT, faults);
+        }
 
         if let Some(expect) = &expect
             && !has_group(expect, VALUE)
@@ -88,8 +95,10 @@ impl SerialPoint {
             );
         }
 
+        let capture = Capture::compile(node, VALUE, expect.as_ref(), point.schema(), faults);
         Self {
-            capture: Capture::compile(node, VALUE, expect.as_ref(), point.schema(), faults),
+            obis: ObisSource::compile(node, point.schema(), capture.keeps_text(), faults),
+            capture,
             expect,
             unasked: UNASKED.read(node).unwrap_or(!node.has(SEND)),
             write: Exchange::compile(node.at(WRITE), &[VALUE], dialect, faults),
@@ -100,6 +109,11 @@ impl SerialPoint {
 
     /// `None` if the frame does not have this point.
     pub(super) fn read(&self, frame: &str, dialect: &Dialect) -> Option<Reading> {
+        if let Some(obis) = &self.obis {
+            let raw = obis.read(frame).map_err(ReadError::protocol);
+            return Some(raw.and_then(|raw| self.capture.decode(raw)));
+        }
+
         let captures = self.expect.as_ref()?.captures(frame)?;
         Some(self.capture.read(&captures, dialect.encoding))
     }
@@ -159,5 +173,24 @@ impl SerialPoint {
             },
             (None, None) => raw,
         }
+    }
+}
+
+fn check_point_of_meter(node: &Node, point: &Point, dialect: &Dialect, faults: &mut Faults) {
+    if dialect.framing.telegram().is_none() {
+        faults.error(
+            node.key_span(OBIS),
+            "only a smart meter's telegram has OBIS codes",
+            "set framing: dsmr or framing: sml",
+        );
+    }
+
+    let has_command = [SEND.name(), WRITE.name(), UNASKED.name()].iter().any(|key| node.has(key));
+    if has_command || node.has(EXPECT) || point.access.writes() {
+        faults.error(
+            node.key_span(OBIS),
+            "a point with an OBIS code is only read, from each telegram",
+            "remove its send, expect, unasked, write and access",
+        );
     }
 }

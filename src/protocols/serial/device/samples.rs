@@ -89,9 +89,12 @@ impl SampleFrame {
         let command = node
             .get(SEND)
             .and_then(|send| constant_frame(send, dialect, faults));
-        let bytes = dialect
-            .encoding
-            .literal(node.get(REPLY).unwrap_or(node), faults)?;
+        let spelt = node.get(REPLY).unwrap_or(node);
+        let bytes = match dialect.framing.telegram() {
+            // What is no hexadecimal is no sound telegram either.
+            Some(telegram) => telegram.bytes_of_sample(spelt.text()?).unwrap_or_default(),
+            None => dialect.encoding.literal(spelt, faults)?,
+        };
 
         let Some(body) = dialect.framing.verify(&bytes) else {
             faults.error(
@@ -104,7 +107,7 @@ impl SampleFrame {
 
         Some(Self {
             command,
-            text: dialect.encoding.decode(body),
+            text: dialect.encoding.decode(&body),
         })
     }
 

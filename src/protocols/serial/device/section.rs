@@ -128,6 +128,20 @@ impl SerialDevice {
         readings
     }
 
+    /// Those of the `asked` points that a frame does not give.
+    pub fn unmatched(&self, frame: &str, asked: &[PointIndex]) -> Vec<PointIndex> {
+        let matches = |point: PointIndex| {
+            let expect = self.points[point].expect.as_ref();
+            expect.is_some_and(|expect| expect.is_match(frame))
+        };
+
+        asked.iter().copied().filter(|point| !matches(*point)).collect()
+    }
+
+    pub fn comes_unasked(&self, point: PointIndex) -> bool {
+        self.points[point].unasked
+    }
+
     /// The events that a frame is, by name.
     pub fn events<'a>(&'a self, frame: &'a str) -> impl Iterator<Item = (&'a str, Payload)> {
         self.events.iter().filter_map(move |event| {

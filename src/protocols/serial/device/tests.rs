@@ -111,6 +111,7 @@ fn checksums_give_their_published_check_values() {
         ("crc16-ccitt", "29B1"),
         ("crc16-xmodem", "31C3"),
         ("crc16-kermit", "2189"),
+        ("crc16-x25", "6E90"),
         ("crc32", "CBF43926"),
     ] {
         let file = file(&format!("framing: {{idle: 5ms}}, checksum: {kind}"));
@@ -219,4 +220,27 @@ fn a_recogniser_can_probe_once_its_file_is_gone() {
     assert_eq!(recogniser.steps[0].frame.as_deref(), Some(&b"ID\n"[..]));
     assert!(recogniser.steps[0].expects("ACME 1"));
     assert!(recogniser.dialect.is_refusal("ERR 2"));
+}
+
+#[test]
+fn carriage_returns_before_a_line_end_are_no_part_of_the_frame() {
+    for (section, stream) in [
+        (r#"framing: {delimiter: "\r\n"}"#, &b"$A\r\r\n$A\r\n"[..]),
+        (r#"framing: {delimiter: ["\r\n", "\n"]}, checksum: nmea"#, b"$A*41\r\r\n$A*41\n"),
+        (r#"framing: {delimiter: "\n", start: $}, checksum: nmea"#, b"$A*41\r\r\n$A*41\r\n"),
+    ] {
+        assert_eq!(frames(section, stream, 1), [b"$A"; 2], "{section}");
+    }
+
+    let summed = r#"framing: {delimiter: "\r\n"}, checksum: sum"#;
+    assert_eq!(frames(summed, b"\x06\x07\r\r\n", 1), [b"\x06\x07"]);
+}
+
+#[test]
+fn a_frame_that_is_not_utf_8_is_read_as_latin_1() {
+    let file = file(r#"framing: {delimiter: "\r"}"#);
+    let decode = |bytes| device(&file).dialect.encoding.decode(bytes);
+
+    assert_eq!(decode(b"21.5 \xB0C"), "21.5 °C");
+    assert_eq!(decode("21.5 °C".as_bytes()), "21.5 °C");
 }

@@ -95,6 +95,19 @@ impl Conversation<'_, '_> {
         Ok(Ok(()))
     }
 
+    /// True also of a device that cannot be asked.
+    pub(super) async fn names_itself_as_before(&mut self) -> io::Result<bool> {
+        Ok(self.check_identity().await?.is_ok())
+    }
+
+    /// A meter names itself in each telegram, and its reading head may have moved to another.
+    pub(super) fn is_of_other_meter(&self, frame: &str) -> bool {
+        let now = self.recognised.and_then(|known| known.by_telegram(frame));
+        let before = &self.attachment.sighting.identity;
+
+        self.unit.is_online() && now.is_some_and(|now| now.identity().told().ne(before.told()))
+    }
+
     /// Repeats the commands that the device answered when it was recognised. One that has changed is
     /// offline after this, until a probe has told what it is now.
     async fn check_identity(&mut self) -> io::Result<Result<(), CheckError>> {

@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use regex::Regex;
 use serde_json::{Map, Value};
 
-use super::error::ReplyError;
+use super::error::{CheckError, ReplyError};
 use super::held::Held;
 use super::line::Line;
 use super::probe::Recognised;
@@ -64,6 +64,8 @@ pub struct Conversation<'a, 'link> {
     pub device: &'a SerialDevice,
     pub framer: &'a mut Framer,
     pub held: &'a mut Held,
+    /// The last frame since the last command of which the file makes no sense.
+    pub stray: Option<String>,
 }
 
 impl Conversation<'_, '_> {
@@ -79,23 +81,72 @@ impl Conversation<'_, '_> {
         let device = self.device;
         let query = &device.queries[index];
 
-        let reply = self.ask(query).await?;
+        let reply = match (self.ask(query).await?, self.stray.take()) {
+            (Err(ReplyError::Timeout), Some(stray)) => {
+                Err(ReplyError::unmatched(&stray, &self.attachment.device))
+            }
+            (reply, _) => reply,
+        };
         let outcome = match reply {
             Ok(_) => Outcome::Answered,
             Err(ReplyError::Refused { .. }) => Outcome::Declined,
-            Err(ReplyError::Timeout) => Outcome::Missed,
+            // Other hardware would answer so too, and must not keep the twin online.
+            Err(ReplyError::Unmatched { .. }) if self.names_itself_as_before().await? => {
+                Outcome::Declined
+            }
+            Err(ReplyError::Unmatched { .. } | ReplyError::Timeout) => Outcome::Missed,
         };
 
         let points_failed = self.unit.polled(index, outcome);
-        if points_failed && let Err(error) = reply {
-            let error = ReadError::protocol(error);
-            let readings = query
-                .points
-                .iter()
-                .map(|point| (*point, Err(error.clone())));
-            self.report_readings(readings.collect());
+        match reply {
+            Ok(reply) => return self.fail_unmatched(&reply, &query.points).await,
+            Err(error @ ReplyError::Unmatched { .. }) if self.unit.is_online() => {
+                self.report_failed(&query.points, &error);
+            }
+            Err(error) if points_failed => self.report_failed(&query.points, &error),
+            Err(_) => {}
         }
         Ok(())
+    }
+
+    /// A point that the reply to its command lacks is in error, since its old value is not known
+    /// to hold. One that also comes unasked may still follow, on a line of its own.
+    async fn fail_unmatched(&mut self, reply: &str, asked: &[PointIndex]) -> io::Result<()> {
+        let device = self.device;
+        let unmatched = device.unmatched(reply, asked);
+        if unmatched.is_empty() || !self.unit.is_online() {
+            return Ok(());
+        }
+
+        let error = ReplyError::unmatched(reply, &self.attachment.device);
+        let unmatched = unmatched.into_iter();
+        let (mut awaited, failed): (Vec<_>, Vec<_>) =
+            unmatched.partition(|point| device.comes_unasked(*point));
+        self.report_failed(&failed, &error);
+
+        let until = Instant::now() + device.dialect.timeout;
+        while !awaited.is_empty()
+            && Instant::now() < until
+            && let Some(frame) = self.line.frame(self.framer, until).await?
+        {
+            self.on_frame(&frame, Awaited::NOTHING);
+            awaited = device.unmatched(&device.dialect.encoding.decode(&frame), &awaited);
+        }
+
+        self.report_failed(&awaited, &error);
+        Ok(())
+    }
+
+    fn report_failed(&mut self, points: &[PointIndex], error: &ReplyError) {
+        if points.is_empty() {
+            return;
+        }
+
+        // What is held back of these points is older than the failure.
+        self.held.readings.retain(|point, _| !points.contains(point));
+
+        let error = ReadError::protocol(error);
+        self.report_readings(points.iter().map(|point| (*point, Err(error.clone()))).collect());
     }
 
     /// The reply's readings are reported or held back.
@@ -216,6 +267,7 @@ impl Conversation<'_, '_> {
         // What has come already cannot be the reply.
         self.listen(Instant::now(), Awaited::NOTHING).await?;
         self.framer.expect_reply();
+        self.stray = None;
 
         health.count(Counter::Requests, 1);
         let sent_at = self.line.send(frame).await?;
@@ -232,8 +284,10 @@ impl Conversation<'_, '_> {
 
         // A late reply must not be taken for that of the next command.
         let pause = timeout.min(self.device.dialect.timeout);
+        let stray = self.stray.take();
         self.listen(Instant::now() + pause, Awaited::NOTHING)
             .await?;
+        self.stray = stray;
         Ok(Err(ReplyError::Timeout))
     }
 
@@ -256,6 +310,11 @@ impl Conversation<'_, '_> {
     fn on_frame(&mut self, frame: &[u8], awaited: Awaited) -> Option<Reply> {
         let text = self.device.dialect.encoding.decode(frame);
         self.context.health.count(Counter::Messages, 1);
+
+        if self.is_of_other_meter(&text) {
+            self.unit.probe_anew(CheckError::Changed);
+            return None;
+        }
 
         let kind = self.classify(&text, awaited);
         self.report_contents(&text, kind, awaited);
@@ -303,6 +362,7 @@ impl Conversation<'_, '_> {
 
         let is_noise = kind == FrameKind::Unasked && readings.is_empty() && events.is_empty();
         if is_noise {
+            self.stray = Some(text.to_owned());
             return;
         }
 

@@ -2,8 +2,10 @@
 
 use std::io;
 
+use crate::devices::{DeviceFile, STARRED_OUT};
 use crate::links::RequestError;
 use crate::links::port::PortError;
+use crate::site::port::is_url;
 
 /// A refusal is quoted up to this many characters.
 const MAX_QUOTED_CHARS: usize = 80;
@@ -13,6 +15,10 @@ const MAX_QUOTED_CHARS: usize = 80;
 pub enum CloseReason {
     #[error(transparent)]
     CannotOpen(#[from] PortError),
+    #[error("cannot connect to {path}: {cause}")]
+    CannotConnect { path: String, cause: io::Error },
+    #[error("the connection to {path} has ended")]
+    Disconnected { path: String },
     #[error("{path} takes no data")]
     Stalled { path: String },
     #[error("{path} was unplugged")]
@@ -25,6 +31,7 @@ impl CloseReason {
 
         match error.kind() {
             io::ErrorKind::TimedOut => Self::Stalled { path },
+            _ if is_url(&path) => Self::Disconnected { path },
             _ => Self::Unplugged { path },
         }
     }
@@ -37,9 +44,21 @@ pub enum ReplyError {
     Timeout,
     #[error("the device answered \"{reply}\"")]
     Refused { reply: String },
+    #[error("the reply \"{reply}\" does not match the point's pattern")]
+    Unmatched { reply: String },
 }
 
 impl ReplyError {
+    /// The reply is not quoted if it may hold a secret.
+    pub fn unmatched(reply: &str, file: &DeviceFile) -> Self {
+        let has_secret = file.points.values().any(|point| point.secret);
+        let shown = if has_secret { STARRED_OUT } else { reply };
+
+        Self::Unmatched {
+            reply: shown.chars().take(MAX_QUOTED_CHARS).collect(),
+        }
+    }
+
     pub fn refused(reply: &str) -> Self {
         Self::Refused {
             reply: reply.chars().take(MAX_QUOTED_CHARS).collect(),

@@ -98,7 +98,8 @@ impl<'a> Ports<'a> {
 
     fn scan(&mut self) {
         let health = &self.context.health;
-        let present = port::present(&self.settings.port);
+        let mut present = port::present(&self.settings.port);
+        present.extend(self.settings.converters.iter().cloned());
 
         self.by_path
             .retain(|path, port| port.inbox.is_some() || present.contains(path));

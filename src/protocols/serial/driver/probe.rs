@@ -15,6 +15,8 @@ use crate::protocols::serial::device::{Dialect, Framer, SerialRecogniser, Step};
 pub const LEAST_LISTEN: Duration = Duration::from_millis(1500);
 /// What an earlier probe or boot noise left in the device's buffer may spoil the first.
 const ATTEMPTS: usize = 2;
+/// A link that names at most so many files means each of them.
+const FEW_FILES: usize = 3;
 
 #[derive(Clone)]
 pub struct Recognised {
@@ -55,6 +57,16 @@ impl Recognised {
     /// Whether it names itself when asked. What it says unasked, it may say only once.
     pub fn can_be_asked(&self) -> bool {
         self.commands().any(|(_, _, expect)| expect.is_some())
+    }
+
+    /// What it would be by this telegram, if it is a meter.
+    pub fn by_telegram(&self, telegram: &str) -> Option<Self> {
+        let step = self.file.recogniser::<SerialRecogniser>()?.step_of_meter()?;
+
+        step.expects(telegram).then(|| Self {
+            replies: vec![Some(telegram.to_owned())],
+            ..self.clone()
+        })
     }
 
     /// The fields in which it differs from `last`, if that is only for lack of a reply.
@@ -100,8 +112,24 @@ pub async fn identify(
     files: &[Arc<DeviceEntry>],
     expected: Option<&Arc<DeviceEntry>>,
 ) -> io::Result<Option<Recognised>> {
+    let began = Instant::now();
+    line.start_recording();
+
     for Candidate { file, recogniser } in candidates(port, files, expected) {
-        if let Some(replies) = take_steps(line, recogniser).await? {
+        let replies = if recogniser.step_of_meter().is_some() {
+            // To wait for the slowest meter would delay the finding of all other hardware.
+            let is_meant = !file.from_library
+                || files.len() <= FEW_FILES
+                || expected.is_some_and(|expected| expected.name == file.name);
+            let timeout = recogniser.dialect.timeout.max(LEAST_LISTEN);
+            let until = began + if is_meant { timeout } else { LEAST_LISTEN };
+
+            await_telegram(line, recogniser, until).await?
+        } else {
+            take_steps(line, recogniser).await?
+        };
+
+        if let Some(replies) = replies {
             return Ok(Some(Recognised {
                 file: file.clone(),
                 port: port.clone(),
@@ -109,7 +137,49 @@ pub async fn identify(
             }));
         }
     }
-    Ok(None)
+    Ok(overheard(line, port, files))
+}
+
+/// A meter that one of `files` knows by what the line has recorded.
+pub fn overheard(line: &Line, port: &Identity, files: &[Arc<DeviceEntry>]) -> Option<Recognised> {
+    let mut all = candidates(port, files, None).into_iter();
+
+    all.find_map(|Candidate { file, recogniser }| {
+        Some(Recognised {
+            replies: vec![Some(recorded_telegram(line, recogniser)?)],
+            file: file.clone(),
+            port: port.clone(),
+        })
+    })
+}
+
+/// As [`take_steps`], for a meter.
+async fn await_telegram(
+    line: &mut Line,
+    recogniser: &SerialRecogniser,
+    until: Instant,
+) -> io::Result<Option<Vec<Option<String>>>> {
+    loop {
+        if let Some(telegram) = recorded_telegram(line, recogniser) {
+            return Ok(Some(vec![Some(telegram)]));
+        }
+        if Instant::now() >= until || !line.discard_burst(until).await? {
+            return Ok(None);
+        }
+    }
+}
+
+/// The latest that the recogniser expects.
+fn recorded_telegram(line: &Line, recogniser: &SerialRecogniser) -> Option<String> {
+    let step = recogniser.step_of_meter()?;
+    let dialect = &recogniser.dialect;
+
+    let mut framer = Framer::new(&dialect.framing);
+    framer.push(line.recorded()?);
+
+    let frames = std::iter::from_fn(|| framer.next_frame());
+    let texts = frames.map(|frame| dialect.encoding.decode(&frame));
+    texts.filter(|text| step.expects(text)).last()
 }
 
 /// The files that are worth a try, in order. One that would take any hardware for its own is tried
@@ -131,7 +201,9 @@ fn candidates<'a>(
 
     candidates.sort_by_key(|Candidate { file, recogniser }| {
         let is_expected = expected.is_some_and(|expected| expected.name == file.name);
-        (!is_expected, file.from_library, recogniser.intrusion())
+        // A meter's turn takes no time of its own if another file has listened before it.
+        let is_meter = recogniser.step_of_meter().is_some();
+        (!is_expected, file.from_library, recogniser.intrusion(), is_meter)
     });
     candidates
 }

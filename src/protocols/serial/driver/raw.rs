@@ -1,15 +1,15 @@
 //! Lends a port to a raw channel. Polling rests meanwhile, since replies could not be told apart.
 
 use tokio::io::{copy, duplex, split};
-use tokio_serial::SerialStream;
 
 use super::error::Unavailable;
+use super::line::Stream;
 use crate::links::{Inbox, Opening, Order, Way};
 
 const BUFFER_BYTES: usize = 64 << 10;
 
 /// Returns when the channel or the port has closed, or the twin has changed.
-pub async fn lend(port: &mut SerialStream, opening: Opening, inbox: &Inbox) {
+pub async fn lend(port: &mut Stream, opening: Opening, inbox: &Inbox) {
     let Way::Raw(reply) = opening.way else {
         return;
     };

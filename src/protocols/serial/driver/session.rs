@@ -22,7 +22,7 @@ use crate::devices::{DeviceEntry, Sighting};
 use crate::identity::{Field, Place};
 use crate::links::poller::{Guard, Job, Priority, Rescan};
 use crate::links::{Context, Counter, Health, Order, Request, RequestError, port};
-use crate::protocols::serial::device::{Framer, SerialDevice, SerialRecogniser};
+use crate::protocols::serial::device::{Framer, SerialDevice, SerialRecogniser, shows_encryption};
 use crate::protocols::serial::settings::SerialSettings;
 use crate::twins::Attachment;
 
@@ -32,6 +32,9 @@ const LONGEST_WAIT: Duration = Duration::from_secs(10);
 /// A field that USB gives may stand in for one that the device failed to tell. After so many probes
 /// in a row it is taken for the word of another adapter.
 const STAND_IN_PROBES: u32 = 3;
+
+const ENCRYPTED: &str = "it sends encrypted DLMS messages, which need the grid operator's key; \
+                         decrypting is not supported";
 
 /// The step of a link's first scan that waits for this port, if one does.
 pub struct FirstScan(pub Option<Arc<Health>>);
@@ -58,6 +61,8 @@ struct Session<'a> {
     recognised: Option<Recognised>,
     /// Probes in a row that the device answered only in part.
     inconclusive: u32,
+    /// The port has carried what only a key could read.
+    is_encrypted: bool,
     attached: Option<Attached>,
 }
 
@@ -66,6 +71,9 @@ struct Attached {
     attachment: Attachment,
     framer: Framer,
     held: Held,
+    /// Frames, for their length or checksum.
+    dropped: u64,
+    has_logged_damage: bool,
 }
 
 /// The inbox must begin with the device files, since they start the first probe.
@@ -76,11 +84,11 @@ pub async fn run(
     context: &Context,
     mut first_scan: FirstScan,
 ) -> CloseReason {
-    let stream = match port::open(path, &settings.port).await {
-        Ok(stream) => stream,
-        Err(error) => {
+    let line = match Line::open(path, &settings.port).await {
+        Ok(line) => line,
+        Err(reason) => {
             first_scan.finish();
-            return error.into();
+            return reason;
         }
     };
     context.health.count(Counter::Connects, 1);
@@ -91,12 +99,13 @@ pub async fn run(
         context,
         sightings,
         first_scan: &mut first_scan,
-        line: Line::new(stream, settings.port.first_format()),
+        line,
         unit: Unit::new(context, settings.rescan),
         port: port_sighting(&context.settings.name, path),
         files: Vec::new(),
         recognised: None,
         inconclusive: 0,
+        is_encrypted: false,
         attached: None,
     };
     let Err(error) = session.serve().await;
@@ -131,6 +140,16 @@ impl<'a> Session<'a> {
             if let Some(attached) = &mut self.attached {
                 let dropped = attached.framer.take_dropped();
                 self.context.health.count(Counter::BadMessages, dropped);
+
+                // The first may only have been cut by the opening of the port.
+                attached.dropped += dropped;
+                if attached.dropped > 1 && !std::mem::replace(&mut attached.has_logged_damage, true) {
+                    tracing::warn!(
+                        "{}: damaged frames are dropped and counted; check the cable, the baud \
+                         rate and the parity",
+                        self.path
+                    );
+                }
             }
         }
     }
@@ -156,7 +175,7 @@ impl<'a> Session<'a> {
 
                 tokio::select! {
                     order = inbox.next() => self.obey(order).await,
-                    result = self.listen(until) => result,
+                    result = self.listen(until) => result.map(|()| self.look_at_recording()),
                 }
             }
         }
@@ -165,8 +184,30 @@ impl<'a> Session<'a> {
     async fn listen(&mut self, until: Instant) -> io::Result<()> {
         match self.conversation() {
             Some(mut conversation) => conversation.overhear(until).await,
-            None => self.line.discard(until).await,
+            None => self.line.discard_burst(until).await.map(|_| ()),
         }
+    }
+
+    /// Finds a meter that spoke after the probe had ended.
+    fn look_at_recording(&mut self) {
+        let Some(recorded) = self.line.recorded() else {
+            return;
+        };
+
+        if let Some(recognised) = probe::overheard(&self.line, &self.port.identity, &self.files) {
+            self.on_recognised(recognised);
+        } else if !self.is_encrypted && shows_encryption(recorded) {
+            self.is_encrypted = true;
+            self.on_sighted(self.unrecognised(), Rescan::UntilAttached);
+        }
+    }
+
+    fn unrecognised(&self) -> Sighting {
+        let mut sighting = self.port.clone();
+        if self.is_encrypted {
+            sighting.notes.push(ENCRYPTED.to_owned());
+        }
+        sighting
     }
 
     async fn obey(&mut self, order: Order) -> io::Result<()> {
@@ -234,7 +275,10 @@ impl<'a> Session<'a> {
                 self.detach();
                 self.unit.absent();
             }
-            None => self.on_sighted(self.port.clone(), Rescan::UntilAttached),
+            None => {
+                self.is_encrypted |= self.line.recorded().is_some_and(shows_encryption);
+                self.on_sighted(self.unrecognised(), Rescan::UntilAttached);
+            }
         }
 
         self.first_scan.finish();
@@ -288,6 +332,7 @@ impl<'a> Session<'a> {
         };
 
         self.recognised = Some(recognised);
+        self.line.stop_recording();
         self.on_sighted(sighting, rescan);
     }
 
@@ -316,9 +361,12 @@ impl<'a> Session<'a> {
             .is_some_and(Recognised::can_be_asked);
         self.unit
             .attach(device, Guard::new(&attachment, names_itself));
+        self.line.stop_recording();
         self.attached = Some(Attached {
             framer: Framer::new(&device.dialect.framing),
             held: Held::default(),
+            dropped: 0,
+            has_logged_damage: false,
             attachment,
         });
     }
@@ -357,6 +405,7 @@ impl<'a> Session<'a> {
             device: attached.attachment.device.section()?,
             held: &mut attached.held,
             framer: &mut attached.framer,
+            stray: None,
         })
     }
 }

@@ -8,6 +8,7 @@ use super::error::{CloseReason, Unavailable};
 use crate::devices::Sighting;
 use crate::identity::{Field, Place};
 use crate::links::{Context, Inbox, Order};
+use crate::site::port::is_url;
 use crate::twins::{Attachment, Presence, Report};
 
 pub struct Sightings {
@@ -108,12 +109,13 @@ impl Sightings {
 
     /// What this hardware was before a replug, if it has no serial number to tell.
     fn before_replug(&self, sighting: &Sighting) -> Option<&Sighting> {
-        if sighting.identity.get(Field::Serial).is_some() {
+        if sighting.identity.get(Field::Serial).is_some() || is_url(&sighting.place.address) {
             return None;
         }
 
         self.unplugged().find(|earlier| {
-            let is_path_gone = !Path::new(&*earlier.place.address).exists();
+            let path = &*earlier.place.address;
+            let is_path_gone = !is_url(path) && !Path::new(path).exists();
             is_path_gone && earlier.identity.told().eq(sighting.identity.told())
         })
     }
