@@ -9,7 +9,7 @@ use super::terminal::Terminal;
 use crate::descriptors::keys as descriptor_keys;
 use crate::descriptors::keywords::DEFAULT;
 use crate::devices::section::IDENTIFY;
-use crate::devices::{EXPECT, keys as device_keys};
+use crate::devices::{Bases, EXPECT, Origin, keys as device_keys};
 use crate::files::{Faults, KeyName, Node, Shape, read_yaml, suggest};
 use crate::identity::Field;
 use crate::protocols;
@@ -127,7 +127,10 @@ struct Entry {
 impl Entry {
     fn read(path: &'static str, text: &'static str) -> Option<Self> {
         let documents = read_yaml(path, text.as_bytes(), &Shape::Any, &mut Faults::default())?;
-        let node = documents.into_iter().next()?;
+        let written = documents.first()?;
+        let format = protocols::all().device_format();
+        let bases = Bases::new(Vec::new(), LIBRARY_FILES);
+        let (node, _) = bases.extend(written, Origin::Library, format, &mut Faults::default())?;
 
         // A device file names a descriptor too, so its own key is tried first.
         let (kind, name) = if let Some(name) = device_keys::DEVICE.read(&node) {

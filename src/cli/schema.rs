@@ -7,7 +7,7 @@ use super::failure::Outcome;
 use super::terminal::Terminal;
 use crate::automation::RULE_FILE;
 use crate::descriptors::DESCRIPTOR_FILE;
-use crate::devices::allow_placeholders;
+use crate::devices::{allow_extension, allow_placeholders};
 use crate::files::{Shape, json_schema};
 use crate::protocols;
 
@@ -42,6 +42,7 @@ impl FileKind {
 
         if matches!(self, Self::Device) {
             allow_placeholders(&mut schema);
+            allow_extension(&mut schema, protocols::all().device_format());
         }
         schema
     }

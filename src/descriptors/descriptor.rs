@@ -8,12 +8,13 @@ use serde_json::{Map, Value};
 use super::field::Field;
 use super::fields::{self, Fields};
 use super::keys::{
-    ACTIONS, DESCRIPTION, DESCRIPTOR, DESIRED, EVENTS, PARAMS, PAYLOAD, REPORTED, RETURNS, TITLE,
-    VERSION,
+    ACTIONS, BLOCKS, DESCRIPTION, DESCRIPTOR, DESCRIPTOR_FILE, DESIRED, EVENTS, PARAMS, PAYLOAD,
+    REPEAT, REPORTED, RETURNS, TITLE, VERSION,
 };
 use super::message::{Message, Messages};
 use super::names::{RESERVED_NAMES, qualified_name};
-use crate::files::{Faults, Key, Node, Span};
+use crate::files::repeat::Repeats;
+use crate::files::{Faults, Key, Node, Span, conform};
 
 #[derive(Debug, Default)]
 pub struct Descriptor {
@@ -44,6 +45,10 @@ pub enum JoinError {
 
 impl Descriptor {
     pub fn compile(node: &Node, faults: &mut Faults) -> Option<Self> {
+        if node.has(REPEAT) {
+            return Self::compile(&unrolled(node, faults), faults);
+        }
+
         // The name comes last, so that a file without one still has all its faults reported.
         let descriptor = Self {
             reported: fields::compile(node.at(REPORTED), faults),
@@ -168,6 +173,20 @@ impl Descriptor {
             self.name.clone()
         }
     }
+}
+
+/// The file with its repeated blocks written out.
+fn unrolled(written: &Node, faults: &mut Faults) -> Node {
+    let mut file = written.clone();
+
+    if let Some(mut repeats) = Repeats::take(&mut file, &REPEAT, &BLOCKS, faults) {
+        for group in [REPORTED, DESIRED, ACTIONS, EVENTS] {
+            repeats.unroll(group.name(), &mut file, &|_, _| {}, faults);
+        }
+    }
+
+    conform(&mut file, &DESCRIPTOR_FILE, faults);
+    file
 }
 
 fn is_version(text: &str) -> bool {

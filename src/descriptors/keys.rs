@@ -1,6 +1,7 @@
 //! The keys of a descriptor's file.
 
 use super::keywords::NAMED_FIELDS;
+use crate::files::repeat::{FOR, group_key};
 use crate::files::{Key, KeySpec, Shape};
 
 pub const TITLE: Key<String> = Key::text("title", "A short name for people.");
@@ -36,6 +37,20 @@ pub const DESIRED: Key = Key::nested(
 pub const ACTIONS: Key = Key::nested("actions", &NAMED_ACTIONS, "What a caller can ask for.");
 pub const EVENTS: Key = Key::nested("events", &NAMED_EVENTS, "What a twin tells unasked.");
 
+static BLOCK: Shape = Shape::Keys(&[&[
+    FOR.spec(),
+    group_key(REPORTED.name(), "Properties, with {n} in their names."),
+    group_key(DESIRED.name(), "Properties, with {n} in their names."),
+    group_key(ACTIONS.name(), "Actions, with {n} in their names."),
+    group_key(EVENTS.name(), "Events, with {n} in their names."),
+]]);
+pub static BLOCKS: Shape = Shape::OneOrList(&BLOCK);
+pub const REPEAT: Key = Key::nested(
+    "repeat",
+    &BLOCKS,
+    "Blocks that are written once for several strings, cells or channels.",
+);
+
 pub static DESCRIPTOR_FILE: Shape = Shape::Keys(&[
     &[
         DESCRIPTOR.spec(),
@@ -44,6 +59,7 @@ pub static DESCRIPTOR_FILE: Shape = Shape::Keys(&[
         DESIRED.spec(),
         ACTIONS.spec(),
         EVENTS.spec(),
+        REPEAT.spec(),
     ],
     &LABELS,
 ]);

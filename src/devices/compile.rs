@@ -8,8 +8,8 @@ use serde_json::Value;
 use super::file::DeviceFile;
 use super::keys::{DESCRIPTOR, DEVICE};
 use super::origin::Origin;
-use super::point;
 use super::section::{ACTIONS, EVENTS, POINTS, SectionFormat, SectionSource};
+use super::{computed, point};
 use crate::descriptors::{DESCRIPTOR_FILE, Descriptor, Descriptors, Text, qualified_name};
 use crate::files::{Faults, Kind, Node, Severity, Shape, conform, nearest, read_json, suggest};
 
@@ -39,7 +39,8 @@ impl DeviceFile {
 
         // Without its descriptor, the rest of the file can still show most of its faults.
         let descriptor = resolved.clone().unwrap_or_default();
-        let points = point::compile_all(section.at(POINTS), &descriptor, origin, faults);
+        let mut points = point::compile_all(section.at(POINTS), &descriptor, origin, faults);
+        let computed = computed::compile_all(node, &descriptor, &mut points, faults);
         let source = SectionSource {
             node: section,
             descriptor: &descriptor,
@@ -57,6 +58,7 @@ impl DeviceFile {
             name: name?.into(),
             descriptor: resolved?,
             points,
+            computed,
             actions: actions.map(|(name, ..)| name.to_owned()).collect(),
             protocol: Some(format.key.name()),
             section: Some(compiled),

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use indexmap::IndexMap;
 use serde_json::Value;
 
+use super::computed::ComputedPoint;
 use super::point::{Point, PointIndex};
 use super::section::{ProtocolError, Recogniser, Section};
 use crate::descriptors::{Descriptor, FieldError, Text};
@@ -16,6 +17,8 @@ pub struct DeviceFile {
     pub name: Arc<str>,
     pub descriptor: Arc<Descriptor>,
     pub points: IndexMap<Arc<str>, Point>,
+    /// The last of its points, which no driver knows of. Each comes after those that it reads.
+    pub computed: Vec<ComputedPoint>,
     /// The descriptor's actions that the file carries out.
     pub actions: Vec<String>,
     /// `None` for a twin without hardware.
@@ -56,6 +59,7 @@ impl DeviceFile {
         Self {
             name: descriptor.name.as_str().into(),
             points,
+            computed: Vec::new(),
             actions: descriptor.actions.keys().cloned().collect(),
             protocol: None,
             section: None,
@@ -86,6 +90,10 @@ impl DeviceFile {
         String::from_utf8(self.definition.as_ref()?.bytes().into_owned()).ok()
     }
 
+    pub fn is_computed(&self, point: PointIndex) -> bool {
+        self.computed.iter().any(|each| each.index == point)
+    }
+
     pub fn has_hardware(&self) -> bool {
         self.protocol.is_some()
     }
@@ -101,8 +109,8 @@ impl DeviceFile {
     /// See [`Section::literal_schema`].
     pub fn literal_schema(&self, point: PointIndex) -> Value {
         match &self.section {
-            Some(section) => section.literal_schema(point),
-            None => Value::Null,
+            Some(section) if !self.is_computed(point) => section.literal_schema(point),
+            _ => Value::Null,
         }
     }
 
@@ -114,8 +122,8 @@ impl DeviceFile {
         }
 
         match &self.section {
-            Some(section) => Ok(section.quantise(point, value)?),
-            None => Ok(value.clone()),
+            Some(section) if !self.is_computed(point) => Ok(section.quantise(point, value)?),
+            _ => Ok(value.clone()),
         }
     }
 }

@@ -1,9 +1,11 @@
 //! The shape of a device file, which depends on the protocols.
 
 use super::keys::{
-    DESCRIPTION, DESCRIPTOR, DEVICE, PARAMETERS, SAMPLES, SOURCES, TITLE, TRIED_ON_HARDWARE,
+    COMPUTED, DESCRIPTION, DESCRIPTOR, DEVICE, EXTENDS, PARAMETERS, SAMPLES, SOURCES, TITLE,
+    TRIED_ON_HARDWARE, WITHOUT,
 };
 use super::parameters::{self, Arguments, Usage};
+use super::repeat::{self, REPEAT};
 use super::samples;
 use super::section::SectionFormat;
 use crate::files::{Faults, KeySpec, Node, Shape, conform};
@@ -31,7 +33,11 @@ impl DeviceFormat {
             DESCRIPTION.spec(),
             SOURCES.spec(),
             TRIED_ON_HARDWARE.spec(),
+            EXTENDS.spec(),
+            WITHOUT.spec(),
             PARAMETERS.spec(),
+            REPEAT.spec(),
+            COMPUTED.spec(),
             KeySpec {
                 shape: Shape::List(map_of(sample_keys)),
                 ..SAMPLES.spec()
@@ -54,6 +60,7 @@ impl DeviceFormat {
         faults: &mut Faults,
     ) -> Usage {
         let usage = parameters::fill(document, arguments, faults);
+        repeat::unroll(document, &self.sections, faults);
 
         conform(document, self.shape, faults);
         usage

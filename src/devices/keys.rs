@@ -24,6 +24,20 @@ pub const PARAMETERS: Key = Key::nested(
      Elsewhere in the file, {parameters.NAME} stands for the value.",
 );
 
+pub const EXTENDS: Key<String> = Key::text(
+    "extends",
+    "The name of a device file that gives all that this one does not.",
+);
+pub const WITHOUT: Key<Vec<String>> = Key::texts(
+    "without",
+    "Points, actions and events to leave out, by name or by a glob such as *L3.",
+);
+pub const COMPUTED: Key = Key::nested(
+    "computed",
+    &Shape::Named(&Shape::Text),
+    "Points that are worked out from others, each by an expression on reported.NAME.",
+);
+
 /// Its shape depends on the protocols, so `DeviceFormat` fills that in.
 pub const SAMPLES: Key = Key::nested(
     "samples",

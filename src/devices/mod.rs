@@ -4,7 +4,9 @@
 //! May import `files`, `identity`, `values` and `descriptors`.
 
 mod compile;
+mod computed;
 mod entry;
+mod extension;
 mod file;
 mod format;
 mod identify;
@@ -13,6 +15,8 @@ mod origin;
 mod parameters;
 mod point;
 mod recipe;
+mod rehearsal;
+mod repeat;
 mod samples;
 pub mod section;
 mod sighting;
@@ -20,7 +24,9 @@ mod sighting;
 mod tests;
 
 pub use compile::GenerateError;
+pub use computed::ComputedPoint;
 pub use entry::{DeviceEntry, DeviceFiles};
+pub use extension::{Bases, Lineage, allow_extension};
 pub use file::DeviceFile;
 pub use format::DeviceFormat;
 pub use identify::{EXPECT, EXPECT_KEY, Identify, identify_keys};
@@ -28,6 +34,7 @@ pub use origin::Origin;
 pub use parameters::{Arguments, Parameters, Usage, allow_placeholders};
 pub use point::{POINT_KEYS, Point, PointIndex, STARRED_OUT};
 pub use recipe::{Recipe, Written};
+pub use rehearsal::rehearse;
 pub use samples::{ARGUMENTS as SAMPLE_PARAMETERS, run as run_samples};
 pub use section::{
     ProtocolError, Recogniser, SampleOutcome, Section, SectionFormat, SectionSource,

@@ -1,5 +1,6 @@
-//! What a device file with parameters is compiled from, once for each set of values.
+//! What a device file is compiled from when it is needed, and for each set of its parameters.
 
+use super::extension::Lineage;
 use super::file::DeviceFile;
 use super::format::DeviceFormat;
 use super::origin::Origin;
@@ -12,6 +13,9 @@ use crate::files::{Faults, Node, Shape, read_yaml};
 pub enum Written {
     /// A file of that one document.
     Text(Text),
+    /// The same, for one that extends others.
+    Heir(Text, Lineage),
+    /// With all that it inherits.
     Tree(Node),
 }
 
@@ -22,10 +26,23 @@ pub struct Recipe {
     pub origin: Origin,
 }
 
+impl Written {
+    pub fn of_text(text: &Text, lineage: Lineage) -> Self {
+        if lineage.is_empty() {
+            Self::Text(text.clone())
+        } else {
+            Self::Heir(text.clone(), lineage)
+        }
+    }
+}
+
 impl Recipe {
     pub fn document(&self, faults: &mut Faults) -> Option<Node> {
+        let mut read = |text: &Text| read_yaml("", &text.bytes(), &Shape::Any, faults)?.pop();
+
         match &self.written {
-            Written::Text(text) => read_yaml("", &text.bytes(), &Shape::Any, faults)?.pop(),
+            Written::Text(text) => read(text),
+            Written::Heir(text, lineage) => lineage.extend(read(text)?, self.format),
             Written::Tree(node) => Some(node.clone()),
         }
     }

@@ -44,7 +44,8 @@ pub fn run(device: &DeviceFile, samples: &Node, faults: &mut Faults) -> usize {
     let mut count = 0;
 
     for sample in samples.items().iter().filter(|sample| !sample.is_faulty()) {
-        let outcome = section.read_sample(sample, &place, faults);
+        let mut outcome = section.read_sample(sample, &place, faults);
+        compute(device, &mut outcome);
         let expect = sample.at(EXPECT);
 
         check_expects_something(expect, faults);
@@ -55,6 +56,24 @@ pub fn run(device: &DeviceFile, samples: &Node, faults: &mut Faults) -> usize {
     }
 
     count
+}
+
+/// A point whose input has no value has none either. One whose input the sample lacks is left out.
+fn compute(device: &DeviceFile, outcome: &mut SampleOutcome) {
+    for computed in &device.computed {
+        let values = &outcome.values;
+        if !computed.inputs().all(|input| values.contains_key(&input)) {
+            continue;
+        }
+
+        let value_of = |input| values[&input].as_ref().ok().cloned().unwrap_or_default();
+        let reading = if computed.inputs().any(|input| value_of(input).is_null()) {
+            Ok(Value::Null)
+        } else {
+            computed.evaluate(&value_of).map_err(Into::into)
+        };
+        outcome.values.insert(computed.index, reading);
+    }
 }
 
 fn fail(span: Span, how: &str, faults: &mut Faults) {

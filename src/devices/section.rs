@@ -25,6 +25,8 @@ pub struct SectionFormat {
     pub shape: &'static Shape,
     /// The keys by which a sample gives this protocol's raw input.
     pub sample_keys: &'static [KeySpec],
+    /// The keys whose numbers move by the `step` of a repeated block.
+    pub address_keys: &'static [&'static str],
     pub compile: fn(&SectionSource, &mut Faults) -> Box<dyn Section>,
 }
 
@@ -65,6 +67,9 @@ pub trait Section: Any + Debug + Send + Sync {
 
     /// What the point will read once `value` is written, or why it cannot be written.
     fn quantise(&self, point: PointIndex, value: &Value) -> Result<Value, ProtocolError>;
+
+    /// Makes all that an action would send, and sends nothing.
+    fn rehearse(&self, action: &str, params: &Map<String, Value>) -> Result<(), ProtocolError>;
 
     /// A JSON Schema that types a literal for a point which no property of the descriptor types.
     fn literal_schema(&self, _point: PointIndex) -> Value {

@@ -43,6 +43,8 @@ pub struct Faults {
     tolerated: Vec<Entry>,
     /// In all YAML files so far.
     pub(super) values_read: usize,
+    /// Those of them that repeated blocks have added.
+    pub(super) values_repeated: usize,
 }
 
 /// A fault as it is recorded. The span comes first, so that entries sort by their place.
@@ -171,6 +173,10 @@ impl Faults {
         if *count <= MAX_LISTED {
             self.entries.insert(entry);
         }
+    }
+
+    pub fn values_repeated(&self) -> usize {
+        self.values_repeated
     }
 
     pub fn errors(&self) -> usize {

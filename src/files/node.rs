@@ -110,6 +110,65 @@ impl Node {
         self.get(key).is_some()
     }
 
+    pub fn get_mut(&mut self, key: impl KeyName) -> Option<&mut Node> {
+        let Kind::Map(pairs) = &mut self.kind else {
+            return None;
+        };
+
+        let (_, value) = pairs
+            .iter_mut()
+            .find(|(each, _)| each.text() == Some(key.key_name()))?;
+        Some(value)
+    }
+
+    pub fn remove(&mut self, key: impl KeyName) -> Option<Node> {
+        let Kind::Map(pairs) = &mut self.kind else {
+            return None;
+        };
+
+        let at = pairs
+            .iter()
+            .position(|(each, _)| each.text() == Some(key.key_name()))?;
+        Some(pairs.remove(at).1)
+    }
+
+    /// The entries of the map under `key`, which is made if it is absent or empty. `None` if this
+    /// node, or that one, is something else.
+    pub fn map_at(&mut self, key: impl KeyName) -> Option<&mut Vec<(Node, Node)>> {
+        let span = self.span;
+        if !self.has(&key) {
+            let entry = (
+                Self::plain(span, key.key_name()),
+                Self::new(span, Kind::Null),
+            );
+            self.pairs_mut()?.push(entry);
+        }
+
+        self.get_mut(key)?.pairs_mut()
+    }
+
+    fn pairs_mut(&mut self) -> Option<&mut Vec<(Node, Node)>> {
+        if self.is_null() {
+            self.kind = Kind::Map(Vec::new());
+        }
+
+        match &mut self.kind {
+            Kind::Map(pairs) => Some(pairs),
+            _ => None,
+        }
+    }
+
+    /// With its keys, and all that is within.
+    pub fn count_values(&self) -> usize {
+        let within = match &self.kind {
+            Kind::List(items) => items.iter().map(Self::count_values).sum(),
+            Kind::Map(pairs) => pairs.iter().map(|(_, each)| 1 + each.count_values()).sum(),
+            _ => 0,
+        };
+
+        1 + within
+    }
+
     /// Where `key` is written, or else where this node is.
     pub fn key_span(&self, key: impl KeyName) -> Span {
         match self.entry(key.key_name()) {

@@ -6,7 +6,7 @@ use granit_parser::{Event, Parser, ScanError};
 
 use super::encoding::Source;
 use super::fault::Faults;
-use super::limits::{MAX_DEPTH, report_too_deep};
+use super::limits::{MAX_DEPTH, MAX_SITE_VALUES, report_too_deep};
 use super::node::{Kind, Node};
 use super::span::Span;
 
@@ -15,7 +15,6 @@ const MAX_ALIAS_BYTES: usize = 32 << 20;
 
 /// A value takes far more memory than its text, so the size of a file is no limit to that.
 const MAX_FILE_VALUES: usize = 500_000;
-const MAX_SITE_VALUES: usize = 1_000_000;
 
 /// The parser's anchor id of a node that has no anchor.
 const NO_ANCHOR: usize = 0;

@@ -21,7 +21,10 @@ pub fn run(input: &[u8]) {
     let framed_bytes: usize = frames.iter().map(Vec::len).sum();
     // A meter's frame is the text that is made of its telegram.
     let is_meter = device.dialect.framing.telegram().is_some();
-    assert!(is_meter || framed_bytes <= received.len(), "a byte is in two frames");
+    assert!(
+        is_meter || framed_bytes <= received.len(),
+        "a byte is in two frames"
+    );
 
     for frame in &frames {
         read_frame(&file, device, &device.dialect.encoding.decode(frame));

@@ -34,6 +34,8 @@ pub enum Problem {
     UnknownPath { device: Arc<str>, path: String },
     #[error("the point \"{name}\" of {device} is read-only")]
     ReadOnlyPoint { device: Arc<str>, name: String },
+    #[error("the point \"{name}\" of {device} is computed")]
+    ComputedPoint { device: Arc<str>, name: String },
     #[error("the point \"{name}\" of {device} cannot be read back")]
     WriteOnlyPoint { device: Arc<str>, name: String },
     /// `reason` quotes no secret value.

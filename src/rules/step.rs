@@ -75,6 +75,11 @@ impl Step {
             return Err(at_key(Problem::UnknownPoint { device, name }, hint));
         };
 
+        if file.is_computed(index) {
+            let hint = Hint::advice("name a point that the device has itself");
+            return Err(at_key(Problem::ComputedPoint { device, name }, hint));
+        }
+
         if self.mode != Mode::ReadOnly && !point.access.writes() {
             let hint = Hint::advice("use read_only, or give the point access: read_write");
             return Err(at_key(Problem::ReadOnlyPoint { device, name }, hint));

@@ -8,15 +8,12 @@ use std::collections::HashSet;
 
 use super::sources::{Content, Sources, top_folder};
 use crate::descriptors::Text;
-use crate::devices::Origin;
-use crate::files::{Faults, Kind, Node, Shape, read_yaml};
+use crate::devices::{Bases, Origin};
+use crate::files::{Faults, MAX_SITE_VALUES, Node, Shape, read_yaml};
 use crate::identity::Version;
 
 /// Each of the library's files, by its path.
 pub const LIBRARY_FILES: &[(&str, &str)] = include!(concat!(env!("OUT_DIR"), "/library.rs"));
-
-/// The YAML reader's limit for a site. It counts only the files that share one [`Faults`].
-const MAX_SITE_VALUES: usize = 1_000_000;
 
 /// What is done with each document of a folder.
 pub trait Stage {
@@ -122,6 +119,17 @@ impl<'a> Loader<'a> {
         all
     }
 
+    /// The files that a device file may extend.
+    pub fn bases(&self, folder: &'a str) -> Bases<'a> {
+        let own = self
+            .sources
+            .iter()
+            .filter(|(path, _)| top_folder(path) == folder);
+        let own = own.filter_map(|(_, content)| content.as_ref().ok());
+
+        Bases::new(own.collect(), self.library)
+    }
+
     fn files(&self, folder: &str) -> Vec<File<'a>> {
         let own = self.sources.iter().map(|(path, content)| File {
             path,
@@ -145,7 +153,7 @@ impl<'a> Loader<'a> {
         faults: &mut Faults,
     ) -> Option<Vec<Node>> {
         let documents = file.read(shape, faults)?;
-        self.count(documents.iter().map(count_values).sum(), faults);
+        self.count(documents.iter().map(Node::count_values).sum(), faults);
         Some(documents)
     }
 
@@ -191,7 +199,7 @@ impl<S: Stage> FolderRun<'_, S> {
             }
             self.keep(file, document, checked, file.content.as_ref().ok());
         }
-        Some(count_values(document))
+        Some(document.count_values() + faults.values_repeated())
     }
 
     fn check_and_keep(&mut self, file: &File, documents: &[Node], faults: &mut Faults) {
@@ -242,14 +250,4 @@ impl File<'_> {
 
         read_yaml(shown, &text.bytes(), shape, faults)
     }
-}
-
-fn count_values(node: &Node) -> usize {
-    let within = match &node.kind {
-        Kind::List(items) => items.iter().map(count_values).sum(),
-        Kind::Map(entries) => entries.iter().map(|(_, each)| 1 + count_values(each)).sum(),
-        _ => 0,
-    };
-
-    1 + within
 }

@@ -22,7 +22,7 @@ impl Kind {
     }
 
     /// Whether one value could be of both.
-    pub(super) fn overlaps(self, other: Self) -> bool {
+    pub fn overlaps(self, other: Self) -> bool {
         self == other
             || self == Self::Unknown
             || other == Self::Unknown
@@ -102,6 +102,10 @@ impl From<Kind> for Type {
 }
 
 impl Type {
+    pub fn kind(&self) -> Kind {
+        self.kind
+    }
+
     pub fn of_value(value: &Value) -> Self {
         match value {
             Value::Null => Self::default(),

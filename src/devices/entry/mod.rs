@@ -9,10 +9,10 @@ use std::sync::Arc;
 use indexmap::IndexMap;
 
 use super::file::DeviceFile;
-use super::format::DeviceFormat;
-use super::origin::Origin;
+use super::parameters::Arguments;
+use super::recipe::Recipe;
 use super::section::Recogniser;
-use crate::descriptors::{Descriptor, DescriptorEntry, Descriptors, OnDemand, Text};
+use crate::descriptors::{Descriptor, DescriptorEntry, Descriptors, OnDemand};
 use crate::files::Faults;
 use crate::identity::{Field, Place};
 use variants::Variant;
@@ -44,30 +44,26 @@ impl DeviceEntry {
         Self::with(&file, descriptors.collect(), OnDemand::kept(file.clone()))
     }
 
-    /// An entry that keeps only `text`. That must be the one document from which `file` was
-    /// compiled, with this `format` and `catalogue`.
-    pub fn on_demand(
-        file: &DeviceFile,
-        text: &Text,
-        format: &'static DeviceFormat,
-        catalogue: &Descriptors,
-    ) -> Arc<Self> {
+    /// An entry that keeps only the `recipe` from which `file` was compiled with `catalogue`. The
+    /// file has no parameters.
+    pub fn on_demand(file: &DeviceFile, recipe: Recipe, catalogue: &Descriptors) -> Self {
         let descriptors: Arc<[_]> = catalogue.entries_of(&file.descriptor).collect();
-        let origin = if file.from_library {
-            Origin::Library
-        } else {
-            Origin::Site
-        };
 
         let own_descriptors = descriptors.clone();
-        let source = OnDemand::of_text(text, format.shape, move |node| {
-            let catalogue = own_descriptors.iter().cloned().collect();
+        let source = OnDemand::recompiled(move || {
+            // Its faults were reported when the site was loaded.
             let faults = &mut Faults::default();
-            DeviceFile::compile(node, &format.sections, &catalogue, origin, faults)
+            let document = recipe.document(faults)?;
+            let catalogue = own_descriptors.iter().cloned().collect();
+
+            Some(
+                recipe
+                    .compile(document, &Arguments::default(), &catalogue, faults)?
+                    .0,
+            )
         });
 
-        // The fingerprint covers the descriptors, which may have changed under the same text.
-        text.share(Self::with(file, descriptors, source), Self::eq)
+        Self::with(file, descriptors, source)
     }
 
     fn with(

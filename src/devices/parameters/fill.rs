@@ -6,7 +6,9 @@ use serde_json::Value;
 
 use super::arithmetic::{self, ArithmeticError};
 use super::{Argument, Arguments};
-use crate::devices::keys::{DESCRIPTION, DESCRIPTOR, DEVICE, PARAMETERS, SAMPLES, SOURCES, TITLE};
+use crate::devices::keys::{
+    DESCRIPTION, DESCRIPTOR, DEVICE, EXTENDS, PARAMETERS, SAMPLES, SOURCES, TITLE,
+};
 use crate::devices::section::IDENTIFY;
 use crate::files::{EXTENSION_PREFIX, Faults, Kind, Node, Span, suggest};
 use crate::values::{Template, as_text};
@@ -14,8 +16,9 @@ use crate::values::{Template, as_text};
 const ROOT: &str = "parameters.";
 
 /// At the top of a file. They are the same whatever a rule gives.
-const FIXED_KEYS: [&str; 6] = [
+const FIXED_KEYS: [&str; 7] = [
     DEVICE.name(),
+    EXTENDS.name(),
     DESCRIPTOR.name(),
     TITLE.name(),
     SOURCES.name(),
@@ -49,8 +52,9 @@ struct Position {
 impl Position {
     fn under(self, key: &str) -> Self {
         let meaning = match key {
+            _ if self.meaning == Meaning::Code => Meaning::Code,
             "topic" => Meaning::Topic,
-            "formula" | "template" => Meaning::Code,
+            "formula" | "template" | "computed" => Meaning::Code,
             _ => Meaning::Data,
         };
 

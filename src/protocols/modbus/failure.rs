@@ -100,7 +100,10 @@ impl Failure {
 
 impl From<io::Error> for Failure {
     fn from(error: io::Error) -> Self {
-        if let Some(garbled) = error.get_ref().and_then(|cause| cause.downcast_ref::<Garbled>()) {
+        if let Some(garbled) = error
+            .get_ref()
+            .and_then(|cause| cause.downcast_ref::<Garbled>())
+        {
             return Self::Garbled(garbled.clone());
         }
 

@@ -38,7 +38,8 @@ pub fn report(unit: UnitId, range: Range, words: &[u16]) -> ProbeReport {
 }
 
 fn types_of_width(width: u16) -> impl Iterator<Item = (&'static str, DataType)> {
-    let is_shown = |data_type: DataType| !matches!(data_type.kind, Kind::Boolean | Kind::Hex | Kind::Bcd);
+    let is_shown =
+        |data_type: DataType| !matches!(data_type.kind, Kind::Boolean | Kind::Hex | Kind::Bcd);
     DataType::NAMED
         .into_iter()
         .filter(move |(_, data_type)| data_type.width == width && is_shown(*data_type))

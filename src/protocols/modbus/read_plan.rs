@@ -41,7 +41,12 @@ pub fn plan(
     let mut points: Vec<PointIndex> = readable.collect();
     points.sort_by_key(|point| {
         let register = &registers[*point];
-        (register.alone, register.size, register.poll, register.extent())
+        (
+            register.alone,
+            register.size,
+            register.poll,
+            register.extent(),
+        )
     });
 
     let mut blocks: Vec<Block> = Vec::new();
@@ -67,7 +72,8 @@ pub fn plan(
 fn can_take(block: &Block, register: &Register, registers: &[Register], limits: Limits) -> bool {
     let extent = register.extent();
     let table = extent.table;
-    if block.range.table != table || block.size != register.size || block.interval != register.poll {
+    if block.range.table != table || block.size != register.size || block.interval != register.poll
+    {
         return false;
     }
 

@@ -270,7 +270,11 @@ impl LinkConfig for ModbusSettings {
     }
 }
 
-fn on_port(link: &LinkSource, framing: Framing, faults: &mut Faults) -> Option<Arc<dyn LinkConfig>> {
+fn on_port(
+    link: &LinkSource,
+    framing: Framing,
+    faults: &mut Faults,
+) -> Option<Arc<dyn LinkConfig>> {
     let port = PortSettings::compile(link.node, link.dir, faults);
     let (over_tcp, least_bits) = match framing {
         Framing::Ascii => ("modbus-ascii-over-tcp", 7),
@@ -292,7 +296,9 @@ fn on_port(link: &LinkSource, framing: Framing, faults: &mut Faults) -> Option<A
     }
 
     let transport = Transport::Serial(port, framing);
-    Some(Arc::new(ModbusSettings::compile(link.node, transport, faults)))
+    Some(Arc::new(ModbusSettings::compile(
+        link.node, transport, faults,
+    )))
 }
 
 fn on_network(
@@ -301,7 +307,9 @@ fn on_network(
     faults: &mut Faults,
 ) -> Option<Arc<dyn LinkConfig>> {
     let transport = network(link, framing, faults);
-    Some(Arc::new(ModbusSettings::compile(link.node, transport, faults)))
+    Some(Arc::new(ModbusSettings::compile(
+        link.node, transport, faults,
+    )))
 }
 
 pub fn units(list: &Node, framing: Framing, faults: &mut Faults) -> BTreeSet<UnitId> {

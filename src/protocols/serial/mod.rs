@@ -36,9 +36,14 @@ impl Driver for Serial {
 
     fn requirements(&self, link: &LinkSettings) -> Vec<Requirement> {
         let settings = link.config::<SerialSettings>();
-        let hosts = settings.converters.iter().filter_map(|path| converter_at(path));
+        let hosts = settings
+            .converters
+            .iter()
+            .filter_map(|path| converter_at(path));
 
-        let mut all: Vec<_> = hosts.map(|host| Requirement::TcpEndpoint(host.to_owned())).collect();
+        let mut all: Vec<_> = hosts
+            .map(|host| Requirement::TcpEndpoint(host.to_owned()))
+            .collect();
         if !settings.port.paths.is_empty() {
             all.push(Requirement::SerialPorts(settings.port.clone()));
         }

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use crate::files::{Defaulted, Faults, Key, Node};
 use crate::identity::Place;
-use crate::site::port::{BAUD, DTR, RTS, PATH, PORT_KEYS, is_url};
+use crate::site::port::{BAUD, DTR, PATH, PORT_KEYS, RTS, is_url};
 use crate::site::{LinkConfig, LinkSource, LinkType, PortSettings, ScanTarget};
 
 const RESCAN: Defaulted<Duration> = Key::duration(
@@ -90,6 +90,11 @@ impl LinkConfig for SerialSettings {
     }
 
     fn named_addresses(&self) -> Vec<&str> {
-        self.port.paths.iter().chain(&self.converters).map(String::as_str).collect()
+        self.port
+            .paths
+            .iter()
+            .chain(&self.converters)
+            .map(String::as_str)
+            .collect()
     }
 }

@@ -6,8 +6,8 @@ use super::names::{Claim, UniqueNames};
 use crate::descriptors::{Descriptors, Recent, Text};
 use crate::devices::keys::{DEVICE, PARAMETERS, SAMPLES};
 use crate::devices::{
-    Arguments, DeviceEntry, DeviceFile, DeviceFiles, DeviceFormat, Origin, Parameters, Recipe,
-    SAMPLE_PARAMETERS, Usage, Written, run_samples,
+    Arguments, Bases, DeviceEntry, DeviceFile, DeviceFiles, DeviceFormat, Lineage, Origin,
+    Parameters, Recipe, SAMPLE_PARAMETERS, Usage, Written, rehearse, run_samples,
 };
 use crate::files::{Faults, Node, Shape};
 use crate::site::loader::{DocumentName, Loader, Stage};
@@ -40,6 +40,7 @@ pub fn compile(
     let mut stage = DeviceStage {
         format,
         descriptors,
+        bases: loader.bases(DEVICES_FOLDER),
         samples,
         names: UniqueNames::new("device file"),
         recent: Recent::default(),
@@ -54,6 +55,7 @@ pub fn compile(
 struct DeviceStage<'a> {
     format: &'static DeviceFormat,
     descriptors: &'a Descriptors,
+    bases: Bases<'a>,
     samples: Samples,
     names: UniqueNames,
     recent: Recent,
@@ -64,13 +66,14 @@ struct Checked {
     name: Option<Claim>,
     file: Option<DeviceFile>,
     samples: usize,
+    origin: Origin,
+    lineage: Lineage,
     /// For a file with parameters.
     unfilled: Option<Unfilled>,
 }
 
 struct Unfilled {
     written: Node,
-    origin: Origin,
     defaults: Arguments,
     usage: Usage,
 }
@@ -114,6 +117,19 @@ impl Stage for DeviceStage<'_> {
 
     fn check(&self, written: &Node, origin: Origin, faults: &mut Faults) -> Checked {
         let errors_before = faults.errors();
+        let Some((written, lineage)) = self.bases.extend(written, origin, self.format, faults)
+        else {
+            return Checked {
+                name: self.names.check(written.at(DEVICE), faults),
+                file: None,
+                samples: 0,
+                origin,
+                lineage: Lineage::default(),
+                unfilled: None,
+            };
+        };
+
+        let written = &written;
         let defaults = Parameters::declared_in(written, faults).defaults();
         let mut document = written.clone();
         let usage = self.format.complete(&mut document, &defaults, faults);
@@ -124,6 +140,8 @@ impl Stage for DeviceStage<'_> {
         let wants_samples = origin == Origin::Site || self.samples == Samples::All;
         let mut samples = 0;
         if let Some(file) = file.as_ref().filter(|_| is_sound && wants_samples) {
+            rehearse(file, &document, faults);
+
             for sample in document.at(SAMPLES).items() {
                 if !sample.has(SAMPLE_PARAMETERS) {
                     samples += run_samples(file, sample, faults);
@@ -135,7 +153,6 @@ impl Stage for DeviceStage<'_> {
 
         let unfilled = written.has(PARAMETERS).then(|| Unfilled {
             written: written.clone(),
-            origin,
             defaults,
             usage,
         });
@@ -144,6 +161,8 @@ impl Stage for DeviceStage<'_> {
             // Each rule that names it would repeat its faults.
             file: file.filter(|_| is_sound || unfilled.is_none()),
             samples,
+            origin,
+            lineage,
             unfilled,
         }
     }
@@ -160,27 +179,30 @@ impl Stage for DeviceStage<'_> {
         self.compiled.samples += checked.samples;
         self.recent.hold(&file.descriptor);
 
-        let entry = match (checked.unfilled, text) {
-            (Some(unfilled), text) => {
-                let recipe = Arc::new(Recipe {
-                    written: text
-                        .cloned()
-                        .map_or(Written::Tree(unfilled.written), Written::Text),
-                    format: self.format,
-                    origin: unfilled.origin,
-                });
-                let (arguments, made) = (unfilled.defaults, (&file, unfilled.usage));
-                let entry = DeviceEntry::of_recipe(recipe, arguments, made, self.descriptors);
+        let recipe = |written| Recipe {
+            written,
+            format: self.format,
+            origin: checked.origin,
+        };
+        let entry = match (
+            checked.unfilled,
+            text.map(|text| Written::of_text(text, checked.lineage)),
+        ) {
+            (Some(unfilled), written) => {
+                let recipe = Arc::new(recipe(written.unwrap_or(Written::Tree(unfilled.written))));
+                let made = (&file, unfilled.usage);
+                DeviceEntry::of_recipe(recipe, unfilled.defaults, made, self.descriptors)
+            }
+            (None, Some(written)) => {
+                DeviceEntry::on_demand(&file, recipe(written), self.descriptors)
+            }
+            (None, None) => DeviceEntry::new(Arc::new(file)),
+        };
 
-                match text {
-                    Some(text) => text.share(entry, DeviceEntry::eq),
-                    None => Arc::new(entry),
-                }
-            }
-            (None, Some(text)) => {
-                DeviceEntry::on_demand(&file, text, self.format, self.descriptors)
-            }
-            (None, None) => Arc::new(DeviceEntry::new(Arc::new(file))),
+        // The fingerprint covers its descriptors and bases, which may change under the same text.
+        let entry = match text {
+            Some(text) => text.share(entry, DeviceEntry::eq),
+            None => Arc::new(entry),
         };
         self.compiled.files.insert(entry.name.clone(), entry);
     }

@@ -1,6 +1,7 @@
 //! A small site for the tests of this folder and of `twins`.
 
 mod faults;
+mod format;
 mod links;
 mod logic;
 mod memory;

@@ -1,5 +1,6 @@
 //! The path of every reading: into its slot, and on to site logic, the log and subscribers.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 use std::time::Instant;
 
@@ -7,7 +8,7 @@ use jiff::Timestamp;
 
 use super::echoes::Echoes;
 use super::slot::Slot;
-use crate::devices::{Point, PointIndex};
+use crate::devices::{ComputedPoint, Point, PointIndex};
 use crate::identity::TwinId;
 use crate::site::Decision;
 use crate::twins::outbox::Outbox;
@@ -41,42 +42,103 @@ pub(super) struct Summary {
 
 impl Intake<'_> {
     /// The changes wait in the outbox until they are flushed.
-    pub fn take(self, readings: impl Readings, outbox: &mut Outbox) -> Summary {
+    pub fn take(mut self, readings: impl Readings, outbox: &mut Outbox) -> Summary {
         let mut summary = Summary::default();
         outbox.counts_mut().readings += readings.len() as u64;
 
+        let computed = &self.decision.device.computed;
+        let mut changed = BTreeSet::new();
         for (index, reading) in readings {
-            let Some((name, point)) = self.decision.device.points.get_index(index) else {
-                continue;
-            };
-            let Some(slot) = self.slots.get_mut(index) else {
-                continue;
-            };
+            if self.put(index, reading, &mut summary, outbox) && !computed.is_empty() {
+                changed.insert(index);
+            }
+        }
 
-            let was_never_read = slot.time.is_none();
-            let had_problem = slot.problem.is_some();
-            let is_changed = slot.update(reading, self.time, self.online, point);
-
-            summary.any_watched |= slot.watched;
-            if !is_changed {
-                continue;
+        for each in computed {
+            if !each.inputs().any(|input| changed.contains(&input)) {
+                self.refresh(each);
+            } else if self.compute(each, &mut summary, outbox) {
+                changed.insert(each.index);
             }
-            summary.any_changed = true;
-
-            if was_never_read && slot.time.is_some() {
-                outbox.mark_shape_unsaved();
-            }
-            if slot.watched {
-                let depth = self.echoes.take_change(index, self.now);
-                outbox.trace().echo(&self.decision.id, name, depth);
-            }
-            if !had_problem {
-                log_problem(&self.decision.id, name, slot, outbox);
-            }
-            publish(name, point, slot, outbox);
         }
 
         summary
+    }
+
+    /// Returns whether the value or its quality has changed.
+    #[inline]
+    fn put(
+        &mut self,
+        index: PointIndex,
+        reading: Reading,
+        summary: &mut Summary,
+        outbox: &mut Outbox,
+    ) -> bool {
+        let Some((name, point)) = self.decision.device.points.get_index(index) else {
+            return false;
+        };
+        let Some(slot) = self.slots.get_mut(index) else {
+            return false;
+        };
+
+        let was_never_read = slot.time.is_none();
+        let had_problem = slot.problem.is_some();
+        let is_changed = slot.update(reading, self.time, self.online, point);
+
+        summary.any_watched |= slot.watched;
+        if !is_changed {
+            return false;
+        }
+        summary.any_changed = true;
+
+        if was_never_read && slot.time.is_some() {
+            outbox.mark_shape_unsaved();
+        }
+        if slot.watched {
+            let depth = self.echoes.take_change(index, self.now);
+            outbox.trace().echo(&self.decision.id, name, depth);
+        }
+        if !had_problem {
+            log_problem(&self.decision.id, name, slot, outbox);
+        }
+        publish(name, point, slot, outbox);
+        true
+    }
+
+    /// As [`Self::put`]. An input that is not good makes it stale, with its last value.
+    fn compute(
+        &mut self,
+        computed: &ComputedPoint,
+        summary: &mut Summary,
+        outbox: &mut Outbox,
+    ) -> bool {
+        let points = &self.decision.device.points;
+        let unknown = computed
+            .inputs()
+            .find(|input| self.slots[*input].quality != Quality::Good);
+        let Some((input, _)) = unknown.and_then(|input| points.get_index(input)) else {
+            let reading = computed.evaluate(&|input| self.slots[input].value.clone());
+            return self.put(computed.index, reading, summary, outbox);
+        };
+
+        let slot = &mut self.slots[computed.index];
+        let was = std::mem::replace(&mut slot.quality, Quality::Stale);
+        slot.problem = Some(format!("its input {input} is not good").into());
+
+        if !matches!(was, Quality::Stale | Quality::Missing)
+            && let Some((name, point)) = points.get_index(computed.index)
+        {
+            publish(name, point, slot, outbox);
+        }
+        was != Quality::Stale
+    }
+
+    /// Its inputs have not changed, so it holds as of their latest reading.
+    fn refresh(&mut self, computed: &ComputedPoint) {
+        if self.slots[computed.index].quality.is_current() {
+            let times = computed.inputs().map(|input| self.slots[input].time);
+            self.slots[computed.index].time = times.max().flatten();
+        }
     }
 }
 

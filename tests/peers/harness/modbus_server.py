@@ -9,7 +9,7 @@ from pymodbus import FramerType
 from pymodbus.constants import ExcCodes
 from pymodbus.exceptions import NoSuchIdException
 from pymodbus.pdu.device import ModbusControlBlock
-from pymodbus.server import ModbusSerialServer, ModbusTcpServer
+from pymodbus.server import ModbusSerialServer, ModbusTcpServer, ModbusUdpServer
 from pymodbus.simulator import SimData, SimDevice
 
 from harness.ports import next_port
@@ -151,12 +151,13 @@ class ModbusServer:
 class RtuServer(ModbusServer):
     """On a serial port, or without one behind a TCP converter. A unit that is not in `units` is silent."""
 
-    def __init__(self, serial_port=None):
+    def __init__(self, serial_port=None, framer=FramerType.RTU):
         super().__init__()
+        self._framer = framer
         self._serial_port = serial_port
 
     def _server(self, context):
-        common = {"framer": FramerType.RTU, "ignore_missing_devices": True}
+        common = {"framer": self._framer, "ignore_missing_devices": True}
         if self._serial_port:
             return ModbusSerialServer(context, port=self._serial_port, **common)
         return ModbusTcpServer(context, address=(self.host, self.port), **common)
@@ -165,3 +166,13 @@ class RtuServer(ModbusServer):
         if request.unit not in self.units:
             raise NoSuchIdException(str(request.unit))
         return await super()._refusal(request)
+
+
+class UdpServer(ModbusServer):
+    def __init__(self, framer=FramerType.SOCKET):
+        super().__init__()
+        self._framer = framer
+
+    def _server(self, context):
+        address = (self.host, self.port)
+        return ModbusUdpServer(context, address=address, framer=self._framer, ignore_missing_devices=True)

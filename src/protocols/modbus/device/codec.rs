@@ -356,12 +356,10 @@ fn number_bits(layout: &Layout, value: &Value, raw: &Value) -> Result<u64, Encod
     };
 
     match raw.as_number().and_then(Number::as_i128) {
-        Some(integer) if (low.into()..=high.into()).contains(&integer) => {
-            Ok(match layout.kind {
-                Kind::Bcd => to_bcd(integer as u64),
-                _ => integer as u64,
-            })
-        }
+        Some(integer) if (low.into()..=high.into()).contains(&integer) => Ok(match layout.kind {
+            Kind::Bcd => to_bcd(integer as u64),
+            _ => integer as u64,
+        }),
         _ => Err(EncodeError::OutOfRange {
             value: Box::new(value.clone()),
             raw: Box::new(raw.clone()),

@@ -80,7 +80,13 @@ impl Companions {
         let operands = self.operands.iter();
 
         fallbacks
-            .flat_map(move |start| Range { start: *start, ..own }.addresses())
+            .flat_map(move |start| {
+                Range {
+                    start: *start,
+                    ..own
+                }
+                .addresses()
+            })
             .chain(operands.flat_map(|operand| operand.register.needed()))
     }
 

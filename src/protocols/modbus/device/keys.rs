@@ -38,6 +38,13 @@ pub static ADDRESS_KEYS: [KeySpec; 5] = [
     DISCRETE.spec(),
     REGISTER.spec(),
 ];
+pub static ADDRESS_NAMES: [&str; 5] = [
+    HOLDING.name(),
+    INPUT.name(),
+    COIL.name(),
+    DISCRETE.name(),
+    REGISTER.name(),
+];
 
 static ADDRESS: Shape = Shape::Keys(&[&ADDRESS_KEYS]);
 static ADDRESSES: Shape = Shape::OneOrList(&ADDRESS);
@@ -109,7 +116,12 @@ pub const OPTIONAL: Key<bool> = Key::boolean(
     "optional",
     "The formula runs also if this has no value, and then reads it as ().",
 );
-static OPERAND: Shape = Shape::Keys(&[&ADDRESS_KEYS, &CODEC_KEYS, &CONVERSION_KEYS, &[SCALE_FROM.spec(), OPTIONAL.spec()]]);
+static OPERAND: Shape = Shape::Keys(&[
+    &ADDRESS_KEYS,
+    &CODEC_KEYS,
+    &CONVERSION_KEYS,
+    &[SCALE_FROM.spec(), OPTIONAL.spec()],
+]);
 static OPERANDS: Shape = Shape::Named(&OPERAND);
 pub const WITH: Key = Key::nested(
     "with",

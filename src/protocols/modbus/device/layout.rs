@@ -79,7 +79,13 @@ impl Layout {
     }
 }
 
-fn data_type(node: &Node, table: Table, size: RegisterSize, schema: &Value, faults: &mut Faults) -> DataType {
+fn data_type(
+    node: &Node,
+    table: Table,
+    size: RegisterSize,
+    schema: &Value,
+    faults: &mut Faults,
+) -> DataType {
     let feeds_boolean = schema["type"] == "boolean" && !node.has(ENUM);
     let default = if table.is_bits() || feeds_boolean {
         DataType::BOOL

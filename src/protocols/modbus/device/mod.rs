@@ -34,6 +34,7 @@ pub static FORMAT: SectionFormat = SectionFormat {
     key: Key::nested("modbus", &SECTION, "For hardware on a Modbus link."),
     shape: &SECTION,
     sample_keys: &sample::KEYS,
+    address_keys: &keys::ADDRESS_NAMES,
     compile: |source, faults| Box::new(ModbusDevice::compile(source, faults)),
 };
 
@@ -88,6 +89,11 @@ impl Section for ModbusDevice {
 
     fn quantise(&self, point: PointIndex, value: &Value) -> Result<Value, ProtocolError> {
         Ok(self.points[point].quantise(value)?)
+    }
+
+    fn rehearse(&self, action: &str, params: &Map<String, Value>) -> Result<(), ProtocolError> {
+        self.action(action, params)?;
+        Ok(())
     }
 
     fn literal_schema(&self, point: PointIndex) -> Value {

@@ -67,9 +67,7 @@ impl ModbusRecogniser {
             .values()
             .zip(points)
             .filter(|(point, _)| point.access.reads());
-        let first_point = readable
-            .next()
-            .map(|(_, register)| Query::of(register));
+        let first_point = readable.next().map(|(_, register)| Query::of(register));
 
         Self {
             identify,
@@ -95,7 +93,11 @@ impl Probe {
         if node.has(OBJECT) {
             let is_read = |key: &str| key == OBJECT.name() || key == EXPECT.name();
             for (key, span, _) in node.entries().filter(|(key, ..)| !is_read(key)) {
-                faults.warn(span, format!("\"{key}\" has no effect on an object"), "remove it");
+                faults.warn(
+                    span,
+                    format!("\"{key}\" has no effect on an object"),
+                    "remove it",
+                );
             }
 
             return OBJECT.read(node).map(Self::Object);

@@ -8,13 +8,13 @@ use serde_json::Value;
 use super::codec::{Codec, EncodeError, Encoded, Storage};
 use super::companions::{Companions, address_beside};
 use super::keys::{
-    ADDRESS_KEYS, ALONE, COIL, DISCRETE, HOLDING, INPUT, ORDER, POLL, REGISTER, REGISTER_BYTES,
-    SCALE_FROM, WITH, WRITE_FUNCTION,
+    ADDRESS_KEYS, ADDRESS_NAMES, ALONE, COIL, DISCRETE, HOLDING, INPUT, ORDER, POLL, REGISTER,
+    REGISTER_BYTES, SCALE_FROM, TYPE, WITH, WRITE_FUNCTION,
 };
 use crate::files::{Faults, Node};
 use crate::protocols::modbus::address::{Address, MAX_BLOCK, Range, RegisterSize, Table};
-use crate::values::keys::ACCESS;
-use crate::values::{self, Access, Reading};
+use crate::values::keys::{ACCESS, FORMULA};
+use crate::values::{self, Access, Reading, Type};
 
 #[derive(Clone, Debug)]
 pub struct Register {
@@ -90,6 +90,7 @@ impl Register {
             codec.raw_kind()
         };
         codec.conversion.check_formula(raw_kind, schema, faults);
+        check_kind(node, &codec, schema, faults);
 
         let range = address.range(codec.width().div_ceil(storage.size.words()));
         if range.runs_past_last_address() {
@@ -132,7 +133,10 @@ impl Register {
             );
         }
 
-        let is_number = matches!(self.codec.raw_kind(), values::Kind::Whole | values::Kind::Number);
+        let is_number = matches!(
+            self.codec.raw_kind(),
+            values::Kind::Whole | values::Kind::Number
+        );
         if node.has(SCALE_FROM) && (!is_number || self.codec.conversion.has_names()) {
             faults.tolerate(
                 node.key_span(SCALE_FROM),
@@ -198,7 +202,9 @@ impl Register {
     /// The same with a fixed scale: the one that the `words` of `block` give it.
     pub fn at_scale(&self, block: Range, words: &[u16]) -> Result<Self, EncodeError> {
         Ok(Self {
-            codec: self.codec.shifted(self.exponent(block, words).unwrap_or(0))?,
+            codec: self
+                .codec
+                .shifted(self.exponent(block, words).unwrap_or(0))?,
             scale_at: None,
             ..self.clone()
         })
@@ -252,6 +258,20 @@ impl Register {
     }
 }
 
+/// Finds a point whose every reading would break its descriptor.
+fn check_kind(node: &Node, codec: &Codec, schema: &Value, faults: &mut Faults) {
+    let (given, wanted) = (codec.raw_kind(), Type::of_schema(schema).kind());
+    let is_converted = node.has(FORMULA) || codec.conversion.has_names();
+
+    if !is_converted && !given.overlaps(wanted) && !node.is_faulty() {
+        faults.tolerate(
+            node.get(TYPE).unwrap_or(node).span,
+            format!("this gives {given}, but its property takes {wanted}"),
+            "change the type, or add an enum or a formula",
+        );
+    }
+}
+
 fn write_function(
     node: &Node,
     section: &Node,
@@ -260,7 +280,10 @@ fn write_function(
 ) -> Option<WriteFunction> {
     let own = WRITE_FUNCTION.read(node);
 
-    let function = match (own.or(WRITE_FUNCTION.read(section))?, storage.table.is_bits()) {
+    let function = match (
+        own.or(WRITE_FUNCTION.read(section))?,
+        storage.table.is_bits(),
+    ) {
         (5, true) => Some(WriteFunction::Single),
         (6, false) if storage.size == RegisterSize::Word => Some(WriteFunction::Single),
         (15, true) | (16, false) => Some(WriteFunction::Multiple),
@@ -279,7 +302,7 @@ fn write_function(
 pub(super) fn address(node: &Node, faults: &mut Faults) -> Option<Address> {
     if ADDRESS_KEYS.iter().filter(|key| node.has(key)).count() != 1 {
         if node.is_map() {
-            let names = ADDRESS_KEYS.map(|key| key.name).join(", ");
+            let names = ADDRESS_NAMES.join(", ");
             faults.error(
                 node.span,
                 "exactly one address is needed",

@@ -81,7 +81,8 @@ impl Step {
         };
 
         if !(1..=most).contains(&words) {
-            let message = format!("this list fills {words} addresses; one request takes 1 to {most}");
+            let message =
+                format!("this list fills {words} addresses; one request takes 1 to {most}");
             faults.error(value.span, message, "give several steps");
         } else if range.runs_past_last_address() {
             let hint = "check the address and the types";

@@ -176,3 +176,58 @@ fn a_scale_register_is_read_with_its_value() {
     );
     assert!(decode(500).is_err());
 }
+
+#[test]
+fn bcd_is_read_and_written_by_its_digits() {
+    for (keys, number, words) in [
+        ("type: bcd16", json!(1234), &[0x1234][..]),
+        (
+            "type: bcd32, order: cdab, scale: 0.01",
+            json!(120034.56),
+            &[0x3456, 0x1200],
+        ),
+        (
+            "type: bcd64",
+            json!(9_999_999_999_999_999_u64),
+            &[0x9999; 4],
+        ),
+        ("type: bcd16, bits: 8-13", json!(39), &[0x3900]),
+    ] {
+        assert_eq!(codec(keys).decode(words), number, "{keys}");
+        assert_eq!(codec(keys).encode(&number).unwrap().words, words, "{keys}");
+    }
+
+    assert!(codec("type: bcd16").encode(&json!(10_000)).is_err());
+    assert!(codec("type: bcd16, bits: 8-13").encode(&json!(40)).is_err());
+
+    let point = register("holding: 0, type: bcd16, missing: 0xFFFF");
+    assert!(point.decode(point.range, &[0x12A4]).is_err());
+    assert_eq!(point.decode(point.range, &[0xFFFF]), Ok(json!(null)));
+}
+
+#[test]
+fn a_fallback_stands_in_only_for_a_missing_value() {
+    let point =
+        register("holding: 2, missing: 9, fallback: [{holding: 0}, {holding: 1}], scale: 2");
+    let decode = |words: [u16; 3]| point.decode(point.extent(), &words).unwrap();
+
+    assert_eq!(
+        [[1, 2, 3], [1, 2, 9], [9, 2, 9], [9, 9, 9]].map(decode),
+        [json!(6), json!(2), json!(4), json!(null)]
+    );
+}
+
+#[test]
+fn a_formula_has_no_value_while_an_operand_has_none() {
+    let decode = |keys: &str, words: [u16; 2]| {
+        let with = format!("with: {{b: {{holding: 1, missing: 9{keys}}}}}");
+        let point = register(&format!(
+            "holding: 0, {with}, formula: 'raw.value - (raw.b ?? 1)'"
+        ));
+        point.decode(point.extent(), &words).unwrap()
+    };
+
+    assert_eq!(decode("", [5, 2]), json!(3));
+    assert_eq!(decode("", [5, 9]), json!(null));
+    assert_eq!(decode(", optional: true", [5, 9]), json!(4));
+}

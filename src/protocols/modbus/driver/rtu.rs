@@ -140,10 +140,7 @@ impl Rtu {
 
         while Instant::now() < give_up {
             let left = (self.last_byte + quiet).saturating_duration_since(Instant::now());
-            if self.carrier.receive(&mut buffer, left)
-                .await?
-                .is_none()
-            {
+            if self.carrier.receive(&mut buffer, left).await?.is_none() {
                 break;
             }
             self.last_byte = Instant::now();

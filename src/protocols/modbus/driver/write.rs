@@ -35,7 +35,9 @@ pub enum WriteError {
 impl WriteError {
     pub fn failure(&self) -> Option<&Failure> {
         match self {
-            Self::OtherBits { failure, .. } | Self::Scale { failure, .. } | Self::Failed { failure, .. } => Some(failure),
+            Self::OtherBits { failure, .. }
+            | Self::Scale { failure, .. }
+            | Self::Failed { failure, .. } => Some(failure),
             Self::WrongConfirmation { .. } | Self::WrongFunction { .. } => None,
         }
     }
@@ -80,7 +82,9 @@ impl Writer {
         let mut words = self.write.encoded.words.clone();
 
         if let Some(mask) = &self.write.encoded.mask {
-            let present = connection.read_sized(unit, range, self.write.size(), Purpose::Write).await;
+            let present = connection
+                .read_sized(unit, range, self.write.size(), Purpose::Write)
+                .await;
             let present = present.map_err(|failure| WriteError::OtherBits { range, failure })?;
             for ((word, mask), present) in words.iter_mut().zip(mask).zip(present) {
                 *word |= present & !mask;

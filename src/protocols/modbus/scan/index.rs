@@ -138,7 +138,9 @@ impl ProbeIndex {
     /// The positions of the candidates that these words alone rule out.
     pub(super) fn ruled_out_by(&self, block: Range, words: &[u16], place: &Place) -> Vec<usize> {
         let read = |probe: &Probe| match probe {
-            Probe::Register { register, .. } if register.size == RegisterSize::Word && block.contains(register.extent()) => {
+            Probe::Register { register, .. }
+                if register.size == RegisterSize::Word && block.contains(register.extent()) =>
+            {
                 Ok(register.decode(block, words).ok())
             }
             _ => Err(probe.query()),

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use indexmap::IndexSet;
-use serde_json::Value;
+use serde_json::{Map, Value};
 
 use super::availability::{self, Availability, SLEEPS, TIMEOUT};
 use super::command::{COMMANDS, Command, REPLY};
@@ -14,6 +14,7 @@ use super::identification::{self, IDENTIFICATION, Identification};
 use super::point::{self, MqttPoint};
 use super::recogniser::MqttRecogniser;
 use super::repeats::{REPEATS, Repeats};
+use super::reply::RequestId;
 use super::sample::{self, SampleReader};
 use super::topic::TopicPattern;
 use crate::devices::{
@@ -63,6 +64,7 @@ pub static FORMAT: SectionFormat = SectionFormat {
     key: Key::nested("mqtt", &SECTION, "For hardware on an MQTT link."),
     shape: &SECTION,
     sample_keys: &sample::KEYS,
+    address_keys: &[],
     compile: |source, faults| Box::new(MqttDevice::compile(source, faults)),
 };
 
@@ -90,6 +92,13 @@ impl Section for MqttDevice {
 
     fn quantise(&self, point: PointIndex, value: &Value) -> Result<Value, ProtocolError> {
         Ok(self.points[point].quantise(value)?)
+    }
+
+    fn rehearse(&self, action: &str, params: &Map<String, Value>) -> Result<(), ProtocolError> {
+        for command in self.actions.get(action).into_iter().flatten() {
+            command.render("1", RequestId::NONE, params)?;
+        }
+        Ok(())
     }
 
     fn read_sample(&self, sample: &Node, place: &Place, _: &mut Faults) -> SampleOutcome {

@@ -73,7 +73,10 @@ impl Capture {
         if !matches!(content, Content::Bytes { packed, .. } if !packed.is_integer()) {
             conversion.warn_of_whole_division(schema, faults);
         }
-        if let Content::Bytes { packed, bit: Some(bit) } = content
+        if let Content::Bytes {
+            packed,
+            bit: Some(bit),
+        } = content
             && (!packed.is_integer() || bit as usize >= packed.number_type.bits())
         {
             faults.tolerate(

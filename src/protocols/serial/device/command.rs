@@ -140,7 +140,11 @@ pub fn constant_frame(node: &Node, dialect: &Dialect, faults: &mut Faults) -> Op
         Ok(frame) => Some(frame),
         Err(_) if faults.has_error_within(node.span) => None,
         Err(error) => {
-            faults.tolerate(node.span, error.to_string(), "this command can never be sent");
+            faults.tolerate(
+                node.span,
+                error.to_string(),
+                "this command can never be sent",
+            );
             None
         }
     }

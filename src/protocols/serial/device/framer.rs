@@ -136,7 +136,9 @@ impl Framer {
 
         let mut frame = None;
         if !was_overflowed && extent.length > 0 {
-            frame = self.body(&self.buffer[..extent.length]).map(Cow::into_owned);
+            frame = self
+                .body(&self.buffer[..extent.length])
+                .map(Cow::into_owned);
             if frame.is_none() {
                 self.dropped += 1;
             }

@@ -253,7 +253,11 @@ impl Framing {
 
         // Firmware that turns each \n into \r\n ends its lines with \r\r\n.
         let has_delimiter = |end: &[u8]| self.delimiters().iter().any(|each| each == end);
-        let returns = frame.iter().rev().take_while(|byte| **byte == b'\r').count();
+        let returns = frame
+            .iter()
+            .rev()
+            .take_while(|byte| **byte == b'\r')
+            .count();
         let trimmed = &frame[..frame.len() - returns];
 
         let body = match &self.checksum {

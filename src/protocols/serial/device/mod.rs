@@ -19,7 +19,7 @@ mod section;
 
 use std::sync::Arc;
 
-use serde_json::Value;
+use serde_json::{Map, Value};
 
 pub use command::{CommandError, Transaction};
 pub use dialect::Dialect;
@@ -39,6 +39,7 @@ pub static FORMAT: SectionFormat = SectionFormat {
     key: Key::nested("serial", &section::SHAPE, "For hardware on a serial link."),
     shape: &section::SHAPE,
     sample_keys: &[samples::FRAMES.spec()],
+    address_keys: &[],
     compile: |source, faults| Box::new(SerialDevice::compile(source, faults)),
 };
 
@@ -49,6 +50,11 @@ impl Section for SerialDevice {
 
     fn quantise(&self, point: PointIndex, value: &Value) -> Result<Value, ProtocolError> {
         Ok(self.points[point].quantise(value, &self.dialect)?)
+    }
+
+    fn rehearse(&self, action: &str, params: &Map<String, Value>) -> Result<(), ProtocolError> {
+        self.act(action, params)?;
+        Ok(())
     }
 
     fn read_sample(&self, sample: &Node, place: &Place, faults: &mut Faults) -> SampleOutcome {

@@ -185,7 +185,9 @@ fn check_point_of_meter(node: &Node, point: &Point, dialect: &Dialect, faults: &
         );
     }
 
-    let has_command = [SEND.name(), WRITE.name(), UNASKED.name()].iter().any(|key| node.has(key));
+    let has_command = [SEND.name(), WRITE.name(), UNASKED.name()]
+        .iter()
+        .any(|key| node.has(key));
     if has_command || node.has(EXPECT) || point.access.writes() {
         faults.error(
             node.key_span(OBIS),

@@ -135,7 +135,11 @@ impl SerialDevice {
             expect.is_some_and(|expect| expect.is_match(frame))
         };
 
-        asked.iter().copied().filter(|point| !matches(*point)).collect()
+        asked
+            .iter()
+            .copied()
+            .filter(|point| !matches(*point))
+            .collect()
     }
 
     pub fn comes_unasked(&self, point: PointIndex) -> bool {

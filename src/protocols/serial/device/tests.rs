@@ -226,8 +226,14 @@ fn a_recogniser_can_probe_once_its_file_is_gone() {
 fn carriage_returns_before_a_line_end_are_no_part_of_the_frame() {
     for (section, stream) in [
         (r#"framing: {delimiter: "\r\n"}"#, &b"$A\r\r\n$A\r\n"[..]),
-        (r#"framing: {delimiter: ["\r\n", "\n"]}, checksum: nmea"#, b"$A*41\r\r\n$A*41\n"),
-        (r#"framing: {delimiter: "\n", start: $}, checksum: nmea"#, b"$A*41\r\r\n$A*41\r\n"),
+        (
+            r#"framing: {delimiter: ["\r\n", "\n"]}, checksum: nmea"#,
+            b"$A*41\r\r\n$A*41\n",
+        ),
+        (
+            r#"framing: {delimiter: "\n", start: $}, checksum: nmea"#,
+            b"$A*41\r\r\n$A*41\r\n",
+        ),
     ] {
         assert_eq!(frames(section, stream, 1), [b"$A"; 2], "{section}");
     }

@@ -143,10 +143,17 @@ impl Conversation<'_, '_> {
         }
 
         // What is held back of these points is older than the failure.
-        self.held.readings.retain(|point, _| !points.contains(point));
+        self.held
+            .readings
+            .retain(|point, _| !points.contains(point));
 
         let error = ReadError::protocol(error);
-        self.report_readings(points.iter().map(|point| (*point, Err(error.clone()))).collect());
+        self.report_readings(
+            points
+                .iter()
+                .map(|point| (*point, Err(error.clone())))
+                .collect(),
+        );
     }
 
     /// The reply's readings are reported or held back.

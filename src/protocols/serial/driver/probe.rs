@@ -61,7 +61,10 @@ impl Recognised {
 
     /// What it would be by this telegram, if it is a meter.
     pub fn by_telegram(&self, telegram: &str) -> Option<Self> {
-        let step = self.file.recogniser::<SerialRecogniser>()?.step_of_meter()?;
+        let step = self
+            .file
+            .recogniser::<SerialRecogniser>()?
+            .step_of_meter()?;
 
         step.expects(telegram).then(|| Self {
             replies: vec![Some(telegram.to_owned())],
@@ -203,7 +206,12 @@ fn candidates<'a>(
         let is_expected = expected.is_some_and(|expected| expected.name == file.name);
         // A meter's turn takes no time of its own if another file has listened before it.
         let is_meter = recogniser.step_of_meter().is_some();
-        (!is_expected, file.from_library, recogniser.intrusion(), is_meter)
+        (
+            !is_expected,
+            file.from_library,
+            recogniser.intrusion(),
+            is_meter,
+        )
     });
     candidates
 }

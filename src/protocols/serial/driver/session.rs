@@ -143,7 +143,8 @@ impl<'a> Session<'a> {
 
                 // The first may only have been cut by the opening of the port.
                 attached.dropped += dropped;
-                if attached.dropped > 1 && !std::mem::replace(&mut attached.has_logged_damage, true) {
+                if attached.dropped > 1 && !std::mem::replace(&mut attached.has_logged_damage, true)
+                {
                     tracing::warn!(
                         "{}: damaged frames are dropped and counted; check the cable, the baud \
                          rate and the parity",

@@ -334,7 +334,11 @@ impl Entry {
     }
 }
 
-fn observation<'a>(setting: &'a Setting, rounded: Option<&'a Value>, slots: &'a [Slot]) -> Option<Observation<'a>> {
+fn observation<'a>(
+    setting: &'a Setting,
+    rounded: Option<&'a Value>,
+    slots: &'a [Slot],
+) -> Option<Observation<'a>> {
     let target = setting.target.as_ref().ok()?;
 
     Some(Observation {

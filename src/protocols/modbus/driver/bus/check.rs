@@ -111,7 +111,10 @@ impl Bus {
             };
             let range = register.extent();
 
-            let words = self.connection.read_sized(id, range, register.size, Purpose::Use).await;
+            let words = self
+                .connection
+                .read_sized(id, range, register.size, Purpose::Use)
+                .await;
             let words = words.map_err(|failure| CheckError::Required { range, failure })?;
             readings.push((*point, register.decode(range, &words)));
         }

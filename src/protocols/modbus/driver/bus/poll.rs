@@ -67,7 +67,10 @@ impl Bus {
             return;
         };
 
-        let result = self.connection.read_sized(id, range, size, Purpose::Use).await;
+        let result = self
+            .connection
+            .read_sized(id, range, size, Purpose::Use)
+            .await;
         self.note_reconnect();
 
         match result {
@@ -129,7 +132,10 @@ impl Bus {
             return;
         };
 
-        let result = self.connection.read_sized(id, range, size, Purpose::Scan).await;
+        let result = self
+            .connection
+            .read_sized(id, range, size, Purpose::Scan)
+            .await;
         let Err(failure) = result else {
             let _ = self
                 .poller

@@ -64,7 +64,8 @@ impl Bus {
             if receipt == Receipt::Accepted {
                 self.poller.accepted(id, *point, clock::now());
             } else if let Ok(value) = file.quantise(*point, value) {
-                self.poller.wrote(id, *point, rounded.clone().unwrap_or(value));
+                self.poller
+                    .wrote(id, *point, rounded.clone().unwrap_or(value));
             }
         }
         Ok(rounded.unwrap_or_default())

@@ -120,7 +120,9 @@ impl Bus {
             return self.continue_later(id, identification);
         }
 
-        if matches!(failure, Failure::Garbled(Garbled::OtherUnit(_))) && !self.has_told_of_other_unit {
+        if matches!(failure, Failure::Garbled(Garbled::OtherUnit(_)))
+            && !self.has_told_of_other_unit
+        {
             self.has_told_of_other_unit = true;
             tracing::warn!("{}: {failure}", self.place(id));
         }

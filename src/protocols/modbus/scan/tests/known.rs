@@ -110,7 +110,7 @@ fn no_passing_failure_changes_what_a_unit_said_by_function_43() {
     let own_word = |answer: Answer| {
         move |query| match query {
             Query::Object(_) => answer.clone(),
-            Query::Read(_) => REFUSED,
+            Query::Read(_) | Query::ReadDoubleWords(_) => REFUSED,
         }
     };
     let found = sighted(&index, own_word(Answer::Text("X".to_owned())));

@@ -115,7 +115,7 @@ fn unit(register: impl Fn(u16) -> Option<u16>) -> impl Fn(Query) -> Answer {
             let words: Option<Vec<u16>> = range.addresses().map(&register).collect();
             words.map_or(REFUSED, Answer::Words)
         }
-        Query::Object(_) => REFUSED,
+        Query::ReadDoubleWords(_) | Query::Object(_) => REFUSED,
     }
 }
 
@@ -129,7 +129,7 @@ fn a_unit_is_recognised_by_probes_or_else_by_function_43() {
         ["vendor: Acme, model: {holding: 5, enum: {7: TH20}, expect: TH20}, serial: {holding: 6}"];
     let told = |model| {
         let outcome = Scanner::new(identify).scan(|query| match query {
-            Query::Read(_) => Answer::Words(vec![model]),
+            Query::Read(_) | Query::ReadDoubleWords(_) => Answer::Words(vec![model]),
             Query::Object(_) => Answer::Text("X".to_owned()),
         });
         (outcome.identity, outcome.is_recognised)

@@ -41,7 +41,9 @@ pub fn text(telegram: &[u8]) -> Option<String> {
     let mut text = header.to_owned();
     for line in lines {
         match object(line) {
-            Some(_) if !has_crc && VERSIONS.iter().any(|code| line.starts_with(code)) => return None,
+            Some(_) if !has_crc && VERSIONS.iter().any(|code| line.starts_with(code)) => {
+                return None;
+            }
             Some(object) => text.extend(["\n", &object]),
             // Without a CRC, this is the only sign of damage.
             None if !has_crc => return None,
@@ -56,7 +58,9 @@ pub fn text(telegram: &[u8]) -> Option<String> {
 fn is_header(line: &str) -> bool {
     let is_maker = |letters: &str| letters.bytes().all(|byte| byte.is_ascii_alphabetic());
 
-    line.starts_with('/') && line.get(1..4).is_some_and(is_maker) && !line.contains(char::is_control)
+    line.starts_with('/')
+        && line.get(1..4).is_some_and(is_maker)
+        && !line.contains(char::is_control)
 }
 
 /// A line in the common form. `None` if it is no code with values in parentheses.

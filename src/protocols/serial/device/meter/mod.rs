@@ -61,7 +61,11 @@ impl Telegram {
     /// The bytes of a telegram as a sample spells it: lines for DSMR, and hexadecimal for SML.
     pub fn bytes_of_sample(self, text: &str) -> Result<Vec<u8>, EncodingError> {
         match self {
-            Self::Dsmr => Ok(text.lines().flat_map(|line| [line, "\r\n"]).collect::<String>().into()),
+            Self::Dsmr => Ok(text
+                .lines()
+                .flat_map(|line| [line, "\r\n"])
+                .collect::<String>()
+                .into()),
             Self::Sml => Encoding::Hex.encode(text),
         }
     }

@@ -42,7 +42,9 @@ impl Code {
         let (channel, rest) = rest.split_once(':')?;
 
         let groups = [medium, channel].into_iter().chain(rest.split(['.', '*']));
-        let groups: Vec<u8> = groups.map(|group| group.parse().ok()).collect::<Option<_>>()?;
+        let groups: Vec<u8> = groups
+            .map(|group| group.parse().ok())
+            .collect::<Option<_>>()?;
         match groups[..] {
             [a, b, c, d, e] => Some(Self([a, b, c, d, e, UNUSED])),
             _ => groups.try_into().ok().map(Self),
@@ -107,7 +109,12 @@ struct Term {
 
 impl ObisSource {
     /// `schema` is that of the property which the point feeds. `None` if the point has no code.
-    pub fn compile(node: &Node, schema: &Value, is_text: bool, faults: &mut Faults) -> Option<Self> {
+    pub fn compile(
+        node: &Node,
+        schema: &Value,
+        is_text: bool,
+        faults: &mut Faults,
+    ) -> Option<Self> {
         let Some(list) = node.get(OBIS) else {
             for key in OBIS_KEYS.iter().filter(|key| node.has(key)) {
                 let message = format!("\"{}\" goes with \"obis\"", key.name);
@@ -116,7 +123,11 @@ impl ObisSource {
             return None;
         };
         if list.items().is_empty() && !list.is_faulty() {
-            faults.error(list.span, "this lists no code", "give one, such as 1-0:1.8.0");
+            faults.error(
+                list.span,
+                "this lists no code",
+                "give one, such as 1-0:1.8.0",
+            );
         }
 
         let has_device = node.has(DEVICE_TYPE);
@@ -141,7 +152,9 @@ impl ObisSource {
             }
         }
 
-        let unit = UNIT.read(node).or_else(|| Some(schema[UNIT.name()].as_str()?.to_owned()));
+        let unit = UNIT
+            .read(node)
+            .or_else(|| Some(schema[UNIT.name()].as_str()?.to_owned()));
         Some(Self {
             sums,
             device_type: DEVICE_TYPE.read(node),
@@ -192,13 +205,21 @@ impl ObisSource {
                 .ok_or(ObisError::TooLarge { code })?;
         }
 
-        Ok(total.normalize().to_string().parse().ok().map(Value::Number))
+        Ok(total
+            .normalize()
+            .to_string()
+            .parse()
+            .ok()
+            .map(Value::Number))
     }
 
     /// `None` if it lacks its unit, as does the reading of a channel with no device on it.
     fn number(&self, code: Code, text: &str) -> Result<Option<Decimal>, ObisError> {
         let (digits, unit) = text.split_once('*').unwrap_or((text, ""));
-        let number: Decimal = digits.trim().parse().map_err(|_| ObisError::NotANumber { code })?;
+        let number: Decimal = digits
+            .trim()
+            .parse()
+            .map_err(|_| ObisError::NotANumber { code })?;
 
         let Some(wanted) = &self.unit else {
             return Ok(Some(number));
@@ -229,7 +250,9 @@ fn parse_sum(text: &str, has_device: bool) -> Option<Vec<Term>> {
             _ => return None,
         };
 
-        let word = words.next().filter(|word| word.contains("-n:") == has_device)?;
+        let word = words
+            .next()
+            .filter(|word| word.contains("-n:") == has_device)?;
         let code = Code::parse(&word.replace("-n:", "-0:"))?;
         terms.push(Term { code, sign });
     }

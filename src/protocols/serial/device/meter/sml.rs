@@ -85,7 +85,9 @@ fn line(entry: &Element, server: ServerId) -> Option<String> {
         Element::Octets([]) => return None,
         Element::Octets(bytes) => return Some(format!("\n{code}({})", hex::encode_upper(bytes))),
         Element::Boolean(boolean) => boolean.into(),
-        Element::Signed(bytes) if code.0 == POWER && bytes.len() < 4 && server.omits_sign_byte() => {
+        Element::Signed(bytes)
+            if code.0 == POWER && bytes.len() < 4 && server.omits_sign_byte() =>
+        {
             Element::Unsigned(bytes).integer()?
         }
         _ => value.integer()?,
@@ -93,10 +95,12 @@ fn line(entry: &Element, server: ServerId) -> Option<String> {
 
     let exponent = scaler.integer().unwrap_or(0);
     let number = Decimal::from_scientific(&format!("{integer}e{exponent}")).ok()?;
-    Some(match unit.integer().filter(|unit| !matches!(unit, 0 | 255)) {
-        Some(unit) => format!("\n{code}({number}*{})", unit_name(unit)),
-        None => format!("\n{code}({number})"),
-    })
+    Some(
+        match unit.integer().filter(|unit| !matches!(unit, 0 | 255)) {
+            Some(unit) => format!("\n{code}({number}*{})", unit_name(unit)),
+            None => format!("\n{code}({number})"),
+        },
+    )
 }
 
 /// By the numbers of DLMS.
@@ -140,13 +144,19 @@ impl ServerId<'_> {
     /// As it is printed on the meter, or else in hexadecimal.
     fn serial(self) -> String {
         match self.parts() {
-            Some((medium, maker, block, number)) => format!("{medium:X}{maker}{block:02X}{number:08}"),
+            Some((medium, maker, block, number)) => {
+                format!("{medium:X}{maker}{block:02X}{number:08}")
+            }
             None => hex::encode_upper(self.0),
         }
     }
 
     fn omits_sign_byte(self) -> bool {
-        let is_affected = |number| DZG_WITHOUT_SIGN_BYTE.iter().any(|all| all.contains(&number));
+        let is_affected = |number| {
+            DZG_WITHOUT_SIGN_BYTE
+                .iter()
+                .any(|all| all.contains(&number))
+        };
 
         matches!(self.parts(), Some((1, "DZG", 0, number)) if is_affected(number))
     }

@@ -37,7 +37,10 @@ fn readings(file: &DeviceFile, stream: &[u8], size: usize) -> Vec<Reading> {
 }
 
 fn dsmr(lines: &[&str]) -> Vec<u8> {
-    let covered = format!("/ACM5METER\r\n\r\n1-3:0.2.8(50)\r\n{}\r\n!", lines.join("\r\n"));
+    let covered = format!(
+        "/ACM5METER\r\n\r\n1-3:0.2.8(50)\r\n{}\r\n!",
+        lines.join("\r\n")
+    );
     let crc = Crc::<u16>::new(&CRC_16_ARC).checksum(covered.as_bytes());
 
     format!("{covered}{crc:04X}\r\n").into_bytes()
@@ -53,7 +56,14 @@ fn server(maker: &[u8; 3], number: u32) -> Vec<u8> {
 
 /// A telegram whose one reading is the power, in hundredths. `value` is an element.
 fn sml(server: &[u8], value: &[u8]) -> Vec<u8> {
-    let entry = [&[0x77, 7][..], &POWER, &[1, 1, 0x62, WATTS, 0x52, 0xFE], value, &[1]].concat();
+    let entry = [
+        &[0x77, 7][..],
+        &POWER,
+        &[1, 1, 0x62, WATTS, 0x52, 0xFE],
+        value,
+        &[1],
+    ]
+    .concat();
     let response = [&[0x77, 1, 11][..], server, &[1, 1, 0x71], &entry, &[1, 1]].concat();
     let head = [0x76, 2, 9, 0x62, 0, 0x62, 0, 0x72, 0x63, 7, 1];
     let message = [&head[..], &response, &[0x63, 0, 0, 0]].concat();
@@ -76,7 +86,11 @@ fn sml(server: &[u8], value: &[u8]) -> Vec<u8> {
 }
 
 fn with_x25(mut frame: Vec<u8>) -> Vec<u8> {
-    frame.extend(Crc::<u16>::new(&CRC_16_IBM_SDLC).checksum(&frame).to_le_bytes());
+    frame.extend(
+        Crc::<u16>::new(&CRC_16_IBM_SDLC)
+            .checksum(&frame)
+            .to_le_bytes(),
+    );
     frame
 }
 
@@ -102,21 +116,34 @@ fn a_value_is_converted_to_the_unit_of_its_point() {
         ("W", "00000000", json!(null)),
     ] {
         let point = format!("obis: 1-0:1.7.0, unit: {unit}");
-        assert_eq!(read_dsmr(&point, &[&format!("1-0:1.7.0({given})")]), Ok(expected));
+        assert_eq!(
+            read_dsmr(&point, &[&format!("1-0:1.7.0({given})")]),
+            Ok(expected)
+        );
     }
 
     for given in ["5*kWh", "5*mW", "five*W"] {
         let line = format!("1-0:1.7.0({given})");
-        assert!(read_dsmr("obis: 1-0:1.7.0, unit: W", &[&line]).is_err(), "{given}");
+        assert!(
+            read_dsmr("obis: 1-0:1.7.0, unit: W", &[&line]).is_err(),
+            "{given}"
+        );
     }
 }
 
 #[test]
 fn the_first_sum_that_is_whole_counts_and_an_absent_value_is_not_zero() {
     let point = "obis: [1-0:1.8.0, 1-0:1.8.1 + 1-0:1.8.2 - 1-0:2.8.0]";
-    let parts = ["1-0:1.8.1(0.1*kWh)", "1-0:1.8.2(0.2*kWh)", "1-0:2.8.0(1*kWh)"];
+    let parts = [
+        "1-0:1.8.1(0.1*kWh)",
+        "1-0:1.8.2(0.2*kWh)",
+        "1-0:2.8.0(1*kWh)",
+    ];
 
-    assert_eq!(read_dsmr(point, &["1-0:1.8.0*255(7*kWh)", parts[0]]), Ok(json!(7)));
+    assert_eq!(
+        read_dsmr(point, &["1-0:1.8.0*255(7*kWh)", parts[0]]),
+        Ok(json!(7))
+    );
     assert_eq!(read_dsmr(point, &parts), Ok(json!(-0.7)));
     assert_eq!(read_dsmr(point, &parts[..2]), Ok(Value::Null));
     assert_eq!(read_dsmr(point, &["1-0:1.8.0*101(7*kWh)"]), Ok(Value::Null));
@@ -159,7 +186,10 @@ fn the_sign_of_the_power_is_mended_only_for_the_dzg_meters_that_have_it_wrong() 
     assert_eq!(read(b"DZG", 58_999_999, short), [Ok(json!(400))]);
     assert_eq!(read(b"DZG", 50_000_000, short), [Ok(json!(-255.36))]);
     assert_eq!(read(b"EMH", 42_000_001, short), [Ok(json!(-255.36))]);
-    assert_eq!(read(b"DZG", 42_000_001, &[0x55, 0xFF, 0xFF, 0x9C, 0x40]), [Ok(json!(-255.36))]);
+    assert_eq!(
+        read(b"DZG", 42_000_001, &[0x55, 0xFF, 0xFF, 0x9C, 0x40]),
+        [Ok(json!(-255.36))]
+    );
 }
 
 #[test]
@@ -194,7 +224,10 @@ fn whole_telegrams_are_read_and_cut_or_changed_ones_give_no_value() {
             // The damage may take the telegram that follows with it, but no more.
             let read = readings(&file, &stream, random.usize(1..200));
             let all = watts.map(|watts| Ok(json!(watts)));
-            assert!(read == all || read == [all[0].clone(), all[2].clone()], "{read:?}");
+            assert!(
+                read == all || read == [all[0].clone(), all[2].clone()],
+                "{read:?}"
+            );
         }
     }
 }
@@ -204,7 +237,19 @@ fn no_bytes_panic_a_parser_even_behind_a_right_checksum() {
     let mut random = fastrand::Rng::with_seed(33);
     let point = "obis: 1-0:16.7.0 + 1-0:16.7.0, unit: W";
     let (of_sml, of_dsmr) = (meter("sml", point), meter("dsmr", point));
-    let pieces = ["1-0:16.7.0(", ")", "(", "*", "kW", "GW", "9999999999999", ".", "-", "é", "\r\n"];
+    let pieces = [
+        "1-0:16.7.0(",
+        ")",
+        "(",
+        "*",
+        "kW",
+        "GW",
+        "9999999999999",
+        ".",
+        "-",
+        "é",
+        "\r\n",
+    ];
     let mut sound = 0;
 
     for _ in 0..5000 {
@@ -221,13 +266,20 @@ fn no_bytes_panic_a_parser_even_behind_a_right_checksum() {
     }
     assert!(sound > 5000, "{sound}");
 
-    let nested = [&of_watts("sml", 1)[..8], &[0x71; 6000], b"\x1b\x1b\x1b\x1b\x1a\0"].concat();
+    let nested = [
+        &of_watts("sml", 1)[..8],
+        &[0x71; 6000],
+        b"\x1b\x1b\x1b\x1b\x1a\0",
+    ]
+    .concat();
     assert_eq!(readings(&of_sml, &with_x25(nested), 4096), []);
 }
 
 #[test]
 fn an_encrypted_message_is_told_from_a_plain_telegram() {
-    assert!(shows_encryption(b"\0\xdb\x08SAGgp\x01\x02\x03\x82\x01\xf2\x30\0\0"));
+    assert!(shows_encryption(
+        b"\0\xdb\x08SAGgp\x01\x02\x03\x82\x01\xf2\x30\0\0"
+    ));
     assert!(!shows_encryption(&of_watts("dsmr", 5)));
     assert!(!shows_encryption(&of_watts("sml", 5)));
 }
