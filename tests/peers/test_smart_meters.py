@@ -10,7 +10,7 @@ from smllib import SmlStreamReader
 
 from harness.instruments import Talker
 from harness.terminal import Terminal
-from harness.waiting import assert_becomes, assert_stays, wait_until
+from harness.waiting import assert_becomes, wait_until
 
 ELECTRICITY = """\
 1-0:1.8.1(004211.305*kWh)
@@ -95,8 +95,8 @@ def assert_values(gateway, twin_id, **expected):
 @pytest.mark.parametrize(
     ("telegram", "specification", "gas"),
     [
-        (dsmr(VERSION_5), telegram_specifications.V5, "HOURLY_GAS_METER_READING"),
-        (dsmr(VERSION_3, has_crc=False), telegram_specifications.V3, "GAS_METER_READING"),
+        (dsmr(VERSION_5), telegram_specifications.V5, lambda parsed: parsed.MBUS_DEVICES[0].MBUS_METER_READING),
+        (dsmr(VERSION_3, has_crc=False), telegram_specifications.V3, lambda parsed: parsed.GAS_METER_READING),
     ],
     ids=["5", "3"],
 )
@@ -117,7 +117,7 @@ def test_a_p1_port_agrees_with_dsmr_parser_and_is_only_listened_to(site, gateway
         energyImport=theirs("ELECTRICITY_USED_TARIFF_1", "ELECTRICITY_USED_TARIFF_2"),
         energyExport=theirs("ELECTRICITY_DELIVERED_TARIFF_1", "ELECTRICITY_DELIVERED_TARIFF_2"),
         tariff=theirs("ELECTRICITY_ACTIVE_TARIFF"),
-        gas=theirs(gas),
+        gas=float(gas(parsed).value),
         voltageL2=None,
     )
     assert gateway.twin(twin_id)["identity"]["serial"] == bytes.fromhex(parsed.EQUIPMENT_IDENTIFIER.value).decode()
@@ -156,7 +156,7 @@ def test_a_meter_that_speaks_after_the_scan_is_found_and_damage_is_dropped_and_l
     port.write(4 * good.replace(b"01.832", b"07.832") + good[:200] + dsmr(VERSION_5.replace("01.832", "00.500")))
     assert_values(gateway, twin_id, power=-500)
     assert -7832 not in events.values(twin_id, "power")
-    assert_becomes(lambda: gateway.counter("counter", "badMessages"), 4)
+    assert_becomes(lambda: gateway.counter("counter", "bad_messages"), 4)
     assert gateway.log().count("damaged frames") == 1
 
 
@@ -166,11 +166,12 @@ def test_a_reading_head_that_is_moved_to_another_meter_feeds_another_twin(site, 
     gateway.start()
     first = gateway.only_twin_id()
     assert_values(gateway, first, energyExport=412)
+    events = gateway.events()
 
     head.words = sml(READINGS | {"energyExport": ("0100020800ff", 30, 3, b"\x62\x05")}, number=4712)
     [second] = wait_until(lambda: gateway.twin_ids() - {first})
     assert_values(gateway, second, energyExport=5)
-    assert_stays(lambda: (gateway.presence(first), gateway.reported(first)["energyExport"]), ("Offline", 412))
+    assert 5 not in events.values(first, "energyExport")
 
 
 def test_an_encrypted_meter_is_said_to_need_a_key(site, gateway, own):

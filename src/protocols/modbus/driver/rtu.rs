@@ -156,9 +156,10 @@ impl Rtu {
         expected: usize,
         settings: &ModbusSettings,
     ) -> Result<Instant, Failure> {
-        let (frame, reply_bytes) = match settings.transport.framing() {
-            Framing::Ascii => (ascii_frame::of_rtu(request).into(), 2 * expected + 1),
-            _ => (Cow::Borrowed(request), expected),
+        let frame = on_wire(request, settings);
+        let reply_bytes = match settings.transport.framing() {
+            Framing::Ascii => 2 * expected + 1,
+            _ => expected,
         };
 
         let mut gap = Duration::ZERO;
@@ -224,13 +225,20 @@ impl Rtu {
 
         Err(match received.len() {
             0 => Failure::Timeout,
-            _ if settings.echo && *heard == *request => Failure::Timeout,
+            _ if settings.echo && received == *on_wire(request, settings) => Failure::Timeout,
             _ if settings.echo && find_reply(&heard, &form).is_some() => {
                 Failure::Unreachable(Unreachable::MissingEcho)
             }
             _ if !is_owing && has_other_size() => Failure::OtherRegisterSize(size.other()),
             count => Failure::Garbled(Garbled::Noise { count }),
         })
+    }
+}
+
+fn on_wire<'a>(request: &'a [u8], settings: &ModbusSettings) -> Cow<'a, [u8]> {
+    match settings.transport.framing() {
+        Framing::Ascii => ascii_frame::of_rtu(request).into(),
+        _ => request.into(),
     }
 }
 
