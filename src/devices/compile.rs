@@ -68,19 +68,25 @@ impl DeviceFile {
         })
     }
 
-    /// Compiles `{"descriptor": …, "device": …}`, which have the forms of the two files. Any other
-    /// key is the standard's own, and is kept with them.
+    /// Compiles `{"descriptor": …, "device": …}`, which have the forms of the two files, and any
+    /// list of `further_descriptors`. Any other key is the standard's own, and is kept with them.
     pub fn from_definition(
         definition: &Value,
         sections: &[&'static SectionFormat],
     ) -> Result<Self, GenerateError> {
         let mut faults = Faults::default();
 
-        let node = read_json(&definition["descriptor"], &DESCRIPTOR_FILE, &mut faults);
+        let further = definition["further_descriptors"]
+            .as_array()
+            .into_iter()
+            .flatten();
         let mut descriptors = Descriptors::default();
-        if let Some(mut descriptor) = Descriptor::compile(&node, &mut faults) {
-            descriptor.share_fields();
-            descriptors.insert(descriptor);
+        for descriptor in [&definition["descriptor"]].into_iter().chain(further) {
+            let node = read_json(descriptor, &DESCRIPTOR_FILE, &mut faults);
+            if let Some(mut descriptor) = Descriptor::compile(&node, &mut faults) {
+                descriptor.share_fields();
+                descriptors.insert(descriptor);
+            }
         }
         let is_descriptor_faulty = faults.has_errors();
 

@@ -82,14 +82,9 @@ def sml(readings, number=4711, crc="x25"):
     return frame + checksum(frame)
 
 
-def values(gateway, twin_id, names):
-    reported = gateway.twin(twin_id)["properties"]["reported"].values()
-    return {name: value for each in reported if isinstance(each, dict) for name, value in each.items() if name in names}
-
-
 def assert_values(gateway, twin_id, **expected):
     __tracebackhide__ = True
-    assert_becomes(lambda: values(gateway, twin_id, expected), pytest.approx(expected))
+    gateway.wait_for_values(twin_id, **{name: pytest.approx(value) for name, value in expected.items()})
 
 
 @pytest.mark.parametrize(
@@ -150,7 +145,7 @@ def test_a_meter_that_speaks_after_the_scan_is_found_and_damage_is_dropped_and_l
     good = dsmr(VERSION_5)
     port.write(good)
     twin_id = gateway.only_twin_id()
-    wait_until(lambda: port.write(good) or values(gateway, twin_id, ["power"]))
+    wait_until(lambda: port.write(good) or gateway.all_reported(twin_id))
     events = gateway.events()
 
     port.write(4 * good.replace(b"01.832", b"07.832") + good[:200] + dsmr(VERSION_5.replace("01.832", "00.500")))

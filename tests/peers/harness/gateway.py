@@ -133,11 +133,17 @@ class Gateway:
         twin = self.twin(twin_id)
         return twin["properties"]["reported"][_descriptor(twin)]
 
+    def all_reported(self, twin_id):
+        """The values of all its descriptors."""
+        twin = self.twin(twin_id)
+        reported = twin["properties"]["reported"]
+        return {name: value for descriptor in twin["descriptors"] for name, value in reported[descriptor].items()}
+
     def wait_for_values(self, twin_id, **expected):
         """Other values may be anything."""
         __tracebackhide__ = True
         assert_becomes(
-            lambda: {key: value for key, value in self.reported(twin_id).items() if key in expected}, expected
+            lambda: {key: value for key, value in self.all_reported(twin_id).items() if key in expected}, expected
         )
 
     def wait_for_presence(self, twin_id, status="Online"):

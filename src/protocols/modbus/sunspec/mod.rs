@@ -1,15 +1,20 @@
 //! SunSpec: a marker, and after it a chain of models, each with its id and length.
 
+mod definition;
 mod describe;
 mod models;
+mod point;
 
 use super::address::Range;
 use crate::devices::Sighting;
 use crate::identity::{Field, Identity, Place};
-use describe::{COMMON_MODEL, DEVICE_PREFIX, MODEL_HEADER, Model, describe};
+use describe::{DEVICE_PREFIX, describe};
 
 pub const NAME: &str = "sunspec";
 
+const COMMON_MODEL: u16 = 1;
+/// A model's id and length come before its points.
+const MODEL_HEADER: u16 = 2;
 const BASES: [u16; 3] = [40_000, 0, 50_000];
 /// "SunS".
 const MARKER: [u16; 2] = [0x5375, 0x6E53];
@@ -24,6 +29,21 @@ const IDENTITY: [(Field, std::ops::Range<usize>); 4] = [
     (Field::Version, 40..48),
     (Field::Serial, 48..64),
 ];
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub struct Model {
+    id: u16,
+    address: u16,
+    /// In registers, without its header.
+    length: u16,
+}
+
+impl Model {
+    /// Whether it has the register at `offset` from its id.
+    fn has(&self, offset: u16) -> bool {
+        offset - MODEL_HEADER < self.length && self.address.checked_add(offset).is_some()
+    }
+}
 
 /// Whether a device file of this name was made here.
 pub fn is_own_device(name: &str) -> bool {
@@ -144,7 +164,7 @@ mod tests {
             for (header, body) in [
                 ([0x5375, 0x6E53], 0),
                 ([1, 66], 66),
-                ([120, length], length),
+                ([64_001, length], length),
                 ([103, 50], 50),
                 ([203, length], length),
             ] {
@@ -158,7 +178,7 @@ mod tests {
             let read =
                 |range: Range| Ok::<_, ()>(words.get(range.start.into()..range.end() as usize));
             let sighting = recognise(&Place::new("plant", "1"), read).unwrap().unwrap();
-            assert!(sighting.notes[0].ends_with("120"));
+            assert!(sighting.notes[0].ends_with("64001"));
             if round == 0 {
                 let file = sighting.generated.unwrap();
                 assert_eq!(
@@ -170,6 +190,29 @@ mod tests {
                 );
                 assert!(file.points.contains_key("meterEnergyImport"));
             }
+        }
+    }
+
+    #[test]
+    fn any_chain_of_models_of_any_lengths_gives_a_sound_file() {
+        let mut random = fastrand::Rng::with_seed(34);
+        let ids = [
+            1, 101, 113, 120, 121, 122, 123, 124, 160, 201, 211, 701, 702, 703, 704, 713, 714, 802,
+        ];
+
+        for _ in 0..60 {
+            let mut words = [&MARKER[..], &[1, 66], &[0; 66]].concat();
+            for _ in 0..random.usize(1..14) {
+                let length = random.u16(..700) >> random.u8(..5);
+                words.extend([random.choice(ids).unwrap(), length]);
+                words.extend(vec![0; length.into()]);
+            }
+
+            let read =
+                |range: Range| Ok::<_, ()>(words.get(range.start.into()..range.end() as usize));
+            let sighting = recognise(&Place::new("plant", "1"), read).unwrap().unwrap();
+            let notes = sighting.notes.join("; ");
+            assert!(!notes.contains("cannot be read"), "{notes}");
         }
     }
 }
