@@ -1,10 +1,9 @@
 device: generic/sml-kermit
 extends: generic/sml
 title: Smart meters with SML and the Kermit CRC
-description: Some Holley DTZ541 end their telegrams with another CRC than the standard's.
+description: Some meters end their telegrams with another CRC than the standard's.
 sources:
-  - github.com/spacemanspiff2007/SmlLib
-  - github.com/devZer0/libsml-testing
+  - pypi.org/project/smllib smllib/reader.py
 tried_on_hardware: false
 serial:
   checksum: crc16-kermit

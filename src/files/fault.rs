@@ -43,8 +43,6 @@ pub struct Faults {
     tolerated: Vec<Entry>,
     /// In all YAML files so far.
     pub(super) values_read: usize,
-    /// Those of them that repeated blocks have added.
-    pub(super) values_repeated: usize,
 }
 
 /// A fault as it is recorded. The span comes first, so that entries sort by their place.
@@ -175,8 +173,9 @@ impl Faults {
         }
     }
 
-    pub fn values_repeated(&self) -> usize {
-        self.values_repeated
+    /// With those that repeated blocks have added.
+    pub fn values_read(&self) -> usize {
+        self.values_read
     }
 
     pub fn errors(&self) -> usize {

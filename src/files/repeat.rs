@@ -128,7 +128,6 @@ fn take_room(added: &mut usize, values: usize, block: &Node, faults: &mut Faults
     }
 
     faults.values_read += values;
-    faults.values_repeated += values;
     if faults.values_read > MAX_SITE_VALUES {
         let message = format!("the site has more than {MAX_SITE_VALUES} values");
         faults.error(block.key_span(FOR), message, "repeat less");

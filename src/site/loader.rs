@@ -199,7 +199,7 @@ impl<S: Stage> FolderRun<'_, S> {
             }
             self.keep(file, document, checked, file.content.as_ref().ok());
         }
-        Some(document.count_values() + faults.values_repeated())
+        Some(document.count_values().max(faults.values_read()))
     }
 
     fn check_and_keep(&mut self, file: &File, documents: &[Node], faults: &mut Faults) {

@@ -58,9 +58,7 @@ pub fn text(telegram: &[u8]) -> Option<String> {
 fn is_header(line: &str) -> bool {
     let is_maker = |letters: &str| letters.bytes().all(|byte| byte.is_ascii_alphabetic());
 
-    line.starts_with('/')
-        && line.get(1..4).is_some_and(is_maker)
-        && !line.contains(char::is_control)
+    line.starts_with('/') && line.get(1..4).is_some_and(is_maker)
 }
 
 /// A line in the common form. `None` if it is no code with values in parentheses.
