@@ -38,7 +38,8 @@ def model(number, repeats=(), **values):
     """Every number differs from the others, so a wrong offset shows. None is "not implemented".
 
     `repeats` has the values of each repeating block."""
-    built = Model(number)
+    # It asks for the count of ports before it is built. The blocks are added here.
+    built = Model(number, data={"NPrt": 0} if number == 714 else None)
     _fill(built, values)
     words = _words(built.get_mb())
     for block in repeats:
