@@ -1,7 +1,6 @@
 //! The `modbus` section of a device file.
 
 mod codec;
-mod companions;
 mod data_type;
 pub mod keys;
 mod layout;

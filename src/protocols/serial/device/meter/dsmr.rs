@@ -5,7 +5,6 @@ use crc::{CRC_16_ARC, Crc};
 
 use super::obis::Code;
 use crate::protocols::serial::device::encoding::Encoding;
-use crate::protocols::serial::device::framing::find;
 
 pub const START: &[u8] = b"/";
 const END: &[u8] = b"\n!";
@@ -16,14 +15,14 @@ static CRC: Crc<u16> = Crc::<u16>::new(&CRC_16_ARC);
 const VERSIONS: [&str; 2] = ["1-3:0.2.8", "0-0:96.1.4"];
 
 pub fn length(bytes: &[u8]) -> Option<usize> {
-    let after_end = find(bytes, END)? + END.len();
+    let after_end = after_end_mark(bytes)?;
     let line_end = bytes[after_end..].iter().position(|byte| *byte == b'\n')?;
 
     Some(after_end + line_end + 1)
 }
 
 pub fn text(telegram: &[u8]) -> Option<String> {
-    let (covered, crc) = telegram.split_at(find(telegram, END)? + END.len());
+    let (covered, crc) = telegram.split_at(after_end_mark(telegram)?);
     let crc = str::from_utf8(crc).ok()?.trim();
 
     // Some meters leave out a leading zero.
@@ -52,6 +51,11 @@ pub fn text(telegram: &[u8]) -> Option<String> {
     }
 
     (text.len() > header.len()).then_some(text)
+}
+
+fn after_end_mark(bytes: &[u8]) -> Option<usize> {
+    let at = bytes.windows(END.len()).position(|window| window == END)?;
+    Some(at + END.len())
 }
 
 /// It has the three letters of the maker after its slash.

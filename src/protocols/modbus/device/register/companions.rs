@@ -3,10 +3,10 @@
 
 use serde_json::Value;
 
-use super::keys::{FALLBACK, OPTIONAL, WITH};
-use super::register::{Register, address};
+use super::{Register, address};
 use crate::files::{Faults, Node};
 use crate::protocols::modbus::address::{Range, RegisterSize};
+use crate::protocols::modbus::device::keys::{FALLBACK, OPTIONAL, WITH};
 use crate::values::keys::FORMULA;
 use crate::values::{Access, Reading};
 

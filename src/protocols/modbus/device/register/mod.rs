@@ -1,12 +1,13 @@
 //! One value of a device: where it is, and how it is coded. Points, probes and the steps of actions
 //! each have one.
 
+mod companions;
+
 use std::time::Duration;
 
 use serde_json::Value;
 
 use super::codec::{Codec, EncodeError, Encoded, Storage};
-use super::companions::{Companions, address_beside};
 use super::keys::{
     ADDRESS_KEYS, ADDRESS_NAMES, ALONE, COIL, DISCRETE, HOLDING, INPUT, ORDER, POLL, REGISTER,
     REGISTER_BYTES, SCALE_FROM, TYPE, WITH, WRITE_FUNCTION,
@@ -15,6 +16,7 @@ use crate::files::{Faults, Node};
 use crate::protocols::modbus::address::{Address, MAX_BLOCK, Range, RegisterSize, Table};
 use crate::values::keys::{ACCESS, FORMULA};
 use crate::values::{self, Access, Reading, Type};
+use companions::{Companions, address_beside};
 
 #[derive(Clone, Debug)]
 pub struct Register {
