@@ -15,5 +15,5 @@ samples:
         0800FF01 01621E52 FF550275 30870177 07010010 0700FF01 01621B52 0055FFFF FEA20101 0163A24D
         00000000 1B1B1B1B 1A03BA8E
     expect:
-      identity: {serial: 1ACM0012345678}
+      identity: {vendor: Generic, model: SML, serial: 1ACM0012345678}
       values: {energyImport: 4123.4567, power: -350}
