@@ -69,6 +69,16 @@ def name_of(expose):
     return expose["property"].replace(" ", "_")
 
 
+def action_of(device, expose):
+    """For one that is published and has parts. Those of one name, on several endpoints, are numbered."""
+    groups = device["definition"]["exposes"]
+    every = [each for group in groups for each in ([group] if "property" in group else group["features"])]
+    alike = [each for each in every if each["name"] == expose["name"] and each["type"] == expose["type"]]
+    number = alike.index(expose) + 1
+
+    return f"set_{expose['name'].replace(' ', '_')}" + (f"_{number}" if number > 1 else "")
+
+
 def published(device):
     return [each for each in exposes(device) if each["access"] & PUBLISHED]
 
@@ -105,7 +115,7 @@ def set_each_kind_once(gateway, floor, devices):
         if not expose["access"] & PUBLISHED:
             status = gateway.act(twin_id(device), name_of(expose), value=example(expose))[0]
         elif expose["type"] in ("composite", "list"):
-            status = gateway.act(twin_id(device), f"set_{expose['name']}".replace(" ", "_"), value=example(expose))[0]
+            status = gateway.act(twin_id(device), action_of(device, expose), value=example(expose))[0]
         else:
             # It differs from the reading, since configuration is written only then.
             floor.publish(f"zigbee2mqtt/{device['friendly_name']}", {expose["property"]: None})
@@ -136,7 +146,8 @@ def test_each_model_is_a_twin_that_is_read_and_set_as_its_definition_says(device
 
     gateway.start()
     wait_long(lambda: gateway.counter("floor", "messages") >= len(devices) - 50 and gateway.cpu_share() < 0.02)
-    print(f"{len(devices)} devices, at most {gateway.peak_memory() >> 20} MiB resident")
+    status = Path(f"/proc/{gateway.process.pid}/status").read_text()
+    print(f"{len(devices)} devices in {int(status.partition('RssAnon:')[2].split()[0]) >> 10} MiB, without the code")
 
     twins = {twin["id"]: twin for twin in gateway.get("/api/v1/twins")}
     assert twins.keys() == set(map(twin_id, devices))
@@ -145,4 +156,5 @@ def test_each_model_is_a_twin_that_is_read_and_set_as_its_definition_says(device
     assert set(gateway.notes().splitlines()) == {"Zigbee2MQTT has no definition for it"}
     assert (gateway.counter("floor", "bad_messages"), floor.messages) == (0, [])
 
-    assert set_each_kind_once(gateway, floor, devices) == []
+    faults = set_each_kind_once(gateway, floor, devices)
+    assert not faults, "\n".join(map(str, faults))
