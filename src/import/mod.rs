@@ -8,9 +8,10 @@
 //! 3. `entries`: the rows that describe a value.
 //! 4. `locate`: each entry's Modbus table and wire address.
 //! 5. `points`: each entry's type, scale, limits and name.
-//! 6. `yaml`: the two files.
+//! 6. `declare` and `yaml`: the two files.
 //!
-//! `cell` parses single cells for all of them. Imports no other folder.
+//! `cell` parses single cells for all of them. `config` makes the same two files from the
+//! configurations of other programs. May import `files`.
 
 /// A regular expression that is compiled on first use.
 macro_rules! pattern {
@@ -25,6 +26,8 @@ macro_rules! pattern {
 mod account;
 mod cell;
 mod columns;
+mod config;
+mod declare;
 mod entries;
 mod error;
 mod latin;
@@ -40,20 +43,19 @@ mod sheet;
 mod text;
 mod yaml;
 
+pub use config::{Converted, EvccOptions, Folder, Naming, Written, evcc, home_assistant};
 pub use error::ImportError;
 pub use options::Options;
 pub use preview::Preview;
 pub use read::MAX_BYTES;
 
 use account::Account;
+use declare::{FileOrder, declare};
 use error::Refusal;
 use note::Note;
 use points::Point;
 use sheet::Row;
-use yaml::{FileOrder, Files};
-
-/// A site reads no larger file.
-const MAX_OUTPUT_BYTES: usize = 8 << 20;
+use yaml::{Binding, Files, MAX_OUTPUT_BYTES};
 
 #[derive(Debug)]
 pub struct Imported {
@@ -136,8 +138,11 @@ fn write_files(
     let files = Files {
         name: &name,
         source,
-        points,
-        order,
+        binding: &Binding::default(),
+        settings: &order.lines(),
+        points: &points.iter().map(declare).collect::<Vec<_>>(),
+        computed: &[],
+        actions: &[],
     };
     let device = files.device();
     let descriptor = files.descriptor();

@@ -175,8 +175,6 @@ pub enum Caveat {
     NoLatinName,
     #[error("it is read-only, since the {table} table cannot be written")]
     ReadOnlyTable { table: Table },
-    #[error("it is read-only, since its scale is in another register")]
-    ReadOnlyPower,
     #[error("it is read-only, since the access {text} is not understood")]
     UnknownAccess { text: Quoted },
     #[error("its limits are left out: {fault}")]

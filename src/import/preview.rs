@@ -3,10 +3,10 @@
 use serde::Serialize;
 
 use super::columns::{Block, Column, Outline};
+use super::declare::device_keys;
 use super::points::Point;
 use super::role::Role;
 use super::text::{cut_short, is_blank};
-use super::yaml::device_keys;
 
 /// How many points are shown.
 const MAX_POINTS: usize = 10;

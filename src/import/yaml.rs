@@ -1,12 +1,13 @@
-//! Writes the device file and the descriptor. All that comes from the table is quoted, so that it
-//! stays text.
+//! Writes the device file and the descriptor. All that comes from the imported file is quoted, so
+//! that it stays text.
 
 use std::fmt;
 
-use super::cell::{Access, Kind, Order};
 use super::names::file_stem;
-use super::points::Point;
 use super::text::clean;
+
+/// A site reads no larger file.
+pub const MAX_OUTPUT_BYTES: usize = 8 << 20;
 
 const VERSION: &str = "1.0.0";
 /// What some YAML reader takes for a boolean or for null.
@@ -18,37 +19,95 @@ pub struct Files<'a> {
     pub name: &'a str,
     /// The name of the file that was imported.
     pub source: &'a str,
-    pub points: &'a [Point],
-    pub order: FileOrder,
+    pub binding: &'a Binding,
+    /// The lines of the `modbus` section that stand above its points.
+    pub settings: &'a [String],
+    pub points: &'a [Declared],
+    pub computed: &'a [Computed],
+    pub actions: &'a [Action],
 }
 
-/// The word order for the points whose type names none.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum FileOrder {
-    Given(Order),
-    /// A point needs one, and `--order` gives none.
-    Assumed,
-    Unneeded,
+/// Where the hardware is, for the example in the file's first lines.
+pub struct Binding {
+    pub link: String,
+    pub unit: u8,
+    /// The lines of the link's table in `twinbridge.toml`, if they are known.
+    pub link_keys: Vec<String>,
 }
 
-impl FileOrder {
-    pub fn of(points: &[Point], given: Option<Order>) -> Self {
-        let needs_order = |point: &Point| point.layout.data_type.needs_order();
+pub struct Declared {
+    pub name: String,
+    /// In the device file.
+    pub keys: FlowMap,
+    /// In the descriptor. `None` for a point that only feeds others.
+    pub property: Option<FlowMap>,
+    pub writes: bool,
+}
 
-        match given {
-            Some(order) => Self::Given(order),
-            None if points.iter().any(needs_order) => Self::Assumed,
-            None => Self::Unneeded,
+pub struct Computed {
+    pub name: String,
+    /// Of names, numbers and operators only, so that it needs no escapes.
+    pub formula: String,
+    /// In the descriptor.
+    pub property: FlowMap,
+}
+
+pub struct Action {
+    pub name: String,
+    pub steps: Vec<FlowMap>,
+    /// In the descriptor.
+    pub keys: FlowMap,
+}
+
+impl Default for Binding {
+    fn default() -> Self {
+        Self {
+            link: "plant".to_owned(),
+            unit: 1,
+            link_keys: Vec::new(),
         }
     }
 }
 
 impl Files<'_> {
     pub fn device(&self) -> String {
+        let device = scalar(self.name);
+        let descriptor = scalar(&format!("{}@{VERSION}", self.name));
+
+        let mut text = self.introduction();
+        text += &format!("device: {device}\ndescriptor: {descriptor}\nmodbus:\n");
+        for line in self.settings {
+            text += &format!("  {line}\n");
+        }
+
+        let points = self.points.iter().map(|point| (&point.name, &point.keys));
+        text += &section("  ", "points", points);
+
+        if !self.actions.is_empty() {
+            text += "  actions:\n";
+        }
+        for action in self.actions {
+            text += &format!("    {}:\n", scalar(&action.name));
+            for step in &action.steps {
+                text += &format!("      - {step}\n");
+            }
+        }
+
+        if !self.computed.is_empty() {
+            text += "computed:\n";
+        }
+        for point in self.computed {
+            text += &format!("  {}: \"{}\"\n", scalar(&point.name), point.formula);
+        }
+
+        text
+    }
+
+    fn introduction(&self) -> String {
         let source = quoted(self.source);
         let rule = scalar(&file_stem(self.name));
         let device = scalar(self.name);
-        let descriptor = scalar(&format!("{}@{VERSION}", self.name));
+        let Binding { link, unit, .. } = self.binding;
 
         let mut text = format!(
             "# Imported from {source}. Addresses count from 0, as on the wire.\n\
@@ -56,27 +115,18 @@ impl Files<'_> {
              #\n\
              #   rules:\n\
              #     - name: {rule}\n\
-             #       match: {{link: plant, address: 1}}\n\
-             #       device: {device}\n\
-             device: {device}\n\
-             descriptor: {descriptor}\n\
-             modbus:\n"
+             #       match: {{link: {}, address: {unit}}}\n\
+             #       device: {device}\n",
+            scalar(link)
         );
 
-        match self.order {
-            FileOrder::Given(order) => text += &format!("  order: {order}\n"),
-            FileOrder::Assumed => {
-                text += "  # The table gives no word order. `twinbridge probe` shows the right \
-                         one.\n";
-                text += "  order: abcd\n";
-            }
-            FileOrder::Unneeded => {}
+        if !self.binding.link_keys.is_empty() {
+            text += &format!("#\n# Its link, for twinbridge.toml:\n#\n#   [links.{link}]\n");
+        }
+        for line in &self.binding.link_keys {
+            text += &format!("#   {line}\n");
         }
 
-        text += "  points:\n";
-        for point in self.points {
-            text += &format!("    {}: {}\n", scalar(&point.name), device_keys(point));
-        }
         text
     }
 
@@ -89,120 +139,52 @@ impl Files<'_> {
              version: {VERSION}\n"
         );
 
-        let (desired, reported): (Vec<&Point>, Vec<&Point>) =
-            self.points.iter().partition(|point| point.access.writes());
-        text += &descriptor_section("reported", &reported);
-        text += &descriptor_section("desired", &desired);
+        for (key, writes) in [("reported", false), ("desired", true)] {
+            let points = self.points.iter().filter(|point| point.writes == writes);
+            let properties =
+                points.filter_map(|point| Some((&point.name, point.property.as_ref()?)));
+            let computed = self.computed.iter().filter(|_| !writes);
+            let computed = computed.map(|point| (&point.name, &point.property));
+            text += &section("", key, properties.chain(computed));
+        }
+
+        let actions = self
+            .actions
+            .iter()
+            .map(|action| (&action.name, &action.keys));
+        text += &section("", "actions", actions);
         text
     }
 }
 
-pub fn device_keys(point: &Point) -> FlowMap {
-    let layout = &point.layout;
-    let meaning = &point.meaning;
-    let mut keys = FlowMap::default();
+/// Empty if there are no entries.
+fn section<'a>(
+    indent: &str,
+    key: &str,
+    entries: impl Iterator<Item = (&'a String, &'a FlowMap)>,
+) -> String {
+    let lines = entries.map(|(name, keys)| format!("{indent}  {}: {keys}\n", scalar(name)));
+    let lines: String = lines.collect();
 
-    keys.insert(layout.table, layout.address);
-    if !layout.table.holds_bits() {
-        keys.insert("type", layout.data_type);
-    }
-    if layout.is_text() {
-        keys.insert("length", layout.data_type.words);
-    }
-    keys.insert_some("order", layout.data_type.order);
-    match layout.bits {
-        Some(bits) if bits.is_single() => keys.insert("bit", bits.low),
-        Some(bits) => keys.insert("bits", format!("{}-{}", bits.low, bits.high)),
-        None => {}
-    }
-
-    keys.insert_some("scale", meaning.measure.scale);
-    if let Some(address) = meaning.measure.power_at {
-        keys.insert("scale_from", format!("{{{}: {address}}}", layout.table));
-    }
-    keys.insert_some("offset", meaning.measure.offset);
-    if !meaning.codes.is_empty() {
-        let mut codes = FlowMap::default();
-        for code in &meaning.codes {
-            codes.insert(code.value, quoted(&code.label));
-        }
-        keys.insert("enum", codes);
-    }
-
-    match point.access {
-        Access::Read => {}
-        Access::ReadWrite => keys.insert("access", "read_write"),
-        Access::Write => keys.insert("access", "write"),
-    }
-    keys.insert_some("write_function", point.write_function);
-
-    keys
-}
-
-/// Empty if there are no points.
-fn descriptor_section(key: &str, points: &[&Point]) -> String {
-    if points.is_empty() {
-        return String::new();
-    }
-
-    let mut text = format!("{key}:\n");
-    for point in points {
-        text += &format!("  {}: {}\n", scalar(&point.name), descriptor_keys(point));
-    }
-    text
-}
-
-fn descriptor_keys(point: &Point) -> FlowMap {
-    let meaning = &point.meaning;
-    let mut keys = FlowMap::default();
-
-    keys.insert("type", json_type(point));
-    keys.insert_some("unit", meaning.measure.unit.as_deref().map(quoted));
-    keys.insert_some("minimum", meaning.bounds.min);
-    keys.insert_some("maximum", meaning.bounds.max);
-    if point.layout.is_text() && point.access.writes() {
-        keys.insert("maxLength", 2 * point.layout.data_type.words);
-    }
-    if !meaning.codes.is_empty() {
-        let labels = meaning.codes.iter().map(|code| quoted(&code.label));
-        let labels: Vec<String> = labels.collect();
-        keys.insert("enum", format!("[{}]", labels.join(", ")));
-    }
-
-    if !point.title.is_empty() {
-        keys.insert("title", quoted(&point.title));
-    }
-    keys.insert_some("description", point.description.as_deref().map(quoted));
-
-    keys
-}
-
-fn json_type(point: &Point) -> &'static str {
-    let layout = &point.layout;
-
-    if layout.is_boolean() {
-        "boolean"
-    } else if layout.is_text() || !point.meaning.codes.is_empty() {
-        "string"
-    } else if layout.data_type.kind == Kind::Float || !point.meaning.measure.keeps_integers() {
-        "number"
+    if lines.is_empty() {
+        lines
     } else {
-        "integer"
+        format!("{indent}{key}:\n{lines}")
     }
 }
 
 /// A mapping on one line, such as `{holding: 0, type: u16}`.
-#[derive(Default)]
+#[derive(Clone, Default, PartialEq)]
 pub struct FlowMap {
     entries: Vec<String>,
 }
 
 impl FlowMap {
-    fn insert(&mut self, key: impl fmt::Display, value: impl fmt::Display) {
+    pub fn insert(&mut self, key: impl fmt::Display, value: impl fmt::Display) {
         self.entries.push(format!("{key}: {value}"));
     }
 
-    fn insert_some(&mut self, key: &str, value: Option<impl fmt::Display>) {
+    pub fn insert_some(&mut self, key: &str, value: Option<impl fmt::Display>) {
         if let Some(value) = value {
             self.insert(key, value);
         }
@@ -216,7 +198,7 @@ impl fmt::Display for FlowMap {
 }
 
 /// In cleaned text, only backslashes and quotes need escaping.
-fn quoted(text: &str) -> String {
+pub fn quoted(text: &str) -> String {
     let escaped = clean(text).replace('\\', "\\\\").replace('"', "\\\"");
     format!("\"{escaped}\"")
 }

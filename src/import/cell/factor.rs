@@ -50,9 +50,10 @@ impl<'a> Quantity<'a> {
 
     /// Such as "0.1 V". "1/min" and "1e-3" are not of this form.
     fn amount_first(text: &'a str) -> Option<Self> {
-        let form = pattern!(
-            r"^((?:[x×*/÷] ?)?(?:10\^-?[0-9]+|1/10+|[0-9]*[.,]?[0-9]+)) ?([\p{L}°%‰℃℉?\x{FFFD}].*)$"
-        );
+        let form = pattern!(concat!(
+            r"^((?:[x×*/÷] ?)?(?:10\^-?[0-9]+|1/10+|[0-9]*[.,]?[0-9]+))",
+            r" ?([\p{L}°%‰℃℉?\x{FFFD}].*)$",
+        ));
         let (_, [amount, unit]) = form.captures(text)?.extract();
 
         let is_rest_of_number = pattern!("^[eExX][-+]?[0-9]").is_match(unit);

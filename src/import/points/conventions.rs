@@ -37,7 +37,7 @@ pub struct Conventions {
     split: HashSet<u32>,
 }
 
-/// What the numbers do under a title such as "Scale" or "Factor", which vendors use both ways round.
+/// What the numbers do under a title such as "Scale" or "Factor", which vendors use both ways.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Direction {
     ByRanges(Operation),

@@ -64,9 +64,10 @@ impl<'a> Marked<'a> {
             r"(?<part>[ _-]?(?:word|16[ -]?bits?|bits|bytes?|part))?[)\]]?$",
         ));
         let glued = pattern!("^(?<stem>.*[a-z0-9])(?<half>H|L|Hi|Lo|High|Low)(?<part>Word)?$");
-        let leading = pattern!(
-            r"(?i)^(?<half>high|upper|low|lower)(?<part> (?:word|16[ -]?bits?)) (?:of )?(?<stem>.+)$"
-        );
+        let leading = pattern!(concat!(
+            r"(?i)^(?<half>high|upper|low|lower)",
+            r"(?<part> (?:word|16[ -]?bits?)) (?:of )?(?<stem>.+)$",
+        ));
 
         let parts = [apart, glued, leading]
             .into_iter()

@@ -11,6 +11,7 @@ mod measure;
 mod point;
 mod scaling;
 
+pub use data_type::DataType;
 pub use error::PointError;
 pub use point::Point;
 
@@ -188,12 +189,8 @@ impl<'a> Builder<'a> {
             order => order?,
         };
 
-        let mut access = access_of(row, &mut caveats);
+        let access = access_of(row, &mut caveats);
         let meaning = meaning::of(row, &mut layout, conventions, self.limits(), &mut caveats)?;
-        if access.writes() && meaning.measure.power_at.is_some() {
-            access = Access::Read;
-            caveats.push(Caveat::ReadOnlyPower);
-        }
 
         meaning::place_byte(entry, &mut layout, access, conventions, &mut caveats);
         caveats.extend(layout_caveat(entry, &layout));

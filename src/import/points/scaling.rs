@@ -332,7 +332,8 @@ fn without_brackets(text: &str) -> &str {
 /// Words such as "x10" or "in 0.1 V", which are too loose to be applied.
 fn scale_in_prose<'a>(entry: &'a Entry) -> Option<&'a str> {
     let hint = pattern!(concat!(
-        r"(?i)(?:(?:^|[ (\[])x|[×*÷]|(?:^|[^0-9]|[^0-9]1)/|(?:divided?|multipl[a-z]+) by|factor) ?10+\b",
+        r"(?i)(?:(?:^|[ (\[])x|[×*÷]|(?:^|[^0-9]|[^0-9]1)/",
+        r"|(?:divided?|multipl[a-z]+) by|factor) ?10+\b",
         r"|\b10+ ?(?:x\b|times)|\b0[.,]0*1 ?[\p{L}°%]*(?:$|[^0-9.])|tenths|hundredths",
     ));
 

@@ -1,73 +1,37 @@
-//! `import`: reads a vendor's table from a file, and writes what comes of it into the site.
+//! `import modbus`.
 
-use std::fs::File;
-use std::io::{self, Read};
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
-use clap::Subcommand;
 use serde_json::{Value, json};
-use thiserror::Error;
 
-use super::failure::{Failure, Outcome};
-use super::new_files::{NewFile, shown_files, write_new};
-use super::terminal::{Terminal, count, note};
-use crate::import::{
-    ImportError, Imported, MAX_BYTES, Options, Preview, modbus, modbus_with_preview,
-};
-use crate::site::SETTINGS_FILE;
+use super::disk::{read, site_files, write_into};
+use crate::cli::failure::{Failure, Outcome};
+use crate::cli::new_files::shown_files;
+use crate::cli::terminal::{Terminal, count, note};
+use crate::import::{ImportError, Imported, Options, Preview, modbus, modbus_with_preview};
 
-#[derive(Subcommand)]
-pub enum Source {
-    /// Turn a vendor's register table, CSV or xlsx, into a device file and a descriptor
-    Modbus {
-        file: PathBuf,
-        #[command(flatten)]
-        options: Options,
-        /// Show how the columns and the first rows are understood, and write nothing
-        #[arg(long)]
-        preview: bool,
-    },
-}
+pub fn import(file: &Path, options: &Options, dir: &Path, terminal: Terminal) -> Outcome {
+    let imported = modbus(&name_of(file), &read(file)?, options)?;
 
-#[derive(Debug, Error)]
-enum CommandError {
-    #[error("{} cannot be read: {error}", .file.display())]
-    Unreadable { file: PathBuf, error: io::Error },
-    #[error(
-        "there is no site in {} to write to; name one with --site DIR, or work beside its \
-         {SETTINGS_FILE}",
-        .dir.display()
-    )]
-    NoSite { dir: PathBuf },
-}
-
-pub fn import(source: &Source, dir: &Path, terminal: Terminal) -> Outcome {
-    let Source::Modbus {
-        file,
-        options,
-        preview,
-    } = source;
-    let bytes = read_bounded(file).map_err(|error| CommandError::Unreadable {
-        file: file.to_owned(),
-        error,
-    })?;
-    let file_name = file.file_name().unwrap_or_default().to_string_lossy();
-
-    if *preview {
-        let mut preview = Preview::default();
-        let result = modbus_with_preview(&file_name, &bytes, options, &mut preview);
-        return show_preview(&preview, result, terminal);
-    }
-    let imported = modbus(&file_name, &bytes, options)?;
-
-    if !dir.is_dir() {
-        let dir = dir.to_owned();
-        return Err(CommandError::NoSite { dir }.into());
-    }
-    let written = write_new(dir, site_files(&imported))?;
+    let files = site_files(&imported.file_stem, &imported.device, &imported.descriptor);
+    let written = write_into(dir, files.into())?;
 
     report(&imported, dir, &written, terminal);
     Ok(())
+}
+
+pub fn preview(file: &Path, options: &Options, terminal: Terminal) -> Outcome {
+    let mut preview = Preview::default();
+    let result = modbus_with_preview(&name_of(file), &read(file)?, options, &mut preview);
+
+    show_preview(&preview, result, terminal)
+}
+
+fn name_of(file: &Path) -> String {
+    file.file_name()
+        .unwrap_or_default()
+        .to_string_lossy()
+        .into_owned()
 }
 
 fn show_preview(
@@ -128,24 +92,6 @@ fn show_tables(preview: &Preview, terminal: Terminal) {
         terminal.headed_table(&["LINE", "POINT", "UNIT", "IN THE DEVICE FILE"], rows);
         terminal.line("");
     }
-}
-
-/// Reads one byte past the limit, which is enough for the import to refuse a larger file.
-fn read_bounded(file: &Path) -> io::Result<Vec<u8>> {
-    let mut bounded = File::open(file)?.take(MAX_BYTES as u64 + 1);
-
-    let mut bytes = Vec::new();
-    bounded.read_to_end(&mut bytes)?;
-    Ok(bytes)
-}
-
-fn site_files(imported: &Imported) -> Vec<NewFile> {
-    let stem = &imported.file_stem;
-
-    vec![
-        NewFile::new(format!("devices/{stem}.yaml"), &imported.device),
-        NewFile::new(format!("descriptors/{stem}.yaml"), &imported.descriptor),
-    ]
 }
 
 fn summary(imported: &Imported, written: &[String]) -> Value {
