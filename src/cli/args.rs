@@ -81,7 +81,7 @@ pub enum Command {
         #[command(flatten)]
         plan: PlanOptions,
     },
-    /// Read Modbus registers, and show them in every type and byte order
+    /// Read Modbus registers, and show them in every type and byte order, or as a device file's points
     #[command(
         mut_arg("kind", |kind| kind.value_parser(probe::link_types())),
         mut_arg("targets", |targets| targets.help("A host, or a serial path")),
@@ -98,7 +98,7 @@ pub enum Command {
     Descriptor(descriptor::Task),
     /// Print the OpenAPI document of the HTTP routes
     Openapi,
-    /// Make a device file and a descriptor from a vendor's table
+    /// Make a device file and a descriptor from a vendor's table, Home Assistant or evcc
     #[command(subcommand)]
     Import(import::Source),
     /// Probe the hardware and show what run would do; changes nothing

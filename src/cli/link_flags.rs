@@ -145,7 +145,10 @@ struct InvalidLink {
 
 /// A site of that one link, with the device files of the site in `dir`, if there is one.
 pub fn site_of(table: &str, dir: &Path) -> Result<Site, Failure> {
-    let mut sources = Sources::read(dir);
+    site_of_sources(table, Sources::read(dir))
+}
+
+pub fn site_of_sources(table: &str, mut sources: Sources) -> Result<Site, Failure> {
     sources.retain(|path| !path.starts_with("rules/"));
     sources.insert(SETTINGS_FILE, table);
 

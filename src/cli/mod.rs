@@ -27,6 +27,7 @@ mod notify;
 mod overrides;
 mod plan;
 mod probe;
+mod probed_file;
 mod replay;
 mod run;
 mod runtime;
@@ -141,7 +142,7 @@ fn dispatch(command: Command, dir: &Path, terminal: Terminal) -> Outcome {
         Command::Scan { link, units, plan } => {
             scan::scan(&link, units.as_deref(), plan.wait, dir, terminal)
         }
-        Command::Probe { link, flags } => probe::probe(&link, &flags, terminal),
+        Command::Probe { link, flags } => probe::probe(&link, &flags, dir, terminal),
         Command::Notify { name } => notify::notify(dir, name, terminal),
         Command::Doctor => doctor::doctor(dir, terminal),
 

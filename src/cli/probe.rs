@@ -7,6 +7,7 @@ use thiserror::Error;
 
 use super::failure::{Failure, Outcome};
 use super::link_flags::{LINK_NAME, LinkFlags, site_of};
+use super::probed_file;
 use super::runtime::block_on;
 use super::terminal::Terminal;
 use crate::links::{ProbeError, ReportPart};
@@ -54,23 +55,33 @@ pub fn link_types() -> Vec<&'static str> {
     link_types.map(|link_type| link_type.name).collect()
 }
 
-pub fn probe(link: &LinkFlags, flags: &ReadFlags, terminal: Terminal) -> Outcome {
-    let site = site_of(&link.table(None), Path::new(NO_SITE))?;
+pub fn probe(link: &LinkFlags, flags: &ReadFlags, dir: &Path, terminal: Terminal) -> Outcome {
+    let table = link.table(None);
+    let site = site_of(&table, Path::new(NO_SITE))?;
     let link = &site.settings.links[LINK_NAME];
     let Some(prober) = driver_of(link).prober() else {
         let protocol = link.protocol.name;
         return Err(Failure::wrong_call(NoProber { protocol }));
     };
 
-    let report = block_on(prober.probe(link, &flags.0))?.map_err(|error| match error {
-        ProbeError::WrongCall(cause) => Failure::WrongCall(cause),
-        ProbeError::Failed(cause) => Failure::Fault(cause),
-    })?;
+    let wanted = prober.device_named(&flags.0);
+    let device = wanted
+        .map(|wanted| probed_file::load(wanted, &table, dir))
+        .transpose()?;
+
+    let report =
+        block_on(prober.probe(link, &flags.0, device.as_deref()))?.map_err(
+            |error| match error {
+                ProbeError::WrongCall(cause) => Failure::WrongCall(cause),
+                ProbeError::Failed(cause) => Failure::Fault(cause),
+            },
+        )?;
 
     terminal.show(&report.document, || {
         for part in report.parts {
             match part {
                 ReportPart::Table(rows) => terminal.table("", rows),
+                ReportPart::Line(text) => terminal.line(text),
                 ReportPart::BlankLine => terminal.line(""),
             }
         }

@@ -59,7 +59,7 @@ pub use secret::Secret;
 pub use server::ServerSettings;
 pub use settings::Settings;
 pub use sources::{
-    Digests, FOLDERS, LOCK_FILE, SECRETS_FILE, SETTINGS_FILE, Sources, is_site_file,
+    DEVICES_FOLDER, Digests, FOLDERS, LOCK_FILE, SECRETS_FILE, SETTINGS_FILE, Sources, is_site_file,
 };
 pub use uplink::UplinkSettings;
 pub use value_filter::ValueFilter;

@@ -5,6 +5,8 @@ pub mod ascii_frame;
 pub mod device;
 mod driver;
 mod failure;
+mod plausibility;
+mod probe_points;
 mod probe_report;
 mod read_plan;
 pub mod rtu_frame;

@@ -119,7 +119,7 @@ fn register_rows(table: Table, width: u16, readings: &[Value]) -> Vec<Vec<String
     rows
 }
 
-fn cell(value: &Value) -> String {
+pub fn cell(value: &Value) -> String {
     match value.as_f64() {
         Some(float) if value.is_f64() && float != 0.0 && !PLAIN_FLOATS.contains(&float.abs()) => {
             format!("{float:.3e}")

@@ -12,6 +12,7 @@ use super::keys::{
     ADDRESS_KEYS, ADDRESS_NAMES, ALONE, COIL, DISCRETE, HOLDING, INPUT, ORDER, POLL, REGISTER,
     REGISTER_BYTES, SCALE_FROM, TYPE, WITH, WRITE_FUNCTION,
 };
+use super::layout::Layout;
 use crate::files::{Faults, Node};
 use crate::protocols::modbus::address::{Address, MAX_BLOCK, Range, RegisterSize, Table};
 use crate::values::keys::{ACCESS, FORMULA};
@@ -199,6 +200,17 @@ impl Register {
 
     fn exponent(&self, block: Range, words: &[u16]) -> Option<i16> {
         Some(words[usize::from(self.scale_at? - block.start)].cast_signed())
+    }
+
+    pub fn layout(&self) -> &Layout {
+        &self.codec.layout
+    }
+
+    /// The same with another type or order, of the same width.
+    pub fn with_layout(&self, layout: Layout) -> Self {
+        let mut register = self.clone();
+        register.codec.layout = layout;
+        register
     }
 
     /// The same with a fixed scale: the one that the `words` of `block` give it.
