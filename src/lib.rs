@@ -10,6 +10,7 @@ mod contracts;
 mod demo;
 mod descriptors;
 mod devices;
+mod export;
 mod files;
 #[cfg(any(fuzzing, test))]
 pub mod fuzz;

@@ -70,6 +70,7 @@ fn print(status: &Status, terminal: Terminal) {
     terminal.table("  ", server_rows(status));
     terminal.table("  ", app_rows(status));
     terminal.table("  ", notify_rows(status));
+    terminal.table("  ", export_rows(status));
     if let Some(line) = uplink_line(status) {
         terminal.line(line);
     }
@@ -166,6 +167,18 @@ fn notify_rows(status: &Status) -> impl Iterator<Item = Vec<String>> {
         let problem = target.problem.clone().unwrap_or_default();
 
         vec![target.name.clone(), target.kind.clone(), counts, problem]
+    })
+}
+
+fn export_rows(status: &Status) -> impl Iterator<Item = Vec<String>> {
+    status.export.iter().map(|export| {
+        let mut counts = format!("{} lines sent, {} refused", export.sent, export.refused);
+        if let Some(time) = &export.sent_until {
+            counts += &format!(", up to {time}");
+        }
+        let problem = export.problem.clone().unwrap_or_default();
+
+        vec![export.name.clone(), export.kind.clone(), counts, problem]
     })
 }
 

@@ -9,7 +9,7 @@ use super::suggest::nearest;
 const SECRET_WORDS: [&str; 7] = [
     "password", "passwd", "pass", "token", "secret", "key", "users",
 ];
-/// Within `notify`, a webhook's URL and headers are secrets too.
+/// Within `notify` and `export`, a URL and headers are secrets too.
 const WEBHOOK_WORDS: [&str; 3] = ["url", "headers", "authorization"];
 
 /// The text with every secret starred out. Byte offsets stay as they are.
@@ -52,7 +52,8 @@ impl Scanner {
         let first_word = trimmed
             .split(|c: char| !c.is_alphanumeric())
             .find(|w| !w.is_empty());
-        let is_notify = first_word.is_some_and(|word| nearest(word, ["notify"]).is_some());
+        let is_notify =
+            first_word.is_some_and(|word| nearest(word, ["notify", "export"]).is_some());
         // A line of a body may begin with a bracket too, as in `[{severity}] {message}`.
         let begins_table = is_header && !trimmed.contains('{');
         self.in_notify = is_notify || (self.in_notify && !begins_table);

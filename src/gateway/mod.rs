@@ -25,6 +25,7 @@ pub use dry_run::dry_run;
 pub use error::GatewayError;
 pub use site_files::{SITE_LOG, environment, log_warnings};
 
+use crate::export::Exports;
 use crate::http;
 use crate::hub::{HistoryKeeper, Hub, Save};
 use crate::links::Shared;
@@ -56,6 +57,7 @@ pub struct Gateway {
     links: Links,
     servers: Servers,
     couriers: Couriers,
+    exports: Exports,
     uplink: Option<Uplink>,
     port: Port,
     access: http::Access,
@@ -118,6 +120,7 @@ impl Gateway {
             links: Links::new(hub.clone(), shared),
             servers: Servers::new(hub.clone()),
             couriers: Couriers::new(hub.clone()),
+            exports: Exports::new(hub.clone(), state.dir.path()),
             uplink: None,
             port: Port::open(listener, router, hub.clone(), &state.dir),
             state_dir: state.dir,
@@ -198,6 +201,7 @@ impl Gateway {
         self.couriers.load(&site.settings);
         self.links.load(site.clone()).await;
         self.servers.load(&site.settings).await;
+        self.exports.load(&site.settings);
     }
 
     /// The links go first, so that the callers of the actions that they finish get their answers.
@@ -214,6 +218,7 @@ impl Gateway {
             uplink.stop().await;
         }
 
+        self.exports.stop().await;
         notices_under_way.await;
         self.tasks.shutdown().await;
         self.hub.save(Save::Final).await;

@@ -29,6 +29,7 @@ mod tests;
 mod trace;
 mod track;
 
+pub use batch::Span;
 pub use collector::{Collector, Intake};
 pub use entry::{Entry, EntryFilter, EntryKind};
 pub use error::HistoryError;

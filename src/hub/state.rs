@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
+use super::exports::ExportHealth;
 use super::history::HistorySink;
 use super::links::Links;
 use super::notify::NotifyHealth;
@@ -27,6 +28,7 @@ pub(super) struct State {
     pub reload_faults: Option<String>,
     /// By target.
     pub notify: HashMap<Arc<str>, NotifyHealth>,
+    pub exports: HashMap<Arc<str>, ExportHealth>,
 }
 
 impl State {
@@ -39,6 +41,7 @@ impl State {
             remote_calls: RecentCalls::default(),
             reload_faults: None,
             notify: HashMap::new(),
+            exports: HashMap::new(),
         }
     }
 }

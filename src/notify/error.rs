@@ -24,7 +24,7 @@ pub enum DeliveryError {
     Tls(io::Error),
     #[error("the exchange with the server failed: {why}")]
     Broken { why: String },
-    #[error("the notice cannot be put into a message: {why}")]
+    #[error("it cannot be put into a message: {why}")]
     Unsendable { why: String },
 
     #[error("the server answered {status}, and no redirect is followed")]

@@ -1,4 +1,4 @@
-//! Delivers the notices of alarms to webhooks and mail servers.
+//! Delivers the notices of alarms to webhooks and mail servers. Exports share its HTTP client.
 //!
 //! May import `wire` and all below it.
 
@@ -7,11 +7,12 @@ mod connection;
 mod courier;
 mod email;
 mod error;
-mod http;
+pub mod http;
 mod retry;
 mod scrub;
 mod webhook;
 
 pub use attempt::attempt;
 pub use courier::Couriers;
-pub use error::DeliveryError;
+pub use error::{DeliveryError, Prospect};
+pub use scrub::Scrubber;

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use super::{apps, history, metrics, notify, uplink, webrtc};
+use super::{apps, export, history, metrics, notify, uplink, webrtc};
 use crate::calendar::keys::{LOCATION, TIME_ZONE};
 use crate::files::{Defaulted, Key, KeySpec, Shape};
 
@@ -55,6 +55,7 @@ static HTTP_KEYS: Shape = Shape::Keys(&[&[
     KEY_FILE.spec(),
 ]]);
 static NAMED_APPS: Shape = Shape::Named(&apps::APP);
+static NAMED_EXPORTS: Shape = Shape::Named(&export::EXPORT);
 static NAMED_TARGETS: Shape = Shape::Named(&notify::TARGET);
 
 pub const GATEWAY: Key = Key::nested("gateway", &GATEWAY_KEYS, "The gateway itself.");
@@ -89,6 +90,11 @@ pub const NOTIFY: Key = Key::nested(
     &NAMED_TARGETS,
     "Where the notices of alarms go, by name.",
 );
+pub const EXPORT: Key = Key::nested(
+    "export",
+    &NAMED_EXPORTS,
+    "The databases to which history is sent, by name.",
+);
 pub const METRICS: Key = Key::nested(
     "metrics",
     &metrics::METRICS,
@@ -116,6 +122,7 @@ pub fn settings_shape(link: Shape, server: Shape) -> &'static Shape {
         WEBRTC.spec(),
         UPLINK.spec(),
         NOTIFY.spec(),
+        EXPORT.spec(),
         METRICS.spec(),
     ];
 

@@ -2,7 +2,7 @@
 
 use url::{Host, Url};
 
-#[derive(Clone, PartialEq)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Origin {
     pub has_tls: bool,
     /// An IPv6 address has no brackets.
@@ -13,6 +13,15 @@ pub struct Origin {
 }
 
 impl Origin {
+    /// As `host:port`.
+    pub fn address(&self) -> String {
+        if self.host.contains(':') {
+            format!("[{}]:{}", self.host, self.port)
+        } else {
+            format!("{}:{}", self.host, self.port)
+        }
+    }
+
     /// `text` is a scheme, a host and perhaps a port, with no path.
     pub(super) fn parse(text: &str) -> Option<Self> {
         let url = Url::parse(text).ok().filter(|url| url.path() == "/")?;

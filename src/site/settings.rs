@@ -9,9 +9,10 @@ use std::time::Duration;
 use indexmap::IndexMap;
 
 use super::apps::AppSettings;
+use super::export::{self, ExportSettings, Surroundings};
 use super::history::HistorySettings;
 use super::keys::{
-    APPS, CERT_FILE, GATEWAY, HISTORY, HTTP, ID, KEY_FILE, LINKS, LISTEN, METRICS, NOTIFY,
+    APPS, CERT_FILE, EXPORT, GATEWAY, HISTORY, HTTP, ID, KEY_FILE, LINKS, LISTEN, METRICS, NOTIFY,
     READ_TOKEN, SAVE_EVERY, SERVERS, SPACE, STATE_DIR, TENANT, TOKEN, UPLINK, VARS, WEBRTC,
 };
 use super::link::LinkSettings;
@@ -57,6 +58,7 @@ pub struct Settings {
     pub links: IndexMap<Arc<str>, Arc<LinkSettings>>,
     pub servers: IndexMap<Arc<str>, Arc<ServerSettings>>,
     pub notify: IndexMap<Arc<str>, Arc<NotifySettings>>,
+    pub exports: IndexMap<Arc<str>, Arc<ExportSettings>>,
     /// The values that `/metrics` has, if it has any.
     pub metrics: Option<ValueFilter>,
     /// Whether twins can exist that no rule of this site makes.
@@ -106,6 +108,14 @@ impl Settings {
         let named: Vec<_> = named.map(|(name, ..)| (name, config_of(name))).collect();
         let servers = server::compile(node.at(SERVERS), protocols.list(), &named, listen, faults);
 
+        let history = HistorySettings::compile(node.at(HISTORY), faults);
+        let surroundings = Surroundings {
+            gateway: &id,
+            dir,
+            has_history: history.is_enabled,
+        };
+        let exports = export::compile(node.at(EXPORT), &surroundings, faults);
+
         Self {
             dir: dir.to_owned(),
             protocols,
@@ -114,7 +124,7 @@ impl Settings {
             tenant: compile_id(gateway, &TENANT, faults),
             state_dir: dir.join(STATE_DIR.read(gateway)),
             save_every: SAVE_EVERY.read(gateway),
-            history: HistorySettings::compile(node.at(HISTORY), faults),
+            history,
             locality: Locality::compile(gateway, faults),
             listen,
             token,
@@ -127,6 +137,7 @@ impl Settings {
             webrtc: Arc::new(WebRtcSettings::compile(node.at(WEBRTC), faults)),
             uplink: UplinkSettings::compile(node.at(UPLINK), dir, faults).map(Arc::new),
             notify: notify::compile(node.at(NOTIFY), &vars, dir, faults),
+            exports,
             metrics: metrics::compile(node.at(METRICS), faults),
             vars,
             has_other_twins: node.has(APPS) || node.has(UPLINK),

@@ -8,6 +8,7 @@ pub mod backup;
 mod contents;
 pub mod database;
 mod error;
+mod export_cursors;
 mod format;
 mod journal;
 mod lines;
@@ -26,6 +27,7 @@ mod uplink;
 
 pub use contents::Contents;
 pub use error::StoreError;
+pub use export_cursors::{CursorError, ExportCursor, ExportCursors};
 pub use journal::Journal;
 pub use sequences::Sequences;
 pub use state_dir::StateDir;

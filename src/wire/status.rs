@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 
 use super::history::HistoryStatus;
 use super::logic::Schedule;
-use super::{NotifyTarget, Presence, Server};
+use super::{Export, NotifyTarget, Presence, Server};
 use crate::hub::{Hub, LinkStatus, UplinkHealth};
 use crate::links::Counter;
 use crate::twins::Hold;
@@ -57,6 +57,8 @@ pub struct Status {
     pub notify: Vec<NotifyTarget>,
     #[serde(default)]
     pub servers: Vec<Server>,
+    #[serde(default)]
+    pub export: Vec<Export>,
 }
 
 #[derive(Debug, Serialize, Deserialize, JsonSchema)]
@@ -152,6 +154,7 @@ impl Status {
             logic_problems: status.logic_problems,
             schedules: status.schedules.into_iter().map(Schedule::of).collect(),
             uplink: status.uplink.map(|health| Uplink::of(health, hub)),
+            export: hub.exports().into_iter().map(Export::of).collect(),
             servers: hub.servers().iter().map(Server::of).collect(),
             notify: hub
                 .notify_statuses()

@@ -8,7 +8,7 @@ use super::finding::Finding;
 use crate::links::Requirement;
 use crate::protocols::driver_of;
 use crate::site::Settings;
-use crate::wire::{NotifyTarget, Server, Status};
+use crate::wire::{Export, NotifyTarget, Server, Status};
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(3);
 /// Each connection that is being tried takes a thread.
@@ -17,6 +17,8 @@ const MAX_CONCURRENT: usize = 32;
 const LINK_HINT: &str = "check its power and cable, and its address and login in twinbridge.toml";
 const SERVER_HINT: &str =
     "give it an address of this machine and a free port; below 1024, run it as the service";
+const EXPORT_HINT: &str =
+    "check its url, database or bucket, and login; history keeps the values meanwhile";
 const UPLINK_HINT: &str =
     "check the network, the login and the broker's ACL; messages wait meanwhile";
 
@@ -52,6 +54,7 @@ pub fn from_status(status: &Status) -> Vec<Finding> {
 
     findings.extend(status.servers.iter().map(of_server));
     findings.extend(status.notify.iter().map(of_target));
+    findings.extend(status.export.iter().map(of_export));
     findings
 }
 
@@ -66,6 +69,25 @@ fn of_server(server: &Server) -> Finding {
         }
         None => Finding::ok(&subject, format!("it listens on {}", server.address)),
     }
+}
+
+fn of_export(export: &Export) -> Finding {
+    let subject = format!("export {}", export.name);
+
+    if let Some(problem) = &export.problem {
+        return Finding::fault(&subject, problem, EXPORT_HINT);
+    }
+    if let Some(why) = &export.last_refusal {
+        let message = format!("{} of its lines were given up: {why}", export.refused);
+        let hint = "check the retention policy, and give it a measurement of its own";
+        return Finding::warning(&subject, message, hint);
+    }
+    if let Some(time) = &export.lost_until {
+        let message = format!("history deleted what it had yet to send before {time}");
+        return Finding::warning(&subject, message, "keep raw samples longer under [history]");
+    }
+
+    Finding::ok(&subject, format!("it has sent {} lines", export.sent))
 }
 
 fn of_target(target: &NotifyTarget) -> Finding {
@@ -127,7 +149,7 @@ fn try_listening(address: SocketAddr) -> Finding {
 }
 
 struct Endpoint {
-    /// The link or the uplink that needs it.
+    /// The link, the export or the uplink that needs it.
     subject: String,
     /// `host:port`.
     address: String,
@@ -143,6 +165,13 @@ fn endpoints(settings: &Settings) -> Vec<Endpoint> {
                 endpoints.push(Endpoint { subject, address });
             }
         }
+    }
+
+    for export in settings.exports.values() {
+        endpoints.push(Endpoint {
+            subject: format!("export {}", export.name),
+            address: export.origin.address(),
+        });
     }
 
     if let Some(uplink) = &settings.uplink {

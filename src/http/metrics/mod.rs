@@ -13,6 +13,7 @@ use axum::extract::{Query, State};
 use axum::http::header;
 use axum::response::IntoResponse;
 use futures_util::{StreamExt, stream};
+use jiff::Timestamp;
 use prometheus_client::encoding::text::encode_registry;
 use prometheus_client::metrics::counter::{ConstCounter, Counter};
 use prometheus_client::metrics::family::Family;
@@ -22,7 +23,9 @@ use serde::Deserialize;
 
 use super::error::Error;
 use crate::automation::Severity;
-use crate::hub::{Hub, HubStatus, LinkStatus, NotifyStatus, Statistics, UplinkHealth};
+use crate::hub::{
+    ExportHealth, Hub, HubStatus, LinkStatus, NotifyStatus, Statistics, UplinkHealth,
+};
 use crate::links;
 use crate::links::server::{ServerHealth, ServerStatus};
 use crate::realtime::Realtime;
@@ -93,6 +96,7 @@ fn own_metrics(hub: &Hub, realtime: &Realtime) -> String {
     }
     scrape.add_link_counters(&status.links);
     scrape.add_servers(&hub.servers());
+    scrape.add_exports(&hub.exports());
     scrape.add_alarms(&hub.alarms());
     scrape.add_notify(&hub.notify_statuses());
     scrape.gauge(
@@ -288,6 +292,34 @@ impl Scrape {
         let errors = each(|health| health.errors);
         let help = "Requests that it answered with an error";
         self.counters("server_errors", help, "server", errors);
+    }
+
+    fn add_exports(&mut self, exports: &[(Arc<str>, ExportHealth)]) {
+        let each = |count: fn(&ExportHealth) -> u64| {
+            let exports = exports.iter();
+            exports.map(move |(name, health)| (&**name, count(health)))
+        };
+
+        let is_up = each(|health| health.problem.is_none().into());
+        self.gauges(
+            "export_up",
+            "Whether its last attempt worked",
+            "export",
+            is_up,
+        );
+
+        let lags = exports.iter().filter_map(|(name, health)| {
+            let lag = Timestamp::now().duration_since(health.sent_until?);
+            Some((&**name, lag.as_secs().max(0)))
+        });
+        let help = "The age of the oldest that it has yet to send";
+        self.gauges("export_lag_seconds", help, "export", lags);
+
+        let sent = each(|health| health.sent);
+        self.counters("export_sent_lines", "Lines that were taken", "export", sent);
+        let refused = each(|health| health.refused);
+        let help = "Lines that were refused and given up";
+        self.counters("export_refused_lines", help, "export", refused);
     }
 
     fn add_alarms(&mut self, alarms: &[Alarm]) {

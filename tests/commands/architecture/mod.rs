@@ -9,7 +9,7 @@ use regex::Regex;
 use source::{ModulePath, defining_module, sources};
 
 /// Each folder may import those before it.
-const LAYERS: [&str; 28] = [
+const LAYERS: [&str; 29] = [
     "files",
     "identity",
     "values",
@@ -32,6 +32,7 @@ const LAYERS: [&str; 28] = [
     "realtime",
     "uplink",
     "notify",
+    "export",
     "socket",
     "http",
     "gateway",
