@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::fixture::DEVICE_FILES;
 use super::input::{lines, split_once};
 use crate::devices::DeviceFile;
-use crate::protocols::mqtt::device::{Delivery, Message, MqttDevice, Payload, RequestId};
+use crate::protocols::mqtt::device::{Delivery, Message, MqttDevice, Payload};
 use crate::protocols::mqtt::standards::{Directory, Finding, Standard};
 
 const LINK: &str = "floor";
@@ -77,11 +77,8 @@ fn read_and_write_points(device: &MqttDevice, message: Message) {
                 continue;
             }
 
-            if let Ok(Some(value)) = point.read(message.payload, &source.root)
-                && let Some(command) = &point.write
-                && let Ok(values) = point.written(&value)
-            {
-                let _ = command.render(ADDRESS, RequestId(1), &values);
+            if let Ok(Some(value)) = point.read(message.payload, &source.root) {
+                let _ = point.quantise(&value);
             }
         }
     }

@@ -30,8 +30,8 @@ pub fn run(input: &[u8]) {
 }
 
 fn render_jinja(node: &Node, payload: &Payload, faults: &mut Faults) {
-    if let Some(template) = JinjaTemplate::compile(node, faults) {
-        let _ = template.render(&payload.text().into(), payload.json().ok());
+    if let Some(template) = JinjaTemplate::compile(node, JinjaTemplate::OF_MESSAGE, faults) {
+        let _ = template.render(payload.template_input());
     }
 }
 

@@ -77,6 +77,8 @@ pub struct Request {
 pub enum RequestError {
     #[error("the device is offline")]
     Offline,
+    #[error("nothing was sent, since the device says that this part of it is unavailable")]
+    Unavailable,
     #[error("the device has changed")]
     Changed,
     #[error("the link has too many requests waiting")]

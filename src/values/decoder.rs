@@ -80,7 +80,7 @@ impl Decoder {
         self.conversion.apply_formula(converted, others)
     }
 
-    fn is_missing(&self, raw: &Value) -> bool {
+    pub fn is_missing(&self, raw: &Value) -> bool {
         let is_code = |code| same(code, raw) || raw.as_str() == Some(&as_text(code));
         raw.is_null() || self.missing.iter().any(is_code)
     }

@@ -32,7 +32,7 @@ pub use decoder::{Decoder, Format};
 pub use expression::{Expression, ExpressionError};
 pub use formula::{Dialect, Formula};
 pub use formula_input::{Input, Object};
-pub use jinja::{JinjaError, JinjaTemplate};
+pub use jinja::{JinjaError, JinjaInput, JinjaTemplate};
 pub use json::{JsonError, as_text, is_shallow, merge, parse_json, same};
 pub use keys::{Access, CONVERSION_KEYS};
 pub use reading::{DecodeError, ReadError, Reading};

@@ -18,6 +18,9 @@ pub enum ReadError {
     /// one failed request fails every point that it asked for.
     #[error("{reason}")]
     Protocol { reason: Arc<str> },
+    /// The last reading is too old to count, which is no failure.
+    #[error("the value has expired")]
+    Expired,
 }
 
 impl ReadError {
@@ -31,8 +34,8 @@ impl ReadError {
 impl From<ReadError> for Arc<str> {
     fn from(error: ReadError) -> Self {
         match error {
-            ReadError::Decode(error) => error.to_string().into(),
             ReadError::Protocol { reason } => reason,
+            other => other.to_string().into(),
         }
     }
 }

@@ -205,13 +205,15 @@ def test_an_empty_message_removes_an_entity_and_the_last_one_the_sighting(floor,
 
 
 def test_what_is_unsupported_is_named_and_the_rest_works(floor, gateway):
-    announce(floor, "climate", "heating", mode_cmd_t="node7/mode")
-    announce(floor, "binary_sensor", "motion", stat_t="node7/motion", off_dly=5)
-    announce(floor, "sensor", "padded", stat_t="node7/motion", val_tpl="{{ '%9s' | format(value) }}")
+    announce(floor, "vacuum", "robot", cmd_t="node7/robot")
+    announce(floor, "binary_sensor", "motion", stat_t="node7/motion", json_attr_t="node7/more")
+    announce(floor, "sensor", "padded", stat_t="node7/motion", val_tpl="{{ value | center(9) }}")
     floor.publish("homeassistant/sensor/node7/garbage/config", "{not json", retain=True)
     gateway.start()
     tell_until_heard(floor, gateway, "node7/motion", "ON", motion=True)
-    assert [word for word in ("climate", "heating", "off_delay", "padded") if word not in gateway.notes()] == []
+    assert [
+        word for word in ("vacuum", "robot", "json_attributes_topic", "padded") if word not in gateway.notes()
+    ] == []
 
 
 def test_a_discovered_twin_and_its_descriptor_are_back_after_a_kill(floor, site, gateway, mosquitto, own):

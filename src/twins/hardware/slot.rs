@@ -7,7 +7,7 @@ use serde_json::Value;
 
 use crate::devices::Point;
 use crate::twins::quality::Quality;
-use crate::values::{Reading, same};
+use crate::values::{ReadError, Reading, same};
 
 #[derive(Clone, Debug, Default)]
 pub struct Slot {
@@ -39,6 +39,7 @@ impl Slot {
 
         let value = match reading {
             Ok(value) => value,
+            Err(ReadError::Expired) => return self.expire(),
             Err(why) => return self.fail(why.into()),
         };
 
@@ -61,6 +62,14 @@ impl Slot {
         self.quality = Quality::Error;
         self.problem = Some(why);
         !was_failing
+    }
+
+    /// Returns whether the quality changed.
+    fn expire(&mut self) -> bool {
+        let before = self.quality;
+
+        self.go_stale();
+        self.quality != before
     }
 
     pub(super) fn go_stale(&mut self) {

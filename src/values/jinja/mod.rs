@@ -1,29 +1,37 @@
-//! Jinja templates as Home Assistant's discovery has them. They come from devices, so what they can
-//! do is bounded: no loops, no macros, and nothing that multiplies text.
+//! Jinja templates as Home Assistant's discovery has them. They come from devices, so their steps
+//! and the sizes of their values are bounded.
 
-mod filters;
+mod builtins;
 mod guard;
+mod input;
 mod limits;
+mod python;
+mod rewrite;
 
 use std::sync::{Arc, LazyLock};
 
-use minijinja::{AutoEscape, Environment, ErrorKind, Value as Jinja};
-use serde_json::Value;
+use minijinja::{AutoEscape, Environment};
 
+pub use input::JinjaInput;
 pub use limits::JinjaError;
 
 use crate::files::{Faults, Node};
+use builtins::Run;
 use limits::{FUEL, MAX_SOURCE_BYTES, MAX_TEXT_BYTES};
+use rewrite::{Rewritten, rewrite};
 
 /// Each template has an environment of its own, and so needs no name.
 const NAME: &str = "";
+const HINT: &str = "templates have expressions, if, for and set, with the filters that the manual \
+                    lists";
 
 static BASE: LazyLock<Environment> = LazyLock::new(|| {
     let mut environment = Environment::empty();
     environment.set_fuel(Some(FUEL));
     environment.set_auto_escape_callback(|_| AutoEscape::None);
 
-    filters::register(&mut environment);
+    builtins::register(&mut environment);
+    guard::register(&mut environment);
     environment
 });
 
@@ -31,71 +39,50 @@ static BASE: LazyLock<Environment> = LazyLock::new(|| {
 pub struct JinjaTemplate(Arc<Environment<'static>>);
 
 impl JinjaTemplate {
-    pub fn compile(node: &Node, faults: &mut Faults) -> Option<Self> {
-        let parsed = Self::parse(node.text()?);
+    /// The variables of a template that reads a message.
+    pub const OF_MESSAGE: &[&str] = &["value", "value_json"];
 
-        if let Err(error) = &parsed {
-            faults.error(
-                node.span,
-                error.to_string(),
-                "templates have expressions, if and set, with the filters that the file reference \
-                 lists",
-            );
+    /// `variables` are those that a run is given.
+    pub fn compile(node: &Node, variables: &[&str], faults: &mut Faults) -> Option<Self> {
+        match Self::parse(node.text()?, variables) {
+            Ok((template, doubts)) => {
+                for doubt in doubts {
+                    faults.warn(node.span, doubt.to_string(), HINT);
+                }
+                Some(template)
+            }
+            Err(error) => {
+                faults.error(node.span, error.to_string(), HINT);
+                None
+            }
         }
-        parsed.ok()
     }
 
-    fn parse(source: &str) -> Result<Self, JinjaError> {
+    /// Also gives what would fail if a run came to it.
+    pub fn parse(source: &str, variables: &[&str]) -> Result<(Self, Vec<JinjaError>), JinjaError> {
         if source.len() > MAX_SOURCE_BYTES {
             return Err(JinjaError::SourceTooLong);
         }
+        let Rewritten { source, doubts } = rewrite(source, variables)?;
 
         let mut environment = BASE.clone();
-        environment.add_template_owned(NAME, guard::guarded(source)?)?;
-        Ok(Self(Arc::new(environment)))
+        environment.add_template_owned(NAME, source)?;
+        Ok((Self(Arc::new(environment)), doubts))
     }
 
-    /// `None` if it gives nothing, as it does for a message that lacks its value.
-    pub fn render(
-        &self,
-        value: &Value,
-        json: Option<&Value>,
-    ) -> Result<Option<String>, JinjaError> {
-        let variables = Jinja::from_pairs([
-            ("value", to_jinja(value)),
-            ("value_json", json.map_or(Jinja::UNDEFINED, to_jinja)),
-        ]);
-
-        let output = match self.0.get_template(NAME)?.render(variables) {
-            Ok(output) => output,
-            Err(error) if error.kind() == ErrorKind::UndefinedError => return Ok(None),
-            Err(error) => return Err(error.into()),
-        };
-        if output.len() > MAX_TEXT_BYTES {
+    /// `None` if it gives nothing, as it does for a key that its input lacks. An empty text that it
+    /// has found there is a result.
+    pub fn render(&self, input: &JinjaInput) -> Result<Option<String>, JinjaError> {
+        let template = self.0.get_template(NAME)?;
+        let captured = template.render_captured(input.0.clone())?;
+        if captured.output().len() > MAX_TEXT_BYTES {
             return Err(JinjaError::OutputTooLong);
         }
 
-        let text = output.trim();
-        Ok((!text.is_empty()).then(|| text.to_owned()))
-    }
-}
-
-fn to_jinja(value: &Value) -> Jinja {
-    match value {
-        Value::Null => ().into(),
-        Value::Bool(boolean) => (*boolean).into(),
-        Value::Number(number) => match number.as_i128() {
-            Some(integer) => integer.into(),
-            None => number.as_f64().unwrap_or(f64::NAN).into(),
-        },
-        Value::String(text) => text[..text.floor_char_boundary(MAX_TEXT_BYTES)].into(),
-        Value::Array(items) => items.iter().map(to_jinja).collect(),
-        Value::Object(map) => {
-            let entries = map
-                .iter()
-                .map(|(key, value)| (key.as_str(), to_jinja(value)));
-            Jinja::from_pairs(entries)
-        }
+        let text = captured.output().trim();
+        let run = captured.state().get_extension::<Run>();
+        let is_result = !text.is_empty() || run.is_some_and(|it| it.has_printed && !it.has_missed);
+        Ok(is_result.then(|| text.to_owned()))
     }
 }
 
@@ -108,7 +95,65 @@ mod tests {
     fn render(source: &str) -> Result<Option<String>, JinjaError> {
         let json = json!({"t": 21.46, "s": "21.5", "on": true, "none": null, "a": {"b": [3, 4]}});
 
-        JinjaTemplate::parse(source)?.render(&"7;8".into(), Some(&json))
+        let (template, _) = JinjaTemplate::parse(source, JinjaTemplate::OF_MESSAGE)?;
+        match template.render(&JinjaInput::of_message(
+            "7;8",
+            Some(&json),
+            Some(jiff::Timestamp::UNIX_EPOCH),
+        )) {
+            Err(JinjaError::Undefined) => Ok(None),
+            other => other,
+        }
+    }
+
+    fn doubts(source: &str) -> Vec<String> {
+        let (_, doubts) = JinjaTemplate::parse(source, JinjaTemplate::OF_MESSAGE).unwrap();
+        doubts.iter().map(JinjaError::to_string).collect()
+    }
+
+    #[test]
+    fn what_can_never_work_is_found_without_a_message() {
+        for (source, named) in [
+            ("{{ value_jsn.t }}", "value_jsn"),
+            ("{{ value.temperature }}", "is text"),
+            ("{{ value / 10 }}", "is text"),
+            ("{{ this.state }}", "this"),
+            ("{{ states('sensor.other') }}", "states()"),
+            ("{{ value.swapcase() }}", "swapcase()"),
+            ("{{ value is prime }}", "prime"),
+            ("{{ [1] | select('prime') | list }}", "prime"),
+            ("{{ value | float(fallback=0) }}", "float"),
+            ("{{ value | replace('a') }}", "replace"),
+            ("{{ value | regex_search('a(?=b)') }}", "a(?=b)"),
+        ] {
+            let doubts = doubts(source);
+            assert!(
+                matches!(&doubts[..], [only] if only.contains(named)),
+                "{doubts:?}"
+            );
+        }
+
+        let sound = "{% set a = 1 %}{{ a }}{{ b | default(0) }}{{ c if c is defined }}";
+        assert_eq!(doubts(sound), [""; 0]);
+    }
+
+    #[test]
+    fn an_empty_text_is_a_result_unless_a_key_is_missing() {
+        assert_eq!(render("{{ value[:0] }}"), Ok(Some(String::new())));
+        assert_eq!(render("{{ value_json.gone | lower }}"), Ok(None));
+        assert_eq!(render("{% if false %}a{% endif %}"), Ok(None));
+    }
+
+    #[test]
+    fn text_is_not_calculated_with_or_compared_to_a_number() {
+        for source in [
+            "value_json.s / 10",
+            "value_json.s > 3",
+            "value_json.none + 1",
+            "1 / 0",
+        ] {
+            assert!(render(&format!("{{{{ {source} }}}}")).is_err(), "{source}");
+        }
     }
 
     #[test]
@@ -120,7 +165,17 @@ mod tests {
             ("{{ value_json.s | int }}", "21"),
             ("{{ 2 * value_json.s|float * -1 + 1 }}", "-42.0"),
             ("{{ (float(value_json.s) * (1 + 1)) | int ~ 'W' }}", "43W"),
-            ("{{ value_json.gone | float(0) }}", "0"),
+            ("{{ value_json.none | float(default=0) }}", "0"),
+            ("{{ iif(value_json.none, 'y', 'n', '?') }}", "?"),
+            ("{{ 'a' in value_json.keys() and 3 is equalto 3 }}", "True"),
+            ("{{ '%05.1f' | format(value_json.t) }}", "021.5"),
+            ("{{ value_json.a.b | map('string') | join('+') }}", "3+4"),
+            (r"{{ value | regex_replace('(.);(.)', '\\2\\1') }}", "87"),
+            (
+                "{% set s = namespace(n=0) %}{% for b in value_json.a.b %}\
+                 {% set s.n = s.n + b %}{% endfor %}{{ s.n }}",
+                "7",
+            ),
             ("{{ value_json.on }} {{ value_json.none }}", "True None"),
             ("{%if value_json.on%}ON{%else%}OFF{%endif%}", "ON"),
             (
@@ -128,6 +183,10 @@ mod tests {
                 "LOW",
             ),
             ("{{ value.split(';')[1] }}", "8"),
+            (
+                "{{ (now() + timedelta(hours=value_json.t)).replace(second=0) }}",
+                "1970-01-01 21:27:00+00:00",
+            ),
             (
                 "{{ value_json.get('gone', 5) if value_json.t is defined else 0 }}",
                 "5",
@@ -148,6 +207,12 @@ mod tests {
             "{{ value_json.gone.deeper }}",
             "{{ value_json.gone | is_defined }}",
             "{{ value_json.gone | float * 2 }}",
+            "{{ value_json.gone | float(0) }}",
+            "{{ value_json.gone | int(0) }}",
+            "{{ value_json.gone + 1 }}",
+            "{{ 'ON' if value_json.gone > 0 else 'OFF' }}",
+            "{{ '%.1f' | format(value_json.gone) }}",
+            "{{ value_json.gone if value_json.gone is defined else states(entity_id) }}",
         ] {
             assert_eq!(render(source), Ok(None), "{source}");
         }
@@ -167,11 +232,18 @@ mod tests {
             "{% for a in range(9999) %}{% endfor %}",
             "{{ '%99999999s' | format(1) }}",
             "{{ value | indent(99999999) }}",
-            "{{ now() }}",
+            "{{ lipsum() }}",
             &format!("{{{{ value{} }}}}", "|replace('', 'xxxxxxxx')".repeat(30)),
             &doubling("a ~ a"),
             &doubling("a + a"),
             &doubling("[a, a]"),
+            &doubling("dict(a=a, b=a)"),
+            "{{ '{:a>99999999}'.format(1) }}",
+            "{{ value.zfill(99999999) }}",
+            "{{ range(999) | join('x' * 999) }}",
+            "{{ ('x' * 999) | regex_replace('', 'x' * 999) }}",
+            "{% set n = namespace(a=1) %}{% for _ in range(500) %}{% set n.a = n %}{% endfor %}",
+            &format!("{{{{ 1{} }}}}", "+1".repeat(1000)),
             &format!("{{{{ {}1{} }}}}", "(".repeat(900), ")".repeat(900)),
         ] {
             assert!(render(source).is_err(), "{source}");

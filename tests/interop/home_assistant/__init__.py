@@ -1,1 +1,5 @@
 """Home Assistant as a peer, and what is compared with it."""
+
+import pytest
+
+pytest.register_assert_rewrite("home_assistant.pair")

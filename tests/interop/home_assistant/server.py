@@ -6,7 +6,7 @@ import sys
 
 from homeassistant import bootstrap, config_entries, core, core_config, loader, setup
 from homeassistant.components import device_automation
-from homeassistant.helpers import device_registry, entity_registry, template, trigger
+from homeassistant.helpers import entity_registry, template, trigger
 
 
 class Server:
@@ -40,25 +40,29 @@ class Server:
         data = data | {"entity_id": self._entity_id(platform, unique_id)}
         await self.hass.services.async_call(platform, service, data, blocking=True)
 
+    async def publish(self, topic, payload):
+        await self.hass.services.async_call("mqtt", "publish", {"topic": topic, "payload": payload}, blocking=True)
+
     async def device_of(self, platform, unique_id):
         entity_id = self._entity_id(platform, unique_id)
         return entity_id and entity_registry.async_get(self.hass).async_get(entity_id).device_id
 
-    async def watch_triggers(self, device_id):
-        """Returns how many the device has."""
+    async def _triggers(self, device_id):
         kind = device_automation.DeviceAutomationType.TRIGGER
-        assert device_registry.async_get(self.hass).async_get(device_id)
         found = await device_automation.async_get_device_automations(self.hass, kind, [device_id])
-        configs = [each for each in found[device_id] if each["domain"] == "mqtt"]
+        return [each for each in found[device_id] if each["domain"] == "mqtt"]
 
-        for config in configs:
+    async def count_triggers(self, device_id):
+        return len(await self._triggers(device_id))
+
+    async def watch_triggers(self, device_id):
+        for config in await self._triggers(device_id):
 
             async def note(_variables, _context=None, config=config):
                 self.fired.append({"type": config["type"], "subtype": config["subtype"]})
 
             checked = await trigger.async_validate_trigger_config(self.hass, [config])
             await trigger.async_initialize_triggers(self.hass, checked, note, "test", "test", lambda *_, **__: None)
-        return len(configs)
 
     async def events(self):
         return self.fired

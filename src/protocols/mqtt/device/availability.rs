@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use super::extract::{EXTRACT_KEYS, Extract};
-use super::message::Payload;
+use super::message::{Payload, PayloadError};
 use super::topic::{TOPIC, TopicPattern, Wildcards};
 use crate::devices::SectionSource;
 use crate::files::{Defaulted, Faults, Key, Node, Shape};
@@ -16,6 +16,19 @@ const OFFLINE: Defaulted<Vec<String>> =
 const OUTRANKS_DATA: Key<bool> = Key::boolean(
     "outranks_data",
     "While it says offline, no data brings the device online. For a bridge that repeats old data.",
+);
+pub const OF: Key<Vec<String>> = Key::texts(
+    "of",
+    "The points, actions and events that it tells of. The default is the whole device.",
+);
+pub const MODE: Key<Mode> = Key::choice(
+    "mode",
+    &[
+        ("all", Mode::All),
+        ("any", Mode::Any),
+        ("latest", Mode::Latest),
+    ],
+    "Which of the topics with the same \"of\" must say online. The default is all.",
 );
 pub const TIMEOUT: Key<Duration> = Key::duration(
     "timeout",
@@ -31,13 +44,20 @@ pub static AVAILABILITY: Shape = Shape::OneOrList(&Shape::Keys(&[
     &[SLEEPS.spec()],
     &EXTRACT_KEYS,
     &[TOPIC.spec(), ONLINE.spec(), OFFLINE.spec(), TIMEOUT.spec()],
-    &[OUTRANKS_DATA.spec()],
+    &[OUTRANKS_DATA.spec(), OF.spec(), MODE.spec()],
 ]));
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Status {
     Online,
     Offline,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Mode {
+    All,
+    Any,
+    Latest,
 }
 
 /// A topic that tells a device's status.
@@ -70,7 +90,12 @@ impl Availability {
 
     /// `None` for a message that says neither.
     pub fn read(&self, payload: &Payload) -> Option<Status> {
-        let text = as_text(&self.extract.read_from_top(payload).ok()??);
+        let text = match self.extract.read_from_top(payload) {
+            Ok(value) => as_text(&value?),
+            // A will is often the bare word, also where the device itself sends JSON.
+            Err(PayloadError::Json { .. }) => payload.text(),
+            Err(_) => return None,
+        };
         let is_among = |words: &[String]| words.iter().any(|word| word.eq_ignore_ascii_case(&text));
 
         if is_among(&self.online_words) {

@@ -7,9 +7,10 @@ use serde_json::{Map, Value};
 use super::message::Publication;
 use super::reply::{self, Reply, RequestId};
 use super::topic::{ADDRESS, MAX_TOPIC_BYTES, has_wildcard};
-use crate::files::{Faults, Key, Node, Shape};
+use crate::files::{Faults, Key, KeySpec, Node, Shape};
 use crate::values::{
-    EncodeError, JinjaError, JinjaTemplate, Template, TemplateError, ValueTemplate, as_text,
+    EncodeError, JinjaError, JinjaInput, JinjaTemplate, Template, TemplateError, ValueTemplate,
+    as_text, same,
 };
 
 /// The placeholder for what a write sets.
@@ -40,19 +41,26 @@ const FORMAT: Key<Format> = Key::choice(
     ],
     "How the payload is sent. With bytes it is written in hexadecimal.",
 );
+pub const WHEN: Key = Key::nested(
+    "when",
+    &Shape::Any,
+    "Of a write's messages, this one is sent only for this value.",
+);
 pub const REPLY: Key = Key::nested(
     "reply",
     &reply::REPLY,
     "The command is done only when its reply has come.",
 );
 
-pub static COMMAND: Shape = Shape::Keys(&[&[
+static KEYS: [KeySpec; 5] = [
     TOPIC.spec(),
     PAYLOAD.spec(),
     TEMPLATE.spec(),
     FORMAT.spec(),
     REPLY.spec(),
-]]);
+];
+pub static COMMAND: Shape = Shape::Keys(&[&KEYS]);
+pub static WRITES: Shape = Shape::OneOrList(&Shape::Keys(&[&KEYS, &[WHEN.spec()]]));
 pub static COMMANDS: Shape = Shape::OneOrList(&COMMAND);
 
 /// Why a command cannot be made into a message.
@@ -73,6 +81,8 @@ pub enum CommandError {
     UnsafeInTemplate,
     #[error("the payload is not hexadecimal bytes")]
     NotHexadecimal,
+    #[error("the device file has no message for this value")]
+    NoMessage,
 }
 
 #[derive(Debug)]
@@ -81,6 +91,9 @@ pub struct Command {
     payload: ValueTemplate,
     template: Option<JinjaTemplate>,
     format: Format,
+    when: Option<Box<Value>>,
+    /// Options that the file itself lists, and that are therefore safe in its template.
+    trusted: Box<[Value]>,
     pub reply: Option<Arc<Reply>>,
 }
 
@@ -95,6 +108,7 @@ impl Command {
     /// `params` are its placeholders beside `address` and `request`.
     pub(super) fn compile(node: &Node, params: &[&str], faults: &mut Faults) -> Option<Self> {
         let known = [params, &[ADDRESS, REQUEST]].concat();
+        let variables = [params, &[VALUE]].concat();
         let format = FORMAT.read(node).unwrap_or(Format::Text);
         let topic = compile_topic(node.at(TOPIC), &known, faults)?;
         let payload = compile_payload(node.at(PAYLOAD), format, &known, faults)?;
@@ -112,8 +126,31 @@ impl Command {
             payload,
             format,
             reply: Reply::compile(node.at(REPLY), faults).map(Arc::new),
-            template: JinjaTemplate::compile(node.at(TEMPLATE), faults),
+            template: JinjaTemplate::compile(node.at(TEMPLATE), &variables, faults),
+            when: None,
+            trusted: Box::default(),
         })
+    }
+
+    /// One message of a write. `schema` is that of the property which it writes.
+    pub(super) fn compile_write(
+        node: &Node,
+        params: &[&str],
+        schema: &Value,
+        faults: &mut Faults,
+    ) -> Option<Self> {
+        let options = schema["enum"].as_array().into_iter().flatten();
+        let trusted = options.filter(|option| is_unsafe_in_template(option));
+
+        Some(Self {
+            when: node.get(WHEN).map(|value| Box::new(value.json_as(schema))),
+            trusted: trusted.cloned().collect(),
+            ..Self::compile(node, params, faults)?
+        })
+    }
+
+    pub fn is_for(&self, value: &Value) -> bool {
+        self.when.as_ref().is_none_or(|only| same(only, value))
     }
 
     pub(super) fn compile_all(node: &Node, params: &[&str], faults: &mut Faults) -> Vec<Self> {
@@ -147,11 +184,14 @@ impl Command {
         let mut payload = self.payload.render(&lookup, &Value::Null)?;
 
         if let Some(template) = &self.template {
-            if values.values().any(is_unsafe_in_template) {
+            let is_unsafe = |it| is_unsafe_in_template(it) && !self.trusted.contains(it);
+            if values.values().any(is_unsafe) {
                 return Err(CommandError::UnsafeInTemplate);
             }
-            let text = template.render(&payload, None)?;
-            payload = text.unwrap_or_default().into();
+
+            let others = values.iter().map(|(name, value)| (name.as_str(), value));
+            let input = JinjaInput::of_variables(others.chain([(VALUE, &payload)]));
+            payload = template.render(&input)?.unwrap_or_default().into();
         }
 
         let payload = self.format.encode(&payload)?;
@@ -244,7 +284,10 @@ fn topic_text(name: &str, value: Option<Value>) -> Result<String, CommandError> 
 
 /// Jinja pastes text as it is, also into JSON.
 fn is_unsafe_in_template(value: &Value) -> bool {
-    !value.is_number() && as_text(value).contains(['"', '\\', '{', '[', ':', '\n'])
+    match value {
+        Value::Array(items) => !items.iter().all(Value::is_number),
+        _ => as_text(value).contains(['"', '\\', '{', '[', ':', '\n']),
+    }
 }
 
 #[cfg(test)]

@@ -152,6 +152,7 @@ impl MqttEvent {
 
         match (&self.fields, value) {
             (Fields::OwnObject, Value::Object(object)) => Ok(Some(object)),
+            (Fields::OwnObject, Value::Null) => Ok(None),
             (Fields::OwnObject, _) => Err(PayloadError::EventNotAnObject),
             (Fields::Extracted(fields), _) => extract_fields(fields, payload).map(Some),
         }

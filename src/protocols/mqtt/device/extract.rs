@@ -5,16 +5,23 @@ use serde_json::{Value, json};
 use super::dialect::{DIALECT, Dialect};
 use super::json_path::JsonPath;
 use super::message::{Payload, PayloadError};
+use super::pipeline::Pipeline;
 use crate::files::{Faults, Key, KeySpec, Node, Shape};
-use crate::values::{Conversion, Decoder, Format, JinjaError, JinjaTemplate};
+use crate::values::{CONVERSION_KEYS, Conversion, Decoder, Format, as_text};
 
 const JSON: Key<Vec<String>> = Key::texts(
     "json",
     "A path into a JSON payload, such as meter.power or relays[0].on; or a list of keys.",
 );
-const TEMPLATE: Key<String> = Key::text(
+const TEMPLATE: Key<Vec<String>> = Key::texts(
     "template",
-    "A Jinja template on value and value_json, as in Home Assistant, that gives the value.",
+    "A Jinja template on value and value_json, as in Home Assistant, that gives the value; \
+     or a list of them, of which each reads the result of the one before.",
+);
+const WORDS: Key = Key::nested(
+    "words",
+    &Shape::Named(&Shape::Any),
+    "The value that each exact text means when it is read. Any other text is an error.",
 );
 pub const FORMAT: Key<Format> = Key::choice(
     "format",
@@ -33,20 +40,24 @@ const DEFAULT: Key = Key::nested(
     "The raw value of a message that lacks the \"json\" path, for senders that leave out zeros.",
 );
 
-pub static EXTRACT_KEYS: [KeySpec; 6] = [
+pub static EXTRACT_KEYS: [KeySpec; 7] = [
     JSON.spec(),
     DIALECT.spec(),
     TEMPLATE.spec(),
     FORMAT.spec(),
     MISSING.spec(),
     DEFAULT.spec(),
+    WORDS.spec(),
 ];
 
 #[derive(Debug)]
 pub struct Extract {
     path: Option<JsonPath>,
     dialect: Option<Dialect>,
-    template: Option<JinjaTemplate>,
+    template: Option<Box<Pipeline>>,
+    words: Box<[(String, Value)]>,
+    /// An empty result of its template is a value.
+    may_be_empty: bool,
     decoder: Decoder,
     default: Option<Box<Value>>,
 }
@@ -55,7 +66,9 @@ impl Extract {
     /// `schema` is that of the property or field which the value feeds.
     pub fn compile(node: &Node, schema: &Value, faults: &mut Faults) -> Self {
         // JSON has types of its own; bare text gets the descriptor's.
-        let format = if node.has(JSON) && !node.has(FORMAT) {
+        let format = if node.has(WORDS) {
+            Format::Text
+        } else if node.has(JSON) && !node.has(FORMAT) {
             Format::Json
         } else {
             let named = FORMAT.read(node);
@@ -77,7 +90,13 @@ impl Extract {
             );
         }
 
-        let template = JinjaTemplate::compile(node.at(TEMPLATE), faults);
+        for key in CONVERSION_KEYS.iter().chain([&FORMAT.spec()]) {
+            refuse_both(node, key.name, WORDS.name(), faults);
+        }
+
+        let template = Pipeline::compile(node.at(TEMPLATE), schema, faults);
+        let words = node.at(WORDS).entries();
+        let words = words.map(|(word, _, value)| (word.to_owned(), value.json_as(schema)));
         let conversion = Conversion::compile(node, schema, &[], faults);
         conversion.warn_of_whole_division(schema, faults);
 
@@ -85,9 +104,19 @@ impl Extract {
             path: node.get(JSON).map(JsonPath::compile),
             dialect: Dialect::compile(node.at(DIALECT), schema),
             template,
+            words: words.collect(),
+            may_be_empty: false,
             decoder: Decoder::new(format, node.at(MISSING), conversion),
             default: compile_default(node, faults),
         }
+    }
+
+    /// For a point. Free text may be empty, as a message of a fault is once the fault is gone.
+    pub fn allowing_empty_text(mut self, schema: &Value) -> Self {
+        let is_free = self.words.is_empty() && !self.conversion().has_names();
+
+        self.may_be_empty = is_free && schema["type"] == "string" && schema["enum"].is_null();
+        self
     }
 
     /// For a value that is only compared with words.
@@ -112,10 +141,7 @@ impl Extract {
     /// The value as the device spells it, before its format and conversion are applied.
     pub fn raw(&self, payload: &Payload, root: &JsonPath) -> Result<Option<Value>, PayloadError> {
         if let Some(template) = &self.template {
-            return match template.render(&payload.text().into(), payload.as_json()) {
-                Ok(text) => Ok(text.map(Value::from)),
-                Err(error) => Err(template_failure(template, payload, error)),
-            };
+            return self.render(template, payload);
         }
 
         if let Some(path) = &self.path {
@@ -137,7 +163,36 @@ impl Extract {
         })
     }
 
+    fn render(
+        &self,
+        template: &Pipeline,
+        payload: &Payload,
+    ) -> Result<Option<Value>, PayloadError> {
+        let result = template.run(payload, |text| self.decoder.is_missing(text));
+
+        match result {
+            Ok(Some(text)) if text == "" && (payload.is_empty() || !self.may_be_empty) => Ok(None),
+            // Some devices send JSON at one time, and the bare word at another.
+            Err(PayloadError::Json { .. }) if self.meaning(&payload.text()).is_some() => {
+                Ok(Some(payload.text().into()))
+            }
+            other => other,
+        }
+    }
+
+    fn meaning(&self, text: &str) -> Option<&Value> {
+        let found = self.words.iter().find(|(word, _)| word == text);
+        found.map(|(_, meaning)| meaning)
+    }
+
     pub fn decode(&self, raw: Value) -> Result<Value, PayloadError> {
+        if !self.words.is_empty() {
+            return match self.meaning(&as_text(&raw)) {
+                Some(meaning) => Ok(meaning.clone()),
+                None if self.decoder.is_missing(&raw) => Ok(Value::Null),
+                None => Err(PayloadError::UnknownWord),
+            };
+        }
         let value = self.decoder.read(raw, &|_| None)?;
 
         match &self.dialect {
@@ -159,28 +214,19 @@ impl Extract {
                 let dialect = self.dialect.as_ref();
                 self.path.is_none() || dialect.is_some_and(Dialect::is_in_every_message)
             }
-            PayloadError::TemplateLacksInput(_) | PayloadError::EventNotAnObject => false,
+            PayloadError::UnknownWord => true,
+            PayloadError::EventNotAnObject => false,
         }
+    }
+
+    /// Whether it cannot be told from a message with this error that the value is as it was.
+    pub fn may_have_been_present(&self, error: &PayloadError) -> bool {
+        // A dialect knows which of its values each message has.
+        matches!(error, PayloadError::Json { .. }) && self.dialect.is_none()
     }
 
     pub fn conversion(&self) -> &Conversion {
         &self.decoder.conversion
-    }
-}
-
-/// Arithmetic on a key that a partial update lacks fails too, as it does on an empty object.
-fn template_failure(
-    template: &JinjaTemplate,
-    payload: &Payload,
-    error: JinjaError,
-) -> PayloadError {
-    let is_object = payload.as_json().is_some_and(Value::is_object);
-    let on_nothing = || template.render(&"{}".into(), Some(&json!({}))).err();
-
-    if is_object && on_nothing().as_ref() == Some(&error) {
-        PayloadError::TemplateLacksInput(error)
-    } else {
-        PayloadError::Template(error)
     }
 }
 
@@ -207,8 +253,7 @@ fn refuse_both(node: &Node, one: &str, other: &str, faults: &mut Faults) {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::files::{Shape, sound_yaml};
-    use crate::values::CONVERSION_KEYS;
+    use crate::files::sound_yaml;
 
     static SHAPE: Shape = Shape::Keys(&[&EXTRACT_KEYS, &CONVERSION_KEYS]);
 
@@ -251,6 +296,33 @@ mod tests {
         assert_reads(words, "boolean", b"OFF", json!(false));
         assert_reads("missing: [-999, n/a]", "number", b"n/a", json!(null));
         assert_reads("missing: [-999, n/a]", "number", b"-999.0", json!(null));
+    }
+
+    #[test]
+    fn words_are_exact_and_any_other_is_an_error() {
+        let words = "words: {'0x10': true, shut: false}, missing: None";
+
+        assert_reads(words, "boolean", b"0x10", json!(true));
+        assert_reads(words, "boolean", b"None", json!(null));
+        for other in [&b"16"[..], b"SHUT"] {
+            assert_eq!(
+                read(words, "boolean", other),
+                Err(PayloadError::UnknownWord)
+            );
+        }
+    }
+
+    #[test]
+    fn each_template_of_a_list_reads_the_result_before_it() {
+        let keys = "template: ['{{ value_json.a }}', '{{ [value_json, 2] }}'], missing: None";
+
+        assert_reads(keys, "array", br#"{"a": 1}"#, json!([1, 2]));
+        assert_reads(keys, "array", br#"{"a": null}"#, json!(null));
+        assert_eq!(read(keys, "array", br#"{"b": 1}"#), Ok(None));
+        assert!(matches!(
+            read(keys, "array", b"{"),
+            Err(PayloadError::Json { .. })
+        ));
     }
 
     #[test]

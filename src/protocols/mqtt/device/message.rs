@@ -2,9 +2,10 @@
 
 use std::cell::OnceCell;
 
+use jiff::Timestamp;
 use serde_json::Value;
 
-use crate::values::{DecodeError, JinjaError, JsonError, parse_json};
+use crate::values::{DecodeError, JinjaError, JinjaInput, JsonError, parse_json};
 
 /// A message from the broker.
 #[derive(Clone, Copy)]
@@ -42,13 +43,12 @@ pub enum PayloadError {
     Json { cause: JsonError },
     #[error(transparent)]
     Template(#[from] JinjaError),
-    /// It fails in the same way on a message that holds nothing.
-    #[error(transparent)]
-    TemplateLacksInput(JinjaError),
     #[error(
         "the message has no decoded values beside its \"{raw}\": its server lacks a codec, or that has failed"
     )]
     NotDecoded { raw: String },
+    #[error("the value is none of the words that are known for it")]
+    UnknownWord,
     /// Stands for a cause that may quote the value.
     #[error("the secret value cannot be decoded")]
     Secret,
@@ -69,15 +69,25 @@ pub enum PayloadError {
 /// A message's bytes, parsed at most once however many points read them.
 pub struct Payload<'a> {
     pub bytes: &'a [u8],
+    /// When it came, which is a template's `now()`.
+    time: Option<Timestamp>,
     json: OnceCell<Result<Value, JsonError>>,
+    template_input: OnceCell<JinjaInput>,
 }
 
 impl<'a> Payload<'a> {
     pub fn new(bytes: &'a [u8]) -> Self {
         Self {
             bytes,
+            time: None,
             json: OnceCell::new(),
+            template_input: OnceCell::new(),
         }
+    }
+
+    pub fn received_at(self, time: Timestamp) -> Self {
+        let time = Some(time);
+        Self { time, ..self }
     }
 
     /// An empty message clears what the broker has retained on its topic.
@@ -95,6 +105,11 @@ impl<'a> Payload<'a> {
     /// For a payload that may be anything.
     pub fn as_json(&self) -> Option<&Value> {
         self.parsed().ok()
+    }
+
+    pub fn template_input(&self) -> &JinjaInput {
+        let input = || JinjaInput::of_message(&self.text(), self.as_json(), self.time);
+        self.template_input.get_or_init(input)
     }
 
     fn parsed(&self) -> Result<&Value, &JsonError> {

@@ -7,9 +7,10 @@ use std::time::Duration;
 use indexmap::IndexSet;
 use serde_json::{Map, Value};
 
-use super::availability::{self, Availability, SLEEPS, TIMEOUT};
+use super::availability::{self, Availability, OF, SLEEPS, TIMEOUT};
 use super::command::{COMMANDS, Command, REPLY};
 use super::event::{self, MqttEvent};
+use super::group::Group;
 use super::identification::{self, IDENTIFICATION, Identification};
 use super::point::{self, MqttPoint};
 use super::recogniser::MqttRecogniser;
@@ -83,6 +84,7 @@ pub struct MqttDevice {
     pub points: Vec<MqttPoint>,
     pub events: Vec<MqttEvent>,
     pub actions: Actions,
+    pub groups: Vec<Group>,
 }
 
 impl Section for MqttDevice {
@@ -125,8 +127,10 @@ impl MqttDevice {
         }
         let availability: Vec<_> = entries
             .iter()
+            .filter(|entry| !entry.has(OF))
             .filter_map(|entry| Availability::compile(entry, section, faults))
             .collect();
+        let groups = Group::compile_all(entries, section, faults);
 
         let mut points: Vec<_> = section
             .points()
@@ -142,7 +146,7 @@ impl MqttDevice {
             .collect();
         let actions = compile_actions(section, faults);
 
-        let state_topics = state_topics(&points, &events, &availability);
+        let state_topics = state_topics(&points, &events, &availability, &groups);
         share_topics(&mut points, &state_topics);
 
         if identification.lacks_address() && state_topics.iter().any(TopicPattern::has_address) {
@@ -167,6 +171,7 @@ impl MqttDevice {
             points,
             events,
             actions,
+            groups,
         }
     }
 
@@ -234,17 +239,19 @@ fn state_topics(
     points: &[MqttPoint],
     events: &[MqttEvent],
     availability: &[Availability],
+    groups: &[Group],
 ) -> Vec<TopicPattern> {
     let sources = points.iter().flat_map(|point| &point.sources);
     let of_points = sources.map(|source| &source.topic);
     let of_events = events.iter().map(|event| &event.topic);
-    let of_availability = availability.iter().map(|each| &each.topic);
+    let of_groups = groups.iter().flat_map(|group| &group.entries);
+    let of_availability = availability.iter().chain(of_groups).map(|each| &each.topic);
 
     distinct(of_points.chain(of_events).chain(of_availability))
 }
 
 fn reply_topics(points: &[MqttPoint], actions: &Actions) -> Vec<TopicPattern> {
-    let writes = points.iter().filter_map(|point| point.write.as_ref());
+    let writes = points.iter().flat_map(MqttPoint::commands);
     let commands = actions.values().flatten().chain(writes);
     let replies = commands.filter_map(|command| command.reply.as_deref());
 

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use rumqttc::v5::mqttbytes::v5::PubAckReason;
+use serde_json::{Map, Value};
 
 use crate::links::RequestError;
 use crate::protocols::mqtt::device::{CommandError, MqttDevice, Publication, Reply, RequestId};
@@ -39,13 +40,15 @@ pub struct ExpectedReply {
 }
 
 impl Exchange {
+    /// `recalled` are the last values that a write's messages are given beside its own.
     pub fn new(
         device: &MqttDevice,
         address: &str,
         operation: &Operation,
+        recalled: Map<String, Value>,
         id: RequestId,
     ) -> Result<Self, CommandError> {
-        let (commands, values) = match operation {
+        let (commands, values): (Vec<_>, _) = match operation {
             Operation::Read(point) => {
                 let read = device.points[*point].read.as_ref();
                 let prompt = read.and_then(|read| read.prompt(address));
@@ -56,17 +59,21 @@ impl Exchange {
             }
             Operation::Write(point, value) => {
                 let point = &device.points[*point];
-                (point.write.as_slice(), &point.written(value)?)
+                let mut values = recalled;
+                values.extend(point.written(value)?);
+
+                let commands = point.commands().iter();
+                (commands.filter(|it| it.is_for(value)).collect(), values)
             }
             Operation::Act(name, params) => {
-                let steps = device.actions.get(name).map(Vec::as_slice);
-                (steps.unwrap_or_default(), params)
+                let steps = device.actions.get(name).into_iter().flatten();
+                (steps.collect(), params.clone())
             }
         };
 
         let publications = commands
             .iter()
-            .map(|command| command.render(address, id, values))
+            .map(|command| command.render(address, id, &values))
             .collect::<Result<_, _>>()?;
         let format = commands.last().and_then(|last| last.reply.clone());
         let reply = format.map(|format| ExpectedReply {

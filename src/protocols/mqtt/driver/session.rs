@@ -133,7 +133,7 @@ impl<'a> Session<'a> {
 
         let message = Message {
             topic,
-            payload: &Payload::new(&publish.payload),
+            payload: &Payload::new(&publish.payload).received_at(Timestamp::now()),
             delivery: if publish.retain {
                 Delivery::Retained
             } else {
@@ -265,7 +265,8 @@ impl<'a> Session<'a> {
 
         let device = dispatcher.device_for(request)?;
         let address = &request.place.address;
-        let exchange = Exchange::new(device, address, &request.operation, self.last_request)?;
+        let (operation, recalled) = (&request.operation, dispatcher.recalled_for(request));
+        let exchange = Exchange::new(device, address, operation, recalled, self.last_request)?;
 
         if !self.outbox.has_room_for(exchange.publications.len()) {
             return Err(RequestFailure::Congested);

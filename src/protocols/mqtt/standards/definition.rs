@@ -22,6 +22,9 @@ pub struct Memory {
     /// What no announcement tells, such as the names that were given. Its form is the standard's.
     #[serde(skip_serializing_if = "Value::is_null")]
     pub learned: Value,
+    /// Home Assistant's entities, each with the names that it has been given.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub entities: Vec<Value>,
     #[serde(flatten)]
     pub standing: Standing,
 }

@@ -13,7 +13,7 @@ use crate::identity::{Field, Identity, Place, TwinId};
 use crate::protocols::mqtt::device::FORMAT;
 use crate::values::as_text;
 
-const MAX_FEATURES: usize = 1000;
+pub const MAX_FEATURES: usize = 1000;
 const MAX_FEATURE_NAME_CHARS: usize = 100;
 const MAX_FILE_NAME_CHARS: usize = 128;
 const MAX_NOTES: usize = 50;

@@ -29,11 +29,12 @@ impl Claims {
         match standard {
             Standard::HomeAssistant => {
                 for point in draft.points() {
-                    if point["write"].is_object() {
-                        let command = signature([&point["write"], &point["enum"]]);
+                    if !point["write"].is_null() {
+                        let command = signature(&point["write"]);
                         claims.commands.insert(command);
                     } else {
-                        let reading = signature([&point["topic"], &point["template"]]);
+                        let reading =
+                            signature(["topic", "template", "words"].map(|it| &point[it]));
                         claims.readings.insert(reading);
                     }
                 }

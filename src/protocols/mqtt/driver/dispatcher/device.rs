@@ -1,40 +1,18 @@
 //! What the link knows of each device that it has sighted.
 
 use std::collections::{BTreeSet, HashMap};
-use std::ops::Deref;
-use std::sync::Arc;
 use std::time::Instant;
 
+use super::file::MqttFile;
 use super::last_messages::Sequence;
+use super::routes::StatusUpdate;
 use super::trust::Trust;
-use crate::devices::{DeviceFile, PointIndex, Sighting};
+use super::watch::Watch;
+use crate::devices::{PointIndex, Sighting};
 use crate::identity::Place;
 use crate::protocols::mqtt::device::{Delivery, MqttDevice, Payload, Seen, Status};
 use crate::twins::Binding;
 use crate::values::Reading;
-
-/// A device file that has an `mqtt` section, and stands for that section.
-#[derive(Clone)]
-pub struct MqttFile(Arc<DeviceFile>);
-
-impl MqttFile {
-    pub fn new(file: Arc<DeviceFile>) -> Option<Self> {
-        file.section::<MqttDevice>()?;
-        Some(Self(file))
-    }
-
-    pub fn is_generated(&self) -> bool {
-        self.0.definition.is_some()
-    }
-}
-
-impl Deref for MqttFile {
-    type Target = MqttDevice;
-
-    fn deref(&self) -> &MqttDevice {
-        self.0.section().expect("`new` has found the section")
-    }
-}
 
 pub struct Device {
     pub sighting: Sighting,
@@ -51,17 +29,10 @@ pub struct Device {
     pub last_heard: Instant,
     pub last_polled: Instant,
     pub trust: Trust,
+    pub watch: Option<Box<Watch>>,
     /// It sleeps, and was online when the gateway stopped listening.
     pub is_presumed_asleep: bool,
     seen: Seen,
-}
-
-/// What one of a device's availability topics says.
-#[derive(Clone, Copy)]
-pub struct StatusUpdate {
-    /// The topic's position in the device file.
-    pub index: usize,
-    pub status: Status,
 }
 
 impl Device {
@@ -80,6 +51,7 @@ impl Device {
             trust: Trust::default(),
             is_presumed_asleep: false,
             seen: Seen::default(),
+            watch: None,
         }
     }
 
@@ -159,6 +131,12 @@ impl Device {
         })
     }
 
+    pub fn is_all_unavailable(&self) -> bool {
+        self.watch
+            .as_ref()
+            .is_some_and(|it| it.is_all_unavailable())
+    }
+
     pub fn forget_statuses(&mut self) {
         self.said_offline.clear();
     }
@@ -174,7 +152,7 @@ pub struct Devices {
     by_place: HashMap<Place, Device>,
     /// Those without a twin, which may be evicted.
     unbound: BTreeSet<Place>,
-    /// Those that can time out or are polled.
+    /// Those that can time out, are polled, or have a point with a timer.
     timed: BTreeSet<Place>,
 }
 
@@ -236,6 +214,8 @@ impl Devices {
         binding: Option<Binding>,
     ) -> Option<&mut Device> {
         let device = self.by_place.get_mut(place)?;
+        let former = device.watch.take();
+        device.watch = file.as_ref().and_then(|file| Watch::succeed(former, file));
         device.file = file;
         device.binding = binding;
         device.trust.forget_settings();
@@ -246,7 +226,9 @@ impl Devices {
             self.unbound.remove(place);
         }
 
-        let has_timer = |file: &MqttDevice| file.timeout.is_some() || file.poll.is_some();
+        let has_timer = |file: &MqttDevice| {
+            file.timeout.or(file.poll).is_some() || file.points.iter().any(|it| it.has_timer())
+        };
         if device.file().is_some_and(has_timer) {
             self.timed.insert(place.clone());
         } else {

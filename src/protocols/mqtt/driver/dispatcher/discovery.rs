@@ -274,6 +274,9 @@ impl Dispatcher {
         let estate = self.estate_of(&place, news);
 
         self.devices.insert(sighting.clone());
+        if let Some(device) = self.devices.get_mut(&place).filter(|_| is_successor) {
+            device.watch = None;
+        }
         self.context.report(Report::Sighted(sighting));
         self.detach(&place);
 

@@ -3,6 +3,7 @@
 
 mod device;
 mod discovery;
+mod file;
 mod last_messages;
 mod presence;
 mod readings;
@@ -13,6 +14,7 @@ mod shellies;
 mod sleepers;
 mod succession;
 mod trust;
+mod watch;
 
 use std::collections::BTreeSet;
 use std::fmt::Display;
@@ -31,7 +33,8 @@ use crate::protocols::mqtt::standards::shelly::{self, Shellies};
 use crate::protocols::mqtt::standards::{Directory, Standard};
 use crate::twins::{Attachment, Binding};
 use crate::values::Reading;
-use device::{Device, Devices, MqttFile};
+use device::{Device, Devices};
+use file::MqttFile;
 use last_messages::LastMessages;
 use presence::OfflineReason;
 use recognisers::Recognisers;

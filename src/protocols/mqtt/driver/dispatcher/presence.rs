@@ -3,8 +3,10 @@
 use std::time::{Duration, Instant};
 
 use super::Dispatcher;
-use super::routes::Route;
+use super::device::Device;
+use super::routes::{GroupStatus, Route};
 use super::trust::Trust;
+use super::watch::Arrival;
 use crate::identity::Place;
 use crate::links::RequestError;
 use crate::protocols::mqtt::device::{Delivery, Payload, Status};
@@ -40,6 +42,8 @@ impl Dispatcher {
             |wait: Option<Duration>, since: Instant| wait.is_some_and(|wait| now >= since + wait);
 
         for place in self.devices.timed().clone() {
+            self.run_point_timers(&place, now);
+
             let Some(device) = self.devices.get_mut(&place) else {
                 continue;
             };
@@ -59,7 +63,41 @@ impl Dispatcher {
     /// Takes the device's presence from the last messages of its topics.
     pub(super) fn replay_presence(&mut self, place: &Place) {
         for (route, last) in self.last_messages_of(place) {
-            self.update_presence(&route, &Payload::new(&last.payload), last.delivery);
+            let payload = Payload::new(&last.payload).received_at(last.time);
+            let statuses = self.take_group_statuses(&route, &payload, Some(Arrival::of(&last)));
+
+            self.update_presence(&route, &payload, last.delivery);
+            self.follow_groups(place, &statuses, last.delivery);
+        }
+    }
+
+    /// A device is offline while all its parts are unavailable, and online if one says that it is.
+    /// Returns whether it came online.
+    pub(super) fn follow_groups(
+        &mut self,
+        place: &Place,
+        statuses: &[GroupStatus],
+        delivery: Delivery,
+    ) -> bool {
+        if statuses.is_empty() {
+            return false;
+        }
+        let Some(device) = self.devices.get(place) else {
+            return false;
+        };
+
+        if device.is_all_unavailable() {
+            self.set_offline(place, OfflineReason::Availability);
+            return false;
+        }
+
+        let says_online = statuses.iter().any(|it| it.status == Some(Status::Online));
+        let has_own_topic = device
+            .file()
+            .is_some_and(|it| !it.availability().is_empty());
+        match delivery {
+            Delivery::Live => says_online && self.on_sign_of_life(place),
+            Delivery::Retained => says_online && !has_own_topic && self.set_online(place, delivery),
         }
     }
 
@@ -117,7 +155,8 @@ impl Dispatcher {
 
     /// Returns whether the device was offline.
     pub(super) fn set_online(&mut self, place: &Place, delivery: Delivery) -> bool {
-        let Some(device) = self.devices.get_mut(place).filter(|each| !each.is_online) else {
+        let may_come = |it: &&mut Device| !it.is_online && !it.is_all_unavailable();
+        let Some(device) = self.devices.get_mut(place).filter(may_come) else {
             return false;
         };
         device.is_online = true;

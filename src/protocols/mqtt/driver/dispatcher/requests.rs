@@ -3,6 +3,8 @@
 use std::collections::{HashMap, VecDeque};
 use std::time::Instant;
 
+use serde_json::{Map, Value};
+
 use super::Dispatcher;
 use super::device::Device;
 use super::trust::GRACE;
@@ -51,11 +53,28 @@ impl Dispatcher {
 
     /// The device file by which the request is carried out.
     pub fn device_for(&self, request: &Request) -> Result<&MqttDevice, RequestError> {
-        self.devices
-            .get(&request.place)
-            .filter(|device| device.binding() == Some(request.binding))
-            .and_then(Device::file)
-            .ok_or(RequestError::Changed)
+        let device = self.devices.get(&request.place);
+        let device = device.filter(|device| device.binding() == Some(request.binding));
+
+        let watch = device.and_then(|device| device.watch.as_ref());
+        if watch.is_some_and(|watch| watch.refuses(&request.operation)) {
+            return Err(RequestError::Unavailable);
+        }
+        device.and_then(Device::file).ok_or(RequestError::Changed)
+    }
+
+    /// The last values that a write's messages are given, by their variables.
+    pub fn recalled_for(&self, request: &Request) -> Map<String, Value> {
+        let device = self.devices.get(&request.place);
+        let (Some(device), Operation::Write(point, _)) = (device, &request.operation) else {
+            return Map::new();
+        };
+
+        let recalled = device.file().map(|file| file.points[*point].recalled());
+        let last = |(variable, other): &(String, _)| {
+            Some((variable.clone(), device.trust.last_value(*other)?.clone()))
+        };
+        recalled.into_iter().flatten().filter_map(last).collect()
     }
 
     pub(super) fn take_request(&mut self, request: Request, now: Instant) {

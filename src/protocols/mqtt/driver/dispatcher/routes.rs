@@ -3,11 +3,11 @@
 use std::collections::{BTreeSet, HashMap};
 use std::sync::Arc;
 
-use super::device::{MqttFile, StatusUpdate};
+use super::file::MqttFile;
 use crate::devices::PointIndex;
 use crate::identity::Place;
 use crate::protocols::mqtt::device::{
-    MqttEvent, Payload, PayloadError, TopicPattern, covers, has_wildcard,
+    Mode, MqttEvent, Payload, PayloadError, Status, TopicPattern, covers, has_wildcard,
 };
 use crate::values::{ReadError, Reading};
 
@@ -18,6 +18,25 @@ pub struct Route {
     points: Vec<RoutedPoint>,
     events: Vec<usize>,
     pub availability: Vec<usize>,
+    /// Each a group, and one of its entries.
+    groups: Box<[(usize, usize)]>,
+}
+
+/// What one of a device's availability topics says.
+#[derive(Clone, Copy)]
+pub struct StatusUpdate {
+    /// The topic's position in the device file.
+    pub index: usize,
+    pub status: Status,
+}
+
+/// What one of a group's availability topics says.
+#[derive(Clone, Copy)]
+pub struct GroupStatus {
+    pub group: usize,
+    pub entry: usize,
+    /// `None` if the topic has been cleared.
+    pub status: Option<Status>,
 }
 
 struct RoutedPoint {
@@ -37,7 +56,14 @@ impl Route {
             }
         }
 
+        let mut groups = Vec::new();
+        for (index, group) in file.groups.iter().enumerate() {
+            let entries = positions(&group.entries, |each| is_here(&each.topic));
+            groups.extend(entries.into_iter().map(|entry| (index, entry)));
+        }
+
         Self {
+            groups: groups.into(),
             place: place.clone(),
             file: file.clone(),
             points,
@@ -65,6 +91,41 @@ impl Route {
             .any(|it| entries[*it].outranks_data)
     }
 
+    pub fn points(&self) -> impl Iterator<Item = PointIndex> {
+        self.points.iter().map(|point| point.index)
+    }
+
+    pub fn read_group_statuses(&self, payload: &Payload) -> Vec<GroupStatus> {
+        let read = |&(group, entry): &(usize, usize)| {
+            let status = match payload.is_empty() {
+                true => None,
+                false => Some(self.file.groups[group].entries[entry].read(payload)?),
+            };
+            Some(GroupStatus {
+                group,
+                entry,
+                status,
+            })
+        };
+
+        self.groups.iter().filter_map(read).collect()
+    }
+
+    /// Whether the message that gave `statuses` itself says that the point is unavailable. What it
+    /// has for the point is then a filler.
+    fn is_filler(&self, point: PointIndex, statuses: &[GroupStatus]) -> bool {
+        statuses.iter().any(|told| {
+            let group = &self.file.groups[told.group];
+            let decides = told.status == Some(Status::Offline) && group.mode != Mode::Any;
+            decides && group.points.contains(&point)
+        })
+    }
+
+    /// A bare word of availability on a topic of JSON is no fault.
+    fn is_only_a_status(&self, payload: &Payload, statuses: &[GroupStatus]) -> bool {
+        payload.as_json().is_none() && (!statuses.is_empty() || self.read_status(payload).is_some())
+    }
+
     pub fn events(&self) -> impl Iterator<Item = &MqttEvent> {
         self.events.iter().map(|index| &self.file.events[*index])
     }
@@ -82,19 +143,25 @@ impl Route {
     pub fn read_points(
         &self,
         payload: &Payload,
+        statuses: &[GroupStatus],
         mut take: impl FnMut(PointIndex, Reading),
     ) -> Result<(), PayloadError> {
         let points = &self.file.points;
         let mut outcome = Ok(());
 
         for &RoutedPoint { index, source } in &self.points {
+            if self.is_filler(index, statuses) {
+                continue;
+            }
+
             let point = &points[index];
             match point.read_from(&point.sources[source], payload) {
                 Ok(Some(value)) => take(index, Ok(value)),
                 Ok(None) => {}
+                Err(PayloadError::Json { .. }) if self.is_only_a_status(payload, statuses) => {}
                 Err(error) => {
                     // An empty message only clears what was retained.
-                    if point.was_present(&error) && !payload.is_empty() {
+                    if point.is_concerned(&error, source) && !payload.is_empty() {
                         take(index, Err(ReadError::protocol(&error)));
                     }
                     outcome = Err(error);

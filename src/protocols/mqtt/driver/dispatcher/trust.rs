@@ -40,6 +40,7 @@ struct Setting {
     value: Option<Value>,
     /// The gateway has asked for it, so it is no surprise.
     ordered: Option<Value>,
+    has_moved_since_order: bool,
     /// What a `once` point had before it moved by itself, and when that was.
     former: Option<(Value, Instant)>,
 }
@@ -82,7 +83,9 @@ impl Trust {
 
     pub fn on_order(&mut self, operation: &Operation) {
         if let Operation::Write(point, value) = operation {
-            self.setting(*point).ordered = Some(value.clone());
+            let setting = self.setting(*point);
+            setting.ordered = Some(value.clone());
+            setting.has_moved_since_order = false;
         }
     }
 
@@ -95,7 +98,7 @@ impl Trust {
     ) {
         for (index, reading) in readings {
             let point = &file.points[*index];
-            let (Some(_), Ok(value)) = (&point.write, reading) else {
+            let (true, Ok(value)) = (point.is_writable(), reading) else {
                 continue;
             };
 
@@ -114,6 +117,15 @@ impl Trust {
     /// They are known by their positions in a device file.
     pub fn forget_settings(&mut self) {
         self.settings.clear();
+    }
+
+    /// Of a writable point: what has been asked for and not yet read, or else what was read.
+    pub fn last_value(&self, point: PointIndex) -> Option<&Value> {
+        let setting = self.settings.iter().find(|each| each.point == point)?;
+        let is_pending = |_: &&Value| !setting.has_moved_since_order;
+
+        let ordered = setting.ordered.as_ref().filter(is_pending);
+        ordered.or(setting.value.as_ref())
     }
 
     pub fn is_announced(&self) -> bool {
@@ -172,6 +184,7 @@ impl Setting {
             return None;
         }
 
+        self.has_moved_since_order = true;
         self.value.replace(value.clone()).filter(|_| !was_ordered)
     }
 }

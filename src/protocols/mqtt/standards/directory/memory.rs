@@ -15,8 +15,8 @@ use crate::protocols::mqtt::standards::standard::Standard;
 use crate::protocols::mqtt::standards::takeover::Claims;
 use crate::protocols::mqtt::standards::{tasmota, zigbee2mqtt};
 
-/// Of one device's parts in the store. Larger ones are worked out from its device file instead.
-const MAX_STORED_BYTES: usize = 256 << 10;
+/// Of one device's parts in the store. Larger ones are not stored.
+const MAX_STORED_BYTES: usize = 2 << 20;
 
 /// What is stored of a device's parts. Zigbee2MQTT's one message tells all of a device.
 pub fn essentials(standard: Standard, parts: &[TopicPart]) -> Map<String, Value> {
@@ -88,14 +88,21 @@ impl Directory {
             tasmota::restore(&mut parts, definition, identity);
             let learned = tasmota::learned_from(&memory.learned, definition);
             self.tasmota.keep(place, learned);
-        } else if parts.is_empty() {
-            parts = home_assistant::placeholders(definition, identity);
+        } else {
+            home_assistant::restore(&mut parts, definition, identity);
+            self.registry.remember(place, &[], &memory.entities);
         }
         for (topic, part) in parts {
             self.parts.restore(place, &topic, part.to_string());
         }
 
-        if let Some(draft) = self.describe(standard, place, &self.parts.of(place)) {
+        let parts = self.parts.of(place);
+        if let Some(draft) = self.describe(standard, place, &parts) {
+            if standard == Standard::HomeAssistant {
+                self.registry
+                    .remember(place, &parts, &draft.memory.entities);
+            }
+
             self.keep_learned(standard, place, &draft.memory.learned);
             let claims = Claims::of(standard, &draft);
             self.takeovers.restore(place, claims, memory.standing);

@@ -1,5 +1,6 @@
 //! The discovery messages of one broker, gathered by device.
 
+mod joining;
 mod learning;
 mod memory;
 
@@ -25,6 +26,7 @@ pub struct Directory {
     takeovers: Takeovers,
     tasmota: tasmota::Observer,
     zigbee_names: HashMap<Place, zigbee2mqtt::Names>,
+    registry: home_assistant::Registry,
     /// The devices that are to be described anew.
     changed: BTreeMap<Place, Change>,
 }
@@ -83,6 +85,7 @@ impl Directory {
             takeovers: Takeovers::default(),
             tasmota: tasmota::Observer::default(),
             zigbee_names: HashMap::new(),
+            registry: home_assistant::Registry::default(),
             changed: BTreeMap::new(),
         }
     }
@@ -195,6 +198,10 @@ impl Directory {
             return Err(DiscoveryError::Full);
         }
 
+        if standard == Standard::HomeAssistant {
+            parts = self.join(parts);
+        }
+
         let mut named: BTreeSet<Place> = self.parts.places_on(topic).cloned().collect();
         named.extend(parts.keys().cloned());
 
@@ -263,8 +270,13 @@ impl Directory {
                 self.mark_changed(standard, &freed);
             }
             self.keep_learned(standard, &place, &Value::Null);
+            self.registry.withdraw(&place);
             return Some(Finding::Withdrawn(place));
         };
+        if standard == Standard::HomeAssistant {
+            self.registry
+                .remember(&place, &parts, &draft.memory.entities);
+        }
         draft.memory.parts = memory::essentials(standard, &parts);
         self.keep_learned(standard, &place, &draft.memory.learned);
         let replaced = self.claim_topics(standard, &place, liveness, &mut draft);
@@ -283,7 +295,9 @@ impl Directory {
     fn describe(&self, standard: Standard, place: &Place, parts: &[TopicPart]) -> Option<Draft> {
         match standard {
             Standard::HomeAssistant if self.is_duplicate(place) => None,
-            Standard::HomeAssistant => home_assistant::describe(parts),
+            Standard::HomeAssistant => {
+                home_assistant::describe(&place.address, parts, &self.registry.names(place))
+            }
             Standard::Tasmota => tasmota::describe(parts, self.tasmota.learned(place)),
             Standard::Zigbee2Mqtt => {
                 let names = self.zigbee_names.get(place).cloned().unwrap_or_default();

@@ -4,55 +4,29 @@ use std::slice;
 
 use serde_json::{Map, Value};
 
+use super::abbreviations::ABBREVIATIONS;
 use crate::values::as_text;
 
-/// Only those of the keys that are read here.
-const ABBREVIATIONS: [(&str, &str); 41] = [
-    ("avty", "availability"),
-    ("avty_mode", "availability_mode"),
-    ("avty_t", "availability_topic"),
-    ("avty_tpl", "availability_template"),
-    ("cdevs", "child_devices"),
-    ("cmd_t", "command_topic"),
-    ("cmd_tpl", "command_template"),
-    ("cmps", "components"),
-    ("cns", "connections"),
-    ("dev", "device"),
-    ("dev_cla", "device_class"),
-    ("ent_cat", "entity_category"),
-    ("exp_aft", "expire_after"),
-    ("ids", "identifiers"),
-    ("json_attr_t", "json_attributes_topic"),
-    ("mdl", "model"),
-    ("mdl_id", "model_id"),
-    ("mf", "manufacturer"),
-    ("migr_discvry", "migrate_discovery"),
-    ("o", "origin"),
-    ("off_dly", "off_delay"),
-    ("ops", "options"),
-    ("p", "platform"),
-    ("pl_avail", "payload_available"),
-    ("pl_not_avail", "payload_not_available"),
-    ("pl_off", "payload_off"),
-    ("pl_on", "payload_on"),
-    ("pl_prs", "payload_press"),
-    ("pl_rst", "payload_reset"),
-    ("ret", "retain"),
-    ("sn", "serial_number"),
-    ("stat_cla", "state_class"),
-    ("stat_off", "state_off"),
-    ("stat_on", "state_on"),
-    ("stat_t", "state_topic"),
-    ("sug_dsp_prc", "suggested_display_precision"),
-    ("sw", "sw_version"),
-    ("t", "topic"),
-    ("uniq_id", "unique_id"),
-    ("unit_of_meas", "unit_of_measurement"),
-    ("val_tpl", "value_template"),
-];
-
 /// The keys that are read here and have no abbreviation.
-const PLAIN_KEYS: [&str; 5] = ["~", "id", "name", "min", "max"];
+const PLAIN_KEYS: &[&str] = &[
+    "~",
+    "brightness",
+    "effect",
+    "fan_modes",
+    "id",
+    "max",
+    "max_temp",
+    "min",
+    "min_temp",
+    "mode",
+    "modes",
+    "name",
+    "schema",
+    "swing_modes",
+    "tilt_max",
+    "tilt_min",
+    "type",
+];
 
 /// Whether a key, written out, bears on the twin.
 pub fn is_read(key: &str) -> bool {
@@ -68,9 +42,9 @@ pub fn unabbreviated(object: &Value) -> Map<String, Value> {
 }
 
 fn long_key(key: &str) -> &str {
-    match ABBREVIATIONS.iter().find(|(short, _)| *short == key) {
-        Some((_, long)) => long,
-        None => key,
+    match ABBREVIATIONS.binary_search_by_key(&key, |(short, _)| short) {
+        Ok(index) => ABBREVIATIONS[index].1,
+        Err(_) => key,
     }
 }
 

@@ -1,55 +1,15 @@
-//! One entity, and the point or action that its platform makes of it.
+//! One entity's configuration.
 
 use serde_json::{Value, json};
 
-use super::config::{as_list, python_text, unabbreviated};
-use crate::protocols::mqtt::standards::draft::{Draft, FeatureKind, without_nulls};
+use super::config::{as_list, python_text};
+use crate::protocols::mqtt::standards::draft::without_nulls;
 use crate::values::{Template, as_text};
 
-const MAX_AVAILABILITY_TOPICS: usize = 16;
-
-/// An entity works without these, but not as it does in Home Assistant.
-const UNSUPPORTED_KEYS: [&str; 3] = ["off_delay", "json_attributes_topic", "child_devices"];
-/// Any of these makes a sensor's state a number.
-const NUMERIC_KEYS: [&str; 3] = [
-    "unit_of_measurement",
-    "state_class",
-    "suggested_display_precision",
-];
-/// Any other device class makes a sensor's state a number.
-const TEXT_DEVICE_CLASSES: [&str; 3] = ["enum", "date", "timestamp"];
+/// Of `expire_after` and `off_delay`.
+const MAX_SECONDS: f64 = 365.0 * 24.0 * 3600.0;
 
 #[derive(Clone, Copy)]
-enum Platform {
-    Sensor,
-    BinarySensor,
-    Switch,
-    Number,
-    Select,
-    Button,
-}
-
-impl Platform {
-    fn named(name: &str) -> Option<Self> {
-        Some(match name {
-            "sensor" => Self::Sensor,
-            "binary_sensor" => Self::BinarySensor,
-            "switch" => Self::Switch,
-            "number" => Self::Number,
-            "select" => Self::Select,
-            "button" => Self::Button,
-            _ => return None,
-        })
-    }
-}
-
-/// An entity's entries in the descriptor and in the device file.
-struct Described {
-    kind: FeatureKind,
-    declaration: Value,
-    mapping: Value,
-}
-
 pub struct Entity<'a> {
     /// With its keys written out, and with its `id` and `platform`.
     pub config: &'a Value,
@@ -60,19 +20,67 @@ impl<'a> Entity<'a> {
         Self { config }
     }
 
-    /// A number may be given as text.
-    pub fn number(&self, key: &str) -> Option<f64> {
-        let value = &self.config[key];
-        value.as_f64().or_else(|| value.as_str()?.parse().ok())
+    pub fn id(self) -> String {
+        as_text(&self.config["id"])
     }
 
-    fn text(&self, key: &str, default: &str) -> String {
+    pub fn platform(self) -> &'a str {
+        self.config["platform"].as_str().unwrap_or_default()
+    }
+
+    pub fn has(self, key: &str) -> bool {
+        !self.config[key].is_null()
+    }
+
+    /// A number may be given as text.
+    pub fn number(self, key: &str) -> Option<f64> {
+        let value = &self.config[key];
+        let number = value.as_f64().or_else(|| value.as_str()?.parse().ok());
+
+        number.filter(|number| number.is_finite())
+    }
+
+    pub fn whole(self, key: &str, default: i32) -> i64 {
+        self.number(key).map_or(default, |it| it as i32).into()
+    }
+
+    /// So may a boolean.
+    pub fn flag(self, key: &str) -> Option<bool> {
+        let word = self.has(key).then(|| self.text(key, "").to_lowercase())?;
+        Some(["true", "yes", "on", "enable", "1"].contains(&word.as_str()))
+    }
+
+    pub fn text(self, key: &str, default: &str) -> String {
         python_text(&self.config[key], default)
     }
 
-    /// As a device file spells it. A `~` at either end stands for the base topic.
-    pub fn topic(&self, given: &Value) -> Option<String> {
-        let given = given.as_str()?;
+    /// A payload that `null` switches off.
+    pub fn optional_text(self, key: &str, default: &str) -> Option<String> {
+        let is_off = self.config.get(key).is_some_and(Value::is_null);
+        (!is_off).then(|| self.text(key, default))
+    }
+
+    pub fn texts(self, key: &str, default: &[&str]) -> Vec<String> {
+        if !self.has(key) {
+            return default.iter().map(|each| each.to_string()).collect();
+        }
+
+        let items = as_list(&self.config[key]).iter();
+        items.map(|item| python_text(item, "None")).collect()
+    }
+
+    pub fn seconds(self, key: &str) -> Option<f64> {
+        let seconds = self.number(key).filter(|seconds| *seconds >= 0.0)?;
+        Some(seconds.min(MAX_SECONDS).trunc())
+    }
+
+    pub fn topic(self, key: &str) -> Option<String> {
+        self.resolve(&self.config[key])
+    }
+
+    /// A topic as a device file spells it. A `~` at either end stands for the base topic.
+    pub fn resolve(self, given: &Value) -> Option<String> {
+        let given = given.as_str().filter(|given| !given.is_empty())?;
         let base = self.config["~"].as_str().unwrap_or("~");
 
         let whole = match (given.strip_prefix('~'), given.strip_suffix('~')) {
@@ -83,177 +91,76 @@ impl<'a> Entity<'a> {
         Some(Template::escape(&whole))
     }
 
-    /// As entries of a device file's `availability`.
-    pub fn availability(&self) -> Vec<Value> {
-        let config = self.config;
-        let listed = as_list(&config["availability"]).iter();
-        let single = json!({
-            "topic": config["availability_topic"],
-            "value_template": config["availability_template"],
-            "payload_available": config["payload_available"],
-            "payload_not_available": config["payload_not_available"],
-        });
-
-        listed
-            .map(|entry| Value::Object(unabbreviated(entry)))
-            .chain([single])
-            .filter_map(|entry| self.availability_entry(&entry))
-            .take(MAX_AVAILABILITY_TOPICS)
-            .collect()
+    /// What tells it from another entity of its id: where it is commanded, or else read.
+    pub fn main_topic(self) -> Option<String> {
+        let keys = ["command_topic", "state_topic", "topic"];
+        keys.into_iter().find_map(|key| self.topic(key))
     }
 
-    fn availability_entry(&self, entry: &Value) -> Option<Value> {
-        Some(without_nulls(json!({
-            "topic": self.topic(&entry["topic"])?,
-            "template": entry["value_template"],
-            "online": python_text(&entry["payload_available"], "online"),
-            "offline": python_text(&entry["payload_not_available"], "offline"),
-        })))
-    }
+    /// With those of Home Assistant's variables set that it mentions and that are constant.
+    pub fn template(self, key: &str) -> Option<String> {
+        let source = Some(self.text(key, "")).filter(|source| !source.is_empty())?;
+        let constants = [
+            ("position_open", 100),
+            ("position_closed", 0),
+            ("tilt_min", 0),
+            ("tilt_max", 100),
+        ];
 
-    pub fn describe(&self, draft: &mut Draft) {
-        let id = as_text(&self.config["id"]);
-        let name = as_text(&self.config["platform"]);
-        let platform = match Platform::named(&name) {
-            Some(Platform::Select) if self.options().is_empty() => None,
-            other => other,
-        };
-        let Some(platform) = platform else {
-            return draft.note(format!("the {name} \"{id}\" is not supported"));
-        };
-
-        for key in UNSUPPORTED_KEYS {
-            if !self.config[key].is_null() {
-                draft.note(format!("{key} is not supported"));
+        let mut prelude = String::new();
+        for (name, default) in constants {
+            if matches!(self.platform(), "cover" | "valve") && source.contains(name) {
+                prelude += &set(name, self.whole(name, default));
             }
         }
-
-        let described = match platform {
-            Platform::Sensor => self.read_only(self.sensor()),
-            Platform::BinarySensor => self.read_only(self.on_off()),
-            Platform::Switch => self.writable(self.on_off()),
-            Platform::Number => self.writable(self.ranged()),
-            Platform::Select => self.writable(self.one_of(self.options())),
-            Platform::Button => self.button(),
-        };
-        match described {
-            Some(it) => draft.add(it.kind, &id, it.declaration, it.mapping),
-            None => draft.note(format!("the {name} \"{id}\" lacks its topic")),
-        }
+        Some(prelude + &*source)
     }
 
-    /// A reported point that has no type yet.
-    fn state(&self) -> Described {
-        let config = self.config;
-
-        Described {
-            kind: FeatureKind::Reported,
-            declaration: json!({
-                "title": config["name"].as_str(),
-                "unit": config["unit_of_measurement"].as_str(),
-            }),
-            mapping: json!({
-                "topic": self.topic(&config["state_topic"]),
-                "template": config["value_template"],
-                "missing": ["None"],
-            }),
-        }
-    }
-
-    fn sensor(&self) -> Described {
-        let options = self.options();
-        if !options.is_empty() {
-            return self.one_of(options);
-        }
-
-        let is_given = |key: &&str| !self.text(key, "").is_empty();
-        let class = self.config["device_class"].as_str();
-        let is_number = NUMERIC_KEYS.iter().any(is_given)
-            || class.is_some_and(|class| !TEXT_DEVICE_CLASSES.contains(&class));
-
-        let mut point = self.state();
-        point.declaration["type"] = if is_number { "number" } else { "string" }.into();
-        point
-    }
-
-    fn options(&self) -> Vec<String> {
-        let options = as_list(&self.config["options"]).iter();
-        options.map(|option| python_text(option, "None")).collect()
-    }
-
-    fn one_of(&self, options: Vec<String>) -> Described {
-        let mut point = self.state();
-        point.declaration["type"] = "string".into();
-        point.declaration["enum"] = options.into();
-        point
-    }
-
-    fn on_off(&self) -> Described {
-        let turn_on = self.text("payload_on", "ON");
-        let turn_off = self.text("payload_off", "OFF");
-        let is_on = self.text("state_on", &turn_on);
-        let is_off = self.text("state_off", &turn_off);
-
-        let mut point = self.state();
-        point.declaration["type"] = "boolean".into();
-        point.mapping["expect"] = json!([is_on, is_off, "None"]);
-        // A write takes the first code of its value, so the commands go first.
-        point.mapping["enum"] = json!({turn_on: true, turn_off: false, is_on: true, is_off: false});
-        point
-    }
-
-    fn ranged(&self) -> Described {
-        let mut point = self.state();
-        point.declaration["type"] = "number".into();
-        point.declaration["minimum"] = self.number("min").unwrap_or(0.0).into();
-        point.declaration["maximum"] = self.number("max").unwrap_or(100.0).into();
-
-        point.mapping["missing"] = self.text("payload_reset", "None").into();
-        // A scale of 1 writes 5.0 as 5.
-        point.mapping["scale"] = 1.into();
-        point
-    }
-
-    fn has_state_topic(&self) -> bool {
-        self.config["state_topic"].is_string()
-    }
-
-    /// `None` without a state topic.
-    fn read_only(&self, point: Described) -> Option<Described> {
-        self.has_state_topic().then_some(point)
-    }
-
-    /// `None` without a command topic.
-    fn writable(&self, mut point: Described) -> Option<Described> {
-        let access = if self.has_state_topic() {
-            "read_write"
-        } else {
-            "write"
-        };
-
-        point.kind = FeatureKind::Desired;
-        point.mapping["access"] = access.into();
-        point.mapping["once"] = (self.config["entity_category"] != "config").into();
-        point.mapping["write"] = self.command()?;
-        Some(point)
-    }
-
-    /// `None` without a command topic.
-    fn button(&self) -> Option<Described> {
-        let mut command = self.command()?;
-        command["payload"] = Template::escape(&self.text("payload_press", "PRESS")).into();
-
-        Some(Described {
-            kind: FeatureKind::Action,
-            declaration: json!({"title": self.config["name"].as_str()}),
-            mapping: command,
-        })
-    }
-
-    fn command(&self) -> Option<Value> {
+    /// The message on the topic of `topic_key`, if it has one. It has the written value.
+    pub fn command(self, topic_key: &str, template_key: &str) -> Option<Value> {
         Some(without_nulls(json!({
-            "topic": self.topic(&self.config["command_topic"])?,
-            "template": self.config["command_template"],
+            "topic": self.topic(topic_key)?,
+            "template": self.template(template_key),
         })))
     }
+
+    /// As [`Self::command`], with a constant payload.
+    pub fn word_command(self, topic_key: &str, template_key: &str, word: &str) -> Option<Value> {
+        let mut command = self.command(topic_key, template_key)?;
+        command["payload"] = Template::escape(word).into();
+        Some(command)
+    }
+
+    /// As [`Self::command`], where `prelude` first works out `value` and other variables.
+    pub fn computed_command(
+        self,
+        topic_key: &str,
+        template_key: &str,
+        prelude: &str,
+    ) -> Option<Value> {
+        let command = self.command(topic_key, template_key)?;
+        Some(with_prelude(command, prelude))
+    }
+}
+
+/// Puts statements before a command's template.
+pub fn with_prelude(mut command: Value, prelude: &str) -> Value {
+    let template = command["template"].as_str().unwrap_or("{{ value }}");
+    command["template"] = [prelude, template].concat().into();
+    command
+}
+
+/// A statement of Jinja.
+pub fn set(variable: &str, expression: impl std::fmt::Display) -> String {
+    format!("{{% set {variable} = {expression} %}}")
+}
+
+/// The Jinja that prints an expression.
+pub fn print(expression: impl std::fmt::Display) -> String {
+    format!("{{{{ {expression} }}}}")
+}
+
+/// A text as a literal of Jinja.
+pub fn quoted(text: &str) -> String {
+    Value::from(text).to_string()
 }

@@ -47,6 +47,7 @@ pub fn placeholders(definition: &Definition, identity: &Identity) -> Map<String,
         config["id"] = name.as_str().into();
         config["device"] = device.clone();
         config["availability"] = availability.clone().into();
+        config["availability_mode"] = "all".into();
         config["expire_after"] = expire_after.into();
 
         parts.insert(placeholder_topic(name), json!([without_nulls(config)]));

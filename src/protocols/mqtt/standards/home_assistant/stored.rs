@@ -1,10 +1,13 @@
 //! What is stored of a device's entities, and which stored ones a later message is about.
 
-use serde_json::Value;
+use serde_json::{Map, Value};
 
 use super::config::{as_list, is_read};
 use super::entity::Entity;
-use super::placeholder::{is_placeholder, placeholder_topic};
+use super::placeholder::{is_placeholder, placeholder_topic, placeholders};
+use super::platforms::is_of_first_release;
+use crate::identity::Identity;
+use crate::protocols::mqtt::standards::definition::Definition;
 use crate::protocols::mqtt::standards::part::TopicPart;
 use crate::values::as_text;
 
@@ -19,6 +22,21 @@ pub fn essentials(part: &Value) -> Value {
     }
 
     part
+}
+
+/// Makes up for what an earlier release did not store. Such a definition has no holders of names.
+pub fn restore(parts: &mut Map<String, Value>, definition: &Definition, identity: &Identity) {
+    if !definition.memory().entities.is_empty() {
+        return;
+    }
+    if parts.is_empty() {
+        *parts = placeholders(definition, identity);
+    }
+
+    // Of other platforms it dropped most keys, so they would be sent wrong commands.
+    for configs in parts.values_mut().filter_map(Value::as_array_mut) {
+        configs.retain(|config| is_of_first_release(Entity::new(config).platform()));
+    }
 }
 
 /// The topics of the `stored` parts whose entities `part` announces anew on another topic.
@@ -50,14 +68,16 @@ fn placeholder_of<'a>(config: &Value, stored: &'a [TopicPart<'a>]) -> Option<&'a
             .is_some_and(|number| number.parse::<u32>().is_ok()),
         None => false,
     };
-    let namesakes: Vec<&TopicPart> = stored.iter().filter(is_namesake).collect();
-
-    let reads_alike = |old: &Value| {
-        topics(old) == topics(config) && old["value_template"] == config["value_template"]
+    let has_its_topic = |old: &&TopicPart| {
+        Entity::new(&old.json[0]).main_topic() == Entity::new(config).main_topic()
     };
+    let namesakes = stored.iter().filter(is_namesake).filter(has_its_topic);
+    let namesakes: Vec<&TopicPart> = namesakes.collect();
+
+    let reads_alike = |old: &&TopicPart| old.json[0]["value_template"] == config["value_template"];
     match namesakes[..] {
         [only] if only.topic == topic => Some(only),
-        _ => namesakes.into_iter().find(|old| reads_alike(&old.json[0])),
+        _ => namesakes.into_iter().find(reads_alike),
     }
 }
 
@@ -80,5 +100,5 @@ pub fn is_of_node(node: &str, address: &str, parts: &[TopicPart]) -> bool {
 }
 
 fn topics(config: &Value) -> [Option<String>; 2] {
-    ["state_topic", "command_topic"].map(|key| Entity::new(config).topic(&config[key]))
+    ["state_topic", "command_topic"].map(|key| Entity::new(config).topic(key))
 }

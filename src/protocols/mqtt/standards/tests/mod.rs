@@ -1,11 +1,13 @@
 //! Discovery messages go in, and the generated device files are read and written.
 
+mod entities;
+
 use serde_json::{Map, Value, json};
 
 use super::definition::MEMORY;
 use super::{Directory, Finding, Standard};
 use crate::devices::{DeviceFile, Sighting};
-use crate::protocols::mqtt::device::{Delivery, FORMAT, Message, MqttDevice, Payload, RequestId};
+use crate::protocols::mqtt::device::{Delivery, FORMAT, Message, MqttDevice, Payload};
 
 /// A topic and its JSON. Null stands for an empty message.
 type Retained = (&'static str, Value);
@@ -79,10 +81,7 @@ fn values(sighting: &Sighting, topic: &str, payload: &str) -> Value {
 fn written(sighting: &Sighting, name: &str, value: Value) -> String {
     let index = file(sighting).points.get_index_of(name).unwrap();
     let point = &section(sighting).points[index];
-    let write = point.write.as_ref().unwrap();
-
-    let values = point.written(&value).unwrap();
-    let publication = write.render("", RequestId::NONE, &values).unwrap();
+    let publication = point.trial(&value).unwrap().remove(0);
 
     let payload = String::from_utf8(publication.payload).unwrap();
     format!("{} {payload}", publication.topic)
@@ -109,8 +108,8 @@ fn panel() -> Retained {
                 "val_tpl": "{{ value_json.mode }}",
             },
             "reset": {"p": "button", "cmd_t": "panel/reset"},
-            "lamp": {"p": "light", "cmd_t": "panel/lamp"},
-            "seen": {"p": "sensor", "val_tpl": "{{ now() }}"},
+            "robot": {"p": "vacuum", "cmd_t": "panel/robot"},
+            "seen": {"p": "sensor", "val_tpl": "{{ lipsum() }}"},
             "gone": {"p": "sensor"},
         },
     });
@@ -191,8 +190,8 @@ fn what_is_unsupported_is_named() {
     assert_eq!(
         described(&[panel()]).notes,
         [
-            "the light \"lamp\" is not supported",
-            "seen is not supported: the template calls now(), which is not supported"
+            "the vacuum \"robot\" is not supported",
+            "seen is not supported: the template calls lipsum(), which is not supported"
         ]
     );
 }
@@ -349,7 +348,15 @@ fn stored(sighting: &Sighting, is_from_first_release: bool) -> Sighting {
         definition.as_object_mut().unwrap().remove(MEMORY);
         let points = definition["device"]["mqtt"]["points"].as_object_mut();
         for point in points.unwrap().values_mut() {
-            point.as_object_mut().unwrap().remove("once");
+            let point = point.as_object_mut().unwrap();
+            point.remove("once");
+
+            // It had one map of words for both directions, with the commands first.
+            if point.remove("words").is_some() {
+                let topic = point["write"][0]["topic"].clone();
+                point["write"] = json!({"topic": topic});
+                point.insert("enum".into(), json!({"1": true, "OFF": false, "y": true}));
+            }
         }
     }
 
