@@ -119,14 +119,19 @@ def test_an_offline_twin_and_an_alarm_are_problems_and_the_alarm_is_acknowledged
     expect(console.heading("No such twin")).to_be_visible()
 
 
-def test_a_notice_that_fails_is_a_problem(shop):
+def test_a_notice_and_an_export_that_fail_are_problems(shop, site):
+    site.settings["export"] = {"archive": {"type": "influxdb", "url": shop.webhook.url}}
+    site.save_settings()
     shop.webhook.close()
     shop.set_temperature(8, 12)
     shop.start()
     console = shop.open_console()
 
+    expect(console.card("Problems")).to_contain_text("Readings do not reach archive")
     console.card("Problems").get_by_role("link", name="Notices do not reach oncall").click()
     expect(console.card("Notices")).to_contain_text("oncallwebhookFailingWaiting1Delivered0")
+    expect(console.card("Exports")).to_contain_text("archiveinfluxdbFailingSent0")
+    console.check_layout("health")
 
 
 @both_widths

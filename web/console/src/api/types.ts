@@ -9,6 +9,7 @@ export type Alarm = Schemas["Alarm"];
 export type Answer = Schemas["Answer"];
 export type Descriptor = Schemas["Descriptor"];
 export type Explanation = Schemas["Explanation"];
+export type Export = Schemas["Export"];
 export type Fault = Schemas["Fault"];
 export type Formula = Schemas["Formula"];
 export type HeldWrites = Schemas["HeldWrites"];

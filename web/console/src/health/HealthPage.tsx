@@ -12,7 +12,7 @@ import { formatSpan } from "../text/times";
 import { capital, count } from "../text/words";
 import { AppsCard } from "./AppsCard";
 import { LinksCard } from "./LinksCard";
-import { factsOfServer, factsOfTarget, ServicesCard } from "./ServicesCard";
+import { factsOfExport, factsOfServer, factsOfTarget, ServicesCard } from "./ServicesCard";
 import { StorageCard } from "./StorageCard";
 import { UplinkCard } from "./UplinkCard";
 import { WriteLog } from "./WriteLog";
@@ -63,6 +63,7 @@ export function HealthPage() {
         <AppsCard connections={site.apps} />
         {site.history && <StorageCard history={site.history} />}
         <ServicesCard title="Notices" services={site.notify} factsOf={factsOfTarget} />
+        <ServicesCard title="Exports" services={site.export} factsOf={factsOfExport} />
         <ServicesCard title="Servers" services={site.servers} factsOf={factsOfServer} />
         {site.uplink && <UplinkCard uplink={site.uplink} />}
       </div>

@@ -1,15 +1,24 @@
-// Notices and servers: each has a name, a type, some figures and perhaps a problem.
+// Notices, exports and servers: each has a name, a type, some figures and perhaps a problem.
 
-import type { NotifyTarget, Server } from "../api/types";
+import type { Export, NotifyTarget, Server } from "../api/types";
 import { Badge } from "../parts/Badge";
 import { Card } from "../parts/Card";
 import { type Fact, Facts } from "../parts/Facts";
+import { Time } from "../parts/Time";
 import { capital } from "../text/words";
 
 export const factsOfTarget = ({ queued, delivered, dropped }: NotifyTarget): Fact[] => [
   ["Waiting", queued],
   ["Delivered", delivered],
   ["Dropped", dropped],
+];
+
+export const factsOfExport = ({ sent, sentUntil, refused, lastRefusal, lostUntil }: Export): Fact[] => [
+  ["Sent", sent.toLocaleString()],
+  ["Up to", sentUntil && <Time time={sentUntil} />],
+  ["Refused", refused > 0 && refused.toLocaleString()],
+  ["Last refusal", lastRefusal],
+  ["Lost before", lostUntil && <Time time={lostUntil} />],
 ];
 
 export const factsOfServer = (server: Server): Fact[] => [
@@ -28,7 +37,7 @@ interface Props<T> {
   factsOf: (service: T) => Fact[];
 }
 
-export function ServicesCard<T extends NotifyTarget | Server>({ title, services, factsOf }: Props<T>) {
+export function ServicesCard<T extends NotifyTarget | Export | Server>({ title, services, factsOf }: Props<T>) {
   if (!services?.length) return null;
 
   return (

@@ -58,6 +58,9 @@ function ofGateway(site: Status): Problem[] {
   for (const { name, problem } of notify) {
     if (problem) add("Notices", `Notices do not reach ${name}`, problem);
   }
+  for (const { name, problem } of site.export ?? []) {
+    if (problem) add("Export", `Readings do not reach ${name}`, problem);
+  }
   for (const { name, problem } of site.servers ?? []) {
     if (problem) add("Server", `The server ${name} does not listen`, problem);
   }
