@@ -10,7 +10,7 @@ use tokio::time::sleep;
 
 use super::cursors::Cursors;
 use super::error::ExportError;
-use super::reading::{Batch, Place, Source};
+use super::reading::{Batch, Began, Place, Source};
 use super::sender::{Receipt, Sender};
 use super::window::Window;
 use crate::history::timestamp;
@@ -36,13 +36,19 @@ pub struct Exporter {
 }
 
 impl Exporter {
-    pub fn new(settings: Arc<ExportSettings>, hub: Arc<Hub>, cursors: Arc<Cursors>) -> Self {
+    pub fn new(
+        settings: Arc<ExportSettings>,
+        hub: Arc<Hub>,
+        cursors: Arc<Cursors>,
+        began: Began,
+    ) -> Self {
         Self {
             sender: Sender::new(settings.clone()),
             source: Source {
                 settings,
                 hub,
                 cursors,
+                began,
             },
             failures: 0,
             refusals_logged: REFUSALS_LOGGED,

@@ -23,6 +23,7 @@ use crate::hub::Hub;
 use crate::site::{ExportSettings, Settings};
 use cursors::Cursors;
 use exporter::Exporter;
+use reading::Began;
 
 /// After this, a stop goes on although the disk has not taken the cursors.
 const STOP_TIMEOUT: Duration = Duration::from_secs(5);
@@ -30,6 +31,8 @@ const STOP_TIMEOUT: Duration = Duration::from_secs(5);
 pub struct Exports {
     hub: Arc<Hub>,
     cursors: Arc<Cursors>,
+    /// Of the exports that the next load starts.
+    began: Began,
     /// A task ends when its set is dropped.
     running: HashMap<Arc<str>, (Arc<ExportSettings>, JoinSet<()>)>,
 }
@@ -39,6 +42,7 @@ impl Exports {
         Self {
             hub,
             cursors: Arc::new(Cursors::new(state_dir)),
+            began: Began::WithGateway,
             running: HashMap::new(),
         }
     }
@@ -49,10 +53,15 @@ impl Exports {
         self.running
             .retain(|name, (running, _)| settings.exports.get(name) == Some(&*running));
 
+        let began = std::mem::replace(&mut self.began, Began::AtReload);
         for (name, export) in &settings.exports {
             self.running.entry(name.clone()).or_insert_with(|| {
-                let exporter =
-                    Exporter::new(export.clone(), self.hub.clone(), self.cursors.clone());
+                let exporter = Exporter::new(
+                    export.clone(),
+                    self.hub.clone(),
+                    self.cursors.clone(),
+                    began,
+                );
                 let mut task = JoinSet::new();
 
                 task.spawn(exporter.run());

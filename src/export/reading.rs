@@ -38,6 +38,14 @@ pub struct Source {
     pub settings: Arc<ExportSettings>,
     pub hub: Arc<Hub>,
     pub cursors: Arc<Cursors>,
+    pub began: Began,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Began {
+    /// A new export then gets the gateway's first readings, which may come before it is ready.
+    WithGateway,
+    AtReload,
 }
 
 impl Source {
@@ -89,6 +97,10 @@ impl Source {
 
         let now = reader.spans().last().map_or(0, |span| span.until);
         let start = now.saturating_sub(millis(self.settings.backfill)).max(0);
+        let start = match reader.spans().last() {
+            Some(span) if self.began == Began::WithGateway => start.min(span.from),
+            _ => start,
+        };
         let start = start - start % self.settings.repeat.map_or(1, millis);
 
         let cursor = first_cursor(reader.spans(), start).ok_or(ExportError::NoHistory)?;

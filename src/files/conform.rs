@@ -1,6 +1,7 @@
 //! Checks a tree against its shape. What does not fit is reported and marked faulty; the rest can
 //! then be read without further checks.
 
+use std::ops::RangeInclusive;
 use std::time::Duration;
 
 use super::fault::Faults;
@@ -11,6 +12,7 @@ use super::span::Span;
 use super::suggest::{nearest, suggest};
 
 const LONGEST_DURATION: Duration = Duration::from_hours(366 * 24);
+const AGES: RangeInclusive<Duration> = Duration::from_hours(1)..=Duration::from_hours(36_600 * 24);
 
 /// Keys that start with this are ignored. They are a place for anchors and for other tools' notes.
 pub const EXTENSION_PREFIX: &str = "x-";
@@ -105,6 +107,7 @@ fn is_scalar_of(node: &Node, shape: &Shape) -> bool {
             node.duration()
                 .is_some_and(|given| allowed.contains(&given))
         }
+        Shape::Age => node.duration().is_some_and(|given| AGES.contains(&given)),
         Shape::Choice(choices) => choices.words().contains(&node.text().unwrap_or_default()),
         _ => false,
     }
@@ -121,6 +124,7 @@ fn expected(node: &Node, shape: &Shape) -> String {
             let least = Duration::from_millis(least_millis);
             format!("a duration from {least:?} to a year")
         }
+        Shape::Age => "a duration from an hour to 100 years".to_owned(),
         Shape::Choice(choices) => {
             let given = node.text().unwrap_or_default();
             format!("one of {}, not \"{given}\"", choices.words().join(", "))
@@ -140,6 +144,7 @@ fn hint(node: &Node, shape: &Shape) -> String {
         Shape::Number => "write it like 12 or 0.1, with a point",
         Shape::Integer(..) => "write it in decimal, or in hexadecimal after 0x",
         Shape::Duration(_) => "give a unit, as in 300ms, 2s, 5m or 1h",
+        Shape::Age => "give hours or days, as in 12h, 90d, or 1830d for five years",
         Shape::List(_) => "start each item with \"- \", or write [a, b]",
         _ => "write key: value, with a space after the colon",
     };

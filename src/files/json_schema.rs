@@ -47,6 +47,7 @@ impl SchemaWriter {
             Shape::Duration(_) => {
                 json!({"type": "string", "examples": ["300ms", "2s", "5m", "1h"]})
             }
+            Shape::Age => json!({"type": "string", "examples": ["12h", "90d", "1830d"]}),
             Shape::Choice(choices) => describe_choice(choices),
 
             Shape::List(item) => json!({"type": ["array", "null"], "items": self.describe(item)}),

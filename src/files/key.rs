@@ -73,6 +73,10 @@ impl Key<serde_json::Number> {
 }
 
 impl Key<Duration> {
+    pub const fn age(name: &'static str, help: &'static str) -> Self {
+        Self::new(name, Shape::Age, help, Parser::Function(Node::duration))
+    }
+
     pub const fn duration(name: &'static str, least_millis: u64, help: &'static str) -> Self {
         Self::new(
             name,

@@ -13,6 +13,8 @@ pub enum Shape {
     Integer(i64, i64),
     /// At least this many milliseconds.
     Duration(u64),
+    /// For how long something is kept: from an hour to a century.
+    Age,
     Choice(&'static dyn Choices),
     List(&'static Shape),
     /// One value, or a list of them.

@@ -48,6 +48,7 @@ pub fn assert_defaults_fit(shape: &'static Shape) {
             | Shape::Number
             | Shape::Integer(..)
             | Shape::Duration(_)
+            | Shape::Age
             | Shape::Choice(_) => {}
         }
     }

@@ -84,7 +84,10 @@ pub async fn samples(
         let admit = |mut reader| Ok::<_, QueryError>((query.admit(&mut reader)?, reader));
         let (series, mut reader) = match reader.map_err(QueryError::from).and_then(admit) {
             Ok(admitted) => admitted,
-            Err(error) => return Ok(drop(verdict.send(Err(error)))),
+            Err(error) => {
+                let _ = verdict.send(Err(error));
+                return Ok(());
+            }
         };
 
         let _ = verdict.send(Ok(()));

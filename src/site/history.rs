@@ -7,7 +7,6 @@ use globset::GlobSet;
 use super::globs::twin_globs;
 use crate::files::{Defaulted, Faults, Key, Node, Shape};
 
-const HOUR_MILLIS: u64 = 3600 * 1000;
 const MIN_SIZE: u64 = 1_000_000;
 const UNITS: [(&str, f64); 9] = [
     ("", 1.0),
@@ -26,15 +25,10 @@ const ENABLED: Defaulted<bool> = Key::boolean(
     "With false, nothing is recorded. What was stored stays.",
 )
 .or("true");
-const RAW: Defaulted<Duration> = Key::duration(
-    "raw",
-    HOUR_MILLIS,
-    "For how long every sample and event is kept.",
-)
-.or("90d");
-const ROLL_UPS: Defaulted<Duration> = Key::duration(
+const RAW: Defaulted<Duration> =
+    Key::age("raw", "For how long every sample and event is kept.").or("90d");
+const ROLL_UPS: Defaulted<Duration> = Key::age(
     "roll_ups",
-    HOUR_MILLIS,
     "For how long the least, mean and greatest value of each quarter of an hour are kept, and \
      alarms and writes.",
 )

@@ -92,7 +92,7 @@ def test_a_rule_thins_a_value_out_or_leaves_it_out_also_by_a_reload(site, floor,
 
 
 def test_check_names_what_is_wrong_with_a_setting_of_history(site, floor, gateway):
-    site.settings["history"] = {"max_size": "lots", "raw": "30d", "roll_ups": "7d"}
+    site.settings["history"] = {"max_size": "lots", "raw": "3000d", "roll_ups": "2000d"}
     site.save_settings()
     Sensor(site, floor, history={"levl": False, "energy": {"deadband": -1}})
 

@@ -1,5 +1,6 @@
 //! What callers ask of history, and what they get. The routes and the command share all of it.
 
+mod parameters;
 mod query;
 mod recent;
 mod table;
@@ -10,7 +11,8 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
-pub use query::{HistoryParameters, Query, QueryError};
+pub use parameters::{HistoryParameters, QueryError};
+pub use query::Query;
 pub use recent::{History, TwinOutline};
 pub use timeline::{TimelineEntry, TimelineParameters, TimelineQuery};
 
@@ -74,6 +76,9 @@ pub struct Sample {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub increase_since: Option<String>,
 }
+
+/// A sample with its time as a number too, which a table may show by the site's clock.
+type Row = (Millis, Sample);
 
 fn quality_name(quality: Quality) -> &'static str {
     super::Quality::of(quality).map_or("missing", super::Quality::name)

@@ -4,13 +4,10 @@ use std::ops::Range;
 
 use jiff::Timestamp;
 use jiff::tz::TimeZone;
-use serde::Deserialize;
 
+use super::parameters::{BOOLEANS, HistoryParameters, QueryError, choose};
 use super::table::Style;
-use crate::history::{
-    EveryError, HistoryError, Millis, Periods, RangeError, Reader, Selection, SelectionError,
-    Series, parse_range,
-};
+use crate::history::{Millis, Periods, Reader, Selection, Series, parse_range};
 
 const MAX_SERIES: usize = 20_000;
 /// In one reply, as samples or as periods.
@@ -20,45 +17,6 @@ const MAX_PERIODS_OF_A_SERIES: u64 = 200_000;
 const MAX_SUMMED_SAMPLES: u64 = 200_000_000;
 /// Of roll-ups that are read: the days of the range, times the series.
 const MAX_SERIES_DAYS: u64 = 2_000_000;
-
-/// An unknown key is refused, or a slip would give every series.
-#[derive(Clone, Debug, Default, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub struct HistoryParameters {
-    pub twin: Option<String>,
-    pub name: Option<String>,
-    pub from: Option<String>,
-    pub to: Option<String>,
-    pub every: Option<String>,
-    pub increase: Option<String>,
-    pub format: Option<String>,
-    pub separator: Option<String>,
-    pub decimal: Option<String>,
-    pub times: Option<String>,
-    pub bom: Option<String>,
-}
-
-#[derive(Debug, thiserror::Error)]
-pub enum QueryError {
-    #[error(transparent)]
-    Selection(#[from] SelectionError),
-    #[error(transparent)]
-    Range(#[from] RangeError),
-    #[error(transparent)]
-    Every(#[from] EveryError),
-    #[error("\"{key}\" must be one of {words}")]
-    UnknownWord { key: &'static str, words: String },
-    #[error("\"increase\" needs \"every\", as in every=1d")]
-    IncreaseWithoutPeriods,
-    #[error("this asks for more than {limit} {what}; {hint}")]
-    TooLarge {
-        limit: u64,
-        what: &'static str,
-        hint: &'static str,
-    },
-    #[error("history cannot be read: {0}")]
-    Unreadable(#[from] HistoryError),
-}
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Format {
@@ -75,27 +33,6 @@ pub struct Query {
     pub(super) format: Format,
     pub(super) style: Style,
 }
-
-/// The value of one of `words`, if any is given.
-pub(super) fn choose<T: Copy>(
-    key: &'static str,
-    given: Option<&str>,
-    words: &[(&str, T)],
-) -> Result<Option<T>, QueryError> {
-    let Some(given) = given else { return Ok(None) };
-
-    match words.iter().find(|(word, _)| *word == given) {
-        Some((_, value)) => Ok(Some(*value)),
-        None => {
-            let named = words.iter().map(|(word, _)| *word);
-            let named: Vec<_> = named.filter(|word| word.len() > 1).collect();
-            let words = named.join(", ");
-            Err(QueryError::UnknownWord { key, words })
-        }
-    }
-}
-
-pub(super) const BOOLEANS: [(&str, bool); 2] = [("true", true), ("false", false)];
 
 impl Query {
     pub fn parse(

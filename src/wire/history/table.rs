@@ -4,8 +4,8 @@ use jiff::Timestamp;
 use jiff::tz::TimeZone;
 use serde_json::Value;
 
-use super::query::{BOOLEANS, HistoryParameters, QueryError, choose};
-use super::writing::Row;
+use super::Row;
+use super::parameters::{BOOLEANS, HistoryParameters, QueryError, choose};
 use crate::history::{Series, timestamp};
 
 const SEPARATORS: [(&str, char); 6] = [

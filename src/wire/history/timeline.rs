@@ -8,7 +8,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
-use super::query::{QueryError, choose};
+use super::parameters::{QueryError, choose};
 use super::utc;
 use crate::history::{Entry, EntryFilter, EntryKind, Millis, Reader, Selection, parse_range};
 

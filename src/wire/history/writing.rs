@@ -5,11 +5,8 @@ use std::ops::ControlFlow;
 
 use super::query::{Format, Query};
 use super::table::Table;
-use super::{Sample, Series, SeriesName, quality_name, utc};
+use super::{Row, Sample, Series, SeriesName, quality_name, utc};
 use crate::history::{self, Millis, Periods, Reader, Summary, json_number};
-
-/// A sample with its time as a number too, which a table may show by the site's clock.
-pub type Row = (Millis, Sample);
 
 impl Query {
     /// `series` are those that [`Self::admit`] gave.

@@ -2,12 +2,9 @@
 
 use serde_json::{Value, json};
 
-use super::outputs::{self, LIGHT};
+use super::outputs::{self, LIGHT, LIGHT_COMMANDS};
 use super::{Device, Feature};
 use crate::protocols::mqtt::standards::draft::FeatureKind;
-
-/// Those whose reply tells a light's whole state.
-pub const COMMANDS: [&str; 6] = ["DIMMER", "CHANNEL", "CT", "COLOR", "HSBCOLOR", "WHITE"];
 
 /// The values of `lt_st`, which count a light's channels.
 const DIMMABLE: u64 = 1;
@@ -118,7 +115,7 @@ impl Light<'_> {
             kind: FeatureKind::Desired,
             name: format!("light{}{name}", self.number),
             declaration,
-            mapping: outputs::setting(self.device, path, command, &COMMANDS),
+            mapping: outputs::setting(self.device, path, command, &LIGHT_COMMANDS),
         });
         &mut self.features[index].mapping
     }

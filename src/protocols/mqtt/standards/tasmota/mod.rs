@@ -79,6 +79,7 @@ pub fn describe(parts: &[TopicPart], mut learned: Learned) -> Option<Draft> {
     draft.availability.push(availability(&device, &learned));
 
     let mut others = outputs::features(&device);
+    others.extend(lights::features(&device));
     others.extend(shutters::actions(&device));
     others.extend(inputs::events(&device));
 

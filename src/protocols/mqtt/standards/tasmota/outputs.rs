@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use super::{Device, Feature, dialect, lights};
+use super::{Device, Feature, dialect};
 use crate::protocols::mqtt::standards::draft::FeatureKind;
 
 /// The kinds of output in `rl`.
@@ -10,6 +10,9 @@ pub const NO_OUTPUT: u64 = 0;
 pub const RELAY: u64 = 1;
 pub const LIGHT: u64 = 2;
 pub const SHUTTER: u64 = 3;
+
+/// Those whose reply tells a light's whole state.
+pub const LIGHT_COMMANDS: [&str; 6] = ["DIMMER", "CHANNEL", "CT", "COLOR", "HSBCOLOR", "WHITE"];
 
 /// The numbers of the outputs of that kind.
 pub fn of_kind(device: &Device, kind: u64) -> Vec<usize> {
@@ -32,7 +35,6 @@ pub fn features(device: &Device) -> Vec<Feature> {
         features.push(relay(device, number, &key));
     }
 
-    features.extend(lights::features(device));
     if device.config["if"] == 1 {
         features.push(Feature {
             kind: FeatureKind::Desired,
@@ -51,7 +53,7 @@ fn relay(device: &Device, number: usize, key: &str) -> Feature {
 
     // Setting a light's level may switch it too.
     let is_light = device.config["rl"][number - 1] == LIGHT;
-    let commands = if is_light { &lights::COMMANDS[..] } else { &[] };
+    let commands = if is_light { &LIGHT_COMMANDS[..] } else { &[] };
     let mut sources = state_topics(device, commands);
     if !topics.are_commands_heard_as_replies() {
         sources.push(topics.status(key));
