@@ -592,6 +592,8 @@ export interface components {
             notify: components["schemas"]["NotifyTarget"][];
             /** @default [] */
             servers: components["schemas"]["Server"][];
+            /** @default [] */
+            export: components["schemas"]["Export"][];
         };
         /** @enum {string} */
         Access: "full" | "read";
@@ -712,6 +714,29 @@ export interface components {
             errors: number;
             /** @description The reason for the last of those. */
             lastError?: string;
+        };
+        /** @description A database to which history is sent. */
+        Export: {
+            name: string;
+            type: string;
+            /** @description Why its last attempt failed. It tries again, and loses nothing meanwhile. */
+            problem?: string;
+            /** @description All that was recorded before this time has been sent. */
+            sentUntil: string | null;
+            /** @description History deleted what was yet to be sent before this time. */
+            lostUntil?: string;
+            /**
+             * Format: uint64
+             * @description Lines that the server has taken since the start.
+             */
+            sent: number;
+            /**
+             * Format: uint64
+             * @description Lines that it will never take, and that were given up since the start.
+             */
+            refused: number;
+            /** @description The server's reason for the last of those. */
+            lastRefusal?: string;
         };
         LogLine: {
             time: string;
