@@ -285,7 +285,9 @@ def test_influxdb_takes_the_login_and_no_secret_shows(influx, site, gateway):
 
 def test_the_2_x_route_has_its_token_over_tls(certificates, site, gateway, own):
     web = own(Webhook(certificates)).start()
-    web.answer = lambda request: (401, {}, f"no such token: {request.headers['Authorization']}")
+    # With no length, a body that ends without TLS's own closing counts as cut off.
+    refusal = f"no such token: Token {TOKEN}"
+    web.answer = lambda request: (401, {"Content-Length": str(len(refusal))}, refusal)
     keys = {"bucket": "a/b", "org": "Acme & Co", "token": TOKEN, "ca_file": str(certificates.ca), "gzip": True}
     export(site, url=web.url, **keys)
     gateway.start()

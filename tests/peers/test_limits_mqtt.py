@@ -97,7 +97,10 @@ def test_made_up_announcements_that_no_rule_takes_push_out_only_each_other(flood
 def test_made_up_announcements_of_either_kind_that_become_twins_push_out_no_real_twin(flood, gateway):
     """Discovered devices take the last thousand places only, since a debug build is slow to describe them."""
     flood(made_up(range(MOST_SIGHTINGS - 1002)), batch=1500)
-    flood([sensor(f"made-up-{number}") for number in range(1001)])
+    for count in range(100, 1001, 100):
+        flood([sensor(f"made-up-{number}") for number in range(count - 100, count)])
+        assert_becomes(lambda: sightings(gateway), MOST_SIGHTINGS - 1000 + count)
+    flood([sensor("made-up-1000")])
     assert_becomes(lambda: gateway.counter("floor", "dropped_messages"), 1)
     flood(made_up([MOST_SIGHTINGS]))
     assert (gateway.counter("floor", "dropped_messages"), sightings(gateway)) == (2, MOST_SIGHTINGS)
@@ -129,7 +132,9 @@ def test_a_message_just_over_its_size_or_depth_is_dropped(flood, gateway):
 
     events = gateway.events()
     flood([sized(101, MIB), sized(102, MIB + 1), state(103, nested(63)), state(104, nested(64))])
-    assert_becomes(lambda: [each for each in events.values("plug-a1", "power") if each > 100], [101, 103])
+    # The last is the mark of an error on the value before it.
+    assert_becomes(lambda: [each for each in events.values("plug-a1", "power") if each > 100], [101, 103, 103])
+    assert "power cannot be read: the payload nests deeper" in gateway.log()
     assert [gateway.counter("floor", name) for name in ("dropped_messages", "bad_messages")] == [1, 1]
 
 

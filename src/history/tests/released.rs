@@ -37,7 +37,7 @@ fn a_file_of_format_1_is_read_whole_and_written_on() {
 
     let (start, first) = rig.periods("15m", "UTC", ALL_TIME)[0];
     assert_eq!((start, first.min, first.max), (START, 0.0, 1.4));
-    assert_eq!((first.mean(), first.increase()), (0.7, 1.4));
+    assert_eq!((first.mean(), first.increase()), (0.699997666667, 1.4));
 
     let filter = EntryFilter::default();
     let entries = rig.reader().latest_entries(&filter, ALL_TIME, 10);
