@@ -8,7 +8,9 @@ use super::cursors::Cursors;
 use super::error::ExportError;
 use super::line::SeriesLines;
 use super::window::{Window, first_cursor, next_window};
-use crate::history::{Datum, HistoryError, Millis, ONLINE, Reader, Sample, Selection, Series};
+use crate::history::{
+    Datum, HistoryError, Millis, ONLINE, Reader, Sample, Selection, Series, millis,
+};
 use crate::hub::Hub;
 use crate::site::ExportSettings;
 use crate::store::ExportCursor;
@@ -259,8 +261,4 @@ fn repeat_from(time: Millis, repeat: Option<Duration>) -> Millis {
     repeat.map_or(Millis::MAX, |repeat| {
         time + (-time).rem_euclid(millis(repeat))
     })
-}
-
-fn millis(duration: Duration) -> Millis {
-    duration.as_millis().try_into().unwrap_or(Millis::MAX)
 }

@@ -82,7 +82,9 @@ pub(super) struct EncodedEntry {
 impl Entry {
     pub(super) fn encode(&self) -> EncodedEntry {
         let line_with = |detail: &Value| {
-            json!([self.time, self.kind.name(), self.twin, self.name, detail]).to_string()
+            let fields = (self.time, self.kind.name(), &self.twin, &self.name, detail);
+            // This cannot fail: JSON values have only text keys.
+            serde_json::to_string(&fields).unwrap_or_default()
         };
 
         let mut line = line_with(&self.detail);

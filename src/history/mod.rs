@@ -38,7 +38,7 @@ pub use periods::{EveryError, Periods};
 pub use range::{RangeError, parse_range};
 pub use reader::{Reader, Source};
 pub use replaying::{Inquiry, ReplayError, replay};
-pub use sample::{Datum, Millis, Sample, json_number, timestamp};
+pub use sample::{Datum, Millis, Sample, json_number, millis, timestamp};
 pub use series::{ONLINE, Selection, SelectionError, Series, UNREPORTED};
 pub use simulated::Simulation;
 pub use summary::Summary;
