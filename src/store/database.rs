@@ -150,7 +150,9 @@ pub fn open_read_only(path: &Path) -> rusqlite::Result<Connection> {
     // With no log there is no writer, and SQLite would make one.
     let is_immutable = u8::from(!has_log(path));
     let name = percent_encode(path.as_os_str().as_encoded_bytes(), NON_ALPHANUMERIC);
-    let flags = OpenFlags::SQLITE_OPEN_READ_ONLY | OpenFlags::SQLITE_OPEN_URI;
+    let flags = OpenFlags::SQLITE_OPEN_READ_ONLY
+        | OpenFlags::SQLITE_OPEN_NO_MUTEX
+        | OpenFlags::SQLITE_OPEN_URI;
 
     Connection::open_with_flags(format!("file:{name}?immutable={is_immutable}"), flags)
 }

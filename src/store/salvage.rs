@@ -3,10 +3,8 @@
 
 use std::fs::{self, File};
 use std::io::ErrorKind;
-use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 
-use percent_encoding::{NON_ALPHANUMERIC, percent_encode};
 use rusqlite::config::DbConfig;
 use rusqlite::{Connection, OpenFlags, Row};
 
@@ -203,9 +201,7 @@ fn open(path: &Path, sharing: Sharing) -> rusqlite::Result<Connection> {
     let flags = OpenFlags::SQLITE_OPEN_READ_ONLY | OpenFlags::SQLITE_OPEN_NO_MUTEX;
 
     if !database::has_log(path) {
-        let path = percent_encode(path.as_os_str().as_bytes(), NON_ALPHANUMERIC);
-        let uri = format!("file:{path}?immutable=1");
-        return Connection::open_with_flags(uri, flags | OpenFlags::SQLITE_OPEN_URI);
+        return database::open_read_only(path);
     }
 
     if sharing == Sharing::BesideGateway
